@@ -1,0 +1,49 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+cmake_minimum_required(VERSION 3.18)
+
+file(STRINGS python/aps_isac/_version.py version_line REGEX "^__version__")
+string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version_line}")
+project(gr-aps-isac VERSION ${version} LANGUAGES C CXX)
+
+if(NOT CMAKE_BUILD_TYPE)
+    set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+option(APS_ISAC_WERROR "Treat compiler warnings as errors" OFF)
+
+include(GNUInstallDirs)
+# GNU Radio names the Python that it was built for, which need not be the first on the PATH.
+find_package(Gnuradio 3.10 REQUIRED COMPONENTS fft)
+find_package(pybind11 CONFIG REQUIRED)
+
+add_compile_options(-Wall -Wextra $<$<BOOL:${APS_ISAC_WERROR}>:-Werror>)
+
+# Static, so that the Python module needs neither ldconfig nor a run path wherever it is put.
+add_library(gnuradio-aps_isac STATIC
+    lib/cir_separator_impl.cc
+    lib/frame_clock.cc
+    lib/phase_shift_mapper_impl.cc
+    lib/pilot_inserter_impl.cc
+    lib/radar_processor_impl.cc
+    lib/schedule.cc
+    lib/symbol_receiver.cc
+    lib/dsp/detector.cc
+    lib/dsp/pilots.cc
+    lib/dsp/range_velocity_map.cc
+    lib/dsp/separator.cc
+    lib/dsp/waveform.cc)
+set_target_properties(gnuradio-aps_isac PROPERTIES POSITION_INDEPENDENT_CODE ON)
+target_include_directories(gnuradio-aps_isac PUBLIC
+    $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
+    $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_link_libraries(gnuradio-aps_isac PUBLIC gnuradio::gnuradio-runtime gnuradio::gnuradio-fft)
+
+pybind11_add_module(_native NO_EXTRAS python/aps_isac/bindings/native.cc)
+target_link_libraries(_native PRIVATE gnuradio-aps_isac)
+
+include(cmake/Install.cmake)
+if(NOT SKBUILD)
+    include(cmake/BuildTree.cmake)
+endif()

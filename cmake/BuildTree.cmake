@@ -1,0 +1,27 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+# Makes the build tree usable without installing: python/ is importable, and bin/ has the command.
+
+set(staged ${PROJECT_BINARY_DIR}/python/gnuradio/aps_isac)
+set_target_properties(_native PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${staged})
+file(MAKE_DIRECTORY ${staged})
+set(source ${PROJECT_SOURCE_DIR}/python/aps_isac)
+file(GLOB entries RELATIVE ${source} ${source}/*)
+list(REMOVE_ITEM entries bindings __pycache__)
+foreach(entry IN LISTS entries)
+    file(CREATE_LINK ${source}/${entry} ${staged}/${entry} SYMBOLIC)
+endforeach()
+
+set(MODULES_FROM_BIN ../python)
+configure_file(apps/aps-isac.in bin/aps-isac @ONLY)
+
+enable_testing()
+file(GLOB suites RELATIVE ${PROJECT_SOURCE_DIR}/tests ${PROJECT_SOURCE_DIR}/tests/*/)
+foreach(suite IN LISTS suites)
+    file(GLOB cases ${PROJECT_SOURCE_DIR}/tests/${suite}/test_*.py)
+    if(cases)
+        add_test(NAME ${suite}
+            COMMAND ${PYTHON_EXECUTABLE} -m pytest ${PROJECT_SOURCE_DIR}/tests/${suite})
+        set_tests_properties(${suite} PROPERTIES ENVIRONMENT
+            "PYTHONPATH=${PROJECT_BINARY_DIR}/python:$ENV{PYTHONPATH}")
+    endif()
+endforeach()

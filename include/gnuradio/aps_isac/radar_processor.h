@@ -1,0 +1,35 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/aps_isac/radar_settings.h>
+#include <gnuradio/aps_isac/waveform.h>
+#include <gnuradio/block.h>
+
+namespace gr::aps_isac {
+
+/*!
+ * \brief A UE's radar: a range-velocity map and detections from the echoes of its own pilot.
+ *
+ * Input: complex samples. A `frame_start` tag starts a frame; without one the first sample does.
+ * Optional output: each frame's map as linear power, one vector over range for each velocity,
+ * ascending. The first is tagged. The `assign` port follows the UE's transmitter.
+ *
+ * The `detections` port gives one dictionary a frame: `frame`, `time_s`, `ue`, `valid` (false if
+ * the samples were not finite), and the vectors `range_m`, `velocity_mps` (positive approaching)
+ * and `snr_db`, with one entry a target, strongest first.
+ */
+class APS_ISAC_API radar_processor : virtual public gr::block
+{
+public:
+    using sptr = std::shared_ptr<radar_processor>;
+
+    static sptr make(const waveform& w,
+                     const assignment& ue,
+                     const map_settings& map = {},
+                     const detector_settings& detector = {});
+
+    //! Frames that a `frame_start` tag has cut short or skipped.
+    virtual std::int64_t frames_dropped() const = 0;
+};
+
+} // namespace gr::aps_isac

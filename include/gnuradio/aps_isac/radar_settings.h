@@ -1,0 +1,40 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <array>
+#include <vector>
+
+namespace gr::aps_isac {
+
+/*!
+ * \brief How echoes become a map. The map has symbols * velocity_padding rows, and
+ * subcarriers / slots * range_padding columns.
+ */
+struct map_settings {
+    int range_padding = 1;    //!< 1 to 16
+    int velocity_padding = 1; //!< 1 to 16
+    //! [subcarrier] weights, of unit energy within each slot; empty for equal weights
+    std::vector<float> range_taper;
+    //! [symbol] weights of unit energy; empty for equal weights
+    std::vector<float> velocity_taper;
+};
+
+/*!
+ * \brief Which peaks of a map are targets. Pairs are (velocity, range), and distances are in bins.
+ *
+ * The Python constructor derives all this from a window and a false-alarm rate.
+ */
+struct detector_settings {
+    //! A target's power exceeds the noise estimate by this factor.
+    double factor = 30;
+    //! Offsets of the CFAR's training cells. With none, the noise is the whole map's floor.
+    std::vector<std::array<int, 2>> training;
+    //! Half-size of the box that a target's main lobe fills.
+    std::array<int, 2> guard = { 0, 0 };
+    //! [cyclic distance] bound on a target's amplitude relative to its peak; empty for none.
+    std::array<std::vector<double>, 2> sidelobes;
+    //! [target's row] times [range distance] adds to its range sidelobes; empty for none.
+    std::array<std::vector<double>, 2> smear;
+};
+
+} // namespace gr::aps_isac

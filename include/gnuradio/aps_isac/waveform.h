@@ -1,0 +1,73 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/aps_isac/api.h>
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+namespace gr::aps_isac {
+
+enum class pilot_kind { gold, zadoff_chu };
+
+//! Adaptive phase shift, fixed phase shift, interleaved comb, contiguous block.
+enum class scheme_kind { aps, ps, ci, cb };
+
+/*!
+ * \brief An OFDM pilot frame and the way that UEs share it.
+ *
+ * Subcarriers are numbered k = -N/2 to N/2 - 1, and frequency vectors are in that order. Each block
+ * checks its own copy when it is made, and throws std::invalid_argument.
+ */
+struct APS_ISAC_API waveform {
+    int subcarriers = 0;       //!< FFT length N, 2 to 32768
+    int cp = 0;                //!< cyclic prefix in samples, 1 to N
+    int symbols = 0;           //!< symbols a frame; a frame holds at most 2^23 samples
+    double sample_rate_hz = 0; //!< positive
+    double carrier_hz = 0;     //!< positive; scales Doppler to velocity
+    int active = 0;            //!< tones in use, half on each side of an empty DC; 0 or N for all
+    pilot_kind pilot = pilot_kind::gold;
+    std::uint32_t c_init = 1; //!< initial state of the Gold sequence, below 2^31
+    int root = 1;             //!< root of the Zadoff-Chu sequence, 1 to 32768
+    scheme_kind scheme = scheme_kind::aps;
+    int slots = 1;                //!< combs or blocks under ci and cb, dividing N; otherwise 1
+    bool power_constraint = true; //!< if false, ci and cb are scaled by sqrt(slots)
+
+    int symbol_samples() const { return subcarriers + cp; }
+    int frame_samples() const { return symbols * symbol_samples(); }
+    int active_count() const { return active == 0 ? subcarriers : active; }
+    bool shares_band() const { return scheme == scheme_kind::aps || scheme == scheme_kind::ps; }
+    //! Subcarriers from one of a UE's tones to its next.
+    int stride() const { return scheme == scheme_kind::ci ? slots : 1; }
+    //! The FFT bin of subcarrier \p k.
+    int bin(int k) const { return k < 0 ? k + subcarriers : k; }
+
+    //! The pilot's magnitude on a used subcarrier.
+    float amplitude() const;
+    //! The numbers of the subcarriers in use, ascending.
+    std::vector<int> active_k() const;
+    //! For each slot, the numbers of its subcarriers, ascending.
+    std::vector<std::vector<int>> slot_k() const;
+    //! Returns this waveform if it is usable, and throws otherwise.
+    const waveform& checked() const;
+};
+
+/*!
+ * \brief One UE's place in the pilot.
+ *
+ * Each block takes changes on its `assign` port, as a PMT dictionary:
+ * `{frame: 12, ues: [{name: "car", shift: 8, taps: 6, slot: 0}, ...]}`. They hold from the start of
+ * that frame, or of the next if it has begun. A UE or a field that is left out stays as it is.
+ */
+struct APS_ISAC_API assignment {
+    std::string name;
+    double shift = 0; //!< cyclic delay of the pilot in samples, -32768 to 32768
+    int taps = 1;     //!< window length in samples, up to the prefix; with 0 the UE is silent
+    int slot = 0;     //!< its comb or block
+
+    //! Returns this assignment if \p w has room for it, and throws otherwise.
+    const assignment& checked(const waveform& w) const;
+};
+
+} // namespace gr::aps_isac

@@ -1,0 +1,91 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/require.h"
+#include "dsp/separator.h"
+#include "ports.h"
+#include "symbol_receiver.h"
+#include <gnuradio/aps_isac/cir_separator.h>
+
+#include <algorithm>
+
+namespace gr::aps_isac {
+
+namespace {
+
+int longest_window(const std::vector<assignment>& ues)
+{
+    int longest = 1;
+    for (const auto& ue : ues) {
+        longest = std::max(longest, ue.taps);
+    }
+    return longest;
+}
+
+class cir_separator_impl : public cir_separator, public symbol_receiver
+{
+public:
+    cir_separator_impl(const waveform& w,
+                       const std::vector<assignment>& ues,
+                       separator_output output,
+                       int width)
+        : gr::block("cir_separator", vector_port<gr_complex>(1), vector_port<gr_complex>(width)),
+          symbol_receiver(w, ues),
+          d_ues(static_cast<int>(ues.size())),
+          d_gives_cir(output == separator_output::cir),
+          d_width(width),
+          d_separator(w, ues, output == separator_output::frame ? w.symbols : 1)
+    {
+    }
+
+    std::int64_t frames_dropped() const override { return clock().dropped(); }
+
+private:
+    void reassign(const std::vector<assignment>& ues, std::int64_t frame) override
+    {
+        if (const int count = d_separator.assign(ues); count > 0) {
+            d_logger->warn("from frame {:d}, {:d} UEs overlap or lie off the sample grid, and "
+                           "their channels are NaN",
+                           frame,
+                           count);
+        }
+        if (d_gives_cir && longest_window(ues) > d_width) {
+            d_logger->warn("from frame {:d}, a CIR is cut to max_taps = {:d}", frame, d_width);
+        }
+    }
+
+    int take_symbol(const gr_complex* body, int symbol, std::int64_t /*frame*/) override
+    {
+        return d_separator.load(body, symbol) ? d_ues : 0;
+    }
+
+    void write_rows(int first, int count, void* out) override
+    {
+        auto* row = static_cast<gr_complex*>(out);
+        for (int ue = first; ue < first + count; ++ue, row += d_width) {
+            if (d_gives_cir) {
+                d_separator.write_cir(ue, row, d_width);
+            } else {
+                d_separator.write_cfr(ue, row);
+            }
+        }
+    }
+
+    int d_ues;
+    bool d_gives_cir;
+    int d_width;
+    dsp::separator d_separator;
+};
+
+} // namespace
+
+cir_separator::sptr cir_separator::make(const waveform& w,
+                                        const std::vector<assignment>& ues,
+                                        separator_output output,
+                                        int max_taps)
+{
+    const int taps =
+        dsp::within("max_taps", max_taps == 0 ? longest_window(ues) : max_taps, 1, w.checked().cp);
+    const int width = output == separator_output::cir ? taps : w.active_count();
+    return gnuradio::make_block_sptr<cir_separator_impl>(w, ues, output, width);
+}
+
+} // namespace gr::aps_isac

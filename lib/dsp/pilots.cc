@@ -1,0 +1,114 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "pilots.h"
+
+#include <gnuradio/math.h>
+
+#include <algorithm>
+#include <cmath>
+
+namespace gr::aps_isac::dsp {
+
+namespace {
+
+//! The pseudo-random sequence of 3GPP TS 38.211, clause 5.2.1.
+class gold_sequence
+{
+public:
+    explicit gold_sequence(std::uint32_t c_init) : d_x2(c_init)
+    {
+        for (int n = 0; n < 1600; ++n) {
+            next();
+        }
+    }
+
+    bool next()
+    {
+        const bool bit = ((d_x1 ^ d_x2) & 1U) != 0;
+        d_x1 = (d_x1 >> 1) | (((d_x1 ^ (d_x1 >> 3)) & 1U) << 30);
+        d_x2 = (d_x2 >> 1) | (((d_x2 ^ (d_x2 >> 1) ^ (d_x2 >> 2) ^ (d_x2 >> 3)) & 1U) << 30);
+        return bit;
+    }
+
+private:
+    std::uint32_t d_x1 = 1;
+    std::uint32_t d_x2;
+};
+
+void fill_gold(const waveform& w, grid<gr_complex>& pilot)
+{
+    const float level = std::sqrt(0.5F);
+    const auto active = w.active_k();
+    gold_sequence bits(w.c_init);
+    for (int symbol = 0; symbol < w.symbols; ++symbol) {
+        for (const int k : active) {
+            const float real = bits.next() ? -level : level;
+            const float imag = bits.next() ? -level : level;
+            pilot[symbol][k + w.subcarriers / 2] = { real, imag };
+        }
+    }
+}
+
+int largest_prime_below(int length)
+{
+    for (int candidate = length - 1; candidate > 1; --candidate) {
+        int divisor = 2;
+        while (divisor * divisor <= candidate && candidate % divisor != 0) {
+            ++divisor;
+        }
+        if (divisor * divisor > candidate) {
+            return candidate;
+        }
+    }
+    return 1;
+}
+
+//! One extended sequence of clause 5.2.2.1 along each slot's tones, punctured by an empty DC.
+void fill_zadoff_chu(const waveform& w, grid<gr_complex>& pilot)
+{
+    for (const auto& tones : w.slot_k()) {
+        const int span = (tones.back() - tones.front()) / w.stride() + 1;
+        const std::int64_t period = largest_prime_below(span);
+        for (const int k : tones) {
+            const std::int64_t n = (k - tones.front()) / w.stride() % period;
+            const auto steps = static_cast<double>(w.root * n * (n + 1) % (2 * period));
+            const gr_complex value(std::polar(1.0, -GR_M_PI * steps / static_cast<double>(period)));
+            for (int symbol = 0; symbol < w.symbols; ++symbol) {
+                pilot[symbol][k + w.subcarriers / 2] = value;
+            }
+        }
+    }
+}
+
+} // namespace
+
+grid<gr_complex> shared_pilot(const waveform& w)
+{
+    grid<gr_complex> pilot(w.symbols, w.subcarriers);
+    if (w.pilot == pilot_kind::gold) {
+        fill_gold(w, pilot);
+    } else {
+        fill_zadoff_chu(w, pilot);
+    }
+    return pilot;
+}
+
+grid<gr_complex> pilot_reference(const waveform& w, float gain)
+{
+    auto reference = shared_pilot(w);
+    for (int symbol = 0; symbol < w.symbols; ++symbol) {
+        gr_complex* row = reference[symbol];
+        std::rotate(row, row + w.subcarriers / 2, row + w.subcarriers);
+    }
+    for (auto& value : reference.cells()) {
+        value = std::conj(value) * gain;
+    }
+    return reference;
+}
+
+gr_complex phase_ramp(const waveform& w, const assignment& ue, int k)
+{
+    const double magnitude = ue.taps > 0 ? 1 : 0;
+    return gr_complex(std::polar(magnitude, -2 * GR_M_PI * k * ue.shift / w.subcarriers));
+}
+
+} // namespace gr::aps_isac::dsp

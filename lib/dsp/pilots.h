@@ -1,0 +1,19 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "grid.h"
+#include <gnuradio/aps_isac/waveform.h>
+#include <gnuradio/gr_complex.h>
+
+namespace gr::aps_isac::dsp {
+
+//! X[symbol][subcarrier], DC in the middle: unit modulus where any UE may send, and 0 elsewhere.
+grid<gr_complex> shared_pilot(const waveform& w);
+
+//! [symbol][FFT bin]: the conjugate of the shared pilot, times \p gain.
+grid<gr_complex> pilot_reference(const waveform& w, float gain);
+
+//! exp(-j 2 pi k shift / N), or 0 for a UE without a window.
+gr_complex phase_ramp(const waveform& w, const assignment& ue, int k);
+
+} // namespace gr::aps_isac::dsp

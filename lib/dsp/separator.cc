@@ -1,0 +1,157 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "separator.h"
+#include "pilots.h"
+#include "require.h"
+
+#include <volk/volk.h>
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <numeric>
+#include <tuple>
+
+namespace gr::aps_isac::dsp {
+
+namespace {
+
+constexpr float nan = std::numeric_limits<float>::quiet_NaN();
+constexpr gr_complex unknown(nan, nan);
+
+bool lies_on_axis(const waveform& w, const assignment& ue)
+{
+    const int last = w.subcarriers / w.stride() - ue.taps;
+    return ue.shift == std::floor(ue.shift) && ue.shift >= 0 && ue.shift <= last &&
+           (w.shares_band() || ue.shift == 0);
+}
+
+} // namespace
+
+separator::separator(const waveform& w, const std::vector<assignment>& ues, int averaged)
+    : d_waveform(w),
+      d_averaged(averaged),
+      d_tones((w.scheme == scheme_kind::cb ? w.active_count() : w.subcarriers) / w.slots),
+      d_slot_k(w.slot_k()),
+      d_reference(pilot_reference(
+          w,
+          static_cast<float>(1 / (std::sqrt(w.subcarriers) * w.amplitude() * d_tones * averaged)))),
+      d_windows(ues.size()),
+      d_order(ues.size()),
+      d_ratio(w.subcarriers),
+      d_product(w.subcarriers),
+      d_demodulator(w.subcarriers),
+      d_to_delay(w.subcarriers),
+      d_to_frequency(w.subcarriers)
+{
+    std::fill_n(d_to_frequency.get_inbuf(), w.subcarriers, 0);
+    require(assign(ues) == 0, "windows must lie on whole samples and must not overlap");
+}
+
+int separator::assign(const std::vector<assignment>& ues)
+{
+    for (std::size_t u = 0; u < ues.size(); ++u) {
+        const int taps = lies_on_axis(d_waveform, ues[u]) ? ues[u].taps : 0;
+        d_windows[u] = { static_cast<int>(ues[u].shift), taps, ues[u].slot };
+    }
+    std::iota(d_order.begin(), d_order.end(), 0);
+    std::sort(d_order.begin(), d_order.end(), [&](int a, int b) {
+        return std::tie(ues[a].slot, ues[a].shift) < std::tie(ues[b].slot, ues[b].shift);
+    });
+
+    int furthest = -1;
+    for (const int u : d_order) {
+        if (ues[u].taps == 0) {
+            continue;
+        }
+        const bool same_slot = furthest >= 0 && ues[furthest].slot == ues[u].slot;
+        const double end = same_slot ? ues[furthest].shift + ues[furthest].taps : 0;
+        if (same_slot && ues[u].shift < end) {
+            d_windows[u].taps = d_windows[furthest].taps = 0;
+        }
+        if (!same_slot || ues[u].shift + ues[u].taps > end) {
+            furthest = u;
+        }
+    }
+    return static_cast<int>(std::count_if(
+        d_order.begin(), d_order.end(), [&](int u) { return d_windows[u].taps != ues[u].taps; }));
+}
+
+bool separator::load(const gr_complex* body, int symbol)
+{
+    const int size = d_waveform.subcarriers;
+    std::copy_n(body, size, d_demodulator.get_inbuf());
+    d_demodulator.execute();
+
+    gr_complex* sum = d_waveform.shares_band() ? d_to_delay.get_inbuf() : d_ratio.data();
+    const bool first = symbol % d_averaged == 0;
+    volk_32fc_x2_multiply_32fc(
+        first ? sum : d_product.data(), d_demodulator.get_outbuf(), d_reference[symbol], size);
+    if (!first) {
+        volk_32fc_x2_add_32fc(sum, sum, d_product.data(), size);
+    }
+    const bool last = (symbol + 1) % d_averaged == 0;
+    if (last && d_waveform.shares_band()) {
+        d_to_delay.execute();
+    }
+    return last;
+}
+
+const gr_complex* separator::taps_of(const window& own)
+{
+    if (!d_waveform.shares_band()) {
+        gr_complex* spectrum = d_to_delay.get_inbuf();
+        std::fill_n(spectrum, d_waveform.subcarriers, 0);
+        for (const int k : d_slot_k[own.slot]) {
+            spectrum[d_waveform.bin(k)] = d_ratio[d_waveform.bin(k)];
+        }
+        d_to_delay.execute();
+    }
+    return d_to_delay.get_outbuf() + own.shift;
+}
+
+void separator::write_cir(int ue, gr_complex* out, int width)
+{
+    const window& own = d_windows[ue];
+    if (own.taps == 0) {
+        std::fill_n(out, width, unknown);
+        return;
+    }
+    const int taps = std::min(own.taps, width);
+    std::fill_n(std::copy_n(taps_of(own), taps, out), width - taps, 0);
+}
+
+void separator::write_cfr(int ue, gr_complex* out)
+{
+    const window& own = d_windows[ue];
+    const int size = d_waveform.subcarriers;
+    const int active = d_waveform.active_count();
+    if (own.taps == 0) {
+        std::fill_n(out, active, unknown);
+        return;
+    }
+    if (d_waveform.scheme == scheme_kind::cb) {
+        write_block(own, out);
+        return;
+    }
+    gr_complex* padded = d_to_frequency.get_inbuf();
+    std::fill_n(padded, d_longest_written, 0);
+    std::copy_n(taps_of(own), own.taps, padded);
+    d_longest_written = own.taps;
+    d_to_frequency.execute();
+
+    const gr_complex* bins = d_to_frequency.get_outbuf();
+    const int below = active / 2;
+    std::copy_n(bins + size - below, below, out);
+    std::copy_n(bins + (active == size ? 0 : 1), active - below, out + below);
+}
+
+void separator::write_block(const window& own, gr_complex* out) const
+{
+    std::fill_n(out, d_waveform.active_count(), unknown);
+    out += static_cast<std::ptrdiff_t>(own.slot) * d_tones;
+    for (const int k : d_slot_k[own.slot]) {
+        *out++ = d_ratio[d_waveform.bin(k)] * static_cast<float>(d_tones);
+    }
+}
+
+} // namespace gr::aps_isac::dsp

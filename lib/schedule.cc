@@ -1,0 +1,137 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "schedule.h"
+#include "dsp/require.h"
+#include "frame_clock.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace gr::aps_isac {
+
+namespace {
+
+constexpr std::size_t max_waiting = 1024;
+
+pmt::pmt_t field(const pmt::pmt_t& dictionary, const char* key)
+{
+    dsp::require(pmt::is_dict(dictionary), "it and each of its UEs must be a dictionary");
+    return pmt::dict_ref(dictionary, pmt::intern(key), pmt::PMT_NIL);
+}
+
+std::optional<double> number(const pmt::pmt_t& entry, const char* key)
+{
+    const pmt::pmt_t value = field(entry, key);
+    if (pmt::is_null(value)) {
+        return std::nullopt;
+    }
+    if (pmt::is_uint64(value)) {
+        return static_cast<double>(pmt::to_uint64(value));
+    }
+    dsp::require(pmt::is_integer(value) || pmt::is_real(value),
+                 std::string(key) + " must be a number");
+    return pmt::to_double(value);
+}
+
+std::optional<int> whole(const pmt::pmt_t& entry, const char* key)
+{
+    const auto value = number(entry, key);
+    if (!value) {
+        return std::nullopt;
+    }
+    dsp::require(*value == std::floor(*value) && std::abs(*value) <= INT32_MAX,
+                 std::string(key) + " must be a whole number");
+    return static_cast<int>(*value);
+}
+
+void refuse_unknown_keys(const pmt::pmt_t& entry)
+{
+    for (auto keys = pmt::dict_keys(entry); !pmt::is_null(keys); keys = pmt::cdr(keys)) {
+        const std::string key = pmt::write_string(pmt::car(keys));
+        dsp::require(key == "name" || key == "shift" || key == "taps" || key == "slot",
+                     "a UE has name, shift, taps and slot, but no '" + key + "'");
+    }
+}
+
+} // namespace
+
+const pmt::pmt_t& assign_port()
+{
+    static const pmt::pmt_t port = pmt::intern("assign");
+    return port;
+}
+
+schedule::schedule(const waveform& w, std::vector<assignment> ues, logger_ptr logger)
+    : d_waveform(w), d_ues(std::move(ues)), d_logger(std::move(logger))
+{
+    dsp::require(!d_ues.empty(), "there must be at least one UE");
+    for (const auto& ue : d_ues) {
+        const bool is_new = d_positions.emplace(ue.checked(w).name, d_positions.size()).second;
+        dsp::require(is_new, "two UEs are named '" + ue.name + "'");
+    }
+}
+
+void schedule::change::apply(assignment& target) const
+{
+    target.shift = shift.value_or(target.shift);
+    target.taps = taps.value_or(target.taps);
+    target.slot = slot.value_or(target.slot);
+}
+
+std::vector<schedule::change> schedule::parse(const pmt::pmt_t& entries) const
+{
+    const bool is_tuple = pmt::is_tuple(entries);
+    dsp::require(is_tuple || pmt::is_vector(entries), "'ues' must be a list");
+    std::vector<change> changes;
+    for (std::size_t i = 0; i < pmt::length(entries); ++i) {
+        const pmt::pmt_t entry = is_tuple ? pmt::tuple_ref(entries, i) : pmt::vector_ref(entries, i);
+        const pmt::pmt_t name = field(entry, "name");
+        dsp::require(pmt::is_symbol(name), "each UE needs a 'name'");
+        const auto own = d_positions.find(pmt::symbol_to_string(name));
+        if (own == d_positions.end()) {
+            continue;
+        }
+        refuse_unknown_keys(entry);
+        changes.push_back(
+            { own->second, number(entry, "shift"), whole(entry, "taps"), whole(entry, "slot") });
+        assignment trial = d_ues[own->second];
+        changes.back().apply(trial);
+        trial.checked(d_waveform);
+    }
+    return changes;
+}
+
+void schedule::receive(const pmt::pmt_t& message)
+{
+    try {
+        const std::int64_t frame = frame_number(field(message, "frame"));
+        dsp::require(frame >= 0, "'frame' must be a whole number from 0");
+        auto changes = parse(field(message, "ues"));
+        if (changes.empty()) {
+            return;
+        }
+        dsp::require(d_waiting.size() < max_waiting, "1024 messages are already waiting");
+        if (frame <= d_begun) {
+            d_logger->warn("the assignment for frame {:d} is late and holds from frame {:d}",
+                           frame,
+                           d_begun + 1);
+        }
+        d_waiting.emplace(frame, std::move(changes));
+    } catch (const std::exception& error) {
+        d_logger->warn("ignored a message on 'assign': {:s}", error.what());
+    }
+}
+
+bool schedule::begin_frame(std::int64_t frame)
+{
+    d_begun = frame;
+    const auto end = d_waiting.upper_bound(frame);
+    const bool any = end != d_waiting.begin();
+    for (auto due = d_waiting.begin(); due != end; due = d_waiting.erase(due)) {
+        for (const change& each : due->second) {
+            each.apply(d_ues[each.ue]);
+        }
+    }
+    return any;
+}
+
+} // namespace gr::aps_isac

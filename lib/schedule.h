@@ -1,0 +1,55 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/aps_isac/waveform.h>
+#include <gnuradio/logger.h>
+#include <pmt/pmt.h>
+
+#include <map>
+#include <optional>
+#include <unordered_map>
+
+namespace gr::aps_isac {
+
+//! The name of the message port that takes assignments.
+const pmt::pmt_t& assign_port();
+
+/*!
+ * \brief Some UEs' assignments, and the changes that wait for their frames.
+ *
+ * The scheduler runs a block's message handlers and its work in one thread, so there is no lock.
+ */
+class schedule
+{
+public:
+    schedule(const waveform& w, std::vector<assignment> ues, logger_ptr logger);
+
+    //! Takes a message from the `assign` port: whole, or if anything in it is wrong not at all.
+    void receive(const pmt::pmt_t& message);
+
+    //! Applies what is due at the start of \p frame. True if there was anything.
+    bool begin_frame(std::int64_t frame);
+
+    const std::vector<assignment>& ues() const { return d_ues; }
+
+private:
+    struct change {
+        std::size_t ue;
+        std::optional<double> shift;
+        std::optional<int> taps;
+        std::optional<int> slot;
+
+        void apply(assignment& target) const;
+    };
+
+    std::vector<change> parse(const pmt::pmt_t& entries) const;
+
+    waveform d_waveform;
+    std::vector<assignment> d_ues;
+    std::unordered_map<std::string, std::size_t> d_positions;
+    logger_ptr d_logger;
+    std::multimap<std::int64_t, std::vector<change>> d_waiting;
+    std::int64_t d_begun = -1;
+};
+
+} // namespace gr::aps_isac

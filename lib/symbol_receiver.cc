@@ -1,0 +1,96 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "symbol_receiver.h"
+
+#include <algorithm>
+
+namespace gr::aps_isac {
+
+symbol_receiver::symbol_receiver(const waveform& w, std::vector<assignment> ues)
+    : d_cp(w.cp),
+      d_symbol_samples(w.symbol_samples()),
+      d_clock(w.frame_samples()),
+      d_schedule(w, std::move(ues), d_logger),
+      d_partial(d_symbol_samples)
+{
+    set_tag_propagation_policy(TPP_DONT);
+    message_port_register_in(assign_port());
+    set_msg_handler(assign_port(), [this](const pmt::pmt_t& m) { d_schedule.receive(m); });
+}
+
+void symbol_receiver::forecast(int /*noutput_items*/, gr_vector_int& ninput_items_required)
+{
+    // Asking for nothing lets the last rows out after the input has ended.
+    ninput_items_required[0] = d_rows_given < d_rows_ready ? 0 : 1;
+}
+
+int symbol_receiver::general_work(int noutput_items,
+                                  gr_vector_int& ninput_items,
+                                  gr_vector_const_void_star& input_items,
+                                  gr_vector_void_star& output_items)
+{
+    const auto* in = static_cast<const gr_complex*>(input_items[0]);
+    const int available = ninput_items[0];
+    const std::uint64_t offset = nitems_read(0);
+    get_tags_in_window(d_tags, 0, 0, available, frame_start_key());
+    d_clock.expect(d_tags);
+
+    int consumed = 0;
+    int produced = 0;
+    while (true) {
+        if (output_items.empty()) {
+            d_rows_given = d_rows_ready;
+        } else {
+            produced += give_rows(output_items[0], produced, noutput_items - produced);
+        }
+        if (d_rows_given < d_rows_ready || consumed == available) {
+            break;
+        }
+        consumed += take_samples(in + consumed, offset + consumed, available - consumed);
+    }
+    consume_each(consumed);
+    return produced;
+}
+
+int symbol_receiver::take_samples(const gr_complex* in, std::uint64_t offset, int available)
+{
+    const int span = d_clock.span(offset, available);
+    const std::int64_t frame = d_clock.frame();
+    if (d_clock.position() == 0) {
+        d_untagged_frame = frame;
+        if (d_schedule.begin_frame(frame)) {
+            reassign(d_schedule.ues(), frame);
+        }
+    }
+    const int symbol = d_clock.position() / d_symbol_samples;
+    const int held = d_clock.position() % d_symbol_samples;
+    const int count = std::min(span, d_symbol_samples - held);
+    if (count < d_symbol_samples) {
+        std::copy_n(in, count, d_partial.begin() + held);
+        in = d_partial.data();
+    }
+    if (held + count == d_symbol_samples) {
+        d_rows_ready = take_symbol(in + d_cp, symbol, frame);
+        d_rows_given = 0;
+    }
+    d_clock.advance(count);
+    return count;
+}
+
+int symbol_receiver::give_rows(void* out, int produced, int room)
+{
+    const int count = std::min(room, d_rows_ready - d_rows_given);
+    if (count == 0) {
+        return 0;
+    }
+    if (d_untagged_frame >= 0) {
+        add_item_tag(
+            0, nitems_written(0) + produced, frame_start_key(), pmt::from_long(d_untagged_frame));
+        d_untagged_frame = -1;
+    }
+    const std::ptrdiff_t row_bytes = d_output_signature->sizeof_stream_item(0);
+    write_rows(d_rows_given, count, static_cast<char*>(out) + produced * row_bytes);
+    d_rows_given += count;
+    return count;
+}
+
+} // namespace gr::aps_isac

@@ -1,0 +1,52 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "frame_clock.h"
+#include "schedule.h"
+#include <gnuradio/block.h>
+
+namespace gr::aps_isac {
+
+/*!
+ * \brief What the two receivers share: cuts samples into symbols, and streams out the rows that
+ * they yield.
+ *
+ * It takes any number of samples and gives any number of rows in a call, so no size of symbol or
+ * frame depends on the size of a buffer.
+ */
+class symbol_receiver : virtual public gr::block
+{
+public:
+    void forecast(int noutput_items, gr_vector_int& ninput_items_required) override;
+    int general_work(int noutput_items,
+                     gr_vector_int& ninput_items,
+                     gr_vector_const_void_star& input_items,
+                     gr_vector_void_star& output_items) override;
+
+protected:
+    symbol_receiver(const waveform& w, std::vector<assignment> ues);
+
+    //! Called at the start of a frame from which the assignments differ.
+    virtual void reassign(const std::vector<assignment>& ues, std::int64_t frame) = 0;
+    //! Takes the N samples after a symbol's prefix. Returns the number of rows that are ready.
+    virtual int take_symbol(const gr_complex* body, int symbol, std::int64_t frame) = 0;
+    virtual void write_rows(int first, int count, void* out) = 0;
+
+    const frame_clock& clock() const { return d_clock; }
+
+private:
+    int take_samples(const gr_complex* in, std::uint64_t offset, int available);
+    int give_rows(void* out, int produced, int room);
+
+    int d_cp;
+    int d_symbol_samples;
+    frame_clock d_clock;
+    schedule d_schedule;
+    std::vector<tag_t> d_tags;
+    std::vector<gr_complex> d_partial; //!< a symbol that spans work calls
+    int d_rows_ready = 0;
+    int d_rows_given = 0;
+    std::int64_t d_untagged_frame = -1; //!< the frame whose first row is still to be given
+};
+
+} // namespace gr::aps_isac

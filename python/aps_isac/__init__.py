@@ -1,0 +1,43 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Uplink integrated sensing and communication with adaptive phase-shifted pilots (APS-ISAC).
+
+Many UEs send one full-band OFDM pilot at once, each delayed by the channel lengths of those before
+it. The base station separates their channels with one IFFT, and each UE uses its echoes as a radar.
+The scheme is from Sümer, Memişoğlu and Arslan, arXiv 2508.02334.
+
+The names in `__all__` are the interface. The subpackages are private.
+"""
+
+from ._version import __version__
+from .blocks.allocator import allocator
+from .blocks.channels import radar_channel, uplink_channel
+from .blocks.cir_separator import cir_separator
+from .blocks.nodes import bs_receiver, ue_radar, ue_transmitter
+from .blocks.ofdm_modulator import ofdm_modulator
+from .blocks.phase_shift_mapper import phase_shift_mapper
+from .blocks.pilot_inserter import pilot_inserter
+from .blocks.radar_processor import radar_processor
+from .dsp.allocation import Assignment, allocate
+from .dsp.echoes import Target
+from .dsp.waveform import Waveform
+from .io.scenario import Scenario
+
+__all__ = [
+    "Assignment",
+    "Scenario",
+    "Target",
+    "Waveform",
+    "__version__",
+    "allocate",
+    "allocator",
+    "bs_receiver",
+    "cir_separator",
+    "ofdm_modulator",
+    "phase_shift_mapper",
+    "pilot_inserter",
+    "radar_channel",
+    "radar_processor",
+    "ue_radar",
+    "ue_transmitter",
+    "uplink_channel",
+]

@@ -1,0 +1,22 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Sizes of output buffers, so that no user sets one by hand."""
+
+import math
+import mmap
+from typing import Any
+
+# With GNU Radio's 64 KiB, waking the threads costs more than the signal processing.
+BUFFER_BYTES = 256 * 1024
+
+
+def buffer_items(item_bytes: int) -> int:
+    """Items in a buffer. GNU Radio wants whole pages, and warns if it has to round far up."""
+    granule = mmap.PAGESIZE // math.gcd(item_bytes, mmap.PAGESIZE)
+    return math.ceil(max(4, BUFFER_BYTES // item_bytes) / granule) * granule
+
+
+def with_buffer(block: Any) -> Any:
+    """`block`, with a buffer that suits the items of its one output."""
+    # Unlike the form without a port, this one logs nothing.
+    block.set_min_output_buffer(0, buffer_items(block.output_signature().sizeof_stream_item(0)))
+    return block

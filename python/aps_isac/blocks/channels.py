@@ -1,0 +1,78 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The simulated air."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from ..dsp import checks
+from ..dsp.arrays import Complex
+from ..dsp.echoes import EchoChannel, Target
+from ..dsp.uplink import RayleighUplink
+from ..dsp.waveform import MAX_SUBCARRIERS, Waveform
+from .buffers import with_buffer
+from .framed_block import FramedBlock
+from .python_block import Items
+
+
+class AirBlock(FramedBlock):
+    """Frames of samples from any number of transmitters to one receiver."""
+
+    def __init__(self, name: str, waveform: Waveform, inputs: int) -> None:
+        ports = [np.complex64] * inputs
+        super().__init__(name, ports, [np.complex64], unit_items=waveform.frame_samples)
+        with_buffer(self)
+
+
+class uplink_channel(AirBlock):
+    """The sum of all UEs' samples, one input each, through Rayleigh taps, with noise.
+
+    Args:
+        taps: Each UE's number of taps. They lie on the sample grid, are each CN(0, 1), and are
+            drawn anew for every frame.
+        snr_db: Pilot power over noise power on one subcarrier; infinity for no noise.
+        seed: With the frame's number, it fixes the taps and the noise.
+    """
+
+    def __init__(
+        self, waveform: Waveform, taps: Iterable[int], *, snr_db: float = 20.0, seed: int = 0
+    ) -> None:
+        lengths = list(taps)
+        inputs = checks.whole("the number of UEs", len(lengths), 1, MAX_SUBCARRIERS)
+        super().__init__("uplink_channel", waveform, inputs)
+        self._uplink = RayleighUplink(waveform, lengths, snr_db=snr_db, seed=seed)
+
+    def true_cir(self, frame: int) -> Complex:
+        """[ue, delay]: the taps in a frame, to judge an estimate by."""
+        return self._uplink.taps(frame)
+
+    def process(self, frame: int, first: int, units: Items) -> Complex:
+        return self._uplink.receive(frame, {ue: sent[0] for ue, sent in enumerate(units)})
+
+
+class radar_channel(AirBlock):
+    """A UE's samples, as they return from moving point targets, with noise.
+
+    Delays are fractional and move from frame to frame; Doppler turns the phase at every sample.
+    The input must be OFDM frames of `waveform`.
+
+    Args:
+        targets: Each a Target, or a pair of range in m and velocity in m/s.
+        snr_db: Of an echo at unit gain, on one subcarrier; infinity for no noise.
+        seed: With the frame's number, it fixes the noise.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        targets: Iterable[Target | Sequence[float]],
+        *,
+        snr_db: float = 10.0,
+        seed: int = 0,
+    ) -> None:
+        super().__init__("radar_channel", waveform, 1)
+        points = [each if isinstance(each, Target) else Target(*each) for each in targets]
+        self._echoes = EchoChannel(waveform, points, snr_db=snr_db, seed=seed)
+
+    def process(self, frame: int, first: int, units: Items) -> Complex:
+        return self._echoes.receive(frame, units[0][0])

@@ -1,0 +1,103 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The base station's separation of all UEs' channels."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..dsp import checks
+from ..dsp.allocation import Assignment, check_separable
+from ..dsp.arrays import Complex
+from ..dsp.separation import Separator
+from ..dsp.waveform import Waveform
+from . import native
+from .buffers import with_buffer
+from .framed_block import FramedBlock
+from .python_block import Items, vector
+from .schedule import Schedule
+
+OUTPUTS = ("cir", "cfr", "frame")
+_BATCH_VALUES = 2**20
+
+
+def cir_separator(
+    waveform: Waveform,
+    assignments: Iterable[Assignment],
+    *,
+    output: str = "cir",
+    max_taps: int | None = None,
+    impl: str = "cpp",
+) -> Any:
+    """Every UE's channel, from the samples that the base station receives.
+
+    The output is one vector a UE, in the order given, for each symbol or frame. A frame's first
+    vector has a `frame_start` tag. What is unknown is NaN. Messages on `assign` move the windows on
+    a named frame. The block's `frames_dropped()` counts frames that a tag cut short or skipped.
+
+    Args:
+        assignments: An allocation, or any assignments that do not overlap.
+        output: "cir": each symbol, `max_taps` of the impulse response from delay 0. "cfr": each
+            symbol, the frequency response on the active subcarriers. "frame": that, averaged over
+            each frame.
+        max_taps: The length of a CIR. None takes the longest of the windows given.
+        impl: "cpp" or "python".
+    """
+    ues = tuple(assignments)
+    check_separable(waveform, ues)
+    output = checks.choice("output", output, OUTPUTS)
+    taps = _longest(ues) if max_taps is None else checks.whole("max_taps", max_taps, 1, waveform.cp)
+    if native.is_chosen(impl):
+        kind = getattr(native.module.separator_output, output)
+        arguments = native.waveform(waveform), list(map(native.assignment, ues)), kind, taps
+        return with_buffer(native.module.cir_separator(*arguments))
+    return with_buffer(_CirSeparator(waveform, ues, output, taps))
+
+
+def _longest(ues: Sequence[Assignment]) -> int:
+    return max(1, *(each.taps for each in ues))
+
+
+class _CirSeparator(FramedBlock):
+    def __init__(
+        self, waveform: Waveform, ues: Sequence[Assignment], output: str, max_taps: int
+    ) -> None:
+        self._width = max_taps if output == "cir" else waveform.active_count
+        per_ue = waveform.cp if output == "cir" and waveform.shares_band else waveform.subcarriers
+        per_symbol = waveform.subcarriers + (0 if output == "frame" else len(ues) * per_ue)
+        super().__init__(
+            "cir_separator",
+            [np.complex64],
+            [vector(np.complex64, self._width)],
+            unit_items=waveform.symbol_samples,
+            frame_units=waveform.symbols,
+            batch_units=max(1, _BATCH_VALUES // per_symbol),
+        )
+        self._symbols = waveform.symbols
+        self._output = output
+        self._schedule = Schedule(self, waveform, ues)
+        self._separator = Separator(waveform, ues)
+        self._sum = np.zeros((1, waveform.subcarriers), np.complex128)
+
+    def begin_frame(self, frame: int) -> None:
+        self._sum[:] = 0
+        if not self._schedule.begin_frame(frame):
+            return
+        if count := len(self._separator.assign(self._schedule.ues)):
+            self.warn(
+                f"from frame {frame}, {count} UEs overlap or lie off the sample grid, "
+                "and their channels are NaN"
+            )
+        if self._output == "cir" and _longest(self._schedule.ues) > self._width:
+            self.warn(f"from frame {frame}, a CIR is cut to max_taps = {self._width}")
+
+    def process(self, frame: int, first: int, units: Items) -> Complex | None:
+        ratio = self._separator.divide(units[0], first)
+        if self._output == "cir":
+            return self._separator.cir(ratio, self._width).reshape(-1, self._width)
+        if self._output == "frame":
+            self._sum += ratio.sum(axis=0)
+            if first + len(ratio) < self._symbols:
+                return None
+            ratio = (self._sum / self._symbols).astype(np.complex64)
+        return self._separator.cfr(ratio).reshape(-1, self._width)

@@ -1,0 +1,105 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A Python block that works on whole symbols or frames, whatever the size of the buffers."""
+
+from typing import Any
+
+import numpy as np
+from gnuradio import gr
+from numpy.typing import NDArray
+
+from .frame_clock import FrameClock, tag_frame
+from .python_block import Items, PythonBlock
+
+
+class FramedBlock(PythonBlock):
+    """Cuts its inputs into units, hands them to `process`, and streams out what that returns.
+
+    Args:
+        unit_items: Input items in a unit.
+        frame_units: Units in a frame.
+        batch_units: The most units that `process` takes at once.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        in_sig: list[Any],
+        out_sig: Any,
+        *,
+        unit_items: int,
+        frame_units: int = 1,
+        batch_units: int = 1,
+    ) -> None:
+        super().__init__(name, in_sig, out_sig)
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        self._unit_items = unit_items
+        self._batch_units = batch_units
+        self._clock = FrameClock(unit_items * frame_units)
+        self._partial = [np.zeros(unit_items, dtype) for dtype in in_sig]
+        self._ready: NDArray[Any] = np.zeros(0)
+        self._untagged_frame: int | None = None
+
+    def frames_dropped(self) -> int:
+        """Frames that a `frame_start` tag has cut short or skipped."""
+        return self._clock.dropped
+
+    def begin_frame(self, frame: int) -> None:
+        """Called before the first item of each frame."""
+
+    def process(self, frame: int, first: int, units: Items) -> NDArray[Any] | None:
+        """Output items from each input's [unit, item], which start at unit `first` of `frame`.
+
+        The arrays are only lent.
+        """
+        raise NotImplementedError
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        # Asking for nothing lets the last items out after the input has ended.
+        return [0 if len(self._ready) else 1] * ninputs
+
+    def step(self, inputs: Items, outputs: Items) -> int:
+        available = min(map(len, inputs))
+        self._clock.expect(self, available)
+        consumed = produced = 0
+        while True:
+            if outputs:
+                produced += self._give(outputs[0], produced)
+            if (outputs and len(self._ready)) or consumed == available:
+                break
+            consumed += self._take(inputs, consumed, available)
+        if not outputs:
+            self._ready = self._ready[:0]
+        self.consume_each(consumed)
+        return produced
+
+    def _take(self, inputs: Items, start: int, available: int) -> int:
+        clock, size = self._clock, self._unit_items
+        span = clock.span(start, available)
+        if clock.position == 0:
+            self._untagged_frame = clock.frame
+            self.begin_frame(clock.frame)
+        first, held = divmod(clock.position, size)
+        if held == 0 and span >= size:
+            count = min(span // size, self._batch_units) * size
+            whole = [items[start : start + count] for items in inputs]
+        else:
+            count = min(span, size - held)
+            for partial, items in zip(self._partial, inputs, strict=True):
+                partial[held : held + count] = items[start : start + count]
+            whole = self._partial if held + count == size else []
+        if whole:
+            units = [items.reshape(-1, size, *items.shape[1:]) for items in whole]
+            result = self.process(clock.frame, first, units)
+            self._ready = self._ready[:0] if result is None else result
+        clock.advance(count)
+        return count
+
+    def _give(self, out: NDArray[Any], start: int) -> int:
+        count = min(len(self._ready), len(out) - start)
+        if count:
+            if self._untagged_frame is not None:
+                tag_frame(self, start, self._untagged_frame)
+                self._untagged_frame = None
+            out[start : start + count] = self._ready[:count]
+            self._ready = self._ready[count:]
+        return count

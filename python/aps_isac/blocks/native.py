@@ -1,0 +1,69 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The way from the Python descriptions to the C++ blocks."""
+
+from typing import Any
+
+from ..dsp import checks
+from ..dsp.allocation import Assignment
+from ..dsp.radar import RadarSettings, band_taper, taper
+from ..dsp.thresholds import design_thresholds
+from ..dsp.waveform import Waveform
+
+from .. import _native as module  # type: ignore[attr-defined]  # isort: skip
+
+IMPLEMENTATIONS = ("cpp", "python")
+
+
+def is_chosen(impl: str) -> bool:
+    """Whether `impl` asks for the C++ block."""
+    return checks.choice("impl", impl, IMPLEMENTATIONS) == "cpp"
+
+
+def _filled(struct: Any, **fields: object) -> Any:
+    for key, value in fields.items():
+        setattr(struct, key, value)
+    return struct
+
+
+def waveform(source: Waveform) -> Any:
+    return _filled(
+        module.waveform(),
+        subcarriers=source.subcarriers,
+        cp=source.cp,
+        symbols=source.symbols,
+        sample_rate_hz=source.sample_rate,
+        carrier_hz=source.carrier,
+        active=source.active_count,
+        pilot=getattr(module.pilot_kind, source.pilot.replace("-", "_")),
+        c_init=source.c_init,
+        root=source.root,
+        scheme=getattr(module.scheme_kind, source.scheme),
+        slots=source.slots,
+        power_constraint=source.power_constraint,
+    )
+
+
+def assignment(source: Assignment) -> Any:
+    return module.assignment(source.name, source.shift, source.taps, source.slot)
+
+
+def map_settings(source: Waveform, settings: RadarSettings) -> Any:
+    return _filled(
+        module.map_settings(),
+        range_padding=settings.range_padding,
+        velocity_padding=settings.velocity_padding,
+        range_taper=band_taper(source, settings.window).tolist(),
+        velocity_taper=taper(settings.window, source.symbols).tolist(),
+    )
+
+
+def detector_settings(source: Waveform, settings: RadarSettings) -> Any:
+    design = design_thresholds(source, settings)
+    return _filled(
+        module.detector_settings(),
+        factor=design.factor,
+        training=design.training.tolist(),
+        guard=design.guard,
+        sidelobes=[bound.tolist() for bound in design.sidelobes],
+        smear=[bound.tolist() for bound in design.smear],
+    )

@@ -1,0 +1,111 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The hierarchical blocks: a whole transmitter, radar or base station of a cell.
+
+A cell is a Scenario, or the result of `allocate`. Each block has an `assign` port.
+"""
+
+from dataclasses import asdict
+from typing import Any
+
+from gnuradio import gr
+
+from ..dsp.allocation import Allocation
+from ..io.scenario import Scenario
+from .cir_separator import cir_separator
+from .ofdm_modulator import ofdm_modulator
+from .phase_shift_mapper import phase_shift_mapper
+from .pilot_inserter import pilot_inserter
+from .radar_processor import radar_processor
+
+
+def _allocation(cell: Scenario | Allocation) -> Allocation:
+    if not isinstance(cell, Scenario | Allocation):
+        raise TypeError(f"cell = {cell!r}: give Scenario.load(path), or the result of allocate()")
+    return cell.allocation if isinstance(cell, Scenario) else cell
+
+
+def _samples() -> Any:
+    return gr.io_signature(1, 1, gr.sizeof_gr_complex)
+
+
+class _Node(gr.hier_block2):
+    def __init__(self, name: str, in_sig: Any, out_sig: Any, *assigned: Any) -> None:
+        super().__init__(name, in_sig, out_sig)
+        self._assigned = assigned
+        self.message_port_register_hier_in("assign")
+        for block in assigned:
+            self.msg_connect(self, "assign", block, "assign")
+
+
+class _Receiver(_Node):
+    def __init__(self, name: str, core: Any) -> None:
+        item_bytes = core.output_signature().sizeof_stream_item(0)
+        super().__init__(name, _samples(), gr.io_signature(1, 1, item_bytes), core)
+        self._core = core
+        self.connect(self, core, self)
+
+    def frames_dropped(self) -> int:
+        """Frames that a `frame_start` tag has cut short or skipped."""
+        return int(self._core.frames_dropped())
+
+
+class ue_transmitter(_Node):
+    """One UE's samples, at unit power on each used subcarrier, with `frame_start` tags.
+
+    Args:
+        ue: Its name or position in the cell.
+        frames: End the stream after this many frames; 0 never does.
+        impl: "cpp" or "python".
+    """
+
+    def __init__(
+        self, cell: Scenario | Allocation, ue: str | int, *, frames: int = 0, impl: str = "cpp"
+    ) -> None:
+        own, waveform = _allocation(cell)[ue], cell.waveform
+        inserter = pilot_inserter(waveform, own, frames=frames, impl=impl)
+        mapper = phase_shift_mapper(waveform, own, impl=impl)
+        super().__init__("ue_transmitter", gr.io_signature(0, 0, 0), _samples(), inserter, mapper)
+        self.connect(inserter, mapper, ofdm_modulator(waveform), self)
+
+
+class ue_radar(_Receiver):
+    """One UE's received samples to maps, and to messages on `detections`.
+
+    The ports and the axes are those of `radar_processor`.
+
+    Args:
+        ue: Its name or position in the cell.
+        impl: "cpp" or "python".
+        settings: Keywords of `radar_processor`, which override the scenario's.
+    """
+
+    def __init__(
+        self, cell: Scenario | Allocation, ue: str | int, *, impl: str = "cpp", **settings: Any
+    ) -> None:
+        own = _allocation(cell)[ue]
+        if isinstance(cell, Scenario):
+            settings = asdict(cell.radar) | settings
+        core = radar_processor(cell.waveform, own, impl=impl, **settings)
+        super().__init__("ue_radar", core)
+        self.range_axis_m, self.velocity_axis_mps = core.range_axis_m, core.velocity_axis_mps
+        self.message_port_register_hier_out("detections")
+        self.msg_connect(core, "detections", self, "detections")
+
+
+class bs_receiver(_Receiver):
+    """The base station's samples to every UE's channel.
+
+    The ports and the arguments are those of `cir_separator`.
+    """
+
+    def __init__(
+        self,
+        cell: Scenario | Allocation,
+        *,
+        output: str = "cir",
+        max_taps: int | None = None,
+        impl: str = "cpp",
+    ) -> None:
+        ues = _allocation(cell)
+        core = cir_separator(cell.waveform, ues, output=output, max_taps=max_taps, impl=impl)
+        super().__init__("bs_receiver", core)

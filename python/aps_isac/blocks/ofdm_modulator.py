@@ -1,0 +1,26 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The IFFT and the prefix, from GNU Radio's own blocks."""
+
+import math
+
+from gnuradio import gr
+
+from ..dsp.waveform import Waveform
+from .buffers import with_buffer
+
+
+class ofdm_modulator(gr.hier_block2):
+    """Frequency vectors with DC in the middle to samples: a unitary IFFT, then the prefix."""
+
+    def __init__(self, waveform: Waveform) -> None:
+        from gnuradio import digital, fft  # slow to import, and only a transmitter needs them
+
+        size = waveform.subcarriers
+        super().__init__(
+            "ofdm_modulator",
+            gr.io_signature(1, 1, gr.sizeof_gr_complex * size),
+            gr.io_signature(1, 1, gr.sizeof_gr_complex),
+        )
+        ifft = fft.fft_vcc(size, False, [1 / math.sqrt(size)] * size, True)
+        prefixer = digital.ofdm_cyclic_prefixer(size, waveform.symbol_samples, 0, "")
+        self.connect(self, with_buffer(ifft), with_buffer(prefixer), self)

@@ -1,0 +1,56 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A UE's cyclic delay."""
+
+from typing import Any
+
+import numpy as np
+
+from ..dsp.allocation import Assignment
+from ..dsp.pilots import phase_ramp
+from ..dsp.waveform import Waveform
+from . import native
+from .buffers import with_buffer
+from .frame_clock import FrameClock
+from .python_block import Items, PythonBlock, vector
+from .schedule import Schedule
+
+
+def phase_shift_mapper(waveform: Waveform, assignment: Assignment, *, impl: str = "cpp") -> Any:
+    """Multiplies subcarrier k of each frequency vector by exp(-j 2 pi k shift / N).
+
+    The shift may be fractional. Messages on `assign` change it on a named frame, and silence a UE
+    that has no taps. Tags pass through.
+
+    Args:
+        impl: "cpp" or "python".
+    """
+    assignment.check(waveform)
+    if native.is_chosen(impl):
+        arguments = native.waveform(waveform), native.assignment(assignment)
+        return with_buffer(native.module.phase_shift_mapper(*arguments))
+    return with_buffer(_PhaseShiftMapper(waveform, assignment))
+
+
+class _PhaseShiftMapper(PythonBlock):
+    def __init__(self, waveform: Waveform, assignment: Assignment) -> None:
+        port = [vector(np.complex64, waveform.subcarriers)]
+        super().__init__("phase_shift_mapper", port, port)
+        self._waveform = waveform
+        self._clock = FrameClock(waveform.symbols)
+        self._schedule = Schedule(self, waveform, [assignment])
+        self._ramp = phase_ramp(waveform, assignment)
+
+    def step(self, inputs: Items, outputs: Items) -> int:
+        clock, item = self._clock, 0
+        available = min(len(inputs[0]), len(outputs[0]))
+        clock.expect(self, available)
+        while item < available:
+            count = clock.span(item, available)
+            if clock.position == 0 and self._schedule.begin_frame(clock.frame):
+                self._ramp = phase_ramp(self._waveform, self._schedule.ues[0])
+            part = slice(item, item + count)
+            np.multiply(inputs[0][part], self._ramp, out=outputs[0][part])
+            clock.advance(count)
+            item += count
+        self.consume_each(available)
+        return available

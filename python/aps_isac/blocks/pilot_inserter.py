@@ -1,0 +1,61 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The source of the shared pilot."""
+
+from typing import Any
+
+import numpy as np
+
+from ..dsp import checks
+from ..dsp.allocation import Assignment
+from ..dsp.pilots import shared_pilot, slot_weights
+from ..dsp.waveform import Waveform
+from . import native
+from .buffers import with_buffer
+from .frame_clock import LAST_FRAME, FrameClock, tag_frame
+from .python_block import WORK_DONE, Items, PythonBlock, vector
+from .schedule import Schedule
+
+
+def pilot_inserter(
+    waveform: Waveform, assignment: Assignment, *, frames: int = 0, impl: str = "cpp"
+) -> Any:
+    """The shared pilot, on the comb or block that a UE holds.
+
+    The output is one frequency vector a symbol, with DC in the middle. Each frame's first has a
+    `frame_start` tag. Messages on `assign` change the slot.
+
+    Args:
+        frames: End the stream after this many frames; 0 never does.
+        impl: "cpp" or "python".
+    """
+    assignment.check(waveform)
+    frames = checks.whole("frames", frames, 0, LAST_FRAME)
+    if native.is_chosen(impl):
+        arguments = native.waveform(waveform), native.assignment(assignment), frames
+        return with_buffer(native.module.pilot_inserter(*arguments))
+    return with_buffer(_PilotInserter(waveform, assignment, frames))
+
+
+class _PilotInserter(PythonBlock):
+    def __init__(self, waveform: Waveform, assignment: Assignment, frames: int) -> None:
+        super().__init__("pilot_inserter", None, [vector(np.complex64, waveform.subcarriers)])
+        self._waveform = waveform
+        self._end = frames or None
+        self._clock = FrameClock(waveform.symbols)
+        self._schedule = Schedule(self, waveform, [assignment])
+        self._pilot = shared_pilot(waveform)
+        self._weights = slot_weights(waveform, assignment.slot)
+
+    def step(self, inputs: Items, outputs: Items) -> int:
+        out, clock, item = outputs[0], self._clock, 0
+        while item < len(out) and clock.frame != self._end:
+            if clock.position == 0:
+                if self._schedule.begin_frame(clock.frame):
+                    self._weights = slot_weights(self._waveform, self._schedule.ues[0].slot)
+                tag_frame(self, item, clock.frame)
+            count = clock.span(item, len(out))
+            symbols = self._pilot[clock.position : clock.position + count]
+            np.multiply(symbols, self._weights, out=out[item : item + count])
+            clock.advance(count)
+            item += count
+        return item or WORK_DONE

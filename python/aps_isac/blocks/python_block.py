@@ -1,0 +1,83 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What every block written in Python needs, in order never to hang a flowgraph."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+import pmt
+from gnuradio import gr
+from numpy.typing import DTypeLike, NDArray
+
+from . import native
+
+WORK_DONE = -1
+Items = Sequence[NDArray[Any]]
+
+
+def vector(dtype: DTypeLike, length: int) -> np.dtype[Any]:
+    """The type of a port whose items are vectors, also of length 1."""
+    return np.dtype((dtype, (length,)))
+
+
+class PythonBlock(gr.basic_block):
+    """Subclasses write `step` in place of `general_work`.
+
+    GNU Radio does not keep a Python block alive, and does not end a flowgraph whose block has
+    raised. This class does both; `failure` holds the exception.
+    """
+
+    _connected: ClassVar[set["PythonBlock"]] = set()
+
+    def __init__(self, name: str, in_sig: Any, out_sig: Any) -> None:
+        super().__init__(name=name, in_sig=in_sig, out_sig=out_sig)
+        self.failure: Exception | None = None
+        self._log = gr.logger(name)
+        for block in list(self._connected):
+            if native.module.owners(block.gateway) == 1:
+                self._connected.discard(block)
+
+    @classmethod
+    def failures(cls) -> list[Exception]:
+        """What the connected blocks have raised, also those inside hierarchical blocks."""
+        return [block.failure for block in list(cls._connected) if block.failure]
+
+    def to_basic_block(self) -> Any:
+        self._connected.add(self)
+        return super().to_basic_block()
+
+    def step(self, inputs: Items, outputs: Items) -> int:
+        """Consume inputs, fill outputs, and return the number of items made."""
+        raise NotImplementedError
+
+    def general_work(self, input_items: Items, output_items: Items) -> int:
+        try:
+            with np.errstate(invalid="ignore", over="ignore"):  # NaN passes through, as in C++
+                return WORK_DONE if self.failure else self.step(input_items, output_items)
+        except Exception as error:
+            self._fail(error)
+            return WORK_DONE
+
+    def listen(self, port: str, handler: Callable[[Any], None]) -> None:
+        """Open a message port. A ValueError from `handler` rejects that one message."""
+
+        def guarded(message: Any) -> None:
+            try:
+                handler(message)
+            except ValueError as error:
+                self.warn(f"ignored a message on '{port}': {error}")
+            except Exception as error:
+                self._fail(error)
+
+        # GNU Radio finds a handler as an attribute of the block, by the function's name.
+        guarded.__name__ = f"_on_{port}"
+        setattr(self, guarded.__name__, guarded)
+        self.message_port_register_in(pmt.intern(port))
+        self.set_msg_handler(pmt.intern(port), guarded)
+
+    def warn(self, text: str) -> None:
+        self._log.warn(text)
+
+    def _fail(self, error: Exception) -> None:
+        self.failure = error
+        self._log.error(f"stopped by {type(error).__name__}: {error}")

@@ -1,0 +1,56 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Assignments that change on a named frame. `lib/schedule.cc` keeps the same rules."""
+
+import bisect
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from ..dsp.allocation import Assignment
+from ..dsp.checks import InputError
+from ..dsp.waveform import Waveform
+from .messages import Fields, check_keys, read_ues
+from .python_block import PythonBlock
+
+MAX_WAITING = 1024
+
+
+class Schedule:
+    """Gives a block its `assign` port, and holds the changes that wait for their frames."""
+
+    def __init__(self, block: PythonBlock, waveform: Waveform, ues: Sequence[Assignment]) -> None:
+        self.ues = list(ues)
+        self._positions = {each.name: position for position, each in enumerate(ues)}
+        self._waveform = waveform
+        self._warn = block.warn
+        self._waiting: list[tuple[int, list[Fields]]] = []
+        self._begun = -1
+        block.listen("assign", self._receive)
+
+    def begin_frame(self, frame: int) -> bool:
+        """Apply what is due at the start of `frame`. True if there was anything."""
+        self._begun = frame
+        due = bisect.bisect_right(self._waiting, frame, key=lambda waiting: waiting[0])
+        for _, entries in self._waiting[:due]:
+            for entry in entries:
+                self.ues[self._positions[entry["name"]]] = self._changed(entry)
+        del self._waiting[:due]
+        return due > 0
+
+    def _changed(self, entry: Fields) -> Assignment:
+        return replace(self.ues[self._positions[entry["name"]]], **entry)
+
+    def _receive(self, message: Any) -> None:
+        frame, entries = read_ues(message, self._positions)
+        if frame is None:
+            raise InputError("'frame' must be a whole number from 0")
+        for entry in entries:
+            check_keys(entry, ("name", "shift", "taps", "slot"))
+            self._changed(entry).check(self._waveform)
+        if not entries:
+            return
+        if len(self._waiting) == MAX_WAITING:
+            raise InputError(f"{MAX_WAITING} messages are already waiting")
+        if frame <= self._begun:
+            self._warn(f"the assignment for frame {frame} is late and holds from frame {self._begun + 1}")
+        bisect.insort_right(self._waiting, (frame, entries), key=lambda waiting: waiting[0])

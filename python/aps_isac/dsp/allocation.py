@@ -1,0 +1,199 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Who gets which window on the delay axis, or which comb or block of the band."""
+
+import contextlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from types import MappingProxyType
+
+from . import checks
+from .checks import InputError, SettingError
+from .waveform import MAX_SUBCARRIERS, SCHEMES, Waveform
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """One UE's place in the pilot.
+
+    Args:
+        name: Identifies the UE in messages and results.
+        shift: Cyclic delay of its pilot in samples, where its window starts.
+        taps: Length of its window in samples. With 0 it has none and is silent.
+        slot: Its comb or block under "ci" and "cb".
+    """
+
+    name: str
+    _: KW_ONLY
+    shift: float = 0
+    taps: int = 1
+    slot: int = 0
+
+    def __post_init__(self) -> None:
+        shift = checks.real("shift", self.shift, -MAX_SUBCARRIERS, MAX_SUBCARRIERS, "samples")
+        checks.settle(
+            self,
+            name=checks.name("name", self.name),
+            shift=int(shift) if shift.is_integer() else shift,
+            taps=checks.whole("taps", self.taps, 0, MAX_SUBCARRIERS),
+            slot=checks.whole("slot", self.slot, 0, MAX_SUBCARRIERS),
+        )
+
+    def __str__(self) -> str:
+        return self.name  # what GRC shows on a block's face
+
+    def check(self, waveform: Waveform) -> None:
+        """Raise a ValueError unless `waveform` has room for this assignment on its own."""
+        try:
+            checks.whole("taps", self.taps, 0, waveform.cp)
+            checks.whole("slot", self.slot, 0, waveform.slots - 1)
+        except SettingError as error:
+            raise error.within(f"ue[{self.name!r}]") from None
+
+
+@dataclass(frozen=True)
+class Allocation:
+    """What `allocate` decided. Iterate over its assignments, or index it by name or position.
+
+    Attributes:
+        requested: The taps that each UE asked for, by name.
+        refused: For each UE that did not fit, the reason. Its assignment has no taps.
+    """
+
+    waveform: Waveform
+    guard: int
+    requested: Mapping[str, int]
+    refused: Mapping[str, str]
+    assignments: tuple[Assignment, ...]
+
+    def __str__(self) -> str:
+        return f"{len(self.admitted)} of {len(self)} UEs"
+
+    def __len__(self) -> int:
+        return len(self.assignments)
+
+    def __iter__(self) -> Iterator[Assignment]:
+        return iter(self.assignments)
+
+    def __getitem__(self, ue: str | int) -> Assignment:
+        return self.assignments[self.position(ue)]
+
+    def position(self, ue: str | int) -> int:
+        """A UE's place in the order, which is its row in the separator's output."""
+        if not isinstance(ue, str):
+            return checks.whole("ue", ue, 0, len(self) - 1)
+        if ue not in self.requested:
+            raise SettingError("ue", ue, f"no such UE; {checks.suggestion(ue, self.requested)}")
+        return list(self.requested).index(ue)
+
+    @property
+    def admitted(self) -> tuple[Assignment, ...]:
+        """The assignments of the UEs that fit."""
+        return tuple(each for each in self if each.taps)
+
+
+def default_name(position: int) -> str:
+    """What a UE is called when nobody named it."""
+    return f"ue{position}"
+
+
+def longest_channel(waveform: Waveform) -> tuple[int, str]:
+    """The most taps that one UE can have, and what sets that limit."""
+    comb = waveform.subcarriers // waveform.stride
+    if comb < waveform.cp:
+        return comb, f"a comb at ratio 1/{waveform.slots} resolves {comb}"
+    return waveform.cp, f"the prefix covers {waveform.cp}"
+
+
+def _room(waveform: Waveform) -> tuple[int, str]:
+    """How much there is to hand out, and its unit."""
+    if waveform.scheme == "aps":
+        return waveform.subcarriers, "samples of the delay axis"
+    if waveform.scheme == "ps":
+        return waveform.subcarriers // waveform.cp, "prefix-long windows"
+    return waveform.slots, "combs" if waveform.scheme == "ci" else "blocks"
+
+
+def allocate(
+    waveform: Waveform, taps: Mapping[str, int] | Iterable[int], *, guard: int = 0
+) -> Allocation:
+    """Admit UEs in order while they fit. Once one finds no room, those after it wait too.
+
+    Args:
+        waveform: Its scheme decides the layout.
+        taps: Each UE's channel length by name, or a list of them for "ue0", "ue1", ...
+            A length of 0 asks for no window.
+        guard: Empty samples after each window under "aps". The last window has them too,
+            because the delay axis wraps round to the first.
+    """
+    guard = checks.whole("guard", guard, 0, waveform.subcarriers - 1)
+    if not isinstance(taps, Mapping):
+        taps = {default_name(position): length for position, length in enumerate(taps)}
+    longest, limit = longest_channel(waveform)
+    room, unit = _room(waveform)
+    step = {"aps": 1, "ps": waveform.cp}.get(waveform.scheme, 0)
+    assignments, requested, refused = [], {}, {}
+    used, first_without_room = 0, ""
+    for name, wanted in taps.items():
+        length = requested[name] = checks.whole(f"ue[{name!r}].taps", wanted, 0, 2**31 - 1)
+        need = length + guard if waveform.scheme == "aps" else 1
+        if length > longest:
+            refused[name] = f"it has {length} taps and {limit}"
+        elif length and first_without_room:
+            refused[name] = f"it waits behind {first_without_room!r}"
+        elif length and used + need > room:
+            refused[name] = f"it needs {need} of the {room} {unit} and {room - used} are free"
+            first_without_room = name
+        elif length:
+            slot = 0 if waveform.shares_band else used
+            assignments.append(Assignment(name, shift=used * step, taps=length, slot=slot))
+            used += need
+            continue
+        assignments.append(Assignment(name, taps=0))
+    return Allocation(
+        waveform, guard, MappingProxyType(requested), MappingProxyType(refused), tuple(assignments)
+    )
+
+
+def fits_by_scheme(allocation: Allocation) -> dict[str, int]:
+    """How many of the same UEs each scheme admits."""
+    counts = {}
+    for scheme in SCHEMES:
+        other = replace(allocation.waveform, scheme=scheme, ratio=None, root=1)
+        with contextlib.suppress(SettingError):  # "aps" and "ps" may carry a ratio they never use
+            other = replace(other, ratio=allocation.waveform.ratio)
+        counts[scheme] = len(allocate(other, allocation.requested, guard=allocation.guard).admitted)
+    return counts
+
+
+def conflicts(waveform: Waveform, assignments: Sequence[Assignment]) -> dict[int, str]:
+    """The UEs that a base station cannot separate, by position, each with the reason."""
+    found = {}
+    axis = waveform.subcarriers // waveform.stride
+    present = [(position, each) for position, each in enumerate(assignments) if each.taps]
+    for position, each in present:
+        if each.shift and not waveform.shares_band:
+            found[position] = f"its shift must be 0 under {waveform.scheme!r}"
+        elif each.shift % 1 or not 0 <= each.shift <= axis - each.taps:
+            found[position] = f"its window must lie on whole samples from 0 to {axis - 1}"
+
+    slot, end, furthest = -1, 0.0, 0
+    for position, each in sorted(present, key=lambda pair: (pair[1].slot, pair[1].shift)):
+        if each.slot == slot and each.shift < end:
+            found.setdefault(position, f"it overlaps {assignments[furthest].name!r}")
+            found.setdefault(furthest, f"it overlaps {each.name!r}")
+        if each.slot != slot or each.shift + each.taps > end:
+            slot, end, furthest = each.slot, each.shift + each.taps, position
+    return found
+
+
+def check_separable(waveform: Waveform, assignments: Sequence[Assignment]) -> None:
+    """Raise a ValueError unless a base station can tell all these UEs apart."""
+    checks.whole("the number of UEs", len(assignments), 1, MAX_SUBCARRIERS)
+    names = set()
+    for each in assignments:
+        each.check(waveform)
+        if each.name in names:
+            raise InputError(f"two UEs are named {each.name!r}; give each its own name")
+        names.add(each.name)
+    for position, reason in conflicts(waveform, assignments).items():
+        raise InputError(f"UE {assignments[position].name!r} cannot be separated: {reason}")

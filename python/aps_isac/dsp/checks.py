@@ -1,0 +1,98 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Checks of users' settings, and the errors that they raise."""
+
+import difflib
+import numbers
+from collections.abc import Iterable, Sequence
+
+MAX_NAME_LENGTH = 64
+
+
+class InputError(ValueError):
+    """The user's input cannot be used. The message gives the cause and the remedy."""
+
+
+class SettingError(InputError):
+    """One named setting has a value that cannot be used."""
+
+    def __init__(self, key: str, value: object, remedy: str) -> None:
+        super().__init__(key, value, remedy)
+        self.key, self.value, self.remedy = key, value, remedy
+
+    def __str__(self) -> str:
+        shown = str(self.value).lower() if isinstance(self.value, bool) else repr(self.value)
+        if len(shown) > 80:
+            shown = shown[:77] + "..."
+        return f"{self.key} = {shown}: {self.remedy}"
+
+    def within(self, place: str) -> "SettingError":
+        """The same error, with its key named from further out."""
+        return SettingError(f"{place}.{self.key}", self.value, self.remedy)
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The likeliest spelling of `word`, or else a list of what is known."""
+    known = list(known)
+    close = difflib.get_close_matches(word.lower(), known, n=1)
+    return f"did you mean {close[0]!r}?" if close else f"use one of {listing(known)}"
+
+
+def listing(words: Sequence[str], most: int = 12) -> str:
+    """Quoted words with commas between them, cut short after `most`."""
+    shown = ", ".join(map(repr, words[:most]))
+    return shown + (f" and {len(words) - most} more" if len(words) > most else "")
+
+
+def whole(key: str, value: object, low: int, high: int) -> int:
+    """`value` as an int from `low` to `high`. 128.0 counts as whole."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        number = int(value) if isinstance(value, numbers.Integral) else float(value)
+        if low <= number <= high and number == int(number):
+            return int(number)
+    raise SettingError(key, value, f"must be a whole number from {low} to {high}")
+
+
+def real(key: str, value: object, low: float, high: float, unit: str = "") -> float:
+    """`value` as a float from `low` to `high`, which NaN never is."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if is_number and low <= value <= high:  # type: ignore[operator]
+        return float(value)  # type: ignore[arg-type]
+    raise SettingError(key, value, f"must be a number from {low:g} to {high:g} {unit}".rstrip())
+
+
+def snr(key: str, value: object) -> float:
+    """A signal-to-noise ratio in dB, where infinity means no noise."""
+    if isinstance(value, float) and value == float("inf"):
+        return value
+    return real(key, value, -100, 1000, "dB, or inf for no noise")
+
+
+def choice(key: str, value: object, options: Iterable[str]) -> str:
+    """The one of `options` that `value` spells, in any letter case."""
+    options = list(options)
+    if isinstance(value, str):
+        word = value.strip().lower().replace("_", "-")
+        if word in options:
+            return word
+    raise SettingError(key, value, f"this version offers {listing(options)}")
+
+
+def flag(key: str, value: object) -> bool:
+    """`value`, if it is true or false."""
+    if isinstance(value, bool):
+        return value
+    raise SettingError(key, value, "must be true or false, without quotes")
+
+
+def name(key: str, value: object) -> str:
+    """`value`, if it can name a UE."""
+    is_text = isinstance(value, str) and value.strip() and value.isprintable()
+    if is_text and len(str(value)) <= MAX_NAME_LENGTH:
+        return str(value)
+    raise SettingError(key, value, f"must be text of 1 to {MAX_NAME_LENGTH} printable characters")
+
+
+def settle(frozen: object, **values: object) -> None:
+    """Store checked values in a frozen dataclass, from its `__post_init__`."""
+    for key, value in values.items():
+        object.__setattr__(frozen, key, value)

@@ -1,0 +1,31 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Between subcarriers and samples. Both transforms are unitary."""
+
+import numpy as np
+import scipy.fft
+
+from .arrays import Complex
+from .waveform import Waveform
+
+
+def fft_order(centred: Complex) -> Complex:
+    """Frequency vectors with DC moved from the middle to the front."""
+    return np.fft.ifftshift(centred, axes=-1)
+
+
+def with_prefix(waveform: Waveform, bodies: Complex) -> Complex:
+    """[symbol, N + cp] from [symbol, N]."""
+    return np.concatenate([bodies[..., -waveform.cp :], bodies], axis=-1)
+
+
+def modulate(waveform: Waveform, centred: Complex) -> Complex:
+    """Samples [symbol, N + cp] from frequency vectors [symbol, subcarrier]."""
+    return with_prefix(waveform, scipy.fft.ifft(fft_order(centred), norm="ortho"))
+
+
+def demodulate(waveform: Waveform, symbols: Complex) -> Complex:
+    """[symbol, FFT bin] from samples [symbol, N + cp].
+
+    DC stays at the front: the receivers reorder their references once, not every symbol.
+    """
+    return np.asarray(scipy.fft.fft(symbols[..., waveform.cp :], norm="ortho"))

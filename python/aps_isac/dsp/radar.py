@@ -1,0 +1,117 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The range-velocity map of a UE's own echoes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+
+from . import checks, ofdm
+from .allocation import Assignment
+from .arrays import Complex, Real
+from .checks import SettingError
+from .pilots import ue_pilot
+from .waveform import Waveform
+
+DETECTORS = ("cfar", "threshold")
+# SciPy's name for each window, and the half-width of its main lobe in resolution cells.
+WINDOWS = {
+    "rectangular": ("boxcar", 1),
+    "hann": ("hann", 2),
+    "hamming": ("hamming", 2),
+    "blackman": ("blackman", 3),
+    "blackman-harris": ("blackmanharris", 4),
+}
+MAX_PADDING = 16
+MAX_MAP_CELLS = 2**25
+
+
+@dataclass(frozen=True, kw_only=True)
+class RadarSettings:
+    """How echoes become a map and detections. `radar_processor` describes the fields."""
+
+    window: str = "hann"
+    range_padding: int = 1
+    velocity_padding: int = 1
+    detector: str = "cfar"
+    pfa: float = 1e-8
+    threshold_db: float = 15.0
+
+    def __post_init__(self) -> None:
+        checks.settle(
+            self,
+            window=checks.choice("window", self.window, WINDOWS),
+            range_padding=checks.whole("range_padding", self.range_padding, 1, MAX_PADDING),
+            velocity_padding=checks.whole(
+                "velocity_padding", self.velocity_padding, 1, MAX_PADDING
+            ),
+            detector=checks.choice("detector", self.detector, DETECTORS),
+            pfa=checks.real("pfa", self.pfa, 1e-30, 0.5),
+            threshold_db=checks.real("threshold_db", self.threshold_db, 0, 120, "dB"),
+        )
+
+    def map_shape(self, waveform: Waveform) -> tuple[int, int]:
+        """(velocity bins, range bins)"""
+        rows = waveform.velocity_axis_mps(self.velocity_padding).size
+        columns = waveform.range_axis_m(self.range_padding).size
+        if rows * columns > MAX_MAP_CELLS:
+            key = "range_padding" if self.range_padding > 1 else "velocity_padding"
+            remedy = f"the map would have {rows * columns} cells; the limit is {MAX_MAP_CELLS}"
+            raise SettingError(key, getattr(self, key), remedy)
+        return rows, columns
+
+
+def taper(window: str, length: int) -> Real:
+    """Weights of unit energy, so that a map's noise floor is the noise power of one subcarrier."""
+    from scipy.signal import get_window  # half a second to import, which `plan` must not pay
+
+    # The end points are dropped: where they are zero they would waste a symbol or a subcarrier.
+    weights = get_window(WINDOWS[window][0], length + 2, fftbins=False)[1:-1]
+    return np.asarray(weights / np.linalg.norm(weights))
+
+
+def slot_taper(waveform: Waveform, window: str, slot: int) -> Real:
+    """The range taper on a slot's own grid of tones, with 0 at an empty DC."""
+    positions = waveform.positions(slot)
+    weights = np.zeros(positions[-1] + 1)
+    weights[positions] = taper(window, weights.size)[positions]
+    return np.asarray(weights / np.linalg.norm(weights))
+
+
+def band_taper(waveform: Waveform, window: str) -> Real:
+    """[subcarrier]: the range tapers of all slots in one frequency vector."""
+    weights = np.zeros(waveform.subcarriers)
+    for slot in range(waveform.slots):
+        columns = waveform.slot_k(slot) + waveform.subcarriers // 2
+        weights[columns] = slot_taper(waveform, window, slot)[waveform.positions(slot)]
+    return weights
+
+
+class RangeVelocityMap:
+    """Turns a frame of echoes into power over velocity and range."""
+
+    def __init__(self, waveform: Waveform, assignment: Assignment, settings: RadarSettings) -> None:
+        self._waveform = waveform
+        self._shape = settings.map_shape(waveform)
+        self._taper = np.outer(
+            taper(settings.window, waveform.symbols), band_taper(waveform, settings.window)
+        ).astype(np.float32)
+        self.assign(assignment)
+
+    def assign(self, assignment: Assignment) -> None:
+        """Expect echoes of this assignment's pilot from now on."""
+        waveform = self._waveform
+        positions = waveform.positions(assignment.slot)
+        k = waveform.slot_k(assignment.slot)[0] + waveform.stride * np.arange(positions[-1] + 1)
+        self._bins = k % waveform.subcarriers
+        reference = ue_pilot(waveform, assignment).conj() * (self._taper / waveform.amplitude)
+        self._reference = ofdm.fft_order(reference).take(self._bins, axis=-1)
+
+    def __call__(self, symbols: Complex) -> Real:
+        """[velocity, range] from one frame's samples [symbol, N + cp]."""
+        rows, columns = self._shape
+        ratio = ofdm.demodulate(self._waveform, symbols).take(self._bins, axis=-1)
+        ratio *= self._reference
+        profiles = scipy.fft.ifft(ratio, columns, norm="forward", overwrite_x=True)
+        cells = scipy.fft.fft(profiles, rows, axis=0, overwrite_x=True)
+        return np.asarray(np.fft.fftshift(cells.real**2 + cells.imag**2, axes=0))

@@ -1,0 +1,102 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The base station's `window` estimator: every UE's channel from one received symbol."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.fft
+
+from . import ofdm
+from .allocation import Assignment, conflicts
+from .arrays import UNKNOWN, Complex
+from .pilots import shared_pilot
+from .waveform import Waveform
+
+
+class Separator:
+    """Cuts the UEs' channels out of received symbols. An ideal channel comes back as 1.
+
+    A UE with no window, or with one that `conflicts` names, comes back as NaN.
+    """
+
+    def __init__(self, waveform: Waveform, assignments: Sequence[Assignment]) -> None:
+        self._waveform = waveform
+        self._reference = ofdm.fft_order(shared_pilot(waveform).conj() / waveform.amplitude)
+        self._active_bins = waveform.active_k % waveform.subcarriers
+        self.assign(assignments)
+
+    def assign(self, assignments: Sequence[Assignment]) -> dict[int, str]:
+        """Use these windows from now on. Returns the conflicts among them."""
+        waveform = self._waveform
+        found = conflicts(waveform, assignments)
+        taps = np.array([0 if u in found else each.taps for u, each in enumerate(assignments)])
+        shifts = np.array([int(each.shift) for each in assignments])
+        delays = np.arange(max(1, taps.max()))
+        self._unknown = taps == 0
+        self._inside = delays < taps[:, None]  # [ue, delay]
+        self._samples = (shifts[:, None] + delays) % waveform.subcarriers
+        if not waveform.shares_band:
+            self._owned = np.zeros((len(assignments), waveform.subcarriers), bool)  # [ue, bin]
+            for owned, each in zip(self._owned, assignments, strict=True):
+                owned[waveform.slot_k(each.slot)] = True
+        return found
+
+    def divide(self, symbols: Complex, first: int = 0) -> Complex:
+        """Y / X as [symbol, FFT bin], from samples [symbol, N + cp] that start at symbol `first`."""
+        ratio = ofdm.demodulate(self._waveform, symbols)
+        ratio *= self._reference[first : first + len(symbols)]
+        return ratio
+
+    def delay_axis(self, ratio: Complex) -> Complex:
+        """[symbol, delay]: the one IFFT in which all UEs of a shared band lie side by side."""
+        return np.asarray(scipy.fft.ifft(ratio))
+
+    def cir(self, ratio: Complex, width: int) -> Complex:
+        """[symbol, ue, delay]: each UE's impulse response from delay 0, `width` taps long."""
+        windows = self._windows(ratio)[..., :width]
+        if windows.shape[-1] < width:
+            windows = np.pad(windows, [(0, 0), (0, 0), (0, width - windows.shape[-1])])
+        windows[:, self._unknown] = UNKNOWN
+        return windows
+
+    def cfr(self, ratio: Complex) -> Complex:
+        """[symbol, ue, active subcarrier]: each UE's frequency response."""
+        if self._waveform.scheme == "cb":
+            responses = np.where(self._owned, ratio[:, None], UNKNOWN)
+        else:
+            responses = scipy.fft.fft(self._windows(ratio), self._waveform.subcarriers)
+        responses = responses.take(self._active_bins, axis=-1)
+        responses[:, self._unknown] = UNKNOWN
+        return responses
+
+    def _windows(self, ratio: Complex) -> Complex:
+        waveform = self._waveform
+        if waveform.shares_band:
+            windows = self.delay_axis(ratio).take(self._samples, axis=-1)
+        else:
+            own = scipy.fft.ifft(ratio[:, None] * self._owned)[..., : self._inside.shape[1]]
+            windows = own * (waveform.subcarriers / _tones(waveform))
+        windows *= self._inside
+        return windows
+
+
+def _tones(waveform: Waveform) -> int:
+    """The number of tones that a UE's inverse transform averages."""
+    band = waveform.active_count if waveform.scheme == "cb" else waveform.subcarriers
+    return band // waveform.slots
+
+
+def impulse_response(waveform: Waveform, cfr: Complex, width: int) -> Complex:
+    """[ue, delay] from [ue, active subcarrier], as seen through the subcarriers that are known."""
+    known = ~np.isnan(cfr)
+    spectrum = np.zeros((len(cfr), waveform.subcarriers), cfr.dtype)
+    spectrum[:, waveform.active_k] = np.where(known, cfr, 0)
+    taps = scipy.fft.ifft(spectrum, norm="forward", overwrite_x=True)[:, :width]
+    tones = known.sum(axis=-1, keepdims=True)
+    return np.where(tones > 0, taps / np.maximum(tones, 1), UNKNOWN).astype(cfr.dtype)
+
+
+def noise_gain(waveform: Waveform, taps: float) -> float:
+    """A CFR's mean squared error from one symbol over the noise power, with no empty subcarrier."""
+    kept = 1.0 if waveform.scheme == "cb" else taps / _tones(waveform)
+    return kept / waveform.amplitude**2

@@ -1,0 +1,136 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The detector's constants, worked out once for the Python and the C++ radar alike."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import scipy.fft
+
+from .arrays import Index, Real
+from .checks import SettingError
+from .radar import WINDOWS, RadarSettings, slot_taper, taper
+from .waveform import Waveform
+
+# Training cells on each side of the guard cells. A map that is thin one way gets the longer arms.
+_ARMS = (6, 12, 32)
+_ENOUGH_TRAINING_CELLS = 200
+# Targets that share a sidelobe disturb each other's peaks, from which the sidelobes are predicted.
+_SIDELOBE_MARGIN = 1.25
+_SUBDIVISIONS = 8
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """Pairs are (velocity, range), and distances are in map bins."""
+
+    factor: float  # a target's power exceeds the noise estimate by this
+    training: Index  # [cell, 2] offsets of the CFAR's training cells; none for a fixed threshold
+    guard: tuple[int, int]  # half-size of the box that a target's main lobe fills
+    sidelobes: tuple[Real, Real]  # [cyclic distance] bound on amplitude relative to the peak
+    smear: tuple[Real, Real]  # [target's row] times [range distance] adds to its range sidelobes
+
+
+@dataclass(frozen=True)
+class _Axis:
+    """One axis of the map: a taper, and the length of the transform that follows it."""
+
+    weights: Real
+    bins: int
+
+    @property
+    def cell(self) -> float:
+        """Bins in one resolution cell."""
+        return self.bins / self.weights.size
+
+    def guard(self, window: str) -> int:
+        return min(math.ceil(max(2, WINDOWS[window][1]) * self.cell), (self.bins - 1) // 2)
+
+    def offsets(self, window: str, arm: int) -> Index:
+        """One bin in each resolution cell, over the guard cells and `arm` more on each side."""
+        step = round(self.cell)
+        reach = min(self.guard(window) // step + arm, (self.bins - 1) // 2 // step)
+        return np.arange(-reach, reach + 1) * step
+
+    def correlation(self, offsets: Index) -> Real:
+        """[cell, cell]: the correlation of the noise's complex amplitudes."""
+        return np.asarray(scipy.fft.fft(self.weights**2, self.bins)[offsets[:, None] - offsets])
+
+    def sidelobes(self) -> Real:
+        """The most that a target can put in each bin, wherever in its own bin it lies."""
+        fine = np.abs(scipy.fft.fft(self.weights, self.bins * _SUBDIVISIONS))
+        within_bin = range(-_SUBDIVISIONS // 2, _SUBDIVISIONS // 2 + 1)
+        ratios = [np.roll(fine, shift)[::_SUBDIVISIONS] / fine[shift] for shift in within_bin]
+        return np.asarray(np.minimum(1, _SIDELOBE_MARGIN * np.max(ratios, axis=0)))
+
+
+def _training_cells(velocity: _Axis, distance: _Axis, window: str) -> Index:
+    guard = velocity.guard(window), distance.guard(window)
+    for arm in _ARMS:
+        grid = np.meshgrid(velocity.offsets(window, arm), distance.offsets(window, arm))
+        cells = np.stack(grid, axis=-1).reshape(-1, 2)
+        cells = cells[(np.abs(cells) > guard).any(axis=1)]
+        if len(cells) >= _ENOUGH_TRAINING_CELLS:
+            break
+    return np.asarray(cells)
+
+
+def _cfar_factor(velocity: _Axis, distance: _Axis, cells: Index, pfa: float) -> float:
+    """The factor on the training cells' mean that noise exceeds with probability `pfa`.
+
+    A window correlates the cells. With the eigenvalues e of their n by n correlation matrix,
+    pfa = product of 1 / (1 + factor e / n), which for independent cells is the textbook formula.
+    """
+    correlation = velocity.correlation(cells[:, 0]) * distance.correlation(cells[:, 1])
+    shares = np.maximum(np.linalg.eigvalsh(correlation), 0) / len(cells)
+    factor = -math.log(pfa)
+    for _ in range(200):  # Newton's method, which approaches this concave function from below
+        shortfall = -math.log(pfa) - np.log1p(factor * shares).sum()
+        if shortfall < 1e-9:
+            break
+        factor += shortfall / (shares / (1 + factor * shares)).sum()
+    return float(factor)
+
+
+def _smear(waveform: Waveform, rows: int, distance: _Axis) -> tuple[Real, Real]:
+    """A bound on the ghosts that Doppler gives a Zadoff-Chu pilot.
+
+    A Doppler of e subcarriers leaks about e / i of each tone into the i-th next. Under a Gold
+    pilot that looks like noise. Under Zadoff-Chu it is an echo, i * root cells from the target.
+    """
+    if waveform.pilot == "gold":
+        return np.zeros(rows), np.zeros(distance.bins)
+    turns_per_symbol = (np.abs(np.arange(rows) - rows // 2) + 0.5) / rows
+    bins = np.arange(distance.bins)
+    cells = np.minimum(bins, distance.bins - bins) / distance.cell
+    tones = np.maximum(1, cells - 1) if waveform.root == 1 else np.ones(distance.bins)
+    doppler = turns_per_symbol * waveform.subcarriers / waveform.symbol_samples
+    return doppler, 2 / (tones * waveform.stride)
+
+
+@lru_cache(maxsize=16)
+def design_thresholds(waveform: Waveform, settings: RadarSettings) -> Thresholds:
+    """Constants that hold in every slot, so that a reassignment needs no new ones."""
+    window = settings.window
+    rows, columns = settings.map_shape(waveform)
+    velocity = _Axis(taper(window, waveform.symbols), rows)
+    distinct = {waveform.positions(slot).tobytes(): slot for slot in range(waveform.slots)}
+    distances = [_Axis(slot_taper(waveform, window, slot), columns) for slot in distinct.values()]
+    coarsest = max(distances, key=lambda axis: axis.cell)
+
+    if settings.detector == "cfar":
+        cells = _training_cells(velocity, coarsest, window)
+        if not len(cells):
+            remedy = f"a map of {rows} by {columns} bins has no training cells; use 'threshold'"
+            raise SettingError("detector", settings.detector, remedy)
+        factor = max(_cfar_factor(velocity, axis, cells, settings.pfa) for axis in distances)
+    else:
+        cells, factor = np.zeros((0, 2), int), 10 ** (settings.threshold_db / 10)
+    return Thresholds(
+        factor=factor,
+        training=cells,
+        guard=(velocity.guard(window), coarsest.guard(window)),
+        sidelobes=(velocity.sidelobes(), np.max([axis.sidelobes() for axis in distances], axis=0)),
+        smear=_smear(waveform, rows, coarsest),
+    )

@@ -1,0 +1,151 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A scenario file as nested dictionaries, before any value has been checked."""
+
+import re
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ..dsp import checks
+from ..dsp.allocation import default_name
+from ..dsp.checks import InputError, SettingError
+from .text import quantity, read_text
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
+
+MAX_FILE_BYTES = 4 * 2**20
+Table = dict[str, Any]
+
+# The keys of each table, with the unit of those that are numbers. None marks the others.
+KEYS: dict[str, dict[str, str | None]] = {
+    "": {"format": "", "seed": "", "frames": ""}
+    | dict.fromkeys(["waveform", "allocation", "bs", "radar", "ue", "virtual"]),
+    "waveform": {
+        "subcarriers": "",
+        "active": "",
+        "cp": "",
+        "symbols": "",
+        "sample_rate": "Hz",
+        "carrier": "Hz",
+        "pilot": None,
+        "c_init": "",
+        "root": "",
+    },
+    "allocation": {"scheme": None, "ratio": "", "power_constraint": None, "guard": "", "cover": None},
+    "bs": {"snr_db": "dB", "estimator": None},
+    "radar": {
+        "snr_db": "dB",
+        "window": None,
+        "range_padding": "",
+        "velocity_padding": "",
+        "detector": None,
+        "pfa": "",
+        "threshold_db": "dB",
+        "clutter": None,
+    },
+    "ue": {"name": None, "taps": "", "radar": None, "clock_ppm": "", "target": None},
+    "ue.target": {"range": "m", "velocity": "m/s", "gain_db": "dB"},
+    "virtual": {"loop_delay": "", "overflows": None},
+}
+
+
+def read_document(path: Path) -> Table:
+    text = read_text(path, "scenario", MAX_FILE_BYTES)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1].strip()[:80] if place else ""
+        raise InputError(f"{path}: not valid TOML: {error}{_syntax_hint(line)}") from None
+
+
+def _syntax_hint(line: str) -> str:
+    if re.search(r"=\s*[-+]?\d+,\d", line):
+        return f": {line!r}; write a decimal point, not a comma"
+    if re.search(r"=\s*(True|False)\b", line):
+        return f": {line!r}; write true and false in lower case"
+    if re.search(r"=[^\"'\[#]*[A-Za-z]", line):
+        return f': {line!r}; put text, and numbers with units, in "straight quotes"'
+    return f": {line!r}" if line else ""
+
+
+@contextmanager
+def inside(place: str) -> Iterator[None]:
+    """Names the keys of errors from within one table in full."""
+    try:
+        yield
+    except SettingError as error:
+        raise error.within(place) from None
+
+
+def read_table(table: object, kind: str, place: str | None = None) -> Table:
+    """One table, with its keys checked and its quantities as numbers."""
+    place = kind if place is None else place
+    if not isinstance(table, Mapping):
+        raise SettingError(place, table, f"must be a table, headed [{kind}]")
+    values = {}
+    for key, value in table.items():
+        full = f"{place}.{key}" if place else str(key)
+        if key not in KEYS[kind]:
+            raise InputError(f"{full}: unknown key; {_key_hint(str(key), kind)}")
+        unit = KEYS[kind][key]
+        values[key] = value if unit is None else quantity(full, value, unit)
+    return values
+
+
+def _key_hint(key: str, kind: str) -> str:
+    homes = [f"[{home}]" if home else "the top of the file" for home in KEYS if key in KEYS[home]]
+    if homes:
+        return f"it belongs in {' or '.join(homes)}"
+    return checks.suggestion(key, KEYS[kind])
+
+
+def read_list(tables: object, kind: str, place: str) -> list[Any]:
+    if not isinstance(tables, list) or not all(isinstance(each, Mapping) for each in tables):
+        raise InputError(f"{place}: head each one [[{kind}]], with double brackets")
+    return tables
+
+
+def override(document: Table, settings: Iterable[str]) -> None:
+    """Apply settings such as "bs.snr_db=30", "ue.car.taps=4" or "ue.0.target.1.range=90"."""
+    for setting in settings:
+        path, equals, text = setting.partition("=")
+        *steps, key = [step.strip() for step in path.split(".")]
+        if not equals or not key:
+            raise InputError(f"--set {setting}: write section.key=value")
+        node: Any = document
+        for step in steps:
+            if isinstance(node, list):
+                node = node[_position(node, step, setting)]
+            elif isinstance(node, dict):
+                node = node.setdefault(step, {})
+        if isinstance(node, list):
+            raise InputError(f"--set {setting}: say which one, as in {'.'.join(steps)}.0.{key}=...")
+        if not isinstance(node, dict):
+            raise InputError(f"--set {setting}: {'.'.join(steps)} is not a section")
+        node[key] = _value(text)
+
+
+def _position(tables: list[Any], step: str, setting: str) -> int:
+    names = [
+        each.get("name", default_name(position)) if isinstance(each, dict) else None
+        for position, each in enumerate(tables)
+    ]
+    if step in names:
+        return names.index(step)
+    if step in map(str, range(len(tables))):
+        return int(step)
+    remedy = f"give a UE's name, or a position below {len(tables)}"
+    raise InputError(f"--set {setting}: there is no {step!r}; {remedy}")
+
+
+def _value(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return {"true": True, "false": False}.get(text.strip().lower(), text.strip())

@@ -1,0 +1,49 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Making output files without losing earlier ones."""
+
+import json
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from ..dsp.checks import InputError
+
+
+def make_way(paths: Iterable[Path], *, force: bool) -> None:
+    """Make the folders of `paths`, and refuse if any exists, or with `force` remove it."""
+    paths = list(paths)
+    taken = [path for path in paths if os.path.lexists(path)]
+    for path in taken:
+        if path.is_dir() and not path.is_symlink():
+            raise InputError(f"{path} is a folder; choose another name")
+        if not force:
+            raise InputError(f"{path} exists; choose another name, or overwrite it with --force")
+    for folder in {path.parent for path in paths}:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{folder}: cannot make the folder: {error.strerror}") from None
+        if not os.access(folder, os.W_OK | os.X_OK):
+            raise InputError(f"{folder}: cannot write there; choose another folder")
+    for path in taken:
+        path.unlink()
+
+
+def write_whole(path: Path, text: str) -> None:
+    """Write a file so that a reader finds the old one or the new one, never a part."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        with draft.open("x", encoding="utf-8", errors="backslashreplace") as file:
+            file.write(text)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def json_text(content: object) -> str:
+    return json.dumps(content, indent=2, allow_nan=False) + "\n"
+
+
+def spreadsheet_text(text: str) -> str:
+    """`text`, with an apostrophe in front where a spreadsheet would take it for a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

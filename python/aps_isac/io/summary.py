@@ -1,0 +1,66 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What `summary.json` says before any signal is processed: the plan, and its warnings."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+from .._version import __version__
+from ..dsp.allocation import fits_by_scheme
+from ..dsp.echoes import Target
+from .scenario import Scenario
+
+FORMAT = 1
+Summary = dict[str, Any]
+_LIMITS = (
+    "spacing_hz",
+    "frame_duration_s",
+    "range_resolution_m",
+    "prefix_range_m",
+    "unambiguous_range_m",
+    "velocity_resolution_mps",
+    "max_velocity_mps",
+)
+
+
+def plan_summary(cell: Scenario, command: str) -> Summary:
+    return {
+        "format": FORMAT,
+        "version": __version__,
+        "command": command,
+        "scenario": cell.to_dict(),
+        "ues": [asdict(each) for each in cell.allocation],
+        "fits": fits_by_scheme(cell.allocation),
+        "limits": {key: getattr(cell.waveform, key) for key in _LIMITS},
+        "warnings": list(_warnings(cell)),
+    }
+
+
+def _warnings(cell: Scenario) -> Iterator[str]:
+    waveform = cell.waveform
+    if waveform.active_count < waveform.subcarriers and waveform.scheme != "cb":
+        yield (
+            f"waveform.active = {waveform.active}: with empty subcarriers the windows leak, "
+            "and the channel error stops falling as the SNR rises"
+        )
+    for ue in cell.ues:
+        for target in ue.targets:
+            label = f"the target of {ue.name!r} at {target.range_m:g} m"
+            yield from (f"{label} {problem}" for problem in _target_problems(cell, target))
+
+
+def _target_problems(cell: Scenario, target: Target) -> Iterator[str]:
+    waveform = cell.waveform
+    last_m, _ = target.state((cell.frames - 1) * waveform.frame_duration_s)
+    for limit_m, limit, outcome in (
+        (waveform.prefix_range_m, "that the prefix covers", "its echo loses power and interferes"),
+        (waveform.unambiguous_range_m, "of unambiguous range", "it shows at a shorter range"),
+    ):
+        if max(target.range_m, last_m) > limit_m:
+            verb = "is" if target.range_m > limit_m else "moves"
+            yield f"{verb} beyond the {limit_m:.1f} m {limit}, so {outcome}"
+    if abs(target.velocity_mps) > waveform.max_velocity_mps:
+        yield (
+            f"has velocity {target.velocity_mps:g} m/s, beyond the limit of "
+            f"{waveform.max_velocity_mps:.1f} m/s either way, so it shows at a wrong velocity"
+        )

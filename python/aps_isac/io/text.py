@@ -1,0 +1,72 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Text as people and their editors write it."""
+
+import codecs
+import re
+from decimal import Decimal, DecimalException
+from pathlib import Path
+
+from ..dsp.checks import InputError, SettingError
+
+_PREFIXES = {"": 0, "k": 3, "K": 3, "M": 6, "G": 9, "T": 12}
+_NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.ASCII)
+# For each kind of quantity, the factor of each unit, in lower case.
+_UNITS: dict[str, dict[str, Decimal]] = {
+    "m": {"m": Decimal(1), "km": Decimal(1000), "cm": Decimal("0.01")},
+    "m/s": {"m/s": Decimal(1), "km/h": 1 / Decimal("3.6"), "mph": Decimal("0.44704")},
+    "dB": {"db": Decimal(1)},
+    "": {},
+}
+
+
+def read_text(path: Path, what: str, max_bytes: int) -> str:
+    """A small file in UTF-8, or in the encoding that its byte-order mark names."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(max_bytes + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the {what}: {error.strerror}") from None
+    if len(data) > max_bytes:
+        raise InputError(f"{path}: too large for a {what}; the limit is {max_bytes} bytes")
+    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        return data.decode("utf-16" if is_utf16 else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}: line {line} is not UTF-8; save the {what} as UTF-8") from None
+
+
+def _factor(suffix: str, unit: str) -> Decimal | None:
+    if not suffix:
+        return Decimal(1)
+    if unit != "Hz":
+        return _UNITS[unit].get(suffix.lower())
+    prefix = re.sub(r"(?i)(hz|s/s|sps)$", "", suffix)
+    # Nobody means millihertz here, but only a unit shows that a small m is no slip for milli.
+    exponent = _PREFIXES.get(prefix.upper() if prefix != suffix else prefix)
+    return None if exponent is None else Decimal(10) ** exponent
+
+
+def quantity(key: str, value: object, unit: str = "") -> object:
+    """A number from text such as "7.68 MHz", "144 km/h" or "1/4". What is not text is kept."""
+    if not isinstance(value, str):
+        return value
+    text = value.replace("\N{MINUS SIGN}", "-").replace("\N{NO-BREAK SPACE}", " ")
+    if text.strip().lower() == "inf":
+        return float("inf")
+    if "," in text:
+        raise SettingError(key, value, "write a number with a decimal point and no comma")
+    if match := _NUMBER.fullmatch(text):
+        digits, suffix = match.groups()
+        try:
+            if not unit and suffix.startswith("/"):
+                return float(Decimal(digits) / Decimal(suffix[1:]))
+            if not suffix and re.fullmatch(r"[-+]?\d{1,30}", digits):
+                return int(digits)
+            if (factor := _factor(suffix, unit)) is not None:
+                return float(Decimal(digits) * factor)
+        except DecimalException:
+            pass
+    examples = {"Hz": ', or text such as "7.68 MHz"', "": ""}
+    hint = examples.get(unit) if unit in examples else f" in {' or '.join(_UNITS[unit])}"
+    raise SettingError(key, value, f"must be a number{hint}")
