@@ -1,0 +1,63 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The `aps-isac` command. Each subcommand is a module with `configure` and `run`."""
+
+import argparse
+import importlib
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from .._version import __version__
+from ..dsp.checks import InputError
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+_COMMANDS = {
+    "demo": "simulate a built-in cell into a new folder under ./results",
+    "init": "write a commented scenario to start from",
+    "plan": "show a scenario's windows, resolutions and limits, with no signal processing",
+    "simulate": "run a scenario's UEs, channels, base station and radars in one flowgraph",
+    "generate": "write one UE's transmit samples as a SigMF recording",
+    "process": "run the base station, or one UE's radar, on a recording",
+}
+
+
+def _parser(chosen: Sequence[str]) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="aps-isac",
+        description="Uplink sensing and communication with adaptive phase-shifted pilots.",
+        epilog="Start with: aps-isac demo",
+    )
+    parser.add_argument("--version", action="version", version=f"aps-isac {__version__}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, purpose in _COMMANDS.items():
+        # Without abbreviations, a new option cannot break a script that used a short form.
+        command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        if name in chosen:  # the others are not imported, so that the light commands start fast
+            module = importlib.import_module(f".{name}", __name__)
+            module.configure(command)
+            command.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status."""
+    argv = sys.argv[1:] if argv is None else argv
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        arguments = _parser(argv[:1]).parse_args(argv or ["--help"])
+        complete = arguments.run(arguments)
+        sys.stdout.flush()
+    except InputError as error:
+        print(f"aps-isac: {error}", file=sys.stderr)
+        return BAD_INPUT
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return FAILED
+    except (OSError, MemoryError) as error:
+        print(f"aps-isac: {error or 'out of memory'}", file=sys.stderr)
+        return FAILED
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    return 0 if complete else INTERRUPTED

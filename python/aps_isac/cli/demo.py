@@ -1,0 +1,39 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""aps-isac demo"""
+
+import itertools
+import os
+import time
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from ..dsp.checks import InputError
+from ..flowgraphs.loopback import Loopback
+from ..io.scenario import Scenario
+from . import options
+from .running import run_experiment
+
+
+def configure(parser: ArgumentParser) -> None:
+    options.add_out(parser, required=False)
+    options.add_common(parser)
+
+
+def run(arguments: Namespace) -> bool:
+    cell = Scenario.load(options.PACKAGED / "demo.toml", overrides=arguments.set)
+    experiment = Loopback(cell, command="demo", impl=arguments.impl)
+    return run_experiment(experiment, arguments.out or _new_folder(), arguments)
+
+
+def _new_folder() -> Path:
+    stem = time.strftime("demo-%Y%m%d-%H%M%S")
+    for attempt in itertools.count(1):
+        folder = Path("results", stem if attempt == 1 else f"{stem}-{attempt}")
+        try:
+            folder.mkdir(parents=True)
+            break
+        except OSError as error:
+            if not os.path.lexists(folder):
+                remedy = "give --out DIR"
+                raise InputError(f"{folder}: cannot make it: {error.strerror}; {remedy}") from None
+    return folder

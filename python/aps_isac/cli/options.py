@@ -1,0 +1,50 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Arguments and output that the commands share."""
+
+import sys
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterable
+from pathlib import Path
+
+from ..blocks.native import IMPLEMENTATIONS
+from ..io.scenario import Scenario
+
+PACKAGED = Path(__file__).parent.parent / "io"
+
+
+def add_scenario(parser: ArgumentParser) -> None:
+    parser.add_argument("scenario", type=Path, metavar="SCENARIO", help="a TOML file; see init")
+
+
+def add_out(parser: ArgumentParser, *, required: bool = True) -> None:
+    parser.add_argument(
+        "--out", type=Path, required=required, metavar="DIR", help="folder for the results"
+    )
+
+
+def add_common(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="change a setting, such as bs.snr_db=30 or ue.car.taps=4; may be repeated",
+    )
+    parser.add_argument(
+        "--impl", choices=IMPLEMENTATIONS, default="cpp", help="the blocks' language (default: cpp)"
+    )
+    add_json_and_force(parser)
+
+
+def add_json_and_force(parser: ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print only the summary, as JSON")
+    parser.add_argument("--force", action="store_true", help="overwrite earlier output")
+
+
+def load_scenario(arguments: Namespace) -> Scenario:
+    return Scenario.load(arguments.scenario, overrides=arguments.set)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)

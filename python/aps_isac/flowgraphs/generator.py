@@ -1,0 +1,49 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""One UE's transmitter into a recording."""
+
+import threading
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from gnuradio import gr
+
+from ..blocks.endpoints import FrameSink
+from ..blocks.nodes import ue_transmitter
+from ..dsp.arrays import Complex
+from ..io.recording import RecordingWriter
+from ..io.scenario import Scenario
+from ..io.summary import Summary, plan_summary
+from .runner import run_flowgraph
+
+
+class Generator:
+    """Writes the scenario's number of frames. An interrupted recording ends on a whole frame."""
+
+    def __init__(self, cell: Scenario, ue: str, *, impl: str) -> None:
+        self._cell, self._ue = cell, ue
+        self._transmitter = ue_transmitter(cell, ue, frames=cell.frames, impl=impl)
+        self._frames = 0
+
+    def run_into(
+        self, path: Path, stop: threading.Event, *, force: bool, progress: Callable[[int], None]
+    ) -> Summary:
+        cell, waveform = self._cell, self._cell.waveform
+        description = f"{waveform.scheme} pilot of UE {self._ue}, {waveform.frame_samples} samples a frame"
+        writer = RecordingWriter(path, waveform, description, force=force)
+
+        def keep(frame: int, samples: Complex) -> None:
+            writer.write(samples)
+            self._frames += 1
+
+        top = gr.top_block("generate")
+        top.connect(self._transmitter, FrameSink(np.complex64, waveform.frame_samples, keep))
+        try:
+            run_flowgraph(top, stop, lambda: progress(self._frames))
+        finally:
+            writer.close()
+        return plan_summary(cell, "generate") | {
+            "complete": self._frames == cell.frames,
+            "frames": self._frames,
+            "recording": {"file": str(writer.meta), "offset": 0, "ue": self._ue},
+        }

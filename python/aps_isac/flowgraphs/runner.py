@@ -1,0 +1,63 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Runs a flowgraph to its end, to a failure, or to Ctrl-C."""
+
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from ..blocks.python_block import PythonBlock
+
+_TICK_SECONDS = 0.1
+
+
+@contextmanager
+def deferred_interrupts() -> Iterator[threading.Event]:
+    """Turns Ctrl-C and SIGTERM into an event, so that no file is left half written."""
+    stop = threading.Event()
+    in_main = threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGINT, signal.SIGTERM) if in_main else ()
+    earlier = {number: signal.signal(number, lambda *_: stop.set()) for number in numbers}
+    try:
+        yield stop
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler)
+
+
+@contextmanager
+def _logs_on_stderr() -> Iterator[None]:
+    """GNU Radio logs to standard output, which belongs to the command's answer."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
+
+
+def run_flowgraph(top: Any, stop: threading.Event, tick: Callable[[], None]) -> None:
+    """Call `tick` now and then until `top` ends or `stop` is set. Raises what a block raised."""
+    earlier = set(PythonBlock.failures())
+
+    def failures() -> list[Exception]:
+        return [error for error in PythonBlock.failures() if error not in earlier]
+
+    with _logs_on_stderr():
+        top.start()
+        waiter = threading.Thread(target=top.wait, daemon=True)
+        waiter.start()
+        try:
+            while waiter.is_alive() and not stop.is_set() and not failures():
+                tick()
+                waiter.join(_TICK_SECONDS)
+        finally:
+            top.stop()
+            waiter.join()
+    if failed := failures():
+        raise failed[0]

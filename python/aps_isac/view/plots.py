@@ -1,0 +1,126 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The pictures of a run's last frame."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..dsp.allocation import Allocation
+from ..dsp.arrays import Complex, Real
+from ..dsp.detection import Detection
+from ..dsp.scoring import decibels
+
+_MAX_LABELS = 24
+_MAX_PIXELS = 1024
+_MAP_DEPTH_DB = 60
+_LABEL_LENGTH = 16
+
+
+def _label(name: str) -> str:
+    return name if len(name) <= _LABEL_LENGTH else name[: _LABEL_LENGTH - 1] + "…"
+
+
+def windows(allocation: Allocation, cir: Complex | None) -> Figure:
+    """The delay axis with each UE's window, and its impulse response [ue, delay] inside it."""
+    figure = Figure(figsize=(8.5, 2.9), layout="constrained")
+    axes = figure.subplots()
+    colours = [f"C{position % 10}" for position in range(len(allocation))]
+    spans = [(each.shift - 0.5, each.taps) for each in allocation]
+    axes.broken_barh(spans, (0, 1), transform=axes.get_xaxis_transform(), color=colours, alpha=0.18, lw=0)
+    if cir is not None:
+        taps = [each.taps for each in allocation]
+        delays = np.concatenate([each.shift + np.arange(each.taps) for each in allocation])
+        heights = np.concatenate([np.abs(row[:n]) for row, n in zip(cir, taps, strict=True)])
+        width = np.clip(300 / allocation.waveform.subcarriers, 0.4, 3)
+        axes.vlines(delays, 0, heights, colors=np.repeat(colours, taps), lw=width)
+    if len(allocation) <= _MAX_LABELS:
+        for each in allocation:
+            axes.text(
+                each.shift + (each.taps - 1) / 2,
+                1.02,
+                _label(each.name),
+                transform=axes.get_xaxis_transform(),
+                rotation=45,
+                rotation_mode="anchor",
+                parse_math=False,
+            )
+    axes.set(xlabel="Delay (samples)", ylabel="Magnitude", ylim=(0, None))
+    axes.set_xlim(-0.5, allocation.waveform.subcarriers - 0.5)
+    return figure
+
+
+def responses(allocation: Allocation, cfr: Complex, truth: Complex | None) -> Figure:
+    """The frequency responses [ue, subcarrier] of the first UEs, one panel each."""
+    waveform = allocation.waveform
+    shown = min(len(allocation), 4)
+    columns = min(shown, 2)
+    rows = -(-shown // columns)
+    figure = Figure(figsize=(8.5, 0.6 + 2.1 * rows), layout="constrained")
+    frequency_mhz = waveform.active_k * waveform.spacing_hz / 1e6
+    for position in range(shown):
+        axes = figure.add_subplot(rows, columns, position + 1)
+        if truth is not None:
+            level = decibels(np.abs(truth[position]) ** 2)
+            axes.plot(frequency_mhz, level, color="0.75", lw=4, label="true")
+        level = decibels(np.abs(cfr[position]) ** 2)
+        axes.plot(frequency_mhz, level, color=f"C{position}", lw=1.2, label="estimated")
+        axes.set_title(allocation[position].name, parse_math=False, fontsize="medium")
+        axes.set(xlabel="Frequency from the carrier (MHz)", ylabel="Gain (dB)")
+        if position == 0 and truth is not None:
+            axes.legend(fontsize="small")
+    return figure
+
+
+def _peak_hold(power: Real) -> Real:
+    """A map small enough to draw, in which no peak falls between the pixels."""
+    for axis, size in enumerate(power.shape):
+        starts = np.linspace(0, size, min(size, _MAX_PIXELS // 2), endpoint=False).astype(int)
+        power = np.maximum.reduceat(power, starts, axis=axis)
+    return power
+
+
+def _edges(centres: Real, span: float) -> tuple[float, float]:
+    start = float(centres[0]) - span / centres.size / 2
+    return start, start + span
+
+
+def radar_map(
+    allocation: Allocation,
+    power: Real,
+    detections: Sequence[Detection],
+    truth: Sequence[tuple[float, float]],
+) -> Figure:
+    """A map [velocity, range], with its detections and any true (range, velocity)."""
+    waveform = allocation.waveform
+    rows, columns = power.shape
+    ranges = waveform.range_axis_m(columns * waveform.slots // waveform.subcarriers)
+    velocities = waveform.velocity_axis_mps(rows // waveform.symbols)
+    extent = (
+        *_edges(ranges, waveform.unambiguous_range_m),
+        *_edges(velocities, 2 * waveform.max_velocity_mps),
+    )
+    level = decibels(_peak_hold(power))
+    figure = Figure(figsize=(8.5, 4.2), layout="constrained")
+    axes = figure.subplots()
+    image = axes.imshow(
+        level,
+        origin="lower",
+        extent=extent,
+        aspect="auto",
+        interpolation="nearest",
+        vmin=level.max() - _MAP_DEPTH_DB,
+    )
+    figure.colorbar(image, label="Power (dB)")
+    if waveform.prefix_range_m < extent[1]:
+        axes.axvline(waveform.prefix_range_m, color="w", ls=":", lw=1, label="end of the prefix")
+    if detections:
+        found = np.array(detections)
+        axes.plot(found[:, 0], found[:, 1], "o", mfc="none", mec="w", ms=14, label="detected")
+    if truth:
+        axes.plot(*np.transpose(truth), "+", color="red", ms=7, label="true")
+    axes.set(xlabel="Range (m)", ylabel="Velocity (m/s), positive approaching")
+    axes.set(xlim=extent[:2], ylim=extent[2:])
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc="upper right", facecolor="0.25", labelcolor="w", fontsize="small")
+    return figure

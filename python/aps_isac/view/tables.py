@@ -1,0 +1,106 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A summary as tables of text, for the terminal and the report alike."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from ..io.summary import Summary
+
+SCHEME_NAMES = {
+    "aps": "adaptive phase shift",
+    "ps": "fixed phase shift",
+    "ci": "interleaved comb",
+    "cb": "contiguous block",
+}
+
+
+class Table(NamedTuple):
+    """The first column is text, and the others are figures."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def figure(value: float | None, places: int) -> str:
+    """A number with fixed places and no "-0.0", or a dash for none."""
+    return "-" if value is None else f"{round(value, places) + 0.0:.{places}f}"
+
+
+def ue_table(summary: Summary) -> Table:
+    ues = summary["ues"]
+    scheme = summary["scenario"]["allocation"]["scheme"]
+    columns: dict[str, Any] = {"UE": lambda ue: ue["name"], "Taps": lambda ue: str(ue["taps"])}
+    if scheme in ("aps", "ps"):
+        columns["Window (samples)"] = lambda ue: f"{ue['shift']} to {ue['shift'] + ue['taps'] - 1}"
+    else:
+        columns["Comb" if scheme == "ci" else "Block"] = lambda ue: str(ue["slot"])
+    if "nmse_db" in ues[0]:
+        columns["Error (dB)"] = lambda ue: figure(ue.get("nmse_db"), 1)
+        columns["From noise alone (dB)"] = lambda ue: figure(ue.get("noise_nmse_db"), 1)
+    return Table("Uplink", list(columns), [[cell(ue) for cell in columns.values()] for ue in ues])
+
+
+def scheme_table(summary: Summary) -> Table:
+    total = len(summary["ues"])
+    rows = [
+        [f"{scheme}: {SCHEME_NAMES[scheme]}", f"{count} of {total}"]
+        for scheme, count in summary["fits"].items()
+    ]
+    return Table("The same UEs under each scheme", ["Scheme", "UEs that fit"], rows)
+
+
+def limit_table(summary: Summary) -> Table:
+    limits = summary["limits"]
+    rows = [
+        ["Subcarrier spacing", f"{limits['spacing_hz'] / 1e3:.4g} kHz"],
+        ["Frame", f"{limits['frame_duration_s'] * 1e3:.4g} ms"],
+        ["Range resolution", f"{limits['range_resolution_m']:.2f} m"],
+        ["Range within the prefix", f"{limits['prefix_range_m']:.1f} m"],
+        ["Unambiguous range", f"{limits['unambiguous_range_m']:.1f} m"],
+        ["Velocity resolution", f"{limits['velocity_resolution_mps']:.2f} m/s"],
+        ["Velocity limit, either way", f"{limits['max_velocity_mps']:.1f} m/s"],
+    ]
+    return Table("Resolutions and limits", ["Quantity", "Value"], rows)
+
+
+def target_table(summary: Summary) -> Table:
+    rows = []
+    for target in summary["targets"]:
+        found = target.get("first_found", {})
+        rows.append(
+            [
+                target["ue"],
+                figure(target["range_m"], 1),
+                figure(found.get("range_m"), 1),
+                figure(target["velocity_mps"], 1),
+                figure(found.get("velocity_mps"), 1),
+                figure(found.get("snr_db"), 1),
+                f"{target['frames_found']} of {summary['frames']}",
+            ]
+        )
+    header = ["UE", "True (m)", "Found (m)", "True (m/s)", "Found (m/s)", "SNR (dB)", "Frames"]
+    return Table("Radar targets, as first found", header, rows)
+
+
+def tables(summary: Summary, *, limits: bool) -> Iterator[Table]:
+    yield ue_table(summary)
+    yield scheme_table(summary)
+    if summary.get("targets"):
+        yield target_table(summary)
+    if limits:
+        yield limit_table(summary)
+
+
+def outcome(summary: Summary) -> str:
+    """A run in one sentence."""
+    parts = [f"{counted(summary['frames'], 'frame')}, {summary['frames_dropped']:,} dropped"]
+    if summary["detections"] or summary.get("targets") or summary.get("recording", {}).get("ue"):
+        parts.append(counted(summary["detections"], "detection"))
+        if "false_detections" in summary:
+            parts[-1] += f", {summary['false_detections']:,} of them false"
+    return "; ".join(parts) + ("." if summary["complete"] else ". Stopped before the end.")
