@@ -1,0 +1,46 @@
+id: aps_isac_allocation
+label: Allocation
+category: '[APS-ISAC]'
+flags: [show_id, python]
+
+parameters:
+-   id: waveform
+    label: Waveform
+    dtype: raw
+    default: waveform
+    hide: part
+-   id: taps
+    label: Taps of each UE
+    dtype: raw
+    default: "{'car': 6, 'bus': 14}"
+-   id: guard
+    label: Guard (samples)
+    dtype: int
+    default: '0'
+-   id: may_wait
+    label: UEs may wait
+    dtype: bool
+    default: 'False'
+    hide: part
+
+value: >-
+    ${ aps_isac.allocate(waveform, taps, guard=guard) }
+
+asserts:
+- ${ len(taps) >= 1 }
+- ${ guard >= 0 }
+- ${ may_wait or not aps_isac.allocate(waveform, taps, guard=guard).refused }
+
+templates:
+    imports: from gnuradio import aps_isac
+    var_make: |-
+        self.${id} = ${id} = aps_isac.allocate(${waveform}, ${taps}, guard=${guard})
+
+documentation: |-
+    A cell without a scenario file: gives each UE its window, comb or block, in order. With the ID cell, the other blocks take cell['car'] or cell[0] for one UE.
+
+    Taps of each UE: channel lengths in samples, as a dictionary by name or as a list.
+    Guard: empty samples after each window under the adaptive shift.
+    UEs may wait: if true, a UE that does not fit is no error, but stays silent until an Allocator admits it. cell.refused gives the reasons.
+
+file_format: 1

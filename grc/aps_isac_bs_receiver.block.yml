@@ -1,0 +1,62 @@
+id: aps_isac_bs_receiver
+label: BS Receiver
+category: '[APS-ISAC]'
+flags: [python]
+
+parameters:
+-   id: cell
+    label: Cell
+    dtype: raw
+    default: cell
+-   id: output
+    label: Output
+    dtype: enum
+    default: cir
+    options: [cir, cfr, frame]
+    option_labels: [CIR each symbol, CFR each symbol, CFR each frame]
+-   id: max_taps
+    label: CIR length (0 for longest)
+    dtype: int
+    default: '0'
+    hide: ${ 'part' if output == 'cir' else 'all' }
+-   id: impl
+    label: Implementation
+    dtype: enum
+    default: cpp
+    options: [cpp, python]
+    option_labels: [C++, Python]
+    hide: part
+
+inputs:
+-   label: in
+    domain: stream
+    dtype: complex
+-   id: assign
+    domain: message
+    optional: true
+
+outputs:
+-   label: out
+    domain: stream
+    dtype: complex
+    vlen: ${ (max_taps or max([1] + [ue.taps for ue in getattr(cell, 'allocation', cell)])) if output == 'cir' else cell.waveform.active_count }
+
+asserts:
+- ${ 0 <= max_taps <= cell.waveform.cp }
+
+templates:
+    imports: from gnuradio import aps_isac
+    make: |-
+        aps_isac.bs_receiver(${cell}, output='${output}', max_taps=${max_taps} or None, impl='${impl}')
+
+documentation: |-
+    The base station: every UE's impulse or frequency response.
+
+    Cell: the ID of an Allocation or a Scenario block.
+    CIR length: in samples. Raise it if a reassignment may bring a window longer than the first ones.
+
+    in: samples. A frame_start tag starts a frame; without one, the first sample does.
+    out: one vector a UE, in order, for each symbol or frame. Deinterleave gives each UE a port; Keep M in N picks one. What is unknown is NaN.
+    assign: a dictionary {frame, ues: [{name, shift, taps, slot}, ...]}, which holds from the start of that frame.
+
+file_format: 1

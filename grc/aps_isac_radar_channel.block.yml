@@ -1,0 +1,51 @@
+id: aps_isac_radar_channel
+label: Radar Channel
+category: '[APS-ISAC]'
+flags: [python]
+
+parameters:
+-   id: waveform
+    label: Waveform
+    dtype: raw
+    default: waveform
+    hide: part
+-   id: targets
+    label: Targets (m, m/s)
+    dtype: raw
+    default: '[(200, -40), (400, 0), (600, 40)]'
+-   id: snr_db
+    label: SNR (dB)
+    dtype: real
+    default: '10'
+-   id: seed
+    label: Seed
+    dtype: int
+    default: '0'
+    hide: part
+
+inputs:
+-   label: in
+    domain: stream
+    dtype: complex
+
+outputs:
+-   label: out
+    domain: stream
+    dtype: complex
+
+asserts:
+- ${ len(targets) <= 1000 }
+- ${ seed >= 0 }
+
+templates:
+    imports: from gnuradio import aps_isac
+    make: |-
+        aps_isac.radar_channel(${waveform}, ${targets}, snr_db=${snr_db}, seed=${seed})
+
+documentation: |-
+    Simulates a UE's echoes: point targets with fractional delay and sample-by-sample Doppler, which move from frame to frame, and noise.
+
+    Targets: pairs of range and velocity, positive approaching, with unit gain; or aps_isac.Target(200, -40, gain_db=-10). Beyond waveform.prefix_range_m an echo loses power, and beyond waveform.max_velocity_mps its velocity wraps round.
+    SNR: of an echo at unit gain, on one subcarrier; float('inf') for no noise.
+
+file_format: 1

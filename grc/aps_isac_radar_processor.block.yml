@@ -1,0 +1,106 @@
+id: aps_isac_radar_processor
+label: Radar Processor
+category: '[APS-ISAC]'
+flags: [python]
+
+parameters:
+-   id: waveform
+    label: Waveform
+    dtype: raw
+    default: waveform
+    hide: part
+-   id: assignment
+    label: Assignment
+    dtype: raw
+    default: cell[0]
+-   id: window
+    label: Window
+    dtype: enum
+    default: hann
+    options: [hann, rectangular, hamming, blackman, blackman-harris]
+    option_labels: [Hann, Rectangular, Hamming, Blackman, Blackman-Harris]
+-   id: range_padding
+    label: Range bins a cell
+    dtype: int
+    default: '1'
+    hide: part
+-   id: velocity_padding
+    label: Velocity bins a cell
+    dtype: int
+    default: '1'
+    hide: part
+-   id: detector
+    label: Detector
+    dtype: enum
+    default: cfar
+    options: [cfar, threshold]
+    option_labels: [CA-CFAR, Fixed threshold]
+-   id: pfa
+    label: False alarms a cell
+    dtype: real
+    default: '1e-8'
+    hide: ${ 'none' if detector == 'cfar' else 'all' }
+-   id: threshold_db
+    label: Threshold over noise (dB)
+    dtype: real
+    default: '15'
+    hide: ${ 'all' if detector == 'cfar' else 'none' }
+-   id: impl
+    label: Implementation
+    dtype: enum
+    default: cpp
+    options: [cpp, python]
+    option_labels: [C++, Python]
+    hide: part
+
+inputs:
+-   label: in
+    domain: stream
+    dtype: complex
+-   id: assign
+    domain: message
+    optional: true
+
+outputs:
+-   label: map
+    domain: stream
+    dtype: float
+    vlen: ${ len(waveform.range_axis_m(range_padding)) }
+    optional: true
+-   id: detections
+    domain: message
+    optional: true
+
+asserts:
+- ${ 0 <= assignment.taps <= waveform.cp }
+- ${ 0 <= assignment.slot < waveform.slots }
+- ${ 1 <= range_padding <= 16 }
+- ${ 1 <= velocity_padding <= 16 }
+- ${ 0 < pfa <= 0.5 }
+- ${ 0 <= threshold_db <= 120 }
+
+templates:
+    imports: from gnuradio import aps_isac
+    make: |-
+        aps_isac.radar_processor(
+            ${waveform},
+            ${assignment},
+            window='${window}',
+            range_padding=${range_padding},
+            velocity_padding=${velocity_padding},
+            detector='${detector}',
+            pfa=${pfa},
+            threshold_db=${threshold_db},
+            impl='${impl}')
+
+documentation: |-
+    A range-velocity map and detections, from the echoes of a UE's own pilot.
+
+    Assignment: one UE of an Allocation block, such as cell['car'], or aps_isac.Assignment('car', shift=2.5).
+
+    in: the UE's received samples. A frame_start tag starts a frame; without one, the first sample does.
+    map: linear power, one vector over waveform.range_axis_m() for each velocity in waveform.velocity_axis_mps(). Both take the bins a cell as an argument.
+    detections: one dictionary a frame, whose range_m, velocity_mps and snr_db have one entry a target. Positive velocity is approaching.
+    assign: a dictionary {frame, ues: [{name, shift, taps, slot}, ...]}, which holds from the start of that frame. Give it the same messages as the transmitter.
+
+file_format: 1

@@ -1,0 +1,116 @@
+id: aps_isac_ue_radar
+label: UE Radar
+category: '[APS-ISAC]'
+flags: [python]
+
+parameters:
+-   id: cell
+    label: Cell
+    dtype: raw
+    default: cell
+-   id: ue
+    label: UE (name or position)
+    dtype: raw
+    default: '0'
+-   id: settings
+    label: Settings
+    dtype: enum
+    default: cell
+    options: [cell, own]
+    option_labels: [The cell's, These]
+    hide: part
+-   id: window
+    label: Window
+    dtype: enum
+    default: hann
+    options: [hann, rectangular, hamming, blackman, blackman-harris]
+    option_labels: [Hann, Rectangular, Hamming, Blackman, Blackman-Harris]
+    hide: ${ 'all' if settings == 'cell' else 'none' }
+-   id: range_padding
+    label: Range bins a cell
+    dtype: int
+    default: '1'
+    hide: ${ 'all' if settings == 'cell' else 'part' }
+-   id: velocity_padding
+    label: Velocity bins a cell
+    dtype: int
+    default: '1'
+    hide: ${ 'all' if settings == 'cell' else 'part' }
+-   id: detector
+    label: Detector
+    dtype: enum
+    default: cfar
+    options: [cfar, threshold]
+    option_labels: [CA-CFAR, Fixed threshold]
+    hide: ${ 'all' if settings == 'cell' else 'none' }
+-   id: pfa
+    label: False alarms a cell
+    dtype: real
+    default: '1e-8'
+    hide: ${ 'all' if settings == 'cell' else 'none' if detector == 'cfar' else 'all' }
+-   id: threshold_db
+    label: Threshold over noise (dB)
+    dtype: real
+    default: '15'
+    hide: ${ 'all' if settings == 'cell' else 'all' if detector == 'cfar' else 'none' }
+-   id: impl
+    label: Implementation
+    dtype: enum
+    default: cpp
+    options: [cpp, python]
+    option_labels: [C++, Python]
+    hide: part
+
+inputs:
+-   label: in
+    domain: stream
+    dtype: complex
+-   id: assign
+    domain: message
+    optional: true
+
+outputs:
+-   label: map
+    domain: stream
+    dtype: float
+    vlen: ${ len(cell.waveform.range_axis_m(range_padding if settings == 'own' else cell.radar.range_padding if hasattr(cell, 'radar') else 1)) }
+    optional: true
+-   id: detections
+    domain: message
+    optional: true
+
+asserts:
+- ${ getattr(cell, 'allocation', cell)[ue].name }
+- ${ 1 <= range_padding <= 16 }
+- ${ 1 <= velocity_padding <= 16 }
+- ${ 0 < pfa <= 0.5 }
+- ${ 0 <= threshold_db <= 120 }
+
+templates:
+    imports: from gnuradio import aps_isac
+    make: |-
+        aps_isac.ue_radar(
+            ${cell},
+            ${ue},
+        % if settings == 'own':
+            window='${window}',
+            range_padding=${range_padding},
+            velocity_padding=${velocity_padding},
+            detector='${detector}',
+            pfa=${pfa},
+            threshold_db=${threshold_db},
+        % endif
+            impl='${impl}')
+
+documentation: |-
+    One UE's radar: a range-velocity map and detections.
+
+    Cell: the ID of an Allocation or a Scenario block. A scenario brings its own radar settings, and an allocation the defaults.
+    UE: a name in quotes, or a position from 0.
+
+    in: the UE's received samples. A frame_start tag starts a frame; without one, the first sample does.
+    map: linear power, one vector over waveform.range_axis_m() for each velocity in waveform.velocity_axis_mps(). Both take the bins a cell as an argument.
+    detections: one dictionary a frame, whose range_m, velocity_mps and snr_db have one entry a target. Positive velocity is approaching.
+    assign: a dictionary {frame, ues: [{name, shift, taps, slot}, ...]}, which holds from the start of that frame. Give it the same messages as the transmitter.
+
+file_format: 1

@@ -1,0 +1,56 @@
+id: aps_isac_ue_transmitter
+label: UE Transmitter
+category: '[APS-ISAC]'
+flags: [python]
+
+parameters:
+-   id: cell
+    label: Cell
+    dtype: raw
+    default: cell
+-   id: ue
+    label: UE (name or position)
+    dtype: raw
+    default: '0'
+-   id: frames
+    label: Frames (0 for no end)
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if frames else 'part' }
+-   id: impl
+    label: Implementation
+    dtype: enum
+    default: cpp
+    options: [cpp, python]
+    option_labels: [C++, Python]
+    hide: part
+
+inputs:
+-   id: assign
+    domain: message
+    optional: true
+
+outputs:
+-   label: out
+    domain: stream
+    dtype: complex
+
+asserts:
+- ${ getattr(cell, 'allocation', cell)[ue].name }
+- ${ frames >= 0 }
+
+templates:
+    imports: from gnuradio import aps_isac
+    make: |-
+        aps_isac.ue_transmitter(${cell}, ${ue}, frames=${frames}, impl='${impl}')
+
+documentation: |-
+    One UE's samples: Pilot Inserter, Phase Shift Mapper, IFFT and Prefix.
+
+    Cell: the ID of an Allocation or a Scenario block.
+    UE: a name in quotes, or a position from 0.
+
+    out: samples at unit power on each used subcarrier, with frame_start tags. Scale them down for a radio.
+    assign: a dictionary {frame, ues: [{name, shift, taps, slot}, ...]}, which holds from the start of that frame.
+
+file_format: 1

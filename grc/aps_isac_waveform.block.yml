@@ -1,0 +1,105 @@
+id: aps_isac_waveform
+label: Waveform
+category: '[APS-ISAC]'
+flags: [show_id, python]
+
+parameters:
+-   id: subcarriers
+    label: Subcarriers
+    dtype: int
+    default: '128'
+-   id: active
+    label: Active (0 for all)
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if active else 'part' }
+-   id: cp
+    label: Prefix (samples)
+    dtype: int
+    default: '32'
+-   id: symbols
+    label: Symbols a frame
+    dtype: int
+    default: '64'
+-   id: sample_rate
+    label: Sample rate (S/s)
+    dtype: real
+    default: '7.68e6'
+-   id: carrier
+    label: Carrier (Hz)
+    dtype: real
+    default: '24e9'
+-   id: pilot
+    label: Pilot
+    dtype: enum
+    default: gold
+    options: [gold, zadoff-chu]
+    option_labels: [Gold QPSK, Zadoff-Chu]
+-   id: c_init
+    label: Gold c_init
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if pilot == 'gold' else 'all' }
+-   id: root
+    label: Zadoff-Chu root
+    dtype: int
+    default: '1'
+    hide: ${ 'all' if pilot == 'gold' else 'part' }
+-   id: scheme
+    label: Scheme
+    dtype: enum
+    default: aps
+    options: [aps, ps, ci, cb]
+    option_labels: [Adaptive shift, Fixed shift, Interleaved comb, Contiguous block]
+-   id: ratio
+    label: Share of the band
+    dtype: real
+    default: 1/4
+    hide: ${ 'none' if scheme in ('ci', 'cb') else 'all' }
+-   id: power_constraint
+    label: Power constraint
+    dtype: bool
+    default: 'True'
+    hide: ${ 'none' if scheme in ('ci', 'cb') else 'all' }
+
+value: >-
+    ${ aps_isac.Waveform(subcarriers=subcarriers, active=active or None, cp=cp, symbols=symbols,
+    sample_rate=sample_rate, carrier=carrier, pilot=str(pilot), c_init=c_init, root=root,
+    scheme=str(scheme), ratio=ratio, power_constraint=power_constraint) }
+
+asserts:
+- ${ 2 <= subcarriers <= 32768 }
+- ${ 1 <= cp <= subcarriers }
+- ${ symbols >= 1 }
+- ${ sample_rate > 0 }
+- ${ carrier > 0 }
+- ${ active == subcarriers or (0 <= active < subcarriers and active % 2 == 0) }
+- ${ 0 < ratio <= 1 }
+
+templates:
+    imports: from gnuradio import aps_isac
+    var_make: |-
+        self.${id} = ${id} = aps_isac.Waveform(
+            subcarriers=${subcarriers},
+            active=${active} or None,
+            cp=${cp},
+            symbols=${symbols},
+            sample_rate=${sample_rate},
+            carrier=${carrier},
+            pilot='${pilot}',
+            c_init=${c_init},
+            root=${root},
+            scheme='${scheme}',
+            ratio=${ratio},
+            power_constraint=${power_constraint})
+
+documentation: |-
+    The one description of the signal. The other blocks name its ID, and take every size and axis from it.
+
+    Prefix: must cover every uplink channel, and the round trip to the furthest target.
+    Active: fewer than all leaves the edges and DC empty.
+    Share of the band: 1/2, 1/3, ... for a comb or a block. Without the power constraint, a UE puts the whole band's power in its share.
+
+    In expressions, use for example waveform.frame_samples, waveform.range_resolution_m, waveform.max_velocity_mps or waveform.range_axis_m().
+
+file_format: 1
