@@ -14,7 +14,8 @@ const pmt::pmt_t& frame_start_key()
 std::int64_t frame_number(const pmt::pmt_t& value)
 {
     constexpr std::uint64_t last_frame = std::uint64_t{ 1 } << 62;
-    const bool is_count = pmt::is_uint64(value) || (pmt::is_integer(value) && pmt::to_long(value) >= 0);
+    const bool is_count =
+        pmt::is_uint64(value) || (pmt::is_integer(value) && pmt::to_long(value) >= 0);
     if (is_count && pmt::to_uint64(value) <= last_frame) {
         return static_cast<std::int64_t>(pmt::to_uint64(value));
     }
@@ -34,7 +35,8 @@ int frame_clock::span(std::uint64_t offset, int available)
         restart(d_tags.back().value);
     }
     if (!d_tags.empty()) {
-        available = static_cast<int>(std::min<std::uint64_t>(available, d_tags.back().offset - offset));
+        available =
+            static_cast<int>(std::min<std::uint64_t>(available, d_tags.back().offset - offset));
     }
     return std::min(available, d_frame_items - d_position);
 }

@@ -83,7 +83,8 @@ std::vector<schedule::change> schedule::parse(const pmt::pmt_t& entries) const
     dsp::require(is_tuple || pmt::is_vector(entries), "'ues' must be a list");
     std::vector<change> changes;
     for (std::size_t i = 0; i < pmt::length(entries); ++i) {
-        const pmt::pmt_t entry = is_tuple ? pmt::tuple_ref(entries, i) : pmt::vector_ref(entries, i);
+        const pmt::pmt_t entry =
+            is_tuple ? pmt::tuple_ref(entries, i) : pmt::vector_ref(entries, i);
         const pmt::pmt_t name = field(entry, "name");
         dsp::require(pmt::is_symbol(name), "each UE needs a 'name'");
         const auto own = d_positions.find(pmt::symbol_to_string(name));

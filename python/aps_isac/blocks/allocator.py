@@ -25,7 +25,9 @@ def frames_in_flight(waveform: Waveform) -> int:
     # The prefixer's buffer, the channel's, and two for blocks that a user puts between them.
     samples = 4 * max(BUFFER_BYTES // gr.sizeof_gr_complex, 2 * waveform.symbol_samples)
     held_by_channel = 2
-    return math.ceil(symbols / waveform.symbols + samples / waveform.frame_samples) + held_by_channel
+    return (
+        math.ceil(symbols / waveform.symbols + samples / waveform.frame_samples) + held_by_channel
+    )
 
 
 class allocator(PythonBlock):

@@ -64,23 +64,22 @@ class _CirSeparator(FramedBlock):
     ) -> None:
         self._width = max_taps if output == "cir" else waveform.active_count
         per_ue = waveform.cp if output == "cir" and waveform.shares_band else waveform.subcarriers
-        per_symbol = waveform.subcarriers + (0 if output == "frame" else len(ues) * per_ue)
+        # An average is taken over its frame at once, so that its rounding is always the same.
+        averaged = waveform.symbols if output == "frame" else 1
         super().__init__(
             "cir_separator",
             [np.complex64],
             [vector(np.complex64, self._width)],
-            unit_items=waveform.symbol_samples,
-            frame_units=waveform.symbols,
-            batch_units=max(1, _BATCH_VALUES // per_symbol),
+            unit_items=averaged * waveform.symbol_samples,
+            frame_units=waveform.symbols // averaged,
+            batch_units=max(1, _BATCH_VALUES // (waveform.subcarriers + len(ues) * per_ue)),
         )
-        self._symbols = waveform.symbols
+        self._symbol_samples = waveform.symbol_samples
         self._output = output
         self._schedule = Schedule(self, waveform, ues)
         self._separator = Separator(waveform, ues)
-        self._sum = np.zeros((1, waveform.subcarriers), np.complex128)
 
     def begin_frame(self, frame: int) -> None:
-        self._sum[:] = 0
         if not self._schedule.begin_frame(frame):
             return
         if count := len(self._separator.assign(self._schedule.ues)):
@@ -91,13 +90,10 @@ class _CirSeparator(FramedBlock):
         if self._output == "cir" and _longest(self._schedule.ues) > self._width:
             self.warn(f"from frame {frame}, a CIR is cut to max_taps = {self._width}")
 
-    def process(self, frame: int, first: int, units: Items) -> Complex | None:
-        ratio = self._separator.divide(units[0], first)
+    def process(self, frame: int, first: int, units: Items) -> Complex:
+        ratio = self._separator.divide(units[0].reshape(-1, self._symbol_samples), first)
         if self._output == "cir":
             return self._separator.cir(ratio, self._width).reshape(-1, self._width)
         if self._output == "frame":
-            self._sum += ratio.sum(axis=0)
-            if first + len(ratio) < self._symbols:
-                return None
-            ratio = (self._sum / self._symbols).astype(np.complex64)
+            ratio = ratio.mean(axis=0, dtype=complex, keepdims=True).astype(np.complex64)
         return self._separator.cfr(ratio).reshape(-1, self._width)

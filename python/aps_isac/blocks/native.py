@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The way from the Python descriptions to the C++ blocks."""
 
+import importlib
 from typing import Any
 
 from ..dsp import checks
@@ -9,8 +10,7 @@ from ..dsp.radar import RadarSettings, band_taper, taper
 from ..dsp.thresholds import design_thresholds
 from ..dsp.waveform import Waveform
 
-from .. import _native as module  # type: ignore[attr-defined]  # isort: skip
-
+module: Any = importlib.import_module(".._native", __package__)
 IMPLEMENTATIONS = ("cpp", "python")
 
 

@@ -23,4 +23,5 @@ class ofdm_modulator(gr.hier_block2):
         )
         ifft = fft.fft_vcc(size, False, [1 / math.sqrt(size)] * size, True)
         prefixer = digital.ofdm_cyclic_prefixer(size, waveform.symbol_samples, 0, "")
+        prefixer.set_tag_propagation_policy(gr.TPP_DONT)  # it copies the tags itself
         self.connect(self, with_buffer(ifft), with_buffer(prefixer), self)

@@ -52,5 +52,7 @@ class Schedule:
         if len(self._waiting) == MAX_WAITING:
             raise InputError(f"{MAX_WAITING} messages are already waiting")
         if frame <= self._begun:
-            self._warn(f"the assignment for frame {frame} is late and holds from frame {self._begun + 1}")
+            self._warn(
+                f"the assignment for frame {frame} is late and holds from frame {self._begun + 1}"
+            )
         bisect.insort_right(self._waiting, (frame, entries), key=lambda waiting: waiting[0])

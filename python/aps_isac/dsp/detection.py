@@ -71,7 +71,9 @@ class Detector:
     def __call__(self, power: Real) -> list[Detection]:
         """The targets in a finite map [velocity, range], strongest first."""
         floor = noise_floor(power)
-        return [self._measure(power, row, column, floor) for row, column in self.cells(power, floor)]
+        return [
+            self._measure(power, row, column, floor) for row, column in self.cells(power, floor)
+        ]
 
     def cells(self, power: Real, floor: float) -> list[tuple[int, int]]:
         """The (row, column) of each target's peak."""
@@ -94,7 +96,9 @@ class Detector:
             if len(found) == MAX_DETECTIONS:
                 break
             rows, columns = (peaks - peak).T
-            across = design.sidelobes[1][columns] + design.smear[0][peak[0]] * design.smear[1][columns]
+            across = (
+                design.sidelobes[1][columns] + design.smear[0][peak[0]] * design.smear[1][columns]
+            )
             sidelobes += amplitudes[index] * design.sidelobes[0][rows] * across
             box = [
                 np.arange(centre - reach, centre + reach + 1) % size

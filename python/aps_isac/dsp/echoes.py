@@ -55,12 +55,7 @@ class EchoChannel:
     """
 
     def __init__(
-        self,
-        waveform: Waveform,
-        targets: Sequence[Target],
-        *,
-        snr_db: float,
-        seed: int
+        self, waveform: Waveform, targets: Sequence[Target], *, snr_db: float, seed: int
     ) -> None:
         checks.whole("the number of targets", len(targets), 0, MAX_TARGETS)
         self._waveform = waveform

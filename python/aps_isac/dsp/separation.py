@@ -42,7 +42,7 @@ class Separator:
         return found
 
     def divide(self, symbols: Complex, first: int = 0) -> Complex:
-        """Y / X as [symbol, FFT bin], from samples [symbol, N + cp] that start at symbol `first`."""
+        """Y / X as [symbol, FFT bin], from samples [symbol, N + cp] from symbol `first` on."""
         ratio = ofdm.demodulate(self._waveform, symbols)
         ratio *= self._reference[first : first + len(symbols)]
         return ratio
@@ -77,7 +77,7 @@ class Separator:
             own = scipy.fft.ifft(ratio[:, None] * self._owned)[..., : self._inside.shape[1]]
             windows = own * (waveform.subcarriers / _tones(waveform))
         windows *= self._inside
-        return windows
+        return np.asarray(windows)
 
 
 def _tones(waveform: Waveform) -> int:

@@ -29,7 +29,9 @@ class Generator:
         self, path: Path, stop: threading.Event, *, force: bool, progress: Callable[[int], None]
     ) -> Summary:
         cell, waveform = self._cell, self._cell.waveform
-        description = f"{waveform.scheme} pilot of UE {self._ue}, {waveform.frame_samples} samples a frame"
+        description = (
+            f"{waveform.scheme} pilot of UE {self._ue}, {waveform.frame_samples} samples a frame"
+        )
         writer = RecordingWriter(path, waveform, description, force=force)
 
         def keep(frame: int, samples: Complex) -> None:

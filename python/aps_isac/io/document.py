@@ -36,7 +36,13 @@ KEYS: dict[str, dict[str, str | None]] = {
         "c_init": "",
         "root": "",
     },
-    "allocation": {"scheme": None, "ratio": "", "power_constraint": None, "guard": "", "cover": None},
+    "allocation": {
+        "scheme": None,
+        "ratio": "",
+        "power_constraint": None,
+        "guard": "",
+        "cover": None,
+    },
     "bs": {"snr_db": "dB", "estimator": None},
     "radar": {
         "snr_db": "dB",

@@ -47,7 +47,9 @@ class Recording:
         with np.errstate(over="ignore"):
             values = parts.astype(np.float32, copy=False)
         if self.part.kind != "f":
-            values = values / np.float32(2 ** (8 * self.part.itemsize - 1)) - (self.part.kind == "u")
+            values = values / np.float32(2 ** (8 * self.part.itemsize - 1)) - (
+                self.part.kind == "u"
+            )
         return values.view(np.complex64)
 
 
@@ -72,8 +74,10 @@ def open_recording(path: Path, waveform: Waveform) -> Recording:
         raise InputError(f"{meta}: core:num_channels is not 1; extract one channel first")
     first_header, *later_headers = [each.get("core:header_bytes", 0) for each in captures] or [0]
     trailer = fields.get("core:trailing_bytes", 0)
-    if any(later_headers) or not all(type(n) is int and n >= 0 for n in (first_header, trailer)):
-        raise InputError(f"{meta}: only one count of core:header_bytes, at the start, can be read")
+    if not all(type(n) is int and n >= 0 for n in (first_header, trailer)):
+        raise InputError(f"{meta}: core:header_bytes and core:trailing_bytes must be counts")
+    if any(later_headers):
+        raise InputError(f"{meta}: only the first capture may have core:header_bytes")
     if isinstance(dataset := fields.get("core:dataset"), str) and not data.exists():
         data = meta.parent / Path(dataset).name
     return _recording(data, _part_type(meta, fields.get("core:datatype")), first_header, trailer)

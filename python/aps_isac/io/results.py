@@ -2,6 +2,7 @@
 """A run's folder of results, written as they come."""
 
 import csv
+import io
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -24,13 +25,41 @@ _FLUSH_SECONDS = 0.5
 _CHUNK_BYTES = 2**18
 
 
+class _GuardedFile(io.FileIO):
+    """Hides a failed write from HDF5, which would crash on it, until `check` raises it."""
+
+    _failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        left = memoryview(data).cast("B")
+        size = len(left)
+        try:
+            while left and not self._failure:
+                left = left[super().write(left) :]
+        except OSError as error:
+            self._failure = error
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return 0 if self._failure else super().truncate(size)
+        except OSError as error:
+            self._failure = error
+            return 0
+
+    def check(self) -> None:
+        if self._failure:
+            raise OSError(self._failure.errno, self._failure.strerror, str(self.name))
+
+
 class _CsiFile:
     """Appends to `csi.h5` a chunk at a time, since each write to HDF5 has a high fixed cost."""
 
     def __init__(self, path: Path, cell: Scenario) -> None:
         self._waveform = waveform = cell.waveform
         self._taps = max(ue.taps for ue in cell.ues)
-        self._file = h5py.File(path, "x", rdcc_nbytes=0)
+        self._guard = _GuardedFile(path, "x+")
+        self._file = h5py.File(self._guard, "w", rdcc_nbytes=0)
         self._file.attrs["format"] = FORMAT
         self._file.attrs["sample_rate_hz"] = waveform.sample_rate
         self._file.attrs["spacing_hz"] = waveform.spacing_hz
@@ -72,12 +101,15 @@ class _CsiFile:
     def flush(self) -> None:
         self._write()
         self._file.flush()
+        self._guard.check()
 
     def close(self) -> None:
         try:
             self._write()
         finally:
             self._file.close()
+            self._guard.close()
+        self._guard.check()
 
 
 class ResultFolder:

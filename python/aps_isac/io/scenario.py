@@ -107,7 +107,10 @@ class Scenario:
     def to_dict(self) -> Table:
         """Every setting with its default filled in, fit for JSON and for `from_dict`."""
         waveform = self.waveform
-        fields = asdict(waveform) | {"active": waveform.active_count, "guard": self.allocation.guard}
+        fields = asdict(waveform) | {
+            "active": waveform.active_count,
+            "guard": self.allocation.guard,
+        }
         fields |= {"cover": False} | ({} if waveform.shares_band else {"ratio": 1 / waveform.slots})
         signal, sharing = (
             {key: fields[key] for key in KEYS[kind] if fields[key] is not None}
@@ -120,9 +123,16 @@ class Scenario:
             "waveform": signal,
             "allocation": sharing,
             "bs": {"snr_db": _finite(self.bs_snr_db), "estimator": self.estimator},
-            "radar": {"snr_db": _finite(self.radar_snr_db), **asdict(self.radar), "clutter": "none"},
+            "radar": {
+                "snr_db": _finite(self.radar_snr_db),
+                **asdict(self.radar),
+                "clutter": "none",
+            },
             "ue": [_ue_table(ue) for ue in self.ues],
-            "virtual": {"loop_delay": self.loop_delay, "overflows": list(map(list, self.overflows))},
+            "virtual": {
+                "loop_delay": self.loop_delay,
+                "overflows": list(map(list, self.overflows)),
+            },
         }
 
 

@@ -27,7 +27,9 @@ def windows(allocation: Allocation, cir: Complex | None) -> Figure:
     axes = figure.subplots()
     colours = [f"C{position % 10}" for position in range(len(allocation))]
     spans = [(each.shift - 0.5, each.taps) for each in allocation]
-    axes.broken_barh(spans, (0, 1), transform=axes.get_xaxis_transform(), color=colours, alpha=0.18, lw=0)
+    axes.broken_barh(
+        spans, (0, 1), transform=axes.get_xaxis_transform(), color=colours, alpha=0.18, lw=0
+    )
     if cir is not None:
         taps = [each.taps for each in allocation]
         delays = np.concatenate([each.shift + np.arange(each.taps) for each in allocation])
