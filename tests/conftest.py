@@ -1,0 +1,93 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+import contextlib
+import io
+import json
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+from gnuradio.aps_isac.cli import main
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=40,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+CELL = """
+seed = 3
+frames = 4
+
+[waveform]
+subcarriers = 128
+cp = 32
+symbols = 64
+sample_rate = 7.68e6
+carrier = 24e9
+
+[[ue]]
+name = "bus"
+taps = 14
+
+[[ue]]
+name = "car"
+taps = 6
+[[ue.target]]
+range = 200
+velocity = -40
+[[ue.target]]
+range = 600
+velocity = 40
+"""
+
+
+@pytest.fixture(params=["cpp", "python"])
+def impl(request):
+    return request.param
+
+
+@pytest.fixture
+def data():
+    folder = os.environ.get("APS_ISAC_TEST_DATA")
+    if not folder:
+        pytest.skip("APS_ISAC_TEST_DATA does not name the folder of public vectors")
+    return Path(folder)
+
+
+@pytest.fixture
+def cell_file(tmp_path, monkeypatch):
+    """A small scenario in the working folder, which is otherwise empty."""
+    monkeypatch.chdir(tmp_path)
+    path = Path("cell.toml")
+    path.write_text(CELL)
+    return path
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def command():
+    """Runs aps-isac in this process, with --set for each keyword such as bs__snr_db."""
+
+    def call(*arguments, **settings):
+        sets = [f"--set={key.replace('__', '.')}={value}" for key, value in settings.items()]
+        out, err = io.StringIO(), io.StringIO()
+        with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+            status = main([*map(str, arguments), *sets])
+        return Outcome(status, out.getvalue(), err.getvalue())
+
+    return call

@@ -1,0 +1,44 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The manual's examples run, and its tables are whole."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from gnuradio.aps_isac.io.document import KEYS
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def snippets(page):
+    return re.findall(r"```(sh|python)\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", ["docs/blocks.md", "docs/commands.md", "docs/scenario.md"])
+def test_a_pages_examples_run_in_order(page, tmp_path, monkeypatch, command, capsys):
+    monkeypatch.chdir(tmp_path)
+    examples = snippets(page)
+    assert examples
+    if "aps-isac init" not in str(examples):
+        command("init", "cell.toml")
+    for language, text in examples:
+        if language == "sh":
+            for line in text.splitlines():
+                assert command(*shlex.split(line)[1:]).status == 0, line
+        else:
+            exec(text, {})
+            assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*\)  # (.*)", text)
+
+
+def test_every_scenario_key_is_documented():
+    text = (ROOT / "docs/scenario.md").read_text("utf-8")
+    for key in (key for table in KEYS.values() for key in table):
+        assert re.search(rf"`\[*(ue\.)?{key}\]*`", text), key
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text("utf-8"))
+    assert [link for link in links if not (page.parent / link).exists()] == []
