@@ -17,6 +17,11 @@ parameters:
     label: Prefix (samples)
     dtype: int
     default: '32'
+-   id: rolloff
+    label: Roll-off (samples)
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if rolloff else 'part' }
 -   id: symbols
     label: Symbols a frame
     dtype: int
@@ -65,11 +70,12 @@ parameters:
 value: >-
     ${ aps_isac.Waveform(subcarriers=subcarriers, active=active or None, cp=cp, symbols=symbols,
     sample_rate=sample_rate, carrier=carrier, pilot=str(pilot), c_init=c_init, root=root,
-    scheme=str(scheme), ratio=ratio, power_constraint=power_constraint) }
+    rolloff=rolloff, scheme=str(scheme), ratio=ratio, power_constraint=power_constraint) }
 
 asserts:
 - ${ 2 <= subcarriers <= 32768 }
 - ${ 1 <= cp <= subcarriers }
+- ${ 0 <= rolloff < cp }
 - ${ symbols >= 1 }
 - ${ sample_rate > 0 }
 - ${ carrier > 0 }
@@ -83,6 +89,7 @@ templates:
             subcarriers=${subcarriers},
             active=${active} or None,
             cp=${cp},
+            rolloff=${rolloff},
             symbols=${symbols},
             sample_rate=${sample_rate},
             carrier=${carrier},
@@ -97,6 +104,7 @@ documentation: |-
     The one description of the signal. The other blocks name its ID, and take every size and axis from it.
 
     Prefix: must cover every uplink channel, and the round trip to the furthest target.
+    Roll-off: the part of the prefix spent on smooth symbol edges, for less emission outside the band.
     Active: fewer than all leaves the edges and DC empty.
     Share of the band: 1/2, 1/3, ... for a comb or a block. Without the power constraint, a UE puts the whole band's power in its share.
 

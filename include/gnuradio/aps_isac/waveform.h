@@ -9,10 +9,10 @@
 
 namespace gr::aps_isac {
 
-enum class pilot_kind { gold, zadoff_chu };
+enum class pilot_kind : std::uint8_t { gold, zadoff_chu };
 
 //! Adaptive phase shift, fixed phase shift, interleaved comb, contiguous block.
-enum class scheme_kind { aps, ps, ci, cb };
+enum class scheme_kind : std::uint8_t { aps, ps, ci, cb };
 
 /*!
  * \brief An OFDM pilot frame and the way that UEs share it.

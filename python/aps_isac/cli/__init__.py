@@ -19,6 +19,7 @@ _COMMANDS = {
     "simulate": "run a scenario's UEs, channels, base station and radars in one flowgraph",
     "generate": "write one UE's transmit samples as a SigMF recording",
     "process": "run the base station, or one UE's radar, on a recording",
+    "study": "reproduce one of the paper's results, or all",
 }
 
 

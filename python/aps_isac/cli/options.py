@@ -22,14 +22,18 @@ def add_out(parser: ArgumentParser, *, required: bool = True) -> None:
     )
 
 
-def add_common(parser: ArgumentParser) -> None:
+def add_set(parser: ArgumentParser, examples: str) -> None:
     parser.add_argument(
         "--set",
         action="append",
         default=[],
         metavar="KEY=VALUE",
-        help="change a setting, such as bs.snr_db=30 or ue.car.taps=4; may be repeated",
+        help=f"change a setting, such as {examples}; may be repeated",
     )
+
+
+def add_common(parser: ArgumentParser) -> None:
+    add_set(parser, "bs.snr_db=30 or ue.car.taps=4")
     parser.add_argument(
         "--impl", choices=IMPLEMENTATIONS, default="cpp", help="the blocks' language (default: cpp)"
     )

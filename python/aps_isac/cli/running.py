@@ -8,7 +8,7 @@ from pathlib import Path
 from ..flowgraphs.experiment import Experiment
 from ..flowgraphs.runner import deferred_interrupts
 from ..io.outputs import json_text
-from ..io.results import REPORT
+from ..io.summary import REPORT
 from ..view import terminal
 from ..view.report import run_report
 from ..view.tables import outcome, tables

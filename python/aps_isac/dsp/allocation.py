@@ -99,9 +99,10 @@ def default_name(position: int) -> str:
 def longest_channel(waveform: Waveform) -> tuple[int, str]:
     """The most taps that one UE can have, and what sets that limit."""
     comb = waveform.subcarriers // waveform.stride
-    if comb < waveform.cp:
+    if comb < waveform.usable_cp:
         return comb, f"a comb at ratio 1/{waveform.slots} resolves {comb}"
-    return waveform.cp, f"the prefix covers {waveform.cp}"
+    shaped = f" beside rolloff = {waveform.rolloff}" if waveform.rolloff else ""
+    return waveform.usable_cp, f"the prefix covers {waveform.usable_cp}{shaped}"
 
 
 def _room(waveform: Waveform) -> tuple[int, str]:

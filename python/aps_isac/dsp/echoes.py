@@ -100,5 +100,7 @@ class EchoChannel:
         advance = np.exp(2j * np.pi * waveform.k * (whole - delay) / waveform.subcarriers)
         spectra = ofdm.demodulate(waveform, symbols) * ofdm.fft_order(advance.astype(np.complex64))
         between = ofdm.with_prefix(waveform, scipy.fft.ifft(spectra, norm="ortho"))
+        if waveform.rolloff:  # the shaped edges are no sum of tones, and move by whole samples
+            between[:, : waveform.cp] += symbols[:, : waveform.cp] - symbols[:, -waveform.cp :]
         delayed[start - stop :] = between.ravel()[skip : skip + stop - start]
         return delayed

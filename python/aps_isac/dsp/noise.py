@@ -16,6 +16,7 @@ class Stream(enum.IntEnum):
     UPLINK_TAPS = 1
     UPLINK_NOISE = 2
     RADAR_NOISE = 3
+    TRIAL = 4
 
 
 def generator(seed: int, stream: Stream, *place: int) -> np.random.Generator:

@@ -30,6 +30,8 @@ class Waveform:
         sample_rate: In samples a second.
         carrier: In Hz, as radiated. It scales Doppler to velocity.
         active: Subcarriers in use, half on each side of an empty DC. None uses all.
+        rolloff: Samples at the start of each prefix in which one symbol fades into the next. It
+            lowers the emission outside the band, and the channels and echoes lose that much prefix.
         pilot: "gold" or "zadoff-chu".
         c_init: Initial state of the Gold sequence.
         root: Root of the Zadoff-Chu sequence. With 1, Doppler smears the map least.
@@ -45,6 +47,7 @@ class Waveform:
     sample_rate: float
     carrier: float
     active: int | None = None
+    rolloff: int = 0
     pilot: str = "gold"
     c_init: int = 1
     root: int = 1
@@ -67,6 +70,7 @@ class Waveform:
             scheme=checks.choice("scheme", self.scheme, SCHEMES),
             power_constraint=checks.flag("power_constraint", self.power_constraint),
         )
+        checks.settle(self, rolloff=checks.whole("rolloff", self.rolloff, 0, self.cp - 1))
         if self.frame_samples > MAX_FRAME_SAMPLES:
             most = MAX_FRAME_SAMPLES // self.symbol_samples
             remedy = f"a frame is limited to {MAX_FRAME_SAMPLES} samples; use at most {most}"
@@ -110,6 +114,11 @@ class Waveform:
     def symbol_samples(self) -> int:
         """Samples in a symbol with its prefix."""
         return self.subcarriers + self.cp
+
+    @property
+    def usable_cp(self) -> int:
+        """The part of the prefix that the roll-off leaves for channels and echoes."""
+        return self.cp - self.rolloff
 
     @property
     def frame_samples(self) -> int:
@@ -199,7 +208,7 @@ class Waveform:
     @property
     def prefix_range_m(self) -> float:
         """The furthest echo that stays in the prefix. Further ones lose power and interfere."""
-        return SPEED_OF_LIGHT * self.cp / (2 * self.sample_rate)
+        return SPEED_OF_LIGHT * self.usable_cp / (2 * self.sample_rate)
 
     @property
     def velocity_resolution_mps(self) -> float:

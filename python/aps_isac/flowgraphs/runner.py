@@ -29,7 +29,7 @@ def deferred_interrupts() -> Iterator[threading.Event]:
 
 
 @contextmanager
-def _logs_on_stderr() -> Iterator[None]:
+def logs_on_stderr() -> Iterator[None]:
     """GNU Radio logs to standard output, which belongs to the command's answer."""
     sys.stdout.flush()
     kept = os.dup(1)
@@ -48,7 +48,7 @@ def run_flowgraph(top: Any, stop: threading.Event, tick: Callable[[], None]) -> 
     def failures() -> list[Exception]:
         return [error for error in PythonBlock.failures() if error not in earlier]
 
-    with _logs_on_stderr():
+    with logs_on_stderr():
         top.start()
         waiter = threading.Thread(target=top.wait, daemon=True)
         waiter.start()

@@ -32,6 +32,7 @@ KEYS: dict[str, dict[str, str | None]] = {
         "symbols": "",
         "sample_rate": "Hz",
         "carrier": "Hz",
+        "rolloff": "",
         "pilot": None,
         "c_init": "",
         "root": "",
@@ -134,7 +135,7 @@ def override(document: Table, settings: Iterable[str]) -> None:
             raise InputError(f"--set {setting}: say which one, as in {'.'.join(steps)}.0.{key}=...")
         if not isinstance(node, dict):
             raise InputError(f"--set {setting}: {'.'.join(steps)} is not a section")
-        node[key] = _value(text)
+        node[key] = parse_value(text)
 
 
 def _position(tables: list[Any], step: str, setting: str) -> int:
@@ -150,7 +151,8 @@ def _position(tables: list[Any], step: str, setting: str) -> int:
     raise InputError(f"--set {setting}: there is no {step!r}; {remedy}")
 
 
-def _value(text: str) -> Any:
+def parse_value(text: str) -> Any:
+    """What follows the = of a --set: a TOML value, or else plain text."""
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):

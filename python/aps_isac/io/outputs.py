@@ -9,8 +9,11 @@ from pathlib import Path
 from ..dsp.checks import InputError
 
 
-def make_way(paths: Iterable[Path], *, force: bool) -> None:
-    """Make the folders of `paths`, and refuse if any exists, or with `force` remove it."""
+def make_way(paths: Iterable[Path], *, force: bool, keep: bool = False) -> None:
+    """Make the folders of `paths`, and refuse if any exists.
+
+    With `force` it is removed, or with `keep` as well left for `write_whole` to replace.
+    """
     paths = list(paths)
     taken = [path for path in paths if os.path.lexists(path)]
     for path in taken:
@@ -25,16 +28,16 @@ def make_way(paths: Iterable[Path], *, force: bool) -> None:
             raise InputError(f"{folder}: cannot make the folder: {error.strerror}") from None
         if not os.access(folder, os.W_OK | os.X_OK):
             raise InputError(f"{folder}: cannot write there; choose another folder")
-    for path in taken:
+    for path in () if keep else taken:
         path.unlink()
 
 
-def write_whole(path: Path, text: str) -> None:
+def write_whole(path: Path, content: str | bytes) -> None:
     """Write a file so that a reader finds the old one or the new one, never a part."""
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
-        with draft.open("x", encoding="utf-8", errors="backslashreplace") as file:
-            file.write(text)
+        with draft.open("xb") as file:
+            file.write(content.encode(errors="backslashreplace") if isinstance(content, str) else content)
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)

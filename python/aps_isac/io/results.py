@@ -17,9 +17,9 @@ from ..dsp.detection import Detection
 from ..dsp.separation import impulse_response
 from .outputs import json_text, make_way, spreadsheet_text, write_whole
 from .scenario import Scenario
-from .summary import FORMAT, Summary
+from .summary import FORMAT, REPORT, SUMMARY, Summary
 
-SUMMARY, CSI, DETECTIONS, REPORT = "summary.json", "csi.h5", "detections.csv", "report.html"
+CSI, DETECTIONS = "csi.h5", "detections.csv"
 _COLUMNS = ("frame", "time_s", "ue", "range_m", "velocity_mps", "snr_db", "track")
 _FLUSH_SECONDS = 0.5
 _CHUNK_BYTES = 2**18

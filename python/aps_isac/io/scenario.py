@@ -188,7 +188,7 @@ def _ue(entry: Table, name: str, waveform: Waveform, *, listens: bool) -> Ue:
         longest, limit = longest_channel(waveform)
         taps = checks.whole("taps", fields.get("taps", longest), 1, 2**31 - 1)
         if taps > longest:
-            raised = "waveform.cp" if longest == waveform.cp else "allocation.ratio"
+            raised = "waveform.cp" if longest == waveform.usable_cp else "allocation.ratio"
             raise SettingError("taps", taps, f"{limit}; shorten the channel or raise {raised}")
         ppm = fields.get("clock_ppm")
         return Ue(

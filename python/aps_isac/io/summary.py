@@ -11,6 +11,7 @@ from ..dsp.echoes import Target
 from .scenario import Scenario
 
 FORMAT = 1
+SUMMARY, REPORT = "summary.json", "report.html"
 Summary = dict[str, Any]
 _LIMITS = (
     "spacing_hz",

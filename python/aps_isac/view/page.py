@@ -11,6 +11,10 @@ from matplotlib.figure import Figure
 
 from .tables import Table
 
+CREDIT = (
+    "The scheme is from A. S. Sümer, E. Memişoğlu and H. Arslan, “Adaptive Phase-Shifted Pilot "
+    "Design for Uplink Multiple Access in ISAC Systems”, arXiv 2508.02334."
+)
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
        max-width: 60rem; margin: 2rem auto; padding: 0 1rem; }
@@ -60,7 +64,10 @@ class Page:
             # A name in a script that the font lacks still stands in the tables and captions.
             warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
             figure.savefig(data, format="png", dpi=110, metadata={"Software": None})
-        source = "data:image/png;base64," + base64.b64encode(data.getvalue()).decode()
+        self.png(data.getvalue(), caption)
+
+    def png(self, data: bytes, caption: str) -> None:
+        source = "data:image/png;base64," + base64.b64encode(data).decode()
         self._parts.append(
             f'<figure><img src="{source}" alt="{escape(caption)}">'
             f"<figcaption>{escape(caption)}</figcaption></figure>"

@@ -4,15 +4,18 @@
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 
 from ..dsp.allocation import Allocation
 from ..dsp.arrays import Complex, Real
 from ..dsp.detection import Detection
 from ..dsp.scoring import decibels
+from ..dsp.waveform import Waveform
 
 _MAX_LABELS = 24
-_MAX_PIXELS = 1024
+_MAX_PIXELS = 512
 _MAP_DEPTH_DB = 60
 _LABEL_LENGTH = 16
 
@@ -77,7 +80,7 @@ def responses(allocation: Allocation, cfr: Complex, truth: Complex | None) -> Fi
 def _peak_hold(power: Real) -> Real:
     """A map small enough to draw, in which no peak falls between the pixels."""
     for axis, size in enumerate(power.shape):
-        starts = np.linspace(0, size, min(size, _MAX_PIXELS // 2), endpoint=False).astype(int)
+        starts = np.linspace(0, size, min(size, _MAX_PIXELS), endpoint=False).astype(int)
         power = np.maximum.reduceat(power, starts, axis=axis)
     return power
 
@@ -85,6 +88,26 @@ def _peak_hold(power: Real) -> Real:
 def _edges(centres: Real, span: float) -> tuple[float, float]:
     start = float(centres[0]) - span / centres.size / 2
     return start, start + span
+
+
+def show_map(axes: Axes, waveform: Waveform, power: Real, depth_db: float) -> AxesImage:
+    """Draw a map [velocity, range] in dB, on axes in m and m/s."""
+    rows, columns = power.shape
+    ranges = waveform.range_axis_m(columns * waveform.slots // waveform.subcarriers)
+    velocities = waveform.velocity_axis_mps(rows // waveform.symbols)
+    extent = (
+        *_edges(ranges, waveform.unambiguous_range_m),
+        *_edges(velocities, 2 * waveform.max_velocity_mps),
+    )
+    level = decibels(_peak_hold(power))
+    return axes.imshow(
+        level,
+        origin="lower",
+        extent=extent,
+        aspect="auto",
+        interpolation="nearest",
+        vmin=level.max() - depth_db,
+    )
 
 
 def radar_map(
@@ -95,24 +118,10 @@ def radar_map(
 ) -> Figure:
     """A map [velocity, range], with its detections and any true (range, velocity)."""
     waveform = allocation.waveform
-    rows, columns = power.shape
-    ranges = waveform.range_axis_m(columns * waveform.slots // waveform.subcarriers)
-    velocities = waveform.velocity_axis_mps(rows // waveform.symbols)
-    extent = (
-        *_edges(ranges, waveform.unambiguous_range_m),
-        *_edges(velocities, 2 * waveform.max_velocity_mps),
-    )
-    level = decibels(_peak_hold(power))
     figure = Figure(figsize=(8.5, 4.2), layout="constrained")
     axes = figure.subplots()
-    image = axes.imshow(
-        level,
-        origin="lower",
-        extent=extent,
-        aspect="auto",
-        interpolation="nearest",
-        vmin=level.max() - _MAP_DEPTH_DB,
-    )
+    image = show_map(axes, waveform, power, _MAP_DEPTH_DB)
+    extent = image.get_extent()
     figure.colorbar(image, label="Power (dB)")
     if waveform.prefix_range_m < extent[1]:
         axes.axvline(waveform.prefix_range_m, color="w", ls=":", lw=1, label="end of the prefix")

@@ -8,13 +8,9 @@ from ..dsp.separation import impulse_response
 from ..flowgraphs.collector import Frame
 from ..flowgraphs.experiment import Experiment
 from . import plots
-from .page import Page
+from .page import CREDIT, Page
 from .tables import outcome, tables
 
-CREDIT = (
-    "The scheme is from A. S. Sümer, E. Memişoğlu and H. Arslan, “Adaptive Phase-Shifted Pilot "
-    "Design for Uplink Multiple Access in ISAC Systems”, arXiv 2508.02334."
-)
 _MAX_MAPS = 4
 
 

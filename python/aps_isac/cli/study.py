@@ -1,0 +1,99 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""aps-isac study"""
+
+import sys
+import threading
+from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
+from collections.abc import Callable, Mapping
+
+from ..dsp import checks
+from ..flowgraphs.runner import deferred_interrupts, logs_on_stderr
+from ..io.document import inside
+from ..io.outputs import json_text, write_whole
+from ..io.summary import REPORT
+from ..studies import STUDIES
+from ..studies.folder import StudyFolder
+from ..studies.settings import resolve
+from ..studies.study import Plan, Settings
+from ..studies.sweep import Sweep, record
+from ..studies.workers import Runner, open_runner
+from ..view import studies as figures
+from ..view import terminal
+from ..view.study_report import comparison_table, overview_table, settings_text, study_report
+from . import options
+
+_MAX_WORKERS = 256
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.formatter_class = RawDescriptionHelpFormatter
+    parser.epilog = "the studies, and their settings as in the paper:\n" + "\n".join(
+        f"  {name}: {study.title}\n      {settings_text(study.defaults)}" for name, study in STUDIES.items()
+    )
+    parser.add_argument("name", choices=[*STUDIES, "all"], metavar="NAME", help="a study, or all")
+    options.add_out(parser)
+    options.add_set(parser, "subcarriers=512 for every study, or mse.snr_db=[0,10] for one")
+    parser.add_argument("--trials", metavar="N", help="Monte Carlo trials for each point")
+    parser.add_argument("--seed", metavar="N", help="fixes every draw (default: 1)")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=int, default=1, metavar="N", help="local processes (default: 1)")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="a Dask cluster, such as tcp://host:8786")
+    options.add_json_and_force(parser)
+
+
+def run(arguments: Namespace) -> bool:
+    studies = list(STUDIES.values()) if arguments.name == "all" else [STUDIES[arguments.name]]
+    settings = resolve(studies, arguments.set, trials=arguments.trials, seed=arguments.seed)
+    processes = checks.whole("--workers", arguments.workers, 1, _MAX_WORKERS)
+    plans = {}
+    for study in studies:
+        with inside(study.name):
+            plans[study.name] = study.plan(settings[study.name])
+    files = {name: [f"{name}.csv", *figures.file_names(name)] for name in plans}
+
+    with open_runner(arguments.scheduler, processes, _tell) as runner, deferred_interrupts() as stop:
+        folder = StudyFolder(arguments.out, settings, files, force=arguments.force)
+        with logs_on_stderr():
+            _run_pending(folder, plans, settings, runner, stop)
+        summary = folder.summary()
+        write_whole(folder.path / REPORT, study_report(summary, folder.path))
+
+    if arguments.json:
+        print(json_text(summary), end="")
+    elif summary["complete"]:
+        one = summary["studies"].get(arguments.name)
+        terminal.print_tables([comparison_table(one) if one else overview_table(summary)])
+    if not summary["complete"]:
+        _tell("stopped before the end; run the same command again to resume")
+    print(f"Report: {folder.path / REPORT}", file=sys.stderr if arguments.json else sys.stdout)
+    return bool(summary["complete"])
+
+
+def _tell(text: str) -> None:
+    print(f"aps-isac: {text}", file=sys.stderr)
+
+
+def _run_pending(
+    folder: StudyFolder,
+    plans: Mapping[str, Plan],
+    settings: Mapping[str, Settings],
+    runner: Runner,
+    stop: threading.Event,
+) -> None:
+    sweeps = {name: Sweep(plans[name], folder.checkpoints(name, settings[name])) for name in folder.pending}
+    total = sum(len(sweep.tasks) for sweep in sweeps.values())
+
+    def done() -> int:
+        return sum(len(sweep.done) for sweep in sweeps.values())
+
+    if done():
+        _tell(f"resuming with {done()} of {total} tasks done")
+    with terminal.progress(total, "tasks") as progress:
+        for name, sweep in sweeps.items():
+            results = sweep.run(runner, stop, lambda: progress(done()))
+            if results is None:
+                return
+            findings = STUDIES[name].analyse(settings[name], results)
+            files, captions = figures.draw(name, findings)
+            entry = record(STUDIES[name], settings[name], findings) | {"pictures": captions}
+            folder.add(name, entry, findings, files)

@@ -1,0 +1,76 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""How many UEs each scheme holds, against the prefix and against the subcarriers."""
+
+from ..dsp import checks
+from .comparison import Comparison, Estimate
+from .population import admitted, count_tasks, expected_ues
+from .study import Findings, Plan, Results, Settings, Study, doublings
+
+_LAST_WINDOW = "The paper divides N by the mean length. The last window rarely fits, which costs about half a UE."
+
+
+def plan(settings: Settings) -> Plan:
+    size = settings["subcarriers"]
+    largest = settings["max_subcarriers"]
+    cp = checks.whole("cp", settings["cp"], 2, largest)
+    points = [("cp", size, each) for each in doublings(min(8, size // 4), size // 4)]
+    points += [("subcarriers", each, cp) for each in doublings(4 * cp, largest)]
+    return {point: count_tasks(settings, "normal", *point[1:]) for point in points}
+
+
+def analyse(settings: Settings, results: Results) -> Findings:
+    findings = Findings([], [])
+    for (sweep, size, cp), batch in results.items():
+        ues = admitted(batch)
+        formulas = {"aps": expected_ues("normal", size, cp, settings["guard"])}
+        findings.rows += [
+            {
+                "sweep": sweep,
+                "subcarriers": size,
+                "cp": cp,
+                "scheme": scheme,
+                "ues": mean.value,
+                "margin": mean.margin,
+                "formula": formulas.get(scheme, size // cp),
+                "upper_bound": size,
+            }
+            for scheme, mean in ues.items()
+        ]
+        where = f"N = {size}, Ncp = {cp}"
+        if sweep == "subcarriers":
+            findings.comparisons.append(
+                Comparison(
+                    f"aps: UEs at {where}",
+                    ues["aps"],
+                    formulas["aps"],
+                    paper=2 * size / cp,
+                    tolerance=formulas["aps"] * 0.005,
+                    reason=_LAST_WINDOW,
+                )
+            )
+        else:
+            fixed, margin = ues["ps"].value, ues["aps"].margin
+            findings.comparisons.append(
+                Comparison(
+                    f"aps over ps at {where}",
+                    Estimate(ues["aps"].value / fixed, margin and margin / fixed),
+                    formulas["aps"] / (size // cp),
+                    paper=2,
+                    tolerance=0.01,
+                    reason=_LAST_WINDOW,
+                )
+            )
+    findings.notes.append(
+        "Channel lengths are normal, with half the prefix as their mean. The formula is the exact "
+        "mean of the renewal process. The bound N is reached when every channel has one tap."
+    )
+    return findings
+
+
+STUDY = Study(
+    "capacity",
+    "UEs that fit",
+    {"subcarriers": 1024, "cp": 16, "max_subcarriers": 4096, "guard": 0, "trials": 400, "seed": 1},
+    plan,
+    analyse,
+)

@@ -1,0 +1,144 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The error of a channel estimate from one symbol, against the SNR."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..dsp import checks
+from ..dsp.allocation import Assignment, allocate
+from ..dsp.arrays import Complex
+from ..dsp.noise import MAX_SEED, Stream, add_noise, generator, noise_power
+from ..dsp.separation import Separator, noise_gain
+from ..dsp.uplink import Crowd, RayleighUplink
+from ..dsp.waveform import Waveform
+from .comparison import Comparison, Estimate, mean_of, moments
+from .population import SCHEMES, full_cell
+from .study import Findings, Plan, Result, Results, Settings, Study, batches, fraction, waveform_of
+
+CHANNELS = ("flat", "selective")
+ACCURACY_DB = 0.3
+_MOST_VALUES = 2**25  # in the estimates of one trial
+
+
+class Trial(NamedTuple):
+    """One draw of a cell and its channels."""
+
+    ues: tuple[Assignment, ...]
+    truth: Complex  # [ue, subcarrier]
+    heard: list[Complex]  # for each SNR, [symbol, sample]
+
+
+def draw(waveform: Waveform, channel: str, snrs_db: list[float], seed: int, trial: int) -> Trial:
+    curve = SCHEMES.index(waveform.scheme), waveform.power_constraint, CHANNELS.index(channel)
+    rng = generator(seed, Stream.TRIAL, *curve, waveform.cp, trial)
+    if channel == "flat":  # as many as the paper's aps cell holds on average
+        ues = allocate(waveform, [1] * (2 * waveform.subcarriers // waveform.cp)).admitted
+    else:
+        ues = full_cell(waveform, "normal", rng).admitted
+    lengths = [ue.taps for ue in ues]
+    uplink = RayleighUplink(waveform, lengths, snr_db=math.inf, seed=int(rng.integers(MAX_SEED)))
+    clean = Crowd(uplink, dict(enumerate(ues))).heard(0).reshape(waveform.symbols, -1)
+    return Trial(ues, uplink.responses(0), [add_noise(clean, snr_db, rng) for snr_db in snrs_db])
+
+
+def errors(waveform: Waveform, channel: str, snrs_db: list[float], seed: int, trials: range) -> Result:
+    """For each SNR, the moments of the error, of its formula, and of their quotient."""
+    measured, expected = [], []
+    for number in trials:
+        ues, truth, heard = draw(waveform, channel, snrs_db, seed, number)
+        separator = Separator(waveform, ues)
+        misses = (separator.cfr(separator.divide(symbols)) - truth for symbols in heard)
+        measured.append([np.mean(miss.real**2 + miss.imag**2, dtype=float) for miss in misses])
+        gain = noise_gain(waveform, float(np.mean([ue.taps for ue in ues])))
+        expected.append([gain * noise_power(snr_db) for snr_db in snrs_db])
+    return {
+        "mse": moments(measured),
+        "formula": moments(expected),
+        "quotient": moments(np.divide(measured, expected)),
+    }
+
+
+def curves(settings: Settings) -> Iterator[tuple[tuple[str, float, str, bool], Waveform]]:
+    size = settings["subcarriers"]
+    for ratio in settings["ratio"]:
+        checks.real("ratio", ratio, 2 / size, 1 / 2)
+        checks.whole("symbols", settings["symbols"], 1, max(1, int(_MOST_VALUES * ratio / (2 * size))))
+        shape = {"subcarriers": size, "cp": round(size * ratio), "symbols": settings["symbols"]}
+        for channel in CHANNELS:
+            for scheme in SCHEMES:
+                for constrained in (True, False):
+                    sharing = {"scheme": scheme, "ratio": ratio, "power_constraint": constrained}
+                    waveform = waveform_of(**shape, **sharing, pilot=settings["pilot"])
+                    yield (channel, ratio, scheme, constrained), waveform
+
+
+def plan(settings: Settings) -> Plan:
+    return {
+        curve: batches(errors, settings, waveform, curve[0], settings["snr_db"])
+        for curve, waveform in curves(settings)
+    }
+
+
+def analyse(settings: Settings, results: Results) -> Findings:
+    findings = Findings([], [])
+    first_point: dict[Any, Estimate] = {}
+    gaps: dict[tuple[str, str], list[Estimate]] = {}
+    for curve, batch in results.items():
+        channel, ratio, scheme, constrained = curve
+        sums = {key: np.sum([result[key] for result in batch], axis=0) for key in batch[0]}
+        for index, snr_db in enumerate(settings["snr_db"]):
+            mse, formula, gap = (mean_of(sums[key][index]).in_db() for key in ("mse", "formula", "quotient"))
+            first_point.setdefault(curve, mse)
+            gaps.setdefault((channel, scheme), []).append(Estimate(mse.value - formula.value, gap.margin))
+            findings.rows.append(
+                {
+                    "channel": channel,
+                    "ratio": ratio,
+                    "scheme": scheme,
+                    "power_constraint": constrained,
+                    "snr_db": snr_db,
+                    "mse_db": round(mse.value, 3),
+                    "margin_db": mse.margin and round(mse.margin, 3),
+                    "formula_db": round(formula.value, 3),
+                }
+            )
+    for (channel, scheme), points in gaps.items():
+        worst = max(points, key=lambda gap: abs(gap.value))
+        quantity = f"{scheme}, {channel}: furthest of {len(points)} points from the formula (dB)"
+        findings.comparisons.append(Comparison(quantity, worst, 0, tolerance=ACCURACY_DB))
+    for ratio in settings["ratio"]:
+        aps = first_point["selective", ratio, "aps", True]
+        for label, scheme, constrained, formula, paper in (
+            ("ps", "ps", True, 0, 0),
+            ("Constrained ci", "ci", True, -10 * math.log10(ratio), None),
+            ("Unconstrained ci", "ci", False, 0, 0),
+        ):
+            excess = first_point["selective", ratio, scheme, constrained].minus(aps)
+            quantity = f"{label} over aps at ratio {fraction(ratio)}, selective (dB)"
+            findings.comparisons.append(Comparison(quantity, excess, formula, paper, ACCURACY_DB))
+    findings.notes.append(
+        "The prefix is the ratio times N. Each trial draws new channel lengths and taps, and each of its "
+        "symbols is estimated alone. The formula is the noise power times L/N, or L/(ratio N) for ci "
+        "under the power constraint, at the lengths drawn. The constraint does not touch aps or ps."
+    )
+    return findings
+
+
+STUDY = Study(
+    "mse",
+    "Channel estimation error",
+    {
+        "subcarriers": 256,
+        "ratio": [1 / 4, 1 / 8, 1 / 16],
+        "snr_db": [0.0, 5.0, 10.0, 15.0, 20.0, 25.0, 30.0],
+        "symbols": 16,
+        "pilot": "gold",
+        "trials": 200,
+        "seed": 1,
+    },
+    plan,
+    analyse,
+)

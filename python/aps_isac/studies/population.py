@@ -1,0 +1,90 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Random cells: channel lengths as the paper draws them, and how many UEs are then admitted."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..dsp.allocation import Allocation, allocate
+from ..dsp.arrays import Index
+from ..dsp.noise import Stream, generator
+from ..dsp.waveform import Waveform
+from .comparison import Estimate, mean_of, moments
+from .study import Result, Settings, Task, batches, waveform_of
+
+DISTRIBUTIONS = ("gamma", "normal", "mirrored-gamma")
+SCHEMES = ("aps", "ps", "ci")
+# The paper's shapes at a prefix of 16. They are stretched with the prefix.
+_PAPERS_CP, _NORMAL_DEVIATION, _GAMMA_SHAPE, _GAMMA_SCALE = 16, 2.1, 2, 2
+
+
+def draw_lengths(rng: np.random.Generator, distribution: str, cp: int, count: int) -> Index:
+    """Channel lengths, rounded and cut to lie from 1 to cp - 1."""
+    if distribution == "normal":
+        lengths = rng.normal(_PAPERS_CP / 2, _NORMAL_DEVIATION, count)
+    else:
+        lengths = rng.gamma(_GAMMA_SHAPE, _GAMMA_SCALE, count)
+        lengths = lengths if distribution == "gamma" else _PAPERS_CP - lengths
+    return np.asarray(np.clip(np.rint(lengths * cp / _PAPERS_CP), 1, cp - 1), int)
+
+
+def _below(distribution: str, x: Any) -> Any:
+    from scipy.special import gammainc, ndtr
+
+    if distribution == "normal":
+        return ndtr((x - _PAPERS_CP / 2) / _NORMAL_DEVIATION)
+    if distribution == "gamma":
+        return gammainc(_GAMMA_SHAPE, x / _GAMMA_SCALE)
+    return 1 - gammainc(_GAMMA_SHAPE, (_PAPERS_CP - x) / _GAMMA_SCALE)
+
+
+def expected_ues(distribution: str, subcarriers: int, cp: int, guard: int = 0) -> float:
+    """The exact mean under `aps`: the sum, over the samples, of the chance that a window ends there."""
+    edges = _below(distribution, (np.arange(1, cp - 1) + 0.5) * _PAPERS_CP / cp)
+    chances = np.concatenate([np.zeros(guard), np.diff(edges, prepend=0, append=1)])  # [width - 1]
+    ends = np.zeros(subcarriers + 1)
+    ends[0] = 1
+    for sample in range(1, subcarriers + 1):
+        earlier = ends[max(0, sample - chances.size) : sample][::-1]
+        ends[sample] = np.sum(earlier * chances[: earlier.size])
+    return float(ends[1:].sum())
+
+
+def full_cell(
+    waveform: Waveform, distribution: str, rng: np.random.Generator, guard: int = 0
+) -> Allocation:
+    """Offers the allocator UEs until one more would overfill any scheme."""
+    lengths = draw_lengths(rng, distribution, waveform.cp, waveform.subcarriers + 1)
+    enough = int(np.searchsorted(np.cumsum(lengths), waveform.subcarriers)) + 2
+    if waveform.scheme != "aps":
+        enough = waveform.subcarriers // waveform.cp + 1
+    return allocate(waveform, lengths[:enough].tolist(), guard=guard)
+
+
+def count_admitted(
+    waveform: Waveform, distribution: str, guard: int, seed: int, trials: range
+) -> Result:
+    """`ues[scheme]`: the moments of the number admitted."""
+    place = waveform.subcarriers, waveform.cp, DISTRIBUTIONS.index(distribution)
+    counts = [
+        [
+            len(full_cell(each, distribution, generator(seed, Stream.TRIAL, *place, n), guard).admitted)
+            for n in trials
+        ]
+        for each in (replace(waveform, scheme=scheme) for scheme in SCHEMES)
+    ]
+    return {"ues": moments(np.transpose(counts))}
+
+
+def count_tasks(settings: Settings, distribution: str, subcarriers: int, cp: int) -> list[Task]:
+    waveform = waveform_of(subcarriers=subcarriers, cp=cp)
+    allocate(waveform, [], guard=settings["guard"])  # refuses a guard that is too long
+    return batches(count_admitted, settings, waveform, distribution, settings["guard"])
+
+
+def admitted(results: Sequence[Result]) -> dict[str, Estimate]:
+    """The mean number of UEs under each scheme, from the results of `count_tasks`."""
+    sums = np.sum([result["ues"] for result in results], axis=0)
+    return dict(zip(SCHEMES, map(mean_of, sums), strict=True))

@@ -1,0 +1,44 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Runs one study's tasks, keeping each result so that an interrupted sweep can resume."""
+
+import threading
+from collections.abc import Callable
+from typing import Any
+
+from .folder import Checkpoints
+from .study import Findings, Plan, Result, Results, Settings, Study
+from .workers import Runner
+
+
+class Sweep:
+    """The tasks of a plan. Results are put together in the plan's order, however they arrive."""
+
+    def __init__(self, plan: Plan, checkpoints: Checkpoints) -> None:
+        self._plan, self._checkpoints = plan, checkpoints
+        self.tasks = [task for tasks in plan.values() for task in tasks]
+        stored = ((number, checkpoints.load(number)) for number in range(len(self.tasks)))
+        self.done: dict[int, Result] = {n: result for n, result in stored if result is not None}
+
+    def run(self, runner: Runner, stop: threading.Event, tick: Callable[[], None]) -> Results | None:
+        """None if `stop` was set before the end."""
+        left = {number: task for number, task in enumerate(self.tasks) if number not in self.done}
+        for number, result in runner(left, stop):
+            self._checkpoints.save(number, result)
+            self.done[number] = result
+            tick()
+        if len(self.done) < len(self.tasks):
+            return None
+        in_order = (self.done[number] for number in range(len(self.tasks)))
+        return {point: [next(in_order) for _ in tasks] for point, tasks in self._plan.items()}
+
+
+def record(study: Study, settings: Settings, findings: Findings) -> dict[str, Any]:
+    """What the summary keeps of a finished study."""
+    with_paper = study.is_papers(settings)
+    return {
+        "title": study.title,
+        "settings": settings,
+        "papers_settings": with_paper,
+        "comparisons": [each.record(with_paper=with_paper) for each in findings.comparisons],
+        "notes": findings.notes,
+    }
