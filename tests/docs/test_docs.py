@@ -16,7 +16,9 @@ def snippets(page):
     return re.findall(r"```(sh|python)\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", ["docs/blocks.md", "docs/commands.md", "docs/scenario.md"])
+@pytest.mark.parametrize(
+    "page", [f"docs/{n}.md" for n in ("blocks", "commands", "paper", "scenario")]
+)
 def test_a_pages_examples_run_in_order(page, tmp_path, monkeypatch, command, capsys):
     monkeypatch.chdir(tmp_path)
     examples = snippets(page)

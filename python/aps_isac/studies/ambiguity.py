@@ -58,12 +58,22 @@ def analyse(settings: Settings, results: Results) -> Findings:
         delays, amplitude, null = result["delay"], result["amplitude"], float(result["null"])
         formula = _dirichlet(delays, size, tones, step)
         findings.rows += [
-            {"scheme": scheme, "delay_samples": delay, "amplitude": round(ours, 5), "formula": round(exact, 5)}
+            {
+                "scheme": scheme,
+                "delay_samples": delay,
+                "amplitude": round(ours, 5),
+                "formula": round(exact, 5),
+            }
             for delay, ours, exact in np.transpose([delays, amplitude, formula]).tolist()
         ]
         repeat = delays[(delays > null) & (amplitude > 0.9999)][0]
         findings.comparisons += [
-            Comparison(f"{scheme}: first null (samples)", Estimate(null), size / (tones * step), tolerance=0.01),
+            Comparison(
+                f"{scheme}: first null (samples)",
+                Estimate(null),
+                size / (tones * step),
+                tolerance=0.01,
+            ),
             Comparison(f"{scheme}: next full peak (samples)", Estimate(float(repeat)), size / step),
             Comparison(
                 f"{scheme}: largest gap from the formula's curve",
@@ -73,7 +83,8 @@ def analyse(settings: Settings, results: Results) -> Findings:
             ),
         ]
     findings.notes.append(
-        "A simulated target is moved away, and the radar's cell of zero range is read. A comb keeps "
+        "A simulated target is moved away, and the radar's cell "
+        "of zero range is read. A comb keeps "
         "the full band's resolution but repeats early; a block does not repeat but is wide."
     )
     return findings

@@ -11,7 +11,14 @@ from .population import SCHEMES
 from .study import Findings, Plan, Results, Row, Settings, Study, fraction, waveform_of
 
 TOTALS = ("control_bits", "ue_add", "ue_mult", "bs_add", "bs_mult")
-_LABELS = ("UEs", "control bits", "UE additions", "UE multiplications", "BS additions", "BS multiplications")
+_LABELS = (
+    "UEs",
+    "control bits",
+    "UE additions",
+    "UE multiplications",
+    "BS additions",
+    "BS multiplications",
+)
 # The paper's table, by scheme and 1 / ratio: the UEs, then the totals.
 _PAPER = {
     ("aps", 4): (8, 64, 43040, 14368, 53800, 13352),
@@ -47,7 +54,9 @@ def _row(size: int, scheme: str, ratio: float) -> Row:
 def _rows(settings: Settings) -> list[Row]:
     size = settings["subcarriers"]
     if size & (size - 1):
-        raise SettingError("subcarriers", size, "the count is for a split-radix FFT; use a power of two")
+        raise SettingError(
+            "subcarriers", size, "the count is for a split-radix FFT; use a power of two"
+        )
     return [_row(size, scheme, ratio) for scheme in SCHEMES for ratio in settings["ratio"]]
 
 
@@ -61,11 +70,16 @@ def analyse(settings: Settings, results: Results) -> Findings:
     for row in findings.rows:
         papers = _PAPER.get((row["scheme"], round(1 / row["ratio"])), [None] * len(_LABELS))
         findings.comparisons += [
-            Comparison(f"{row['scheme']} {fraction(row['ratio'])}: {label}", Estimate(row[key]), paper=paper)
+            Comparison(
+                f"{row['scheme']} {fraction(row['ratio'])}: {label}",
+                Estimate(row[key]),
+                paper=paper,
+            )
             for label, key, paper in zip(_LABELS, ("ues", *TOTALS), papers, strict=True)
         ]
     findings.notes.append(
-        "These are counts for a split-radix FFT, not timings. The allocator gives the UEs, with every "
+        "These are counts for a split-radix FFT, not timings. The "
+        "allocator gives the UEs, with every "
         "channel half a prefix long. The paper's printed formula for the base station's additions "
         "disagrees with its own table; the corrected one is used."
     )
@@ -73,5 +87,9 @@ def analyse(settings: Settings, results: Results) -> Findings:
 
 
 STUDY = Study(
-    "cost", "Cost of one symbol", {"subcarriers": 256, "ratio": [1 / 4, 1 / 8, 1 / 16]}, plan, analyse
+    "cost",
+    "Cost of one symbol",
+    {"subcarriers": 256, "ratio": [1 / 4, 1 / 8, 1 / 16]},
+    plan,
+    analyse,
 )

@@ -32,7 +32,9 @@ def analyse(settings: Settings, results: Results) -> Findings:
                 exact = expected_ues(distribution, size, cp, settings["guard"])
                 formula = exact if scheme == "aps" else size // cp
                 quantity = f"{scheme}: UEs at N = {size}, {distribution}"
-                findings.comparisons.append(Comparison(quantity, mean, formula, paper, formula * _ROUGHLY))
+                findings.comparisons.append(
+                    Comparison(quantity, mean, formula, paper, formula * _ROUGHLY)
+                )
     findings.notes.append(
         "The mean lengths are a quarter, a half and three quarters of the prefix. Only aps gains "
         "from short channels: ps and ci reserve a whole prefix for every UE."

@@ -6,7 +6,6 @@ import hashlib
 import io
 import json
 import math
-import os
 import shutil
 import zipfile
 from collections.abc import Mapping
@@ -26,7 +25,7 @@ _RECORD_KEYS = {"title", "settings", "papers_settings", "comparisons", "notes", 
 
 
 class Checkpoints:
-    """The results of one study's tasks, one file each, for exactly these settings and this version."""
+    """The results of a study's tasks, one file each, for these settings and this version only."""
 
     def __init__(self, folder: Path, name: str, settings: Settings) -> None:
         digest = hashlib.sha256(json.dumps([__version__, settings]).encode()).hexdigest()
@@ -71,7 +70,12 @@ class StudyFolder:
     """
 
     def __init__(
-        self, path: Path, wanted: Mapping[str, Settings], files: Mapping[str, list[str]], *, force: bool
+        self,
+        path: Path,
+        wanted: Mapping[str, Settings],
+        files: Mapping[str, list[str]],
+        *,
+        force: bool,
     ) -> None:
         self.path = path
         earlier = self._earlier_studies()
@@ -81,7 +85,7 @@ class StudyFolder:
         if not self.pending:
             raise InputError(f"{path} already holds these results; compute them again with --force")
         shared = [path / SUMMARY, path / REPORT] if earlier is None else []
-        # A study cut off while its files were written still has its checkpoints, and may finish them.
+        # A study cut off while writing its files still has its checkpoints, and may finish them.
         own = [
             path / file
             for name in self.pending
@@ -95,7 +99,9 @@ class StudyFolder:
         try:
             summary = json.loads((self.path / SUMMARY).read_bytes())
             ours = summary["command"] == "study" and summary["format"] == FORMAT
-            whole = ours and all(set(record) >= _RECORD_KEYS for record in summary["studies"].values())
+            whole = ours and all(
+                set(record) >= _RECORD_KEYS for record in summary["studies"].values()
+            )
         except (OSError, ValueError, KeyError, TypeError, AttributeError):
             return None
         return dict(summary["studies"]) if whole else None

@@ -93,7 +93,8 @@ def analyse(settings: Settings, results: Results) -> Findings:
     ]
     worst_db = max(row["nmse_db"] for row in findings.rows)
     findings.notes.append(
-        "The picture shows the fullest draw; a typical one holds fewer UEs. Without noise, the worst "
+        "The picture shows the fullest draw; a typical one holds "
+        "fewer UEs. Without noise, the worst "
         f"of its channels comes back with an error of {worst_db} dB."
     )
     return findings

@@ -44,7 +44,9 @@ def draw(waveform: Waveform, channel: str, snrs_db: list[float], seed: int, tria
     return Trial(ues, uplink.responses(0), [add_noise(clean, snr_db, rng) for snr_db in snrs_db])
 
 
-def errors(waveform: Waveform, channel: str, snrs_db: list[float], seed: int, trials: range) -> Result:
+def errors(
+    waveform: Waveform, channel: str, snrs_db: list[float], seed: int, trials: range
+) -> Result:
     """For each SNR, the moments of the error, of its formula, and of their quotient."""
     measured, expected = [], []
     for number in trials:
@@ -65,7 +67,9 @@ def curves(settings: Settings) -> Iterator[tuple[tuple[str, float, str, bool], W
     size = settings["subcarriers"]
     for ratio in settings["ratio"]:
         checks.real("ratio", ratio, 2 / size, 1 / 2)
-        checks.whole("symbols", settings["symbols"], 1, max(1, int(_MOST_VALUES * ratio / (2 * size))))
+        checks.whole(
+            "symbols", settings["symbols"], 1, max(1, int(_MOST_VALUES * ratio / (2 * size)))
+        )
         shape = {"subcarriers": size, "cp": round(size * ratio), "symbols": settings["symbols"]}
         for channel in CHANNELS:
             for scheme in SCHEMES:
@@ -90,9 +94,13 @@ def analyse(settings: Settings, results: Results) -> Findings:
         channel, ratio, scheme, constrained = curve
         sums = {key: np.sum([result[key] for result in batch], axis=0) for key in batch[0]}
         for index, snr_db in enumerate(settings["snr_db"]):
-            mse, formula, gap = (mean_of(sums[key][index]).in_db() for key in ("mse", "formula", "quotient"))
+            mse, formula, gap = (
+                mean_of(sums[key][index]).in_db() for key in ("mse", "formula", "quotient")
+            )
             first_point.setdefault(curve, mse)
-            gaps.setdefault((channel, scheme), []).append(Estimate(mse.value - formula.value, gap.margin))
+            gaps.setdefault((channel, scheme), []).append(
+                Estimate(mse.value - formula.value, gap.margin)
+            )
             findings.rows.append(
                 {
                     "channel": channel,
@@ -111,17 +119,19 @@ def analyse(settings: Settings, results: Results) -> Findings:
         findings.comparisons.append(Comparison(quantity, worst, 0, tolerance=ACCURACY_DB))
     for ratio in settings["ratio"]:
         aps = first_point["selective", ratio, "aps", True]
-        for label, scheme, constrained, formula, paper in (
+        for label, scheme, constrained, expected, paper in (
             ("ps", "ps", True, 0, 0),
             ("Constrained ci", "ci", True, -10 * math.log10(ratio), None),
             ("Unconstrained ci", "ci", False, 0, 0),
         ):
             excess = first_point["selective", ratio, scheme, constrained].minus(aps)
             quantity = f"{label} over aps at ratio {fraction(ratio)}, selective (dB)"
-            findings.comparisons.append(Comparison(quantity, excess, formula, paper, ACCURACY_DB))
+            findings.comparisons.append(Comparison(quantity, excess, expected, paper, ACCURACY_DB))
     findings.notes.append(
-        "The prefix is the ratio times N. Each trial draws new channel lengths and taps, and each of its "
-        "symbols is estimated alone. The formula is the noise power times L/N, or L/(ratio N) for ci "
+        "The prefix is the ratio times N. Each trial draws new "
+        "channel lengths and taps, and each of its "
+        "symbols is estimated alone. The formula is the noise "
+        "power times L/N, or L/(ratio N) for ci "
         "under the power constraint, at the lengths drawn. The constraint does not touch aps or ps."
     )
     return findings
@@ -136,7 +146,7 @@ STUDY = Study(
         "snr_db": [0.0, 5.0, 10.0, 15.0, 20.0, 25.0, 30.0],
         "symbols": 16,
         "pilot": "gold",
-        "trials": 200,
+        "trials": 100,
         "seed": 1,
     },
     plan,

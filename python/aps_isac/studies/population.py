@@ -41,7 +41,7 @@ def _below(distribution: str, x: Any) -> Any:
 
 
 def expected_ues(distribution: str, subcarriers: int, cp: int, guard: int = 0) -> float:
-    """The exact mean under `aps`: the sum, over the samples, of the chance that a window ends there."""
+    """The exact mean under `aps`: the chance that a window ends at a sample, summed over all."""
     edges = _below(distribution, (np.arange(1, cp - 1) + 0.5) * _PAPERS_CP / cp)
     chances = np.concatenate([np.zeros(guard), np.diff(edges, prepend=0, append=1)])  # [width - 1]
     ends = np.zeros(subcarriers + 1)
@@ -70,7 +70,11 @@ def count_admitted(
     place = waveform.subcarriers, waveform.cp, DISTRIBUTIONS.index(distribution)
     counts = [
         [
-            len(full_cell(each, distribution, generator(seed, Stream.TRIAL, *place, n), guard).admitted)
+            len(
+                full_cell(
+                    each, distribution, generator(seed, Stream.TRIAL, *place, n), guard
+                ).admitted
+            )
             for n in trials
         ]
         for each in (replace(waveform, scheme=scheme) for scheme in SCHEMES)

@@ -58,7 +58,11 @@ def scene(settings: Settings) -> list[Target]:
 
 def radar_ue(waveform: Waveform) -> Assignment:
     """The cell's second UE, so that the shift or the slot is not 0."""
-    return Assignment("ue", shift=waveform.cp // 2) if waveform.shares_band else Assignment("ue", slot=1)
+    return (
+        Assignment("ue", shift=waveform.cp // 2)
+        if waveform.shares_band
+        else Assignment("ue", slot=1)
+    )
 
 
 def frames(
@@ -118,17 +122,29 @@ def limits(waveform: Waveform, targets: list[Target], snr_db: float, seed: int) 
     fine = RadarSettings(detector="threshold", threshold_db=6, range_padding=8)
     wide, metre = probe.long_prefix(waveform), probe.sample_range_m(waveform)
     ranging, timing = probe.plain_probe(wide), probe.plain_probe(waveform)
-    far, fast = probe.Probe(wide, fine), probe.Probe(waveform, replace(fine, range_padding=1, velocity_padding=8))
+    far, fast = (
+        probe.Probe(wide, fine),
+        probe.Probe(waveform, replace(fine, range_padding=1, velocity_padding=8)),
+    )
     speed = metre * waveform.sample_rate**2 / (waveform.carrier * waveform.frame_samples)
-    padded = replace(AS_IN_THE_PAPER, range_padding=_PICTURE_PADDING, velocity_padding=_PICTURE_PADDING)
+    padded = replace(
+        AS_IN_THE_PAPER, range_padding=_PICTURE_PADDING, velocity_padding=_PICTURE_PADDING
+    )
     if waveform.frame_samples > 2**16:
         padded = AS_IN_THE_PAPER
     (heard,) = frames(waveform, targets, snr_db, "unit", seed, range(1))
     measured = {
         "range_resolution_m": probe.first_null(lambda r: ranging.origin(Target(r)), 0.3 * metre),
-        "unambiguous_range_m": probe.wrap_period(lambda r: far.strongest(Target(r)).range_m, metre * waveform.slots),
-        "velocity_resolution_mps": probe.first_null(lambda v: timing.origin(Target(0, -v)), 0.3 * speed),
-        "max_velocity_mps": probe.wrap_period(lambda v: -fast.strongest(Target(0, -v)).velocity_mps, speed) / 2,
+        "unambiguous_range_m": probe.wrap_period(
+            lambda r: far.strongest(Target(r)).range_m, metre * waveform.slots
+        ),
+        "velocity_resolution_mps": probe.first_null(
+            lambda v: timing.origin(Target(0, -v)), 0.3 * speed
+        ),
+        "max_velocity_mps": probe.wrap_period(
+            lambda v: -fast.strongest(Target(0, -v)).velocity_mps, speed
+        )
+        / 2,
         "map": RangeVelocityMap(waveform, radar_ue(waveform), padded)(heard),
     }
     return {key: np.asarray(value) for key, value in measured.items()}
@@ -151,7 +167,9 @@ def _rounding_m2(waveform: Waveform, targets: list[Target]) -> float:
 
 def _bound(waveform: Waveform, snr_db: float) -> float:
     """The Cramer-Rao bound on one unit target's RMS error, in resolution cells."""
-    return math.sqrt(6 / (10 ** (snr_db / 10) * waveform.subcarriers * waveform.symbols)) / (2 * math.pi)
+    return math.sqrt(6 / (10 ** (snr_db / 10) * waveform.subcarriers * waveform.symbols)) / (
+        2 * math.pi
+    )
 
 
 def _root(square: Estimate) -> Estimate:
@@ -167,16 +185,28 @@ def analyse(settings: Settings, results: Results) -> Findings:
         findings.arrays[label] = waveform, measured["map"]
         figures = {key: round(float(value), 2) for key, value in measured.items() if key != "map"}
         papers = _PAPER.get(label, (None, None, None))
-        compared = [("range resolution (m)", "range_resolution_m", papers[0]), ("unambiguous range (m)", "unambiguous_range_m", papers[1])]
+        compared = [
+            ("range resolution (m)", "range_resolution_m", papers[0]),
+            ("unambiguous range (m)", "unambiguous_range_m", papers[1]),
+        ]
         if label == "aps":
-            compared += [("velocity resolution (m/s)", "velocity_resolution_mps", None), ("velocity limit (m/s)", "max_velocity_mps", None)]
+            compared += [
+                ("velocity resolution (m/s)", "velocity_resolution_mps", None),
+                ("velocity limit (m/s)", "max_velocity_mps", None),
+            ]
         for name, key, paper in compared:
             formula = getattr(waveform, key)
-            findings.comparisons.append(Comparison(f"{label}: {name}", Estimate(figures[key]), formula, paper, formula * 0.002))
+            findings.comparisons.append(
+                Comparison(
+                    f"{label}: {name}", Estimate(figures[key]), formula, paper, formula * 0.002
+                )
+            )
 
         for gains in GAINS:
             nearest, default = (
-                list(map(mean_of, np.sum([result[name] for result in results[label, gains]], axis=0)))
+                list(
+                    map(mean_of, np.sum([result[name] for result in results[label, gains]], axis=0))
+                )
                 for name in ("nearest", "default")
             )
             findings.rows.append(
@@ -186,7 +216,9 @@ def analyse(settings: Settings, results: Results) -> Findings:
                     "gains": gains,
                     **figures,
                     "prefix_range_m": waveform.prefix_range_m,
-                    "aliased_targets": sum(t.range_m > waveform.unambiguous_range_m for t in targets),
+                    "aliased_targets": sum(
+                        t.range_m > waveform.unambiguous_range_m for t in targets
+                    ),
                     "found": nearest[0].value,
                     "range_mse_m2": nearest[1].value,
                     "margin_m2": nearest[1].margin,
@@ -196,21 +228,32 @@ def analyse(settings: Settings, results: Results) -> Findings:
                     "refined_margin_m2": default[1].margin,
                 }
             )
-            findings.comparisons += _error_comparisons(settings, label, waveform, gains, nearest[1], default)
+            findings.comparisons += _error_comparisons(
+                settings, label, waveform, gains, nearest[1], default
+            )
     findings.notes += [
-        "Resolution is the true range or velocity at which a target's power in the zero cell first vanishes. "
-        "A limit is how far the reading falls back once a moved target wraps round. The range figures are "
+        "Resolution is the true range or velocity at which a target's "
+        "power in the zero cell first vanishes. "
+        "A limit is how far the reading falls back once a moved "
+        "target wraps round. The range figures are "
         "measured with a prefix of N samples; with the real prefix, echoes lose power beyond "
         f"{findings.rows[0]['prefix_range_m']:.1f} m.",
-        "As in the paper, the range error is at the nearest bin, with no window, a fixed threshold and "
-        "gains drawn from CN(0, 1). It counts the targets found, each where the map folds it to: a comb "
+        "As in the paper, the range error is at the nearest bin, "
+        "with no window, a fixed threshold and "
+        "gains drawn from CN(0, 1). It counts the targets found, "
+        "each where the map folds it to: a comb "
         "shows a target beyond its unambiguous range at a wrong range, which this error hides.",
     ]
     return findings
 
 
 def _error_comparisons(
-    settings: Settings, label: str, waveform: Waveform, gains: str, nearest: Estimate, default: list[Estimate]
+    settings: Settings,
+    label: str,
+    waveform: Waveform,
+    gains: str,
+    nearest: Estimate,
+    default: list[Estimate],
 ) -> Iterator[Comparison]:
     if gains == "rayleigh":
         rounding = _rounding_m2(waveform, scene(settings))
@@ -220,16 +263,25 @@ def _error_comparisons(
             rounding,
             _PAPER[label][2] if label in _PAPER else None,
             rounding * 0.02,
-            "Ours is close to rounding to the nearest bin alone. The paper's is higher, and we have not found why.",
+            "Ours is close to rounding to the nearest bin alone. The "
+            "paper's is higher, and we have not found why.",
         )
     elif label == "aps":
         bound = _bound(waveform, settings["snr_db"])
-        reason = "The formula is the Cramér-Rao bound. A window, a parabola and Doppler's interference all add to it."
+        reason = (
+            "The formula is the Cramér-Rao bound. A window, a parabola "
+            "and Doppler's interference all add to it."
+        )
         for name, square, cell in (
             ("range (m)", default[1], waveform.range_resolution_m),
             ("velocity (m/s)", default[2], waveform.velocity_resolution_mps),
         ):
-            yield Comparison(f"aps: RMS error between the bins, unit targets, {name}", _root(square), bound * cell, reason=reason)
+            yield Comparison(
+                f"aps: RMS error between the bins, unit targets, {name}",
+                _root(square),
+                bound * cell,
+                reason=reason,
+            )
 
 
 STUDY = Study(

@@ -61,7 +61,7 @@ def _checked(key: str, value: object, default: object) -> Any:
 def resolve(
     studies: Sequence[Study], overrides: Iterable[str], *, trials: object, seed: object
 ) -> dict[str, Settings]:
-    """Each study's settings. "KEY=VALUE" goes to all that have the key; "STUDY.KEY=VALUE" to one."""
+    """Each study's settings. KEY=VALUE goes to all with that key, STUDY.KEY=VALUE to one."""
     resolved = {study.name: dict(study.defaults) for study in studies}
     for key, value in (("trials", trials), ("seed", seed)):
         if value is not None:

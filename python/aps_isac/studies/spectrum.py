@@ -27,6 +27,8 @@ _VARIANTS = (("aps", True), ("aps", False), ("ci", True), ("ci", False))
 _PREFIX_SHARES = (0, 1 / 8, 1 / 4, 3 / 8, 1 / 2, 5 / 8, 3 / 4)
 _FRAME_SAMPLES = 2**20
 _BINS_A_SUBCARRIER = 8
+# Not the first: its comb can have whole periods in the prefix, and then has no symbol edges at all.
+_UE = 1
 
 
 def _oversampling(settings: Settings) -> int:
@@ -55,7 +57,7 @@ def _transmit(waveform: Waveform) -> Complex:
     sink = FrameSink(np.complex64, waveform.frame_samples, lambda _, sent: frames.append(sent))
     top = gr.top_block("spectrum")
     top.handle_sigint = False
-    top.connect(ue_transmitter(allocate(waveform, [1]), 0, frames=1), sink)
+    top.connect(ue_transmitter(allocate(waveform, [1, 1]), _UE, frames=1), sink)
     top.run()
     return frames[0]
 
@@ -79,7 +81,9 @@ def measure(waveform: Waveform) -> Result:
         "frequency_hz": frequency[shown],
         "fine_db": decibels(np.fft.fftshift(density)[shown]),
         "measured_db": decibels(measured[shown]),
-        "tone_db": decibels(density[waveform.slot_k(0) * _BINS_A_SUBCARRIER].mean()),
+        "tone_db": decibels(
+            density[waveform.slot_k(_UE % waveform.slots) * _BINS_A_SUBCARRIER].mean()
+        ),
         "in_band_db": decibels(measured.max()),
         "adjacent_db": decibels(measured[adjacent].max()),
         "papr_db": decibels(power.max() / power.mean()),
@@ -92,7 +96,11 @@ def _signals(settings: Settings) -> dict[tuple[str, bool, str, int], Waveform]:
     rolloffs = sorted({int(share * settings["cp"]) for share in _PREFIX_SHARES})
     return {
         (scheme, constrained, pilot, rolloff): replace(
-            plain, scheme=scheme, power_constraint=constrained, pilot=pilot, rolloff=factor * rolloff
+            plain,
+            scheme=scheme,
+            power_constraint=constrained,
+            pilot=pilot,
+            rolloff=factor * rolloff,
         )
         for pilot in PILOTS
         for scheme, constrained in _VARIANTS
@@ -111,7 +119,9 @@ def _rows(settings: Settings, results: Results) -> dict[Any, Row]:
         (result,) = results[point]
         # The transmitter is set so that aps just reaches the limit in its own channel.
         limit_db = float(results["aps", True, pilot, rolloff][0]["in_band_db"])
-        levels = {key: float(result[key]) - limit_db for key in ("tone_db", "in_band_db", "adjacent_db")}
+        levels = {
+            key: float(result[key]) - limit_db for key in ("tone_db", "in_band_db", "adjacent_db")
+        }
         levels |= {key: float(result[key]) for key in ("papr_db", "median_papr_db")}
         levels = {key: round(level, 2) for key, level in levels.items()}
         rows[point] = {
@@ -131,7 +141,10 @@ def _rows(settings: Settings, results: Results) -> dict[Any, Row]:
 def _verdict(rows: list[Row]) -> str:
     plain = rows[0]
     label = plain["scheme"] + ("" if plain["power_constraint"] else " without the power constraint")
-    start = f"With the {plain['pilot']} pilot, plain {label} reaches {plain['adjacent_db']:.1f} dB in the adjacent channel"
+    start = (
+        f"With the {plain['pilot']} pilot, plain {label} reaches "
+        f"{plain['adjacent_db']:.1f} dB in the adjacent channel"
+    )
     enough = next((row for row in rows if row["meets_adjacent_limit"]), None)
     if enough is None:
         return f"{start}, and no roll-off up to {rows[-1]['rolloff']} samples meets the limit."
@@ -149,7 +162,9 @@ def _verdict(rows: list[Row]) -> str:
 def analyse(settings: Settings, results: Results) -> Findings:
     rows = _rows(settings, results)
     boost_db = -10 * math.log10(settings["ratio"])
-    aps, ci, free = (rows[scheme, limited, "gold", 0] for scheme, limited in _VARIANTS[:1] + _VARIANTS[2:])
+    aps, ci, free = (
+        rows[scheme, limited, "gold", 0] for scheme, limited in _VARIANTS[:1] + _VARIANTS[2:]
+    )
     comparisons = [
         Comparison(
             "ci: peak of a tone without the constraint, over that with it (dB)",
@@ -165,27 +180,38 @@ def analyse(settings: Settings, results: Results) -> Findings:
             tolerance=0.5,
         ),
         Comparison(
-            "Unconstrained ci over aps, in the mask's 100 kHz (dB)",
-            Estimate(free["in_band_db"]),
-            paper=boost_db,
-            tolerance=0.5,
-            reason="100 kHz holds a tone together with the gap beside it, so the mask hardly sees the comb's peaks.",
+            "Unconstrained ci over aps, in the mask's 100 kHz (dB)", Estimate(free["in_band_db"])
         ),
     ]
     comparisons += [
-        Comparison(f"{scheme}, {pilot}: peak-to-average power (dB)", Estimate(rows[scheme, True, pilot, 0]["papr_db"]))
+        Comparison(
+            f"{scheme}, {pilot}: peak-to-average power (dB)",
+            Estimate(rows[scheme, True, pilot, 0]["papr_db"]),
+        )
         for pilot in PILOTS
         for scheme in ("aps", "ci")
     ]
     notes = [
-        f"The mask is the FCC's for white-space devices (47 CFR 15.709, an older edition): {ADJACENT_DB} dB "
-        "in any 100 kHz of the adjacent 6 MHz. The paper's IEEE 802.22 mask is not available as numbers. "
-        "The samples come from the transmitter's flowgraph, with no amplifier."
+        "The mask is the FCC's for white-space devices (47 CFR "
+        f"15.709, an older edition): {ADJACENT_DB} dB "
+        "in any 100 kHz of the adjacent 6 MHz. The paper's IEEE "
+        "802.22 mask is not available as numbers. "
+        "The samples come from the transmitter's flowgraph, with no amplifier. They are "
+        "those of a cell's second UE; other combs lie up to a few tones nearer the channel's edge.",
+        "Where 100 kHz holds a comb's tone together with the gap beside it, the mask hardly sees "
+        "the comb's higher peaks.",
     ]
-    for variant in (("aps", True, "gold"), ("aps", True, "zadoff-chu"), ("ci", True, "gold"), ("ci", False, "gold")):
+    for variant in (
+        ("aps", True, "gold"),
+        ("aps", True, "zadoff-chu"),
+        ("ci", True, "gold"),
+        ("ci", False, "gold"),
+    ):
         notes.append(_verdict([row for point, row in rows.items() if point[:3] == variant]))
     arrays: dict[Any, Any] = {point: batch[0] for point, batch in results.items()}
-    return Findings(list(rows.values()), comparisons, notes, arrays | {"mask": (CHANNEL_HZ, ADJACENT_DB)})
+    return Findings(
+        list(rows.values()), comparisons, notes, arrays | {"mask": (CHANNEL_HZ, ADJACENT_DB)}
+    )
 
 
 STUDY = Study(

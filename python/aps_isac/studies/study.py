@@ -45,7 +45,9 @@ class Study(NamedTuple):
 
     def is_papers(self, settings: Settings) -> bool:
         """Whether the paper's figures apply: only the trials and the seed may differ."""
-        return all(settings[k] == v for k, v in self.defaults.items() if k not in ("trials", "seed"))
+        return all(
+            settings[k] == v for k, v in self.defaults.items() if k not in ("trials", "seed")
+        )
 
 
 def batches(work: Callable[..., Result], settings: Settings, *arguments: Any) -> list[Task]:
@@ -60,7 +62,8 @@ def batches(work: Callable[..., Result], settings: Settings, *arguments: Any) ->
 
 def waveform_of(**fields: Any) -> Waveform:
     """A waveform for a study whose results are in samples, whatever the rate and the carrier."""
-    return Waveform(**{"symbols": 1, "sample_rate": 7.68e6, "carrier": 24e9} | fields)
+    usual: dict[str, Any] = {"symbols": 1, "sample_rate": 7.68e6, "carrier": 24e9}
+    return Waveform(**usual | fields)
 
 
 def doublings(first: int, last: int) -> Iterator[int]:

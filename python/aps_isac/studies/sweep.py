@@ -19,7 +19,9 @@ class Sweep:
         stored = ((number, checkpoints.load(number)) for number in range(len(self.tasks)))
         self.done: dict[int, Result] = {n: result for n, result in stored if result is not None}
 
-    def run(self, runner: Runner, stop: threading.Event, tick: Callable[[], None]) -> Results | None:
+    def run(
+        self, runner: Runner, stop: threading.Event, tick: Callable[[], None]
+    ) -> Results | None:
         """None if `stop` was set before the end."""
         left = {number: task for number, task in enumerate(self.tasks) if number not in self.done}
         for number, result in runner(left, stop):

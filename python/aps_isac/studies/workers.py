@@ -58,7 +58,10 @@ def _runner(executor: Any, is_lost: Callable[[Exception], bool]) -> Runner:
 def _local(processes: int) -> Iterator[Runner]:
     # Spawned, since a fork would copy GNU Radio's and OpenBLAS's locks in whatever state they are.
     with concurrent.futures.ProcessPoolExecutor(
-        processes, multiprocessing.get_context("spawn"), signal.signal, (signal.SIGINT, signal.SIG_IGN)
+        processes,
+        multiprocessing.get_context("spawn"),
+        signal.signal,
+        (signal.SIGINT, signal.SIG_IGN),
     ) as pool:
         yield _runner(pool, lambda error: isinstance(error, concurrent.futures.BrokenExecutor))
 
@@ -73,7 +76,9 @@ def _cluster(address: str, tell: Callable[[str], None]) -> Iterator[Runner]:
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"--scheduler {address}: no Dask scheduler answers there: {error}") from None
+        raise InputError(
+            f"--scheduler {address}: no Dask scheduler answers there: {error}"
+        ) from None
     with client:
         # Built-ins alone, so that a worker without this module can still say so.
         answers = client.run(exec, "import gnuradio.aps_isac", {}, on_error="return")

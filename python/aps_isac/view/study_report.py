@@ -39,7 +39,13 @@ def settings_text(settings: Record) -> str:
 
 def comparison_table(record: Record) -> Table:
     rows = [
-        [each["quantity"], _number(each["paper"]), _number(each["formula"]), _measured(each), _verdict(each)]
+        [
+            each["quantity"],
+            _number(each["paper"]),
+            _number(each["formula"]),
+            _measured(each),
+            _verdict(each),
+        ]
         for each in record["comparisons"]
     ]
     return Table("Side by side", ["Quantity", "Paper", "Formula", "Measured", "Verdict"], rows)
@@ -82,14 +88,20 @@ def study_report(summary: Summary, folder: Path) -> str:
     )
     page.table(overview_table(summary))
     page.heading("Where they differ")
-    differences = [(n, text) for n, record in summary["studies"].items() for text in _differences(record)]
+    differences = [
+        (n, text) for n, record in summary["studies"].items() for text in _differences(record)
+    ]
     for name, text in differences:
         page.warning(f"{name}. {text}")
     if not differences:
         page.paragraph("Nowhere.")
     for name, record in summary["studies"].items():
         page.heading(f"{record['title']} ({name}.csv)")
-        own = "" if record["papers_settings"] else " These are not the paper's, so its figures are left out."
+        own = (
+            ""
+            if record["papers_settings"]
+            else " These are not the paper's, so its figures are left out."
+        )
         page.paragraph(f"Settings: {settings_text(record['settings'])}.{own}")
         for file, caption in record["pictures"].items():
             if (picture := folder / Path(file).name).is_file():

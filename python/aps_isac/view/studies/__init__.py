@@ -20,14 +20,22 @@ class _Picture(NamedTuple):
 
 
 _PICTURES = [
-    _Picture("layout", estimation.layout, "Each UE's subcarriers, and its impulse response as separated."),
+    _Picture(
+        "layout", estimation.layout, "Each UE's subcarriers, and its impulse response as separated."
+    ),
     _Picture("ambiguity", sensing.ambiguity, "Markers are measured, and lines are the formula."),
     _Picture("capacity", counts.capacity, "Markers are measured, and lines are the formula."),
     _Picture("distributions", counts.distributions, "The mean number of UEs admitted."),
     _Picture("spectrum", spectra.spectrum, "The Gold pilot against the mask, and tone by tone."),
-    _Picture("spectrum-shaping", spectra.shaping, "What a roll-off gains, and the prefix that it costs."),
+    _Picture(
+        "spectrum-shaping", spectra.shaping, "What a roll-off gains, and the prefix that it costs."
+    ),
     _Picture("mse", estimation.mse, "Markers are measured, and lines are the formula."),
-    _Picture("radar", sensing.maps, "One frame with unit targets and no window. Circles are the truth."),
+    _Picture(
+        "radar",
+        sensing.maps,
+        "Unit targets, no window. Circles are the truth; grey is beyond the map.",
+    ),
     _Picture("radar-error", sensing.errors, "Range error, with gains drawn from CN(0, 1)."),
     _Picture("cost", counts.cost, "The cost for each UE served."),
 ]

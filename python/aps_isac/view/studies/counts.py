@@ -18,7 +18,9 @@ def capacity(findings: Findings) -> Figure:
             rows = select(findings.rows, sweep=sweep, scheme=scheme)
             x = column(rows, sweep)
             axes.plot(x, column(rows, "formula"), **style.line(scheme))
-            axes.errorbar(x, column(rows, "ues"), column(rows, "margin"), ls="", **style.marker(scheme))
+            axes.errorbar(
+                x, column(rows, "ues"), column(rows, "margin"), ls="", **style.marker(scheme)
+            )
         axes.plot(x, column(rows, "upper_bound"), color="k", lw=0.7)
         style.doubling_axes(axes, x)
         if sweep == "cp":
@@ -47,10 +49,10 @@ def distributions(findings: Findings) -> Figure:
 
 def cost(findings: Findings) -> Figure:
     quantities = {
-        "control_bits_per_ue": "Control (bits)",
-        "ue_mult_per_ue": "UE (real multiplications)",
-        "bs_add_per_ue": "BS (real additions)",
-        "bs_mult_per_ue": "BS (real multiplications)",
+        "control_bits_per_ue": "Control bits for each UE",
+        "ue_mult_per_ue": "Real multiplications in a UE",
+        "bs_add_per_ue": "BS's real additions for each UE",
+        "bs_mult_per_ue": "BS's real mult. for each UE",
     }
     schemes, ratios = distinct(findings.rows, "scheme"), distinct(findings.rows, "ratio")
     figure, (row_of_axes,) = style.panels(1, len(quantities), 2.4)

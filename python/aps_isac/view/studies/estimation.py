@@ -44,9 +44,17 @@ def _responses(axes: Axes, scheme: str, rows: list[Row], cir: Complex, size: int
         start = row["shift"] if shared else row["ue"] * row["subcarriers"]
         delays = start + np.arange(row["taps"])
         axes.axvspan(start - 0.5, delays[-1] + 0.5, color=("0.85", "0.94")[row["ue"] % 2], lw=0)
-        axes.vlines(delays, 0, taps[: row["taps"]], color=style.COLOURS[scheme], lw=min(2.5, 80 / size))
+        axes.vlines(
+            delays, 0, taps[: row["taps"]], color=style.COLOURS[scheme], lw=min(2.5, 80 / size)
+        )
         if len(rows) <= _MOST_NUMBERED:
-            axes.text(delays.mean(), 0.86, str(row["ue"]), ha="center", transform=axes.get_xaxis_transform())
+            axes.text(
+                delays.mean(),
+                0.86,
+                str(row["ue"]),
+                ha="center",
+                transform=axes.get_xaxis_transform(),
+            )
     axes.grid(False)
     axes.set(xlim=(-0.5, size - 0.5), ylim=(0, 1.3 * np.abs(cir).max()), ylabel="Magnitude")
     title = "one IFFT for all UEs" if shared else "one IFFT for each UE, laid end to end"

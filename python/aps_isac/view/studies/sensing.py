@@ -41,7 +41,7 @@ def maps(findings: Findings) -> Figure:
             axes.plot(target.range_m, target.velocity_mps, "o", mfc="none", mec="k", mew=2.2, ms=11)
             axes.plot(target.range_m, target.velocity_mps, "o", mfc="none", mec="w", mew=1, ms=11)
         limit = max(fast_mps, 8 * waveform.velocity_resolution_mps)
-        axes.set(xlim=(0, max(far_m, 8 * waveform.range_resolution_m * 0.6)), ylim=(-limit, limit))
+        axes.set(xlim=(0, max(far_m, 4 * waveform.range_resolution_m)), ylim=(-limit, limit))
         axes.set(title=label, xlabel="Range (m)", ylabel="Velocity (m/s)", facecolor="0.85")
         axes.grid(False)
     for axes in grid.flat[len(labels) :]:
@@ -53,9 +53,14 @@ def maps(findings: Findings) -> Figure:
 def errors(findings: Findings) -> Figure:
     rows = select(findings.rows, gains="rayleigh")
     figure, (pair,) = style.panels(1, 2, 2.5, sharey=True)
-    labels = [row["scheme"] + (f" {fraction(row['ratio'])}" if row["ratio"] < 1 else "") for row in rows]
+    labels = [
+        row["scheme"] + (f" {fraction(row['ratio'])}" if row["ratio"] < 1 else "") for row in rows
+    ]
     for axes, title, prefix in zip(
-        pair, ("At the nearest bin, as in the paper", "Between the bins, by default"), ("", "refined_"), strict=True
+        pair,
+        ("At the nearest bin, as in the paper", "Between the bins, by default"),
+        ("", "refined_"),
+        strict=True,
     ):
         bars = axes.bar(
             labels,
@@ -67,8 +72,8 @@ def errors(findings: Findings) -> Figure:
         )
         axes.bar_label(bars, fmt="%.4g", padding=1)
         axes.set(title=title, xlabel="Scheme and ratio")
-    if any(row["range_mse_m2"] > 0 for row in rows):
-        pair[0].set_yscale("log")
-    pair[0].margins(y=0.15)
+    heights = [bar.get_height() for axes in pair for bar in axes.patches]
+    if positive := [height for height in heights if height > 0]:
+        pair[0].set(yscale="log", ylim=(min(positive) / 5, max(positive) * 5))
     pair[0].set_ylabel("Range MSE (m²)")
     return figure

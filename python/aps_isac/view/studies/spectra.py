@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Figures of the transmitted spectrum."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -10,12 +12,12 @@ from . import style
 from .style import column, distinct, select
 
 # Without the constraint aps is the same signal, so it is drawn once.
-_CURVES = (
-    ("aps", True, "aps", {}),
+_CURVES: tuple[tuple[str, bool, str, dict[str, Any]], ...] = (
+    ("aps", True, "aps", {"zorder": 3}),
     ("ci", True, "ci, constrained", {}),
     ("ci", False, "ci, unconstrained", {"linestyle": (0, (1, 1)), "marker": "v"}),
 )
-_MASK = {"color": "k", "lw": 0.8, "label": "FCC 15.709 limit"}
+_MASK = {"color": "0.7", "lw": 3, "zorder": 1, "label": "FCC 15.709 limit"}
 _CLOSE_UP_BINS = 64
 
 
@@ -60,10 +62,14 @@ def shaping(findings: Findings) -> Figure:
         axes.set(title=f"Gain, {pilot} pilot", ylabel="Worst adjacent 100 kHz (dB re limit)")
     row_of_axes[1].sharey(row_of_axes[0])
     row_of_axes[1].autoscale()
-    keys = [style.key(scheme, label, markersize=4, **changes) for scheme, _, label, changes in _CURVES]
+    keys = [
+        style.key(scheme, label, markersize=4, **changes) for scheme, _, label, changes in _CURVES
+    ]
     row_of_axes[0].legend(handles=[*keys, Line2D([], [], **_MASK)])
     row_of_axes[-1].plot(column(rows, "rolloff"), column(rows, "prefix_range_m"), "k.-")
-    row_of_axes[-1].set(title="Cost, every scheme", ylabel="Range within the prefix (m)", ylim=(0, None))
+    row_of_axes[-1].set(
+        title="Cost, every scheme", ylabel="Range within the prefix (m)", ylim=(0, None)
+    )
     for axes in row_of_axes:
         axes.set_xlabel("Roll-off (samples)")
     return figure

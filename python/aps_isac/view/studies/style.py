@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""One look for each scheme. Marker, dashes and hatching repeat what the colour says, for grey print."""
+"""One look for each scheme. Markers, dashes and hatching repeat the colour, for grey print."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
