@@ -39,7 +39,7 @@ outputs:
 -   label: out
     domain: stream
     dtype: complex
-    vlen: ${ (max_taps or max([1] + [ue.taps for ue in getattr(cell, 'allocation', cell)])) if output == 'cir' else cell.waveform.active_count }
+    vlen: ${ (max_taps or max([1] + [ue.taps for ue in cell])) if output == 'cir' else cell.waveform.active_count }
 
 asserts:
 - ${ 0 <= max_taps <= cell.waveform.cp }

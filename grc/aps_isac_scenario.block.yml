@@ -26,7 +26,7 @@ templates:
         self.${id} = ${id} = aps_isac.Scenario.load(${path}, overrides=${overrides})
 
 documentation: |-
-    A cell from a scenario file, such as `aps-isac init` writes. With the ID cell, give cell to the UE Transmitter, UE Radar and BS Receiver. The single blocks take cell.waveform and cell.allocation['car'].
+    A cell from a scenario file, such as `aps-isac init` writes. With the ID cell, it stands wherever an Allocation block can, and cell.waveform stands for a Waveform block.
 
     File: give the full path, because the editor reads it too, from a folder of its own.
     Overrides: a list such as ['radar.pfa=1e-6'].

@@ -80,7 +80,7 @@ outputs:
     optional: true
 
 asserts:
-- ${ getattr(cell, 'allocation', cell)[ue].name }
+- ${ cell[ue].name }
 - ${ 1 <= range_padding <= 16 }
 - ${ 1 <= velocity_padding <= 16 }
 - ${ 0 < pfa <= 0.5 }

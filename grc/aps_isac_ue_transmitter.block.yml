@@ -36,7 +36,7 @@ outputs:
     dtype: complex
 
 asserts:
-- ${ getattr(cell, 'allocation', cell)[ue].name }
+- ${ cell[ue].name }
 - ${ frames >= 0 }
 
 templates:

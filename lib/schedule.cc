@@ -20,10 +20,10 @@ pmt::pmt_t field(const pmt::pmt_t& dictionary, const char* key)
 
 std::optional<double> number(const pmt::pmt_t& entry, const char* key)
 {
-    const pmt::pmt_t value = field(entry, key);
-    if (pmt::is_null(value)) {
+    if (!pmt::dict_has_key(entry, pmt::intern(key))) {
         return std::nullopt;
     }
+    const pmt::pmt_t value = field(entry, key);
     if (pmt::is_uint64(value)) {
         return static_cast<double>(pmt::to_uint64(value));
     }
@@ -87,16 +87,18 @@ std::vector<schedule::change> schedule::parse(const pmt::pmt_t& entries) const
             is_tuple ? pmt::tuple_ref(entries, i) : pmt::vector_ref(entries, i);
         const pmt::pmt_t name = field(entry, "name");
         dsp::require(pmt::is_symbol(name), "each UE needs a 'name'");
-        const auto own = d_positions.find(pmt::symbol_to_string(name));
-        if (own == d_positions.end()) {
-            continue;
-        }
+        // Every block judges every entry, or some would obey a message that others ignore.
         refuse_unknown_keys(entry);
-        changes.push_back(
-            { own->second, number(entry, "shift"), whole(entry, "taps"), whole(entry, "slot") });
-        assignment trial = d_ues[own->second];
-        changes.back().apply(trial);
-        trial.checked(d_waveform);
+        change wanted{ 0, number(entry, "shift"), whole(entry, "taps"), whole(entry, "slot") };
+        assignment trial{ pmt::symbol_to_string(name) };
+        wanted.apply(trial);
+        if (const auto own = d_positions.find(trial.checked(d_waveform).name);
+            own != d_positions.end()) {
+            wanted.ue = own->second;
+            changes.push_back(wanted);
+        } else if (d_ues.size() > 1) {
+            d_logger->warn("a message on 'assign' names '{:s}', which is no UE here", trial.name);
+        }
     }
     return changes;
 }

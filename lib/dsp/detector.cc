@@ -17,6 +17,7 @@ constexpr std::size_t max_detections = 1024;
 constexpr double dynamic_range = 1e-12;
 constexpr double cfar_shortlist = 0.25;
 constexpr std::size_t floor_samples = 2048;
+constexpr double least_censored = 15;
 
 //! For an index less than one turn outside 0 to size - 1.
 int wrap(int index, int size)
@@ -25,6 +26,14 @@ int wrap(int index, int size)
         return index + size;
     }
     return index < size ? index : index - size;
+}
+
+//! The mean power of the noise in \p cells, which it reorders.
+double mean_from_median(std::vector<float>& cells)
+{
+    const auto middle = cells.begin() + static_cast<std::ptrdiff_t>(cells.size() / 2);
+    std::nth_element(cells.begin(), middle, cells.end());
+    return *middle / std::log(2.0);
 }
 
 bool is_highest(const grid<float>& power, int row, int column)
@@ -54,14 +63,12 @@ detector::detector(const waveform& w, int rows, int columns, detector_settings s
     : d_settings(std::move(settings)),
       d_range_span_m(speed_of_light * w.subcarriers / (2 * w.sample_rate_hz * w.stride())),
       d_velocity_span_mps(speed_of_light * w.sample_rate_hz /
-                          (2 * w.carrier_hz * w.symbol_samples())),
-      d_taken(rows, columns)
+                          (2 * w.carrier_hz * w.symbol_samples()))
 {
     require(d_settings.factor > 0, "factor must be positive");
     const std::array<int, 2> shape = { rows, columns };
     for (std::size_t axis = 0; axis < shape.size(); ++axis) {
         const int size = shape[axis];
-        within("guard", d_settings.guard[axis], 0, size - 1);
         for (const auto& cell : d_settings.training) {
             within("training", cell[axis], 1 - size, size - 1);
         }
@@ -71,7 +78,7 @@ detector::detector(const waveform& w, int rows, int columns, detector_settings s
             bound->resize(size);
         }
     }
-    d_sample.reserve(2 * floor_samples);
+    d_sample.reserve(std::max(2 * floor_samples, d_settings.training.size()));
     d_peaks.reserve(max_detections);
 }
 
@@ -90,36 +97,33 @@ const detections& detector::detect(const grid<float>& power)
     }
 
     const double least_noise = *std::max_element(cells.begin(), cells.end()) * dynamic_range;
-    const double floor = std::max(median_noise(power), least_noise);
+    const double floor = std::max(noise_floor(power), least_noise);
     const bool is_cfar = !d_settings.training.empty();
     find_peaks(power, d_settings.factor * floor * (is_cfar ? cfar_shortlist : 1));
 
-    std::fill(d_taken.cells().begin(), d_taken.cells().end(), 0);
     for (std::size_t i = 0; i < d_peaks.size() && d_found.range_m.size() < max_detections; ++i) {
         const peak& candidate = d_peaks[i];
         const double clearance = std::sqrt(double{ candidate.power }) - candidate.sidelobes;
         if (clearance <= 0) {
             continue;
         }
-        const double noise = std::max(local_noise(power, candidate, floor), least_noise);
+        const double noise = std::max(is_cfar ? local_noise(power, candidate) : floor, least_noise);
         if (clearance * clearance > d_settings.factor * noise) {
-            accept(i);
+            add_sidelobes(power, i);
             measure(power, candidate, floor);
         }
     }
     return d_found;
 }
 
-double detector::median_noise(const grid<float>& power)
+double detector::noise_floor(const grid<float>& power)
 {
     const auto& cells = power.cells();
     d_sample.clear();
     for (std::size_t i = 0; i < cells.size(); i += (cells.size() / floor_samples) | 1U) {
         d_sample.push_back(cells[i]);
     }
-    const auto middle = d_sample.begin() + static_cast<std::ptrdiff_t>(d_sample.size() / 2);
-    std::nth_element(d_sample.begin(), middle, d_sample.end());
-    return *middle / std::log(2.0);
+    return mean_from_median(d_sample);
 }
 
 void detector::find_peaks(const grid<float>& power, double least)
@@ -137,26 +141,30 @@ void detector::find_peaks(const grid<float>& power, double least)
     });
 }
 
-double detector::local_noise(const grid<float>& power, const peak& candidate, double floor) const
+double detector::local_noise(const grid<float>& power, const peak& candidate)
 {
-    double sum = 0;
-    int count = 0;
+    d_sample.clear();
     for (const auto& [down, across] : d_settings.training) {
         const int row = wrap(candidate.row + down, power.rows());
-        const int column = wrap(candidate.column + across, power.columns());
-        if (d_taken[row][column] == 0) {
-            sum += power[row][column];
+        d_sample.push_back(power[row][wrap(candidate.column + across, power.columns())]);
+    }
+    const double most = std::max(least_censored, d_settings.factor) * mean_from_median(d_sample);
+    double sum = 0;
+    int count = 0;
+    for (const float cell : d_sample) {
+        if (cell <= most) {
+            sum += cell;
             ++count;
         }
     }
-    return count > 0 ? sum / count : floor;
+    return sum / count;
 }
 
-void detector::accept(std::size_t index)
+void detector::add_sidelobes(const grid<float>& power, std::size_t index)
 {
     const peak& target = d_peaks[index];
-    const int rows = d_taken.rows();
-    const int columns = d_taken.columns();
+    const int rows = power.rows();
+    const int columns = power.columns();
     const auto& [sidelobes, smear] = std::tie(d_settings.sidelobes, d_settings.smear);
     const double amplitude = std::sqrt(double{ target.power });
     for (std::size_t i = index + 1; i < d_peaks.size(); ++i) {
@@ -164,11 +172,6 @@ void detector::accept(std::size_t index)
         const int across = wrap(d_peaks[i].column - target.column, columns);
         d_peaks[i].sidelobes += amplitude * sidelobes[0][down] *
                                 (sidelobes[1][across] + smear[0][target.row] * smear[1][across]);
-    }
-    for (int down = -d_settings.guard[0]; down <= d_settings.guard[0]; ++down) {
-        for (int across = -d_settings.guard[1]; across <= d_settings.guard[1]; ++across) {
-            d_taken[wrap(target.row + down, rows)][wrap(target.column + across, columns)] = 1;
-        }
     }
 }
 

@@ -31,16 +31,15 @@ private:
         double sidelobes; //!< amplitude that the targets found so far may have put here
     };
 
-    double median_noise(const grid<float>& power);
+    double noise_floor(const grid<float>& power);
     void find_peaks(const grid<float>& power, double least);
-    double local_noise(const grid<float>& power, const peak& candidate, double floor) const;
-    void accept(std::size_t index);
+    double local_noise(const grid<float>& power, const peak& candidate);
+    void add_sidelobes(const grid<float>& power, std::size_t index);
     void measure(const grid<float>& power, const peak& target, double floor);
 
     detector_settings d_settings;
     double d_range_span_m;
     double d_velocity_span_mps;
-    grid<unsigned char> d_taken; //!< the main lobes of the targets found so far
     std::vector<float> d_sample;
     std::vector<peak> d_peaks;
     detections d_found;

@@ -78,6 +78,16 @@ def test_an_echo_is_the_delayed_signal_turned_at_every_sample(range_m, velocity)
         np.testing.assert_allclose(heard[frame], expected[frame], atol=3e-6)
 
 
+def test_an_echo_keeps_shaped_edges():
+    w = waveform(subcarriers=32, cp=8, symbols=5, rolloff=4)
+    sent = through(aps_isac.ue_transmitter(aps_isac.allocate(w, [1]), 0, frames=2)).rows.ravel()
+    channel = radar_channel(w, [(6 * reference.C / (2 * 7.68e6), 0)], snr_db=np.inf)
+    heard = through(channel, sent).rows.ravel()
+    np.testing.assert_allclose(
+        heard[6:], sent[:-6] * np.exp(-2j * np.pi * 6 * 24e9 / 7.68e6), atol=3e-6
+    )
+
+
 def test_a_target_recedes_once_it_has_passed():
     assert Target(10, 4).state(1) == (6, 4)
     assert Target(10, 4).state(3) == (2, -4)

@@ -102,6 +102,14 @@ def test_a_ue_that_overlaps_or_has_left_is_unknown_and_the_rest_are_right(impl, 
     assert "from frame 1, 2 UEs overlap" in "".join(capfd.readouterr())
 
 
+def test_a_message_for_an_unknown_ue_is_reported(impl, capfd):
+    w = waveform(symbols=1)
+    block = cir_separator(w, allocate(w, {"a": 1, "b": 1}), impl=impl)
+    post(block, move(0, "A", shift=9))
+    through(block, np.zeros(160))
+    assert "names 'A', which is no UE here" in "".join(capfd.readouterr())
+
+
 @pytest.mark.parametrize(("max_taps", "kept"), [(None, 2), (7, 5)])
 def test_a_window_that_grows_is_cut_to_max_taps_with_a_warning(impl, max_taps, kept, capfd):
     w, h = waveform(symbols=1), np.arange(1, 6)
@@ -117,6 +125,7 @@ def test_a_window_that_grows_is_cut_to_max_taps_with_a_warning(impl, max_taps, k
     ("ues", "complaint"),
     [
         ([], "number of UEs"),
+        ([6, 9], "give an Assignment"),
         ([Assignment("a", taps=4), Assignment("b", shift=3)], "overlaps"),
         ([Assignment("a"), Assignment("a", shift=3)], "two UEs are named 'a'"),
         ([Assignment("a", shift=0.5)], "whole samples"),

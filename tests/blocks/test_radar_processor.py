@@ -72,6 +72,15 @@ def test_each_target_gives_one_detection_even_without_noise(impl, window, paddin
         assert_found(w, message, scene)
 
 
+@pytest.mark.parametrize(
+    ("scheme", "ue"), [("aps", Assignment("car", shift=11)), ("ci", Assignment("car", slot=2))]
+)
+def test_zadoff_chu_leaves_no_far_ghost_under_a_deep_window(impl, scheme, ue):
+    w = waveform(pilot="zadoff-chu", scheme=scheme)
+    radar = radar_processor(w, ue, window="blackman-harris", impl=impl)
+    assert_found(w, through(radar, echoes(w, ue, SCENE), radar=True).messages[0], SCENE)
+
+
 @pytest.mark.parametrize("velocity", [-148, 147.5])
 def test_velocity_keeps_its_sign_next_to_the_limit(impl, velocity):
     w, scene = waveform(), ((300, velocity),)
@@ -82,6 +91,29 @@ def test_velocity_keeps_its_sign_next_to_the_limit(impl, velocity):
 def test_a_strong_target_does_not_mask_a_weak_one_among_its_training_cells(impl):
     w, strong, weak = waveform(), (200, 0), (300, 24)
     heard = noisy(echoes(w, SHIFTED, (strong,)) + 0.1 * echoes(w, SHIFTED, (weak,)))
+    (message,) = through(radar_processor(w, SHIFTED, impl=impl), heard, radar=True).messages
+    assert_found(w, message, (strong, weak))
+
+
+@pytest.mark.parametrize(
+    ("symbols", "scene"),
+    [
+        (64, tuple((r + v / 10, v) for r in (200, 275, 350) for v in (-15, 0, 15))),
+        (2, ((200, 0), (400, 0), (600, 0))),
+        (1, ((200, 0), (400, 0), (600, 0))),
+    ],
+)
+def test_equal_targets_close_together_do_not_mask_each_other(impl, symbols, scene):
+    w = waveform(symbols=symbols)
+    heard = noisy(echoes(w, SHIFTED, scene))
+    (message,) = through(radar_processor(w, SHIFTED, impl=impl), heard, radar=True).messages
+    assert_found(w, message, scene)
+
+
+@pytest.mark.parametrize("root", [1, 25, 63])
+def test_zadoff_chu_ghosts_are_discounted_but_a_weak_target_between_them_is_found(impl, root):
+    w, strong, weak = waveform(pilot="zadoff-chu", root=root), (200, -40), (430, -40)
+    heard = noisy(echoes(w, SHIFTED, (strong,)) + 0.18 * echoes(w, SHIFTED, (weak,)), 0.01)
     (message,) = through(radar_processor(w, SHIFTED, impl=impl), heard, radar=True).messages
     assert_found(w, message, (strong, weak))
 

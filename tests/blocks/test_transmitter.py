@@ -71,6 +71,18 @@ def test_zadoff_chu_has_low_peak_power_under_every_scheme(impl, scheme, active):
     assert 10 * np.log10(power.max() / power.mean()) < 4
 
 
+@pytest.mark.parametrize("rolloff", [1, 5])
+def test_a_rolloff_fades_each_symbol_into_the_next(rolloff):
+    w = waveform(subcarriers=32, cp=8, symbols=3, rolloff=rolloff)
+    cell = aps_isac.allocate(w, [3])
+    sent = through(aps_isac.ue_transmitter(cell, 0, frames=2)).rows.reshape(6, 40)
+    expected = reference.samples(w, reference.pilot(w, cell[0]), 2).reshape(6, 40)
+    rising = np.sin(np.pi / 2 * np.arange(1, rolloff + 1) / (rolloff + 1)) ** 2
+    expected[:, :rolloff] *= rising
+    expected[1:, :rolloff] += (1 - rising) * expected[:-1, 8 : 8 + rolloff]
+    np.testing.assert_allclose(sent, expected, atol=2e-6)
+
+
 @pytest.mark.parametrize("shift", [0, 5, 2.5, -0.25, 127.75])
 def test_mapper_delays_by_any_fraction(impl, shift):
     items = reference.noise(np.random.default_rng(1), (11, 128))
@@ -122,6 +134,9 @@ def test_a_late_message_waits_for_the_next_frame(impl, capfd):
         {"frame": 0, "ues": [3]},
         {"frame": 0, "ues": [{"shift": 3}]},
         {"frame": 0, "ues": [{"name": "car", "shift": 3}, {"name": "car", "taps": 99}]},
+        {"frame": 0, "ues": [{"name": "car", "shift": 3}, {"name": "bus", "taps": 99}]},
+        {"frame": 0, "ues": [{"name": "car", "shift": 3}, {"name": "bus", "tpas": 1}]},
+        move(0, "car", shift=3, taps=None),
         move(-1, "car", shift=3),
         move(0.5, "car", shift=3),
         move(0, "car", shift="3"),

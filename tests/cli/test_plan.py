@@ -30,6 +30,8 @@ def test_plan_gives_windows_and_limits_and_writes_nothing(cell_file, command):
     ("settings", "named"),
     [
         ({"ue__car__taps": 33}, ["ue['car'].taps = 33", "32", "waveform.cp"]),
+        ({"waveform__rolloff": 20}, ["ue['bus'].taps = 14", "covers 12 beside rolloff = 20"]),
+        ({"waveform__symbols": 2, "waveform__active": 4}, ["cell.toml: radar.detector"]),
         ({"allocation__guard": 60}, ["'car' does not fit", "guard"]),
         ({"allocation__scheme": "ci", "allocation__ratio": 1}, ["'car' does not fit", "ratio"]),
         ({"allocation__scheme": "ci", "allocation__ratio": "1/16"}, ["'bus'", "resolves 8"]),
@@ -78,6 +80,8 @@ def test_an_unreadable_scenario_exits_2(cell_file, command, path):
     ("settings", "limit"),
     [
         ({"ue__car__target__0__range": 700}, "is beyond the 624.6 m"),
+        ({"waveform__rolloff": 8}, "is beyond the 468.4 m"),
+        ({"waveform__carrier": 24}, "is its unit missing"),
         ({"ue__car__target__0__range": 3000}, "2498.3 m"),
         ({"ue__car__target__0__range": 624.5}, "moves beyond the 624.6 m"),
         ({"ue__car__target__0__velocity": -160}, "149.9 m/s"),

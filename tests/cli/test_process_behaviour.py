@@ -32,8 +32,10 @@ def interrupt_once_grown(arguments, growing, number, **options):
     return json.loads(out)
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_an_interrupted_run_shows_progress_and_keeps_what_was_done(cell_file, number):
+    if number == signal.SIGHUP and signal.getsignal(number) == signal.SIG_IGN:
+        pytest.skip("the tests run under nohup, which the command obeys")
     screen, terminal = pty.openpty()
     arguments = ["simulate", cell_file, "--out", "out", "--json", "--set", "frames=1000000"]
     environment = os.environ | {"TERM": "xterm"}

@@ -47,6 +47,19 @@ def test_process_recovers_channels_from_an_offset_and_marks_a_broken_frame(
         assert np.isnan(csi["cfr"][1]).all()
 
 
+def test_a_radar_warns_of_a_recording_at_another_carrier(cell_file, command):
+    command("generate", cell_file, "--ue", "car", "--out", "x", waveform__carrier=5.8e9)
+    outcome = command("process", cell_file, "x", "--ue", "car", "--out", "out")
+    assert outcome.status == 0
+    assert "tuned to 5800000000.0 Hz" in outcome.err
+
+
+@pytest.mark.parametrize("out", [".", "x.cfile"])
+def test_generate_refuses_a_name_that_it_would_not_write(cell_file, command, out):
+    assert command("generate", cell_file, "--ue", "car", "--out", out).status == 2
+    assert list(Path().iterdir()) == [cell_file]
+
+
 def test_process_runs_a_ues_radar(cell_file, command, impl):
     reference.echo(W, reference.pilot(W, CAR), 333, -21, 2).astype("<c8").tofile("echo.fc32")
     outcome = command(

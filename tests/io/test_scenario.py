@@ -1,5 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import json
+import pickle
 from pathlib import Path
 
 import pytest
@@ -22,6 +23,14 @@ def test_a_format_1_scenario_with_every_key_opens_whole():
 def test_only_the_waveform_and_one_ue_are_required():
     cell = Scenario.from_dict({"waveform": PAPER, "ue": [{}]})
     assert [(ue.name, ue.taps, ue.radar) for ue in cell.ues] == [("ue0", 32, False)]
+
+
+def test_a_scenario_stands_for_its_allocation_and_can_go_to_another_process(cell_file):
+    cell = Scenario.load(cell_file, overrides=["ue.2.name=van", "ue.van.target.0.range=7"])
+    assert [ue.name for ue in cell] == ["bus", "car", "van"]
+    assert ("car" in cell, "cat" in cell, cell["van"].shift) == (True, False, 20)
+    assert cell.ues[2].targets[0].range_m == 7
+    assert pickle.loads(pickle.dumps(cell)) == cell
 
 
 def test_radars_run_where_there_are_targets_or_where_asked():

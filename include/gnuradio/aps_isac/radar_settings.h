@@ -29,8 +29,6 @@ struct detector_settings {
     double factor = 30;
     //! Offsets of the CFAR's training cells. With none, the noise is the whole map's floor.
     std::vector<std::array<int, 2>> training;
-    //! Half-size of the box that a target's main lobe fills.
-    std::array<int, 2> guard = { 0, 0 };
     //! [cyclic distance] bound on a target's amplitude relative to its peak; empty for none.
     std::array<std::vector<double>, 2> sidelobes;
     //! [target's row] times [range distance] adds to its range sidelobes; empty for none.

@@ -52,7 +52,6 @@ void bind_descriptions(py::module& m)
         .def(py::init<>())
         .def_readwrite("factor", &detector_settings::factor)
         .def_readwrite("training", &detector_settings::training)
-        .def_readwrite("guard", &detector_settings::guard)
         .def_readwrite("sidelobes", &detector_settings::sidelobes)
         .def_readwrite("smear", &detector_settings::smear);
 }

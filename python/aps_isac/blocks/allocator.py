@@ -11,6 +11,7 @@ from gnuradio import gr
 from ..dsp import checks
 from ..dsp.allocation import Allocation, allocate
 from ..dsp.waveform import Waveform
+from ..io.scenario import Scenario, allocation_of
 from .buffers import BUFFER_BYTES, buffer_items
 from .frame_clock import LAST_FRAME, FrameClock
 from .messages import assignment_message, check_keys, read_ues
@@ -38,7 +39,7 @@ class allocator(PythonBlock):
     the base station's samples, from which the block knows the current frame.
 
     Args:
-        allocation: The one that the other blocks start with. It fixes the UEs and their order.
+        cell: The one that the other blocks start with. It fixes the UEs and their order.
         lead_frames: How far ahead of the base station a change is scheduled. Every UE must hear of
             it before its transmitter gets there. None covers the buffers of a loopback.
 
@@ -46,7 +47,8 @@ class allocator(PythonBlock):
         allocation: The latest one.
     """
 
-    def __init__(self, allocation: Allocation, *, lead_frames: int | None = None) -> None:
+    def __init__(self, cell: Scenario | Allocation, *, lead_frames: int | None = None) -> None:
+        allocation = allocation_of(cell)
         super().__init__("allocator", [np.complex64], None)
         if lead_frames is None:
             lead_frames = frames_in_flight(allocation.waveform) + 1
@@ -69,7 +71,7 @@ class allocator(PythonBlock):
         return 0
 
     def _request(self, message: Any) -> None:
-        frame, entries = read_ues(message, None)
+        frame, entries = read_ues(message)
         current = self.allocation
         taps = dict(current.requested)
         for entry in entries:
@@ -79,6 +81,8 @@ class allocator(PythonBlock):
         if frame is None:
             frame = self._clock.frame + self._lead_frames
         # Each allocation builds on the last, so none may take effect before it.
+        if frame < self._last_named:
+            self.warn(f"the change for frame {frame} waits for the one at frame {self._last_named}")
         self._last_named = max(self._last_named, frame)
         self.message_port_pub(_ASSIGN, assignment_message(self._last_named, self.allocation))
         self._report_refusals()

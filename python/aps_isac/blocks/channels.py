@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The simulated air."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -35,9 +35,14 @@ class uplink_channel(AirBlock):
     """
 
     def __init__(
-        self, waveform: Waveform, taps: Iterable[int], *, snr_db: float = 20.0, seed: int = 0
+        self,
+        waveform: Waveform,
+        taps: Mapping[str, int] | Iterable[int],
+        *,
+        snr_db: float = 20.0,
+        seed: int = 0,
     ) -> None:
-        lengths = list(taps)
+        lengths = list(taps.values() if isinstance(taps, Mapping) else taps)
         inputs = checks.whole("the number of UEs", len(lengths), 1, MAX_SUBCARRIERS)
         super().__init__("uplink_channel", waveform, inputs)
         self._uplink = RayleighUplink(waveform, lengths, snr_db=snr_db, seed=seed)

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The PMT dictionaries that the blocks exchange."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -22,8 +22,8 @@ def _dictionary(value: object) -> Fields:
     return value
 
 
-def read_ues(message: Any, names: Collection[str] | None) -> tuple[int | None, list[Fields]]:
-    """The frame, if any, and the entries for `names`, of {frame, ues: [{name, ...}, ...]}."""
+def read_ues(message: Any) -> tuple[int | None, list[Fields]]:
+    """The frame, if any, and the entries of {frame, ues: [{name, ...}, ...]}."""
     try:
         content = _dictionary(pmt.to_python(message))
     except (TypeError, ValueError, RuntimeError):
@@ -35,7 +35,7 @@ def read_ues(message: Any, names: Collection[str] | None) -> tuple[int | None, l
         raise InputError("'ues' must be a list")
     if not all(isinstance(_dictionary(entry).get("name"), str) for entry in entries):
         raise InputError("each UE needs a 'name'")
-    return frame, [entry for entry in entries if names is None or entry["name"] in names]
+    return frame, list(entries)
 
 
 def check_keys(entry: Fields, known: Sequence[str]) -> None:

@@ -63,7 +63,6 @@ def detector_settings(source: Waveform, settings: RadarSettings) -> Any:
         module.detector_settings(),
         factor=design.factor,
         training=design.training.tolist(),
-        guard=design.guard,
         sidelobes=[bound.tolist() for bound in design.sidelobes],
         smear=[bound.tolist() for bound in design.smear],
     )

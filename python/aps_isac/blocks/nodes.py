@@ -10,18 +10,12 @@ from typing import Any
 from gnuradio import gr
 
 from ..dsp.allocation import Allocation
-from ..io.scenario import Scenario
+from ..io.scenario import Scenario, allocation_of
 from .cir_separator import cir_separator
 from .ofdm_modulator import ofdm_modulator
 from .phase_shift_mapper import phase_shift_mapper
 from .pilot_inserter import pilot_inserter
 from .radar_processor import radar_processor
-
-
-def _allocation(cell: Scenario | Allocation) -> Allocation:
-    if not isinstance(cell, Scenario | Allocation):
-        raise TypeError(f"cell = {cell!r}: give Scenario.load(path), or the result of allocate()")
-    return cell.allocation if isinstance(cell, Scenario) else cell
 
 
 def _samples() -> Any:
@@ -61,7 +55,7 @@ class ue_transmitter(_Node):
     def __init__(
         self, cell: Scenario | Allocation, ue: str | int, *, frames: int = 0, impl: str = "cpp"
     ) -> None:
-        own, waveform = _allocation(cell)[ue], cell.waveform
+        own, waveform = allocation_of(cell)[ue], cell.waveform
         inserter = pilot_inserter(waveform, own, frames=frames, impl=impl)
         mapper = phase_shift_mapper(waveform, own, impl=impl)
         super().__init__("ue_transmitter", gr.io_signature(0, 0, 0), _samples(), inserter, mapper)
@@ -82,7 +76,7 @@ class ue_radar(_Receiver):
     def __init__(
         self, cell: Scenario | Allocation, ue: str | int, *, impl: str = "cpp", **settings: Any
     ) -> None:
-        own = _allocation(cell)[ue]
+        own = allocation_of(cell)[ue]
         if isinstance(cell, Scenario):
             settings = asdict(cell.radar) | settings
         core = radar_processor(cell.waveform, own, impl=impl, **settings)
@@ -106,6 +100,6 @@ class bs_receiver(_Receiver):
         max_taps: int | None = None,
         impl: str = "cpp",
     ) -> None:
-        ues = _allocation(cell)
+        ues = allocation_of(cell)
         core = cir_separator(cell.waveform, ues, output=output, max_taps=max_taps, impl=impl)
         super().__init__("bs_receiver", core)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..dsp.allocation import Assignment
+from ..dsp.allocation import Assignment, check_assignment
 from ..dsp.pilots import phase_ramp
 from ..dsp.waveform import Waveform
 from . import native
@@ -24,7 +24,7 @@ def phase_shift_mapper(waveform: Waveform, assignment: Assignment, *, impl: str 
     Args:
         impl: "cpp" or "python".
     """
-    assignment.check(waveform)
+    check_assignment(waveform, assignment)
     if native.is_chosen(impl):
         arguments = native.waveform(waveform), native.assignment(assignment)
         return with_buffer(native.module.phase_shift_mapper(*arguments))

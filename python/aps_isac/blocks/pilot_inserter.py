@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..dsp import checks
-from ..dsp.allocation import Assignment
+from ..dsp.allocation import Assignment, check_assignment
 from ..dsp.pilots import shared_pilot, slot_weights
 from ..dsp.waveform import Waveform
 from . import native
@@ -28,7 +28,7 @@ def pilot_inserter(
         frames: End the stream after this many frames; 0 never does.
         impl: "cpp" or "python".
     """
-    assignment.check(waveform)
+    check_assignment(waveform, assignment)
     frames = checks.whole("frames", frames, 0, LAST_FRAME)
     if native.is_chosen(impl):
         arguments = native.waveform(waveform), native.assignment(assignment), frames

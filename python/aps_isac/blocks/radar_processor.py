@@ -7,7 +7,7 @@ import numpy as np
 import pmt
 from gnuradio.gr.gateway import py_io_signature
 
-from ..dsp.allocation import Assignment
+from ..dsp.allocation import Assignment, check_assignment
 from ..dsp.arrays import Real
 from ..dsp.detection import Detector
 from ..dsp.radar import RadarSettings, RangeVelocityMap
@@ -50,7 +50,7 @@ def radar_processor(
         threshold_db: For "threshold", its height above the noise floor.
         impl: "cpp" or "python".
     """
-    assignment.check(waveform)
+    check_assignment(waveform, assignment)
     settings = RadarSettings(
         window=window,
         range_padding=range_padding,

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from ..dsp.allocation import Assignment
+from ..dsp.allocation import Assignment, check_assignment
 from ..dsp.checks import InputError
 from ..dsp.waveform import Waveform
 from .messages import Fields, check_keys, read_ues
@@ -33,20 +33,22 @@ class Schedule:
         due = bisect.bisect_right(self._waiting, frame, key=lambda waiting: waiting[0])
         for _, entries in self._waiting[:due]:
             for entry in entries:
-                self.ues[self._positions[entry["name"]]] = self._changed(entry)
+                position = self._positions[entry["name"]]
+                self.ues[position] = replace(self.ues[position], **entry)
         del self._waiting[:due]
         return due > 0
 
-    def _changed(self, entry: Fields) -> Assignment:
-        return replace(self.ues[self._positions[entry["name"]]], **entry)
-
     def _receive(self, message: Any) -> None:
-        frame, entries = read_ues(message, self._positions)
+        frame, entries = read_ues(message)
         if frame is None:
             raise InputError("'frame' must be a whole number from 0")
+        # Every block judges every entry, or some would obey a message that others ignore.
         for entry in entries:
             check_keys(entry, ("name", "shift", "taps", "slot"))
-            self._changed(entry).check(self._waveform)
+            check_assignment(self._waveform, Assignment(**entry))
+            if len(self.ues) > 1 and entry["name"] not in self._positions:
+                self._warn(f"a message on 'assign' names {entry['name']!r}, which is no UE here")
+        entries = [entry for entry in entries if entry["name"] in self._positions]
         if not entries:
             return
         if len(self._waiting) == MAX_WAITING:

@@ -4,7 +4,7 @@
 import sys
 import threading
 from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 from ..dsp import checks
 from ..flowgraphs.runner import deferred_interrupts, logs_on_stderr
@@ -28,7 +28,8 @@ _MAX_WORKERS = 256
 def configure(parser: ArgumentParser) -> None:
     parser.formatter_class = RawDescriptionHelpFormatter
     parser.epilog = "the studies, and their settings as in the paper:\n" + "\n".join(
-        f"  {name}: {study.title}\n      {settings_text(study.defaults)}" for name, study in STUDIES.items()
+        f"  {name}: {study.title}\n      {settings_text(study.defaults)}"
+        for name, study in STUDIES.items()
     )
     parser.add_argument("name", choices=[*STUDIES, "all"], metavar="NAME", help="a study, or all")
     options.add_out(parser)
@@ -36,8 +37,12 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("--trials", metavar="N", help="Monte Carlo trials for each point")
     parser.add_argument("--seed", metavar="N", help="fixes every draw (default: 1)")
     where = parser.add_mutually_exclusive_group()
-    where.add_argument("--workers", type=int, default=1, metavar="N", help="local processes (default: 1)")
-    where.add_argument("--scheduler", metavar="ADDRESS", help="a Dask cluster, such as tcp://host:8786")
+    where.add_argument(
+        "--workers", type=int, default=1, metavar="N", help="local processes (default: 1)"
+    )
+    where.add_argument(
+        "--scheduler", metavar="ADDRESS", help="a Dask cluster, such as tcp://host:8786"
+    )
     options.add_json_and_force(parser)
 
 
@@ -51,7 +56,10 @@ def run(arguments: Namespace) -> bool:
             plans[study.name] = study.plan(settings[study.name])
     files = {name: [f"{name}.csv", *figures.file_names(name)] for name in plans}
 
-    with open_runner(arguments.scheduler, processes, _tell) as runner, deferred_interrupts() as stop:
+    with (
+        open_runner(arguments.scheduler, processes, _tell) as runner,
+        deferred_interrupts() as stop,
+    ):
         folder = StudyFolder(arguments.out, settings, files, force=arguments.force)
         with logs_on_stderr():
             _run_pending(folder, plans, settings, runner, stop)
@@ -80,7 +88,10 @@ def _run_pending(
     runner: Runner,
     stop: threading.Event,
 ) -> None:
-    sweeps = {name: Sweep(plans[name], folder.checkpoints(name, settings[name])) for name in folder.pending}
+    sweeps = {
+        name: Sweep(plans[name], folder.checkpoints(name, settings[name]))
+        for name in folder.pending
+    }
     total = sum(len(sweep.tasks) for sweep in sweeps.values())
 
     def done() -> int:

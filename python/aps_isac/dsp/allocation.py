@@ -2,8 +2,9 @@
 """Who gets which window on the delay axis, or which comb or block of the band."""
 
 import contextlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
 from types import MappingProxyType
 
 from . import checks
@@ -41,13 +42,16 @@ class Assignment:
     def __str__(self) -> str:
         return self.name  # what GRC shows on a block's face
 
-    def check(self, waveform: Waveform) -> None:
-        """Raise a ValueError unless `waveform` has room for this assignment on its own."""
-        try:
-            checks.whole("taps", self.taps, 0, waveform.cp)
-            checks.whole("slot", self.slot, 0, waveform.slots - 1)
-        except SettingError as error:
-            raise error.within(f"ue[{self.name!r}]") from None
+
+def check_assignment(waveform: Waveform, assignment: Assignment) -> None:
+    """Raise a ValueError unless `waveform` has room for this assignment on its own."""
+    if not isinstance(assignment, Assignment):
+        raise SettingError("assignment", assignment, "give an Assignment, such as cell['car']")
+    try:
+        checks.whole("taps", assignment.taps, 0, waveform.cp)
+        checks.whole("slot", assignment.slot, 0, waveform.slots - 1)
+    except SettingError as error:
+        raise error.within(f"ue[{assignment.name!r}]") from None
 
 
 @dataclass(frozen=True)
@@ -76,6 +80,12 @@ class Allocation:
 
     def __getitem__(self, ue: str | int) -> Assignment:
         return self.assignments[self.position(ue)]
+
+    def __contains__(self, ue: object) -> bool:
+        return ue in (self.requested if isinstance(ue, str) else self.assignments)
+
+    def __reduce__(self) -> tuple[Callable[..., "Allocation"], tuple[object, ...]]:
+        return partial(allocate, guard=self.guard), (self.waveform, dict(self.requested))
 
     def position(self, ue: str | int) -> int:
         """A UE's place in the order, which is its row in the separator's output."""
@@ -192,7 +202,7 @@ def check_separable(waveform: Waveform, assignments: Sequence[Assignment]) -> No
     checks.whole("the number of UEs", len(assignments), 1, MAX_SUBCARRIERS)
     names = set()
     for each in assignments:
-        each.check(waveform)
+        check_assignment(waveform, each)
         if each.name in names:
             raise InputError(f"two UEs are named {each.name!r}; give each its own name")
         names.add(each.name)

@@ -9,6 +9,5 @@ from numpy.typing import NDArray
 Complex: TypeAlias = NDArray[np.complexfloating[Any, Any]]
 Real: TypeAlias = NDArray[np.floating[Any]]
 Index: TypeAlias = NDArray[np.signedinteger[Any]]
-Mask: TypeAlias = NDArray[np.bool_]
 
 UNKNOWN = complex(np.nan, np.nan)

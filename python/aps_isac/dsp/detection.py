@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Index, Mask, Real
+from .arrays import Index, Real
 from .radar import RadarSettings
 from .thresholds import design_thresholds
 from .waveform import Waveform
@@ -17,6 +17,8 @@ _DYNAMIC_RANGE = 1e-12
 # The CFAR skips peaks that would pass only if their training cells lay 6 dB under the map's floor.
 _CFAR_SHORTLIST = 0.25
 _FLOOR_SAMPLES = 2048
+# Noise almost never reaches this multiple of its mean, so censoring leaves the false alarms alone.
+_LEAST_CENSORED = 15
 
 
 class Detection(NamedTuple):
@@ -27,11 +29,14 @@ class Detection(NamedTuple):
     snr_db: float
 
 
-def noise_floor(power: Real) -> float:
-    """The mean noise power in a cell, from a median, which targets hardly move."""
+def _mean_from_median(cells: Real) -> float:
+    """The mean power of the noise in `cells`, which targets among them hardly move."""
+    return float(np.partition(cells, cells.size // 2)[cells.size // 2]) / math.log(2)
+
+
+def _noise_floor(power: Real) -> float:
     sample = power.ravel()[:: power.size // _FLOOR_SAMPLES | 1]
-    median = float(np.partition(sample, sample.size // 2)[sample.size // 2])
-    return max(median / math.log(2), float(power.max()) * _DYNAMIC_RANGE)
+    return max(_mean_from_median(sample), float(power.max()) * _DYNAMIC_RANGE)
 
 
 def _peaks(power: Real, least: float) -> Index:
@@ -60,7 +65,8 @@ class Detector:
     """Takes the peaks of a map from the strongest down.
 
     A peak is a target if it stands above the threshold plus the sidelobes of the targets already
-    found. Their main lobes are left out of the CFAR's average, so that they mask no neighbour.
+    found. The CFAR's average leaves out cells that would be targets themselves against the
+    training cells' median, so that a few strong neighbours do not mask each other.
     """
 
     def __init__(self, waveform: Waveform, settings: RadarSettings) -> None:
@@ -70,26 +76,25 @@ class Detector:
 
     def __call__(self, power: Real) -> list[Detection]:
         """The targets in a finite map [velocity, range], strongest first."""
-        floor = noise_floor(power)
+        floor = _noise_floor(power)
         return [
-            self._measure(power, row, column, floor) for row, column in self.cells(power, floor)
+            self._measure(power, row, column, floor) for row, column in self._cells(power, floor)
         ]
 
-    def cells(self, power: Real, floor: float) -> list[tuple[int, int]]:
+    def _cells(self, power: Real, floor: float) -> list[tuple[int, int]]:
         """The (row, column) of each target's peak."""
         design = self._thresholds
         is_cfar = len(design.training) > 0
         peaks = _peaks(power, design.factor * floor * (_CFAR_SHORTLIST if is_cfar else 1))
         amplitudes = np.sqrt(power[peaks[:, 0], peaks[:, 1]], dtype=float)
         sidelobes = np.zeros(len(peaks))
-        taken = np.zeros(power.shape, bool)
         least_noise = float(power.max()) * _DYNAMIC_RANGE
         found: list[tuple[int, int]] = []
         for index, peak in enumerate(peaks):
             clearance = amplitudes[index] - sidelobes[index]
             if clearance <= 0:
                 continue
-            noise = max(self._local_noise(power, taken, peak, floor), least_noise)
+            noise = max(self._local_noise(power, peak) if is_cfar else floor, least_noise)
             if clearance**2 <= design.factor * noise:
                 continue
             found.append((int(peak[0]), int(peak[1])))
@@ -100,17 +105,13 @@ class Detector:
                 design.sidelobes[1][columns] + design.smear[0][peak[0]] * design.smear[1][columns]
             )
             sidelobes += amplitudes[index] * design.sidelobes[0][rows] * across
-            box = [
-                np.arange(centre - reach, centre + reach + 1) % size
-                for centre, reach, size in zip(peak, design.guard, power.shape, strict=True)
-            ]
-            taken[np.ix_(*box)] = True
         return found
 
-    def _local_noise(self, power: Real, taken: Mask, peak: Index, floor: float) -> float:
+    def _local_noise(self, power: Real, peak: Index) -> float:
         rows, columns = ((peak + self._thresholds.training) % power.shape).T
-        free = power[rows, columns][~taken[rows, columns]]
-        return float(free.sum(dtype=float)) / free.size if free.size else floor
+        cells = power[rows, columns].astype(float)
+        most = max(_LEAST_CENSORED, self._thresholds.factor) * _mean_from_median(cells)
+        return float(cells[cells <= most].mean())
 
     def _measure(self, power: Real, row: int, column: int, floor: float) -> Detection:
         rows, columns = power.shape

@@ -14,7 +14,10 @@ from .waveform import Waveform
 
 
 class Separator:
-    """Cuts the UEs' channels out of received symbols. An ideal channel comes back as 1.
+    """Cuts the UEs' channels out of received symbols.
+
+    With every subcarrier in use, an ideal channel comes back as 1. Empty subcarriers spread each
+    path along the delay axis, and a window loses the part that falls outside it.
 
     A UE with no window, or with one that `conflicts` names, comes back as NaN.
     """

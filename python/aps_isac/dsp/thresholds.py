@@ -11,6 +11,7 @@ import scipy.fft
 from .arrays import Index, Real
 from .checks import SettingError
 from .radar import WINDOWS, RadarSettings, slot_taper, taper
+from .sequences import zadoff_chu_period
 from .waveform import Waveform
 
 # Training cells on each side of the guard cells. A map that is thin one way gets the longer arms.
@@ -18,7 +19,9 @@ _ARMS = (6, 12, 32)
 _ENOUGH_TRAINING_CELLS = 200
 # Targets that share a sidelobe disturb each other's peaks, from which the sidelobes are predicted.
 _SIDELOBE_MARGIN = 1.25
+_SMEAR_MARGIN = 4  # far from the target, the ghosts of tones on both sides add up
 _SUBDIVISIONS = 8
+_ALWAYS_TRAINABLE = 16  # resolution cells on one axis; more than the widest window's guard cells
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,6 @@ class Thresholds:
 
     factor: float  # a target's power exceeds the noise estimate by this
     training: Index  # [cell, 2] offsets of the CFAR's training cells; none for a fixed threshold
-    guard: tuple[int, int]  # half-size of the box that a target's main lobe fills
     sidelobes: tuple[Real, Real]  # [cyclic distance] bound on amplitude relative to the peak
     smear: tuple[Real, Real]  # [target's row] times [range distance] adds to its range sidelobes
 
@@ -102,11 +104,21 @@ def _smear(waveform: Waveform, rows: int, distance: _Axis) -> tuple[Real, Real]:
     if waveform.pilot == "gold":
         return np.zeros(rows), np.zeros(distance.bins)
     turns_per_symbol = (np.abs(np.arange(rows) - rows // 2) + 0.5) / rows
-    bins = np.arange(distance.bins)
-    cells = np.minimum(bins, distance.bins - bins) / distance.cell
-    tones = np.maximum(1, cells - 1) if waveform.root == 1 else np.ones(distance.bins)
+    span = distance.weights.size
+    steps = np.concatenate([np.arange(1, span), -np.arange(1, span)])
+    ghosts = np.rint(steps * waveform.root / zadoff_chu_period(span) * span).astype(int)
+    nearest = np.full(span, float(span))  # [cell] the smallest i whose ghost's main lobe is there
+    for beside in range(-2, 3):
+        np.minimum.at(nearest, (ghosts + beside) % span, np.abs(steps))
+    tones = nearest[np.rint(np.arange(distance.bins) / distance.cell).astype(int) % span]
     doppler = turns_per_symbol * waveform.subcarriers / waveform.symbol_samples
-    return doppler, 2 / (tones * waveform.stride)
+    return doppler, _SMEAR_MARGIN / (tones * waveform.stride)
+
+
+def check_detector(waveform: Waveform, settings: RadarSettings) -> None:
+    """Raise a ValueError if the map is too small for the detector. Quick for any other map."""
+    if max(waveform.symbols, waveform.active_count // waveform.slots) <= _ALWAYS_TRAINABLE:
+        design_thresholds(waveform, settings)
 
 
 @lru_cache(maxsize=16)
@@ -130,7 +142,6 @@ def design_thresholds(waveform: Waveform, settings: RadarSettings) -> Thresholds
     return Thresholds(
         factor=factor,
         training=cells,
-        guard=(velocity.guard(window), coarsest.guard(window)),
         sidelobes=(velocity.sidelobes(), np.max([axis.sidelobes() for axis in distances], axis=0)),
         smear=_smear(waveform, rows, coarsest),
     )

@@ -94,7 +94,7 @@ class Waveform:
         ratio = checks.real("ratio", self.ratio, 1 / MAX_SUBCARRIERS, 1)
         slots = round(1 / ratio)
         if abs(slots * ratio - 1) > 0.005:
-            raise SettingError("ratio", ratio, f"must be 1 over a whole number, such as 1/{slots}")
+            raise SettingError("ratio", ratio, "must be 1 over a whole number, such as 0.25")
         if not self.shares_band and not self._splits_into(slots):
             remedy = f"1/ratio must divide {self.subcarriers} and leave each UE a subcarrier"
             raise SettingError("ratio", ratio, remedy)

@@ -5,6 +5,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from ..blocks.buffers import buffer_items
 from ..blocks.channels import AirBlock, radar_channel
 from ..blocks.nodes import ue_transmitter
 from ..blocks.python_block import Items
@@ -19,21 +20,24 @@ from ..io.summary import Summary
 from .collector import Frame
 from .experiment import Experiment
 
-# Each transmitter costs four threads and four buffers, and holds about two frames.
+# Each transmitter costs four threads, three buffers of symbols, and about three frames.
 MAX_TRANSMITTERS = 64
-_MAX_HELD_SAMPLES = 2**25
+_USUAL_BYTES, _MOST_BYTES = 2**28, 2**32
 
 
 def _wired(cell: Scenario) -> list[int]:
     """The UEs that get a transmitter of their own: those with a radar, then others in order."""
-    room = min(MAX_TRANSMITTERS, _MAX_HELD_SAMPLES // cell.waveform.frame_samples)
+    symbol_bytes = 8 * cell.waveform.subcarriers
+    each_bytes = 3 * (buffer_items(symbol_bytes) * symbol_bytes + 8 * cell.waveform.frame_samples)
+    usual, most = (min(MAX_TRANSMITTERS, n // each_bytes) for n in (_USUAL_BYTES, _MOST_BYTES))
     radars = sum(ue.radar for ue in cell.ues)
-    if radars > room:
+    if radars > most:
         raise InputError(
-            f"ue: {radars} have a radar, and a simulation with frames of this size holds {room}; "
+            f"ue: {radars} have a radar, and a simulation with frames of this size holds {most}; "
             "set radar = false for the others"
         )
-    return sorted(sorted(range(len(cell.ues)), key=lambda u: not cell.ues[u].radar)[:room])
+    radars_first = sorted(range(len(cell.ues)), key=lambda u: not cell.ues[u].radar)
+    return sorted(radars_first[: max(1, radars, usual)])
 
 
 class _Uplink(AirBlock):

@@ -29,6 +29,12 @@ class Replay(Experiment):
         self.plan["recording"] = {"file": recording.path.name, "offset": offset, "ue": ue}
         if spare:
             self.plan["warnings"].append(f"the last {spare} samples are less than a frame")
+        carrier, tuned = cell.waveform.carrier, recording.frequency_hz
+        if ue is not None and tuned and not carrier * 0.999 < tuned < carrier * 1.001:
+            self.plan["warnings"].append(
+                f"the recording was tuned to {tuned} Hz, but velocities are worked out for "
+                f"waveform.carrier = {carrier:g} Hz, which is right only behind a converter"
+            )
         source = SampleSource(recording.read, offset, offset + frames * size)
         if ue is None:
             self.collector.add_base_station(source)

@@ -16,11 +16,14 @@ _TICK_SECONDS = 0.1
 
 @contextmanager
 def deferred_interrupts() -> Iterator[threading.Event]:
-    """Turns Ctrl-C and SIGTERM into an event, so that no file is left half written."""
+    """Turns Ctrl-C, SIGTERM and SIGHUP into an event, so that no file is left half written."""
     stop = threading.Event()
     in_main = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM) if in_main else ()
-    earlier = {number: signal.signal(number, lambda *_: stop.set()) for number in numbers}
+    under_nohup = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
+    numbers = [signal.SIGINT, signal.SIGTERM] + ([] if under_nohup else [signal.SIGHUP])
+    earlier = {
+        number: signal.signal(number, lambda *_: stop.set()) for number in numbers if in_main
+    }
     try:
         yield stop
     finally:

@@ -128,9 +128,11 @@ def override(document: Table, settings: Iterable[str]) -> None:
         node: Any = document
         for step in steps:
             if isinstance(node, list):
+                if step == str(len(node)):
+                    node.append({})
                 node = node[_position(node, step, setting)]
             elif isinstance(node, dict):
-                node = node.setdefault(step, {})
+                node = node.setdefault(step, [] if step in ("ue", "target") else {})
         if isinstance(node, list):
             raise InputError(f"--set {setting}: say which one, as in {'.'.join(steps)}.0.{key}=...")
         if not isinstance(node, dict):
@@ -147,7 +149,7 @@ def _position(tables: list[Any], step: str, setting: str) -> int:
         return names.index(step)
     if step in map(str, range(len(tables))):
         return int(step)
-    remedy = f"give a UE's name, or a position below {len(tables)}"
+    remedy = f"give a UE's name, or a position up to {len(tables)}, which adds one"
     raise InputError(f"--set {setting}: there is no {step!r}; {remedy}")
 
 

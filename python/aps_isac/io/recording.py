@@ -4,7 +4,7 @@
 import json
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +37,7 @@ class Recording:
     part: np.dtype[Any]  # the type of a real or an imaginary part
     header_bytes: int
     samples: int
+    frequency_hz: float | None = None  # what the receiver was tuned to, if the file says
 
     def read(self, start: int, count: int) -> Complex:
         """Samples from `start` on. Integers are scaled to the range -1 to 1."""
@@ -80,7 +81,9 @@ def open_recording(path: Path, waveform: Waveform) -> Recording:
         raise InputError(f"{meta}: only the first capture may have core:header_bytes")
     if isinstance(dataset := fields.get("core:dataset"), str) and not data.exists():
         data = meta.parent / Path(dataset).name
-    return _recording(data, _part_type(meta, fields.get("core:datatype")), first_header, trailer)
+    found = _recording(data, _part_type(meta, fields.get("core:datatype")), first_header, trailer)
+    tuned = captures[0].get("core:frequency") if captures else None
+    return replace(found, frequency_hz=tuned if type(tuned) in (int, float) else None)
 
 
 def _read_meta(meta: Path) -> tuple[dict[str, Any], list[dict[str, Any]]]:
@@ -119,6 +122,8 @@ class RecordingWriter:
     """Writes a SigMF recording as `cf32_le`. The metadata comes first, so any part of it opens."""
 
     def __init__(self, path: Path, waveform: Waveform, description: str, *, force: bool) -> None:
+        if path.is_dir() or path.suffix.lower() in _RAW_TYPES:
+            raise InputError(f"{path}: a recording is written as SigMF; name it X{META}")
         self.meta, self.data = sigmf_pair(path)
         make_way([self.meta, self.data], force=force)
         fields = {

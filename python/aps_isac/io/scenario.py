@@ -3,17 +3,18 @@
 
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 from ..dsp import checks
-from ..dsp.allocation import Allocation, allocate, default_name, longest_channel
+from ..dsp.allocation import Allocation, Assignment, allocate, default_name, longest_channel
 from ..dsp.checks import InputError, SettingError
 from ..dsp.echoes import MAX_TARGETS, Target
 from ..dsp.noise import MAX_SEED
 from ..dsp.radar import RadarSettings
+from ..dsp.thresholds import check_detector
 from ..dsp.waveform import Waveform
 from .document import KEYS, Table, inside, override, read_document, read_list, read_table
 
@@ -36,7 +37,10 @@ class Ue:
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
-    """A checked, immutable cell, in which every UE fits. Make one with `load` or `from_dict`."""
+    """A checked, immutable cell, in which every UE fits. Make one with `load` or `from_dict`.
+
+    Like an allocation, it yields the UEs' assignments, and is indexed by name or position.
+    """
 
     seed: int
     frames: int
@@ -51,6 +55,18 @@ class Scenario:
 
     def __str__(self) -> str:
         return str(self.allocation)
+
+    def __len__(self) -> int:
+        return len(self.allocation)
+
+    def __iter__(self) -> Iterator[Assignment]:
+        return iter(self.allocation)
+
+    def __getitem__(self, ue: str | int) -> Assignment:
+        return self.allocation[ue]
+
+    def __contains__(self, ue: object) -> bool:
+        return ue in self.allocation
 
     @property
     def waveform(self) -> Waveform:
@@ -91,6 +107,8 @@ class Scenario:
             checks.choice("clutter", radar.pop("clutter", "none"), ["none"])
             settings = RadarSettings(**radar)
             settings.map_shape(waveform)
+            if any(ue.radar for ue in ues):
+                check_detector(waveform, settings)
         return cls(
             seed=checks.whole("seed", top.get("seed", 0), 0, MAX_SEED),
             frames=checks.whole("frames", top.get("frames", 20), 1, MAX_FRAMES),
@@ -136,6 +154,12 @@ class Scenario:
         }
 
 
+def allocation_of(cell: Scenario | Allocation) -> Allocation:
+    if not isinstance(cell, Scenario | Allocation):
+        raise SettingError("cell", cell, "give Scenario.load(path), or the result of allocate()")
+    return cell.allocation if isinstance(cell, Scenario) else cell
+
+
 def _finite(snr_db: float) -> float | str:
     return "inf" if math.isinf(snr_db) else snr_db
 
@@ -179,6 +203,8 @@ def _ues(tables: object, waveform: Waveform, *, listens: bool) -> tuple[Ue, ...]
 
 def _ue(entry: Table, name: str, waveform: Waveform, *, listens: bool) -> Ue:
     place = f"ue[{name!r}]"
+    if entry.get("taps") == "auto":
+        raise SettingError(f"{place}.taps", "auto", "this version needs the number of taps")
     fields = read_table(entry, "ue", place)
     tables = read_list(fields.get("target", []), "ue.target", f"{place}.target")
     if len(tables) > MAX_TARGETS:

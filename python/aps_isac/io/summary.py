@@ -44,6 +44,11 @@ def _warnings(cell: Scenario) -> Iterator[str]:
             f"waveform.active = {waveform.active}: with empty subcarriers the windows leak, "
             "and the channel error stops falling as the SNR rises"
         )
+    if waveform.carrier < waveform.sample_rate / 2:
+        yield (
+            f"waveform.carrier = {waveform.carrier:g} Hz lies inside the "
+            "signal's own band; is its unit missing?"
+        )
     for ue in cell.ues:
         for target in ue.targets:
             label = f"the target of {ue.name!r} at {target.range_m:g} m"
@@ -53,8 +58,9 @@ def _warnings(cell: Scenario) -> Iterator[str]:
 def _target_problems(cell: Scenario, target: Target) -> Iterator[str]:
     waveform = cell.waveform
     last_m, _ = target.state((cell.frames - 1) * waveform.frame_duration_s)
+    harm = "raises the noise" if waveform.pilot == "gold" else "makes false targets"
     for limit_m, limit, outcome in (
-        (waveform.prefix_range_m, "that the prefix covers", "its echo loses power and interferes"),
+        (waveform.prefix_range_m, "that the prefix covers", f"its echo loses power and {harm}"),
         (waveform.unambiguous_range_m, "of unambiguous range", "it shows at a shorter range"),
     ):
         if max(target.range_m, last_m) > limit_m:
