@@ -39,7 +39,7 @@ templates:
 documentation: |-
     A cell without a scenario file: gives each UE its window, comb or block, in order. With the ID cell, the other blocks take cell['car'] or cell[0] for one UE.
 
-    Taps of each UE: channel lengths in samples, as a dictionary by name or as a list.
+    Taps of each UE: channel lengths in samples, as a dictionary by name or as a list. With 'auto' a UE starts in a window as long as the prefix, and an Allocator cuts that to its measured channel.
     Guard: empty samples after each window under the adaptive shift.
     UEs may wait: if true, a UE that does not fit is no error, but stays silent until an Allocator admits it. cell.refused gives the reasons.
 

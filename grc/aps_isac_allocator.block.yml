@@ -13,12 +13,20 @@ parameters:
     dtype: int
     default: '0'
     hide: part
+-   id: spill_db
+    label: Spill (dB, None for the cell's)
+    dtype: raw
+    default: None
+    hide: part
 
 inputs:
 -   label: in
     domain: stream
     dtype: complex
 -   id: request
+    domain: message
+    optional: true
+-   id: status
     domain: message
     optional: true
 
@@ -30,19 +38,22 @@ outputs:
 asserts:
 - ${ len(allocation) >= 1 }
 - ${ lead_frames >= 0 }
+- ${ spill_db is None or -80 <= spill_db <= -3 }
 
 templates:
     imports: from gnuradio import aps_isac
     make: |-
-        aps_isac.allocator(${allocation}, lead_frames=${lead_frames} or None)
+        aps_isac.allocator(${allocation}, lead_frames=${lead_frames} or None, spill_db=${spill_db})
 
 documentation: |-
-    Repacks the windows while the flowgraph runs. It admits UEs in order while they fit, and says who did not.
+    Keeps the windows while the flowgraph runs. It admits UEs while they fit, first come first served, and says who waits. It sizes the windows of UEs whose taps are 'auto'.
 
     Lead: how far ahead of the base station a change is scheduled. Auto covers the buffers of a loopback.
+    Spill: the base station's setting. A lower one keeps 'auto' windows further apart.
 
     in: the base station's samples, from which it knows the current frame.
-    request: a dictionary {ues: [{name, taps}, ...]}, with 0 taps for a UE that leaves. It may name the frame.
+    request: a dictionary {ues: [{name, taps}, ...]}, with a number of taps, 'auto', or 0 for a UE that leaves. It may name the frame.
+    status: from a BS Receiver or a CSI Estimator. 'auto' needs it.
     assign: connect it to every assign port in the cell. Its 'refused' entry names the UEs that wait.
 
 file_format: 1

@@ -19,6 +19,20 @@ parameters:
     dtype: int
     default: '0'
     hide: ${ 'part' if output == 'cir' else 'all' }
+-   id: estimator
+    label: Estimator
+    dtype: enum
+    default: cell
+    options: [cell, joint, window]
+    option_labels: [The cell's, Joint, Window]
+    option_attributes:
+        argument: [None, "'joint'", "'window'"]
+    hide: ${ 'part' if output == 'frame' else 'all' }
+-   id: live
+    label: Learn in the background
+    dtype: bool
+    default: 'False'
+    hide: ${ 'part' if output == 'frame' else 'all' }
 -   id: impl
     label: Implementation
     dtype: enum
@@ -40,6 +54,10 @@ outputs:
     domain: stream
     dtype: complex
     vlen: ${ (max_taps or max([1] + [ue.taps for ue in cell])) if output == 'cir' else cell.waveform.active_count }
+-   id: status
+    domain: message
+    optional: true
+    hide: ${ output != 'frame' }
 
 asserts:
 - ${ 0 <= max_taps <= cell.waveform.cp }
@@ -47,16 +65,28 @@ asserts:
 templates:
     imports: from gnuradio import aps_isac
     make: |-
-        aps_isac.bs_receiver(${cell}, output='${output}', max_taps=${max_taps} or None, impl='${impl}')
+        aps_isac.bs_receiver(
+            ${cell},
+            output='${output}',
+        % if output == 'frame':
+            estimator=${estimator.argument},
+            live=${live},
+        % else:
+            max_taps=${max_taps} or None,
+        % endif
+            impl='${impl}')
 
 documentation: |-
     The base station: every UE's impulse or frequency response.
 
     Cell: the ID of an Allocation or a Scenario block.
     CIR length: in samples. Raise it if a reassignment may bring a window longer than the first ones.
+    Estimator: for the CFR each frame. Joint undoes the leakage between windows on real channels, and is what an Allocation gets. Each symbol's outputs are always cut from the windows.
+    Learn in the background: set it with a radio, so that the stream never waits. Without it, the same samples always give the same estimates.
 
     in: samples. A frame_start tag starts a frame; without one, the first sample does.
     out: one vector a UE, in order, for each symbol or frame. Deinterleave gives each UE a port; Keep M in N picks one. What is unknown is NaN.
+    status: one dictionary a frame, with each UE's SNR, delay spread, timing and frequency offset, and whether it is silent or spills.
     assign: a dictionary {frame, ues: [{name, shift, taps, slot}, ...]}, which holds from the start of that frame.
 
 file_format: 1

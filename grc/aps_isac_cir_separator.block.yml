@@ -17,8 +17,8 @@ parameters:
     label: Output
     dtype: enum
     default: cir
-    options: [cir, cfr, frame]
-    option_labels: [CIR each symbol, CFR each symbol, CFR each frame]
+    options: [cir, cfr, frame, delay]
+    option_labels: [CIR each symbol, CFR each symbol, CFR each frame, Whole delay axis]
 -   id: max_taps
     label: CIR length (0 for longest)
     dtype: int
@@ -44,7 +44,7 @@ outputs:
 -   label: out
     domain: stream
     dtype: complex
-    vlen: ${ (max_taps or max([1] + [ue.taps for ue in assignments])) if output == 'cir' else waveform.active_count }
+    vlen: ${ (max_taps or max([1] + [ue.taps for ue in assignments])) if output == 'cir' else waveform.subcarriers if output == 'delay' else waveform.active_count }
 
 asserts:
 - ${ len(assignments) >= 1 }
@@ -63,7 +63,7 @@ documentation: |-
     CIR length: in samples. Raise it if a reassignment may bring a window longer than the first ones.
 
     in: samples. A frame_start tag starts a frame; without one, the first sample does.
-    out: one vector a UE, in order, for each symbol or frame. Deinterleave gives each UE a port; Keep M in N picks one. What is unknown is NaN.
+    out: one vector a UE, in order, for each symbol or frame. Deinterleave gives each UE a port; Keep M in N picks one. What is unknown is NaN. The whole delay axis is one vector a symbol, for a CSI Estimator.
     assign: a dictionary {frame, ues: [{name, shift, taps, slot}, ...]}, which holds from the start of that frame.
 
 file_format: 1

@@ -9,8 +9,8 @@ parameters:
     dtype: raw
     default: waveform
     hide: part
--   id: taps
-    label: Taps of each UE
+-   id: channels
+    label: Channel of each UE
     dtype: raw
     default: '[ue.taps for ue in cell]'
 -   id: snr_db
@@ -27,7 +27,7 @@ inputs:
 -   label: ue
     domain: stream
     dtype: complex
-    multiplicity: ${ len(taps) }
+    multiplicity: ${ len(channels) }
 
 outputs:
 -   label: out
@@ -35,19 +35,19 @@ outputs:
     dtype: complex
 
 asserts:
-- ${ len(taps) >= 1 }
-- ${ 0 <= min(taps) and max(taps) <= waveform.cp }
+- ${ len(channels) >= 1 }
+- ${ max([0] + [each for each in channels if isinstance(each, int)]) <= waveform.cp }
 - ${ seed >= 0 }
 
 templates:
     imports: from gnuradio import aps_isac
     make: |-
-        aps_isac.uplink_channel(${waveform}, ${taps}, snr_db=${snr_db}, seed=${seed})
+        aps_isac.uplink_channel(${waveform}, ${channels}, snr_db=${snr_db}, seed=${seed})
 
 documentation: |-
-    Simulates the way to the base station: adds the UEs' samples, one input each, through Rayleigh taps, with noise.
+    Simulates the way to the base station: adds the UEs' samples, one input each, through their channels, with noise.
 
-    Taps of each UE: a list of channel lengths. The taps lie on the sample grid, are each CN(0, 1), and are drawn anew for every frame.
+    Channel of each UE: a list. Each entry is the ID of a Link block, or a number of the paper's taps, which lie on the sample grid, are each CN(0, 1), and are drawn anew for every frame. For the channels of a Scenario block, measured ones too, write cell.channels.
     SNR: pilot power over noise power on one subcarrier; float('inf') for no noise.
 
 file_format: 1

@@ -29,8 +29,8 @@ public:
                        int width)
         : gr::block("cir_separator", vector_port<gr_complex>(1), vector_port<gr_complex>(width)),
           symbol_receiver(w, ues),
-          d_ues(static_cast<int>(ues.size())),
-          d_gives_cir(output == separator_output::cir),
+          d_rows(output == separator_output::delay ? 1 : static_cast<int>(ues.size())),
+          d_output(output),
           d_width(width),
           d_separator(w, ues, output == separator_output::frame ? w.symbols : 1)
     {
@@ -47,30 +47,32 @@ private:
                            frame,
                            count);
         }
-        if (d_gives_cir && longest_window(ues) > d_width) {
+        if (d_output == separator_output::cir && longest_window(ues) > d_width) {
             d_logger->warn("from frame {:d}, a CIR is cut to max_taps = {:d}", frame, d_width);
         }
     }
 
     int take_symbol(const gr_complex* body, int symbol, std::int64_t /*frame*/) override
     {
-        return d_separator.load(body, symbol) ? d_ues : 0;
+        return d_separator.load(body, symbol) ? d_rows : 0;
     }
 
     void write_rows(int first, int count, void* out) override
     {
         auto* row = static_cast<gr_complex*>(out);
         for (int ue = first; ue < first + count; ++ue, row += d_width) {
-            if (d_gives_cir) {
+            if (d_output == separator_output::cir) {
                 d_separator.write_cir(ue, row, d_width);
+            } else if (d_output == separator_output::delay) {
+                d_separator.write_delay_axis(row);
             } else {
                 d_separator.write_cfr(ue, row);
             }
         }
     }
 
-    int d_ues;
-    bool d_gives_cir;
+    int d_rows;
+    separator_output d_output;
     int d_width;
     dsp::separator d_separator;
 };
@@ -84,7 +86,8 @@ cir_separator::sptr cir_separator::make(const waveform& w,
 {
     const int taps =
         dsp::within("max_taps", max_taps == 0 ? longest_window(ues) : max_taps, 1, w.checked().cp);
-    const int width = output == separator_output::cir ? taps : w.active_count();
+    const int tones = output == separator_output::delay ? w.subcarriers : w.active_count();
+    const int width = output == separator_output::cir ? taps : tones;
     return gnuradio::make_block_sptr<cir_separator_impl>(w, ues, output, width);
 }
 

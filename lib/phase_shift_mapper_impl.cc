@@ -40,7 +40,7 @@ public:
         d_clock.expect(d_tags);
         for (int item = 0; item < noutput_items; ++item, in += size, out += size) {
             d_clock.span(offset + item, 1);
-            if (d_clock.position() == 0 && d_schedule.begin_frame(d_clock.frame())) {
+            if (d_clock.position() == 0 && d_schedule.begin_frame(*this, d_clock.frame())) {
                 update_ramp();
             }
             volk_32fc_x2_multiply_32fc(out, in, d_ramp.data(), size);

@@ -45,7 +45,7 @@ public:
                 if (d_frames > 0 && frame == d_frames) {
                     return item > 0 ? item : WORK_DONE;
                 }
-                if (d_schedule.begin_frame(frame)) {
+                if (d_schedule.begin_frame(*this, frame)) {
                     use_slot(d_schedule.ues()[0].slot);
                 }
                 add_item_tag(0, nitems_written(0) + item, frame_start_key(), pmt::from_long(frame));

@@ -124,8 +124,12 @@ void schedule::receive(const pmt::pmt_t& message)
     }
 }
 
-bool schedule::begin_frame(std::int64_t frame)
+bool schedule::begin_frame(gr::basic_block& block, std::int64_t frame)
 {
+    // A message sent before this frame's items may have come after this work call began.
+    while (const pmt::pmt_t message = block.delete_head_nowait(assign_port())) {
+        receive(message);
+    }
     d_begun = frame;
     const auto end = d_waiting.upper_bound(frame);
     const bool any = end != d_waiting.begin();

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <gnuradio/aps_isac/waveform.h>
+#include <gnuradio/basic_block.h>
 #include <gnuradio/logger.h>
 #include <pmt/pmt.h>
 
@@ -27,8 +28,8 @@ public:
     //! Takes a message from the `assign` port: whole, or if anything in it is wrong not at all.
     void receive(const pmt::pmt_t& message);
 
-    //! Applies what is due at the start of \p frame. True if there was anything.
-    bool begin_frame(std::int64_t frame);
+    //! Applies what is due for \p block at the start of \p frame. True if there was anything.
+    bool begin_frame(gr::basic_block& block, std::int64_t frame);
 
     const std::vector<assignment>& ues() const { return d_ues; }
 

@@ -57,7 +57,7 @@ int symbol_receiver::take_samples(const gr_complex* in, std::uint64_t offset, in
     const std::int64_t frame = d_clock.frame();
     if (d_clock.position() == 0) {
         d_untagged_frame = frame;
-        if (d_schedule.begin_frame(frame)) {
+        if (d_schedule.begin_frame(*this, frame)) {
             reassign(d_schedule.ues(), frame);
         }
     }

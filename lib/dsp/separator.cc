@@ -145,6 +145,19 @@ void separator::write_cfr(int ue, gr_complex* out)
     std::copy_n(bins + (active == size ? 0 : 1), active - below, out + below);
 }
 
+void separator::write_delay_axis(gr_complex* out)
+{
+    const int size = d_waveform.subcarriers;
+    if (!d_waveform.shares_band()) {
+        const float scale = static_cast<float>(d_tones) / static_cast<float>(size);
+        std::transform(d_ratio.begin(), d_ratio.end(), d_to_delay.get_inbuf(), [=](gr_complex x) {
+            return x * scale;
+        });
+        d_to_delay.execute();
+    }
+    std::copy_n(d_to_delay.get_outbuf(), size, out);
+}
+
 void separator::write_block(const window& own, gr_complex* out) const
 {
     std::fill_n(out, d_waveform.active_count(), unknown);

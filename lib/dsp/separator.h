@@ -22,6 +22,8 @@ public:
 
     void write_cir(int ue, gr_complex* out, int width);
     void write_cfr(int ue, gr_complex* out);
+    //! The inverse transform of Y / X, over all N delays.
+    void write_delay_axis(gr_complex* out);
 
 private:
     struct window {

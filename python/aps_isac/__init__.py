@@ -12,6 +12,8 @@ from ._version import __version__
 from .blocks.allocator import allocator
 from .blocks.channels import radar_channel, uplink_channel
 from .blocks.cir_separator import cir_separator
+from .blocks.csi_estimator import csi_estimator
+from .blocks.csi_sensor import csi_sensor
 from .blocks.nodes import bs_receiver, ue_radar, ue_transmitter
 from .blocks.ofdm_modulator import ofdm_modulator
 from .blocks.phase_shift_mapper import phase_shift_mapper
@@ -19,11 +21,14 @@ from .blocks.pilot_inserter import pilot_inserter
 from .blocks.radar_processor import radar_processor
 from .dsp.allocation import Assignment, allocate
 from .dsp.echoes import Target
+from .dsp.links import Link, Scatterer
 from .dsp.waveform import Waveform
 from .io.scenario import Scenario
 
 __all__ = [
     "Assignment",
+    "Link",
+    "Scatterer",
     "Scenario",
     "Target",
     "Waveform",
@@ -32,6 +37,8 @@ __all__ = [
     "allocator",
     "bs_receiver",
     "cir_separator",
+    "csi_estimator",
+    "csi_sensor",
     "ofdm_modulator",
     "phase_shift_mapper",
     "pilot_inserter",

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from gnuradio import aps_isac, blocks, gr
 from gnuradio.aps_isac import Assignment, Target, radar_channel, uplink_channel
-from gnuradio.aps_isac.dsp.uplink import Crowd, RayleighUplink
+from gnuradio.aps_isac.dsp.uplink import Crowd, Uplink
 
 from support import reference
 from support.flow import Capture, run, through
@@ -25,14 +25,15 @@ def test_the_uplink_adds_each_ue_convolved_with_each_frames_taps():
     run(top)
     expected = np.zeros(3 * size + 7, complex)
     for ue, frame in np.ndindex(2, 3):
-        h = channel.true_cir(frame)[ue]
+        h = np.fft.ifft(np.fft.ifftshift(channel.true_cfr(frame)[ue]))[:8]
         expected[frame * size : (frame + 1) * size + 7] += np.convolve(sent[ue, frame], h)
     assert error_db(capture.rows.ravel(), expected[:-7]) < -110
 
 
 def test_uplink_taps_are_independent_unit_rayleigh():
     channel = uplink_channel(SMALL, [3, 2])
-    taps = np.array([channel.true_cir(frame).ravel() for frame in range(4000)])
+    cfr = np.array([channel.true_cfr(frame) for frame in range(4000)])
+    taps = np.fft.ifft(np.fft.ifftshift(cfr, axes=-1))[..., :3].reshape(4000, -1)
     np.testing.assert_allclose(taps.conj().T @ taps / 4000, np.diag([1, 1, 1, 1, 1, 0]), atol=0.06)
     assert np.mean(abs(taps[:, :5]) ** 4) == pytest.approx(2, abs=0.1)
     assert abs(np.mean(taps[1:] * taps[:-1].conj())) < 0.02
@@ -54,7 +55,7 @@ def test_noise_has_the_power_asked_for_and_follows_the_seed(make):
 def test_a_crowd_equals_the_convolution_outside_the_prefixes(scheme):
     w = waveform(subcarriers=32, cp=8, symbols=2, active=28, scheme=scheme, ratio=1 / 4)
     cell = aps_isac.allocate(w, [3, 8, 2])
-    uplink = RayleighUplink(w, [3, 8, 2], snr_db=np.inf, seed=0)
+    uplink = Uplink(w, [3, 8, 2], snr_db=np.inf, seed=0)
     heard = Crowd(uplink, {1: cell[1], 2: cell[2]}).heard(6)
     expected = reference.uplink(w, cell.assignments[1:], uplink.taps(6)[1:])
     assert error_db(heard.reshape(2, 40)[:, 8:], expected.reshape(2, 40)[:, 8:]) < -110

@@ -55,12 +55,15 @@ class Trigger(gr.sync_block):
 def test_a_reassignment_in_mid_stream_loses_no_frame_and_mixes_no_ues(impl, scheme):
     w, frames = waveform(scheme=scheme), 60
     cell = Cell(w, {"a": 0, "b": 3, "c": 1}, frames, impl)
-    request = {"ues": [{"name": "a", "taps": 2}]}
-    trigger = Trigger(5 * w.frame_samples, lambda: post(cell.allocator, request, "request"))
+    request = {"ues": [{"name": "b", "taps": 0}, {"name": "a", "taps": 2}]}
+    back = {"ues": [{"name": "b", "taps": 3}]}  # a has taken its place by then
+    trigger = Trigger(
+        5 * w.frame_samples, lambda: [post(cell.allocator, m, "request") for m in (request, back)]
+    )
     cell.top.connect(cell.air, trigger)
     run(cell.top)
 
-    (answer,) = stored(cell.assignments)
+    _, answer = stored(cell.assignments)
     change = answer["frame"]
     assert 5 < change < frames - 5
     assert (answer["ues"][1]["shift"], answer["ues"][1]["slot"]) != (0, 0)
@@ -86,7 +89,7 @@ def test_the_allocator_says_who_did_not_fit_and_admits_them_later(capfd):
         (m["frame"], m["refused"], [(ue["shift"], ue["taps"]) for ue in m["ues"]])
         for m in stored(debug)
     ]
-    assert answers == [(7, ["c"], [(0, 4), (4, 3), (0, 0)]), (7, [], [(0, 4), (0, 0), (4, 2)])]
+    assert answers == [(7, ["a"], [(0, 0), (3, 3), (6, 2)]), (7, [], [(0, 4), (3, 0), (6, 2)])]
     log = "".join(capfd.readouterr())
-    assert "no room for 'c'" in log
+    assert "no room for 'a'" in log
     assert log.count("ignored a message on 'request'") == 2

@@ -61,13 +61,14 @@ def test_transmitters_agree_under_any_chunking(cell, chunks, most_out):
         assert len(whole.rows) == 3 * w.symbols
 
 
-@given(cells(), chunkings, st.integers(1, 9), st.sampled_from(["cir", "cfr", "frame"]))
+@given(cells(), chunkings, st.integers(1, 9), st.sampled_from(["cir", "cfr", "frame", "delay"]))
 def test_separators_agree_under_any_chunking(cell, chunks, most_out, output):
     w = cell.waveform
     heard = reference.noise(np.random.default_rng(0), 3 * w.frame_samples + 1)
     make = lambda impl: aps_isac.cir_separator(w, cell, output=output, impl=impl)  # noqa: E731
     for whole, _ in both(make, heard, chunks, most_out):
-        assert len(whole.rows) == 3 * len(cell) * (1 if output == "frame" else w.symbols)
+        each_frame = {"frame": len(cell), "delay": w.symbols}.get(output, len(cell) * w.symbols)
+        assert len(whole.rows) == 3 * each_frame
 
 
 @given(
@@ -143,7 +144,7 @@ def test_frames_of_any_size_run_with_default_buffers(impl, size, cp, symbols, fr
     top.connect(radar, blocks.null_sink(gr.sizeof_float * size))
     top.msg_connect(radar, "detections", debug, "store")
     run(top)
-    truth = [reference.response(w, h) for frame in range(3) for h in uplink.true_cir(frame)]
+    truth = np.concatenate([uplink.true_cfr(frame) for frame in range(3)])
     assert error_db(capture.rows, truth) < -90
     np.testing.assert_allclose([targets(m) for m in stored(debug)], [[(150, 0)]] * 3, atol=2)
     assert "warning" not in "".join(capfd.readouterr())

@@ -92,6 +92,7 @@ def test_the_reported_error_follows_the_formula(cell_file, command, scheme, cons
         ue__car__radar="false",
         allocation__scheme=scheme,
         allocation__power_constraint=constraint,
+        bs__estimator="window",
     ).json()
     for ue in summary["ues"]:
         expected_db = -20 + 10 * np.log10(gain or 1 / ue["taps"])

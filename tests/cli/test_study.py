@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 NAMES = ["layout", "ambiguity", "capacity", "distributions", "spectrum", "mse", "radar", "cost"]
+NAMES += ["real-channels"]
 # 24 curves in 4 batches each: long enough to be stopped half way.
 SWEEP = [
     "study",

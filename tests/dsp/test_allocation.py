@@ -32,7 +32,7 @@ def test_each_shift_is_the_sum_of_the_windows_and_guards_before_it(taps, guard):
 def test_the_fixed_schemes_hold_four(scheme, places):
     cell = allocate(waveform(scheme=scheme), [3] * 6)
     assert [(ue.shift, ue.slot) for ue in cell.admitted] == places
-    assert fits_by_scheme(cell) == {"aps": 6, "ps": 4, "ci": 4, "cb": 4}
+    assert fits_by_scheme(cell, cell.requested) == {"aps": 6, "ps": 4, "ci": 4, "cb": 4}
 
 
 def test_each_refusal_has_its_reason():

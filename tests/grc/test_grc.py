@@ -53,7 +53,7 @@ def assert_builds_as_drawn(block):
         for port in streams:
             assert port.item_size == signature.sizeof_stream_item(0)
         for port in set(ports) - set(streams):
-            assert made.to_basic_block().has_msg_port(gr.pmt.intern(port.key))
+            assert made.to_basic_block().has_msg_port(gr.pmt.intern(port.key)) != port.hidden
 
 
 def test_every_exported_block_has_a_documented_definition_in_one_category(platform):
@@ -80,6 +80,9 @@ def test_a_block_builds_from_its_defaults_with_the_ports_drawn(platform, name, w
     [
         ("bs_receiver", {"output": "cfr", "impl": "python"}),
         ("bs_receiver", {"max_taps": 20}),
+        ("bs_receiver", {"output": "frame", "estimator": "window", "live": True}),
+        ("csi_sensor", {"output": "spectrogram", "source": "cfr", "length": 64}),
+        ("uplink_channel", {"channels": "cell.channels"}),
         ("ue_radar", {"ue": "'car'"}),
         ("ue_radar", {"settings": "own", "range_padding": 2, "detector": "threshold"}),
         ("ue_transmitter", {"ue": "'car'", "frames": 3}),
@@ -100,7 +103,7 @@ def test_the_hierarchical_blocks_take_a_scenario_file(platform, cell_file, name,
         ("allocation", {"taps": [32] * 5}, "refused"),
         ("pilot_inserter", {"assignment": "cell['cra']"}, "did you mean 'car'"),
         ("radar_processor", {"pfa": 2}, "pfa"),
-        ("uplink_channel", {"taps": [40]}, "waveform.cp"),
+        ("uplink_channel", {"channels": [40]}, "waveform.cp"),
     ],
 )
 def test_the_editor_marks_an_impossible_setting(platform, name, parameters, complaint):

@@ -91,7 +91,10 @@ VALUES = st.recursive(
 @given(st.data(), VALUES)
 def test_any_value_anywhere_is_taken_or_refused_in_words(kind, drawn, value):
     document = Scenario.load(EVERY_KEY).to_dict()
-    tables = {"": document, "ue": document["ue"][0], "ue.target": document["ue"][0]["target"][0]}
+    ue = document["ue"][-1]
+    tables = {"": document, "ue": ue} | {
+        kind: ue[kind[3:]][0] for kind in KEYS if kind.startswith("ue.")
+    }
     key = drawn.draw(st.sampled_from(list(KEYS[kind])))
     (tables | {k: v for k, v in document.items() if k != "ue"})[kind][key] = value
     try:

@@ -35,7 +35,7 @@ def test_an_mse_point_is_what_a_whole_cpp_loopback_measures():
     capture = Capture(receiver)
     top.connect(air, receiver, capture)
     run(top)
-    truth = np.array([air.true_cir(frame) for frame in range(100)])[:, None]
+    truth = np.array([air.true_cfr(frame) for frame in range(100)])[:, None]
     measured = np.mean(abs(capture.rows.reshape(100, 16, 8, 256) - truth) ** 2)
     point = mean_of(mse.errors(w, "flat", [10], 1, range(100))["mse"][0])
     assert abs(10 * np.log10(point.value / measured)) < 0.2

@@ -93,20 +93,21 @@ def stored(debug):
     return [pmt.to_python(debug.get_message(n)) for n in range(debug.num_messages())]
 
 
-def through(block, items=None, *, chunks=None, tags=(), events=(), radar=False):
+def through(block, items=None, *, chunks=None, tags=(), events=(), radar=False, port=None):
     """What `block` makes of `items`, or what it makes alone if it is a source.
 
     `events` maps the start of a chunk to a function, which is called before that chunk is sent.
+    `port` names the messages to keep, which for a `radar` are its detections.
     """
     top = gr.top_block()
-    capture = Capture(block, np.float32 if radar else np.complex64)
+    capture = Capture(block, np.float32 if radar or port == "motion" else np.complex64)
     top.connect(block, capture)
     if items is not None:
         feeder = Feeder(items, block, chunks, tags, events)
         top.connect(feeder, block)
     debug = blocks.message_debug()
-    if radar:
-        top.msg_connect(block, "detections", debug, "store")
+    if radar or port:
+        top.msg_connect(block, port or "detections", debug, "store")
     run(top)
     return Output(capture.rows, capture.tags, stored(debug))
 

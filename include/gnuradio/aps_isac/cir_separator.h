@@ -7,9 +7,10 @@
 namespace gr::aps_isac {
 
 enum class separator_output : std::uint8_t {
-    cir,  //!< each symbol, max_taps of every UE's impulse response, from delay 0
-    cfr,  //!< each symbol, every UE's frequency response on the active subcarriers
-    frame //!< the same, averaged over each frame
+    cir,   //!< each symbol, max_taps of every UE's impulse response, from delay 0
+    cfr,   //!< each symbol, every UE's frequency response on the active subcarriers
+    frame, //!< the same, averaged over each frame
+    delay  //!< each symbol, one vector of N for all UEs: the whole delay axis
 };
 
 /*!

@@ -25,7 +25,8 @@ void bind_descriptions(py::module& m)
     py::enum_<separator_output>(m, "separator_output")
         .value("cir", separator_output::cir)
         .value("cfr", separator_output::cfr)
-        .value("frame", separator_output::frame);
+        .value("frame", separator_output::frame)
+        .value("delay", separator_output::delay);
 
     py::class_<waveform>(m, "waveform")
         .def(py::init<>())

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Repacks the windows while a flowgraph runs."""
+"""Keeps the windows while a flowgraph runs."""
 
 import math
 from typing import Any
@@ -9,12 +9,16 @@ import pmt
 from gnuradio import gr
 
 from ..dsp import checks
-from ..dsp.allocation import Allocation, allocate
+from ..dsp.allocation import Allocation
+from ..dsp.checks import InputError
+from ..dsp.estimation import DEFAULT_SPILL_DB, check_spill_db
+from ..dsp.status import Status
 from ..dsp.waveform import Waveform
+from ..dsp.windows import WindowKeeper
 from ..io.scenario import Scenario, allocation_of
 from .buffers import BUFFER_BYTES, buffer_items
 from .frame_clock import LAST_FRAME, FrameClock
-from .messages import assignment_message, check_keys, read_ues
+from .messages import assignment_message, check_keys, read_status, read_ues
 from .python_block import Items, PythonBlock
 
 _ASSIGN = pmt.intern("assign")
@@ -32,33 +36,42 @@ def frames_in_flight(waveform: Waveform) -> int:
 
 
 class allocator(PythonBlock):
-    """Answers each message on `request` with a new allocation on `assign`.
+    """Admits UEs while they fit, sizes the windows of those with taps "auto", and tells all.
 
-    A request is {ues: [{name, taps}, ...]}, with 0 taps for a UE that leaves, and may name the
-    `frame`. The answer lists every UE, and under `refused` those that do not fit. The input takes
-    the base station's samples, from which the block knows the current frame.
+    A message on `request` is {ues: [{name, taps}, ...]}, with a number of taps, "auto", or 0 for a
+    UE that leaves, and may name the `frame`. `status` takes the base station's, which "auto" needs.
+    Each change goes out on `assign`, with every UE, and under `refused` those that wait. The input
+    takes the base station's samples, from which the block knows the current frame.
 
     Args:
-        cell: The one that the other blocks start with. It fixes the UEs and their order.
+        cell: The one that the other blocks start with. It fixes which UEs there can be.
         lead_frames: How far ahead of the base station a change is scheduled. Every UE must hear of
             it before its transmitter gets there. None covers the buffers of a loopback.
-
-    Attributes:
-        allocation: The latest one.
+        spill_db: The base station's. A lower one keeps "auto" windows further apart. None takes
+            the scenario's, or the default.
     """
 
-    def __init__(self, cell: Scenario | Allocation, *, lead_frames: int | None = None) -> None:
+    def __init__(
+        self,
+        cell: Scenario | Allocation,
+        *,
+        lead_frames: int | None = None,
+        spill_db: float | None = None,
+    ) -> None:
         allocation = allocation_of(cell)
         super().__init__("allocator", [np.complex64], None)
+        if spill_db is None:
+            spill_db = cell.spill_db if isinstance(cell, Scenario) else DEFAULT_SPILL_DB
         if lead_frames is None:
             lead_frames = frames_in_flight(allocation.waveform) + 1
-        self.allocation = allocation
         self._lead_frames = checks.whole("lead_frames", lead_frames, 1, LAST_FRAME)
+        self._keeper = WindowKeeper(allocation, check_spill_db(spill_db))
+        self._told = self._keeper.assignments(), self._keeper.waiting
         self._clock = FrameClock(allocation.waveform.frame_samples)
         self._last_named = 0
         self.listen("request", self._request)
+        self.listen("status", lambda message: self._observe(*read_status(message)))
         self.message_port_register_out(_ASSIGN)
-        self._report_refusals()
 
     def step(self, inputs: Items, outputs: Items) -> int:
         item, available = 0, len(inputs[0])
@@ -70,24 +83,32 @@ class allocator(PythonBlock):
         self.consume_each(available)
         return 0
 
+    def _next_frame(self) -> int:
+        # Each change builds on the last, so none may take effect before it.
+        return max(self._last_named, self._clock.frame + self._lead_frames)
+
     def _request(self, message: Any) -> None:
-        frame, entries = read_ues(message)
-        current = self.allocation
-        taps = dict(current.requested)
+        named, entries = read_ues(message)
         for entry in entries:
             check_keys(entry, ("name", "taps"))
-            taps[current[entry["name"]].name] = entry.get("taps")  # type: ignore[assignment]
-        self.allocation = allocate(current.waveform, taps, guard=current.guard)
-        if frame is None:
-            frame = self._clock.frame + self._lead_frames
-        # Each allocation builds on the last, so none may take effect before it.
-        if frame < self._last_named:
-            self.warn(f"the change for frame {frame} waits for the one at frame {self._last_named}")
-        self._last_named = max(self._last_named, frame)
-        self.message_port_pub(_ASSIGN, assignment_message(self._last_named, self.allocation))
-        self._report_refusals()
+        frame = self._next_frame() if named is None else max(named, self._last_named)
+        self._keeper.request({entry["name"]: entry.get("taps") for entry in entries}, frame)
+        if named is not None and named < frame:
+            self.warn(f"the change for frame {named} waits for the one at frame {frame}")
+        earlier = self._told[1]
+        self._tell(frame)
+        if refused := [name for name in self._keeper.waiting if name not in earlier]:
+            self.warn(f"no room for {checks.listing(refused)} yet")
 
-    def _report_refusals(self) -> None:
-        if refused := self.allocation.refused:
-            first, reason = next(iter(refused.items()))
-            self.warn(f"no room for {checks.listing(list(refused))}. As for {first!r}, {reason}")
+    def _observe(self, seen: int, status: Status) -> None:
+        if len(status.taps) != len(self._told[0]):
+            raise InputError("it is from a base station with other UEs")
+        frame = self._next_frame()
+        self._keeper.observe(seen, status, frame)
+        self._tell(frame)
+
+    def _tell(self, frame: int) -> None:
+        state = self._keeper.assignments(), self._keeper.waiting
+        if state != self._told:
+            self._told, self._last_named = state, frame
+            self.message_port_pub(_ASSIGN, assignment_message(frame, *state))

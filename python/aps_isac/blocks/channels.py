@@ -8,7 +8,7 @@ import numpy as np
 from ..dsp import checks
 from ..dsp.arrays import Complex
 from ..dsp.echoes import EchoChannel, Target
-from ..dsp.uplink import RayleighUplink
+from ..dsp.uplink import Channel, Uplink
 from ..dsp.waveform import MAX_SUBCARRIERS, Waveform
 from .buffers import with_buffer
 from .framed_block import FramedBlock
@@ -25,31 +25,32 @@ class AirBlock(FramedBlock):
 
 
 class uplink_channel(AirBlock):
-    """The sum of all UEs' samples, one input each, through Rayleigh taps, with noise.
+    """The sum of all UEs' samples, one input each, through their channels, with noise.
 
     Args:
-        taps: Each UE's number of taps. They lie on the sample grid, are each CN(0, 1), and are
-            drawn anew for every frame.
+        channels: For each UE a Link; or pairs of a frame and the Link from then on, with None for
+            silence; or a number of the paper's taps, each CN(0, 1) and drawn anew for every frame.
+            Through a Link, the input must be OFDM frames of `waveform`.
         snr_db: Pilot power over noise power on one subcarrier; infinity for no noise.
-        seed: With the frame's number, it fixes the taps and the noise.
+        seed: With the frame's number, it fixes the channels and the noise.
     """
 
     def __init__(
         self,
         waveform: Waveform,
-        taps: Mapping[str, int] | Iterable[int],
+        channels: Mapping[str, Channel] | Iterable[Channel],
         *,
         snr_db: float = 20.0,
         seed: int = 0,
     ) -> None:
-        lengths = list(taps.values() if isinstance(taps, Mapping) else taps)
-        inputs = checks.whole("the number of UEs", len(lengths), 1, MAX_SUBCARRIERS)
+        each = list(channels.values() if isinstance(channels, Mapping) else channels)
+        inputs = checks.whole("the number of UEs", len(each), 1, MAX_SUBCARRIERS)
         super().__init__("uplink_channel", waveform, inputs)
-        self._uplink = RayleighUplink(waveform, lengths, snr_db=snr_db, seed=seed)
+        self._uplink = Uplink(waveform, each, snr_db=snr_db, seed=seed)
 
-    def true_cir(self, frame: int) -> Complex:
-        """[ue, delay]: the taps in a frame, to judge an estimate by."""
-        return self._uplink.taps(frame)
+    def true_cfr(self, frame: int) -> Complex:
+        """[ue, active subcarrier]: the responses averaged over a frame, to judge an estimate by."""
+        return self._uplink.responses(frame)
 
     def process(self, frame: int, first: int, units: Items) -> Complex:
         return self._uplink.receive(frame, {ue: sent[0] for ue, sent in enumerate(units)})

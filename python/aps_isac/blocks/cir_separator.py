@@ -17,7 +17,7 @@ from .framed_block import FramedBlock
 from .python_block import Items, vector
 from .schedule import Schedule
 
-OUTPUTS = ("cir", "cfr", "frame")
+OUTPUTS = ("cir", "cfr", "frame", "delay")
 _BATCH_VALUES = 2**20
 
 
@@ -39,7 +39,8 @@ def cir_separator(
         assignments: An allocation, or any assignments that do not overlap.
         output: "cir": each symbol, `max_taps` of the impulse response from delay 0. "cfr": each
             symbol, the frequency response on the active subcarriers. "frame": that, averaged over
-            each frame.
+            each frame. "delay": each symbol, one vector for all UEs: the whole delay axis, which
+            `csi_estimator` takes.
         max_taps: The length of a CIR. None takes the longest of the windows given.
         impl: "cpp" or "python".
     """
@@ -62,8 +63,10 @@ class _CirSeparator(FramedBlock):
     def __init__(
         self, waveform: Waveform, ues: Sequence[Assignment], output: str, max_taps: int
     ) -> None:
-        self._width = max_taps if output == "cir" else waveform.active_count
+        widths = {"cir": max_taps, "delay": waveform.subcarriers}
+        self._width = widths.get(output, waveform.active_count)
         per_ue = waveform.cp if output == "cir" and waveform.shares_band else waveform.subcarriers
+        per_ue *= output != "delay"
         # An average is taken over its frame at once, so that its rounding is always the same.
         averaged = waveform.symbols if output == "frame" else 1
         super().__init__(
@@ -94,6 +97,8 @@ class _CirSeparator(FramedBlock):
         ratio = self._separator.divide(units[0].reshape(-1, self._symbol_samples), first)
         if self._output == "cir":
             return self._separator.cir(ratio, self._width).reshape(-1, self._width)
+        if self._output == "delay":
+            return self._separator.delay_axis(ratio)
         if self._output == "frame":
             ratio = ratio.mean(axis=0, dtype=complex, keepdims=True).astype(np.complex64)
         return self._separator.cfr(ratio).reshape(-1, self._width)

@@ -43,6 +43,10 @@ class FramedBlock(PythonBlock):
         """Frames that a `frame_start` tag has cut short or skipped."""
         return self._clock.dropped
 
+    def tag_next_output(self, frame: int) -> None:
+        """From `process`: tag its result, also if that is not the frame's first."""
+        self._untagged_frame = frame
+
     def begin_frame(self, frame: int) -> None:
         """Called before the first item of each frame."""
 

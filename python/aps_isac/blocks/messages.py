@@ -1,16 +1,19 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The PMT dictionaries that the blocks exchange."""
 
-from collections.abc import Sequence
-from dataclasses import asdict
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, fields
 from typing import Any
 
+import numpy as np
 import pmt
 
 from ..dsp import checks
-from ..dsp.allocation import Allocation
+from ..dsp.allocation import Assignment
+from ..dsp.arrays import Real
 from ..dsp.checks import InputError
 from ..dsp.detection import Detection
+from ..dsp.status import Status
 from .frame_clock import LAST_FRAME
 
 Fields = dict[str, Any]
@@ -44,36 +47,63 @@ def check_keys(entry: Fields, known: Sequence[str]) -> None:
             raise InputError(f"a UE has no {key!r}; {checks.suggestion(str(key), known)}")
 
 
-def assignment_message(frame: int, allocation: Allocation) -> Any:
-    ues = [asdict(each) for each in allocation]
-    return pmt.to_pmt({"refused": list(allocation.refused), "ues": ues, "frame": frame})
+def _message(entries: Fields) -> Any:
+    message = pmt.make_dict()
+    for key, value in reversed(entries.items()):  # a dictionary prints its newest entry first
+        message = pmt.dict_add(message, pmt.intern(key), value)
+    return message
+
+
+def _field(message: Any, key: str) -> Any:
+    return pmt.dict_ref(message, pmt.intern(key), pmt.PMT_NIL)
+
+
+def _column(values: Iterable[float]) -> Any:
+    column = list(values)
+    return pmt.init_f64vector(len(column), column)
+
+
+def assignment_message(frame: int, ues: Sequence[Assignment], refused: Sequence[str]) -> Any:
+    return pmt.to_pmt({"refused": list(refused), "ues": list(map(asdict, ues)), "frame": frame})
+
+
+def status_message(frame: int, names: Any, status: Status) -> Any:
+    columns = {key: _column(values.tolist()) for key, values in vars(status).items()}
+    return _message({"frame": pmt.from_long(frame), "ue": names} | columns)
+
+
+def read_status(message: Any) -> tuple[int, Status]:
+    """The frame and the status that `status_message` was given."""
+    try:
+        columns = [pmt.f64vector_elements(_field(message, each.name)) for each in fields(Status)]
+        return pmt.to_long(_field(message, "frame")), Status(*np.array(columns, float))
+    except (TypeError, ValueError, RuntimeError):
+        raise InputError("it is not a base station's status") from None
+
+
+def motion_message(frame: int, names: Any, scores: Real) -> Any:
+    return _message(
+        {"frame": pmt.from_long(frame), "ue": names, "motion": _column(scores.tolist())}
+    )
 
 
 def detection_message(
     frame: int, time_s: float, ue: str, detections: Sequence[Detection] | None
 ) -> Any:
     """One frame's detections; None if its samples were not finite."""
-    fields = {
+    head = {
         "frame": pmt.from_long(frame),
         "time_s": pmt.from_double(time_s),
         "ue": pmt.intern(ue),
         "valid": pmt.from_bool(detections is not None),
     }
-    for key in Detection._fields:
-        column = [getattr(each, key) for each in detections or ()]
-        fields[key] = pmt.init_f64vector(len(column), column)
-    message = pmt.make_dict()
-    for key, value in reversed(fields.items()):  # a dictionary prints its newest entry first
-        message = pmt.dict_add(message, pmt.intern(key), value)
-    return message
+    found = detections or ()
+    return _message(head | {k: _column(getattr(d, k) for d in found) for k in Detection._fields})
 
 
 def read_detections(message: Any) -> tuple[int, list[Detection] | None]:
     """The frame and the detections that `detection_message` was given."""
-
-    def field(key: str) -> Any:
-        return pmt.dict_ref(message, pmt.intern(key), pmt.PMT_NIL)
-
-    columns = [pmt.f64vector_elements(field(key)) for key in Detection._fields]
+    columns = [pmt.f64vector_elements(_field(message, key)) for key in Detection._fields]
     detections = [Detection(*row) for row in zip(*columns, strict=True)]
-    return pmt.to_long(field("frame")), detections if pmt.to_bool(field("valid")) else None
+    valid = pmt.to_bool(_field(message, "valid"))
+    return pmt.to_long(_field(message, "frame")), detections if valid else None

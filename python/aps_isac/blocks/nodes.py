@@ -9,9 +9,11 @@ from typing import Any
 
 from gnuradio import gr
 
+from ..dsp import checks
 from ..dsp.allocation import Allocation
 from ..io.scenario import Scenario, allocation_of
-from .cir_separator import cir_separator
+from .cir_separator import OUTPUTS, cir_separator
+from .csi_estimator import csi_estimator
 from .ofdm_modulator import ofdm_modulator
 from .phase_shift_mapper import phase_shift_mapper
 from .pilot_inserter import pilot_inserter
@@ -32,11 +34,11 @@ class _Node(gr.hier_block2):
 
 
 class _Receiver(_Node):
-    def __init__(self, name: str, core: Any) -> None:
-        item_bytes = core.output_signature().sizeof_stream_item(0)
-        super().__init__(name, _samples(), gr.io_signature(1, 1, item_bytes), core)
-        self._core = core
-        self.connect(self, core, self)
+    def __init__(self, name: str, *chain: Any) -> None:
+        item_bytes = chain[-1].output_signature().sizeof_stream_item(0)
+        super().__init__(name, _samples(), gr.io_signature(1, 1, item_bytes), *chain)
+        self._core = chain[0]
+        self.connect(self, *chain, self)
 
     def frames_dropped(self) -> int:
         """Frames that a `frame_start` tag has cut short or skipped."""
@@ -89,7 +91,11 @@ class ue_radar(_Receiver):
 class bs_receiver(_Receiver):
     """The base station's samples to every UE's channel.
 
-    The ports and the arguments are those of `cir_separator`.
+    With output="frame" it is a `cir_separator` and a `csi_estimator`, and has the latter's `status`
+    port. The other outputs are the separator's alone, which always cuts windows.
+
+    Args:
+        estimator: "joint" or "window". None takes the scenario's, or for an allocation "joint".
     """
 
     def __init__(
@@ -98,8 +104,23 @@ class bs_receiver(_Receiver):
         *,
         output: str = "cir",
         max_taps: int | None = None,
+        estimator: str | None = None,
+        live: bool = False,
         impl: str = "cpp",
     ) -> None:
-        ues = allocation_of(cell)
-        core = cir_separator(cell.waveform, ues, output=output, max_taps=max_taps, impl=impl)
-        super().__init__("bs_receiver", core)
+        ues, waveform = allocation_of(cell), cell.waveform
+        if checks.choice("output", output, OUTPUTS) != "frame":
+            core = cir_separator(waveform, ues, output=output, max_taps=max_taps, impl=impl)
+            super().__init__("bs_receiver", core)
+            return
+        settings: dict[str, Any] = {"live": live}
+        if isinstance(cell, Scenario):
+            settings |= {"estimator": cell.estimator, "spill_db": cell.spill_db}
+        if estimator is not None:
+            settings["estimator"] = estimator
+        each_frame = csi_estimator(waveform, ues, **settings)
+        super().__init__(
+            "bs_receiver", cir_separator(waveform, ues, output="delay", impl=impl), each_frame
+        )
+        self.message_port_register_hier_out("status")
+        self.msg_connect(each_frame, "status", self, "status")

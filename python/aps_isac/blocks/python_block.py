@@ -75,6 +75,11 @@ class PythonBlock(gr.basic_block):
         self.message_port_register_in(pmt.intern(port))
         self.set_msg_handler(pmt.intern(port), guarded)
 
+    def handle_waiting(self, port: str) -> None:
+        """From `step`: handle what has come on a port since the scheduler last looked."""
+        while self.nmsgs(key := pmt.intern(port)):
+            getattr(self, f"_on_{port}")(self.delete_head_nowait(key))
+
     def warn(self, text: str) -> None:
         self._log.warn(text)
 

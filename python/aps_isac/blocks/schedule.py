@@ -22,13 +22,15 @@ class Schedule:
         self.ues = list(ues)
         self._positions = {each.name: position for position, each in enumerate(ues)}
         self._waveform = waveform
-        self._warn = block.warn
+        self._warn, self._handle_waiting = block.warn, block.handle_waiting
         self._waiting: list[tuple[int, list[Fields]]] = []
         self._begun = -1
         block.listen("assign", self._receive)
 
     def begin_frame(self, frame: int) -> bool:
         """Apply what is due at the start of `frame`. True if there was anything."""
+        # A message sent before this frame's items may have come after this work call began.
+        self._handle_waiting("assign")
         self._begun = frame
         due = bisect.bisect_right(self._waiting, frame, key=lambda waiting: waiting[0])
         for _, entries in self._waiting[:due]:

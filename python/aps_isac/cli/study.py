@@ -27,7 +27,7 @@ _MAX_WORKERS = 256
 
 def configure(parser: ArgumentParser) -> None:
     parser.formatter_class = RawDescriptionHelpFormatter
-    parser.epilog = "the studies, and their settings as in the paper:\n" + "\n".join(
+    parser.epilog = "the studies, and their default settings:\n" + "\n".join(
         f"  {name}: {study.title}\n      {settings_text(study.defaults)}"
         for name, study in STUDIES.items()
     )

@@ -11,6 +11,8 @@ from . import checks
 from .checks import InputError, SettingError
 from .waveform import MAX_SUBCARRIERS, SCHEMES, Waveform
 
+AUTO = "auto"
+
 
 @dataclass(frozen=True)
 class Assignment:
@@ -65,7 +67,7 @@ class Allocation:
 
     waveform: Waveform
     guard: int
-    requested: Mapping[str, int]
+    requested: Mapping[str, int | str]
     refused: Mapping[str, str]
     assignments: tuple[Assignment, ...]
 
@@ -115,7 +117,13 @@ def longest_channel(waveform: Waveform) -> tuple[int, str]:
     return waveform.usable_cp, f"the prefix covers {waveform.usable_cp}{shaped}"
 
 
-def _room(waveform: Waveform) -> tuple[int, str]:
+def wanted_taps(name: str, taps: object) -> int | str:
+    if isinstance(taps, str) and taps == AUTO:
+        return AUTO
+    return checks.whole(f"ue[{name!r}].taps", taps, 0, 2**31 - 1)
+
+
+def room(waveform: Waveform) -> tuple[int, str]:
     """How much there is to hand out, and its unit."""
     if waveform.scheme == "aps":
         return waveform.subcarriers, "samples of the delay axis"
@@ -125,14 +133,15 @@ def _room(waveform: Waveform) -> tuple[int, str]:
 
 
 def allocate(
-    waveform: Waveform, taps: Mapping[str, int] | Iterable[int], *, guard: int = 0
+    waveform: Waveform, taps: Mapping[str, int | str] | Iterable[int | str], *, guard: int = 0
 ) -> Allocation:
     """Admit UEs in order while they fit. Once one finds no room, those after it wait too.
 
     Args:
         waveform: Its scheme decides the layout.
         taps: Each UE's channel length by name, or a list of them for "ue0", "ue1", ...
-            A length of 0 asks for no window.
+            A length of 0 asks for no window. "auto" gets the longest there can be, until an
+            `allocator` block has measured the channel.
         guard: Empty samples after each window under "aps". The last window has them too,
             because the delay axis wraps round to the first.
     """
@@ -140,39 +149,43 @@ def allocate(
     if not isinstance(taps, Mapping):
         taps = {default_name(position): length for position, length in enumerate(taps)}
     longest, limit = longest_channel(waveform)
-    room, unit = _room(waveform)
+    total, unit = room(waveform)
     step = {"aps": 1, "ps": waveform.cp}.get(waveform.scheme, 0)
     assignments, requested, refused = [], {}, {}
     used, first_without_room = 0, ""
-    for name, wanted in taps.items():
-        length = requested[name] = checks.whole(f"ue[{name!r}].taps", wanted, 0, 2**31 - 1)
+    # Where there is a slot for everyone, each UE has its own for good, also while it is away.
+    reserved = not waveform.shares_band and len(taps) <= total
+    for position, (name, wanted) in enumerate(taps.items()):
+        asked = requested[name] = wanted_taps(name, wanted)
+        length = longest if asked == AUTO else int(asked)
+        used = position if reserved else used
         need = length + guard if waveform.scheme == "aps" else 1
         if length > longest:
             refused[name] = f"it has {length} taps and {limit}"
         elif length and first_without_room:
             refused[name] = f"it waits behind {first_without_room!r}"
-        elif length and used + need > room:
-            refused[name] = f"it needs {need} of the {room} {unit} and {room - used} are free"
+        elif length and used + need > total:
+            refused[name] = f"it needs {need} of the {total} {unit} and {total - used} are free"
             first_without_room = name
         elif length:
             slot = 0 if waveform.shares_band else used
             assignments.append(Assignment(name, shift=used * step, taps=length, slot=slot))
             used += need
             continue
-        assignments.append(Assignment(name, taps=0))
+        assignments.append(Assignment(name, taps=0, slot=position if reserved else 0))
     return Allocation(
         waveform, guard, MappingProxyType(requested), MappingProxyType(refused), tuple(assignments)
     )
 
 
-def fits_by_scheme(allocation: Allocation) -> dict[str, int]:
-    """How many of the same UEs each scheme admits."""
+def fits_by_scheme(allocation: Allocation, taps: Mapping[str, int | str]) -> dict[str, int]:
+    """How many UEs with these taps each scheme admits, in the same waveform."""
     counts = {}
     for scheme in SCHEMES:
         other = replace(allocation.waveform, scheme=scheme, ratio=None, root=1)
         with contextlib.suppress(SettingError):  # "aps" and "ps" may carry a ratio they never use
             other = replace(other, ratio=allocation.waveform.ratio)
-        counts[scheme] = len(allocate(other, allocation.requested, guard=allocation.guard).admitted)
+        counts[scheme] = len(allocate(other, taps, guard=allocation.guard).admitted)
     return counts
 
 

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
-import scipy.fft
 
 from . import checks, ofdm
 from .arrays import Complex
@@ -97,10 +96,6 @@ class EchoChannel:
         start = max(0, stop - waveform.frame_samples)
         first, skip = divmod(start, waveform.symbol_samples)
         symbols = self._sent[first : first + waveform.symbols + 1]
-        advance = np.exp(2j * np.pi * waveform.k * (whole - delay) / waveform.subcarriers)
-        spectra = ofdm.demodulate(waveform, symbols) * ofdm.fft_order(advance.astype(np.complex64))
-        between = ofdm.with_prefix(waveform, scipy.fft.ifft(spectra, norm="ortho"))
-        if waveform.rolloff:  # the shaped edges are no sum of tones, and move by whole samples
-            between[:, : waveform.cp] += symbols[:, : waveform.cp] - symbols[:, -waveform.cp :]
+        between = ofdm.advanced(waveform, symbols, whole - delay)
         delayed[start - stop :] = between.ravel()[skip : skip + stop - start]
         return delayed

@@ -17,6 +17,7 @@ class Stream(enum.IntEnum):
     UPLINK_NOISE = 2
     RADAR_NOISE = 3
     TRIAL = 4
+    LINK = 5
 
 
 def generator(seed: int, stream: Stream, *place: int) -> np.random.Generator:

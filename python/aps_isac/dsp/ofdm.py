@@ -23,6 +23,21 @@ def modulate(waveform: Waveform, centred: Complex) -> Complex:
     return with_prefix(waveform, scipy.fft.ifft(fft_order(centred), norm="ortho"))
 
 
+def filtered(waveform: Waveform, symbols: Complex, response: Complex) -> Complex:
+    """Samples [symbol, N + cp] with each tone multiplied by `response` [..., FFT bin]."""
+    bodies = scipy.fft.ifft(demodulate(waveform, symbols) * response, norm="ortho")
+    return with_prefix(waveform, bodies)
+
+
+def advanced(waveform: Waveform, symbols: Complex, fraction: float) -> Complex:
+    """Samples [symbol, N + cp] taken a fraction of a sample later, as sums of tones."""
+    ramp = np.exp(2j * np.pi * np.fft.fftfreq(waveform.subcarriers, 1.0) * fraction)
+    between = filtered(waveform, symbols, ramp.astype(np.complex64))
+    if waveform.rolloff:  # the shaped edges are no sum of tones, and stay where they are
+        between[:, : waveform.cp] += symbols[:, : waveform.cp] - symbols[:, -waveform.cp :]
+    return between
+
+
 def demodulate(waveform: Waveform, symbols: Complex) -> Complex:
     """[symbol, FFT bin] from samples [symbol, N + cp].
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .arrays import Complex, Real
 from .detection import Detection
@@ -24,9 +25,9 @@ class ChannelScore:
     def __init__(self, ues: int) -> None:
         self._error, self._power = np.zeros(ues), np.zeros(ues)
 
-    def add(self, estimate: Complex, truth: Complex) -> None:
-        """Count one frame of responses [ue, subcarrier]."""
-        known = ~np.isnan(estimate)
+    def add(self, estimate: Complex, truth: Complex, counted: ArrayLike = True) -> None:
+        """Count one frame of responses [ue, subcarrier], for the UEs `counted`."""
+        known = ~np.isnan(estimate) & np.reshape(counted, (-1, 1))
         self._error += np.sum(np.abs(estimate - truth) ** 2, axis=-1, where=known, dtype=float)
         self._power += np.sum(np.abs(truth) ** 2, axis=-1, where=known, dtype=float)
 

@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from ..blocks.endpoints import FrameSink
-from ..blocks.messages import read_detections
+from ..blocks.messages import read_detections, read_status
 from ..blocks.nodes import bs_receiver, ue_radar
 from ..blocks.python_block import vector
 from ..dsp.arrays import Complex, Real
 from ..dsp.detection import Detection
+from ..dsp.sensing import Sensed
+from ..dsp.status import Status
 from ..io.scenario import Scenario
 
 
@@ -23,6 +25,8 @@ class Frame:
 
     number: int
     cfr: Complex | None = None  # [ue, active subcarrier]
+    status: Status | None = None
+    sensed: Sensed | None = None  # if a sensing interval ends with this frame
     maps: dict[str, Real] = field(default_factory=dict)  # [velocity, range]
     detections: dict[str, list[Detection]] = field(default_factory=dict)
     finite: bool = True
@@ -31,8 +35,8 @@ class Frame:
 class Collector:
     """Adds receivers to a flowgraph, and hands on each frame once all of them have passed it.
 
-    Frames wait here only as long as one receiver lags another, which the buffers bound. A radar's
-    messages are handled by the block that takes its maps, so they cannot pile up either.
+    Frames wait here only as long as one receiver lags another, which the buffers bound. Messages
+    are handled by the block that takes their receiver's stream, so they cannot pile up either.
     """
 
     def __init__(self, top: Any, cell: Scenario, impl: str) -> None:
@@ -43,26 +47,36 @@ class Collector:
         self._reached: dict[tuple[str, str], int] = {}
         self._waiting: dict[int, dict[tuple[str, str], Any]] = {}
 
-    def add_base_station(self, source: Any) -> None:
+    def add_base_station(self, source: Any) -> Any:
         receiver = bs_receiver(self._cell, output="frame", impl=self._impl)
         row = vector(np.complex64, self._cell.waveform.active_count)
-        self._connect(source, receiver, FrameSink(row, len(self._cell.ues), self._inlet("cfr", "")))
+        sink = FrameSink(row, len(self._cell.ues), self._inlet("cfr", ""))
+        return self._connect(source, receiver, sink, "status", "", read_status)
 
-    def add_radar(self, source: Any, ue: str) -> None:
+    def add_radar(self, source: Any, ue: str) -> Any:
         radar = ue_radar(self._cell, ue, impl=self._impl)
         row = vector(np.float32, radar.range_axis_m.size)
         sink = FrameSink(row, radar.velocity_axis_mps.size, self._inlet("map", ue))
-        inlet = self._inlet("detections", ue)
-        sink.listen("detections", lambda message: inlet(*read_detections(message)))
-        self._connect(source, radar, sink)
-        self._top.msg_connect(radar, "detections", sink, "detections")
+        return self._connect(source, radar, sink, "detections", ue, read_detections)
 
     def frames_dropped(self) -> int:
         return max(int(receiver.frames_dropped()) for receiver in self._receivers)
 
-    def _connect(self, source: Any, receiver: Any, sink: FrameSink) -> None:
+    def _connect(
+        self,
+        source: Any,
+        receiver: Any,
+        sink: FrameSink,
+        port: str,
+        ue: str,
+        read: Callable[[Any], tuple[int, Any]],
+    ) -> Any:
+        inlet = self._inlet(port, ue)
+        sink.listen(port, lambda message: inlet(*read(message)))
         self._receivers.append(receiver)
         self._top.connect(source, receiver, sink)
+        self._top.msg_connect(receiver, port, sink, port)
+        return receiver
 
     def _inlet(self, kind: str, ue: str) -> Callable[[int, Any], None]:
         key = kind, ue
@@ -84,7 +98,9 @@ class Collector:
             value = parts[kind, ue]
             if kind == "cfr":
                 frame.cfr = value
-                frame.finite &= bool(np.isfinite(value).any())
+            elif kind == "status":
+                frame.status = value
+                frame.finite &= bool(np.isfinite(parts["cfr", ""]).any() or not value.taps.any())
             elif kind == "map":
                 frame.maps[ue] = value
             else:

@@ -13,6 +13,7 @@ from ..io.scenario import Scenario
 from ..io.summary import Summary, plan_summary
 from .collector import Collector, Frame
 from .runner import run_flowgraph
+from .watch import Watch
 
 
 class Experiment:
@@ -30,6 +31,7 @@ class Experiment:
         self.plan = plan_summary(cell, command)
         self.frames_expected = frames_expected
         self.last: Frame | None = None
+        self.watch = Watch(cell)
         self._frames = self._not_finite = self._detections = 0
 
     def true_cfr(self, frame: int) -> Complex | None:
@@ -45,13 +47,18 @@ class Experiment:
         warnings = list(self.plan["warnings"])
         if self._not_finite:
             warnings.append(f"{self._not_finite} frames held NaN or infinite samples")
-        return self.plan | {
-            "complete": self._frames + dropped >= self.frames_expected,
-            "frames": self._frames,
-            "frames_dropped": dropped,
-            "detections": self._detections,
-            "warnings": warnings,
-        }
+        warnings += self.watch.warnings()
+        return (
+            self.plan
+            | self.watch.summary()
+            | {
+                "complete": self._frames + dropped >= self.frames_expected,
+                "frames": self._frames,
+                "frames_dropped": dropped,
+                "detections": self._detections,
+                "warnings": warnings,
+            }
+        )
 
     def run(
         self,
@@ -63,6 +70,7 @@ class Experiment:
         """Run to the end or until `stop` is set, giving `keep` each frame."""
 
         def deliver(frame: Frame) -> None:
+            self.watch.add(frame)
             keep(frame)
             self.score(frame)
             self._frames += 1
@@ -79,12 +87,14 @@ class Experiment:
         """Run, and write all results but the report. A run that fails is marked incomplete."""
         folder = ResultFolder(path, self.cell, force=force)
         folder.write_summary(self.summary())
+
+        def keep(frame: Frame) -> None:
+            if frame.cfr is not None and frame.status:
+                folder.add_channels(frame.number, frame.cfr, frame.status, frame.sensed)
+            folder.add_detections(frame.number, frame.detections)
+
         try:
-            self.run(
-                stop,
-                keep=lambda frame: folder.add_frame(frame.number, frame.cfr, frame.detections),
-                progress=progress,
-            )
+            self.run(stop, keep=keep, progress=progress)
         finally:
             folder.close()
         folder.write_summary(self.summary())

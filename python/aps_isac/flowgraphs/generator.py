@@ -11,6 +11,7 @@ from gnuradio import gr
 from ..blocks.endpoints import FrameSink
 from ..blocks.nodes import ue_transmitter
 from ..dsp.arrays import Complex
+from ..dsp.checks import InputError
 from ..io.recording import RecordingWriter
 from ..io.scenario import Scenario
 from ..io.summary import Summary, plan_summary
@@ -21,6 +22,10 @@ class Generator:
     """Writes the scenario's number of frames. An interrupted recording ends on a whole frame."""
 
     def __init__(self, cell: Scenario, ue: str, *, impl: str) -> None:
+        if not cell[ue].taps:
+            raise InputError(
+                f"UE {ue!r} has no window at the start, so it is silent; give it fixed taps"
+            )
         self._cell, self._ue = cell, ue
         self._transmitter = ue_transmitter(cell, ue, frames=cell.frames, impl=impl)
         self._frames = 0

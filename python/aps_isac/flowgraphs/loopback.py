@@ -5,20 +5,27 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from ..blocks.buffers import buffer_items
 from ..blocks.channels import AirBlock, radar_channel
 from ..blocks.nodes import ue_transmitter
+from ..blocks.ofdm_modulator import ofdm_modulator
+from ..blocks.phase_shift_mapper import phase_shift_mapper
+from ..blocks.pilot_inserter import pilot_inserter
 from ..blocks.python_block import Items
+from ..blocks.schedule import Schedule
 from ..dsp.arrays import Complex
 from ..dsp.checks import InputError
 from ..dsp.noise import MAX_SEED, noise_power
 from ..dsp.scoring import ChannelScore, RadarScore, TargetScore, decibels
 from ..dsp.separation import noise_gain
-from ..dsp.uplink import Crowd, RayleighUplink
+from ..dsp.uplink import Crowd, Uplink
 from ..io.scenario import Scenario
 from ..io.summary import Summary
 from .collector import Frame
 from .experiment import Experiment
+from .pacing import Gate, PacedAllocator
 
 # Each transmitter costs four threads, three buffers of symbols, and about three frames.
 MAX_TRANSMITTERS = 64
@@ -43,11 +50,20 @@ def _wired(cell: Scenario) -> list[int]:
 class _Uplink(AirBlock):
     """The uplink of the wired UEs, one input each, and of all the others as a crowd."""
 
-    def __init__(self, cell: Scenario, uplink: RayleighUplink, wired: Sequence[int]) -> None:
+    def __init__(self, cell: Scenario, uplink: Uplink, wired: Sequence[int]) -> None:
         super().__init__("uplink_channel", cell.waveform, len(wired))
         self._uplink, self._wired = uplink, wired
-        others = {u: each for u, each in enumerate(cell.allocation) if u not in wired}
-        self._crowd = Crowd(uplink, others) if others else None
+        self._schedule = Schedule(self, cell.waveform, list(cell))
+        self._gather_crowd()
+
+    def _gather_crowd(self) -> None:
+        ues = enumerate(self._schedule.ues)
+        others = {u: each for u, each in ues if each.taps and u not in self._wired}
+        self._crowd = Crowd(self._uplink, others) if others else None
+
+    def begin_frame(self, frame: int) -> None:
+        if self._schedule.begin_frame(frame):
+            self._gather_crowd()
 
     def process(self, frame: int, first: int, units: Items) -> Complex:
         sent = {ue: samples[0] for ue, samples in zip(self._wired, units, strict=True)}
@@ -61,33 +77,65 @@ class Loopback(Experiment):
     def __init__(self, cell: Scenario, *, command: str = "simulate", impl: str = "cpp") -> None:
         wired = _wired(cell)
         super().__init__(cell, command, impl, cell.frames)
-        lengths = [ue.taps for ue in cell.ues]
-        self._uplink = RayleighUplink(cell.waveform, lengths, snr_db=cell.bs_snr_db, seed=cell.seed)
-        self._channel_score = ChannelScore(len(cell.ues))
+        self._uplink = Uplink(cell.waveform, cell.channels, snr_db=cell.bs_snr_db, seed=cell.seed)
+        self._settled, self._learning = ChannelScore(len(cell.ues)), ChannelScore(len(cell.ues))
+        self._was_settled = np.zeros(len(cell.ues), bool)
         self._radar_scores: dict[str, RadarScore] = {}
+        self._gates: dict[int, Gate] = {}
+        self._pace = PacedAllocator(cell) if cell.is_adaptive else None
 
         air = _Uplink(cell, self._uplink, wired)
-        self.collector.add_base_station(air)
+        receiver = self.collector.add_base_station(air)
+        if self._pace:
+            self.top.connect(air, self._pace)
+            self.top.msg_connect(receiver, "status", self._pace, "status")
+        self._obey(air, receiver)
         for port, position in enumerate(wired):
-            transmitter = ue_transmitter(cell, position, frames=cell.frames, impl=impl)
+            transmitter = self._transmitter(position, impl)
             self.top.connect(transmitter, (air, port))
             if cell.ues[position].radar:
                 self._add_radar(transmitter, position)
+
+    def _obey(self, *blocks: Any) -> None:
+        for block in blocks if self._pace else ():
+            self.top.msg_connect(self._pace, "assign", block, "assign")
+
+    def _transmitter(self, position: int, impl: str) -> Any:
+        cell, waveform = self.cell, self.cell.waveform
+        if not self._pace:
+            return ue_transmitter(cell, position, frames=cell.frames, impl=impl)
+        # An inserter runs ahead of its gate, which is safe because these UEs never change slots.
+        if (slot := cell[position].slot) not in self._gates:
+            inserter = pilot_inserter(waveform, cell[position], frames=cell.frames, impl=impl)
+            self._gates[slot] = Gate(waveform, self._pace)
+            self.top.connect(inserter, self._gates[slot])
+        mapper, modulator = (
+            phase_shift_mapper(waveform, cell[position], impl=impl),
+            ofdm_modulator(waveform),
+        )
+        self.top.connect(self._gates[slot], mapper, modulator)
+        self._obey(mapper)
+        return modulator
 
     def _add_radar(self, transmitter: Any, position: int) -> None:
         cell, ue = self.cell, self.cell.ues[position]
         seed = (cell.seed + (position << 40)) % MAX_SEED  # each radar has noise of its own
         echoes = radar_channel(cell.waveform, ue.targets, snr_db=cell.radar_snr_db, seed=seed)
         self.top.connect(transmitter, echoes)
-        self.collector.add_radar(echoes, ue.name)
+        self._obey(self.collector.add_radar(echoes, ue.name))
         self._radar_scores[ue.name] = RadarScore(cell.waveform, ue.targets)
 
     def true_cfr(self, frame: int) -> Complex:
         return self._uplink.responses(frame)
 
     def score(self, frame: Frame) -> None:
-        if frame.cfr is not None:
-            self._channel_score.add(frame.cfr, self.true_cfr(frame.number))
+        if frame.cfr is not None and frame.status:
+            truth = self._uplink.responses(frame.number, set(np.flatnonzero(frame.status.taps)))
+            # A UE counts as settled in its eighth frame, so from the ninth it has been learned.
+            learned = self._was_settled | (self.cell.estimator == "window")
+            self._settled.add(frame.cfr, truth, learned)
+            self._learning.add(frame.cfr, truth, ~learned)
+            self._was_settled = frame.status.settled > 0
         for ue, detections in frame.detections.items():
             self._radar_scores[ue].add(frame.number, detections)
 
@@ -101,11 +149,15 @@ class Loopback(Experiment):
         }
 
     def _errors(self, position: int) -> dict[str, float]:
-        waveform, taps = self.cell.waveform, self.cell.ues[position].taps
+        waveform, ue = self.cell.waveform, self.cell.ues[position]
         errors = {}
-        if (measured := self._channel_score.nmse_db(position)) is not None:
-            errors["nmse_db"] = measured
-        if math.isfinite(self.cell.bs_snr_db):
+        settled, learning = self._settled.nmse_db(position), self._learning.nmse_db(position)
+        if learning is not None:
+            errors["nmse_db"] = errors["learning_nmse_db"] = learning
+        if settled is not None:
+            errors["nmse_db"] = settled
+        if math.isfinite(self.cell.bs_snr_db) and not ue.links:
+            taps = int(ue.taps)
             mse = noise_power(self.cell.bs_snr_db) * noise_gain(waveform, taps) / waveform.symbols
             errors["noise_nmse_db"] = float(decibels(mse / taps))  # each tap has unit power
         return errors

@@ -21,6 +21,18 @@ else:
 MAX_FILE_BYTES = 4 * 2**20
 Table = dict[str, Any]
 
+_LINK: dict[str, str | None] = {
+    "channel": None,
+    "delay_spread": "s",
+    "doppler": "Hz",
+    "power_db": "dB",
+    "timing_offset": "",
+    "frequency_offset": "Hz",
+    "channel_variable": None,
+    "channel_index": None,
+    "channel_taps": None,
+    "channel_rate": "Hz",
+}
 # The keys of each table, with the unit of those that are numbers. None marks the others.
 KEYS: dict[str, dict[str, str | None]] = {
     "": {"format": "", "seed": "", "frames": ""}
@@ -44,7 +56,7 @@ KEYS: dict[str, dict[str, str | None]] = {
         "guard": "",
         "cover": None,
     },
-    "bs": {"snr_db": "dB", "estimator": None},
+    "bs": {"snr_db": "dB", "estimator": None, "spill_db": "dB", "sensing_frames": ""},
     "radar": {
         "snr_db": "dB",
         "window": None,
@@ -55,7 +67,11 @@ KEYS: dict[str, dict[str, str | None]] = {
         "threshold_db": "dB",
         "clutter": None,
     },
-    "ue": {"name": None, "taps": "", "radar": None, "clock_ppm": "", "target": None},
+    "ue": {"name": None, "taps": "", "radar": None, "join": "", "leave": "", "clock_ppm": ""}
+    | _LINK
+    | dict.fromkeys(["target", "scatterer", "change"]),
+    "ue.scatterer": {"delay": "", "doppler": "Hz", "gain_db": "dB"},
+    "ue.change": {"frame": ""} | _LINK,
     "ue.target": {"range": "m", "velocity": "m/s", "gain_db": "dB"},
     "virtual": {"loop_delay": "", "overflows": None},
 }
@@ -132,7 +148,7 @@ def override(document: Table, settings: Iterable[str]) -> None:
                     node.append({})
                 node = node[_position(node, step, setting)]
             elif isinstance(node, dict):
-                node = node.setdefault(step, [] if step in ("ue", "target") else {})
+                node = node.setdefault(step, [] if step == "ue" or f"ue.{step}" in KEYS else {})
         if isinstance(node, list):
             raise InputError(f"--set {setting}: say which one, as in {'.'.join(steps)}.0.{key}=...")
         if not isinstance(node, dict):

@@ -3,41 +3,31 @@
 
 import math
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 from ..dsp import checks
-from ..dsp.allocation import Allocation, Assignment, allocate, default_name, longest_channel
+from ..dsp.allocation import AUTO, Allocation, Assignment, allocate, longest_channel
 from ..dsp.checks import InputError, SettingError
-from ..dsp.echoes import MAX_TARGETS, Target
+from ..dsp.estimation import DEFAULT_SPILL_DB, ESTIMATORS, check_spill_db
 from ..dsp.noise import MAX_SEED
 from ..dsp.radar import RadarSettings
+from ..dsp.sensing import DEFAULT_LENGTH, check_interval
 from ..dsp.thresholds import check_detector
+from ..dsp.uplink import Channel
 from ..dsp.waveform import Waveform
-from .document import KEYS, Table, inside, override, read_document, read_list, read_table
+from .document import KEYS, Table, inside, override, read_document, read_table
+from .ues import MAX_FRAMES, Ue, read_ues
 
 FORMAT = 1
-MAX_FRAMES = 10**9
-MAX_CSI_VALUES = 2**25
 _REQUIRED = ("subcarriers", "cp", "symbols", "sample_rate", "carrier")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Ue:
-    """One [[ue]] table. `radar` says whether a simulation runs its radar."""
-
-    name: str
-    taps: int
-    radar: bool
-    clock_ppm: float | None
-    targets: tuple[Target, ...]
-
-
-@dataclass(frozen=True, kw_only=True)
 class Scenario:
-    """A checked, immutable cell, in which every UE fits. Make one with `load` or `from_dict`.
+    """A checked, immutable cell. Make one with `load` or `from_dict`.
 
     Like an allocation, it yields the UEs' assignments, and is indexed by name or position.
     """
@@ -48,6 +38,8 @@ class Scenario:
     ues: tuple[Ue, ...]
     bs_snr_db: float
     estimator: str
+    spill_db: float
+    sensing_frames: int
     radar_snr_db: float
     radar: RadarSettings
     loop_delay: float
@@ -72,6 +64,21 @@ class Scenario:
     def waveform(self) -> Waveform:
         return self.allocation.waveform
 
+    @property
+    def channels(self) -> list[Channel]:
+        """Each UE's simulated channel, as `uplink_channel` takes them."""
+        return [ue.channel for ue in self.ues]
+
+    @property
+    def is_adaptive(self) -> bool:
+        """Whether its windows change while it runs."""
+        return any(ue.taps == AUTO or ue.join or ue.leave for ue in self.ues)
+
+    @property
+    def max_taps(self) -> int:
+        """The longest window that any of its UEs can come to have."""
+        return _max_taps(self.waveform, self.ues)
+
     @classmethod
     def load(cls, path: str | os.PathLike[str], *, overrides: Iterable[str] = ()) -> "Scenario":
         """Read a TOML file, or raise a ValueError that names the key and the remedy.
@@ -82,13 +89,15 @@ class Scenario:
         document = read_document(Path(path))
         override(document, overrides)
         try:
-            return cls.from_dict(document)
+            return cls.from_dict(document, folder=Path(path).parent)
         except InputError as error:
             raise InputError(f"{os.fspath(path)}: {error}") from None
 
     @classmethod
-    def from_dict(cls, document: Mapping[str, Any]) -> "Scenario":
-        """Check nested dictionaries with the keys of a scenario file."""
+    def from_dict(
+        cls, document: Mapping[str, Any], *, folder: str | os.PathLike[str] = "."
+    ) -> "Scenario":
+        """Check nested dictionaries with a scenario file's keys. Paths start at `folder`."""
         if document.get("format", FORMAT) != FORMAT:
             remedy = f"this version reads format {FORMAT}; upgrade gr-aps-isac"
             raise SettingError("format", document["format"], remedy)
@@ -101,7 +110,18 @@ class Scenario:
         if checks.flag("allocation.cover", sharing.pop("cover", False)):
             raise SettingError("allocation.cover", True, "this version has no cover codes")
         waveform = _waveform(signal | sharing)
-        ues = _ues(top.get("ue", []), waveform, listens="radar" in top)
+        ues = read_ues(top.get("ue", []), waveform, Path(folder), listens="radar" in top)
+        with inside("bs"):
+            spill_db = check_spill_db(bs.get("spill_db", DEFAULT_SPILL_DB))
+        length = bs.get("sensing_frames", DEFAULT_LENGTH)
+        try:
+            length = (
+                0 if length == 0 else check_interval(length, len(ues), _max_taps(waveform, ues))
+            )
+        except SettingError as error:
+            raise SettingError(
+                "bs.sensing_frames", length, f"{error.remedy}; 0 turns it off"
+            ) from None
         with inside("radar"):
             radar_snr_db = checks.snr("snr_db", radar.pop("snr_db", 10.0))
             checks.choice("clutter", radar.pop("clutter", "none"), ["none"])
@@ -115,7 +135,9 @@ class Scenario:
             allocation=_allocation(waveform, ues, guard),
             ues=ues,
             bs_snr_db=checks.snr("bs.snr_db", bs.get("snr_db", 20.0)),
-            estimator=checks.choice("bs.estimator", bs.get("estimator", "window"), ["window"]),
+            estimator=checks.choice("bs.estimator", bs.get("estimator", "joint"), ESTIMATORS),
+            spill_db=spill_db,
+            sensing_frames=length,
             radar_snr_db=radar_snr_db,
             radar=settings,
             loop_delay=checks.real("virtual.loop_delay", virtual.get("loop_delay", 0), 0, 1e6),
@@ -140,13 +162,18 @@ class Scenario:
             "frames": self.frames,
             "waveform": signal,
             "allocation": sharing,
-            "bs": {"snr_db": _finite(self.bs_snr_db), "estimator": self.estimator},
+            "bs": {
+                "snr_db": _finite(self.bs_snr_db),
+                "estimator": self.estimator,
+                "spill_db": self.spill_db,
+                "sensing_frames": self.sensing_frames,
+            },
             "radar": {
                 "snr_db": _finite(self.radar_snr_db),
                 **asdict(self.radar),
                 "clutter": "none",
             },
-            "ue": [_ue_table(ue) for ue in self.ues],
+            "ue": [ue.table() for ue in self.ues],
             "virtual": {
                 "loop_delay": self.loop_delay,
                 "overflows": list(map(list, self.overflows)),
@@ -160,17 +187,12 @@ def allocation_of(cell: Scenario | Allocation) -> Allocation:
     return cell.allocation if isinstance(cell, Scenario) else cell
 
 
+def _max_taps(waveform: Waveform, ues: Sequence[Ue]) -> int:
+    return max(longest_channel(waveform)[0] if ue.taps == AUTO else int(ue.taps) for ue in ues)
+
+
 def _finite(snr_db: float) -> float | str:
     return "inf" if math.isinf(snr_db) else snr_db
-
-
-def _ue_table(ue: Ue) -> Table:
-    targets = [
-        {"range": each.range_m, "velocity": each.velocity_mps, "gain_db": each.gain_db}
-        for each in ue.targets
-    ]
-    clock = {} if ue.clock_ppm is None else {"clock_ppm": ue.clock_ppm}
-    return {"name": ue.name, "taps": ue.taps, "radar": ue.radar, **clock, "target": targets}
 
 
 def _waveform(fields: Table) -> Waveform:
@@ -182,63 +204,15 @@ def _waveform(fields: Table) -> Waveform:
         raise error.within("waveform" if error.key in KEYS["waveform"] else "allocation") from None
 
 
-def _ues(tables: object, waveform: Waveform, *, listens: bool) -> tuple[Ue, ...]:
-    entries = read_list(tables, "ue", "ue")
-    if not entries:
-        raise InputError("ue: there is none; add a [[ue]] table")
-    if len(entries) * waveform.subcarriers > MAX_CSI_VALUES:
-        most = MAX_CSI_VALUES // waveform.subcarriers
-        raise InputError(f"ue: there are {len(entries)}; the limit at these subcarriers is {most}")
-    # A [radar] section in a cell without targets asks for false alarms, so the first UE listens.
-    listens = listens and not any(entry.get("target") for entry in entries)
-    ues: dict[str, Ue] = {}
-    for position, entry in enumerate(entries):
-        key = f"ue[{position}].name"
-        name = checks.name(key, entry.get("name", default_name(position)))
-        if name in ues:
-            raise SettingError(key, name, "another UE has that name; give each its own")
-        ues[name] = _ue(entry, name, waveform, listens=listens and position == 0)
-    return tuple(ues.values())
-
-
-def _ue(entry: Table, name: str, waveform: Waveform, *, listens: bool) -> Ue:
-    place = f"ue[{name!r}]"
-    if entry.get("taps") == "auto":
-        raise SettingError(f"{place}.taps", "auto", "this version needs the number of taps")
-    fields = read_table(entry, "ue", place)
-    tables = read_list(fields.get("target", []), "ue.target", f"{place}.target")
-    if len(tables) > MAX_TARGETS:
-        raise InputError(f"{place}.target: there are {len(tables)}; the limit is {MAX_TARGETS}")
-    targets = tuple(_target(each, f"{place}.target[{n}]") for n, each in enumerate(tables))
-    with inside(place):
-        longest, limit = longest_channel(waveform)
-        taps = checks.whole("taps", fields.get("taps", longest), 1, 2**31 - 1)
-        if taps > longest:
-            raised = "waveform.cp" if longest == waveform.usable_cp else "allocation.ratio"
-            raise SettingError("taps", taps, f"{limit}; shorten the channel or raise {raised}")
-        ppm = fields.get("clock_ppm")
-        return Ue(
-            name=name,
-            taps=taps,
-            radar=checks.flag("radar", fields.get("radar", listens or bool(targets))),
-            clock_ppm=None if ppm is None else checks.real("clock_ppm", ppm, -1000, 1000),
-            targets=targets,
-        )
-
-
-def _target(table: Table, place: str) -> Target:
-    fields = read_table(table, "ue.target", place)
-    if "range" not in fields:
-        raise InputError(f"{place}.range: missing; give it in metres")
-    with inside(place):
-        return Target(fields["range"], fields.get("velocity", 0), gain_db=fields.get("gain_db", 0))
-
-
-def _allocation(waveform: Waveform, ues: Iterable[Ue], guard: Any) -> Allocation:
+def _allocation(waveform: Waveform, ues: Sequence[Ue], guard: Any) -> Allocation:
+    """UEs may wait only for room that can come free."""
     with inside("allocation"):
-        allocation = allocate(waveform, {ue.name: ue.taps for ue in ues}, guard=guard)
+        start = allocate(waveform, {ue.name: 0 if ue.join else ue.taps for ue in ues}, guard=guard)
+    lasting = [ue for ue in ues if ue.taps != AUTO and not ue.join and ue.leave is None]
+    needed = {ue.name: ue.taps for ue in (lasting if waveform.shares_band else ues)}
+    allocation = allocate(waveform, needed, guard=guard)
     if not allocation.refused:
-        return allocation
+        return start
     (first, reason), *others = allocation.refused.items()
     behind = f", nor after it {checks.listing([name for name, _ in others])}" if others else ""
     remedy = {

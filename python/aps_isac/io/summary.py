@@ -6,9 +6,10 @@ from dataclasses import asdict
 from typing import Any
 
 from .._version import __version__
-from ..dsp.allocation import fits_by_scheme
+from ..dsp.allocation import AUTO, fits_by_scheme
 from ..dsp.echoes import Target
 from .scenario import Scenario
+from .ues import Ue
 
 FORMAT = 1
 SUMMARY, REPORT = "summary.json", "report.html"
@@ -31,7 +32,7 @@ def plan_summary(cell: Scenario, command: str) -> Summary:
         "command": command,
         "scenario": cell.to_dict(),
         "ues": [asdict(each) for each in cell.allocation],
-        "fits": fits_by_scheme(cell.allocation),
+        "fits": fits_by_scheme(cell.allocation, {ue.name: ue.taps for ue in cell.ues}),
         "limits": {key: getattr(cell.waveform, key) for key in _LIMITS},
         "warnings": list(_warnings(cell)),
     }
@@ -39,10 +40,24 @@ def plan_summary(cell: Scenario, command: str) -> Summary:
 
 def _warnings(cell: Scenario) -> Iterator[str]:
     waveform = cell.waveform
-    if waveform.active_count < waveform.subcarriers and waveform.scheme != "cb":
+    has_empties = waveform.active_count < waveform.subcarriers
+    if cell.estimator == "window" and has_empties and waveform.scheme != "cb":
         yield (
-            f"waveform.active = {waveform.active}: with empty subcarriers the windows leak, "
-            "and the channel error stops falling as the SNR rises"
+            f"waveform.active = {waveform.active}: with empty subcarriers the 'window' estimator "
+            "leaks, and its error stops falling as the SNR rises; set bs.estimator to 'joint'"
+        )
+    off_grid = any(
+        link and (link.delays(waveform) % 1).any() for ue in cell.ues for _, link in ue.links
+    )
+    if (
+        waveform.scheme == "aps"
+        and cell.allocation.guard < 2
+        and len(cell) > 1
+        and (has_empties or off_grid)
+    ):
+        yield (
+            f"allocation.guard = {cell.allocation.guard}: these channels leak between the windows, "
+            "and neighbours are hard to tell apart with a guard under 2"
         )
     if waveform.carrier < waveform.sample_rate / 2:
         yield (
@@ -50,9 +65,23 @@ def _warnings(cell: Scenario) -> Iterator[str]:
             "signal's own band; is its unit missing?"
         )
     for ue in cell.ues:
+        yield from _link_problems(cell, ue)
         for target in ue.targets:
             label = f"the target of {ue.name!r} at {target.range_m:g} m"
             yield from (f"{label} {problem}" for problem in _target_problems(cell, target))
+
+
+def _link_problems(cell: Scenario, ue: Ue) -> Iterator[str]:
+    delays = [delay for _, link in ue.links if link for delay in link.delays(cell.waveform)]
+    if not delays:
+        return
+    reach = (
+        f"the channel of {ue.name!r} has paths from {min(delays):.1f} to {max(delays):.1f} samples"
+    )
+    if min(delays) < 0 or max(delays) > cell.waveform.usable_cp:
+        yield f"{reach}, outside the prefix of {cell.waveform.usable_cp}, so symbols interfere"
+    elif ue.taps != AUTO and max(delays) > int(ue.taps) - 0.5:
+        yield f"{reach}, and spills out of its {ue.taps} taps"
 
 
 def _target_problems(cell: Scenario, target: Target) -> Iterator[str]:

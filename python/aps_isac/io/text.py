@@ -14,6 +14,10 @@ _NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*
 _UNITS: dict[str, dict[str, Decimal]] = {
     "m": {"m": Decimal(1), "km": Decimal(1000), "cm": Decimal("0.01")},
     "m/s": {"m/s": Decimal(1), "km/h": 1 / Decimal("3.6"), "mph": Decimal("0.44704")},
+    "s": {
+        unit: Decimal(10) ** power
+        for unit, power in (("s", 0), ("ms", -3), ("us", -6), ("µs", -6), ("ns", -9))
+    },
     "dB": {"db": Decimal(1)},
     "": {},
 }

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The paper's results, computed by the product's own pilots, allocator, separator and radar."""
+"""The paper's results and more, computed by the product's own pilots, receivers and allocator."""
 
-from . import ambiguity, capacity, cost, distributions, layout, mse, radar, spectrum
+from . import ambiguity, capacity, cost, distributions, layout, mse, radar, real_channels, spectrum
 
-_MODULES = (layout, ambiguity, capacity, distributions, spectrum, mse, radar, cost)
+_MODULES = (layout, ambiguity, capacity, distributions, spectrum, mse, radar, cost, real_channels)
 STUDIES = {module.STUDY.name: module.STUDY for module in _MODULES}

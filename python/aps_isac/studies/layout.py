@@ -11,7 +11,7 @@ from ..dsp.noise import Stream, generator
 from ..dsp.pilots import ue_pilot
 from ..dsp.scoring import decibels
 from ..dsp.separation import Separator
-from ..dsp.uplink import RayleighUplink
+from ..dsp.uplink import Uplink
 from ..dsp.waveform import SCHEMES, Waveform
 from .comparison import Comparison, Estimate, mean_of, moments
 from .population import expected_ues, full_cell
@@ -37,7 +37,7 @@ def draw_cells(waveform: Waveform, seed: int, trials: range) -> Result:
 def _observe(cell: Allocation, seed: int) -> tuple[list[Row], dict[str, object]]:
     """One symbol of every admitted UE, through its channel and the separator, without noise."""
     waveform, ues = cell.waveform, cell.admitted
-    uplink = RayleighUplink(waveform, [ue.taps for ue in ues], snr_db=np.inf, seed=seed)
+    uplink = Uplink(waveform, [ue.taps for ue in ues], snr_db=np.inf, seed=seed)
     pilots = np.array([ue_pilot(waveform, ue)[0] for ue in ues])
     heard = uplink.receive(0, dict(enumerate(ofdm.modulate(waveform, pilots))))
     separator = Separator(waveform, ues)

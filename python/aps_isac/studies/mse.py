@@ -12,7 +12,7 @@ from ..dsp.allocation import Assignment, allocate
 from ..dsp.arrays import Complex
 from ..dsp.noise import MAX_SEED, Stream, add_noise, generator, noise_power
 from ..dsp.separation import Separator, noise_gain
-from ..dsp.uplink import Crowd, RayleighUplink
+from ..dsp.uplink import Crowd, Uplink
 from ..dsp.waveform import Waveform
 from .comparison import Comparison, Estimate, mean_of, moments
 from .population import SCHEMES, full_cell
@@ -39,7 +39,7 @@ def draw(waveform: Waveform, channel: str, snrs_db: list[float], seed: int, tria
     else:
         ues = full_cell(waveform, "normal", rng).admitted
     lengths = [ue.taps for ue in ues]
-    uplink = RayleighUplink(waveform, lengths, snr_db=math.inf, seed=int(rng.integers(MAX_SEED)))
+    uplink = Uplink(waveform, lengths, snr_db=math.inf, seed=int(rng.integers(MAX_SEED)))
     clean = Crowd(uplink, dict(enumerate(ues))).heard(0).reshape(waveform.symbols, -1)
     return Trial(ues, uplink.responses(0), [add_noise(clean, snr_db, rng) for snr_db in snrs_db])
 

@@ -42,10 +42,11 @@ class Study(NamedTuple):
     defaults: Settings
     plan: Callable[[Settings], Plan]
     analyse: Callable[[Settings, Results], Findings]
+    in_paper: bool = True
 
     def is_papers(self, settings: Settings) -> bool:
         """Whether the paper's figures apply: only the trials and the seed may differ."""
-        return all(
+        return self.in_paper and all(
             settings[k] == v for k, v in self.defaults.items() if k not in ("trials", "seed")
         )
 

@@ -40,6 +40,7 @@ def record(study: Study, settings: Settings, findings: Findings) -> dict[str, An
     return {
         "title": study.title,
         "settings": settings,
+        "in_paper": study.in_paper,
         "papers_settings": with_paper,
         "comparisons": [each.record(with_paper=with_paper) for each in findings.comparisons],
         "notes": findings.notes,

@@ -12,6 +12,7 @@ from ..dsp.allocation import Allocation
 from ..dsp.arrays import Complex, Real
 from ..dsp.detection import Detection
 from ..dsp.scoring import decibels
+from ..dsp.sensing import Sensed, doppler_axis_hz
 from ..dsp.waveform import Waveform
 
 _MAX_LABELS = 24
@@ -40,7 +41,7 @@ def windows(allocation: Allocation, cir: Complex | None) -> Figure:
         width = np.clip(300 / allocation.waveform.subcarriers, 0.4, 3)
         axes.vlines(delays, 0, heights, colors=np.repeat(colours, taps), lw=width)
     if len(allocation) <= _MAX_LABELS:
-        for each in allocation:
+        for each in allocation.admitted:
             axes.text(
                 each.shift + (each.taps - 1) / 2,
                 1.02,
@@ -58,22 +59,45 @@ def windows(allocation: Allocation, cir: Complex | None) -> Figure:
 def responses(allocation: Allocation, cfr: Complex, truth: Complex | None) -> Figure:
     """The frequency responses [ue, subcarrier] of the first UEs, one panel each."""
     waveform = allocation.waveform
-    shown = min(len(allocation), 4)
-    columns = min(shown, 2)
-    rows = -(-shown // columns)
+    shown = [position for position, ue in enumerate(allocation) if ue.taps][:4]
+    columns = min(len(shown), 2)
+    rows = -(-len(shown) // columns)
     figure = Figure(figsize=(8.5, 0.6 + 2.1 * rows), layout="constrained")
     frequency_mhz = waveform.active_k * waveform.spacing_hz / 1e6
-    for position in range(shown):
-        axes = figure.add_subplot(rows, columns, position + 1)
+    for panel, position in enumerate(shown, 1):
+        axes = figure.add_subplot(rows, columns, panel)
         if truth is not None:
             level = decibels(np.abs(truth[position]) ** 2)
             axes.plot(frequency_mhz, level, color="0.75", lw=4, label="true")
         level = decibels(np.abs(cfr[position]) ** 2)
-        axes.plot(frequency_mhz, level, color=f"C{position}", lw=1.2, label="estimated")
+        axes.plot(frequency_mhz, level, color=f"C{position % 10}", lw=1.2, label="estimated")
         axes.set_title(allocation[position].name, parse_math=False, fontsize="medium")
         axes.set(xlabel="Frequency from the carrier (MHz)", ylabel="Gain (dB)")
-        if position == 0 and truth is not None:
+        if panel == 1 and truth is not None:
             axes.legend(fontsize="small")
+    return figure
+
+
+def sensing(allocation: Allocation, sensed: Sensed, spectra: Sequence[tuple[int, Real]]) -> Figure:
+    """Maps and spectrograms of the UEs in `spectra`: pairs of a last frame and [ue, Doppler]."""
+    period_s, (_, length, taps) = allocation.waveform.frame_duration_s, sensed.maps.shape
+    doppler = _edges(doppler_axis_hz(length, period_s), 1 / period_s)
+    times = (spectra[0][0] + 1 - length) * period_s, (spectra[-1][0] + 1) * period_s
+    columns = np.stack([each for _, each in spectra], axis=-1)  # [ue, Doppler, interval]
+    figure = Figure(figsize=(8.5, 4.4), layout="constrained")
+    grid = figure.subplots(2, len(columns), sharey=True, squeeze=False)
+    top_db = float(decibels(float(np.nanmax(columns))))
+    look = {"origin": "lower", "aspect": "auto", "vmin": top_db - _MAP_DEPTH_DB, "vmax": top_db}
+    for position, (above, below) in enumerate(grid.T):
+        above.imshow(decibels(sensed.maps[position]), extent=(-0.5, taps - 0.5, *doppler), **look)
+        above.set_title(_label(allocation[position].name), parse_math=False, fontsize="medium")
+        above.set_xlabel("Delay (samples)")
+        extent = (times[0] * 1e3, times[1] * 1e3, *doppler)
+        image = below.imshow(decibels(columns[position]), extent=extent, **look)
+        below.set_xlabel("Time (ms)")
+    for axes in grid[:, 0]:
+        axes.set_ylabel("Doppler (Hz)")
+    figure.colorbar(image, ax=grid, label="Power (dB)")
     return figure
 
 

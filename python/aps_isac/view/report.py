@@ -3,10 +3,14 @@
 
 import itertools
 import json
+from dataclasses import replace
+
+import numpy as np
 
 from ..dsp.separation import impulse_response
 from ..flowgraphs.collector import Frame
 from ..flowgraphs.experiment import Experiment
+from ..flowgraphs.watch import SHOWN_UES
 from . import plots
 from .page import CREDIT, Page
 from .tables import outcome, tables
@@ -25,6 +29,14 @@ def run_report(experiment: Experiment) -> str:
         page.heading(f"Frame {experiment.last.number}")
         _draw_channels(page, experiment, experiment.last)
         _draw_maps(page, experiment, experiment.last, simulated=not recording)
+    if (sensed := experiment.watch.sensed) and np.isfinite(sensed.motion[:SHOWN_UES]).any():
+        page.heading("Sensing with the uplink")
+        figure = plots.sensing(experiment.cell.allocation, sensed, experiment.watch.spectra)
+        page.picture(
+            figure,
+            "Above, the last interval's delay-Doppler maps; below, the Doppler spectrograms. "
+            "A channel that is drawn anew for every frame fills all Dopplers.",
+        )
     page.heading("The whole run")
     for table in tables(summary, limits=True):
         page.table(table)
@@ -35,9 +47,11 @@ def run_report(experiment: Experiment) -> str:
 
 
 def _draw_channels(page: Page, experiment: Experiment, frame: Frame) -> None:
-    if frame.cfr is None:
+    if frame.cfr is None or np.isnan(frame.cfr).all():
         return
-    allocation = experiment.cell.allocation
+    allocation = replace(
+        experiment.cell.allocation, assignments=tuple(experiment.watch.assignments())
+    )
     if allocation.waveform.shares_band:
         cir = impulse_response(allocation.waveform, frame.cfr, allocation.waveform.cp)
         caption = "The base station's delay axis: each UE's impulse response in its window."

@@ -48,6 +48,8 @@ def comparison_table(record: Record) -> Table:
         ]
         for each in record["comparisons"]
     ]
+    if not record["in_paper"] and not any(row[4] for row in rows):
+        return Table("Measured", ["Quantity", "Measured"], [[row[0], row[3]] for row in rows])
     return Table("Side by side", ["Quantity", "Paper", "Formula", "Measured", "Verdict"], rows)
 
 
@@ -99,7 +101,7 @@ def study_report(summary: Summary, folder: Path) -> str:
         page.heading(f"{record['title']} ({name}.csv)")
         own = (
             ""
-            if record["papers_settings"]
+            if record["papers_settings"] or not record["in_paper"]
             else " These are not the paper's, so its figures are left out."
         )
         page.paragraph(f"Settings: {settings_text(record['settings'])}.{own}")

@@ -36,13 +36,33 @@ def ue_table(summary: Summary) -> Table:
     scheme = summary["scenario"]["allocation"]["scheme"]
     columns: dict[str, Any] = {"UE": lambda ue: ue["name"], "Taps": lambda ue: str(ue["taps"])}
     if scheme in ("aps", "ps"):
-        columns["Window (samples)"] = lambda ue: f"{ue['shift']} to {ue['shift'] + ue['taps'] - 1}"
+        columns["Window (samples)"] = lambda ue: (
+            f"{ue['shift']} to {ue['shift'] + ue['taps'] - 1}" if ue["taps"] else "none"
+        )
     else:
         columns["Comb" if scheme == "ci" else "Block"] = lambda ue: str(ue["slot"])
-    if "nmse_db" in ues[0]:
+    if any("nmse_db" in ue for ue in ues):
         columns["Error (dB)"] = lambda ue: figure(ue.get("nmse_db"), 1)
+    if any("noise_nmse_db" in ue for ue in ues):
         columns["From noise alone (dB)"] = lambda ue: figure(ue.get("noise_nmse_db"), 1)
     return Table("Uplink", list(columns), [[cell(ue) for cell in columns.values()] for ue in ues])
+
+
+def status_table(summary: Summary) -> Table:
+    rows = [
+        [
+            ue["name"],
+            figure(ue["snr_db"], 1),
+            figure(ue["delay_spread_s"] and ue["delay_spread_s"] * 1e9, 0),
+            figure(ue["timing_offset"], 2),
+            figure(ue["frequency_offset_hz"], 1),
+            figure(ue["motion"], 3),
+            f"{ue['frames_silent']}, {ue['frames_spilling']}",
+        ]
+        for ue in summary["status"]
+    ]
+    header = ["UE", "SNR (dB)", "Spread (ns)", "Timing (samples)", "Offset (Hz)", "Motion"]
+    return Table("As the base station measures them", [*header, "Frames silent, spilling"], rows)
 
 
 def scheme_table(summary: Summary) -> Table:
@@ -89,6 +109,8 @@ def target_table(summary: Summary) -> Table:
 
 def tables(summary: Summary, *, limits: bool) -> Iterator[Table]:
     yield ue_table(summary)
+    if "status" in summary and (limits or summary["command"] != "demo"):
+        yield status_table(summary)
     yield scheme_table(summary)
     if summary.get("targets"):
         yield target_table(summary)

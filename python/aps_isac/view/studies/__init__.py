@@ -9,7 +9,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from ...studies.study import Findings
-from . import counts, estimation, sensing, spectra
+from . import counts, estimation, real_channels, sensing, spectra
 from .style import PRINT
 
 
@@ -38,12 +38,14 @@ _PICTURES = [
     ),
     _Picture("radar-error", sensing.errors, "Range error, with gains drawn from CN(0, 1)."),
     _Picture("cost", counts.cost, "The cost for each UE served."),
+    _Picture("real-channels", real_channels.errors, "Each scheme as full as its own rule allows."),
+    _Picture("real-channels-ues", real_channels.capacity, "The same UEs under each scheme."),
 ]
 _FORMATS = {"png": {"Software": None}, "pdf": {"CreationDate": None}}
 
 
 def _pictures(study: str) -> list[_Picture]:
-    return [each for each in _PICTURES if each.stem.split("-")[0] == study]
+    return [each for each in _PICTURES if f"{each.stem}-".startswith(f"{study}-")]
 
 
 def file_names(study: str) -> list[str]:

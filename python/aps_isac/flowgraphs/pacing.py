@@ -1,0 +1,74 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Closes the loop from the base station to the UEs in a way that repeats exactly.
+
+On the air, a UE is never more than a moment ahead of the base station. In a flowgraph it runs ahead
+by whatever its buffers hold. So each transmitter is held back until the allocator has spoken.
+"""
+
+import threading
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..blocks.allocator import allocator
+from ..blocks.buffers import with_buffer
+from ..blocks.python_block import Items, PythonBlock, vector
+from ..dsp.status import Status
+from ..dsp.waveform import Waveform
+from ..io.scenario import Scenario
+from ..io.ues import Ue
+
+LEAD_FRAMES = 2
+_PATIENCE_SECONDS = 0.05  # then the scheduler gets a turn, so that it can stop the flowgraph
+
+
+class PacedAllocator(allocator):
+    """Acts `LEAD_FRAMES` after each status, and makes the requests of UEs that join and leave."""
+
+    def __init__(self, cell: Scenario) -> None:
+        super().__init__(cell)
+        self._events = _events(cell.ues)
+        self._spoken = threading.Condition()
+        self._open_until = LEAD_FRAMES
+
+    def open_until(self, frame: int) -> int:
+        """The first frame that may still change. Waits a moment for that to pass `frame`."""
+        with self._spoken:
+            self._spoken.wait_for(lambda: self._open_until > frame, _PATIENCE_SECONDS)
+            return self._open_until
+
+    def _next_frame(self) -> int:
+        return self._open_until
+
+    def _observe(self, seen: int, status: Status) -> None:
+        while self._events and self._events[0][0] <= self._open_until:
+            _, name, taps = self._events.pop(0)
+            self._keeper.request({name: taps}, self._open_until)
+        super()._observe(seen, status)
+        with self._spoken:
+            self._open_until = seen + LEAD_FRAMES + 1
+            self._spoken.notify_all()
+
+
+def _events(ues: Sequence[Ue]) -> list[tuple[int, str, int | str]]:
+    joins = [(ue.join, ue.name, ue.taps) for ue in ues if ue.join]
+    leaves = [(ue.leave, ue.name, 0) for ue in ues if ue.leave is not None]
+    return sorted([*leaves, *joins], key=lambda event: event[0])
+
+
+class Gate(PythonBlock):
+    """Passes a pilot inserter's symbols as far as their assignments are final."""
+
+    def __init__(self, waveform: Waveform, pace: PacedAllocator) -> None:
+        port = [vector(np.complex64, waveform.subcarriers)]
+        super().__init__("gate", port, port)
+        self._symbols, self._pace = waveform.symbols, pace
+        with_buffer(self)
+
+    def step(self, inputs: Items, outputs: Items) -> int:
+        passed = self.nitems_read(0)
+        allowed = self._pace.open_until(passed // self._symbols) * self._symbols - passed
+        count = int(min(allowed, len(inputs[0]), len(outputs[0])))
+        outputs[0][:count] = inputs[0][:count]
+        self.consume_each(count)
+        return count

@@ -1,0 +1,140 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What the base station has seen of each UE over a run, in memory that does not grow with it."""
+
+import math
+from collections import deque
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..dsp import checks
+from ..dsp.allocation import AUTO, Assignment, fits_by_scheme
+from ..dsp.arrays import Real
+from ..dsp.scoring import decibels
+from ..dsp.sensing import Sensed, Sensor
+from ..dsp.status import Status
+from ..io.scenario import Scenario
+from ..io.summary import Summary
+from .collector import Frame
+
+_KEPT_INTERVALS = 256
+SHOWN_UES = 4
+
+
+class _Mean:
+    """Of each UE's values that are not NaN."""
+
+    def __init__(self, ues: int) -> None:
+        self._sum, self._count = np.zeros(ues), np.zeros(ues)
+
+    def add(self, values: Real) -> None:
+        self._sum += np.nan_to_num(values)
+        self._count += ~np.isnan(values)
+
+    def values(self) -> Real:
+        return np.asarray(self._sum / np.where(self._count, self._count, np.nan))
+
+
+def _number(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+class Watch:
+    """Runs the sensor on each frame, and sums up the statuses.
+
+    Attributes:
+        sensed: The last whole interval.
+        spectra: [ue, Doppler] of the first few UEs, for each of the latest intervals by its frame.
+    """
+
+    def __init__(self, cell: Scenario) -> None:
+        self._cell = cell
+        ues = len(cell.ues)
+        self._sensor = None
+        if cell.sensing_frames:
+            self._sensor = Sensor(
+                cell.waveform, ues, length=cell.sensing_frames, taps=cell.max_taps
+            )
+        self.sensed: Sensed | None = None
+        self.spectra: deque[tuple[int, Real]] = deque(maxlen=_KEPT_INTERVALS)
+        self._next_frame = 0
+        self._status: Status | None = None
+        self._snr, self._frequency, self._motion = _Mean(ues), _Mean(ues), _Mean(ues)
+        self._learned = np.full((3, ues), np.nan)
+        self._frames = np.zeros((3, ues), int)  # with a window, silent, spilling
+
+    def add(self, frame: Frame) -> None:
+        """Count a frame, and give it its `sensed` if it ends an interval."""
+        status = frame.status
+        if frame.cfr is None or status is None:
+            return
+        self._status = status
+        self._snr.add(10 ** (status.snr_db / 10))
+        self._frequency.add(status.frequency_offset_hz)
+        learned = np.array([status.timing_offset, status.delay_spread_s, status.taps_needed])
+        self._learned = np.where(np.isnan(learned), self._learned, learned)
+        self._frames += np.array([status.taps, status.silent, status.spills * status.settled]) > 0
+        follows, self._next_frame = frame.number == self._next_frame, frame.number + 1
+        if self._sensor:
+            if not follows:
+                self._sensor.restart()
+            if sensed := self._sensor.add(frame.cfr):
+                self.sensed = frame.sensed = sensed
+                self.spectra.append((frame.number, sensed.spectra[:SHOWN_UES]))
+                self._motion.add(sensed.motion)
+
+    def assignments(self) -> list[Assignment]:
+        """Those of the latest frame."""
+        if self._status is None:
+            return list(self._cell)
+        windows = zip(self._cell, self._status.shift, self._status.taps, strict=True)
+        return [replace(ue, shift=shift, taps=taps) for ue, shift, taps in windows]
+
+    def summary(self) -> Summary:
+        if self._status is None:
+            return {}
+        columns: dict[str, Any] = {
+            "snr_db": decibels(self._snr.values()),
+            "frequency_offset_hz": self._frequency.values(),
+            "timing_offset": self._learned[0],
+            "delay_spread_s": self._learned[1],
+            "taps_needed": self._learned[2],
+            "motion": self._motion.values(),
+        }
+        counts = ("frames_with_window", "frames_silent", "frames_spilling")
+        status = [
+            {"name": ue.name}
+            | {key: _number(values[u]) for key, values in columns.items()}
+            | dict(zip(counts, self._frames[:, u].tolist(), strict=True))
+            for u, ue in enumerate(self._cell.ues)
+        ]
+        latest = self.assignments()
+        measured = {
+            ue.name: own.taps or AUTO if ue.taps == AUTO else ue.taps
+            for ue, own in sorted(
+                zip(self._cell.ues, latest, strict=True), key=lambda pair: not pair[1].taps
+            )
+        }
+        return {
+            "ues": [vars(each).copy() for each in latest],
+            "fits": fits_by_scheme(self._cell.allocation, measured),
+            "status": status,
+        }
+
+    def warnings(self) -> list[str]:
+        if self._status is None:
+            return []
+        present, silent, spilling = self._frames
+        last = self._next_frame - 1
+        due = [ue.join <= last < (ue.leave or math.inf) for ue in self._cell.ues]
+        problems = {
+            "silent in most frames": silent > present / 2,
+            "spilling out of the window in most frames": spilling > present / 2,
+            "waiting for a window at the end": np.array(due) & (self._status.taps == 0),
+        }
+        return [
+            f"{problem}: {checks.listing([self._cell.ues[u].name for u in np.flatnonzero(found)])}"
+            for problem, found in problems.items()
+            if found.any()
+        ]

@@ -1,0 +1,191 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A scenario's [[ue]] tables."""
+
+import functools
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..dsp import checks
+from ..dsp.allocation import AUTO, default_name, longest_channel
+from ..dsp.checks import InputError, SettingError
+from ..dsp.echoes import MAX_TARGETS, Target
+from ..dsp.links import Link, Scatterer, Timeline
+from ..dsp.uplink import Channel, check_link
+from ..dsp.waveform import Waveform
+from .document import KEYS, Table, inside, read_list, read_table
+from .responses import SUFFIXES, pick_responses, read_arrays
+
+MAX_FRAMES = 10**9
+MAX_CSI_VALUES = 2**25
+_LINK_KEYS = [key for key in KEYS["ue.change"] if key != "frame"]
+_FILE_KEYS = ("channel_variable", "channel_index", "channel_taps", "channel_rate")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ue:
+    """One [[ue]] table. `radar` says whether a simulation runs its radar."""
+
+    name: str
+    taps: int | str  # or "auto"
+    radar: bool
+    join: int
+    leave: int | None
+    clock_ppm: float | None
+    targets: tuple[Target, ...]
+    links: Timeline  # empty for the paper's channel, which `taps` describes
+    written: Table  # the keys that describe the links, with numbers as numbers and full paths
+
+    @property
+    def channel(self) -> Channel:
+        return self.links or int(self.taps)
+
+    def table(self) -> Table:
+        targets = [
+            {"range": each.range_m, "velocity": each.velocity_mps, "gain_db": each.gain_db}
+            for each in self.targets
+        ]
+        optional = {"clock_ppm": self.clock_ppm, "join": self.join or None, "leave": self.leave}
+        given = {key: value for key, value in optional.items() if value is not None}
+        return {
+            "name": self.name,
+            "taps": self.taps,
+            "radar": self.radar,
+            **given,
+            **self.written,
+            "target": targets,
+        }
+
+
+def read_ues(tables: object, waveform: Waveform, folder: Path, *, listens: bool) -> tuple[Ue, ...]:
+    """`folder` is where relative paths start, and `listens` says if there is a [radar] section."""
+    entries = read_list(tables, "ue", "ue")
+    if not entries:
+        raise InputError("ue: there is none; add a [[ue]] table")
+    if len(entries) * waveform.subcarriers > MAX_CSI_VALUES:
+        most = MAX_CSI_VALUES // waveform.subcarriers
+        raise InputError(f"ue: there are {len(entries)}; the limit at these subcarriers is {most}")
+    # A [radar] section in a cell without targets asks for false alarms, so the first UE listens.
+    listens = listens and not any(entry.get("target") for entry in entries)
+    reader = _Reader(waveform, folder)
+    ues: dict[str, Ue] = {}
+    for position, entry in enumerate(entries):
+        key = f"ue[{position}].name"
+        name = checks.name(key, entry.get("name", default_name(position)))
+        if name in ues:
+            raise SettingError(key, name, "another UE has that name; give each its own")
+        ues[name] = reader.ue(entry, name, listens=listens and position == 0)
+    return tuple(ues.values())
+
+
+def _tables(fields: Table, kind: str, place: str, required: tuple[str, ...]) -> list[Table]:
+    entries = read_list(fields.get(kind, []), f"ue.{kind}", f"{place}.{kind}")
+    if len(entries) > MAX_TARGETS:
+        raise InputError(f"{place}.{kind}: there are {len(entries)}; the limit is {MAX_TARGETS}")
+    tables = [
+        read_table(each, f"ue.{kind}", f"{place}.{kind}[{n}]") for n, each in enumerate(entries)
+    ]
+    for n, table in enumerate(tables):
+        if missing := [key for key in required if key not in table]:
+            raise InputError(f"{place}.{kind}[{n}].{missing[0]}: missing")
+    return tables
+
+
+class _Reader:
+    def __init__(self, waveform: Waveform, folder: Path) -> None:
+        self._waveform, self._folder = waveform, folder
+        self._arrays = functools.lru_cache(maxsize=2)(read_arrays)
+
+    def ue(self, entry: Table, name: str, *, listens: bool) -> Ue:
+        place = f"ue[{name!r}]"
+        is_auto = isinstance(entry.get("taps"), str) and entry["taps"].strip().lower() == AUTO
+        fields = read_table({**entry, "taps": 1} if is_auto else entry, "ue", place)
+        targets, scatterers = [], []
+        for n, each in enumerate(_tables(fields, "target", place, ("range",))):
+            with inside(f"{place}.target[{n}]"):
+                targets.append(
+                    Target(each["range"], each.get("velocity", 0), gain_db=each.get("gain_db", 0))
+                )
+        written = self._link_keys(fields)
+        movers = _tables(fields, "scatterer", place, ("delay", "doppler"))
+        for n, each in enumerate(movers):
+            with inside(f"{place}.scatterer[{n}]"):
+                scatterers.append(
+                    Scatterer(each["delay"], each["doppler"], gain_db=each.get("gain_db", -10))
+                )
+        changes = [
+            {"frame": each["frame"], **self._link_keys(each)}
+            for each in _tables(fields, "change", place, ("frame",))
+        ]
+
+        with inside(place):
+            longest, limit = longest_channel(self._waveform)
+            taps = checks.whole("taps", fields.get("taps", longest), 1, 2**31 - 1)
+            first = {"channel": "tdl-a" if is_auto else "rayleigh"} | written
+            links = []
+            if is_auto or written or movers or changes:
+                links = self._timeline(first, changes, None if is_auto else taps, scatterers)
+                if "taps" not in fields:
+                    taps = min(longest, max(link.length(self._waveform) for _, link in links))
+            if taps > longest:
+                raised = (
+                    "waveform.cp" if longest == self._waveform.usable_cp else "allocation.ratio"
+                )
+                raise SettingError("taps", taps, f"{limit}; shorten the channel or raise {raised}")
+            join = checks.whole("join", fields.get("join", 0), 0, MAX_FRAMES)
+            leave, ppm = fields.get("leave"), fields.get("clock_ppm")
+            extras = {"scatterer": movers, "change": changes}
+            return Ue(
+                name=name,
+                taps=AUTO if is_auto else taps,
+                radar=checks.flag("radar", fields.get("radar", listens or bool(targets))),
+                join=join,
+                leave=None if leave is None else checks.whole("leave", leave, join + 1, MAX_FRAMES),
+                clock_ppm=None if ppm is None else checks.real("clock_ppm", ppm, -1000, 1000),
+                targets=tuple(targets),
+                links=tuple(links),
+                written=(first if links else {})
+                | {key: value for key, value in extras.items() if value},
+            )
+
+    def _link_keys(self, table: Table) -> Table:
+        keys = {key: table[key] for key in _LINK_KEYS if key in table}
+        if isinstance(name := keys.get("channel"), str) and name.lower().endswith(SUFFIXES):
+            keys["channel"] = str((self._folder / name).absolute())
+        return keys
+
+    def _timeline(
+        self, first: Table, changes: list[Table], taps: int | None, scatterers: list[Scatterer]
+    ) -> list[tuple[int, Link]]:
+        links, keys = [(0, self._link(first, first, taps, scatterers))], first
+        for n, change in enumerate(changes):
+            with inside(f"change[{n}]"):
+                frame = checks.whole("frame", change["frame"], links[-1][0] + 1, MAX_FRAMES)
+                keys = keys | change
+                links.append((frame, self._link(keys, change, taps, scatterers)))
+        return links
+
+    def _link(self, keys: Table, new: Table, taps: int | None, scatterers: list[Scatterer]) -> Link:
+        model, responses = keys["channel"], None
+        if isinstance(model, str) and model.lower().endswith(SUFFIXES):
+            choice = (keys.get(key) for key in _FILE_KEYS[:3])
+            model, responses = "measured", pick_responses(self._arrays(Path(model)), *choice)
+        link = Link(
+            model,
+            taps=taps or 1,
+            delay_spread_s=keys.get("delay_spread", Link.delay_spread_s),
+            doppler_hz=keys.get("doppler"),
+            power_db=keys.get("power_db", 0),
+            timing_offset=keys.get("timing_offset", 0),
+            frequency_offset_hz=keys.get("frequency_offset", 0),
+            scatterers=scatterers,
+            responses=responses,
+            tap_rate_hz=keys.get("channel_rate"),
+        )
+        unused = ["doppler"] if responses is not None else list(_FILE_KEYS)
+        unused += [] if link.model.startswith("tdl") else ["delay_spread"]
+        for key in set(unused) & set(new):
+            raise SettingError(key, new[key], f"it does not apply to the channel {link.model!r}")
+        if link.model == "rayleigh" and taps is None:
+            raise SettingError("channel", model, "it needs a number of taps, not 'auto'")
+        check_link(self._waveform, link)
+        return link
