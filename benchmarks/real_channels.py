@@ -46,11 +46,11 @@ if __name__ == "__main__":
             for estimator in ("window", "joint")
         )
         print(f"{name:18} {np.mean(window):6.1f} {np.mean(joint):6.1f} {max(joint):11.1f}")
-    print("seed  served  at once  median dB  spells 3 dB worse, in frames")
+    print("seed  served  at once  median dB  longest spells 3 dB worse, in frames")
     for seed in SEEDS:
         scenario = churning(seed)
         run = simulate(scenario)
         present = run.status["taps"] > 0
         counts = f"{present.any(axis=0).sum():7} {present.sum(axis=1).max():8}"
         median = 10 * np.log10(np.nanmedian(run.error))
-        print(f"{seed:4} {counts} {median:10.1f}  {sorted(spoilt_spells(scenario, run))}")
+        print(f"{seed:4} {counts} {median:10.1f}  {sorted(spoilt_spells(scenario, run))[-3:]}")

@@ -123,10 +123,21 @@ def test_what_was_learned_moves_with_a_window():
     after = replace(before, assignments=(before[0], replace(before[1], shift=10), before[2]))
     samples = [heard(before, responses[:15], 30, rng), heard(after, responses[15:], 30, rng)]
     receiver = aps_isac.bs_receiver(before, output="frame")
-    post(receiver._assigned[0], move(15, "b", shift=10))
-    post(receiver._assigned[1], move(15, "b", shift=10))
+    for block in receiver._chain:
+        post(block, move(15, "b", shift=10))
     cfr = through(receiver, np.concatenate(samples)).rows.reshape(FRAMES, 3, -1)
     assert reference.error_db(cfr[15], responses[15][:, reference.is_active(WAVEFORM)]) < -42
+
+
+def test_still_paths_that_nearly_cancel_do_not_hide_a_spill():
+    cell = aps_isac.allocate(WAVEFORM, [4])
+    responses = np.tile(multipath.response(WAVEFORM, [1.5, 1.8, 9], [3, -3, 0.2]), (12, 1, 1))
+    _, status = estimates(cell, heard(cell, responses, 30, np.random.default_rng(0)))
+    power = np.mean(abs(responses[0, 0, reference.is_active(WAVEFORM)]) ** 2)
+    share = 0.2**2 / power  # of the late path
+    assert share > 0.02 and status["spills"][-1] == 1
+    spread = status["delay_spread_s"][-1, 0] * WAVEFORM.sample_rate
+    assert spread == pytest.approx((9 - 1.65) * np.sqrt(share * (1 - share)), rel=0.25)
 
 
 @pytest.mark.parametrize("estimator", ["joint", "window"])

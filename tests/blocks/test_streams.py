@@ -2,7 +2,9 @@
 """Chunking, tags, sizes and lifetimes: what all blocks owe the scheduler."""
 
 import gc
+import re
 import weakref
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,6 +15,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from support import reference
+from support.cells import cell as real_cell
+from support.cells import simulate
 from support.flow import Capture, run, stored, targets, through
 from support.reference import error_db, waveform
 
@@ -166,6 +170,19 @@ def test_a_python_block_lives_as_long_as_its_flowgraph_and_no_longer():
     aps_isac.radar_channel(w, [])
     gc.collect()
     assert alive() is None
+
+
+def test_finished_flowgraphs_give_their_buffers_back(impl):
+    """A process can have only some thousand buffers."""
+    scenario, counts = real_cell([{"taps": "auto", "target": [{"range": 9}]}], frames=1), []
+    for _ in range(8):
+        simulate(scenario, impl)
+        top = gr.top_block()
+        top.connect(aps_isac.ue_transmitter(scenario, 0, frames=1, impl=impl), blocks.null_sink(8))
+        run(top)
+        gc.collect()
+        counts.append(len(re.findall("SYSV|gnuradio-", Path("/proc/self/maps").read_text())))
+    assert counts[-1] <= max(counts[:4])
 
 
 def test_a_python_block_that_raises_ends_the_flowgraph():

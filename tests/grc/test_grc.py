@@ -11,6 +11,7 @@ from gnuradio import aps_isac, gr
 from gnuradio.grc.core.platform import Platform
 
 ROOT = Path(__file__).parents[2]
+EXAMPLES = ["busy_cell", "headless", "loopback"]
 BLOCK_IDS = sorted(path.name.split(".")[0] for path in (ROOT / "grc").glob("*.block.yml"))
 
 
@@ -124,7 +125,7 @@ def assert_three_targets(line):
 
 
 def test_every_example_has_a_test_here():
-    assert sorted(path.stem for path in (ROOT / "apps").glob("*.grc")) == ["headless", "loopback"]
+    assert sorted(path.stem for path in (ROOT / "apps").glob("*.grc")) == EXAMPLES
 
 
 def test_the_headless_example_runs_to_its_end(tmp_path):
@@ -136,6 +137,16 @@ def test_the_headless_example_runs_to_its_end(tmp_path):
     cfr = np.fromfile(tmp_path / "headless_cfr.cfile", np.complex64).reshape(3, 3, 128)
     taps = abs(np.fft.ifft(np.fft.ifftshift(cfr, axes=-1))) > 1e-3
     assert taps.sum(axis=-1).tolist() == [[6, 14, 4]] * 3
+
+
+def test_the_busy_cell_sizes_its_windows_and_senses_one_mover(tmp_path):
+    program = [sys.executable, compiled("busy_cell", tmp_path), "--frames", "120"]
+    printed = subprocess.check_output(program, cwd=tmp_path, text=True, timeout=60)
+    # The channels end at 26.6, 14.8 and 5.8 samples.
+    taps = np.array(re.findall(r"\(taps \. (\d+)\)", printed)[-3:], int)
+    np.testing.assert_allclose(taps, [33, 21, 12], atol=3)
+    motion = np.array(re.findall(r"motion \. #\[(.*?)\]", printed)[-1].split(), float)
+    assert motion[0] > 4 * motion[1:].max()
 
 
 def test_the_loopback_example_runs_in_a_window(tmp_path):

@@ -7,45 +7,25 @@ A cell is a Scenario, or the result of `allocate`. Each block has an `assign` po
 from dataclasses import asdict
 from typing import Any
 
-from gnuradio import gr
-
 from ..dsp import checks
 from ..dsp.allocation import Allocation
 from ..io.scenario import Scenario, allocation_of
 from .cir_separator import OUTPUTS, cir_separator
 from .csi_estimator import csi_estimator
+from .node import Node
 from .ofdm_modulator import ofdm_modulator
 from .phase_shift_mapper import phase_shift_mapper
 from .pilot_inserter import pilot_inserter
 from .radar_processor import radar_processor
 
 
-def _samples() -> Any:
-    return gr.io_signature(1, 1, gr.sizeof_gr_complex)
-
-
-class _Node(gr.hier_block2):
-    def __init__(self, name: str, in_sig: Any, out_sig: Any, *assigned: Any) -> None:
-        super().__init__(name, in_sig, out_sig)
-        self._assigned = assigned
-        self.message_port_register_hier_in("assign")
-        for block in assigned:
-            self.msg_connect(self, "assign", block, "assign")
-
-
-class _Receiver(_Node):
-    def __init__(self, name: str, *chain: Any) -> None:
-        item_bytes = chain[-1].output_signature().sizeof_stream_item(0)
-        super().__init__(name, _samples(), gr.io_signature(1, 1, item_bytes), *chain)
-        self._core = chain[0]
-        self.connect(self, *chain, self)
-
+class _Receiver(Node):
     def frames_dropped(self) -> int:
         """Frames that a `frame_start` tag has cut short or skipped."""
-        return int(self._core.frames_dropped())
+        return int(self._chain[0].frames_dropped())
 
 
-class ue_transmitter(_Node):
+class ue_transmitter(Node):
     """One UE's samples, at unit power on each used subcarrier, with `frame_start` tags.
 
     Args:
@@ -60,8 +40,7 @@ class ue_transmitter(_Node):
         own, waveform = allocation_of(cell)[ue], cell.waveform
         inserter = pilot_inserter(waveform, own, frames=frames, impl=impl)
         mapper = phase_shift_mapper(waveform, own, impl=impl)
-        super().__init__("ue_transmitter", gr.io_signature(0, 0, 0), _samples(), inserter, mapper)
-        self.connect(inserter, mapper, ofdm_modulator(waveform), self)
+        super().__init__("ue_transmitter", [inserter, mapper, ofdm_modulator(waveform)])
 
 
 class ue_radar(_Receiver):
@@ -82,10 +61,8 @@ class ue_radar(_Receiver):
         if isinstance(cell, Scenario):
             settings = asdict(cell.radar) | settings
         core = radar_processor(cell.waveform, own, impl=impl, **settings)
-        super().__init__("ue_radar", core)
+        super().__init__("ue_radar", [core], ["detections"])
         self.range_axis_m, self.velocity_axis_mps = core.range_axis_m, core.velocity_axis_mps
-        self.message_port_register_hier_out("detections")
-        self.msg_connect(core, "detections", self, "detections")
 
 
 class bs_receiver(_Receiver):
@@ -111,16 +88,13 @@ class bs_receiver(_Receiver):
         ues, waveform = allocation_of(cell), cell.waveform
         if checks.choice("output", output, OUTPUTS) != "frame":
             core = cir_separator(waveform, ues, output=output, max_taps=max_taps, impl=impl)
-            super().__init__("bs_receiver", core)
+            super().__init__("bs_receiver", [core])
             return
         settings: dict[str, Any] = {"live": live}
         if isinstance(cell, Scenario):
             settings |= {"estimator": cell.estimator, "spill_db": cell.spill_db}
         if estimator is not None:
             settings["estimator"] = estimator
-        each_frame = csi_estimator(waveform, ues, **settings)
-        super().__init__(
-            "bs_receiver", cir_separator(waveform, ues, output="delay", impl=impl), each_frame
-        )
-        self.message_port_register_hier_out("status")
-        self.msg_connect(each_frame, "status", self, "status")
+        separator = cir_separator(waveform, ues, output="delay", impl=impl)
+        chain = [separator, csi_estimator(waveform, ues, **settings)]
+        super().__init__("bs_receiver", chain, ["status"])

@@ -2,14 +2,14 @@
 """What every block written in Python needs, in order never to hang a flowgraph."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pmt
 from gnuradio import gr
 from numpy.typing import DTypeLike, NDArray
 
-from . import native
+from . import lifetime
 
 WORK_DONE = -1
 Items = Sequence[NDArray[Any]]
@@ -27,23 +27,19 @@ class PythonBlock(gr.basic_block):
     raised. This class does both; `failure` holds the exception.
     """
 
-    _connected: ClassVar[set["PythonBlock"]] = set()
-
     def __init__(self, name: str, in_sig: Any, out_sig: Any) -> None:
         super().__init__(name=name, in_sig=in_sig, out_sig=out_sig)
         self.failure: Exception | None = None
         self._log = gr.logger(name)
-        for block in list(self._connected):
-            if native.module.owners(block.gateway) == 1:
-                self._connected.discard(block)
+        lifetime.sweep()
 
     @classmethod
     def failures(cls) -> list[Exception]:
         """What the connected blocks have raised, also those inside hierarchical blocks."""
-        return [block.failure for block in list(cls._connected) if block.failure]
+        return [each.failure for each in lifetime.held() if isinstance(each, cls) and each.failure]
 
     def to_basic_block(self) -> Any:
-        self._connected.add(self)
+        lifetime.hold(self, self.gateway, 1)
         return super().to_basic_block()
 
     def step(self, inputs: Items, outputs: Items) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.fft
 
 from .allocation import Assignment
-from .arrays import Complex, Index
+from .arrays import Complex, Index, Real
 from .waveform import Waveform
 
 FINE = 4  # points of the delay grid in a sample
@@ -74,6 +74,21 @@ class Band:
     def correlate(self, tones: Complex) -> Complex:
         """[row, point]: the sum of the tones, turned back by each point's delay."""
         return np.asarray(scipy.fft.ifft(tones, self.points, norm="forward"))
+
+    def coherence(self, gains: Complex) -> Real:
+        """[point]: the power of the paths around it together, over the sum of their powers."""
+        from scipy.ndimage import uniform_filter1d
+
+        reach = min(2 * self.points // self.span, self.points // 4)
+        overlap = self.correlate(self.tones(np.ones((1, self.waveform.subcarriers), complex)))[0]
+        overlap[reach + 1 : -reach] = 0
+        near = scipy.fft.ifft(scipy.fft.fft(gains) * scipy.fft.fft(overlap / self.k.size))
+        together, apart = (
+            uniform_filter1d(np.sum(gains.conj() * each, axis=0).real, 2 * reach + 1, mode="wrap")
+            for each in (near, gains)
+        )
+        least = 1e-12 * apart.max() + 1e-300  # above the running sums' round-off
+        return np.asarray(np.clip((together + least) / (apart + least), 0.03, 30))
 
     def responses(self, gains: Complex) -> Complex:
         """[ue, active subcarrier] from the gain of a path at each point."""

@@ -66,6 +66,15 @@ class BandLearner:
                 gains, _ = self.model.gains(tones)
         return self.model, gains
 
+    def received(self, model: Model) -> Real:
+        """[point]: a model's profile, scaled to the power that has been arriving around there.
+
+        Close paths of a still channel add or cancel for good, so their powers alone mislead.
+        """
+        if model.on_grid or (self._anchor[1].any() and len(self._frames) < MEMORY_FRAMES):
+            return model.profile  # after a new layout, it knows more than the few frames since
+        return model.profile * self.band.coherence(model.gains(np.array(self._frames))[0])
+
     def past(self) -> Mapping[str, Past]:
         """What the next layout can start from."""
         if self.model is None:

@@ -150,7 +150,10 @@ class Estimator:
         self, status: Status, rows: list[int], learner: BandLearner, model: Model
     ) -> None:
         if learner not in self._described or self._described[learner][0] is not model:
-            self._described[learner] = model, describe(model, self._spill_db)
+            self._described[learner] = (
+                model,
+                describe(model, learner.received(model), self._spill_db),
+            )
         timing, spread, needed, spills = self._described[learner][1]
         status.timing_offset[rows], status.delay_spread_s[rows] = timing, spread
         status.taps_needed[rows], status.spills[rows] = needed, spills == 1

@@ -38,8 +38,8 @@ class Status:
         return cls(*(np.full(ues, 0.0 if each.name in flags else np.nan) for each in fields(cls)))
 
 
-def describe(model: Model, spill_db: float) -> Real:
-    """[4, ue]: timing offset, delay spread, taps needed and spilling, from the learned profile.
+def describe(model: Model, profile: Real, spill_db: float) -> Real:
+    """[4, ue]: timing offset, delay spread, taps needed and spilling, from the power [point].
 
     Args:
         spill_db: The share of a channel's power that `taps_needed` may leave out.
@@ -48,7 +48,7 @@ def describe(model: Model, spill_db: float) -> Real:
     noise = model.noise / band.k.size  # at one delay
     described = np.full((4, len(band.ues)), np.nan)
     for position, (ue, own) in enumerate(zip(band.ues, band.points_of, strict=True)):
-        offsets, powers = band.offset[own], model.profile[own]
+        offsets, powers = band.offset[own], profile[own]
         nearby = np.convolve(powers, np.ones(FINE + 1))[FINE // 2 : FINE // 2 + powers.size]
         powers = powers * (nearby > _DETECTABLE * noise)
         if not (total := powers.sum()):

@@ -43,6 +43,7 @@ class Collector:
         self.deliver: Callable[[Frame], None] = lambda frame: None
         self._top, self._cell, self._impl = top, cell, impl
         self._receivers: list[Any] = []
+        self._dropped = 0
         self._lock = threading.Lock()
         self._reached: dict[tuple[str, str], int] = {}
         self._waiting: dict[int, dict[tuple[str, str], Any]] = {}
@@ -60,7 +61,12 @@ class Collector:
         return self._connect(source, radar, sink, "detections", ue, read_detections)
 
     def frames_dropped(self) -> int:
-        return max(int(receiver.frames_dropped()) for receiver in self._receivers)
+        return max([self._dropped, *(int(each.frames_dropped()) for each in self._receivers)])
+
+    def release(self) -> None:
+        """Let go of the flowgraph once it has ended, so that its buffers are freed."""
+        self._dropped = self.frames_dropped()
+        self._top, self._receivers, self.deliver = None, [], lambda frame: None
 
     def _connect(
         self,

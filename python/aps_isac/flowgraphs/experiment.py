@@ -67,7 +67,7 @@ class Experiment:
         keep: Callable[[Frame], None] = lambda frame: None,
         progress: Callable[[int], None] = lambda frames: None,
     ) -> None:
-        """Run to the end or until `stop` is set, giving `keep` each frame."""
+        """Run once, to the end or until `stop` is set, giving `keep` each frame."""
 
         def deliver(frame: Frame) -> None:
             self.watch.add(frame)
@@ -79,7 +79,12 @@ class Experiment:
             self.last = frame if frame.finite else self.last
 
         self.collector.deliver = deliver
-        run_flowgraph(self.top, stop, lambda: progress(self._frames))
+        try:
+            run_flowgraph(self.top, stop, lambda: progress(self._frames))
+        finally:
+            # The blocks lead back here, and Python cannot see a cycle that runs through C++.
+            self.collector.release()
+            del self.top
 
     def run_into(
         self, path: Path, stop: threading.Event, *, force: bool, progress: Callable[[int], None]

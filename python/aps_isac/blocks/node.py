@@ -1,0 +1,53 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The base of the hierarchical blocks."""
+
+import contextlib
+import weakref
+from collections.abc import Sequence
+from typing import Any
+
+import pmt
+from gnuradio import gr
+
+from . import lifetime
+
+
+class Node(gr.hier_block2):
+    """A chain of blocks. Those with an `assign` port share the node's.
+
+    Args:
+        outputs: The ports of the chain's blocks that are the node's too.
+    """
+
+    def __init__(self, name: str, chain: Sequence[Any], outputs: Sequence[str] = ()) -> None:
+        lifetime.sweep()
+        item_bytes = chain[-1].output_signature().sizeof_stream_item(0)
+        first = chain[0].input_signature()
+        super().__init__(name, first, gr.io_signature(1, 1, item_bytes))
+        self._chain, self._owners_alone = chain, 0
+        self.connect(*([self] if first.max_streams() else []), *chain, self)
+        self.message_port_register_hier_in("assign")
+        for port in outputs:
+            self.message_port_register_hier_out(port)
+        own, edges = self._impl.to_basic_block(), []
+        for block in (each.to_basic_block() for each in chain):
+            has = [port for port in ("assign", *outputs) if block.has_msg_port(pmt.intern(port))]
+            edges += [(own, p, block, p) if p == "assign" else (block, p, own, p) for p in has]
+        for edge in edges:
+            self._impl.primitive_msg_connect(*edge)
+        # Through these edges the C++ block holds itself, and with it all its buffers, for ever.
+        weakref.finalize(self, _disconnect, self._impl, edges).atexit = False
+        self._owners_alone = lifetime.owners(self._impl)
+        self.to_basic_block()
+
+    def to_basic_block(self) -> Any:
+        lifetime.hold(self, self._impl, self._owners_alone)
+        return self._impl.to_basic_block()
+
+
+def _disconnect(inner: Any, edges: Sequence[tuple[Any, str, Any, str]]) -> None:
+    for edge in edges:
+        # For an input, GNU Radio removes the edge and then fails to find a subscription.
+        with contextlib.suppress(RuntimeError):
+            inner.primitive_msg_disconnect(*edge)
+    inner.disconnect_all()
