@@ -16,6 +16,7 @@ option(APS_ISAC_WERROR "Treat compiler warnings as errors" OFF)
 include(GNUInstallDirs)
 # GNU Radio names the Python that it was built for, which need not be the first on the PATH.
 find_package(Gnuradio 3.10 REQUIRED COMPONENTS fft)
+find_package(FFTW3f REQUIRED)
 find_package(pybind11 CONFIG REQUIRED)
 
 add_compile_options(-Wall -Wextra $<$<BOOL:${APS_ISAC_WERROR}>:-Werror>)
@@ -29,18 +30,34 @@ add_library(gnuradio-aps_isac STATIC
     lib/radar_processor_impl.cc
     lib/schedule.cc
     lib/symbol_receiver.cc
+    lib/dsp/batch_fft.cc
+    lib/dsp/canceller.cc
     lib/dsp/detector.cc
+    lib/dsp/kernels.cc
     lib/dsp/pilots.cc
+    lib/dsp/radar_chain.cc
     lib/dsp/range_velocity_map.cc
+    lib/dsp/refiner.cc
     lib/dsp/separator.cc
+    lib/dsp/tones.cc
+    lib/dsp/tracker.cc
     lib/dsp/waveform.cc)
 set_target_properties(gnuradio-aps_isac PROPERTIES POSITION_INDEPENDENT_CODE ON)
 target_include_directories(gnuradio-aps_isac PUBLIC
     $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
     $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
-target_link_libraries(gnuradio-aps_isac PUBLIC gnuradio::gnuradio-runtime gnuradio::gnuradio-fft)
+target_link_libraries(gnuradio-aps_isac PUBLIC gnuradio::gnuradio-runtime gnuradio::gnuradio-fft
+    PRIVATE fftw3f::fftw3f)
+# The last makes complex products plain arithmetic, without a call to mend infinities.
+include(CheckCXXCompilerFlag)
+foreach(flag -fopenmp-simd -ffp-contract=fast -fcx-limited-range)
+    string(MAKE_C_IDENTIFIER HAS${flag} known)
+    check_cxx_compiler_flag(${flag} ${known})
+    target_compile_options(gnuradio-aps_isac PRIVATE $<$<BOOL:${${known}}>:${flag}>)
+endforeach()
 
 pybind11_add_module(_native NO_EXTRAS python/aps_isac/bindings/native.cc)
+target_include_directories(_native PRIVATE lib)
 target_link_libraries(_native PRIVATE gnuradio-aps_isac)
 
 include(cmake/Install.cmake)

@@ -17,6 +17,11 @@ parameters:
     label: Guard (samples)
     dtype: int
     default: '0'
+-   id: cover
+    label: Cover codes
+    dtype: bool
+    default: 'False'
+    hide: ${ 'none' if cover else 'part' }
 -   id: may_wait
     label: UEs may wait
     dtype: bool
@@ -24,23 +29,24 @@ parameters:
     hide: part
 
 value: >-
-    ${ aps_isac.allocate(waveform, taps, guard=guard) }
+    ${ aps_isac.allocate(waveform, taps, guard=guard, cover=cover) }
 
 asserts:
 - ${ len(taps) >= 1 }
 - ${ guard >= 0 }
-- ${ may_wait or not aps_isac.allocate(waveform, taps, guard=guard).refused }
+- ${ may_wait or not aps_isac.allocate(waveform, taps, guard=guard, cover=cover).refused }
 
 templates:
     imports: from gnuradio import aps_isac
     var_make: |-
-        self.${id} = ${id} = aps_isac.allocate(${waveform}, ${taps}, guard=${guard})
+        self.${id} = ${id} = aps_isac.allocate(${waveform}, ${taps}, guard=${guard}, cover=${cover})
 
 documentation: |-
     A cell without a scenario file: gives each UE its window, comb or block, in order. With the ID cell, the other blocks take cell['car'] or cell[0] for one UE.
 
     Taps of each UE: channel lengths in samples, as a dictionary by name or as a list. With 'auto' a UE starts in a window as long as the prefix, and an Allocator cuts that to its measured channel.
     Guard: empty samples after each window under the adaptive shift.
+    Cover codes: each UE puts its own phase on each symbol, so that a radar can cancel the others.
     UEs may wait: if true, a UE that does not fit is no error, but stays silent until an Allocator admits it. cell.refused gives the reasons.
 
 file_format: 1

@@ -13,6 +13,11 @@ parameters:
     label: Targets (m, m/s)
     dtype: raw
     default: '[(200, -40), (400, 0), (600, 40)]'
+-   id: neighbours
+    label: Neighbours' paths
+    dtype: raw
+    default: '[]'
+    hide: ${ 'none' if neighbours else 'part' }
 -   id: snr_db
     label: SNR (dB)
     dtype: real
@@ -27,6 +32,7 @@ inputs:
 -   label: in
     domain: stream
     dtype: complex
+    multiplicity: ${ 1 + len(neighbours) }
 
 outputs:
 -   label: out
@@ -40,12 +46,13 @@ asserts:
 templates:
     imports: from gnuradio import aps_isac
     make: |-
-        aps_isac.radar_channel(${waveform}, ${targets}, snr_db=${snr_db}, seed=${seed})
+        aps_isac.radar_channel(${waveform}, ${targets}, snr_db=${snr_db}, seed=${seed}, neighbours=${neighbours})
 
 documentation: |-
     Simulates a UE's echoes: point targets with fractional delay and sample-by-sample Doppler, which move from frame to frame, and noise.
 
     Targets: pairs of range and velocity, positive approaching, with unit gain; or aps_isac.Target(200, -40, gain_db=-10). Beyond waveform.prefix_range_m an echo loses power, and beyond waveform.max_velocity_mps its velocity wraps round.
+    Neighbours' paths: a list for each other UE that is heard, of (delay in samples, Doppler in Hz, gain in dB), such as [[(2.5, 900, 40)]]. Each adds an input, after the UE's own.
     SNR: of an echo at unit gain, on one subcarrier; float('inf') for no noise.
 
 file_format: 1

@@ -33,18 +33,35 @@ parameters:
     label: Detector
     dtype: enum
     default: cfar
-    options: [cfar, threshold]
-    option_labels: [CA-CFAR, Fixed threshold]
+    options: [cfar, os-cfar, threshold, mdl, aic]
+    option_labels: [CA-CFAR, OS-CFAR, Fixed threshold, MDL, AIC]
 -   id: pfa
     label: False alarms a cell
     dtype: real
     default: '1e-8'
-    hide: ${ 'none' if detector == 'cfar' else 'all' }
+    hide: ${ 'none' if 'cfar' in detector else 'all' }
 -   id: threshold_db
     label: Threshold over noise (dB)
     dtype: real
     default: '15'
-    hide: ${ 'all' if detector == 'cfar' else 'none' }
+    hide: ${ 'none' if detector == 'threshold' else 'all' }
+-   id: clutter
+    label: Clutter
+    dtype: enum
+    default: none
+    options: [none, mean]
+    option_labels: [Keep, Remove what stands still]
+    hide: ${ 'part' if clutter == 'none' else 'none' }
+-   id: background
+    label: Empty-scene recording
+    dtype: file_open
+    default: ''
+    hide: ${ 'none' if background else 'part' }
+-   id: neighbours
+    label: UEs to cancel
+    dtype: raw
+    default: cell
+    hide: part
 -   id: impl
     label: Implementation
     dtype: enum
@@ -91,16 +108,21 @@ templates:
             detector='${detector}',
             pfa=${pfa},
             threshold_db=${threshold_db},
+            clutter='${clutter}',
+            background=${background},
+            neighbours=${neighbours},
             impl='${impl}')
 
 documentation: |-
     A range-velocity map and detections, from the echoes of a UE's own pilot.
 
     Assignment: one UE of an Allocation block, such as cell['car'], or aps_isac.Assignment('car', shift=2.5).
+    Empty-scene recording: what this UE heard with nothing to detect, from the start of a frame. It is subtracted, which keeps still targets.
+    UEs to cancel: a cell or a list of assignments. They are cancelled if the cell has cover codes.
 
     in: the UE's received samples. A frame_start tag starts a frame; without one, the first sample does.
     map: linear power, one vector over waveform.range_axis_m() for each velocity in waveform.velocity_axis_mps(). Both take the bins a cell as an argument.
-    detections: one dictionary a frame, whose range_m, velocity_mps and snr_db have one entry a target. Positive velocity is approaching.
+    detections: one dictionary a frame, whose range_m, velocity_mps, snr_db and track have one entry a target. Positive velocity is approaching. valid is false after NaN samples, and clipped true after clipped ones.
     assign: a dictionary {frame, ues: [{name, shift, taps, slot}, ...]}, which holds from the start of that frame. Give it the same messages as the transmitter.
 
 file_format: 1

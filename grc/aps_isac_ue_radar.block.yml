@@ -40,19 +40,31 @@ parameters:
     label: Detector
     dtype: enum
     default: cfar
-    options: [cfar, threshold]
-    option_labels: [CA-CFAR, Fixed threshold]
+    options: [cfar, os-cfar, threshold, mdl, aic]
+    option_labels: [CA-CFAR, OS-CFAR, Fixed threshold, MDL, AIC]
     hide: ${ 'all' if settings == 'cell' else 'none' }
 -   id: pfa
     label: False alarms a cell
     dtype: real
     default: '1e-8'
-    hide: ${ 'all' if settings == 'cell' else 'none' if detector == 'cfar' else 'all' }
+    hide: ${ 'all' if settings == 'cell' else 'none' if 'cfar' in detector else 'all' }
 -   id: threshold_db
     label: Threshold over noise (dB)
     dtype: real
     default: '15'
-    hide: ${ 'all' if settings == 'cell' else 'all' if detector == 'cfar' else 'none' }
+    hide: ${ 'all' if settings == 'cell' else 'none' if detector == 'threshold' else 'all' }
+-   id: clutter
+    label: Clutter
+    dtype: enum
+    default: none
+    options: [none, mean]
+    option_labels: [Keep, Remove what stands still]
+    hide: ${ 'all' if settings == 'cell' else 'part' if clutter == 'none' else 'none' }
+-   id: background
+    label: Empty-scene recording
+    dtype: file_open
+    default: ''
+    hide: ${ 'all' if settings == 'cell' else 'none' if background else 'part' }
 -   id: impl
     label: Implementation
     dtype: enum
@@ -99,6 +111,8 @@ templates:
             detector='${detector}',
             pfa=${pfa},
             threshold_db=${threshold_db},
+            clutter='${clutter}',
+            background=${background},
         % endif
             impl='${impl}')
 
@@ -107,10 +121,12 @@ documentation: |-
 
     Cell: the ID of an Allocation or a Scenario block. A scenario brings its own radar settings, and an allocation the defaults.
     UE: a name in quotes, or a position from 0.
+    Empty-scene recording: what this UE heard with nothing to detect, from the start of a frame. It is subtracted, which keeps still targets.
+    The cell's other UEs are cancelled if the cell has cover codes.
 
     in: the UE's received samples. A frame_start tag starts a frame; without one, the first sample does.
     map: linear power, one vector over waveform.range_axis_m() for each velocity in waveform.velocity_axis_mps(). Both take the bins a cell as an argument.
-    detections: one dictionary a frame, whose range_m, velocity_mps and snr_db have one entry a target. Positive velocity is approaching.
+    detections: one dictionary a frame, whose range_m, velocity_mps, snr_db and track have one entry a target. Positive velocity is approaching. valid is false after NaN samples, and clipped true after clipped ones.
     assign: a dictionary {frame, ues: [{name, shift, taps, slot}, ...]}, which holds from the start of that frame. Give it the same messages as the transmitter.
 
 file_format: 1

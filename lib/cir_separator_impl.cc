@@ -32,7 +32,10 @@ public:
           d_rows(output == separator_output::delay ? 1 : static_cast<int>(ues.size())),
           d_output(output),
           d_width(width),
-          d_separator(w, ues, output == separator_output::frame ? w.symbols : 1)
+          d_separator(w,
+                      ues,
+                      output == separator_output::frame ? w.symbols : 1,
+                      output != separator_output::delay)
     {
     }
 

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/kernels.h"
 #include "dsp/pilots.h"
 #include "frame_clock.h"
 #include "ports.h"
@@ -21,7 +22,8 @@ public:
           d_waveform(w),
           d_clock(w.symbols),
           d_schedule(w, { ue }, d_logger),
-          d_ramp(w.subcarriers)
+          d_ramp(w.subcarriers),
+          d_cover(dsp::cover_code(w.symbols, ue.cover))
     {
         update_ramp();
         message_port_register_in(assign_port());
@@ -44,6 +46,9 @@ public:
                 update_ramp();
             }
             volk_32fc_x2_multiply_32fc(out, in, d_ramp.data(), size);
+            if (d_schedule.ues()[0].cover != 0) {
+                dsp::scale(out, out, d_cover[d_clock.position()], size);
+            }
             d_clock.advance(1);
         }
         return noutput_items;
@@ -63,6 +68,7 @@ private:
     schedule d_schedule;
     std::vector<tag_t> d_tags;
     volk::vector<gr_complex> d_ramp;
+    volk::vector<gr_complex> d_cover;
 };
 
 } // namespace

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import pytest
 from gnuradio.aps_isac.cli import main
 from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
 
 settings.register_profile(
     "seeded",
@@ -19,6 +20,7 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+threadpool_limits(1)
 
 CELL = """
 seed = 3

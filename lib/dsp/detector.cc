@@ -1,23 +1,23 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "detector.h"
+#include "kernels.h"
 #include "require.h"
-
-#include <volk/volk.h>
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 #include <tuple>
 
 namespace gr::aps_isac::dsp {
 
 namespace {
 
-constexpr double speed_of_light = 299792458.0;
 constexpr std::size_t max_detections = 1024;
 constexpr double dynamic_range = 1e-12;
-constexpr double cfar_shortlist = 0.25;
 constexpr std::size_t floor_samples = 2048;
 constexpr double least_censored = 15;
+constexpr double misfit = 0.1;
+constexpr double hiding = 10;
 
 //! For an index less than one turn outside 0 to size - 1.
 int wrap(int index, int size)
@@ -57,15 +57,28 @@ double vertex(double before, double height, double after)
     return before + after < 0 ? 0.5 * (before - after) / (before + after) : 0;
 }
 
+peak measure(const grid<float>& power, int row, int column, double floor)
+{
+    const int rows = power.rows();
+    const int columns = power.columns();
+    const float* line = power[row];
+    const double across =
+        vertex(line[wrap(column - 1, columns)], line[column], line[wrap(column + 1, columns)]);
+    const double down = vertex(
+        power[wrap(row - 1, rows)][column], line[column], power[wrap(row + 1, rows)][column]);
+    const int still = rows / 2;
+    return {
+        row, column, line[column], floor, (row + down - still) / rows, (column + across) / columns
+    };
+}
+
 } // namespace
 
-detector::detector(const waveform& w, int rows, int columns, detector_settings settings)
-    : d_settings(std::move(settings)),
-      d_range_span_m(speed_of_light * w.subcarriers / (2 * w.sample_rate_hz * w.stride())),
-      d_velocity_span_mps(speed_of_light * w.sample_rate_hz /
-                          (2 * w.carrier_hz * w.symbol_samples()))
+detector::detector(int rows, int columns, detector_settings settings)
+    : d_settings(std::move(settings))
 {
     require(d_settings.factor > 0, "factor must be positive");
+    within("rank", d_settings.rank, 0, static_cast<int>(d_settings.training.size()));
     const std::array<int, 2> shape = { rows, columns };
     for (std::size_t axis = 0; axis < shape.size(); ++axis) {
         const int size = shape[axis];
@@ -78,42 +91,39 @@ detector::detector(const waveform& w, int rows, int columns, detector_settings s
             bound->resize(size);
         }
     }
-    d_sample.reserve(std::max(2 * floor_samples, d_settings.training.size()));
-    d_peaks.reserve(max_detections);
 }
 
-const detections& detector::detect(const grid<float>& power)
+bool detector::may_hide_others(const std::vector<peak>& found) const
 {
-    d_found.range_m.clear();
-    d_found.velocity_mps.clear();
-    d_found.snr_db.clear();
+    return d_settings.looks_twice && !found.empty() &&
+           found[0].power > hiding * d_settings.factor * found[0].floor;
+}
 
-    const auto& cells = power.cells();
-    float total = 0;
-    volk_32f_accumulator_s32f(&total, cells.data(), cells.size());
-    d_found.valid = std::isfinite(total);
-    if (!d_found.valid) {
-        return d_found;
-    }
-
-    const double least_noise = *std::max_element(cells.begin(), cells.end()) * dynamic_range;
+void detector::detect(const grid<float>& power, double energy, std::vector<peak>& found)
+{
+    const double least_noise = energy * dynamic_range;
     const double floor = std::max(noise_floor(power), least_noise);
-    const bool is_cfar = !d_settings.training.empty();
-    find_peaks(power, d_settings.factor * floor * (is_cfar ? cfar_shortlist : 1));
+    find_candidates(power, d_settings.factor * floor * d_settings.shortlist);
 
-    for (std::size_t i = 0; i < d_peaks.size() && d_found.range_m.size() < max_detections; ++i) {
-        const peak& candidate = d_peaks[i];
-        const double clearance = std::sqrt(double{ candidate.power }) - candidate.sidelobes;
-        if (clearance <= 0) {
+    const std::size_t known = found.size();
+    for (auto cell = d_candidates.begin();
+         cell != d_candidates.end() && found.size() < max_detections;
+         ++cell) {
+        double left_over = 0;
+        for (std::size_t t = 0; t < known; ++t) {
+            left_over += misfit * sidelobes(found[t], *cell);
+        }
+        const double clearance = std::sqrt(double{ cell->power }) - cell->sidelobes;
+        if (clearance <= left_over ||
+            clearance * clearance <=
+                d_settings.factor * std::max(noise(power, *cell, floor), least_noise)) {
             continue;
         }
-        const double noise = std::max(is_cfar ? local_noise(power, candidate) : floor, least_noise);
-        if (clearance * clearance > d_settings.factor * noise) {
-            add_sidelobes(power, i);
-            measure(power, candidate, floor);
+        found.push_back(measure(power, cell->row, cell->column, floor));
+        for (auto weaker = cell + 1; weaker != d_candidates.end(); ++weaker) {
+            weaker->sidelobes += sidelobes(found.back(), *weaker);
         }
     }
-    return d_found;
 }
 
 double detector::noise_floor(const grid<float>& power)
@@ -126,71 +136,72 @@ double detector::noise_floor(const grid<float>& power)
     return mean_from_median(d_sample);
 }
 
-void detector::find_peaks(const grid<float>& power, double least)
+void detector::find_candidates(const grid<float>& power, double least)
 {
-    d_peaks.clear();
+    d_candidates.clear();
+    const auto roughly = static_cast<float>(std::min(0.999 * least, 1e38));
     for (int row = 0; row < power.rows(); ++row) {
+        if (count_outside(power[row], -1, roughly, power.columns()) == 0) {
+            continue;
+        }
         for (int column = 0; column < power.columns(); ++column) {
             if (power[row][column] > least && is_highest(power, row, column)) {
-                d_peaks.push_back({ row, column, power[row][column], 0 });
+                d_candidates.push_back({ row, column, power[row][column], 0 });
             }
         }
     }
-    std::sort(d_peaks.begin(), d_peaks.end(), [](const peak& a, const peak& b) {
+    std::sort(d_candidates.begin(), d_candidates.end(), [](const auto& a, const auto& b) {
         return std::tie(b.power, a.row, a.column) < std::tie(a.power, b.row, b.column);
     });
 }
 
-double detector::local_noise(const grid<float>& power, const peak& candidate)
+double detector::noise(const grid<float>& power, const candidate& cell, double floor)
 {
     d_sample.clear();
     for (const auto& [down, across] : d_settings.training) {
-        const int row = wrap(candidate.row + down, power.rows());
-        d_sample.push_back(power[row][wrap(candidate.column + across, power.columns())]);
+        const int row = wrap(cell.row + down, power.rows());
+        d_sample.push_back(power[row][wrap(cell.column + across, power.columns())]);
     }
-    const double most = std::max(least_censored, d_settings.factor) * mean_from_median(d_sample);
-    double sum = 0;
-    int count = 0;
-    for (const float cell : d_sample) {
-        if (cell <= most) {
-            sum += cell;
-            ++count;
+    double noise = floor;
+    if (d_settings.rank > 0) {
+        const auto ranked = d_sample.begin() + d_settings.rank - 1;
+        std::nth_element(d_sample.begin(), ranked, d_sample.end());
+        noise = *ranked * d_settings.scale;
+    } else if (!d_sample.empty()) {
+        const double most =
+            std::max(least_censored, d_settings.factor) * mean_from_median(d_sample);
+        double sum = 0;
+        int count = 0;
+        for (const float value : d_sample) {
+            sum += value <= most ? value : 0;
+            count += value <= most ? 1 : 0;
         }
+        noise = sum / count;
     }
-    return sum / count;
+    if (d_settings.ridge == 0) {
+        return noise;
+    }
+    d_sample.clear();
+    for (int row = 0; row < power.rows(); ++row) {
+        d_sample.push_back(power[row][cell.column]);
+    }
+    const double ridge = mean_from_median(d_sample);
+    return ridge > d_settings.ridge * noise ? ridge : noise;
 }
 
-void detector::add_sidelobes(const grid<float>& power, std::size_t index)
+double detector::sidelobes(const peak& target, const candidate& cell) const
 {
-    const peak& target = d_peaks[index];
-    const int rows = power.rows();
-    const int columns = power.columns();
-    const auto& [sidelobes, smear] = std::tie(d_settings.sidelobes, d_settings.smear);
-    const double amplitude = std::sqrt(double{ target.power });
-    for (std::size_t i = index + 1; i < d_peaks.size(); ++i) {
-        const int down = wrap(d_peaks[i].row - target.row, rows);
-        const int across = wrap(d_peaks[i].column - target.column, columns);
-        d_peaks[i].sidelobes += amplitude * sidelobes[0][down] *
-                                (sidelobes[1][across] + smear[0][target.row] * smear[1][across]);
+    const auto& [down, across] = d_settings.sidelobes;
+    const auto& smear = d_settings.smear;
+    const auto rows = static_cast<int>(down.size());
+    const int column = wrap(cell.column - target.column, static_cast<int>(across.size()));
+    double over_velocity = down[wrap(cell.row - target.row, rows)];
+    if (d_settings.notched) {
+        const int still = rows / 2;
+        over_velocity += down[wrap(still - target.row, rows)] * down[wrap(cell.row - still, rows)];
     }
-}
-
-void detector::measure(const grid<float>& power, const peak& target, double floor)
-{
-    const int rows = power.rows();
-    const int columns = power.columns();
-    const float* line = power[target.row];
-    const double column = target.column + vertex(line[wrap(target.column - 1, columns)],
-                                                 target.power,
-                                                 line[wrap(target.column + 1, columns)]);
-    const double row = target.row + vertex(power[wrap(target.row - 1, rows)][target.column],
-                                           target.power,
-                                           power[wrap(target.row + 1, rows)][target.column]);
-    const int still = rows / 2;
-    const double turns = (row - still) / rows;
-    d_found.range_m.push_back(column / columns * d_range_span_m);
-    d_found.velocity_mps.push_back((turns - std::floor(turns + 0.5)) * d_velocity_span_mps);
-    d_found.snr_db.push_back(10 * std::log10(target.power / floor));
+    return std::sqrt(target.power) * over_velocity *
+           (across[column] + smear[0][target.row] * smear[1][column]);
 }
 
 } // namespace gr::aps_isac::dsp

@@ -3,28 +3,32 @@
 
 #include "grid.h"
 #include <gnuradio/aps_isac/radar_settings.h>
-#include <gnuradio/aps_isac/waveform.h>
 
 namespace gr::aps_isac::dsp {
 
-//! One entry a target, strongest first.
-struct detections {
-    bool valid = true; //!< false if the map was not finite
-    std::vector<double> range_m;
-    std::vector<double> velocity_mps;
-    std::vector<double> snr_db;
+struct peak {
+    int row;
+    int column;
+    double power;
+    double floor;
+    double doppler; //!< turns a symbol
+    double delay;   //!< turns a tone
 };
 
-//! From a map to one detection a target. The steps are explained in the Python dsp/detection.py.
+//! From a map to one peak a target. The steps are explained in the Python dsp/detection.py.
 class detector
 {
 public:
-    detector(const waveform& w, int rows, int columns, detector_settings settings);
+    detector(int rows, int columns, detector_settings settings);
 
-    const detections& detect(const grid<float>& power);
+    //! Adds to \p found from the map of a frame with this energy, less the targets in it already.
+    void detect(const grid<float>& power, double energy, std::vector<peak>& found);
+
+    //! Whether it is worth looking again with these taken out.
+    bool may_hide_others(const std::vector<peak>& found) const;
 
 private:
-    struct peak {
+    struct candidate {
         int row;
         int column;
         float power;
@@ -32,17 +36,13 @@ private:
     };
 
     double noise_floor(const grid<float>& power);
-    void find_peaks(const grid<float>& power, double least);
-    double local_noise(const grid<float>& power, const peak& candidate);
-    void add_sidelobes(const grid<float>& power, std::size_t index);
-    void measure(const grid<float>& power, const peak& target, double floor);
+    void find_candidates(const grid<float>& power, double least);
+    double noise(const grid<float>& power, const candidate& cell, double floor);
+    double sidelobes(const peak& target, const candidate& cell) const;
 
     detector_settings d_settings;
-    double d_range_span_m;
-    double d_velocity_span_mps;
     std::vector<float> d_sample;
-    std::vector<peak> d_peaks;
-    detections d_found;
+    std::vector<candidate> d_candidates;
 };
 
 } // namespace gr::aps_isac::dsp

@@ -3,6 +3,7 @@
 
 #include <volk/volk_alloc.hh>
 
+#include <algorithm>
 #include <cstddef>
 
 namespace gr::aps_isac::dsp {
@@ -21,6 +22,7 @@ public:
     int columns() const { return d_columns; }
     T* operator[](int row) { return d_cells.data() + offset(row); }
     const T* operator[](int row) const { return d_cells.data() + offset(row); }
+    void clear() { std::fill(d_cells.begin(), d_cells.end(), T{}); }
     volk::vector<T>& cells() { return d_cells; }
     const volk::vector<T>& cells() const { return d_cells; }
 

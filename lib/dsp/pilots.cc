@@ -48,9 +48,10 @@ void fill_gold(const waveform& w, grid<gr_complex>& pilot)
     }
 }
 
-int largest_prime_below(int length)
+//! The first prime from \p candidate on, in steps of \p step; or 1 if there is none.
+int find_prime(int candidate, int step)
 {
-    for (int candidate = length - 1; candidate > 1; --candidate) {
+    for (; candidate > 1; candidate += step) {
         int divisor = 2;
         while (divisor * divisor <= candidate && candidate % divisor != 0) {
             ++divisor;
@@ -67,7 +68,7 @@ void fill_zadoff_chu(const waveform& w, grid<gr_complex>& pilot)
 {
     for (const auto& tones : w.slot_k()) {
         const int span = (tones.back() - tones.front()) / w.stride() + 1;
-        const std::int64_t period = largest_prime_below(span);
+        const std::int64_t period = find_prime(span - 1, -1);
         for (const int k : tones) {
             const std::int64_t n = (k - tones.front()) / w.stride() % period;
             const auto steps = static_cast<double>(w.root * n * (n + 1) % (2 * period));
@@ -103,6 +104,18 @@ grid<gr_complex> pilot_reference(const waveform& w, float gain)
         value = std::conj(value) * gain;
     }
     return reference;
+}
+
+volk::vector<gr_complex> cover_code(int symbols, int cover)
+{
+    const std::int64_t prime = find_prime(std::max(5, symbols), 1);
+    volk::vector<gr_complex> code(symbols);
+    for (std::int64_t m = 0; m < symbols; ++m) {
+        const auto steps = (cover + cover / prime * m) % prime * (m * m % prime) % prime;
+        const double turns = static_cast<double>(steps) / static_cast<double>(prime);
+        code[m] = gr_complex(std::polar(1.0, 2 * GR_M_PI * turns));
+    }
+    return code;
 }
 
 gr_complex phase_ramp(const waveform& w, const assignment& ue, int k)

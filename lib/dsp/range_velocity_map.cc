@@ -1,12 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "range_velocity_map.h"
-#include "pilots.h"
 #include "require.h"
 
+#include <gnuradio/math.h>
 #include <volk/volk.h>
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 namespace gr::aps_isac::dsp {
 
@@ -38,80 +39,55 @@ int range_bins(const waveform& w, const map_settings& settings)
     return columns;
 }
 
+std::vector<float> hann(int size)
+{
+    std::vector<float> weights(size);
+    for (int i = 0; i < size; ++i) {
+        weights[i] = static_cast<float>(std::pow(std::sin(GR_M_PI * (i + 1) / (size + 1)), 2));
+    }
+    return weights;
+}
+
+volk::vector<float> hann_taper(const waveform& w, const tones& own)
+{
+    auto weights = own.pick(std::vector<float>(w.subcarriers, 1));
+    volk_32f_x2_multiply_32f(weights.data(), weights.data(), hann(own.count()).data(), own.count());
+    const double power = std::inner_product(weights.begin(), weights.end(), weights.begin(), 0.0);
+    volk_32f_s32f_normalize(weights.data(), static_cast<float>(std::sqrt(power)), own.count());
+    return weights;
+}
+
 range_velocity_map::range_velocity_map(const waveform& w,
-                                       const assignment& ue,
+                                       const tones& own,
                                        const map_settings& settings)
-    : d_waveform(w),
-      d_slot_k(w.slot_k()),
-      d_power(w.symbols * settings.velocity_padding, range_bins(w, settings)),
-      d_range_taper(
-          or_equal_weights(settings.range_taper, w.subcarriers, w.active_count() / w.slots)),
-      d_reference(pilot_reference(w, static_cast<float>(1 / std::sqrt(w.subcarriers)))),
-      d_profiles(d_power.columns(), w.symbols),
-      d_column(d_power.rows()),
-      d_demodulator(w.subcarriers),
-      d_to_range(d_power.columns()),
-      d_to_velocity(d_power.rows())
+    : d_velocity_taper(or_equal_weights(settings.velocity_taper, w.symbols, w.symbols)),
+      d_taper(w.symbols, own.count()),
+      d_padded(w.symbols * settings.velocity_padding, range_bins(w, settings)),
+      d_profiles(d_padded.rows(), d_padded.columns()),
+      d_cells(d_padded.rows(), d_padded.columns()),
+      d_to_range(d_padded, d_profiles, direction::backward),
+      d_to_velocity(d_profiles, d_cells, direction::forward, along::columns)
 {
-    const auto taper = or_equal_weights(settings.velocity_taper, w.symbols, w.symbols);
+    const auto across =
+        own.pick(or_equal_weights(settings.range_taper, w.subcarriers, w.active_count() / w.slots));
     for (int symbol = 0; symbol < w.symbols; ++symbol) {
-        std::for_each_n(d_reference[symbol], w.subcarriers, [&](auto& x) { x *= taper[symbol]; });
+        volk_32f_s32f_multiply_32f(
+            d_taper[symbol], across.data(), d_velocity_taper[symbol], own.count());
     }
-    d_weights.reserve(w.subcarriers);
-    d_bins.reserve(w.subcarriers);
-    std::fill_n(d_to_velocity.get_inbuf(), d_power.rows(), 0);
-    assign(ue);
 }
 
-void range_velocity_map::assign(const assignment& ue)
+void range_velocity_map::transform(const grid<gr_complex>& ratio, grid<float>& power)
 {
-    const waveform& w = d_waveform;
-    const auto& tones = d_slot_k[ue.slot];
-    d_weights.clear();
-    d_bins.clear();
-    for (int k = tones.front(); k <= tones.back(); k += w.stride()) {
-        d_weights.push_back(std::conj(phase_ramp(w, ue, k)) * d_range_taper[k + w.subcarriers / 2]);
-        d_bins.push_back(w.bin(k));
+    for (int symbol = 0; symbol < ratio.rows(); ++symbol) {
+        volk_32fc_32f_multiply_32fc(
+            d_padded[symbol], ratio[symbol], d_taper[symbol], ratio.columns());
     }
-    std::fill_n(d_to_range.get_inbuf(), d_power.columns(), 0);
-}
-
-bool range_velocity_map::load(const gr_complex* body, int symbol)
-{
-    const int size = d_waveform.subcarriers;
-    std::copy_n(body, size, d_demodulator.get_inbuf());
-    d_demodulator.execute();
-    gr_complex* ratio = d_demodulator.get_outbuf();
-    volk_32fc_x2_multiply_32fc(ratio, ratio, d_reference[symbol], size);
-
-    gr_complex* tones = d_to_range.get_inbuf();
-    std::transform(d_bins.begin(), d_bins.end(), tones, [&](int bin) { return ratio[bin]; });
-    volk_32fc_x2_multiply_32fc(tones, tones, d_weights.data(), d_weights.size());
     d_to_range.execute();
-    const gr_complex* profile = d_to_range.get_outbuf();
-    for (int range = 0; range < d_power.columns(); ++range) {
-        d_profiles[range][symbol] = profile[range];
-    }
-
-    const bool last = symbol == d_waveform.symbols - 1;
-    if (last) {
-        transform_velocity();
-    }
-    return last;
-}
-
-void range_velocity_map::transform_velocity()
-{
-    const int rows = d_power.rows();
-    const int still = rows / 2;
-    for (int range = 0; range < d_power.columns(); ++range) {
-        std::copy_n(d_profiles[range], d_waveform.symbols, d_to_velocity.get_inbuf());
-        d_to_velocity.execute();
-        volk_32fc_magnitude_squared_32f(d_column.data(), d_to_velocity.get_outbuf(), rows);
-        for (int row = 0; row < rows; ++row) {
-            d_power[row][range] = d_column[row < still ? row - still + rows : row - still];
-        }
-    }
+    d_to_velocity.execute();
+    const int receding = rows() / 2;
+    const int others = rows() - receding;
+    volk_32fc_magnitude_squared_32f(power[0], d_cells[others], receding * columns());
+    volk_32fc_magnitude_squared_32f(power[receding], d_cells[0], others * columns());
 }
 
 } // namespace gr::aps_isac::dsp

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "separator.h"
+#include "kernels.h"
 #include "pilots.h"
 #include "require.h"
 
@@ -25,9 +26,17 @@ bool lies_on_axis(const waveform& w, const assignment& ue)
            (w.shares_band() || ue.shift == 0);
 }
 
+bool has_covers(const std::vector<assignment>& ues)
+{
+    return std::any_of(ues.begin(), ues.end(), [](const auto& ue) { return ue.cover != 0; });
+}
+
 } // namespace
 
-separator::separator(const waveform& w, const std::vector<assignment>& ues, int averaged)
+separator::separator(const waveform& w,
+                     const std::vector<assignment>& ues,
+                     int averaged,
+                     bool uncovers)
     : d_waveform(w),
       d_averaged(averaged),
       d_tones((w.scheme == scheme_kind::cb ? w.active_count() : w.subcarriers) / w.slots),
@@ -35,6 +44,7 @@ separator::separator(const waveform& w, const std::vector<assignment>& ues, int 
       d_reference(pilot_reference(
           w,
           static_cast<float>(1 / (std::sqrt(w.subcarriers) * w.amplitude() * d_tones * averaged)))),
+      d_undo(uncovers && has_covers(ues) ? static_cast<int>(ues.size()) : 0, w.symbols),
       d_windows(ues.size()),
       d_order(ues.size()),
       d_ratio(w.subcarriers),
@@ -44,6 +54,9 @@ separator::separator(const waveform& w, const std::vector<assignment>& ues, int 
       d_to_frequency(w.subcarriers)
 {
     std::fill_n(d_to_frequency.get_inbuf(), w.subcarriers, 0);
+    for (int u = 0; u < d_undo.rows(); ++u) {
+        volk_32fc_conjugate_32fc(d_undo[u], cover_code(w.symbols, ues[u].cover).data(), w.symbols);
+    }
     require(assign(ues) == 0, "windows must lie on whole samples and must not overlap");
 }
 
@@ -82,22 +95,53 @@ bool separator::load(const gr_complex* body, int symbol)
     std::copy_n(body, size, d_demodulator.get_inbuf());
     d_demodulator.execute();
 
-    gr_complex* sum = d_waveform.shares_band() ? d_to_delay.get_inbuf() : d_ratio.data();
     const bool first = symbol % d_averaged == 0;
+    const bool last = (symbol + 1) % d_averaged == 0;
+    if (d_undo.rows() > 0) {
+        gr_complex* values = d_to_delay.get_inbuf();
+        volk_32fc_x2_multiply_32fc(values, d_demodulator.get_outbuf(), d_reference[symbol], size);
+        if (d_waveform.shares_band()) {
+            d_to_delay.execute();
+            values = d_to_delay.get_outbuf();
+        }
+        uncover(values, symbol);
+        if (first) {
+            std::fill(d_ratio.begin(), d_ratio.end(), 0);
+        }
+        volk_32fc_x2_add_32fc(d_ratio.data(), d_ratio.data(), values, size);
+        return last;
+    }
+    gr_complex* sum = d_waveform.shares_band() ? d_to_delay.get_inbuf() : d_ratio.data();
     volk_32fc_x2_multiply_32fc(
         first ? sum : d_product.data(), d_demodulator.get_outbuf(), d_reference[symbol], size);
     if (!first) {
         volk_32fc_x2_add_32fc(sum, sum, d_product.data(), size);
     }
-    const bool last = (symbol + 1) % d_averaged == 0;
     if (last && d_waveform.shares_band()) {
         d_to_delay.execute();
     }
     return last;
 }
 
+void separator::uncover(gr_complex* values, int symbol) const
+{
+    for (int u = 0; u < d_undo.rows(); ++u) {
+        const window& own = d_windows[u];
+        if (d_waveform.shares_band()) {
+            scale(values + own.shift, values + own.shift, d_undo[u][symbol], own.taps);
+        } else if (own.taps > 0) {
+            for (const int k : d_slot_k[own.slot]) {
+                values[d_waveform.bin(k)] *= d_undo[u][symbol];
+            }
+        }
+    }
+}
+
 const gr_complex* separator::taps_of(const window& own)
 {
+    if (d_waveform.shares_band() && d_undo.rows() > 0) {
+        return d_ratio.data() + own.shift;
+    }
     if (!d_waveform.shares_band()) {
         gr_complex* spectrum = d_to_delay.get_inbuf();
         std::fill_n(spectrum, d_waveform.subcarriers, 0);

@@ -12,7 +12,7 @@ class separator
 {
 public:
     //! Averages each \p averaged symbols. Throws if \p ues cannot be told apart.
-    separator(const waveform& w, const std::vector<assignment>& ues, int averaged);
+    separator(const waveform& w, const std::vector<assignment>& ues, int averaged, bool uncovers);
 
     //! Use these windows for the same UEs. Returns the number of UEs that conflict.
     int assign(const std::vector<assignment>& ues);
@@ -32,6 +32,7 @@ private:
         int slot = 0;
     };
 
+    void uncover(gr_complex* values, int symbol) const;
     const gr_complex* taps_of(const window& own);
     void write_block(const window& own, gr_complex* out) const;
 
@@ -40,9 +41,11 @@ private:
     int d_tones; //!< that a UE's inverse transform averages
     std::vector<std::vector<int>> d_slot_k;
     grid<gr_complex> d_reference; //!< holds every scale factor, so that the CIRs need none
+    grid<gr_complex> d_undo;      //!< [ue][symbol] the covers' conjugates; no rows without covers
     std::vector<window> d_windows;
     std::vector<int> d_order;
-    volk::vector<gr_complex> d_ratio; //!< [FFT bin] Y / X over d_tones
+    //! Y / X over d_tones, by FFT bin; or for a shared band with covers, its transform by delay.
+    volk::vector<gr_complex> d_ratio;
     volk::vector<gr_complex> d_product;
     fft::fft_complex_fwd d_demodulator;
     fft::fft_complex_rev d_to_delay;

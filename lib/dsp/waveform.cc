@@ -9,7 +9,24 @@ namespace gr::aps_isac {
 namespace {
 constexpr int max_subcarriers = 32768;
 constexpr int max_frame_samples = 1 << 23;
+constexpr double speed_of_light = 299792458.0;
 } // namespace
+
+double waveform::range_resolution_m() const
+{
+    const int tones = scheme == scheme_kind::cb ? active_count() / slots : active_count();
+    return unambiguous_range_m() * stride() / tones;
+}
+
+double waveform::unambiguous_range_m() const
+{
+    return speed_of_light * subcarriers / (2 * sample_rate_hz * stride());
+}
+
+double waveform::max_velocity_mps() const
+{
+    return speed_of_light * sample_rate_hz / (4 * carrier_hz * symbol_samples());
+}
 
 float waveform::amplitude() const
 {
@@ -70,6 +87,7 @@ const assignment& assignment::checked(const waveform& w) const
     dsp::require(std::abs(shift) <= max_subcarriers, key + "shift must be from -32768 to 32768");
     dsp::within(key + "taps", taps, 0, w.cp);
     dsp::within(key + "slot", slot, 0, w.slots - 1);
+    dsp::within(key + "cover", cover, 0, 1 << 20);
     return *this;
 }
 

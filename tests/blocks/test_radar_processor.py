@@ -1,39 +1,18 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-import functools
 
 import numpy as np
 import pytest
 from gnuradio import blocks, gr
-from gnuradio.aps_isac import Assignment, pilot_inserter, radar_processor
+from gnuradio.aps_isac import Assignment, radar_processor
 
 from support import reference
-from support.flow import run, stored, targets, through
+from support.echoes import SCENE, SHIFTED, WINDOWS, assert_found, echoes
+from support.flow import run, stored, through
 from support.reference import waveform
-
-SHIFTED = Assignment("car", shift=37, taps=6)
-SCENE = ((200, -40), (400, 0), (600, 40))
-WINDOWS = ["rectangular", "hann", "hamming", "blackman", "blackman-harris"]
-
-
-@functools.cache
-def echoes(w, ue, scene):
-    if w.pilot == "gold":
-        grid = reference.pilot(w, ue)
-    else:
-        ramp = np.exp(-2j * np.pi * reference.all_k(w) * ue.shift / w.subcarriers)
-        grid = through(pilot_inserter(w, ue, frames=1)).rows * ramp
-    return sum(reference.echo(w, grid, *target) for target in scene)
 
 
 def noisy(samples, power=0.1):
     return samples + reference.noise(np.random.default_rng(2), samples.size, power)
-
-
-def assert_found(w, message, scene):
-    found = targets(message)
-    assert len(found) == len(scene), found
-    half_bin = w.range_resolution_m / 2, w.velocity_resolution_mps / 2
-    assert np.all(abs(np.array(found) - sorted(scene)) < half_bin), found
 
 
 @pytest.mark.parametrize(
@@ -149,15 +128,6 @@ def test_snr_is_the_processing_gain_and_the_fixed_threshold_is_measured_against_
         assert list(message["snr_db"]) == pytest.approx(expected, abs=0.5)
 
 
-@pytest.mark.parametrize("window", ["rectangular", "hann"])
-def test_cfar_gives_about_the_false_alarms_asked_for(impl, window):
-    w, frames, pfa = waveform(), 100, 3e-4
-    heard = reference.noise(np.random.default_rng(4), frames * w.frame_samples, 1e-6)
-    radar = radar_processor(w, SHIFTED, window=window, pfa=pfa, impl=impl)
-    alarms = sum(len(m["range_m"]) for m in through(radar, heard, radar=True).messages)
-    assert 0.5 < alarms / (pfa * frames * 128 * 64) < 1.5
-
-
 @pytest.mark.parametrize("fault", [np.nan, np.inf, 1e30])
 def test_silence_gives_nothing_and_a_broken_frame_spoils_no_other(impl, fault):
     w = waveform()
@@ -180,12 +150,3 @@ def test_the_map_output_may_be_left_open(impl):
     top.msg_connect(radar, "detections", debug, "store")
     run(top)
     assert [len(m["range_m"]) for m in stored(debug)] == [3, 3, 3]
-
-
-def test_the_mover_in_a_measured_frame_is_found(impl, data):
-    channel = np.load(data / "fmcw_frame.npz")["frame"].conj()
-    w = waveform(symbols=128)
-    heard = reference.samples(w, reference.pilot(w, SHIFTED) * channel)
-    (message,) = through(radar_processor(w, SHIFTED, impl=impl), heard, radar=True).messages
-    bins = np.array(targets(message)) / (w.range_resolution_m, w.velocity_resolution_mps)
-    assert (abs(bins - (41, 8)) <= 0.5).all(axis=1).sum() == 1

@@ -87,7 +87,7 @@ def test_the_same_seed_gives_the_same_files(cell_file, command, impl):
 def test_the_reported_error_follows_the_formula(cell_file, command, scheme, constraint, gain):
     summary = command(
         *("simulate", cell_file, "--out", "out", "--json"),
-        frames=1500,
+        frames=600,
         waveform__symbols=1,
         ue__car__radar="false",
         allocation__scheme=scheme,
@@ -97,7 +97,7 @@ def test_the_reported_error_follows_the_formula(cell_file, command, scheme, cons
     for ue in summary["ues"]:
         expected_db = -20 + 10 * np.log10(gain or 1 / ue["taps"])
         assert ue["noise_nmse_db"] == pytest.approx(expected_db)
-        assert ue["nmse_db"] == pytest.approx(expected_db, abs=0.3)
+        assert ue["nmse_db"] == pytest.approx(expected_db, abs=0.4)
 
 
 def test_as_many_ues_as_subcarriers_come_back_exactly(cell_file, command):

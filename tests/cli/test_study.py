@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 NAMES = ["layout", "ambiguity", "capacity", "distributions", "spectrum", "mse", "radar", "cost"]
-NAMES += ["real-channels"]
+NAMES += ["real-channels", "detection", "neighbours"]
 # 24 curves in 4 batches each: long enough to be stopped half way.
 SWEEP = [
     "study",
@@ -77,6 +77,10 @@ def test_all_studies_run_on_a_users_own_numerology(command):
         radar__range=[90],
         radar__velocity=[5],
         symbols=16,
+        ues=[2, 8],
+        snr_db=10,
+        neighbours=[2],
+        gain_db=[30],
     ).json()
     assert list(summary["studies"]) == NAMES
     assert summary == json.loads(Path("out/summary.json").read_text())

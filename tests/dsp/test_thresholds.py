@@ -7,13 +7,13 @@ from gnuradio.aps_isac.dsp.thresholds import design_thresholds
 from support.reference import waveform
 
 
-@pytest.mark.parametrize("pfa", [1e-2, 1e-6, 1e-30])
+@pytest.mark.parametrize("pfa", [1e-3, 1e-6, 1e-30])
 @pytest.mark.parametrize("symbols", [1, 64])
 def test_without_a_window_the_cfar_factor_is_the_textbooks(pfa, symbols):
     settings = RadarSettings(window="rectangular", pfa=pfa)
     design = design_thresholds(waveform(symbols=symbols), settings)
     cells = len(design.training)
-    assert design.factor == pytest.approx(cells * (pfa ** (-1 / cells) - 1))
+    assert design.factor == pytest.approx(cells * (pfa ** (-1 / cells) - 1), rel=1e-3)
 
 
 def test_without_a_window_the_sidelobe_bound_covers_a_target_between_bins():

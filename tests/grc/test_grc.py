@@ -86,6 +86,8 @@ def test_a_block_builds_from_its_defaults_with_the_ports_drawn(platform, name, w
         ("uplink_channel", {"channels": "cell.channels"}),
         ("ue_radar", {"ue": "'car'"}),
         ("ue_radar", {"settings": "own", "range_padding": 2, "detector": "threshold"}),
+        ("ue_radar", {"settings": "own", "detector": "os-cfar", "clutter": "mean"}),
+        ("radar_channel", {"neighbours": [[(2.5, 900, 40)], [(1, 0, 0), (3, 9, -6)]]}),
         ("ue_transmitter", {"ue": "'car'", "frames": 3}),
     ],
 )

@@ -18,7 +18,7 @@ NUMEROLOGY = {
 }
 
 
-def cell(ues, *, frames=24, seed=0, waveform=(), allocation=(), **bs):
+def cell(ues, *, frames=24, seed=0, waveform=(), allocation=(), radar=None, **bs):
     return Scenario.from_dict(
         {
             "seed": seed,
@@ -27,6 +27,7 @@ def cell(ues, *, frames=24, seed=0, waveform=(), allocation=(), **bs):
             "allocation": {"guard": 2} | dict(allocation),
             "bs": {"snr_db": 30} | bs,
             "ue": ues,
+            **({"radar": radar} if radar else {}),
         }
     )
 

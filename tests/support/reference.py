@@ -40,12 +40,19 @@ def pilot(w, ue):
     grid = np.zeros((w.symbols, w.subcarriers), complex)
     grid[:, active] = qpsk(gold(w.c_init, 2 * w.symbols * active.sum())).reshape(w.symbols, -1)
     if w.scheme in ("ci", "cb"):
-        slots = round(1 / w.ratio)
+        slots = round(1 / w.ratio) if w.ratio else w.subcarriers // w.cp
         comb = np.arange(w.subcarriers) % slots
         block = (np.cumsum(active) - 1) // (active.sum() // slots)
         grid *= (comb if w.scheme == "ci" else block) == ue.slot
         grid *= 1 if w.power_constraint else np.sqrt(slots)
-    return grid * np.exp(-2j * np.pi * all_k(w) * ue.shift / w.subcarriers)
+    return grid * np.exp(-2j * np.pi * all_k(w) * ue.shift / w.subcarriers) * cover(w, ue)
+
+
+def cover(w, ue):
+    """[symbol, 1]"""
+    prime = next(p for p in range(max(5, w.symbols), 10**5) if all(p % d for d in range(2, p)))
+    steps = [ue.cover % prime * m**2 + ue.cover // prime * m**3 for m in range(w.symbols)]
+    return np.exp(2j * np.pi * (np.array(steps) % prime) / prime)[:, None]
 
 
 def signal_at(w, grid, times):

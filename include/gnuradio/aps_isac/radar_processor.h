@@ -15,8 +15,9 @@ namespace gr::aps_isac {
  * ascending. The first is tagged. The `assign` port follows the UE's transmitter.
  *
  * The `detections` port gives one dictionary a frame: `frame`, `time_s`, `ue`, `valid` (false if
- * the samples were not finite), and the vectors `range_m`, `velocity_mps` (positive approaching)
- * and `snr_db`, with one entry a target, strongest first.
+ * the samples were not finite), `clipped`, `range_cell_m`, `range_period_m`, and the vectors
+ * `range_m`, `velocity_mps` (positive approaching), `snr_db` and `track`, with one entry a target,
+ * strongest first.
  */
 class APS_ISAC_API radar_processor : virtual public gr::block
 {
@@ -26,7 +27,8 @@ public:
     static sptr make(const waveform& w,
                      const assignment& ue,
                      const map_settings& map = {},
-                     const detector_settings& detector = {});
+                     const detector_settings& detector = {},
+                     const interference_settings& interference = {});
 
     //! Frames that a `frame_start` tag has cut short or skipped.
     virtual std::int64_t frames_dropped() const = 0;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <complex>
 #include <vector>
 
 namespace gr::aps_isac {
@@ -33,6 +34,22 @@ struct detector_settings {
     std::array<std::vector<double>, 2> sidelobes;
     //! [target's row] times [range distance] adds to its range sidelobes; empty for none.
     std::array<std::vector<double>, 2> smear;
+    int rank = 0;     //!< from 1, of the training cell that estimates the noise; 0 for their mean
+    double scale = 1; //!< from that cell to the noise's mean
+    //! Peaks are skipped that would pass only if the noise were under this share of the floor.
+    double shortlist = 0.25;
+    //! A range whose median exceeds the noise by this factor has that for its noise; 0 never.
+    double ridge = 0;
+    bool notched = false;     //!< allow for what taking out the mean leaves of a mover
+    bool looks_twice = false; //!< subtract the targets found, and look under their sidelobes
+};
+
+//! What is taken out of the echoes before the map is made.
+struct interference_settings {
+    bool remove_mean = false; //!< whatever stands still
+    //! [subcarrier] the empty scene's response, whose gain is fitted to each frame; or empty
+    std::vector<std::complex<float>> background;
+    std::vector<int> neighbours; //!< the covers of the other UEs that may be heard
 };
 
 } // namespace gr::aps_isac

@@ -43,6 +43,13 @@ struct APS_ISAC_API waveform {
     //! The FFT bin of subcarrier \p k.
     int bin(int k) const { return k < 0 ? k + subcarriers : k; }
 
+    double frame_duration_s() const { return frame_samples() / sample_rate_hz; }
+    double range_resolution_m() const;
+    //! The range at which a map wraps round.
+    double unambiguous_range_m() const;
+    //! The speed, either way, at which a map wraps round.
+    double max_velocity_mps() const;
+
     //! The pilot's magnitude on a used subcarrier.
     float amplitude() const;
     //! The numbers of the subcarriers in use, ascending.
@@ -65,6 +72,7 @@ struct APS_ISAC_API assignment {
     double shift = 0; //!< cyclic delay of the pilot in samples, -32768 to 32768
     int taps = 1;     //!< window length in samples, up to the prefix; with 0 the UE is silent
     int slot = 0;     //!< its comb or block
+    int cover = 0;    //!< the number of its cover code, up to 2^20, which never changes; 0 for none
 
     //! Returns this assignment if \p w has room for it, and throws otherwise.
     const assignment& checked(const waveform& w) const;

@@ -1,9 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/tracker.h"
 #include <gnuradio/aps_isac/cir_separator.h>
 #include <gnuradio/aps_isac/phase_shift_mapper.h>
 #include <gnuradio/aps_isac/pilot_inserter.h>
 #include <gnuradio/aps_isac/radar_processor.h>
 
+#include <pybind11/complex.h>
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
@@ -42,7 +44,7 @@ void bind_descriptions(py::module& m)
         .def_readwrite("scheme", &waveform::scheme)
         .def_readwrite("slots", &waveform::slots)
         .def_readwrite("power_constraint", &waveform::power_constraint);
-    py::class_<assignment>(m, "assignment").def(py::init<std::string, double, int, int>());
+    py::class_<assignment>(m, "assignment").def(py::init<std::string, double, int, int, int>());
     py::class_<map_settings>(m, "map_settings")
         .def(py::init<>())
         .def_readwrite("range_padding", &map_settings::range_padding)
@@ -54,7 +56,18 @@ void bind_descriptions(py::module& m)
         .def_readwrite("factor", &detector_settings::factor)
         .def_readwrite("training", &detector_settings::training)
         .def_readwrite("sidelobes", &detector_settings::sidelobes)
-        .def_readwrite("smear", &detector_settings::smear);
+        .def_readwrite("smear", &detector_settings::smear)
+        .def_readwrite("rank", &detector_settings::rank)
+        .def_readwrite("scale", &detector_settings::scale)
+        .def_readwrite("shortlist", &detector_settings::shortlist)
+        .def_readwrite("ridge", &detector_settings::ridge)
+        .def_readwrite("notched", &detector_settings::notched)
+        .def_readwrite("looks_twice", &detector_settings::looks_twice);
+    py::class_<interference_settings>(m, "interference_settings")
+        .def(py::init<>())
+        .def_readwrite("remove_mean", &interference_settings::remove_mean)
+        .def_readwrite("background", &interference_settings::background)
+        .def_readwrite("neighbours", &interference_settings::neighbours);
 }
 
 template <typename Block, typename... Bases>
@@ -78,6 +91,10 @@ PYBIND11_MODULE(_native, m)
         .def("frames_dropped", &cir_separator::frames_dropped);
     bind_block<radar_processor>(m, "radar_processor")
         .def("frames_dropped", &radar_processor::frames_dropped);
+
+    py::class_<dsp::tracker>(m, "tracker")
+        .def(py::init<const waveform&>())
+        .def("update", &dsp::tracker::update);
 
     m.def(
         "owners",

@@ -8,6 +8,7 @@ import numpy as np
 from ..dsp import checks
 from ..dsp.arrays import Complex
 from ..dsp.echoes import EchoChannel, Target
+from ..dsp.links import Scatterer
 from ..dsp.uplink import Channel, Uplink
 from ..dsp.waveform import MAX_SUBCARRIERS, Waveform
 from .buffers import with_buffer
@@ -66,6 +67,8 @@ class radar_channel(AirBlock):
         targets: Each a Target, or a pair of range in m and velocity in m/s.
         snr_db: Of an echo at unit gain, on one subcarrier; infinity for no noise.
         seed: With the frame's number, it fixes the noise.
+        neighbours: One more input for each, and the paths by which it is heard: each a Scatterer,
+            or its delay in samples, Doppler in Hz and gain in dB.
     """
 
     def __init__(
@@ -75,10 +78,12 @@ class radar_channel(AirBlock):
         *,
         snr_db: float = 10.0,
         seed: int = 0,
+        neighbours: Sequence[Iterable[Scatterer | Sequence[float]]] = (),
     ) -> None:
-        super().__init__("radar_channel", waveform, 1)
+        super().__init__("radar_channel", waveform, 1 + len(neighbours))
+        paths = [list(map(Scatterer.of, each)) for each in neighbours]
         points = [each if isinstance(each, Target) else Target(*each) for each in targets]
-        self._echoes = EchoChannel(waveform, points, snr_db=snr_db, seed=seed)
+        self._echoes = EchoChannel(waveform, points, snr_db=snr_db, seed=seed, neighbours=paths)
 
     def process(self, frame: int, first: int, units: Items) -> Complex:
-        return self._echoes.receive(frame, units[0][0])
+        return self._echoes.receive(frame, *(sent[0] for sent in units))

@@ -40,7 +40,7 @@ def cir_separator(
         output: "cir": each symbol, `max_taps` of the impulse response from delay 0. "cfr": each
             symbol, the frequency response on the active subcarriers. "frame": that, averaged over
             each frame. "delay": each symbol, one vector for all UEs: the whole delay axis, which
-            `csi_estimator` takes.
+            `csi_estimator` takes. In it alone the cover codes are still on.
         max_taps: The length of a CIR. None takes the longest of the windows given.
         impl: "cpp" or "python".
     """
@@ -95,6 +95,8 @@ class _CirSeparator(FramedBlock):
 
     def process(self, frame: int, first: int, units: Items) -> Complex:
         ratio = self._separator.divide(units[0].reshape(-1, self._symbol_samples), first)
+        if self._output != "delay":
+            ratio = self._separator.uncover(ratio, first)
         if self._output == "cir":
             return self._separator.cir(ratio, self._width).reshape(-1, self._width)
         if self._output == "delay":

@@ -2,7 +2,7 @@
 """The PMT dictionaries that the blocks exchange."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, fields
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,14 @@ from ..dsp.allocation import Assignment
 from ..dsp.arrays import Real
 from ..dsp.checks import InputError
 from ..dsp.detection import Detection
+from ..dsp.radar_chain import RadarReport
 from ..dsp.status import Status
+from ..dsp.waveform import Waveform
 from .frame_clock import LAST_FRAME
 
 Fields = dict[str, Any]
+ASSIGNED = ("name", "shift", "taps", "slot")
+_MEASURED = ("range_m", "velocity_mps", "snr_db")
 
 
 def _dictionary(value: object) -> Fields:
@@ -64,7 +68,8 @@ def _column(values: Iterable[float]) -> Any:
 
 
 def assignment_message(frame: int, ues: Sequence[Assignment], refused: Sequence[str]) -> Any:
-    return pmt.to_pmt({"refused": list(refused), "ues": list(map(asdict, ues)), "frame": frame})
+    entries = [{key: getattr(each, key) for key in ASSIGNED} for each in ues]
+    return pmt.to_pmt({"refused": list(refused), "ues": entries, "frame": frame})
 
 
 def status_message(frame: int, names: Any, status: Status) -> Any:
@@ -87,23 +92,27 @@ def motion_message(frame: int, names: Any, scores: Real) -> Any:
     )
 
 
-def detection_message(
-    frame: int, time_s: float, ue: str, detections: Sequence[Detection] | None
-) -> Any:
-    """One frame's detections; None if its samples were not finite."""
-    head = {
-        "frame": pmt.from_long(frame),
-        "time_s": pmt.from_double(time_s),
-        "ue": pmt.intern(ue),
-        "valid": pmt.from_bool(detections is not None),
-    }
-    found = detections or ()
-    return _message(head | {k: _column(getattr(d, k) for d in found) for k in Detection._fields})
+def detection_message(waveform: Waveform, frame: int, ue: str, report: RadarReport) -> Any:
+    found = report.detections
+    return _message(
+        {
+            "frame": pmt.from_long(frame),
+            "time_s": pmt.from_double(frame * waveform.frame_duration_s),
+            "ue": pmt.intern(ue),
+            "valid": pmt.from_bool(report.valid),
+            "clipped": pmt.from_bool(report.clipped),
+            **{key: _column(getattr(each, key) for each in found) for key in _MEASURED},
+            "track": pmt.init_u32vector(len(found), [each.track for each in found]),
+            "range_cell_m": pmt.from_double(waveform.range_resolution_m),
+            "range_period_m": pmt.from_double(waveform.unambiguous_range_m),
+        }
+    )
 
 
-def read_detections(message: Any) -> tuple[int, list[Detection] | None]:
-    """The frame and the detections that `detection_message` was given."""
-    columns = [pmt.f64vector_elements(_field(message, key)) for key in Detection._fields]
-    detections = [Detection(*row) for row in zip(*columns, strict=True)]
-    valid = pmt.to_bool(_field(message, "valid"))
-    return pmt.to_long(_field(message, "frame")), detections if valid else None
+def read_detections(message: Any) -> tuple[int, RadarReport]:
+    """The frame and the report that `detection_message` was given."""
+    columns = [pmt.f64vector_elements(_field(message, key)) for key in _MEASURED]
+    tracks = pmt.u32vector_elements(_field(message, "track"))
+    detections = [Detection(*row) for row in zip(*columns, tracks, strict=True)]
+    flags = (pmt.to_bool(_field(message, key)) for key in ("valid", "clipped"))
+    return pmt.to_long(_field(message, "frame")), RadarReport(detections, *flags)

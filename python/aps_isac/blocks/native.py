@@ -2,10 +2,12 @@
 """The way from the Python descriptions to the C++ blocks."""
 
 import importlib
+from collections.abc import Sequence
 from typing import Any
 
 from ..dsp import checks
 from ..dsp.allocation import Assignment
+from ..dsp.arrays import Complex
 from ..dsp.radar import RadarSettings, band_taper, taper
 from ..dsp.thresholds import design_thresholds
 from ..dsp.waveform import Waveform
@@ -44,7 +46,7 @@ def waveform(source: Waveform) -> Any:
 
 
 def assignment(source: Assignment) -> Any:
-    return module.assignment(source.name, source.shift, source.taps, source.slot)
+    return module.assignment(source.name, source.shift, source.taps, source.slot, source.cover)
 
 
 def map_settings(source: Waveform, settings: RadarSettings) -> Any:
@@ -57,12 +59,29 @@ def map_settings(source: Waveform, settings: RadarSettings) -> Any:
     )
 
 
+def interference_settings(
+    settings: RadarSettings, neighbours: Sequence[int], background: Complex | None
+) -> Any:
+    return _filled(
+        module.interference_settings(),
+        remove_mean=settings.clutter == "mean",
+        neighbours=list(neighbours),
+        background=[] if background is None else background.tolist(),
+    )
+
+
 def detector_settings(source: Waveform, settings: RadarSettings) -> Any:
     design = design_thresholds(source, settings)
     return _filled(
         module.detector_settings(),
         factor=design.factor,
         training=design.training.tolist(),
+        rank=design.rank,
+        scale=design.scale,
+        shortlist=design.shortlist,
+        ridge=design.ridge,
+        notched=design.notched,
+        looks_twice=design.looks_twice,
         sidelobes=[bound.tolist() for bound in design.sidelobes],
         smear=[bound.tolist() for bound in design.smear],
     )

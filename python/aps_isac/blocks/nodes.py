@@ -59,7 +59,9 @@ class ue_radar(_Receiver):
     ) -> None:
         own = allocation_of(cell)[ue]
         if isinstance(cell, Scenario):
-            settings = asdict(cell.radar) | settings
+            background = cell.ues[cell.allocation.position(ue)].background
+            settings = asdict(cell.radar) | {"background": background} | settings
+        settings.setdefault("neighbours", cell)
         core = radar_processor(cell.waveform, own, impl=impl, **settings)
         super().__init__("ue_radar", [core], ["detections"])
         self.range_axis_m, self.velocity_axis_mps = core.range_axis_m, core.velocity_axis_mps

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..dsp.allocation import Assignment, check_assignment
+from ..dsp.covers import cover_codes
 from ..dsp.pilots import phase_ramp
 from ..dsp.waveform import Waveform
 from . import native
@@ -18,7 +19,8 @@ from .schedule import Schedule
 def phase_shift_mapper(waveform: Waveform, assignment: Assignment, *, impl: str = "cpp") -> Any:
     """Multiplies subcarrier k of each frequency vector by exp(-j 2 pi k shift / N).
 
-    The shift may be fractional. Messages on `assign` change it on a named frame, and silence a UE
+    It also puts the assignment's cover code, if any, on the symbols. The shift may be fractional.
+    Messages on `assign` change it on a named frame, and silence a UE
     that has no taps. Tags pass through.
 
     Args:
@@ -39,6 +41,7 @@ class _PhaseShiftMapper(PythonBlock):
         self._clock = FrameClock(waveform.symbols)
         self._schedule = Schedule(self, waveform, [assignment])
         self._ramp = phase_ramp(waveform, assignment)
+        self._cover = cover_codes(waveform.symbols, [assignment.cover]).T
 
     def step(self, inputs: Items, outputs: Items) -> int:
         clock, item = self._clock, 0
@@ -50,6 +53,8 @@ class _PhaseShiftMapper(PythonBlock):
                 self._ramp = phase_ramp(self._waveform, self._schedule.ues[0])
             part = slice(item, item + count)
             np.multiply(inputs[0][part], self._ramp, out=outputs[0][part])
+            if self._schedule.ues[0].cover:
+                outputs[0][part] *= self._cover[clock.position : clock.position + count]
             clock.advance(count)
             item += count
         self.consume_each(available)

@@ -1,6 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A UE's radar."""
 
+import os
+from collections.abc import Callable, Iterable
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,9 +13,10 @@ from gnuradio.gr.gateway import py_io_signature
 
 from ..dsp.allocation import Assignment, check_assignment
 from ..dsp.arrays import Real
-from ..dsp.detection import Detector
-from ..dsp.radar import RadarSettings, RangeVelocityMap
+from ..dsp.radar import RadarSettings
+from ..dsp.radar_chain import RadarChain
 from ..dsp.waveform import Waveform
+from ..io.background import read_background
 from . import native
 from .buffers import with_buffer
 from .framed_block import FramedBlock
@@ -32,6 +37,9 @@ def radar_processor(
     detector: str = RadarSettings.detector,
     pfa: float = RadarSettings.pfa,
     threshold_db: float = RadarSettings.threshold_db,
+    clutter: str = RadarSettings.clutter,
+    background: str | os.PathLike[str] | None = None,
+    neighbours: Iterable[Assignment] = (),
     impl: str = "cpp",
 ) -> Any:
     """A range-velocity map and detections, from the echoes of a UE's own pilot.
@@ -45,9 +53,13 @@ def radar_processor(
         window: "rectangular", "hann", "hamming", "blackman" or "blackman-harris", on both axes.
         range_padding: Bins in a range cell, by zero padding.
         velocity_padding: Bins in a velocity cell.
-        detector: "cfar" averages the cells around a peak; "threshold" uses the map's noise floor.
-        pfa: For "cfar", the probability that a cell of noise exceeds the threshold.
+        detector: "cfar" averages the cells around a peak, and "os-cfar" ranks them. "threshold"
+            uses the map's noise floor. "mdl" and "aic" choose the number of targets.
+        pfa: For the two CFARs, the false targets in each cell of the unpadded map.
         threshold_db: For "threshold", its height above the noise floor.
+        clutter: "mean" takes out whatever stands still, such as the transmitter's leakage.
+        background: A recording of the empty scene with this assignment, to take out instead.
+        neighbours: The UEs that may be heard. Those with another cover code are cancelled.
         impl: "cpp" or "python".
     """
     check_assignment(waveform, assignment)
@@ -58,43 +70,59 @@ def radar_processor(
         detector=detector,
         pfa=pfa,
         threshold_db=threshold_db,
+        clutter=clutter,
     )
+    covers = sorted({each.cover for each in neighbours} - {assignment.cover})
+    scene = read_background(Path(background), waveform, assignment) if background else None
     if native.is_chosen(impl):
         block = native.module.radar_processor(
             native.waveform(waveform),
             native.assignment(assignment),
             native.map_settings(waveform, settings),
             native.detector_settings(waveform, settings),
+            native.interference_settings(settings, covers, scene),
         )
     else:
-        block = _RadarProcessor(waveform, assignment, settings)
+        chain = partial(
+            RadarChain, waveform, settings=settings, neighbours=covers, background=scene
+        )
+        block = _RadarProcessor(waveform, assignment, chain, settings.map_shape(waveform)[1])
     block.range_axis_m = waveform.range_axis_m(settings.range_padding)
     block.velocity_axis_mps = waveform.velocity_axis_mps(settings.velocity_padding)
     return with_buffer(block)
 
 
 class _RadarProcessor(FramedBlock):
-    def __init__(self, waveform: Waveform, assignment: Assignment, settings: RadarSettings) -> None:
-        row = vector(np.float32, settings.map_shape(waveform)[1])
+    def __init__(
+        self,
+        waveform: Waveform,
+        assignment: Assignment,
+        make_chain: Callable[[Assignment], RadarChain],
+        columns: int,
+    ) -> None:
         super().__init__(
             "radar_processor",
             [np.complex64],
-            py_io_signature(0, 1, [row]),
+            py_io_signature(0, 1, [vector(np.float32, columns)]),
             unit_items=waveform.frame_samples,
         )
-        self._waveform = waveform
+        self._waveform, self._make_chain = waveform, make_chain
         self._schedule = Schedule(self, waveform, [assignment])
-        self._map = RangeVelocityMap(waveform, assignment, settings)
-        self._detector = Detector(waveform, settings)
+        self._chain = make_chain(assignment)
+        self._tracker = native.module.tracker(native.waveform(waveform))
         self.message_port_register_out(_DETECTIONS)
 
     def begin_frame(self, frame: int) -> None:
         if self._schedule.begin_frame(frame):
-            self._map.assign(self._schedule.ues[0])
+            self._chain = self._make_chain(self._schedule.ues[0])
 
     def process(self, frame: int, first: int, units: Items) -> Real:
-        power = self._map(units[0].reshape(self._waveform.symbols, -1))
-        found = self._detector(power) if np.isfinite(power.sum()) else None
-        time_s, name = frame * self._waveform.frame_duration_s, self._schedule.ues[0].name
-        self.message_port_pub(_DETECTIONS, detection_message(frame, time_s, name, found))
+        power, report = self._chain(units[0].reshape(self._waveform.symbols, -1))
+        found = report.detections
+        tracks = self._tracker.update(
+            frame, [each.range_m for each in found], [each.velocity_mps for each in found]
+        )
+        found[:] = [each._replace(track=n) for each, n in zip(found, tracks, strict=True)]
+        name = self._schedule.ues[0].name
+        self.message_port_pub(_DETECTIONS, detection_message(self._waveform, frame, name, report))
         return power

@@ -9,7 +9,7 @@ from typing import Any
 from ..dsp.allocation import Assignment, check_assignment
 from ..dsp.checks import InputError
 from ..dsp.waveform import Waveform
-from .messages import Fields, check_keys, read_ues
+from .messages import ASSIGNED, Fields, check_keys, read_ues
 from .python_block import PythonBlock
 
 MAX_WAITING = 1024
@@ -46,7 +46,7 @@ class Schedule:
             raise InputError("'frame' must be a whole number from 0")
         # Every block judges every entry, or some would obey a message that others ignore.
         for entry in entries:
-            check_keys(entry, ("name", "shift", "taps", "slot"))
+            check_keys(entry, ASSIGNED)
             check_assignment(self._waveform, Assignment(**entry))
             if len(self.ues) > 1 and entry["name"] not in self._positions:
                 self._warn(f"a message on 'assign' names {entry['name']!r}, which is no UE here")

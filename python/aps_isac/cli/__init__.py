@@ -8,6 +8,8 @@ import os
 import sys
 from collections.abc import Sequence
 
+from threadpoolctl import threadpool_limits
+
 from .._version import __version__
 from ..dsp.checks import InputError
 
@@ -48,7 +50,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         arguments = _parser(argv[:1]).parse_args(argv or ["--help"])
-        complete = arguments.run(arguments)
+        # The matrices are small, and idle BLAS threads spin on the cores that the blocks need.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        with threadpool_limits(1):
+            complete = arguments.run(arguments)
         sys.stdout.flush()
     except InputError as error:
         print(f"aps-isac: {error}", file=sys.stderr)

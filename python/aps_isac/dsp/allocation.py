@@ -9,6 +9,7 @@ from types import MappingProxyType
 
 from . import checks
 from .checks import InputError, SettingError
+from .covers import MAX_COVER
 from .waveform import MAX_SUBCARRIERS, SCHEMES, Waveform
 
 AUTO = "auto"
@@ -23,6 +24,7 @@ class Assignment:
         shift: Cyclic delay of its pilot in samples, where its window starts.
         taps: Length of its window in samples. With 0 it has none and is silent.
         slot: Its comb or block under "ci" and "cb".
+        cover: The number of its cover code, which never changes; 0 for none.
     """
 
     name: str
@@ -30,6 +32,7 @@ class Assignment:
     shift: float = 0
     taps: int = 1
     slot: int = 0
+    cover: int = 0
 
     def __post_init__(self) -> None:
         shift = checks.real("shift", self.shift, -MAX_SUBCARRIERS, MAX_SUBCARRIERS, "samples")
@@ -39,6 +42,7 @@ class Assignment:
             shift=int(shift) if shift.is_integer() else shift,
             taps=checks.whole("taps", self.taps, 0, MAX_SUBCARRIERS),
             slot=checks.whole("slot", self.slot, 0, MAX_SUBCARRIERS),
+            cover=checks.whole("cover", self.cover, 0, MAX_COVER),
         )
 
     def __str__(self) -> str:
@@ -67,6 +71,7 @@ class Allocation:
 
     waveform: Waveform
     guard: int
+    cover: bool
     requested: Mapping[str, int | str]
     refused: Mapping[str, str]
     assignments: tuple[Assignment, ...]
@@ -87,7 +92,10 @@ class Allocation:
         return ue in (self.requested if isinstance(ue, str) else self.assignments)
 
     def __reduce__(self) -> tuple[Callable[..., "Allocation"], tuple[object, ...]]:
-        return partial(allocate, guard=self.guard), (self.waveform, dict(self.requested))
+        return partial(allocate, guard=self.guard, cover=self.cover), (
+            self.waveform,
+            dict(self.requested),
+        )
 
     def position(self, ue: str | int) -> int:
         """A UE's place in the order, which is its row in the separator's output."""
@@ -133,7 +141,11 @@ def room(waveform: Waveform) -> tuple[int, str]:
 
 
 def allocate(
-    waveform: Waveform, taps: Mapping[str, int | str] | Iterable[int | str], *, guard: int = 0
+    waveform: Waveform,
+    taps: Mapping[str, int | str] | Iterable[int | str],
+    *,
+    guard: int = 0,
+    cover: bool = False,
 ) -> Allocation:
     """Admit UEs in order while they fit. Once one finds no room, those after it wait too.
 
@@ -144,6 +156,7 @@ def allocate(
             `allocator` block has measured the channel.
         guard: Empty samples after each window under "aps". The last window has them too,
             because the delay axis wraps round to the first.
+        cover: Give each UE its own phase on each symbol, so that radars can cancel each other.
     """
     guard = checks.whole("guard", guard, 0, waveform.subcarriers - 1)
     if not isinstance(taps, Mapping):
@@ -173,8 +186,15 @@ def allocate(
             used += need
             continue
         assignments.append(Assignment(name, taps=0, slot=position if reserved else 0))
+    if checks.flag("cover", cover):
+        assignments = [replace(each, cover=n) for n, each in enumerate(assignments, 1)]
     return Allocation(
-        waveform, guard, MappingProxyType(requested), MappingProxyType(refused), tuple(assignments)
+        waveform,
+        guard,
+        cover,
+        MappingProxyType(requested),
+        MappingProxyType(refused),
+        tuple(assignments),
     )
 
 

@@ -1,7 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""From a map to one detection a target. `lib/dsp/detector.cc` follows the same steps."""
+"""From a map to one peak a target. `lib/dsp/detector.cc` follows the same steps."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -12,21 +14,33 @@ from .thresholds import design_thresholds
 from .waveform import Waveform
 
 MAX_DETECTIONS = 1024
-# Below this share of the strongest cell lies single precision's round-off, which is not random.
+# Below this share of a frame's energy lies single precision's round-off, which is not random.
 _DYNAMIC_RANGE = 1e-12
-# The CFAR skips peaks that would pass only if their training cells lay 6 dB under the map's floor.
-_CFAR_SHORTLIST = 0.25
 _FLOOR_SAMPLES = 2048
 # Noise almost never reaches this multiple of its mean, so censoring leaves the false alarms alone.
 _LEAST_CENSORED = 15
+# The share of a subtracted target's sidelobes that an imperfect fit may leave.
+_MISFIT = 0.1
+_HIDING = 10  # times the threshold
 
 
 class Detection(NamedTuple):
-    """One target. `snr_db` is its peak over the map's noise floor."""
+    """One target. `snr_db` is its peak over the map's noise floor, and a `track` of 0 is none."""
 
     range_m: float
     velocity_mps: float
     snr_db: float
+    track: int = 0
+
+
+@dataclass
+class Peak:
+    row: int
+    column: int
+    power: float
+    floor: float
+    doppler: float  # turns a symbol
+    delay: float  # turns a tone
 
 
 def _mean_from_median(cells: Real) -> float:
@@ -34,19 +48,13 @@ def _mean_from_median(cells: Real) -> float:
     return float(np.partition(cells, cells.size // 2)[cells.size // 2]) / math.log(2)
 
 
-def _noise_floor(power: Real) -> float:
-    sample = power.ravel()[:: power.size // _FLOOR_SAMPLES | 1]
-    return max(_mean_from_median(sample), float(power.max()) * _DYNAMIC_RANGE)
-
-
-def _peaks(power: Real, least: float) -> Index:
+def _local_maxima(power: Real, least: float) -> Index:
     """[peak, 2]: the cells above `least` that no neighbour exceeds, strongest first."""
-    rows, columns = np.nonzero(power > least)
+    rows, columns = np.divmod(np.flatnonzero(power > least), power.shape[1])
     heights = power[rows, columns]
-    highest = np.ones(heights.size, bool)
-    for row in (rows - 1, rows, (rows + 1) % power.shape[0]):
-        for column in (columns - 1, columns, (columns + 1) % power.shape[1]):
-            highest &= heights >= power[row, column]
+    around = np.array([-1, 0, 1])[:, None]
+    block = power[((rows + around) % len(power))[:, None], (columns + around) % power.shape[1]]
+    highest = heights >= block.max(axis=(0, 1))
     order = np.argsort(-heights[highest], kind="stable")
     return np.asarray(np.stack([rows, columns], axis=1)[highest][order])
 
@@ -70,54 +78,74 @@ class Detector:
     """
 
     def __init__(self, waveform: Waveform, settings: RadarSettings) -> None:
-        self._thresholds = design_thresholds(waveform, settings)
+        self._design = design_thresholds(waveform, settings)
         self._range_span_m = waveform.unambiguous_range_m
         self._velocity_span_mps = 2 * waveform.max_velocity_mps
 
     def __call__(self, power: Real) -> list[Detection]:
-        """The targets in a finite map [velocity, range], strongest first."""
-        floor = _noise_floor(power)
-        return [
-            self._measure(power, row, column, floor) for row, column in self._cells(power, floor)
-        ]
+        """The targets in a finite map [velocity, range], placed by parabolas alone."""
+        return [self.detection(peak) for peak in self.peaks(power, float(power.max()))]
 
-    def _cells(self, power: Real, floor: float) -> list[tuple[int, int]]:
-        """The (row, column) of each target's peak."""
-        design = self._thresholds
-        is_cfar = len(design.training) > 0
-        peaks = _peaks(power, design.factor * floor * (_CFAR_SHORTLIST if is_cfar else 1))
-        amplitudes = np.sqrt(power[peaks[:, 0], peaks[:, 1]], dtype=float)
-        sidelobes = np.zeros(len(peaks))
-        least_noise = float(power.max()) * _DYNAMIC_RANGE
-        found: list[tuple[int, int]] = []
-        for index, peak in enumerate(peaks):
+    def detection(self, peak: Peak) -> Detection:
+        return Detection(
+            range_m=peak.delay * self._range_span_m,
+            velocity_mps=(peak.doppler - math.floor(peak.doppler + 0.5)) * self._velocity_span_mps,
+            snr_db=10 * math.log10(peak.power / peak.floor),
+        )
+
+    def may_hide_others(self, peaks: Sequence[Peak]) -> bool:
+        """Whether it is worth looking again with these taken out."""
+        design = self._design
+        is_strong = bool(peaks) and peaks[0].power > _HIDING * design.factor * peaks[0].floor
+        return design.looks_twice and is_strong
+
+    def peaks(self, power: Real, energy: float, known: Sequence[Peak] = ()) -> list[Peak]:
+        """Strongest first, from the map of a frame with this `energy`, less the targets `known`."""
+        design, least_noise = self._design, energy * _DYNAMIC_RANGE
+        sample = power.ravel()[:: power.size // _FLOOR_SAMPLES | 1]
+        floor = max(_mean_from_median(sample), least_noise)
+        cells = _local_maxima(power, design.factor * floor * design.shortlist)
+        amplitudes = np.sqrt(power[cells[:, 0], cells[:, 1]], dtype=float)
+        sidelobes, misfit = np.zeros(len(cells)), np.zeros(len(cells))
+        for peak in known:
+            misfit += _MISFIT * self._sidelobes(peak, cells)
+        found: list[Peak] = []
+        for index, (row, column) in enumerate(cells.tolist()):
             clearance = amplitudes[index] - sidelobes[index]
-            if clearance <= 0:
+            if clearance <= misfit[index]:
                 continue
-            noise = max(self._local_noise(power, peak) if is_cfar else floor, least_noise)
+            noise = max(self._noise(power, row, column, floor), least_noise)
             if clearance**2 <= design.factor * noise:
                 continue
-            found.append((int(peak[0]), int(peak[1])))
-            if len(found) == MAX_DETECTIONS:
+            doppler = (_vertex(power[:, column], row) - len(power) // 2) / len(power)
+            delay = _vertex(power[row], column) / power.shape[1]
+            found.append(Peak(row, column, float(power[row, column]), floor, doppler, delay))
+            if len(found) + len(known) >= MAX_DETECTIONS:
                 break
-            rows, columns = (peaks - peak).T
-            across = (
-                design.sidelobes[1][columns] + design.smear[0][peak[0]] * design.smear[1][columns]
-            )
-            sidelobes += amplitudes[index] * design.sidelobes[0][rows] * across
+            sidelobes += self._sidelobes(found[-1], cells)
         return found
 
-    def _local_noise(self, power: Real, peak: Index) -> float:
-        rows, columns = ((peak + self._thresholds.training) % power.shape).T
-        cells = power[rows, columns].astype(float)
-        most = max(_LEAST_CENSORED, self._thresholds.factor) * _mean_from_median(cells)
-        return float(cells[cells <= most].mean())
+    def _sidelobes(self, peak: Peak, cells: Index) -> Real:
+        """The most amplitude that a target can put in these cells."""
+        design = self._design
+        (down, across), columns = design.sidelobes, cells[:, 1] - peak.column
+        over_range = across[columns] + design.smear[0][peak.row] * design.smear[1][columns]
+        over_velocity = down[cells[:, 0] - peak.row]
+        if design.notched:  # taking out the mean leaves a still copy of each mover's sidelobe
+            still = len(down) // 2
+            over_velocity = over_velocity + down[still - peak.row] * down[cells[:, 0] - still]
+        return np.asarray(math.sqrt(peak.power) * over_velocity * over_range)
 
-    def _measure(self, power: Real, row: int, column: int, floor: float) -> Detection:
-        rows, columns = power.shape
-        turns = (_vertex(power[:, column], row) - rows // 2) / rows
-        return Detection(
-            range_m=_vertex(power[row], column) / columns * self._range_span_m,
-            velocity_mps=(turns - math.floor(turns + 0.5)) * self._velocity_span_mps,
-            snr_db=10 * math.log10(float(power[row, column]) / floor),
-        )
+    def _noise(self, power: Real, row: int, column: int, floor: float) -> float:
+        design, noise = self._design, floor
+        if len(design.training):
+            rows, columns = (np.add(design.training, (row, column)) % power.shape).T
+            cells = power[rows, columns].astype(float)
+            if design.rank:
+                noise = float(np.partition(cells, design.rank - 1)[design.rank - 1]) * design.scale
+            else:
+                most = max(_LEAST_CENSORED, design.factor) * _mean_from_median(cells)
+                noise = float(cells[cells <= most].mean())
+        # What a neighbour or phase noise leaves at one range fills all its velocities.
+        ridge = _mean_from_median(power[:, column]) if design.ridge else 0
+        return ridge if ridge > design.ridge * noise else noise

@@ -9,6 +9,7 @@ import numpy as np
 
 from . import checks, ofdm
 from .arrays import Complex
+from .links import Scatterer
 from .noise import MAX_SEED, Stream, add_noise, generator
 from .waveform import SPEED_OF_LIGHT, Waveform
 
@@ -45,47 +46,25 @@ class Target:
         return (ahead_m, self.velocity_mps) if ahead_m >= 0 else (-ahead_m, -self.velocity_mps)
 
 
-class EchoChannel:
-    """Returns a UE's frames from its targets.
+class DelayLine:
+    """What one UE has sent, at any delay.
 
-    A target's delay holds for one frame, and its Doppler turns the phase at every sample. A
-    fractional delay is exact: each symbol is a sum of tones, which is evaluated between the
-    samples. An echo later than the prefix therefore overlaps the next symbol, as it should.
+    A fractional delay is exact: each symbol is a sum of tones, which is evaluated between the
+    samples. A delay longer than the prefix therefore overlaps the next symbol, as it should.
     """
 
-    def __init__(
-        self, waveform: Waveform, targets: Sequence[Target], *, snr_db: float, seed: int
-    ) -> None:
-        checks.whole("the number of targets", len(targets), 0, MAX_TARGETS)
+    def __init__(self, waveform: Waveform) -> None:
         self._waveform = waveform
-        self._targets = tuple(targets)
-        self._snr_db = checks.snr("snr_db", snr_db)
-        self._seed = checks.whole("seed", seed, 0, MAX_SEED)
         self._sent: Complex = np.zeros((0, waveform.symbol_samples), np.complex64)
 
-    def receive(self, frame: int, samples: Complex) -> Complex:
-        """What the UE hears during a frame, given what it sends in it."""
-        waveform = self._waveform
-        self._sent = np.concatenate([self._sent, samples.reshape(waveform.symbols, -1)])
-        time_s = frame * waveform.frame_duration_s
-        elapsed_s = np.arange(waveform.frame_samples) / waveform.sample_rate
-        heard = np.zeros(waveform.frame_samples, complex)
-        furthest_m = 0.0
-        for target in self._targets:
-            range_m, velocity_mps = target.state(time_s)
-            furthest_m = max(furthest_m, range_m + abs(velocity_mps) * waveform.frame_duration_s)
-            cycles = 2 * (range_m - velocity_mps * elapsed_s) * waveform.carrier / SPEED_OF_LIGHT
-            gain = 10 ** (target.gain_db / 20) * np.exp(-2j * np.pi * (cycles % 1))
-            heard += gain * self._delayed(self._delay_samples(range_m))
-        in_flight = min(self._delay_samples(furthest_m), MAX_DELAY_SAMPLES)
-        self._sent = self._sent[-(int(in_flight // waveform.symbol_samples) + 1) :]
-        rng = generator(self._seed, Stream.RADAR_NOISE, frame)
-        return add_noise(heard, self._snr_db, rng)
+    def push(self, samples: Complex, longest: float) -> None:
+        """Add a frame, and forget what no delay up to `longest` can reach."""
+        kept = int(min(longest, MAX_DELAY_SAMPLES) // self._waveform.symbol_samples) + 1
+        self._sent = np.concatenate(
+            [self._sent[-kept:], samples.reshape(self._waveform.symbols, -1)]
+        )
 
-    def _delay_samples(self, range_m: float) -> float:
-        return 2 * range_m / SPEED_OF_LIGHT * self._waveform.sample_rate
-
-    def _delayed(self, delay: float) -> Complex:
+    def delayed(self, delay: float) -> Complex:
         """The signal of `delay` samples ago, during the newest frame. Before the first it is 0."""
         waveform = self._waveform
         whole = math.ceil(delay - 1e-9)  # round-off must not push a whole delay past the prefix
@@ -99,3 +78,56 @@ class EchoChannel:
         between = ofdm.advanced(waveform, symbols, whole - delay)
         delayed[start - stop :] = between.ravel()[skip : skip + stop - start]
         return delayed
+
+
+class EchoChannel:
+    """What a UE's radar hears: its own frames from its targets, its neighbours, and noise.
+
+    A delay holds for one frame, and a Doppler turns the phase at every sample.
+
+    Args:
+        neighbours: For each, the paths by which it is heard.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        targets: Sequence[Target],
+        *,
+        snr_db: float,
+        seed: int,
+        neighbours: Sequence[Sequence[Scatterer]] = (),
+    ) -> None:
+        checks.whole("the number of targets", len(targets), 0, MAX_TARGETS)
+        checks.whole("the number of neighbours' paths", sum(map(len, neighbours)), 0, MAX_TARGETS)
+        self._waveform = waveform
+        self._targets, self._neighbours = tuple(targets), neighbours
+        self._snr_db = checks.snr("snr_db", snr_db)
+        self._seed = checks.whole("seed", seed, 0, MAX_SEED)
+        self._lines = [DelayLine(waveform) for _ in range(1 + len(neighbours))]
+
+    def receive(self, frame: int, samples: Complex, *others: Complex) -> Complex:
+        """What the UE hears during a frame, given what it and each neighbour send in it."""
+        waveform = self._waveform
+        time_s = frame * waveform.frame_duration_s
+        elapsed_s = np.arange(waveform.frame_samples) / waveform.sample_rate
+        heard = np.zeros(waveform.frame_samples, complex)
+        paths = [[self._path(target, time_s) for target in self._targets]]
+        paths += [
+            [(p.delay_samples, p.doppler_hz, p.doppler_hz * time_s, p.gain_db) for p in each]
+            for each in self._neighbours
+        ]
+        for line, sent, own in zip(self._lines, (samples, *others), paths, strict=True):
+            line.push(sent, max((path[0] for path in own), default=0))
+            for delay, doppler_hz, cycles, gain_db in own:
+                turning = np.exp(2j * np.pi * (cycles % 1 + doppler_hz * elapsed_s))
+                heard += 10 ** (gain_db / 20) * turning * line.delayed(delay)
+        rng = generator(self._seed, Stream.RADAR_NOISE, frame)
+        return add_noise(heard, self._snr_db, rng)
+
+    def _path(self, target: Target, time_s: float) -> tuple[float, float, float, float]:
+        """Delay in samples, Doppler in Hz, phase in cycles and gain in dB."""
+        waveform = self._waveform
+        delay_s, rate = (2 * each / SPEED_OF_LIGHT for each in target.state(time_s))
+        carrier = waveform.carrier
+        return delay_s * waveform.sample_rate, rate * carrier, -delay_s * carrier, target.gain_db

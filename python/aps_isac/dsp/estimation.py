@@ -17,6 +17,7 @@ from .pilots import shared_pilot
 from .scoring import decibels
 from .separation import Separator
 from .status import Status, describe
+from .uncovering import Uncoverer
 from .waveform import Waveform
 
 ESTIMATORS = ("joint", "window")
@@ -78,19 +79,28 @@ class Estimator:
             )
             for slot, rows in slots.items()
         ]
+        self._uncoverer: Uncoverer | None = None
+        if self._waveform.shares_band and self._learners and any(ue.cover for ue in assignments):
+            self._uncoverer = Uncoverer(self._learners[0][1].band)
 
     def __call__(self, delay_axis: Complex) -> tuple[Complex, Status]:
         """[ue, active subcarrier] from a frame of the separator's delay axis, [symbol, delay]."""
         waveform = self._waveform
         status = Status.unknown(len(self._ues))
         status.shift[:], status.taps[:] = np.transpose([(ue.shift, ue.taps) for ue in self._ues])
+        if not np.isfinite(delay_axis.sum()):
+            return np.full((len(self._ues), waveform.active_count), UNKNOWN, np.complex64), status
+
+        covered, delay_axis = delay_axis, self._uncovered(delay_axis)
         half = waveform.symbols // 2
         parts = [delay_axis] + ([delay_axis[:half], delay_axis[-half:]] if half else [])
         ratio = scipy.fft.fft([part.mean(axis=0, dtype=complex) for part in parts])
-        if not np.isfinite(ratio).all():
-            return np.full((len(self._ues), waveform.active_count), UNKNOWN, np.complex64), status
-
-        cfr = self._separator.cfr(ratio[:1].astype(np.complex64))[0]
+        cut = (
+            scipy.fft.fft(self._uncoverer(covered, None).mean(axis=0))
+            if self._uncoverer
+            else ratio[0]
+        )
+        cfr = self._separator.cfr(cut[None].astype(np.complex64))[0]
         noise = self._noise(delay_axis)
         power, heard_above = np.zeros(len(cfr)), np.zeros(len(cfr))
         for rows, learner in self._learners:
@@ -98,7 +108,8 @@ class Estimator:
             model, gains = learner.observe(band.tones(ratio), noise)
             estimate = cfr[rows]
             if not model.on_grid:
-                estimate = np.where(np.isnan(estimate), UNKNOWN, band.responses(gains[0]))
+                mean = self._uncoverer.gains(covered, model) if self._uncoverer else gains[0]
+                estimate = np.where(np.isnan(estimate), UNKNOWN, band.responses(mean))
                 cfr[rows] = estimate if self._is_joint else cfr[rows]
             power[rows] = np.nanmean(estimate.real**2 + estimate.imag**2, axis=1)
             cells = status.taps[rows] * band.k.size / band.samples
@@ -122,6 +133,13 @@ class Estimator:
             getattr(status, name)[silent] = np.nan
         return cfr, status
 
+    def _uncovered(self, delay_axis: Complex) -> Complex:
+        if self._uncoverer:
+            return self._uncoverer(delay_axis, self._learners[0][1].model)
+        if any(ue.cover for ue in self._ues):
+            return self._separator.delay_axis(self._separator.uncover(scipy.fft.fft(delay_axis)))
+        return delay_axis
+
     def _noise(self, delay_axis: Complex) -> float | None:
         """Its power on a tone of the frame's mean. Second differences hardly see a slow channel."""
         symbols, size = delay_axis.shape
@@ -129,7 +147,10 @@ class Estimator:
         if not order:
             return None
         change = np.diff(delay_axis, order, axis=0)
-        energy = float(np.sum(change.real**2 + change.imag**2, dtype=float)) / len(change)
+        each = np.mean(change.real**2 + change.imag**2, axis=0, dtype=float)
+        energy = float(each.sum())
+        if self._uncoverer:  # what is left of a neighbour's cover looks like noise near its window
+            energy = min(energy, size * float(np.median(each)) / (1 - 0.6 / (len(change) + 1)))
         return energy * size / self._tones / (2, 6)[order - 1] / symbols
 
     def _frequency_offset(self, band: Band, gains: Complex, delay_axis: Complex) -> Real:

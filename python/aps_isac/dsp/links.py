@@ -22,7 +22,7 @@ _LINE_OF_SIGHT_DOPPLER = 0.7  # of the maximum, as in TR 38.901
 
 @dataclass(frozen=True)
 class Scatterer:
-    """One more path, from something that moves. Its gain is relative to the link's power."""
+    """One path. Its gain is relative to a link's power, or to the signal that a neighbour sends."""
 
     delay_samples: float
     doppler_hz: float
@@ -36,6 +36,15 @@ class Scatterer:
             doppler_hz=checks.real("doppler", self.doppler_hz, -1e9, 1e9, "Hz"),
             gain_db=checks.real("gain_db", self.gain_db, -200, 100, "dB"),
         )
+
+    @classmethod
+    def of(cls, path: "Scatterer | Sequence[float]") -> "Scatterer":
+        """Itself, or from its delay, its Doppler and perhaps its gain."""
+        if isinstance(path, Scatterer):
+            return path
+        if not isinstance(path, Sequence) or len(path) not in (2, 3):
+            raise SettingError("path", path, "give (delay in samples, Doppler in Hz, gain in dB)")
+        return cls(path[0], path[1], gain_db=path[2] if path[2:] else cls.gain_db)
 
 
 @dataclass(frozen=True)
@@ -81,10 +90,7 @@ class Link:
             frequency_offset_hz=checks.real(
                 "frequency_offset", self.frequency_offset_hz, -1e9, 1e9, "Hz"
             ),
-            scatterers=tuple(
-                each if isinstance(each, Scatterer) else Scatterer(*each)
-                for each in self.scatterers
-            ),
+            scatterers=tuple(map(Scatterer.of, self.scatterers)),
         )
         if self.doppler_hz is not None:
             checks.real("doppler", self.doppler_hz, 0, 1e9, "Hz")

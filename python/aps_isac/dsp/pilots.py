@@ -7,6 +7,7 @@ import numpy as np
 
 from .allocation import Assignment
 from .arrays import Complex
+from .covers import cover_codes
 from .sequences import gold_qpsk, zadoff_chu
 from .waveform import Waveform
 
@@ -50,4 +51,5 @@ def ue_weights(waveform: Waveform, assignment: Assignment) -> Complex:
 
 def ue_pilot(waveform: Waveform, assignment: Assignment) -> Complex:
     """[symbol, subcarrier]: one frame of what a UE sends."""
-    return shared_pilot(waveform) * ue_weights(waveform, assignment)
+    cover = cover_codes(waveform.symbols, [assignment.cover]).T
+    return shared_pilot(waveform) * ue_weights(waveform, assignment) * cover

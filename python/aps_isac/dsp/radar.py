@@ -6,14 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from . import checks, ofdm
+from . import checks
 from .allocation import Assignment
 from .arrays import Complex, Real
 from .checks import SettingError
-from .pilots import ue_pilot
+from .tones import Tones
 from .waveform import Waveform
 
-DETECTORS = ("cfar", "threshold")
+DETECTORS = ("cfar", "os-cfar", "threshold", "mdl", "aic")
+CLUTTERS = ("none", "mean")
 # SciPy's name for each window, and the half-width of its main lobe in resolution cells.
 WINDOWS = {
     "rectangular": ("boxcar", 1),
@@ -36,6 +37,7 @@ class RadarSettings:
     detector: str = "cfar"
     pfa: float = 1e-8
     threshold_db: float = 15.0
+    clutter: str = "none"
 
     def __post_init__(self) -> None:
         checks.settle(
@@ -48,12 +50,15 @@ class RadarSettings:
             detector=checks.choice("detector", self.detector, DETECTORS),
             pfa=checks.real("pfa", self.pfa, 1e-30, 0.5),
             threshold_db=checks.real("threshold_db", self.threshold_db, 0, 120, "dB"),
+            clutter=checks.choice("clutter", self.clutter, CLUTTERS),
         )
 
     def map_shape(self, waveform: Waveform) -> tuple[int, int]:
         """(velocity bins, range bins)"""
         rows = waveform.velocity_axis_mps(self.velocity_padding).size
         columns = waveform.range_axis_m(self.range_padding).size
+        if self.clutter == "mean" and waveform.symbols < 2:
+            raise SettingError("clutter", self.clutter, "it needs two symbols a frame or more")
         if rows * columns > MAX_MAP_CELLS:
             key = "range_padding" if self.range_padding > 1 else "velocity_padding"
             remedy = f"the map would have {rows * columns} cells; the limit is {MAX_MAP_CELLS}"
@@ -91,27 +96,18 @@ class RangeVelocityMap:
     """Turns a frame of echoes into power over velocity and range."""
 
     def __init__(self, waveform: Waveform, assignment: Assignment, settings: RadarSettings) -> None:
-        self._waveform = waveform
-        self._shape = settings.map_shape(waveform)
-        self._taper = np.outer(
-            taper(settings.window, waveform.symbols), band_taper(waveform, settings.window)
-        ).astype(np.float32)
-        self.assign(assignment)
+        window, self.shape = settings.window, settings.map_shape(waveform)
+        self.tones = Tones(waveform, assignment)
+        weights = taper(window, waveform.symbols), slot_taper(waveform, window, assignment.slot)
+        self._taper = np.outer(*weights).astype(np.float32)
 
-    def assign(self, assignment: Assignment) -> None:
-        """Expect echoes of this assignment's pilot from now on."""
-        waveform = self._waveform
-        positions = waveform.positions(assignment.slot)
-        k = waveform.slot_k(assignment.slot)[0] + waveform.stride * np.arange(positions[-1] + 1)
-        self._bins = k % waveform.subcarriers
-        reference = ue_pilot(waveform, assignment).conj() * (self._taper / waveform.amplitude)
-        self._reference = ofdm.fft_order(reference).take(self._bins, axis=-1)
+    def power(self, ratio: Complex) -> Real:
+        """[velocity, range] from the echo matrix."""
+        rows, columns = self.shape
+        profiles = scipy.fft.ifft(ratio * self._taper, columns, norm="forward", overwrite_x=True)
+        cells = scipy.fft.fft(profiles, rows, axis=0, overwrite_x=True)
+        return np.asarray(np.fft.fftshift(cells.real**2 + cells.imag**2, axes=0))
 
     def __call__(self, symbols: Complex) -> Real:
         """[velocity, range] from one frame's samples [symbol, N + cp]."""
-        rows, columns = self._shape
-        ratio = ofdm.demodulate(self._waveform, symbols).take(self._bins, axis=-1)
-        ratio *= self._reference
-        profiles = scipy.fft.ifft(ratio, columns, norm="forward", overwrite_x=True)
-        cells = scipy.fft.fft(profiles, rows, axis=0, overwrite_x=True)
-        return np.asarray(np.fft.fftshift(cells.real**2 + cells.imag**2, axes=0))
+        return self.power(self.tones.divide(symbols))

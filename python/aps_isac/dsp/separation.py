@@ -9,6 +9,7 @@ import scipy.fft
 from . import ofdm
 from .allocation import Assignment, conflicts
 from .arrays import UNKNOWN, Complex
+from .covers import cover_codes
 from .pilots import shared_pilot
 from .waveform import Waveform
 
@@ -42,6 +43,13 @@ class Separator:
             self._owned = np.zeros((len(assignments), waveform.subcarriers), bool)  # [ue, bin]
             for owned, each in zip(self._owned, assignments, strict=True):
                 owned[waveform.slot_k(each.slot)] = True
+        self._undo: Complex | None = None  # [symbol, delay], or for combs and blocks [symbol, bin]
+        if any(each.cover for each in assignments):
+            codes = cover_codes(waveform.symbols, [each.cover for each in assignments])
+            self._undo = np.ones((waveform.symbols, waveform.subcarriers), np.complex64)
+            for u in np.flatnonzero(taps):
+                own = self._samples[u, : taps[u]] if waveform.shares_band else self._owned[u]
+                self._undo[:, own] = codes[u, :, None].conj()
         return found
 
     def divide(self, symbols: Complex, first: int = 0) -> Complex:
@@ -49,6 +57,15 @@ class Separator:
         ratio = ofdm.demodulate(self._waveform, symbols)
         ratio *= self._reference[first : first + len(symbols)]
         return ratio
+
+    def uncover(self, ratio: Complex, first: int = 0) -> Complex:
+        """Y / X from symbol `first` on, with each UE's cover taken off its own window or slot."""
+        if self._undo is None:
+            return ratio
+        undo = self._undo[first : first + len(ratio)]
+        if self._waveform.shares_band:
+            return np.asarray(scipy.fft.fft(self.delay_axis(ratio) * undo))
+        return ratio * undo
 
     def delay_axis(self, ratio: Complex) -> Complex:
         """[symbol, delay]: the one IFFT in which all UEs of a shared band lie side by side."""

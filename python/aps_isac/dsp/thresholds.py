@@ -8,8 +8,9 @@ from functools import lru_cache
 import numpy as np
 import scipy.fft
 
-from .arrays import Index, Real
+from .arrays import Complex, Index, Real
 from .checks import SettingError
+from .false_alarms import averaging_factor, bin_probability, ordered_factor
 from .radar import WINDOWS, RadarSettings, slot_taper, taper
 from .sequences import zadoff_chu_period
 from .waveform import Waveform
@@ -21,6 +22,8 @@ _ENOUGH_TRAINING_CELLS = 200
 _SIDELOBE_MARGIN = 1.25
 _SMEAR_MARGIN = 4  # far from the target, the ghosts of tones on both sides add up
 _SUBDIVISIONS = 8
+_ORDERED_SHARE = 0.75
+_RIDGE_SYMBOLS = 16
 _ALWAYS_TRAINABLE = 16  # resolution cells on one axis; more than the widest window's guard cells
 
 
@@ -30,6 +33,14 @@ class Thresholds:
 
     factor: float  # a target's power exceeds the noise estimate by this
     training: Index  # [cell, 2] offsets of the CFAR's training cells; none for a fixed threshold
+    rank: int  # from 1, of the training cell that estimates the noise; 0 for their mean
+    scale: float  # from that cell to the noise's mean
+    shortlist: (
+        float  # peaks are skipped that would pass only with noise under this share of the floor
+    )
+    ridge: float  # a range whose median exceeds the noise by this has that for its noise; 0 never
+    notched: bool  # the mean has been taken out
+    looks_twice: bool  # the lobes are so high or wide that targets are also sought under them
     sidelobes: tuple[Real, Real]  # [cyclic distance] bound on amplitude relative to the peak
     smear: tuple[Real, Real]  # [target's row] times [range distance] adds to its range sidelobes
 
@@ -55,9 +66,11 @@ class _Axis:
         reach = min(self.guard(window) // step + arm, (self.bins - 1) // 2 // step)
         return np.arange(-reach, reach + 1) * step
 
-    def correlation(self, offsets: Index) -> Real:
+    def correlation(self, offsets: Index) -> Complex:
         """[cell, cell]: the correlation of the noise's complex amplitudes."""
-        return np.asarray(scipy.fft.fft(self.weights**2, self.bins)[offsets[:, None] - offsets])
+        return np.asarray(
+            scipy.fft.fft(self.weights**2, self.bins)[(offsets[:, None] - offsets) % self.bins]
+        )
 
     def sidelobes(self) -> Real:
         """The most that a target can put in each bin, wherever in its own bin it lies."""
@@ -76,23 +89,6 @@ def _training_cells(velocity: _Axis, distance: _Axis, window: str) -> Index:
         if len(cells) >= _ENOUGH_TRAINING_CELLS:
             break
     return np.asarray(cells)
-
-
-def _cfar_factor(velocity: _Axis, distance: _Axis, cells: Index, pfa: float) -> float:
-    """The factor on the training cells' mean that noise exceeds with probability `pfa`.
-
-    A window correlates the cells. With the eigenvalues e of their n by n correlation matrix,
-    pfa = product of 1 / (1 + factor e / n), which for independent cells is the textbook formula.
-    """
-    correlation = velocity.correlation(cells[:, 0]) * distance.correlation(cells[:, 1])
-    shares = np.maximum(np.linalg.eigvalsh(correlation), 0) / len(cells)
-    factor = -math.log(pfa)
-    for _ in range(200):  # Newton's method, which approaches this concave function from below
-        shortfall = -math.log(pfa) - np.log1p(factor * shares).sum()
-        if shortfall < 1e-9:
-            break
-        factor += shortfall / (shares / (1 + factor * shares)).sum()
-    return float(factor)
 
 
 def _smear(waveform: Waveform, rows: int, distance: _Axis) -> tuple[Real, Real]:
@@ -131,17 +127,55 @@ def design_thresholds(waveform: Waveform, settings: RadarSettings) -> Thresholds
     distances = [_Axis(slot_taper(waveform, window, slot), columns) for slot in distinct.values()]
     coarsest = max(distances, key=lambda axis: axis.cell)
 
-    if settings.detector == "cfar":
+    cells, rank, scale = np.zeros((0, 2), int), 0, 1.0
+    if settings.detector in ("cfar", "os-cfar"):
         cells = _training_cells(velocity, coarsest, window)
         if not len(cells):
             remedy = f"a map of {rows} by {columns} bins has no training cells; use 'threshold'"
             raise SettingError("detector", settings.detector, remedy)
-        factor = max(_cfar_factor(velocity, axis, cells, settings.pfa) for axis in distances)
+        if settings.detector == "os-cfar":
+            rank = math.ceil(_ORDERED_SHARE * len(cells))
+            scale = -1 / math.log(1 - rank / (len(cells) + 1))
+        factor = max(_cfar_factor(velocity, axis, cells, rank, settings) for axis in distances)
+        factor /= scale
+    elif settings.detector == "threshold":
+        factor = 10 ** (settings.threshold_db / 10)
     else:
-        cells, factor = np.zeros((0, 2), int), 10 ** (settings.threshold_db / 10)
+        factor = _penalty(settings.detector, waveform.symbols * coarsest.weights.size)
     return Thresholds(
         factor=factor,
         training=cells,
+        rank=rank,
+        scale=scale,
+        shortlist=max(0.1, 1 - 8 / math.sqrt(len(cells))) if len(cells) else 1.0,
+        ridge=1 + 10 / math.sqrt(waveform.symbols) if waveform.symbols >= _RIDGE_SYMBOLS else 0.0,
         sidelobes=(velocity.sidelobes(), np.max([axis.sidelobes() for axis in distances], axis=0)),
         smear=_smear(waveform, rows, coarsest),
+        notched=settings.clutter == "mean",
+        looks_twice=window not in ("hann", "hamming")
+        or waveform.pilot != "gold"
+        or waveform.active_count < waveform.subcarriers,
     )
+
+
+def _cfar_factor(
+    velocity: _Axis, distance: _Axis, cells: Index, rank: int, settings: RadarSettings
+) -> float:
+    axes = [
+        axis.correlation(np.arange(3)) for axis in (velocity, distance) if axis.weights.size > 1
+    ]
+    bins_a_cell = settings.range_padding * settings.velocity_padding
+    pfa = bin_probability(settings.pfa, bins_a_cell, axes)
+    correlation = velocity.correlation(cells[:, 0]) * distance.correlation(cells[:, 1])
+    return ordered_factor(correlation, rank, pfa) if rank else averaging_factor(correlation, pfa)
+
+
+def _penalty(criterion: str, values: int) -> float:
+    """What an information criterion charges for one more target, among so many complex values.
+
+    A target raises the log-likelihood by its peak over the noise, so the criterion is least when
+    just the peaks above this are counted. MDL charges half the logarithm of each parameter's
+    information: n for the gain's two parts, and n^4 for range and velocity together. AIC charges 1
+    for each of the four, and here also ln n for the search, without which it would count noise.
+    """
+    return 3 * math.log(values) if criterion == "mdl" else 4 + math.log(values)

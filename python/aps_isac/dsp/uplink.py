@@ -12,6 +12,7 @@ from . import checks, ofdm
 from .allocation import Assignment
 from .arrays import Complex, Real
 from .checks import SettingError
+from .covers import cover_codes
 from .links import Link, Timeline, link_at, symbol_times
 from .noise import MAX_SEED, Stream, add_noise, complex_normal, generator
 from .pilots import shared_pilot, ue_pilot, ue_weights
@@ -156,6 +157,8 @@ class Crowd:
         self._uplink = uplink
         waveform = uplink.waveform
         self._plain = [ue for ue in members if uplink.is_plain(ue)]
+        covers = [members[ue].cover for ue in self._plain]
+        self._codes = cover_codes(waveform.symbols if any(covers) else 1, covers)
         self._others = {ue: members[ue] for ue in sorted(set(members) - set(self._plain))}
         self._columns = waveform.active_k + waveform.subcarriers // 2
         weights = [ue_weights(waveform, members[ue])[self._columns] for ue in self._plain]
@@ -164,9 +167,10 @@ class Crowd:
     def heard(self, frame: int) -> Complex:
         """The crowd's samples at the base station in a frame, without noise."""
         uplink, waveform = self._uplink, self._uplink.waveform
-        total = np.zeros(waveform.subcarriers, np.complex64)
+        total = np.zeros((self._codes.shape[1], waveform.subcarriers), np.complex64)
         responses = uplink.responses(frame, set(self._plain))[self._plain]
-        total[self._columns] = (responses * self._weights).sum(axis=0, dtype=complex)
+        each = responses * self._weights
+        total[:, self._columns] = np.einsum("us,uk->sk", self._codes, each, dtype=complex)
         heard = ofdm.modulate(waveform, shared_pilot(waveform) * total).ravel()
         for ue, assignment in self._others.items():
             heard += uplink.through(

@@ -30,6 +30,7 @@ class Frame:
     maps: dict[str, Real] = field(default_factory=dict)  # [velocity, range]
     detections: dict[str, list[Detection]] = field(default_factory=dict)
     finite: bool = True
+    clipped: bool = False
 
 
 class Collector:
@@ -110,6 +111,7 @@ class Collector:
             elif kind == "map":
                 frame.maps[ue] = value
             else:
-                frame.detections[ue] = value or []
-                frame.finite &= value is not None
+                frame.detections[ue] = value.detections
+                frame.finite &= value.valid
+                frame.clipped |= value.clipped
         return frame

@@ -32,7 +32,7 @@ class Experiment:
         self.frames_expected = frames_expected
         self.last: Frame | None = None
         self.watch = Watch(cell)
-        self._frames = self._not_finite = self._detections = 0
+        self._frames = self._not_finite = self._clipped = self._detections = 0
 
     def true_cfr(self, frame: int) -> Complex | None:
         """[ue, active subcarrier], where it is known."""
@@ -47,6 +47,11 @@ class Experiment:
         warnings = list(self.plan["warnings"])
         if self._not_finite:
             warnings.append(f"{self._not_finite} frames held NaN or infinite samples")
+        if self._clipped:
+            warnings.append(
+                f"{self._clipped} frames were clipped, which makes false targets; "
+                "lower the receiver's gain"
+            )
         warnings += self.watch.warnings()
         return (
             self.plan
@@ -55,6 +60,8 @@ class Experiment:
                 "complete": self._frames + dropped >= self.frames_expected,
                 "frames": self._frames,
                 "frames_dropped": dropped,
+                "frames_not_finite": self._not_finite,
+                "frames_clipped": self._clipped,
                 "detections": self._detections,
                 "warnings": warnings,
             }
@@ -75,6 +82,7 @@ class Experiment:
             self.score(frame)
             self._frames += 1
             self._not_finite += not frame.finite
+            self._clipped += frame.clipped
             self._detections += sum(map(len, frame.detections.values()))
             self.last = frame if frame.finite else self.last
 

@@ -2,7 +2,7 @@
 """A whole cell in one flowgraph: UEs, channels, base station and radars."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -33,18 +33,18 @@ _USUAL_BYTES, _MOST_BYTES = 2**28, 2**32
 
 
 def _wired(cell: Scenario) -> list[int]:
-    """The UEs that get a transmitter of their own: those with a radar, then others in order."""
+    """The UEs that get a transmitter of their own: those that a radar hears, then the others."""
     symbol_bytes = 8 * cell.waveform.subcarriers
     each_bytes = 3 * (buffer_items(symbol_bytes) * symbol_bytes + 8 * cell.waveform.frame_samples)
     usual, most = (min(MAX_TRANSMITTERS, n // each_bytes) for n in (_USUAL_BYTES, _MOST_BYTES))
-    radars = sum(ue.radar for ue in cell.ues)
-    if radars > most:
+    needed = {name for ue in cell.ues if ue.radar for name in (ue.name, *ue.neighbours)}
+    if len(needed) > most:
         raise InputError(
-            f"ue: {radars} have a radar, and a simulation with frames of this size holds {most}; "
-            "set radar = false for the others"
+            f"ue: {len(needed)} have a radar or are heard by one, and a simulation with frames of "
+            f"this size holds {most}; set radar = false for the others"
         )
-    radars_first = sorted(range(len(cell.ues)), key=lambda u: not cell.ues[u].radar)
-    return sorted(radars_first[: max(1, radars, usual)])
+    needed_first = sorted(range(len(cell.ues)), key=lambda u: cell.ues[u].name not in needed)
+    return sorted(needed_first[: max(1, len(needed), usual)])
 
 
 class _Uplink(AirBlock):
@@ -90,11 +90,11 @@ class Loopback(Experiment):
             self.top.connect(air, self._pace)
             self.top.msg_connect(receiver, "status", self._pace, "status")
         self._obey(air, receiver)
+        transmitters = {cell.ues[u].name: self._transmitter(u, impl) for u in wired}
         for port, position in enumerate(wired):
-            transmitter = self._transmitter(position, impl)
-            self.top.connect(transmitter, (air, port))
+            self.top.connect(transmitters[cell.ues[position].name], (air, port))
             if cell.ues[position].radar:
-                self._add_radar(transmitter, position)
+                self._add_radar(transmitters, position)
 
     def _obey(self, *blocks: Any) -> None:
         for block in blocks if self._pace else ():
@@ -117,11 +117,18 @@ class Loopback(Experiment):
         self._obey(mapper)
         return modulator
 
-    def _add_radar(self, transmitter: Any, position: int) -> None:
+    def _add_radar(self, transmitters: Mapping[str, Any], position: int) -> None:
         cell, ue = self.cell, self.cell.ues[position]
         seed = (cell.seed + (position << 40)) % MAX_SEED  # each radar has noise of its own
-        echoes = radar_channel(cell.waveform, ue.targets, snr_db=cell.radar_snr_db, seed=seed)
-        self.top.connect(transmitter, echoes)
+        echoes = radar_channel(
+            cell.waveform,
+            ue.targets,
+            snr_db=cell.radar_snr_db,
+            seed=seed,
+            neighbours=list(ue.neighbours.values()),
+        )
+        for port, name in enumerate((ue.name, *ue.neighbours)):
+            self.top.connect(transmitters[name], (echoes, port))
         self._obey(self.collector.add_radar(echoes, ue.name))
         self._radar_scores[ue.name] = RadarScore(cell.waveform, ue.targets)
 

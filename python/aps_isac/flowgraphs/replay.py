@@ -7,6 +7,7 @@ from ..blocks.endpoints import SampleSource
 from ..dsp.checks import InputError
 from ..io.recording import open_recording
 from ..io.scenario import Scenario
+from ..io.summary import ambiguities
 from .experiment import Experiment
 
 
@@ -40,3 +41,4 @@ class Replay(Experiment):
             self.collector.add_base_station(source)
         else:
             self.collector.add_radar(source, ue)
+            self.plan["warnings"] += set(ambiguities(cell.waveform)) - set(self.plan["warnings"])

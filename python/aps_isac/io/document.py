@@ -67,9 +67,18 @@ KEYS: dict[str, dict[str, str | None]] = {
         "threshold_db": "dB",
         "clutter": None,
     },
-    "ue": {"name": None, "taps": "", "radar": None, "join": "", "leave": "", "clock_ppm": ""}
+    "ue": {
+        "name": None,
+        "taps": "",
+        "radar": None,
+        "join": "",
+        "leave": "",
+        "clock_ppm": "",
+        "background": None,
+    }
     | _LINK
-    | dict.fromkeys(["target", "scatterer", "change"]),
+    | dict.fromkeys(["target", "neighbour", "scatterer", "change"]),
+    "ue.neighbour": {"name": None, "delay": "", "doppler": "Hz", "gain_db": "dB"},
     "ue.scatterer": {"delay": "", "doppler": "Hz", "gain_db": "dB"},
     "ue.change": {"frame": ""} | _LINK,
     "ue.target": {"range": "m", "velocity": "m/s", "gain_db": "dB"},

@@ -40,9 +40,9 @@ class ResultFolder:
     def add_detections(self, frame: int, detections: Mapping[str, Sequence[Detection]]) -> None:
         time_s = f"{frame * self._frame_duration_s:.9f}"
         for ue, found in detections.items():
-            for range_m, velocity_mps, snr_db in sorted(found):
+            for range_m, velocity_mps, snr_db, track in sorted(found):
                 numbers = f"{range_m:.4f}", f"{velocity_mps:.4f}", f"{snr_db:.2f}"
-                self._rows.writerow((frame, time_s, spreadsheet_text(ue), *numbers, ""))
+                self._rows.writerow((frame, time_s, spreadsheet_text(ue), *numbers, track))
         if time.monotonic() > self._flush_at:
             self._flush()
 

@@ -107,8 +107,7 @@ class Scenario:
             for kind in ("waveform", "allocation", "bs", "radar", "virtual")
         )
         guard = sharing.pop("guard", 0)
-        if checks.flag("allocation.cover", sharing.pop("cover", False)):
-            raise SettingError("allocation.cover", True, "this version has no cover codes")
+        cover = sharing.pop("cover", False)
         waveform = _waveform(signal | sharing)
         ues = read_ues(top.get("ue", []), waveform, Path(folder), listens="radar" in top)
         with inside("bs"):
@@ -124,7 +123,6 @@ class Scenario:
             ) from None
         with inside("radar"):
             radar_snr_db = checks.snr("snr_db", radar.pop("snr_db", 10.0))
-            checks.choice("clutter", radar.pop("clutter", "none"), ["none"])
             settings = RadarSettings(**radar)
             settings.map_shape(waveform)
             if any(ue.radar for ue in ues):
@@ -132,7 +130,7 @@ class Scenario:
         return cls(
             seed=checks.whole("seed", top.get("seed", 0), 0, MAX_SEED),
             frames=checks.whole("frames", top.get("frames", 20), 1, MAX_FRAMES),
-            allocation=_allocation(waveform, ues, guard),
+            allocation=_allocation(waveform, ues, guard, cover),
             ues=ues,
             bs_snr_db=checks.snr("bs.snr_db", bs.get("snr_db", 20.0)),
             estimator=checks.choice("bs.estimator", bs.get("estimator", "joint"), ESTIMATORS),
@@ -150,8 +148,9 @@ class Scenario:
         fields = asdict(waveform) | {
             "active": waveform.active_count,
             "guard": self.allocation.guard,
+            "cover": self.allocation.cover,
         }
-        fields |= {"cover": False} | ({} if waveform.shares_band else {"ratio": 1 / waveform.slots})
+        fields |= {} if waveform.shares_band else {"ratio": 1 / waveform.slots}
         signal, sharing = (
             {key: fields[key] for key in KEYS[kind] if fields[key] is not None}
             for kind in ("waveform", "allocation")
@@ -168,11 +167,7 @@ class Scenario:
                 "spill_db": self.spill_db,
                 "sensing_frames": self.sensing_frames,
             },
-            "radar": {
-                "snr_db": _finite(self.radar_snr_db),
-                **asdict(self.radar),
-                "clutter": "none",
-            },
+            "radar": {"snr_db": _finite(self.radar_snr_db), **asdict(self.radar)},
             "ue": [ue.table() for ue in self.ues],
             "virtual": {
                 "loop_delay": self.loop_delay,
@@ -204,10 +199,12 @@ def _waveform(fields: Table) -> Waveform:
         raise error.within("waveform" if error.key in KEYS["waveform"] else "allocation") from None
 
 
-def _allocation(waveform: Waveform, ues: Sequence[Ue], guard: Any) -> Allocation:
+def _allocation(waveform: Waveform, ues: Sequence[Ue], guard: Any, cover: Any) -> Allocation:
     """UEs may wait only for room that can come free."""
     with inside("allocation"):
-        start = allocate(waveform, {ue.name: 0 if ue.join else ue.taps for ue in ues}, guard=guard)
+        start = allocate(
+            waveform, {ue.name: 0 if ue.join else ue.taps for ue in ues}, guard=guard, cover=cover
+        )
     lasting = [ue for ue in ues if ue.taps != AUTO and not ue.join and ue.leave is None]
     needed = {ue.name: ue.taps for ue in (lasting if waveform.shares_band else ues)}
     allocation = allocate(waveform, needed, guard=guard)

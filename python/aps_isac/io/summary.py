@@ -1,19 +1,24 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What `summary.json` says before any signal is processed: the plan, and its warnings."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
 from .._version import __version__
 from ..dsp.allocation import AUTO, fits_by_scheme
+from ..dsp.covers import cover_prime
 from ..dsp.echoes import Target
+from ..dsp.waveform import Waveform
 from .scenario import Scenario
 from .ues import Ue
 
 FORMAT = 1
 SUMMARY, REPORT = "summary.json", "report.html"
 Summary = dict[str, Any]
+_MOST_GHOSTS = 256
+_LEAST_COVERED_SYMBOLS = 16
 _LIMITS = (
     "spacing_hz",
     "frame_duration_s",
@@ -34,8 +39,66 @@ def plan_summary(cell: Scenario, command: str) -> Summary:
         "ues": [asdict(each) for each in cell.allocation],
         "fits": fits_by_scheme(cell.allocation, {ue.name: ue.taps for ue in cell.ues}),
         "limits": {key: getattr(cell.waveform, key) for key in _LIMITS},
+        "ghosts": list(itertools.islice(_ghosts(cell), _MOST_GHOSTS)),
         "warnings": list(_warnings(cell)),
     }
+
+
+def _ghosts(cell: Scenario) -> Iterator[dict[str, Any]]:
+    """Where each radar sees each other UE's pilot: by its stated paths, or else with no delay."""
+    waveform = cell.waveform
+    if cell.allocation.cover or not waveform.shares_band:
+        return
+    metres_a_sample = waveform.unambiguous_range_m / waveform.subcarriers
+    for ue in [ue for ue in cell.ues if ue.radar] or cell.ues:
+        own = cell[ue.name]
+        for other in cell.allocation.admitted if own.taps else ():
+            delays = [path.delay_samples for path in ue.neighbours.get(other.name, [])]
+            for delay in (delays or [0]) if other != own else ():
+                samples = (other.shift - own.shift + delay) % waveform.subcarriers
+                yield {"ue": ue.name, "neighbour": other.name, "range_m": samples * metres_a_sample}
+
+
+def ambiguities(waveform: Waveform) -> Iterator[str]:
+    """What a radar on a comb or a block cannot tell."""
+    period = waveform.unambiguous_range_m
+    if waveform.slots > 1 and waveform.scheme == "ci":
+        yield (
+            f"under 'ci' ranges are ambiguous: a target shown at R may be at R + {period:.1f} m, "
+            f"R + {2 * period:.1f} m and so on"
+        )
+    if waveform.slots > 1 and waveform.scheme == "cb":
+        cell = waveform.range_resolution_m
+        yield (
+            f"under 'cb' ranges are ambiguous within the resolution of {cell:.1f} m: targets that "
+            f"close show as one, where the whole band resolves {cell / waveform.slots:.1f} m"
+        )
+
+
+def _radar_problems(cell: Scenario) -> Iterator[str]:
+    waveform, radars = cell.waveform, [ue for ue in cell.ues if ue.radar]
+    yield from ambiguities(waveform) if radars else ()
+    if not waveform.shares_band:
+        return
+    if not cell.allocation.cover and any(ue.neighbours for ue in radars):
+        yield "without allocation.cover = true, each neighbour shows as a ghost target"
+    covers = cover_prime(waveform.symbols) ** 2
+    if cell.allocation.cover and (waveform.symbols < _LEAST_COVERED_SYMBOLS or len(cell) > covers):
+        yield (
+            f"waveform.symbols = {waveform.symbols}: too few for the cover codes to tell "
+            f"{len(cell)} UEs apart well; use at least {_LEAST_COVERED_SYMBOLS}, and more than the "
+            "root of their number"
+        )
+    limit_hz = waveform.symbols / waveform.frame_duration_s / 2
+    for ue in radars:
+        for name, paths in ue.neighbours.items():
+            if any(
+                p.delay_samples > waveform.usable_cp or abs(p.doppler_hz) > limit_hz for p in paths
+            ):
+                yield (
+                    f"{ue.name!r} hears {name!r} beyond the prefix of {waveform.usable_cp} samples "
+                    f"or a Doppler of {limit_hz:.0f} Hz, and cannot cancel all of it"
+                )
 
 
 def _warnings(cell: Scenario) -> Iterator[str]:
@@ -64,6 +127,7 @@ def _warnings(cell: Scenario) -> Iterator[str]:
             f"waveform.carrier = {waveform.carrier:g} Hz lies inside the "
             "signal's own band; is its unit missing?"
         )
+    yield from _radar_problems(cell)
     for ue in cell.ues:
         yield from _link_problems(cell, ue)
         for target in ue.targets:

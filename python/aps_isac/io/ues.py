@@ -32,6 +32,8 @@ class Ue:
     leave: int | None
     clock_ppm: float | None
     targets: tuple[Target, ...]
+    neighbours: dict[str, list[Scatterer]]  # the paths by which its radar hears each, by name
+    background: str | None
     links: Timeline  # empty for the paper's channel, which `taps` describes
     written: Table  # the keys that describe the links, with numbers as numbers and full paths
 
@@ -44,7 +46,17 @@ class Ue:
             {"range": each.range_m, "velocity": each.velocity_mps, "gain_db": each.gain_db}
             for each in self.targets
         ]
-        optional = {"clock_ppm": self.clock_ppm, "join": self.join or None, "leave": self.leave}
+        optional: Table = {
+            "clock_ppm": self.clock_ppm,
+            "join": self.join or None,
+            "leave": self.leave,
+        }
+        heard = [
+            {"name": name, "delay": p.delay_samples, "doppler": p.doppler_hz, "gain_db": p.gain_db}
+            for name, paths in self.neighbours.items()
+            for p in paths
+        ]
+        optional |= {"background": self.background, "neighbour": heard or None}
         given = {key: value for key, value in optional.items() if value is not None}
         return {
             "name": self.name,
@@ -74,6 +86,11 @@ def read_ues(tables: object, waveform: Waveform, folder: Path, *, listens: bool)
         if name in ues:
             raise SettingError(key, name, "another UE has that name; give each its own")
         ues[name] = reader.ue(entry, name, listens=listens and position == 0)
+    for ue in ues.values():
+        for name in ue.neighbours:
+            if name == ue.name or name not in ues:
+                remedy = f"name another UE; {checks.suggestion(name, set(ues) - {ue.name})}"
+                raise SettingError(f"ue[{ue.name!r}].neighbour.name", name, remedy)
     return tuple(ues.values())
 
 
@@ -105,6 +122,11 @@ class _Reader:
                 targets.append(
                     Target(each["range"], each.get("velocity", 0), gain_db=each.get("gain_db", 0))
                 )
+        neighbours: dict[str, list[Scatterer]] = {}
+        for n, each in enumerate(_tables(fields, "neighbour", place, ("name",))):
+            with inside(f"{place}.neighbour[{n}]"):
+                path = Scatterer.of([each.get(key, 0) for key in ("delay", "doppler", "gain_db")])
+                neighbours.setdefault(checks.name("name", each["name"]), []).append(path)
         written = self._link_keys(fields)
         movers = _tables(fields, "scatterer", place, ("delay", "doppler"))
         for n, each in enumerate(movers):
@@ -137,7 +159,11 @@ class _Reader:
             return Ue(
                 name=name,
                 taps=AUTO if is_auto else taps,
-                radar=checks.flag("radar", fields.get("radar", listens or bool(targets))),
+                radar=checks.flag(
+                    "radar", fields.get("radar", listens or bool(targets or neighbours))
+                ),
+                neighbours=neighbours,
+                background=self._path("background", fields.get("background")),
                 join=join,
                 leave=None if leave is None else checks.whole("leave", leave, join + 1, MAX_FRAMES),
                 clock_ppm=None if ppm is None else checks.real("clock_ppm", ppm, -1000, 1000),
@@ -147,10 +173,15 @@ class _Reader:
                 | {key: value for key, value in extras.items() if value},
             )
 
+    def _path(self, key: str, name: object) -> str | None:
+        if name is not None and not (isinstance(name, str) and name.isprintable() and name):
+            raise SettingError(key, name, "must be a file's name in quotes")
+        return name and str((self._folder / name).absolute())
+
     def _link_keys(self, table: Table) -> Table:
         keys = {key: table[key] for key in _LINK_KEYS if key in table}
         if isinstance(name := keys.get("channel"), str) and name.lower().endswith(SUFFIXES):
-            keys["channel"] = str((self._folder / name).absolute())
+            keys["channel"] = self._path("channel", name)
         return keys
 
     def _timeline(

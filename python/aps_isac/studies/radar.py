@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Range-velocity maps of the paper's scene, their limits and their range error."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -9,16 +8,12 @@ from functools import partial
 import numpy as np
 
 from ..dsp import checks
-from ..dsp.allocation import Assignment
-from ..dsp.arrays import Complex
-from ..dsp.checks import SettingError
-from ..dsp.detection import Detection, Detector
+from ..dsp.detection import Detector
 from ..dsp.echoes import Target
-from ..dsp.noise import Stream, add_noise, complex_normal, generator
 from ..dsp.radar import RadarSettings, RangeVelocityMap
-from ..dsp.scoring import RadarScore
+from ..dsp.radar_chain import RadarChain
 from ..dsp.waveform import Waveform
-from . import probe
+from . import probe, scene
 from .comparison import Comparison, Estimate, mean_of, moments
 from .study import Findings, Plan, Result, Results, Settings, Study, Task, batches, fraction
 
@@ -36,9 +31,7 @@ _PAPER = {
 
 
 def variants(settings: Settings) -> dict[str, Waveform]:
-    checks.whole("symbols", settings["symbols"], 8, 4096)
-    keys = ("subcarriers", "cp", "symbols", "sample_rate", "carrier", "pilot")
-    aps = Waveform(**{key: settings[key] for key in keys})
+    aps = scene.scene_waveform(settings)
     others = {
         f"{scheme} {fraction(ratio)}": replace(
             aps, scheme=scheme, ratio=checks.real("ratio", ratio, 8 / aps.subcarriers, 1 / 2)
@@ -49,71 +42,24 @@ def variants(settings: Settings) -> dict[str, Waveform]:
     return {"aps": aps} | others
 
 
-def scene(settings: Settings) -> list[Target]:
-    if len(settings["range"]) != len(settings["velocity"]):
-        remedy = f"give one for each of the {len(settings['range'])} ranges"
-        raise SettingError("velocity", settings["velocity"], remedy)
-    return list(map(Target, settings["range"], settings["velocity"]))
-
-
-def radar_ue(waveform: Waveform) -> Assignment:
-    """The cell's second UE, so that the shift or the slot is not 0."""
-    return (
-        Assignment("ue", shift=waveform.cp // 2)
-        if waveform.shares_band
-        else Assignment("ue", slot=1)
-    )
-
-
-def frames(
-    waveform: Waveform, targets: list[Target], snr_db: float, gains: str, seed: int, trials: range
-) -> Iterator[Complex]:
-    """[symbol, sample]: each trial's echoes, with new gains and new noise."""
-    echoes = [probe.clean_echo(waveform, radar_ue(waveform), target) for target in targets]
-    for trial in trials:
-        rng = generator(seed, Stream.TRIAL, trial)
-        weights = complex_normal(rng, (len(targets),))
-        if gains == "unit":
-            weights /= np.abs(weights)
-        yield add_noise(np.sum(weights[:, None, None] * echoes, axis=0), snr_db, rng)
-
-
-def _folded(waveform: Waveform, targets: list[Target]) -> list[Target]:
-    """Where the map shows each target."""
-    half_bin, limit = waveform.range_resolution_m / 2, waveform.max_velocity_mps
-    return [
-        Target(
-            max(0, (each.range_m + half_bin) % waveform.unambiguous_range_m - half_bin),
-            (each.velocity_mps + limit) % (2 * limit) - limit,
-        )
-        for each in targets
-    ]
-
-
-def _squares(waveform: Waveform, targets: list[Target], found: list[Detection]) -> list[float]:
-    """One frame's share of targets found, and their mean squared range and velocity errors."""
-    score = RadarScore(waveform, _folded(waveform, targets))
-    score.add(0, found)
-    hits = [(t.range_squares, t.velocity_squares) for t in score.targets if t.frames_found]
-    return [len(hits) / len(targets), *(np.mean(hits, axis=0) if hits else (math.nan, math.nan))]
-
-
 def errors(
     waveform: Waveform, targets: list[Target], snr_db: float, gains: str, seed: int, trials: range
 ) -> Result:
-    """The moments of `_squares`: at the nearest bin as in the paper, and with our defaults."""
+    """The moments of `scene.outcome`: at the nearest bin as in the paper, and with our defaults."""
     cell_m = waveform.range_resolution_m
-    radars = {
-        name: (RangeVelocityMap(waveform, radar_ue(waveform), each), Detector(waveform, each))
-        for name, each in (("nearest", AS_IN_THE_PAPER), ("default", RadarSettings()))
-    }
-    squares: dict[str, list[list[float]]] = {name: [] for name in radars}
-    for heard in frames(waveform, targets, snr_db, gains, seed, trials):
-        for name, (to_map, detect) in radars.items():
-            found = detect(to_map(heard))
-            if name == "nearest":
-                found = [d._replace(range_m=round(d.range_m / cell_m) * cell_m) for d in found]
-            squares[name].append(_squares(waveform, targets, found))
+    ue = scene.radar_ue(waveform)
+    to_map, detect = (
+        RangeVelocityMap(waveform, ue, AS_IN_THE_PAPER),
+        Detector(waveform, AS_IN_THE_PAPER),
+    )
+    chain = RadarChain(waveform, ue, RadarSettings())
+    squares: dict[str, list[list[float]]] = {"nearest": [], "default": []}
+    for heard in scene.frames(waveform, targets, snr_db, gains, seed, trials):
+        nearest = [
+            d._replace(range_m=round(d.range_m / cell_m) * cell_m) for d in detect(to_map(heard))
+        ]
+        squares["nearest"].append(scene.outcome(waveform, targets, nearest))
+        squares["default"].append(scene.outcome(waveform, targets, chain(heard)[1].detections))
     return {name: moments(values) for name, values in squares.items()}
 
 
@@ -132,7 +78,7 @@ def limits(waveform: Waveform, targets: list[Target], snr_db: float, seed: int) 
     )
     if waveform.frame_samples > 2**16:
         padded = AS_IN_THE_PAPER
-    (heard,) = frames(waveform, targets, snr_db, "unit", seed, range(1))
+    (heard,) = scene.frames(waveform, targets, snr_db, "unit", seed, range(1))
     measured = {
         "range_resolution_m": probe.first_null(lambda r: ranging.origin(Target(r)), 0.3 * metre),
         "unambiguous_range_m": probe.wrap_period(
@@ -145,7 +91,7 @@ def limits(waveform: Waveform, targets: list[Target], snr_db: float, seed: int) 
             lambda v: -fast.strongest(Target(0, -v)).velocity_mps, speed
         )
         / 2,
-        "map": RangeVelocityMap(waveform, radar_ue(waveform), padded)(heard),
+        "map": RangeVelocityMap(waveform, scene.radar_ue(waveform), padded)(heard),
     }
     return {key: np.asarray(value) for key, value in measured.items()}
 
@@ -153,7 +99,7 @@ def limits(waveform: Waveform, targets: list[Target], snr_db: float, seed: int) 
 def plan(settings: Settings) -> Plan:
     tasks: dict[tuple[str, str], list[Task]] = {}
     for label, waveform in variants(settings).items():
-        arguments = waveform, scene(settings), settings["snr_db"]
+        arguments = waveform, scene.targets(settings), settings["snr_db"]
         tasks[label, "limits"] = [partial(limits, *arguments, settings["seed"])]
         for gains in GAINS:
             tasks[label, gains] = batches(errors, settings, *arguments, gains)
@@ -165,20 +111,8 @@ def _rounding_m2(waveform: Waveform, targets: list[Target]) -> float:
     return float(np.mean((cells - np.rint(cells)) ** 2)) * waveform.range_resolution_m**2
 
 
-def _bound(waveform: Waveform, snr_db: float) -> float:
-    """The Cramer-Rao bound on one unit target's RMS error, in resolution cells."""
-    return math.sqrt(6 / (10 ** (snr_db / 10) * waveform.subcarriers * waveform.symbols)) / (
-        2 * math.pi
-    )
-
-
-def _root(square: Estimate) -> Estimate:
-    value = math.sqrt(square.value)
-    return Estimate(value, square.margin and square.margin / (2 * value))
-
-
 def analyse(settings: Settings, results: Results) -> Findings:
-    findings, targets = Findings([], []), scene(settings)
+    findings, targets = Findings([], []), scene.targets(settings)
     findings.arrays["targets"] = targets
     for label, waveform in variants(settings).items():
         (measured,) = results[label, "limits"]
@@ -256,7 +190,7 @@ def _error_comparisons(
     default: list[Estimate],
 ) -> Iterator[Comparison]:
     if gains == "rayleigh":
-        rounding = _rounding_m2(waveform, scene(settings))
+        rounding = _rounding_m2(waveform, scene.targets(settings))
         yield Comparison(
             f"{label}: range MSE at the nearest bin (m²)",
             nearest,
@@ -267,10 +201,10 @@ def _error_comparisons(
             "paper's is higher, and we have not found why.",
         )
     elif label == "aps":
-        bound = _bound(waveform, settings["snr_db"])
+        bound = scene.bound_cells(waveform, settings["snr_db"])
         reason = (
-            "The formula is the Cramér-Rao bound. A window, a parabola "
-            "and Doppler's interference all add to it."
+            "The formula is the Cramér-Rao bound. Doppler's interference between "
+            "the tones, and the soft ends of the fit, add to it."
         )
         for name, square, cell in (
             ("range (m)", default[1], waveform.range_resolution_m),
@@ -278,7 +212,7 @@ def _error_comparisons(
         ):
             yield Comparison(
                 f"aps: RMS error between the bins, unit targets, {name}",
-                _root(square),
+                scene.root(square),
                 bound * cell,
                 reason=reason,
             )
@@ -288,16 +222,10 @@ STUDY = Study(
     "radar",
     "Range-velocity maps",
     {
-        "subcarriers": 128,
-        "cp": 32,
-        "symbols": 64,
-        "sample_rate": 7.68e6,
-        "carrier": 24e9,
-        "pilot": "gold",
+        **scene.WAVEFORM,
         "ratio": [1 / 4, 1 / 8],
         "snr_db": 10.0,
-        "range": [200.0, 400.0, 600.0],
-        "velocity": [-40.0, 0.0, 40.0],
+        **scene.TARGETS,
         "trials": 400,
         "seed": 1,
     },

@@ -7,6 +7,7 @@ from typing import Any
 from ..dsp import checks
 from ..dsp.checks import InputError, SettingError
 from ..dsp.noise import MAX_SEED
+from ..dsp.radar import WINDOWS
 from ..dsp.waveform import MAX_SUBCARRIERS, MAX_SYMBOLS, PILOTS
 from ..io.document import parse_value
 from ..io.text import quantity
@@ -43,6 +44,14 @@ _CHECKS: dict[str, Check] = {
     "error_db": _real(-200, 20, "dB"),
     "delay_spread": _real(1e-12, 1, "s"),
     "ues": _whole(1, MAX_SUBCARRIERS),
+    "neighbours": _whole(0, MAX_SUBCARRIERS),
+    "at_neighbours": _whole(0, MAX_SUBCARRIERS),
+    "paths": _whole(1, 8),
+    "gain_db": _real(-100, 100, "dB"),
+    "at_gain_db": _real(-100, 100, "dB"),
+    "pfa": _real(1e-30, 0.5),
+    "at_pfa": _real(1e-30, 0.5),
+    "window": lambda key, value: checks.choice(key, value, WINDOWS),
     "range": _real(0, 1e7, "m"),
     "velocity": _real(-1e5, 1e5, "m/s"),
     "pilot": lambda key, value: checks.choice(key, value, PILOTS),

@@ -107,6 +107,12 @@ def target_table(summary: Summary) -> Table:
     return Table("Radar targets, as first found", header, rows)
 
 
+def ghost_table(summary: Summary) -> Table:
+    rows = [[g["ue"], g["neighbour"], figure(g["range_m"], 1)] for g in summary["ghosts"]]
+    title = "Ghosts, if UEs hear each other without allocation.cover"
+    return Table(title, ["Radar", "Hears", "Ghost at (m)"], rows)
+
+
 def tables(summary: Summary, *, limits: bool) -> Iterator[Table]:
     yield ue_table(summary)
     if "status" in summary and (limits or summary["command"] != "demo"):
@@ -116,6 +122,8 @@ def tables(summary: Summary, *, limits: bool) -> Iterator[Table]:
         yield target_table(summary)
     if limits:
         yield limit_table(summary)
+    if summary["command"] == "plan" and summary["ghosts"]:
+        yield ghost_table(summary)
 
 
 def outcome(summary: Summary) -> str:

@@ -9,7 +9,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from ...studies.study import Findings
-from . import counts, estimation, real_channels, sensing, spectra
+from . import counts, detecting, estimation, real_channels, sensing, spectra
 from .style import PRINT
 
 
@@ -40,6 +40,8 @@ _PICTURES = [
     _Picture("cost", counts.cost, "The cost for each UE served."),
     _Picture("real-channels", real_channels.errors, "Each scheme as full as its own rule allows."),
     _Picture("real-channels-ues", real_channels.capacity, "The same UEs under each scheme."),
+    _Picture("detection", detecting.detection, "Three unit targets; false alarms on noise alone."),
+    _Picture("neighbours", detecting.neighbours, "Three unit targets among moving neighbours."),
 ]
 _FORMATS = {"png": {"Software": None}, "pdf": {"CreationDate": None}}
 

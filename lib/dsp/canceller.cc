@@ -1,0 +1,298 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "canceller.h"
+#include "cholesky.h"
+#include "kernels.h"
+#include "pilots.h"
+#include "range_velocity_map.h"
+
+#include <gnuradio/math.h>
+#include <volk/volk.h>
+
+#include <algorithm>
+#include <array>
+#include <numeric>
+
+namespace gr::aps_isac::dsp {
+
+namespace {
+
+constexpr int max_components = 48;
+constexpr int most_rounds = 16;
+constexpr std::size_t most_columns = 16;
+constexpr int steps_a_round = 2;
+constexpr int padding = 2;
+constexpr double same = 0.2;
+constexpr double beside = 2.5;
+constexpr double longest_step = 0.15;
+constexpr int settling_rounds = 2;
+constexpr double still_falling = 0.8;
+constexpr double dynamic_range = 1e-11;
+constexpr double regularisation = 1e-10;
+constexpr double damping = 1e-3;
+constexpr int own_source = 0;
+
+double wrapped(double turns) { return turns - std::floor(turns + 0.5); }
+
+//! to[symbol][tone] += the sum over a of weight(a) slow[a][symbol] fast[a][tone]
+template <typename Weight>
+void add_product(grid<gr_complex>& to,
+                 const grid<gr_complex>& slow,
+                 const grid<gr_complex>& fast,
+                 int parts,
+                 Weight weight)
+{
+    std::array<gr_complex, max_components> mix{};
+    for (int m = 0; m < to.rows(); ++m) {
+        for (int a = 0; a < parts; ++a) {
+            mix[a] = weight(a) * slow[a][m];
+        }
+        add_rows(to[m], mix.data(), fast[0], parts, to.columns());
+    }
+}
+
+} // namespace
+
+canceller::canceller(const waveform& w, tones& own, int cover, const std::vector<int>& others)
+    : d_tones(own),
+      d_interferes(w.pilot == pilot_kind::gold),
+      d_symbols(w.symbols),
+      d_most(std::clamp(w.symbols * 3 / 4, 1, max_components)),
+      d_chance(std::log(static_cast<double>(others.size() + 1) * padding * w.symbols)),
+      d_codes(static_cast<int>(others.size()) + 1, d_symbols),
+      d_taper(hann_taper(w, own)),
+      d_ramp(d_symbols),
+      d_shapes(d_most, d_symbols),
+      d_basis(d_most, d_symbols),
+      d_probes(d_most, d_symbols),
+      d_slopes(d_most, d_symbols),
+      d_exact(d_most, d_symbols),
+      d_steps(d_most, 1),
+      d_gram(d_most, d_most),
+      d_responses(d_most, own.count()),
+      d_along_basis(d_most, own.count()),
+      d_clean(d_symbols, own.count()),
+      d_left(d_symbols, own.count()),
+      d_sum(d_symbols, w.subcarriers),
+      d_padded(d_symbols, w.subcarriers),
+      d_profiles(d_symbols, w.subcarriers),
+      d_uncovered(d_codes.rows(), padding * d_symbols),
+      d_spectra(d_codes.rows(), padding * d_symbols),
+      d_to_delay(d_padded, d_profiles, direction::backward),
+      d_to_doppler(d_uncovered, d_spectra, direction::forward),
+      d_mix(d_most),
+      d_slow(d_symbols),
+      d_fast(own.count()),
+      d_power(w.subcarriers),
+      d_scratch(std::max(d_power.size(), d_spectra.cells().size()))
+{
+    const auto mine = cover_code(d_symbols, cover);
+    for (int source = 0; source < d_codes.rows(); ++source) {
+        const auto code = cover_code(d_symbols, source == own_source ? cover : others[source - 1]);
+        volk_32fc_x2_multiply_conjugate_32fc(d_codes[source], code.data(), mine.data(), d_symbols);
+    }
+    for (int m = 0; m < d_symbols; ++m) {
+        d_ramp[m] = { 0, static_cast<float>(GR_M_PI * (2 * m - d_symbols + 1) / d_symbols) };
+    }
+}
+
+void canceller::cancel(grid<gr_complex>& ratio, double mean_power)
+{
+    const double least = dynamic_range * d_tones.count() * mean_power;
+    const auto look_at_what_is_left = [&] {
+        d_left.cells() = d_clean.cells();
+        add_product(d_left, d_basis, d_along_basis, count(), [](int) { return -1.0F; });
+        return search(least);
+    };
+    const auto all = [&](auto test) { return std::all_of(d_parts.begin(), d_parts.end(), test); };
+
+    d_parts.assign(1, { own_source, 0, settling_rounds });
+    d_clean.cells() = ratio.cells();
+    make_shapes();
+    find_responses();
+    double left = look_at_what_is_left();
+    if (all([](const component& part) { return part.source == own_source; })) {
+        return;
+    }
+    int known = 0;
+    for (int round = 0; round < most_rounds; ++round) {
+        for (int step = 0; step <= steps_a_round; ++step) {
+            make_shapes();
+            find_responses();
+            if (step < steps_a_round) {
+                move_dopplers();
+            }
+        }
+        std::for_each(d_parts.begin(), d_parts.end(), [](component& part) { ++part.rounds; });
+        if (d_interferes) {
+            remove_interference(ratio);
+            find_responses();
+        }
+        known = count();
+        const double before = std::exchange(left, look_at_what_is_left());
+        if (left > still_falling * before &&
+            all([](const component& part) { return part.rounds >= settling_rounds; })) {
+            break;
+        }
+    }
+    ratio.cells() = d_left.cells();
+    add_product(ratio, d_shapes, d_responses, known, [&](int a) {
+        return d_parts[a].source == own_source ? 1.0F : 0.0F;
+    });
+}
+
+//! The shapes, and an orthonormal basis for them. Close Dopplers need double precision.
+void canceller::make_shapes()
+{
+    for (int a = 0; a < count(); ++a) {
+        phasors(d_shapes[a], d_parts[a].doppler, d_symbols);
+        volk_32fc_x2_multiply_32fc(d_shapes[a], d_shapes[a], d_codes[d_parts[a].source], d_symbols);
+        std::transform(d_shapes[a], d_shapes[a] + d_symbols, d_exact[a], [](gr_complex value) {
+            return std::conj(gr_complexd(value));
+        });
+        for (int b = 0; b <= a; ++b) {
+            gr_complexd sum = a == b ? regularisation * d_symbols : 0;
+            for (int m = 0; m < d_symbols; ++m) {
+                sum += d_exact[a][m] * std::conj(d_exact[b][m]);
+            }
+            d_gram[a][b] = sum;
+        }
+    }
+    cholesky::factor(d_gram, count());
+    cholesky::substitute(d_gram, d_exact, count(), false);
+    std::transform(d_exact[0], d_exact[count()], d_probes[0], [](gr_complexd value) {
+        return gr_complex(value);
+    });
+    volk_32fc_conjugate_32fc(d_basis[0], d_probes[0], count() * d_symbols);
+}
+
+void canceller::find_responses()
+{
+    const int size = d_tones.count();
+    for (int a = 0; a < count(); ++a) {
+        std::fill_n(d_along_basis[a], size, 0);
+        add_rows(d_along_basis[a], d_probes[a], d_clean[0], d_symbols, size);
+    }
+    for (int a = count() - 1; a >= 0; --a) {
+        for (int b = a + 1; b < count(); ++b) {
+            d_mix[b] = gr_complex(-std::conj(d_gram[b][a]));
+        }
+        std::copy_n(d_along_basis[a], size, d_responses[a]);
+        add_rows(d_responses[a], d_mix.data() + a + 1, d_responses[a + 1], count() - a - 1, size);
+        scale(d_responses[a], d_responses[a], gr_complex(1.0 / d_gram[a][a]), size);
+    }
+}
+
+void canceller::move_dopplers()
+{
+    const int size = d_tones.count();
+    const int moving = count() - 1; // the first stands still
+    for (int a = 0; a < moving; ++a) {
+        gr_complex* slope = d_slopes[a];
+        const gr_complex* response = d_responses[a + 1];
+        volk_32fc_x2_multiply_32fc(slope, d_shapes[a + 1], d_ramp.data(), d_symbols);
+        sum_rows(d_mix.data(), slope, d_probes[0], count(), d_symbols);
+        scale(d_mix.data(), d_mix.data(), -1, count());
+        add_rows(slope, d_mix.data(), d_basis[0], count(), d_symbols);
+        volk_32fc_conjugate_32fc(d_slow.data(), slope, d_symbols);
+        std::fill(d_fast.begin(), d_fast.end(), 0);
+        add_rows(d_fast.data(), d_slow.data(), d_clean[0], d_symbols, size);
+        d_steps[a][0] = inner(response, d_fast.data(), size).real();
+        for (int b = 0; b <= a; ++b) {
+            const gr_complexd responses = inner(response, d_responses[b + 1], size);
+            d_gram[a][b] = (responses * gr_complexd(inner(slope, d_slopes[b], d_symbols))).real();
+        }
+        d_gram[a][a] += damping * d_gram[a][a] + 1e-30;
+    }
+    cholesky::factor(d_gram, moving);
+    cholesky::substitute(d_gram, d_steps, moving, false);
+    cholesky::substitute(d_gram, d_steps, moving, true);
+    for (int a = 0; a < moving; ++a) {
+        const double step = std::clamp(d_steps[a][0].real(), -longest_step, longest_step);
+        d_parts[a + 1].doppler += step / d_symbols;
+    }
+}
+
+void canceller::remove_interference(const grid<gr_complex>& ratio)
+{
+    auto& samples = d_tones.samples();
+    const int size = samples.columns();
+    d_sum.clear();
+    for (int a = 1; a < count(); ++a) {
+        d_tones.synthesise(d_responses[a]);
+        const gr_complex* turning = d_tones.turning(d_parts[a].doppler);
+        for (int m = 0; m < d_symbols; ++m) {
+            volk_32fc_x2_multiply_32fc(samples[m], samples[m], turning, size);
+            const gr_complex gain = -d_shapes[a][m];
+            add_rows(d_sum[m], &gain, samples[m], 1, size);
+        }
+    }
+    samples.cells() = d_sum.cells();
+    d_tones.divide(d_clean[0]);
+    volk_32fc_x2_add_32fc(d_clean[0], d_clean[0], ratio[0], ratio.cells().size());
+}
+
+double canceller::search(double least)
+{
+    const int size = d_profiles.columns();
+    for (int m = 0; m < d_symbols; ++m) {
+        volk_32fc_32f_multiply_32fc(d_padded[m], d_left[m], d_taper.data(), d_tones.count());
+    }
+    d_to_delay.execute();
+    std::fill(d_power.begin(), d_power.end(), 0);
+    for (int m = 0; m < d_symbols; ++m) {
+        volk_32fc_magnitude_squared_32f(d_scratch.data(), d_profiles[m], size);
+        volk_32f_x2_add_32f(d_power.data(), d_power.data(), d_scratch.data(), size);
+    }
+    volk_32f_s32f_normalize(d_power.data(), static_cast<float>(d_symbols), size);
+    const auto sorted = d_scratch.begin();
+    std::nth_element(sorted, sorted + size / 4, std::copy(d_power.begin(), d_power.end(), sorted));
+    const double floor = std::max(double{ sorted[size / 4] }, least);
+
+    d_columns.clear();
+    for (int column = 0; column < size; ++column) {
+        const float power = d_power[column];
+        if (power > floor * (1 + 5 / std::sqrt(d_symbols)) &&
+            power >= d_power[(column + 1) % size] && power >= d_power[(column + size - 1) % size]) {
+            d_columns.push_back(column);
+        }
+    }
+    std::stable_sort(
+        d_columns.begin(), d_columns.end(), [&](int a, int b) { return d_power[a] > d_power[b]; });
+    d_columns.resize(std::min(d_columns.size(), most_columns));
+    for (const int column : d_columns) {
+        search_column(column, floor);
+    }
+    return std::accumulate(d_power.begin(), d_power.end(), 0.0) / size;
+}
+
+void canceller::search_column(int column, double floor)
+{
+    for (int m = 0; m < d_symbols; ++m) {
+        d_slow[m] = d_profiles[m][column];
+    }
+    for (int source = 0; source < d_codes.rows(); ++source) {
+        volk_32fc_x2_multiply_conjugate_32fc(
+            d_uncovered[source], d_slow.data(), d_codes[source], d_symbols);
+    }
+    d_to_doppler.execute();
+    const auto cells = static_cast<int>(d_spectra.cells().size());
+    volk_32fc_magnitude_squared_32f(d_scratch.data(), d_spectra[0], cells);
+    const float top = extremes(d_scratch.data(), cells).second;
+    const auto best = static_cast<int>(
+        std::find(d_scratch.begin(), d_scratch.begin() + cells - 1, top) - d_scratch.begin());
+    const int rows = d_spectra.columns();
+    const component found{ best / rows, wrapped(static_cast<double>(best % rows) / rows), 0 };
+
+    const double enough =
+        std::max((d_chance + 7) * floor, std::min(d_chance + 2, 0.4 * d_symbols) * d_power[column]);
+    const bool is_new = std::all_of(d_parts.begin(), d_parts.end(), [&](const component& known) {
+        const double apart = std::abs(wrapped(found.doppler - known.doppler)) * d_symbols;
+        return found.source != known.source ||
+               apart > (known.rounds >= settling_rounds ? same : beside);
+    });
+    if (double{ top } / d_symbols > enough && count() < d_most && is_new) {
+        d_parts.push_back(found);
+    }
+}
+
+} // namespace gr::aps_isac::dsp

@@ -1,0 +1,67 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "tones.h"
+
+namespace gr::aps_isac::dsp {
+
+//! Takes other UEs' pilots out of an echo matrix. The Python dsp/cancellation.py explains how.
+class canceller
+{
+public:
+    //! \p own must outlive it, and its samples are overwritten.
+    canceller(const waveform& w, tones& own, int cover, const std::vector<int>& others);
+
+    void cancel(grid<gr_complex>& ratio, double mean_power);
+
+private:
+    struct component {
+        int source;
+        double doppler;
+        int rounds;
+    };
+
+    int count() const { return static_cast<int>(d_parts.size()); }
+    void make_shapes();
+    void find_responses();
+    void move_dopplers();
+    void remove_interference(const grid<gr_complex>& ratio);
+    double search(double least);
+    void search_column(int column, double floor);
+
+    tones& d_tones;
+    bool d_interferes;
+    int d_symbols;
+    int d_most;
+    double d_chance;
+    std::vector<component> d_parts;
+    grid<gr_complex> d_codes; //!< [source][symbol]
+    volk::vector<float> d_taper;
+    volk::vector<gr_complex> d_ramp;
+    grid<gr_complex> d_shapes; //!< [component][symbol]
+    grid<gr_complex> d_basis;  //!< the same, made orthonormal
+    grid<gr_complex> d_probes; //!< its conjugate
+    grid<gr_complex> d_slopes;
+    grid<gr_complexd> d_exact;
+    grid<gr_complexd> d_steps;
+    grid<gr_complexd> d_gram;
+    grid<gr_complex> d_responses; //!< [component][tone]
+    grid<gr_complex> d_along_basis;
+    grid<gr_complex> d_clean; //!< [symbol][tone] without the interference between tones
+    grid<gr_complex> d_left;  //!< [symbol][tone]
+    grid<gr_complex> d_sum;   //!< [symbol][sample]
+    grid<gr_complex> d_padded;
+    grid<gr_complex> d_profiles;
+    grid<gr_complex> d_uncovered; //!< [source][symbol], padded
+    grid<gr_complex> d_spectra;
+    batch_fft d_to_delay;
+    batch_fft d_to_doppler;
+    volk::vector<gr_complex> d_mix;
+    volk::vector<gr_complex> d_slow;
+    volk::vector<gr_complex> d_fast;
+    volk::vector<float> d_power;
+    volk::vector<float> d_scratch;
+    std::vector<int> d_columns;
+};
+
+} // namespace gr::aps_isac::dsp

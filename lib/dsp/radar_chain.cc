@@ -1,0 +1,141 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "radar_chain.h"
+#include "kernels.h"
+#include "require.h"
+
+#include <volk/volk.h>
+
+#include <algorithm>
+#include <limits>
+#include <numeric>
+
+namespace gr::aps_isac::dsp {
+
+namespace {
+
+volk::vector<gr_complex> mean_weights(const std::vector<float>& taper)
+{
+    volk::vector<gr_complex> weights(taper.begin(), taper.end());
+    const auto sum = static_cast<float>(std::accumulate(taper.begin(), taper.end(), 0.0));
+    scale(weights.data(), weights.data(), 1 / sum, static_cast<int>(weights.size()));
+    return weights;
+}
+
+} // namespace
+
+radar_chain::radar_chain(const waveform& w,
+                         const assignment& ue,
+                         const map_settings& map,
+                         const detector_settings& detection,
+                         const interference_settings& interference)
+    : d_waveform(w),
+      d_tones(w, ue, w.symbols),
+      d_map(w, d_tones, map),
+      d_detector(d_map.rows(), d_map.columns(), detection),
+      d_mean(interference.remove_mean ? mean_weights(d_map.velocity_taper())
+                                      : volk::vector<gr_complex>()),
+      d_refiner(w, ue, d_mean),
+      d_still(d_tones.count()),
+      d_ratio(w.symbols, d_tones.count()),
+      d_left(detection.looks_twice ? w.symbols : 0, d_tones.count()),
+      d_power(d_map.rows(), d_map.columns()),
+      d_left_power(detection.looks_twice ? d_map.rows() : 0, d_map.columns())
+{
+    if (w.shares_band() && !interference.neighbours.empty()) {
+        d_canceller.emplace(w, d_tones, ue.cover, interference.neighbours);
+    }
+    if (interference.background.empty()) {
+        return;
+    }
+    require(static_cast<int>(interference.background.size()) == w.subcarriers,
+            "background needs one value a subcarrier");
+    const int size = d_tones.count();
+    d_background = d_background_probe = d_tones.pick(interference.background);
+    gr_complex* probe = d_background_probe.data();
+    volk_32fc_32f_multiply_32fc(probe, probe, hann_taper(w, d_tones).data(), size);
+    const float power = inner(probe, d_background.data(), size).real();
+    scale(probe, probe, power > 0 ? 1 / power : 0, size);
+    d_background_mean = mean_weights(hann(w.symbols));
+}
+
+bool radar_chain::load(const gr_complex* body, int symbol)
+{
+    std::copy_n(body, d_waveform.subcarriers, d_tones.samples()[symbol]);
+    const bool last = symbol == d_waveform.symbols - 1;
+    if (last) {
+        process();
+    }
+    return last;
+}
+
+void radar_chain::process()
+{
+    d_found.range_m.clear();
+    d_found.velocity_mps.clear();
+    d_found.snr_db.clear();
+    d_tones.divide(d_ratio[0]);
+    const auto cells = static_cast<int>(d_ratio.cells().size());
+    const float total = energy(d_ratio[0], cells);
+    d_found.valid = std::isfinite(total * static_cast<float>(cells));
+    d_found.clipped = d_found.valid && is_clipped(d_tones.samples());
+    if (!d_found.valid) {
+        auto& power = d_power.cells();
+        std::fill(power.begin(), power.end(), std::numeric_limits<float>::quiet_NaN());
+        return;
+    }
+    if (d_canceller) {
+        d_canceller->cancel(d_ratio, double{ total } / cells);
+    }
+    if (!d_background.empty()) {
+        remove_still(d_background_mean, true);
+    }
+    if (!d_mean.empty()) {
+        remove_still(d_mean, false);
+    }
+    d_map.transform(d_ratio, d_power);
+    find_targets(total);
+}
+
+void radar_chain::remove_still(const volk::vector<gr_complex>& weights, bool as_background)
+{
+    const int size = d_tones.count();
+    gr_complex* still = d_still.data();
+    std::fill_n(still, size, 0);
+    add_rows(still, weights.data(), d_ratio[0], d_ratio.rows(), size);
+    if (as_background) {
+        scale(still, d_background.data(), -inner(d_background_probe.data(), still, size), size);
+    } else {
+        scale(still, still, -1, size);
+    }
+    for (int symbol = 0; symbol < d_ratio.rows(); ++symbol) {
+        volk_32fc_x2_add_32fc(d_ratio[symbol], d_ratio[symbol], still, size);
+    }
+}
+
+void radar_chain::find_targets(double energy)
+{
+    d_peaks.clear();
+    d_detector.detect(d_power, energy, d_peaks);
+    d_refiner.refine(d_ratio, d_peaks);
+    if (const auto known = d_peaks.size();
+        known < max_refined && d_detector.may_hide_others(d_peaks)) {
+        d_left.cells() = d_ratio.cells();
+        d_refiner.subtract(d_left);
+        d_map.transform(d_left, d_left_power);
+        d_detector.detect(d_left_power, energy, d_peaks);
+        if (d_peaks.size() > known) {
+            std::stable_sort(d_peaks.begin(), d_peaks.end(), [](const peak& a, const peak& b) {
+                return a.power > b.power;
+            });
+            d_refiner.refine(d_ratio, d_peaks);
+        }
+    }
+    for (const peak& each : d_peaks) {
+        const double turns = each.doppler - std::floor(each.doppler + 0.5);
+        d_found.range_m.push_back(each.delay * d_waveform.unambiguous_range_m());
+        d_found.velocity_mps.push_back(turns * 2 * d_waveform.max_velocity_mps());
+        d_found.snr_db.push_back(10 * std::log10(each.power / each.floor));
+    }
+}
+
+} // namespace gr::aps_isac::dsp

@@ -1,0 +1,61 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "detector.h"
+#include "tones.h"
+
+#include <array>
+
+namespace gr::aps_isac::dsp {
+
+constexpr int max_refined = 64;
+
+//! Places targets between the bins. The steps are explained in the Python dsp/refinement.py.
+class refiner
+{
+public:
+    //! \p mean [symbol] has the weights of a mean that is taken out of the echoes, or is empty.
+    refiner(const waveform& w, const assignment& ue, volk::vector<gr_complex> mean);
+
+    //! Moves the first max_refined of \p peaks.
+    void refine(const grid<gr_complex>& ratio, std::vector<peak>& peaks);
+
+    //! Takes the last fit out of \p ratio.
+    void subtract(grid<gr_complex>& ratio);
+
+private:
+    //! The symbols or the tones. Each grid has a row for each target.
+    struct axis {
+        axis(int length, float sign);
+        int size;
+        volk::vector<float> weights;
+        volk::vector<gr_complex> ramp; //!< a shape's derivative over the shape
+        grid<gr_complex> shapes;
+        grid<gr_complex> slopes;
+        grid<gr_complex> probes;    //!< conj(the first shape) times the weights
+        grid<gr_complex> collapsed; //!< the echoes, through the other axis's probe
+        volk::vector<gr_complex> own;
+        volk::vector<gr_complex> weighted;
+
+        void make_probe(int target);
+        double step(int target);
+    };
+
+    void shape_symbols(int target, double doppler);
+    void shape_tones(int target, double doppler, double delay);
+    double slow_doppler(int target);
+    void isolate(axis& on, const axis& other, int target);
+    double improve(int target, peak& place, const peak& first);
+
+    bool d_is_exact;
+    tones d_symbol;
+    volk::vector<gr_complex> d_mean;
+    axis d_slow;
+    axis d_fast;
+    int d_targets = 0;
+    std::array<gr_complex, max_refined> d_gains{};
+    std::array<gr_complex, max_refined> d_mix{};
+    std::vector<peak> d_first;
+};
+
+} // namespace gr::aps_isac::dsp

@@ -1,0 +1,49 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/aps_isac/waveform.h>
+
+namespace gr::aps_isac::dsp {
+
+/*!
+ * \brief Joins detections over frames. The Python radar uses this one too.
+ *
+ * Each track is moved on at its velocity, and detections go to tracks nearest first, in range and
+ * velocity together; so targets that cross in range keep their tracks.
+ */
+class tracker
+{
+public:
+    explicit tracker(const waveform& w);
+
+    //! Each detection's track, numbered from 1.
+    const std::vector<std::uint32_t>& update(std::int64_t frame,
+                                             const std::vector<double>& range_m,
+                                             const std::vector<double>& velocity_mps);
+
+private:
+    struct track {
+        std::uint32_t id;
+        std::int64_t seen; //!< the frame of its last detection
+        int hits;
+        double range_m; //!< in that frame
+        double velocity_mps;
+    };
+    struct pairing {
+        double cost;
+        std::size_t track;
+        std::size_t detection;
+        double range_error_m;
+        double velocity_error_mps;
+    };
+
+    void forget(std::int64_t frame);
+
+    waveform d_waveform;
+    std::uint32_t d_last_id = 0;
+    std::vector<track> d_tracks;
+    std::vector<pairing> d_pairings;
+    std::vector<std::uint32_t> d_ids;
+};
+
+} // namespace gr::aps_isac::dsp

@@ -1,0 +1,76 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Figures of the radar's detections, alone and among neighbours."""
+
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ...studies.study import Findings, Row
+from . import style
+from .style import column, distinct, select
+
+_LOOKS: list[dict[str, Any]] = [
+    {"color": colour, "marker": marker, "linestyle": dashes, "markerfacecolor": "none"}
+    for colour, marker, dashes in zip(
+        ("#000000", "#cc6677", "#44aa99", "#882255", "#999933"),
+        "osd^v",
+        ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))),
+        strict=True,
+    )
+]
+
+
+def _curve(axes: Axes, rows: list[Row], x: str, y: str, **look: Any) -> None:
+    rows = sorted(rows, key=lambda row: row[x])
+    axes.plot(column(rows, x), column(rows, y), **look)
+
+
+def detection(findings: Findings) -> Figure:
+    figure, ((found, alarms), errors) = style.panels(2, 2, 4.8)
+    for detector, look in zip(distinct(findings.rows, "detector"), _LOOKS, strict=False):
+        rows = select(findings.rows, detector=detector)
+        named = look | {"label": detector}
+        _curve(found, select(rows, sweep="snr"), "snr_db", "detection_probability", **named)
+        if seen := [row for row in select(rows, sweep="pfa") if row["false_alarm_rate"]]:
+            _curve(alarms, seen, "pfa", "false_alarm_rate", **named)
+    found.set(xlabel="SNR on a subcarrier (dB)", ylabel="Probability of detection")
+    found.legend()
+    asked = sorted(distinct(select(findings.rows, sweep="pfa"), "pfa"))
+    band = [pfa / 2 for pfa in asked], [pfa * 2 for pfa in asked]
+    alarms.fill_between(asked, *band, color="0.88", label="within a factor of two")
+    alarms.set(xscale="log", yscale="log", xlabel="pfa asked for", ylabel="False alarms a cell")
+    alarms.legend()
+    rows = select(findings.rows, sweep="snr", detector="cfar")
+    for axes, name, unit in zip(errors, ("range", "velocity"), ("m", "m/s"), strict=True):
+        key = unit.replace("/", "p")
+        _curve(axes, rows, "snr_db", f"{name}_bound_{key}", color="0.6", label="Cramér-Rao bound")
+        _curve(axes, rows, "snr_db", f"{name}_rmse_{key}", **_LOOKS[0], label="cfar")
+        axes.set(yscale="log", xlabel="SNR on a subcarrier (dB)")
+        axes.set(ylabel=f"RMS error in {name} ({unit})")
+    errors[0].legend()
+    return figure
+
+
+def neighbours(findings: Findings) -> Figure:
+    figure, grid = style.panels(2, 2, 4.4, sharex="col", sharey="row")
+    sweeps = (
+        ("number", "neighbours", "Neighbours", "{gain_db:g} dB over the echoes"),
+        ("strength", "gain_db", "Strength over the echoes (dB)", "{neighbours} neighbours"),
+    )
+    for (above, below), (sweep, along, label, title) in zip(grid.T, sweeps, strict=True):
+        for cover, look in zip((True, False), _LOOKS, strict=False):
+            rows = select(findings.rows, sweep=sweep, cover=cover)
+            rows.sort(key=lambda row: row[along])
+            name = "with covers" if cover else "without"
+            for axes, keys in (
+                (above, ("ghosts_per_frame", "ghosts_margin")),
+                (below, ("missed", "missed_margin")),
+            ):
+                axes.errorbar(*(column(rows, key) for key in (along, *keys)), label=name, **look)
+        above.set(title=title.format(**rows[0]))
+        below.set(xlabel=label)
+    grid[0, 0].set(ylabel="Ghosts a frame")
+    grid[1, 0].set(ylabel="Share of targets missed")
+    grid[0, 0].legend()
+    return figure
