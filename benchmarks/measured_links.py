@@ -43,7 +43,7 @@ def errors_db(file: Path, scheme: str, spill_db: float) -> list[float]:
 
     def keep(frame: Frame) -> None:
         if frame.cfr is not None and frame.number >= FRAMES - SCORED_FRAMES:
-            score.add(frame.cfr, loopback.true_cfr(frame.number))
+            score.add(frame.cfr, loopback.truth.cfr(frame))
 
     loopback.run(threading.Event(), keep=keep)
     present = [u for u, ue in enumerate(loopback.watch.assignments()) if ue.taps]

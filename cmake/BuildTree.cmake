@@ -3,6 +3,9 @@
 
 set(staged ${PROJECT_BINARY_DIR}/python/gnuradio/aps_isac)
 set_target_properties(_native PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${staged})
+if(TARGET virtual_usrp)
+    set_target_properties(virtual_usrp PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${staged}/uhd_modules)
+endif()
 file(MAKE_DIRECTORY ${staged})
 set(source ${PROJECT_SOURCE_DIR}/python/aps_isac)
 file(GLOB entries RELATIVE ${source} ${source}/*)

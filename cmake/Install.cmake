@@ -10,6 +10,9 @@ else()
 endif()
 
 install(TARGETS _native LIBRARY DESTINATION ${module_dir})
+if(TARGET virtual_usrp) # alone in its folder, since UHD loads every file in UHD_MODULE_PATH
+    install(TARGETS virtual_usrp LIBRARY DESTINATION ${module_dir}/uhd_modules)
+endif()
 install(DIRECTORY python/aps_isac/ DESTINATION ${module_dir}
     PATTERN bindings EXCLUDE PATTERN __pycache__ EXCLUDE)
 install(DIRECTORY grc/ DESTINATION ${data_dir}/gnuradio/grc/blocks)

@@ -24,6 +24,9 @@ from .dsp.echoes import Target
 from .dsp.links import Link, Scatterer
 from .dsp.waveform import Waveform
 from .io.scenario import Scenario
+from .radio.blocks import radio_receiver, radio_transmitter
+from .radio.nodes import radio_node
+from .radio.virtual import VirtualAir
 
 __all__ = [
     "Assignment",
@@ -31,6 +34,7 @@ __all__ = [
     "Scatterer",
     "Scenario",
     "Target",
+    "VirtualAir",
     "Waveform",
     "__version__",
     "allocate",
@@ -44,6 +48,9 @@ __all__ = [
     "pilot_inserter",
     "radar_channel",
     "radar_processor",
+    "radio_node",
+    "radio_receiver",
+    "radio_transmitter",
     "ue_radar",
     "ue_transmitter",
     "uplink_channel",

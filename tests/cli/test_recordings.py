@@ -51,7 +51,7 @@ def test_a_radar_warns_of_a_recording_at_another_carrier(cell_file, command):
     command("generate", cell_file, "--ue", "car", "--out", "x", waveform__carrier=5.8e9)
     outcome = command("process", cell_file, "x", "--ue", "car", "--out", "out")
     assert outcome.status == 0
-    assert "tuned to 5800000000.0 Hz" in outcome.err
+    assert "tuned to 5.8e+09 Hz" in outcome.err
 
 
 @pytest.mark.parametrize("out", [".", "x.cfile"])
@@ -76,7 +76,7 @@ def test_process_runs_a_ues_radar(cell_file, command, impl):
     ("arguments", "complaint"),
     [
         (["absent.sigmf-meta"], "absent.sigmf-meta: cannot read"),
-        (["cell.toml"], "format is unknown"),
+        (["cell.toml"], "give --format"),
         (["x.cfile", "--offset", "1"], "less than one frame of 10240"),
         (["x.cfile", "--offset=-1"], "--offset = -1"),
         (["x.cfile", "--ue", "cra"], "did you mean 'car'"),

@@ -1,4 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+import csv
 import json
 import signal
 import subprocess
@@ -10,7 +11,6 @@ from pathlib import Path
 import pytest
 
 NAMES = ["layout", "ambiguity", "capacity", "distributions", "spectrum", "mse", "radar", "cost"]
-NAMES += ["real-channels", "detection", "neighbours"]
 # 24 curves in 4 batches each: long enough to be stopped half way.
 SWEEP = [
     "study",
@@ -77,10 +77,6 @@ def test_all_studies_run_on_a_users_own_numerology(command):
         radar__range=[90],
         radar__velocity=[5],
         symbols=16,
-        ues=[2, 8],
-        snr_db=10,
-        neighbours=[2],
-        gain_db=[30],
     ).json()
     assert list(summary["studies"]) == NAMES
     assert summary == json.loads(Path("out/summary.json").read_text())
@@ -97,6 +93,37 @@ def test_all_studies_run_on_a_users_own_numerology(command):
     )
     assert Path("out/report.html").read_text().count("<img") == len(list(Path("out").glob("*.png")))
     assert not Path("out/.checkpoints").exists()
+
+
+def further(command, name, **settings):
+    assert command("study", name, "--out", "out", "--trials", 3, **settings).status == 0
+    assert Path(f"out/{name}.png").read_bytes().startswith(b"\x89PNG")
+    return list(csv.DictReader(Path(f"out/{name}.csv").read_text().splitlines()))
+
+
+def test_on_real_channels_only_joint_follows_the_snr(command):
+    rows = further(command, "real-channels", snr_db=[30], guard=[2], ues=[4], error_db=[-30])
+    aps = {
+        r["estimator"]: float(r["nmse_db"])
+        for r in rows
+        if r["scheme"] == "aps" and r["sweep"] == "snr"
+    }
+    assert aps["joint"] < -35 and aps["window"] > -16
+    assert [r["ues"] for r in rows if r["sweep"] == "equal-error"] == ["4"] * 3 + ["0"] * 3
+
+
+def test_detection_goes_from_none_to_all_and_stays_over_the_bound(command):
+    rows = further(command, "detection", snr_db=[-40, 10], pfa=[0.01])
+    low, high, alarms = (row for row in rows if row["detector"] == "cfar")
+    assert (low["detection_probability"], high["detection_probability"]) == ("0", "1")
+    assert float(high["range_bound_m"]) == pytest.approx(0.027, abs=0.001)
+    assert float(alarms["false_alarm_rate"]) == pytest.approx(0.01, rel=0.3)
+
+
+def test_only_covers_keep_the_targets_among_neighbours(command):
+    without, _, covered, _ = further(command, "neighbours", neighbours=[5], gain_db=[40])
+    assert float(without["ghosts_per_frame"]) > 4 and float(without["missed"]) > 0.6
+    assert (covered["ghosts_per_frame"], covered["missed"]) == ("0", "0")
 
 
 def test_studies_gather_in_one_report_and_none_is_overwritten(command):

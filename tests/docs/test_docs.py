@@ -17,10 +17,11 @@ def snippets(page):
 
 
 @pytest.mark.parametrize(
-    "page", [f"docs/{n}.md" for n in ("blocks", "commands", "paper", "scenario")]
+    "page", [f"docs/{n}.md" for n in ("blocks", "commands", "paper", "scenario", "usrps")]
 )
 def test_a_pages_examples_run_in_order(page, tmp_path, monkeypatch, command, capsys):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path))
     examples = snippets(page)
     assert examples
     if "aps-isac init" not in str(examples):

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -11,7 +12,7 @@ from gnuradio import aps_isac, gr
 from gnuradio.grc.core.platform import Platform
 
 ROOT = Path(__file__).parents[2]
-EXAMPLES = ["busy_cell", "headless", "loopback"]
+EXAMPLES = ["busy_cell", "headless", "loopback", "usrp_bs", "usrp_ue"]
 BLOCK_IDS = sorted(path.name.split(".")[0] for path in (ROOT / "grc").glob("*.block.yml"))
 
 
@@ -70,7 +71,8 @@ def test_every_exported_block_has_a_documented_definition_in_one_category(platfo
     "waveform", [{}, {"scheme": "ci", "active": 100, "pilot": "zadoff-chu"}], ids=str
 )
 @pytest.mark.parametrize(
-    "name", [name for name in aps_isac.__all__ if f"aps_isac_{name}" in BLOCK_IDS]
+    "name",
+    [name for name in aps_isac.__all__ if f"aps_isac_{name}" in BLOCK_IDS and "radio" not in name],
 )
 def test_a_block_builds_from_its_defaults_with_the_ports_drawn(platform, name, waveform):
     assert_builds_as_drawn(place(platform, f"aps_isac_{name}", waveform))
@@ -116,8 +118,10 @@ def test_the_editor_marks_an_impossible_setting(platform, name, parameters, comp
 def compiled(name, folder):
     environment = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc")}
     subprocess.run(
-        ["grcc", "-o", folder, ROOT / "apps" / f"{name}.grc"], env=environment, check=True
+        ["grcc", "-o", folder, f"{name}.grc"], cwd=ROOT / "apps", env=environment, check=True
     )
+    for scenario in (ROOT / "apps").glob("*.toml"):
+        shutil.copy(scenario, folder)
     return folder / f"{name}.py"
 
 
@@ -149,6 +153,17 @@ def test_the_busy_cell_sizes_its_windows_and_senses_one_mover(tmp_path):
     np.testing.assert_allclose(taps, [33, 21, 12], atol=3)
     motion = np.array(re.findall(r"motion \. #\[(.*?)\]", printed)[-1].split(), float)
     assert motion[0] > 4 * motion[1:].max()
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [("usrp_ue", r"range_m \. #\[(29[89]|30[01])\."), ("usrp_bs", r"silent \. #\[1")],
+)
+def test_the_usrp_examples_run_on_the_virtual_device(tmp_path, name, expected):
+    program = [sys.executable, compiled(name, tmp_path), "--frames", "3"]
+    assert 'device = "type=virtual"' in (tmp_path / "bench.toml").read_text()
+    printed = subprocess.check_output(program, cwd=tmp_path, text=True, timeout=60)
+    assert len(re.findall(expected, printed)) == 3
 
 
 def test_the_loopback_example_runs_in_a_window(tmp_path):

@@ -34,8 +34,8 @@ def save(folder, data, captures=(), **fields):
 def test_every_sample_type_reads_the_same(tmp_path, datatype, stored, name):
     save(tmp_path, b"abc" + stored.tobytes() + b"z", [{"core:header_bytes": 3}], datatype=datatype)
     recording = open_recording(tmp_path / name, waveform())
-    assert recording.samples == 3
-    assert recording.read(1, 2).tolist() == [-1, 0.75 + 0.125j]
+    assert len(recording.samples) == 3
+    assert recording.samples.read(1, 2).tolist() == [-1, 0.75 + 0.125j]
 
 
 @pytest.mark.parametrize(
@@ -44,7 +44,7 @@ def test_every_sample_type_reads_the_same(tmp_path, datatype, stored, name):
         ({"sample_rate": 5e6}, "5000000.0 but waveform.sample_rate = 7680000.0"),
         ({"datatype": "rf32_le"}, "real"),
         ({"datatype": 5}, "core:datatype = 5"),
-        ({"num_channels": 2}, "num_channels"),
+        ({"num_channels": -2}, "num_channels"),
         ({"trailing_bytes": -1}, "trailing_bytes"),
     ],
 )
@@ -72,4 +72,4 @@ def test_metadata_from_other_tools_opens(tmp_path, data):
         (tmp_path / meta.name).with_suffix(".sigmf-data").write_bytes(bytes(4800))
         w = waveform(sample_rate=fields.get("core:sample_rate", 1e6))
         bits = int(fields["core:datatype"][2:].split("_")[0])
-        assert open_recording(tmp_path / meta.name, w).samples == 4800 * 4 // bits
+        assert len(open_recording(tmp_path / meta.name, w).samples) == 4800 * 4 // bits

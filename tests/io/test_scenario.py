@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from support.reference import PAPER
+from support.values import VALUES
 
 EVERY_KEY = Path(__file__).with_name("format1.toml")
 
@@ -80,21 +81,13 @@ def test_a_syntax_error_gives_the_line_and_the_likely_fix(cell_file, line, hint)
         Scenario.load(cell_file)
 
 
-VALUES = st.recursive(
-    st.booleans() | st.integers() | st.floats() | st.text(max_size=6) | st.dates(),
-    lambda inner: st.lists(inner, max_size=2) | st.dictionaries(st.text(max_size=3), inner),
-    max_leaves=4,
-)
-
-
 @pytest.mark.parametrize("kind", KEYS)
 @given(st.data(), VALUES)
 def test_any_value_anywhere_is_taken_or_refused_in_words(kind, drawn, value):
     document = Scenario.load(EVERY_KEY).to_dict()
     ue = document["ue"][-1]
-    tables = {"": document, "ue": ue} | {
-        kind: ue[kind[3:]][0] for kind in KEYS if kind.startswith("ue.")
-    }
+    tables = {"": document, "ue": ue, "ue.radio": ue["radio"], "bs.radio": document["bs"]["radio"]}
+    tables |= {kind: ue[kind[3:]][0] for kind in KEYS if kind not in tables and "." in kind}
     key = drawn.draw(st.sampled_from(list(KEYS[kind])))
     (tables | {k: v for k, v in document.items() if k != "ue"})[kind][key] = value
     try:

@@ -47,7 +47,7 @@ def simulate(scenario, impl="cpp"):
     loopback.run(stop, keep=frames.append)
     watchdog.cancel()
     assert len(frames) == scenario.frames
-    error = [np.mean(abs(f.cfr - loopback.true_cfr(f.number)) ** 2, axis=1) for f in frames]
+    error = [np.mean(abs(f.cfr - loopback.truth.cfr(f)) ** 2, axis=1) for f in frames]
     status = {
         key: np.array([vars(f.status)[key] for f in frames]) for key in vars(frames[0].status)
     }

@@ -1,32 +1,63 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Where the commands' flowgraphs meet files and results."""
 
-from collections.abc import Callable
-from typing import Any
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+import pmt
 from numpy.typing import DTypeLike, NDArray
 
+from ..dsp.allocation import Assignment
 from ..dsp.arrays import Complex
 from .buffers import with_buffer
+from .frame_clock import tag_frame
 from .framed_block import FramedBlock
+from .messages import assignment_message
 from .python_block import WORK_DONE, Items, PythonBlock
 
+_ASSIGN = pmt.intern("assign")
 
-class SampleSource(PythonBlock):
-    """Streams `read(start, count)` from sample `start` up to `stop`."""
 
-    def __init__(self, read: Callable[[int, int], Complex], start: int, stop: int) -> None:
-        super().__init__("sample_source", None, [np.complex64])
-        self._read, self._next, self._stop = read, start, stop
+class Run(NamedTuple):
+    """Frames that follow each other in a recording."""
+
+    frame: int
+    sample: int
+    frames: int
+
+
+class FrameSource(PythonBlock):
+    """Streams runs of frames from `read(start, count)`, and ahead of them their assignments."""
+
+    def __init__(
+        self,
+        read: Callable[[int, int], Complex],
+        runs: Iterable[Run],
+        frame_samples: int,
+        changes: Iterable[tuple[int, Sequence[Assignment]]],
+    ) -> None:
+        super().__init__("frame_source", None, [np.complex64])
+        self._read, self._size, self._done = read, frame_samples, 0
+        self._runs, self._changes = deque(runs), deque(changes)
+        self.message_port_register_out(_ASSIGN)
         with_buffer(self)
 
     def step(self, inputs: Items, outputs: Items) -> int:
-        count = min(len(outputs[0]), self._stop - self._next)
-        if count == 0:
+        if not self._runs:
             return WORK_DONE
-        outputs[0][:count] = self._read(self._next, count)
-        self._next += count
+        run = self._runs[0]
+        count = min(len(outputs[0]), run.frames * self._size - self._done)
+        outputs[0][:count] = self._read(run.sample + self._done, count)
+        if not self._done:
+            tag_frame(self, 0, run.frame)
+        self._done += count
+        while self._changes and self._changes[0][0] <= run.frame + self._done // self._size:
+            self.message_port_pub(_ASSIGN, assignment_message(*self._changes.popleft(), refused=()))
+        if self._done == run.frames * self._size:
+            self._runs.popleft()
+            self._done = 0
         return count
 
 

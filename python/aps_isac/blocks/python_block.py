@@ -42,6 +42,14 @@ class PythonBlock(gr.basic_block):
         lifetime.hold(self, self.gateway, 1)
         return super().to_basic_block()
 
+    def start(self) -> bool:
+        lifetime.keep_thread_state()
+        return True
+
+    def stop(self) -> bool:
+        lifetime.release_thread_state()
+        return True
+
     def step(self, inputs: Items, outputs: Items) -> int:
         """Consume inputs, fill outputs, and return the number of items made."""
         raise NotImplementedError

@@ -21,7 +21,9 @@ _COMMANDS = {
     "simulate": "run a scenario's UEs, channels, base station and radars in one flowgraph",
     "generate": "write one UE's transmit samples as a SigMF recording",
     "process": "run the base station, or one UE's radar, on a recording",
-    "study": "reproduce one of the paper's results, or all",
+    "study": "reproduce one of the paper's results or all of them, or run a further study",
+    "radio": "run the base station, a UE or the whole cell on USRPs, real or virtual",
+    "calibrate": "measure and store a radio's loop delay",
 }
 
 

@@ -16,6 +16,15 @@ def add_scenario(parser: ArgumentParser) -> None:
     parser.add_argument("scenario", type=Path, metavar="SCENARIO", help="a TOML file; see init")
 
 
+def add_node(parser: ArgumentParser, metavar: str, which: str) -> None:
+    parser.add_argument("--node", required=True, metavar=metavar, help=which)
+    parser.add_argument(
+        "--device",
+        metavar="ARGS",
+        help="UHD's arguments, in place of the scenario's; type=virtual rehearses",
+    )
+
+
 def add_out(parser: ArgumentParser, *, required: bool = True) -> None:
     parser.add_argument(
         "--out", type=Path, required=required, metavar="DIR", help="folder for the results"

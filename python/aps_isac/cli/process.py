@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..dsp import checks
 from ..flowgraphs.replay import Replay
+from ..io.recording import open_recording
 from ..io.text import quantity
 from . import options
 from .running import run_experiment
@@ -14,20 +15,30 @@ from .running import run_experiment
 def configure(parser: ArgumentParser) -> None:
     options.add_scenario(parser)
     parser.add_argument(
-        "recording", type=Path, metavar="RECORDING", help="SigMF, or a raw .cfile, .fc32 or .sc16"
+        "recording", type=Path, metavar="RECORDING", help="SigMF, .npy, .mat, or raw samples"
     )
     options.add_out(parser)
     parser.add_argument("--ue", metavar="NAME", help="run this UE's radar, not the base station")
     parser.add_argument(
-        "--offset", default=0, metavar="SAMPLES", help="where the first frame starts (default: 0)"
+        "--offset",
+        default="0",
+        metavar="SAMPLES",
+        help="where the first frame starts, or auto (default: 0)",
+    )
+    parser.add_argument("--format", metavar="TYPE", help="of raw samples, such as cf32 or sc16")
+    parser.add_argument(
+        "--channel", type=int, default=0, metavar="N", help="of several (default: 0)"
     )
     options.add_common(parser)
 
 
 def run(arguments: Namespace) -> bool:
     cell = options.load_scenario(arguments)
-    offset = checks.whole("--offset", quantity("--offset", arguments.offset), 0, 2**62)
-    experiment = Replay(
-        cell, arguments.recording, ue=arguments.ue, offset=offset, impl=arguments.impl
+    offset = None
+    if arguments.offset.strip().lower() != "auto":
+        offset = checks.whole("--offset", quantity("--offset", arguments.offset), 0, 2**62)
+    recording = open_recording(
+        arguments.recording, cell.waveform, datatype=arguments.format, channel=arguments.channel
     )
+    experiment = Replay(cell, recording, ue=arguments.ue, offset=offset, impl=arguments.impl)
     return run_experiment(experiment, arguments.out, arguments)

@@ -28,7 +28,7 @@ def run_experiment(experiment: Experiment, out: Path, arguments: Namespace) -> b
     warn(summary["warnings"][len(foreseen) :])
     if arguments.json:
         print(json_text(summary), end="")
-    elif not summary.get("recording", {}).get("ue"):
+    elif "status" in summary:
         terminal.print_tables(tables(summary, limits=False))
     closing = f"{outcome(summary)}\nReport: {out / REPORT}"
     print(closing, file=sys.stderr if arguments.json else sys.stdout)

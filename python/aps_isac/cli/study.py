@@ -31,7 +31,9 @@ def configure(parser: ArgumentParser) -> None:
         f"  {name}: {study.title}\n      {settings_text(study.defaults)}"
         for name, study in STUDIES.items()
     )
-    parser.add_argument("name", choices=[*STUDIES, "all"], metavar="NAME", help="a study, or all")
+    parser.add_argument(
+        "name", choices=[*STUDIES, "all"], metavar="NAME", help="a study, or all of the paper's"
+    )
     options.add_out(parser)
     options.add_set(parser, "subcarriers=512 for every study, or mse.snr_db=[0,10] for one")
     parser.add_argument("--trials", metavar="N", help="Monte Carlo trials for each point")
@@ -47,7 +49,8 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> bool:
-    studies = list(STUDIES.values()) if arguments.name == "all" else [STUDIES[arguments.name]]
+    papers = [study for study in STUDIES.values() if study.in_paper]
+    studies = papers if arguments.name == "all" else [STUDIES[arguments.name]]
     settings = resolve(studies, arguments.set, trials=arguments.trials, seed=arguments.seed)
     processes = checks.whole("--workers", arguments.workers, 1, _MAX_WORKERS)
     plans = {}

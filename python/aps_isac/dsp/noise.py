@@ -18,6 +18,8 @@ class Stream(enum.IntEnum):
     RADAR_NOISE = 3
     TRIAL = 4
     LINK = 5
+    CLOCK = 6
+    AIR = 7
 
 
 def generator(seed: int, stream: Stream, *place: int) -> np.random.Generator:

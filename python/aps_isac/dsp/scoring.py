@@ -13,10 +13,25 @@ from .detection import Detection
 from .echoes import Target
 from .waveform import Waveform
 
+_DELAY_STEPS = 8  # in a sample
+
 
 def decibels(power: Real | float) -> Real:
     """10 log10, with 0 read as -300 dB so that it can be written and plotted."""
     return np.asarray(10 * np.log10(np.maximum(power, 1e-30)))
+
+
+def aligned(waveform: Waveform, truth: Complex, estimate: Complex) -> Complex:
+    """A true response [subcarrier], with the delay and the phase that fit its estimate best."""
+    product, size = np.nan_to_num(estimate * truth.conj()), _DELAY_STEPS * waveform.subcarriers
+    spectrum = np.zeros(size, complex)
+    spectrum[waveform.active_k] = product
+    match = np.abs(np.fft.fft(spectrum))
+    top = int(match.argmax())
+    before, height, after = match.take([top - 1, top, top + 1], mode="wrap")
+    step = (before - after) / (2 * (before + after - 2 * height)) if height > before else 0
+    ramp = np.exp(2j * np.pi * waveform.active_k * (top + step) / size)
+    return np.asarray(truth * ramp * np.exp(1j * np.angle(np.sum(product * ramp.conj()))))
 
 
 class ChannelScore:

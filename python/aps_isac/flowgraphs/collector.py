@@ -34,7 +34,7 @@ class Frame:
 
 
 class Collector:
-    """Adds receivers to a flowgraph, and hands on each frame once all of them have passed it.
+    """Adds receivers to a flowgraph, and hands on each frame that all of them have given.
 
     Frames wait here only as long as one receiver lags another, which the buffers bound. Messages
     are handled by the block that takes their receiver's stream, so they cannot pile up either.
@@ -43,14 +43,12 @@ class Collector:
     def __init__(self, top: Any, cell: Scenario, impl: str) -> None:
         self.deliver: Callable[[Frame], None] = lambda frame: None
         self._top, self._cell, self._impl = top, cell, impl
-        self._receivers: list[Any] = []
-        self._dropped = 0
         self._lock = threading.Lock()
         self._reached: dict[tuple[str, str], int] = {}
         self._waiting: dict[int, dict[tuple[str, str], Any]] = {}
 
-    def add_base_station(self, source: Any) -> Any:
-        receiver = bs_receiver(self._cell, output="frame", impl=self._impl)
+    def add_base_station(self, source: Any, *, live: bool = False) -> Any:
+        receiver = bs_receiver(self._cell, output="frame", live=live, impl=self._impl)
         row = vector(np.complex64, self._cell.waveform.active_count)
         sink = FrameSink(row, len(self._cell.ues), self._inlet("cfr", ""))
         return self._connect(source, receiver, sink, "status", "", read_status)
@@ -61,13 +59,16 @@ class Collector:
         sink = FrameSink(row, radar.velocity_axis_mps.size, self._inlet("map", ue))
         return self._connect(source, radar, sink, "detections", ue, read_detections)
 
-    def frames_dropped(self) -> int:
-        return max([self._dropped, *(int(each.frames_dropped()) for each in self._receivers)])
+    def add_witness(self, source: Any, ue: str) -> None:
+        """A UE without a radar, whose dropped frames are dropped from the results too."""
+        inlet, size = self._inlet("witness", ue), self._cell.waveform.frame_samples
+        self._top.connect(
+            source, FrameSink(np.complex64, size, lambda frame, _: inlet(frame, None))
+        )
 
     def release(self) -> None:
         """Let go of the flowgraph once it has ended, so that its buffers are freed."""
-        self._dropped = self.frames_dropped()
-        self._top, self._receivers, self.deliver = None, [], lambda frame: None
+        self._top, self.deliver = None, lambda frame: None
 
     def _connect(
         self,
@@ -80,7 +81,6 @@ class Collector:
     ) -> Any:
         inlet = self._inlet(port, ue)
         sink.listen(port, lambda message: inlet(*read(message)))
-        self._receivers.append(receiver)
         self._top.connect(source, receiver, sink)
         self._top.msg_connect(receiver, port, sink, port)
         return receiver
@@ -95,13 +95,14 @@ class Collector:
                 self._reached[key] = number
                 passed = min(self._reached.values())
                 for ready in sorted(n for n in self._waiting if n <= passed):
-                    self.deliver(self._assemble(ready, self._waiting.pop(ready)))
+                    if len(parts := self._waiting.pop(ready)) == len(self._reached):
+                        self.deliver(self._assemble(ready, parts))
 
         return put
 
     def _assemble(self, number: int, parts: dict[tuple[str, str], Any]) -> Frame:
         frame = Frame(number)
-        for kind, ue in filter(parts.__contains__, self._reached):
+        for kind, ue in self._reached:
             value = parts[kind, ue]
             if kind == "cfr":
                 frame.cfr = value
@@ -110,7 +111,7 @@ class Collector:
                 frame.finite &= bool(np.isfinite(parts["cfr", ""]).any() or not value.taps.any())
             elif kind == "map":
                 frame.maps[ue] = value
-            else:
+            elif kind == "detections":
                 frame.detections[ue] = value.detections
                 frame.finite &= value.valid
                 frame.clipped |= value.clipped

@@ -7,12 +7,12 @@ from pathlib import Path
 
 from gnuradio import gr
 
-from ..dsp.arrays import Complex
 from ..io.results import ResultFolder
 from ..io.scenario import Scenario
 from ..io.summary import Summary, plan_summary
 from .collector import Collector, Frame
 from .runner import run_flowgraph
+from .truth import Truth
 from .watch import Watch
 
 
@@ -32,18 +32,24 @@ class Experiment:
         self.frames_expected = frames_expected
         self.last: Frame | None = None
         self.watch = Watch(cell)
+        self.truth: Truth | None = None
+        self.is_complete = False
+        self._reached = 0
         self._frames = self._not_finite = self._clipped = self._detections = 0
 
-    def true_cfr(self, frame: int) -> Complex | None:
-        """[ue, active subcarrier], where it is known."""
-        return None
+    def other_files(self, folder: Path) -> list[Path]:
+        """What it writes beside the usual results."""
+        return []
 
-    def score(self, frame: Frame) -> None:
-        """Count a frame against the truth, where it is known."""
+    def open_files(self, folder: Path) -> None:
+        """Begin those."""
+
+    def check(self) -> None:
+        """Called now and then while it runs. What it raises ends the run."""
 
     def summary(self) -> Summary:
         """The plan, and what the run has measured so far."""
-        dropped = self.collector.frames_dropped()
+        dropped = (self.frames_expected if self.is_complete else self._reached) - self._frames
         warnings = list(self.plan["warnings"])
         if self._not_finite:
             warnings.append(f"{self._not_finite} frames held NaN or infinite samples")
@@ -53,11 +59,11 @@ class Experiment:
                 "lower the receiver's gain"
             )
         warnings += self.watch.warnings()
-        return (
+        summary = (
             self.plan
             | self.watch.summary()
             | {
-                "complete": self._frames + dropped >= self.frames_expected,
+                "complete": self.is_complete,
                 "frames": self._frames,
                 "frames_dropped": dropped,
                 "frames_not_finite": self._not_finite,
@@ -66,6 +72,7 @@ class Experiment:
                 "warnings": warnings,
             }
         )
+        return self.truth.added_to(summary) if self.truth else summary
 
     def run(
         self,
@@ -79,16 +86,23 @@ class Experiment:
         def deliver(frame: Frame) -> None:
             self.watch.add(frame)
             keep(frame)
-            self.score(frame)
+            if self.truth:
+                self.truth.score(frame)
+            self._reached = frame.number + 1
             self._frames += 1
             self._not_finite += not frame.finite
             self._clipped += frame.clipped
             self._detections += sum(map(len, frame.detections.values()))
             self.last = frame if frame.finite else self.last
 
+        def tick() -> None:
+            self.check()
+            progress(self._reached)
+
         self.collector.deliver = deliver
         try:
-            run_flowgraph(self.top, stop, lambda: progress(self._frames))
+            run_flowgraph(self.top, stop, tick)
+            self.is_complete = not stop.is_set() or self._reached == self.frames_expected
         finally:
             # The blocks lead back here, and Python cannot see a cycle that runs through C++.
             self.collector.release()
@@ -98,8 +112,9 @@ class Experiment:
         self, path: Path, stop: threading.Event, *, force: bool, progress: Callable[[int], None]
     ) -> ResultFolder:
         """Run, and write all results but the report. A run that fails is marked incomplete."""
-        folder = ResultFolder(path, self.cell, force=force)
+        folder = ResultFolder(path, self.cell, force=force, others=self.other_files(path))
         folder.write_summary(self.summary())
+        self.open_files(path)
 
         def keep(frame: Frame) -> None:
             if frame.cfr is not None and frame.status:

@@ -12,7 +12,7 @@ from ..blocks.endpoints import FrameSink
 from ..blocks.nodes import ue_transmitter
 from ..dsp.arrays import Complex
 from ..dsp.checks import InputError
-from ..io.recording import RecordingWriter
+from ..io.recorder import RecordingWriter
 from ..io.scenario import Scenario
 from ..io.summary import Summary, plan_summary
 from .runner import run_flowgraph
@@ -48,7 +48,7 @@ class Generator:
         try:
             run_flowgraph(top, stop, lambda: progress(self._frames))
         finally:
-            writer.close()
+            writer.close(complete=self._frames == cell.frames)
         return plan_summary(cell, "generate") | {
             "complete": self._frames == cell.frames,
             "frames": self._frames,

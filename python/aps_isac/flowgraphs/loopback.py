@@ -1,11 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A whole cell in one flowgraph: UEs, channels, base station and radars."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
-
-import numpy as np
 
 from ..blocks.buffers import buffer_items
 from ..blocks.channels import AirBlock, radar_channel
@@ -17,15 +14,12 @@ from ..blocks.python_block import Items
 from ..blocks.schedule import Schedule
 from ..dsp.arrays import Complex
 from ..dsp.checks import InputError
-from ..dsp.noise import MAX_SEED, noise_power
-from ..dsp.scoring import ChannelScore, RadarScore, TargetScore, decibels
-from ..dsp.separation import noise_gain
+from ..dsp.noise import MAX_SEED
 from ..dsp.uplink import Crowd, Uplink
 from ..io.scenario import Scenario
-from ..io.summary import Summary
-from .collector import Frame
 from .experiment import Experiment
 from .pacing import Gate, PacedAllocator
+from .truth import Truth
 
 # Each transmitter costs four threads, three buffers of symbols, and about three frames.
 MAX_TRANSMITTERS = 64
@@ -72,15 +66,13 @@ class _Uplink(AirBlock):
 
 
 class Loopback(Experiment):
-    """The simulation. The truth goes to the score alone, never to a receiver."""
+    """The simulation."""
 
     def __init__(self, cell: Scenario, *, command: str = "simulate", impl: str = "cpp") -> None:
         wired = _wired(cell)
         super().__init__(cell, command, impl, cell.frames)
         self._uplink = Uplink(cell.waveform, cell.channels, snr_db=cell.bs_snr_db, seed=cell.seed)
-        self._settled, self._learning = ChannelScore(len(cell.ues)), ChannelScore(len(cell.ues))
-        self._was_settled = np.zeros(len(cell.ues), bool)
-        self._radar_scores: dict[str, RadarScore] = {}
+        self.truth = Truth(cell, self._uplink, [ue.name for ue in cell.ues if ue.radar])
         self._gates: dict[int, Gate] = {}
         self._pace = PacedAllocator(cell) if cell.is_adaptive else None
 
@@ -130,54 +122,3 @@ class Loopback(Experiment):
         for port, name in enumerate((ue.name, *ue.neighbours)):
             self.top.connect(transmitters[name], (echoes, port))
         self._obey(self.collector.add_radar(echoes, ue.name))
-        self._radar_scores[ue.name] = RadarScore(cell.waveform, ue.targets)
-
-    def true_cfr(self, frame: int) -> Complex:
-        return self._uplink.responses(frame)
-
-    def score(self, frame: Frame) -> None:
-        if frame.cfr is not None and frame.status:
-            truth = self._uplink.responses(frame.number, set(np.flatnonzero(frame.status.taps)))
-            # A UE counts as settled in its eighth frame, so from the ninth it has been learned.
-            learned = self._was_settled | (self.cell.estimator == "window")
-            self._settled.add(frame.cfr, truth, learned)
-            self._learning.add(frame.cfr, truth, ~learned)
-            self._was_settled = frame.status.settled > 0
-        for ue, detections in frame.detections.items():
-            self._radar_scores[ue].add(frame.number, detections)
-
-    def summary(self) -> Summary:
-        summary = super().summary()
-        scores = self._radar_scores.items()
-        return summary | {
-            "ues": [entry | self._errors(u) for u, entry in enumerate(summary["ues"])],
-            "targets": [_target_entry(ue, each) for ue, score in scores for each in score.targets],
-            "false_detections": sum(score.false_detections for _, score in scores),
-        }
-
-    def _errors(self, position: int) -> dict[str, float]:
-        waveform, ue = self.cell.waveform, self.cell.ues[position]
-        errors = {}
-        settled, learning = self._settled.nmse_db(position), self._learning.nmse_db(position)
-        if learning is not None:
-            errors["nmse_db"] = errors["learning_nmse_db"] = learning
-        if settled is not None:
-            errors["nmse_db"] = settled
-        if math.isfinite(self.cell.bs_snr_db) and not ue.links:
-            taps = int(ue.taps)
-            mse = noise_power(self.cell.bs_snr_db) * noise_gain(waveform, taps) / waveform.symbols
-            errors["noise_nmse_db"] = float(decibels(mse / taps))  # each tap has unit power
-        return errors
-
-
-def _target_entry(ue: str, score: TargetScore) -> dict[str, Any]:
-    entry: dict[str, Any] = {
-        "ue": ue,
-        "range_m": score.target.range_m,
-        "velocity_mps": score.target.velocity_mps,
-        "frames_found": score.frames_found,
-    }
-    if score.first:
-        entry["first_found"] = score.first._asdict()
-        entry["range_rmse_m"], entry["velocity_rmse_mps"] = score.rms()
-    return entry

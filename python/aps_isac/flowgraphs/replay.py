@@ -1,44 +1,93 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The base station, or one UE's radar, on a recording."""
 
-from pathlib import Path
+import itertools
+from collections.abc import Iterator
 
-from ..blocks.endpoints import SampleSource
+import numpy as np
+
+from ..blocks.endpoints import FrameSource, Run
+from ..dsp.alignment import find_frame, holds_pilot
 from ..dsp.checks import InputError
-from ..io.recording import open_recording
+from ..io.recording import Recording
 from ..io.scenario import Scenario
 from ..io.summary import ambiguities
 from .experiment import Experiment
 
+_SEARCHED_SAMPLES, _SEARCHES = 2**17, 64
+_FRAMES_CHECKED = 8
+_NO_PILOT = "no pilot was found in the signal"
+_CHECK = "check waveform.pilot, c_init, subcarriers, cp and symbols"
+
 
 class Replay(Experiment):
-    """Processes every whole frame from sample `offset` on: with `ue` its radar, or else the BS."""
+    """Processes every whole frame from sample `offset` on: with `ue` its radar, or else the BS.
+
+    Args:
+        offset: None finds it.
+    """
 
     def __init__(
-        self, cell: Scenario, path: Path, *, ue: str | None, offset: int, impl: str
+        self, cell: Scenario, recording: Recording, *, ue: str | None, offset: int | None, impl: str
     ) -> None:
-        recording = open_recording(path, cell.waveform)
-        size = cell.waveform.frame_samples
-        frames, spare = divmod(recording.samples - offset, size)
-        if frames < 1:
-            after = f" after --offset {offset}" if offset else ""
+        size, total = cell.waveform.frame_samples, len(recording.samples)
+        start = _found_offset(cell, recording) if offset is None and total >= size else offset or 0
+        if not (runs := list(_runs(recording, start, size))):
+            after = f" after --offset {start}" if start else ""
             raise InputError(
-                f"{recording.path}: its {recording.samples} samples hold less than one frame of "
+                f"{recording.path}: its {total} samples hold less than one frame of "
                 f"{size}{after}; record for longer, or check the scenario"
             )
-        super().__init__(cell, "process", impl, frames)
-        self.plan["recording"] = {"file": recording.path.name, "offset": offset, "ue": ue}
-        if spare:
+        spanned = (recording.marks.samples_spanned - start) // size
+        super().__init__(cell, "process", impl, max(runs[-1].frame + runs[-1].frames, spanned))
+        self.plan["recording"] = {"file": recording.path.name, "offset": start, "ue": ue}
+        if spare := total - runs[-1].sample - runs[-1].frames * size:
             self.plan["warnings"].append(f"the last {spare} samples are less than a frame")
-        carrier, tuned = cell.waveform.carrier, recording.frequency_hz
-        if ue is not None and tuned and not carrier * 0.999 < tuned < carrier * 1.001:
-            self.plan["warnings"].append(
-                f"the recording was tuned to {tuned} Hz, but velocities are worked out for "
-                f"waveform.carrier = {carrier:g} Hz, which is right only behind a converter"
-            )
-        source = SampleSource(recording.read, offset, offset + frames * size)
+        self.plan["warnings"] += _warnings(cell, recording, runs[0], is_radar=ue is not None)
+        source = FrameSource(recording.samples.read, runs, size, recording.marks.changes)
         if ue is None:
-            self.collector.add_base_station(source)
+            receiver = self.collector.add_base_station(source)
         else:
-            self.collector.add_radar(source, ue)
+            receiver = self.collector.add_radar(source, ue)
             self.plan["warnings"] += set(ambiguities(cell.waveform)) - set(self.plan["warnings"])
+        self.top.msg_connect(source, "assign", receiver, "assign")
+
+
+def _found_offset(cell: Scenario, recording: Recording) -> int:
+    waveform, samples = cell.waveform, recording.samples
+    length = max(_SEARCHED_SAMPLES, min(2 * waveform.frame_samples, 2**22))
+    for start in range(0, len(samples), length)[:_SEARCHES]:
+        piece = samples.read(start, min(length, len(samples) - start))
+        if (found := find_frame(waveform, piece)) is not None:
+            at, time = max(each for each in recording.marks.resumes if each[0] <= start + found)
+            return time + start + found - at
+    raise InputError(
+        f"{recording.path}: {_NO_PILOT}, so --offset auto has no frames to find; {_CHECK}"
+    )
+
+
+def _runs(recording: Recording, offset: int, size: int) -> Iterator[Run]:
+    resumes = [*recording.marks.resumes, (len(recording.samples), 0)]
+    for (sample, time), (end, _) in itertools.pairwise(resumes):
+        first = max(0, -((offset - time) // size))
+        start = sample + offset + first * size - time
+        if (frames := (min(end, len(recording.samples)) - start) // size) > 0:
+            yield Run(first, start, frames)
+
+
+def _warnings(cell: Scenario, recording: Recording, run: Run, *, is_radar: bool) -> Iterator[str]:
+    waveform, marks, size = cell.waveform, recording.marks, cell.waveform.frame_samples
+    checked = np.unique(np.linspace(0, run.frames - 1, _FRAMES_CHECKED).astype(int)).tolist()
+    frames = (recording.samples.read(run.sample + n * size, size) for n in checked)
+    if not any(holds_pilot(waveform, frame) for frame in frames):
+        yield f"{_NO_PILOT}, unless it is far under the noise; try --offset auto, and {_CHECK}"
+    if not marks.is_complete:
+        yield "the recording is incomplete: whatever made it was cut off"
+    if recording.channels > 1:
+        yield f"the recording has {recording.channels} channels, of which --channel picks one"
+    carrier, tuned = waveform.carrier, marks.frequency_hz
+    if is_radar and tuned and not carrier * 0.999 < tuned < carrier * 1.001:
+        yield (
+            f"the recording was tuned to {tuned:g} Hz, but velocities are worked out for "
+            f"waveform.carrier = {carrier:g} Hz, which is right only behind a converter"
+        )

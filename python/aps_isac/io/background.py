@@ -17,8 +17,8 @@ _MOST_SAMPLES = 2**23
 
 def read_background(path: Path, waveform: Waveform, assignment: Assignment) -> Complex:
     """[subcarrier], from the recording's first frames. It must start on a frame."""
-    recording = open_recording(path, waveform)
-    frames = min(recording.samples, _MOST_SAMPLES) // waveform.frame_samples
+    recording = open_recording(path, waveform).samples
+    frames = min(len(recording), _MOST_SAMPLES) // waveform.frame_samples
     if not frames:
         raise InputError(f"{path}: a background needs a frame of {waveform.frame_samples} samples")
     samples = recording.read(0, frames * waveform.frame_samples)

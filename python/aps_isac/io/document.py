@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A scenario file as nested dictionaries, before any value has been checked."""
 
+import os
 import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping
@@ -33,10 +34,27 @@ _LINK: dict[str, str | None] = {
     "channel_taps": None,
     "channel_rate": "Hz",
 }
+_RADIO: dict[str, str | None] = {
+    "device": None,
+    "channel": "",
+    "tx_antenna": None,
+    "rx_antenna": None,
+    "tx_gain": "dB",
+    "rx_gain": "dB",
+    "frequency": "Hz",
+    "converter": "Hz",
+    "lo_offset": "Hz",
+    "clock_source": None,
+    "time_source": None,
+    "delay": "",
+    "sounding": None,
+    "control": None,
+    "key_file": None,
+}
 # The keys of each table, with the unit of those that are numbers. None marks the others.
 KEYS: dict[str, dict[str, str | None]] = {
     "": {"format": "", "seed": "", "frames": ""}
-    | dict.fromkeys(["waveform", "allocation", "bs", "radar", "ue", "virtual"]),
+    | dict.fromkeys(["waveform", "allocation", "bs", "radar", "ue", "radio", "virtual"]),
     "waveform": {
         "subcarriers": "",
         "active": "",
@@ -56,7 +74,13 @@ KEYS: dict[str, dict[str, str | None]] = {
         "guard": "",
         "cover": None,
     },
-    "bs": {"snr_db": "dB", "estimator": None, "spill_db": "dB", "sensing_frames": ""},
+    "bs": {
+        "snr_db": "dB",
+        "estimator": None,
+        "spill_db": "dB",
+        "sensing_frames": "",
+        "radio": None,
+    },
     "radar": {
         "snr_db": "dB",
         "window": None,
@@ -77,12 +101,16 @@ KEYS: dict[str, dict[str, str | None]] = {
         "background": None,
     }
     | _LINK
-    | dict.fromkeys(["target", "neighbour", "scatterer", "change"]),
+    | dict.fromkeys(["target", "neighbour", "scatterer", "change", "radio"]),
     "ue.neighbour": {"name": None, "delay": "", "doppler": "Hz", "gain_db": "dB"},
     "ue.scatterer": {"delay": "", "doppler": "Hz", "gain_db": "dB"},
     "ue.change": {"frame": ""} | _LINK,
     "ue.target": {"range": "m", "velocity": "m/s", "gain_db": "dB"},
-    "virtual": {"loop_delay": "", "overflows": None},
+    "radio": _RADIO | {"backoff_db": "dB", "lead": "s"},
+    "bs.radio": _RADIO,
+    "ue.radio": _RADIO,
+    "virtual": {"loop_delay": "", "leakage_db": "dB", "level_db": "dB"}
+    | dict.fromkeys(["overflows", "underflows", "late"]),
 }
 
 
@@ -137,6 +165,13 @@ def _key_hint(key: str, kind: str) -> str:
     return checks.suggestion(key, KEYS[kind])
 
 
+def path_in(folder: Path, key: str, name: object) -> str:
+    """The full path of a file that a scenario in `folder` names, on Windows too."""
+    if not (isinstance(name, str) and name.isprintable() and name):
+        raise SettingError(key, name, "must be a file's name in quotes")
+    return str((folder / os.path.expanduser(name.replace("\\", "/"))).absolute())  # noqa: PTH111
+
+
 def read_list(tables: object, kind: str, place: str) -> list[Any]:
     if not isinstance(tables, list) or not all(isinstance(each, Mapping) for each in tables):
         raise InputError(f"{place}: head each one [[{kind}]], with double brackets")
@@ -157,7 +192,8 @@ def override(document: Table, settings: Iterable[str]) -> None:
                     node.append({})
                 node = node[_position(node, step, setting)]
             elif isinstance(node, dict):
-                node = node.setdefault(step, [] if step == "ue" or f"ue.{step}" in KEYS else {})
+                is_list = step == "ue" or (f"ue.{step}" in KEYS and step != "radio")
+                node = node.setdefault(step, [] if is_list else {})
         if isinstance(node, list):
             raise InputError(f"--set {setting}: say which one, as in {'.'.join(steps)}.0.{key}=...")
         if not isinstance(node, dict):

@@ -3,7 +3,8 @@
 
 import json
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from ..dsp.checks import InputError
@@ -32,11 +33,20 @@ def make_way(paths: Iterable[Path], *, force: bool, keep: bool = False) -> None:
         path.unlink()
 
 
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Puts the file's name into the error of a failed write, as on a full disk."""
+    try:
+        yield
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, error.filename or str(path)) from None
+
+
 def write_whole(path: Path, content: str | bytes) -> None:
     """Write a file so that a reader finds the old one or the new one, never a part."""
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
-        with draft.open("xb") as file:
+        with naming(path), draft.open("xb") as file:
             file.write(
                 content.encode(errors="backslashreplace") if isinstance(content, str) else content
             )

@@ -58,12 +58,14 @@ def _from_mat(path: Path) -> dict[str, Any]:
     return dict(scipy.io.loadmat(path))
 
 
-def read_arrays(path: Path) -> dict[str, Any]:
-    """A file's numeric arrays by name, without single numbers."""
+def read_arrays(path: Path, *, mapped: bool = False) -> dict[str, Any]:
+    """A file's numeric arrays by name. If `mapped`, a .npy of any size stays on the disk."""
     try:
-        _refuse_beyond_limit(path.stat().st_size)
-        if path.suffix.lower() == ".npy":
-            arrays = {path.stem: np.array(np.load(path, "r", allow_pickle=False))}
+        is_npy = path.suffix.lower() == ".npy"
+        _refuse_beyond_limit(0 if is_npy and mapped else path.stat().st_size)
+        if is_npy:
+            array = np.load(path, "r", allow_pickle=False)
+            arrays = {path.stem: array if mapped else np.array(array)}
         else:
             arrays = _from_npz(path) if path.suffix.lower() == ".npz" else _from_mat(path)
     except Exception as error:  # each reader has its own many ways to fail on a damaged file
@@ -72,7 +74,7 @@ def read_arrays(path: Path) -> dict[str, Any]:
     return {
         name: array
         for name, array in arrays.items()
-        if isinstance(array, np.ndarray) and array.dtype.kind in "iufc" and array.size > 1
+        if isinstance(array, np.ndarray) and array.dtype.kind in "iufc"
     }
 
 
@@ -80,6 +82,7 @@ def pick_responses(
     arrays: Mapping[str, Any], variable: object, index: object, crop: object
 ) -> Complex:
     """[snapshot, tap] from one of a file's arrays, whose last axis is the delay."""
+    arrays = {name: array for name, array in arrays.items() if array.size > 1}
     likely = [name for name, array in arrays.items() if array.dtype.kind == "c"] or list(arrays)
     if variable is None and len(likely) == 1:
         variable = likely[0]

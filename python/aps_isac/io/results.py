@@ -23,8 +23,11 @@ _FLUSH_SECONDS = 0.5
 class ResultFolder:
     """The four result files. Earlier ones are refused, or with `force` replaced."""
 
-    def __init__(self, path: Path, cell: Scenario, *, force: bool) -> None:
-        make_way([path / name for name in (SUMMARY, CSI, DETECTIONS, REPORT)], force=force)
+    def __init__(
+        self, path: Path, cell: Scenario, *, force: bool, others: Sequence[Path] = ()
+    ) -> None:
+        usual = [path / name for name in (SUMMARY, CSI, DETECTIONS, REPORT)]
+        make_way([*usual, *others], force=force)
         self.path = path
         self._frame_duration_s = cell.waveform.frame_duration_s
         self._table = (path / DETECTIONS).open("x", encoding="utf-8", newline="")

@@ -4,7 +4,7 @@
 import math
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,9 +19,11 @@ from ..dsp.thresholds import check_detector
 from ..dsp.uplink import Channel
 from ..dsp.waveform import Waveform
 from .document import KEYS, Table, inside, override, read_document, read_table
-from .ues import MAX_FRAMES, Ue, read_ues
+from .radios import MAX_FRAMES, RadioSettings, VirtualSettings, read_radio
+from .ues import Ue, read_ues
 
 FORMAT = 1
+BS_NAME = "bs"
 _REQUIRED = ("subcarriers", "cp", "symbols", "sample_rate", "carrier")
 
 
@@ -42,8 +44,9 @@ class Scenario:
     sensing_frames: int
     radar_snr_db: float
     radar: RadarSettings
-    loop_delay: float
-    overflows: tuple[tuple[int, int], ...]
+    radio: RadioSettings  # what all nodes start from
+    bs_radio: RadioSettings
+    virtual: VirtualSettings
 
     def __str__(self) -> str:
         return str(self.allocation)
@@ -79,6 +82,17 @@ class Scenario:
         """The longest window that any of its UEs can come to have."""
         return _max_taps(self.waveform, self.ues)
 
+    def on_device(self, device: str | None) -> "Scenario":
+        """The same cell, with these UHD arguments in place of every node's."""
+        if device is None:
+            return self
+        return replace(
+            self,
+            radio=replace(self.radio, device=device),
+            bs_radio=replace(self.bs_radio, device=device),
+            ues=tuple(replace(ue, radio=replace(ue.radio, device=device)) for ue in self.ues),
+        )
+
     @classmethod
     def load(cls, path: str | os.PathLike[str], *, overrides: Iterable[str] = ()) -> "Scenario":
         """Read a TOML file, or raise a ValueError that names the key and the remedy.
@@ -109,7 +123,11 @@ class Scenario:
         guard = sharing.pop("guard", 0)
         cover = sharing.pop("cover", False)
         waveform = _waveform(signal | sharing)
-        ues = read_ues(top.get("ue", []), waveform, Path(folder), listens="radar" in top)
+        folder = Path(folder)
+        radio = read_radio(top.get("radio", {}), "radio", "radio", RadioSettings(), folder)
+        with inside("virtual"):
+            rehearsal = VirtualSettings(**virtual)
+        ues = read_ues(top.get("ue", []), waveform, folder, radio, listens="radar" in top)
         with inside("bs"):
             spill_db = check_spill_db(bs.get("spill_db", DEFAULT_SPILL_DB))
         length = bs.get("sensing_frames", DEFAULT_LENGTH)
@@ -138,8 +156,9 @@ class Scenario:
             sensing_frames=length,
             radar_snr_db=radar_snr_db,
             radar=settings,
-            loop_delay=checks.real("virtual.loop_delay", virtual.get("loop_delay", 0), 0, 1e6),
-            overflows=_overflows(virtual.get("overflows", [])),
+            radio=radio,
+            bs_radio=read_radio(bs.get("radio", {}), "bs.radio", "bs.radio", radio, folder),
+            virtual=rehearsal,
         )
 
     def to_dict(self) -> Table:
@@ -166,13 +185,12 @@ class Scenario:
                 "estimator": self.estimator,
                 "spill_db": self.spill_db,
                 "sensing_frames": self.sensing_frames,
+                "radio": self.bs_radio.table(self.radio),
             },
             "radar": {"snr_db": _finite(self.radar_snr_db), **asdict(self.radar)},
-            "ue": [ue.table() for ue in self.ues],
-            "virtual": {
-                "loop_delay": self.loop_delay,
-                "overflows": list(map(list, self.overflows)),
-            },
+            "ue": [ue.table(self.radio) for ue in self.ues],
+            "radio": {key: value for key, value in vars(self.radio).items() if value is not None},
+            "virtual": self.virtual.table(),
         }
 
 
@@ -217,13 +235,3 @@ def _allocation(waveform: Waveform, ues: Sequence[Ue], guard: Any, cover: Any) -
         "ps": "shorten waveform.cp, or set allocation.scheme to 'aps'",
     }.get(waveform.scheme, "lower allocation.ratio, or set allocation.scheme to 'aps'")
     raise InputError(f"UE {first!r} does not fit{behind}: {reason}; remove UEs, {remedy}")
-
-
-def _overflows(pairs: object) -> tuple[tuple[int, int], ...]:
-    key = "virtual.overflows"
-    if not isinstance(pairs, list) or not all(isinstance(p, list) and len(p) == 2 for p in pairs):
-        raise SettingError(key, pairs, "must be a list of [frame, samples lost] pairs")
-    return tuple(
-        (checks.whole(key, frame, 0, MAX_FRAMES), checks.whole(key, lost, 1, 2**40))
-        for frame, lost in pairs
-    )

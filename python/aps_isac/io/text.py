@@ -2,6 +2,7 @@
 """Text as people and their editors write it."""
 
 import codecs
+import json
 import re
 from decimal import Decimal, DecimalException
 from pathlib import Path
@@ -24,7 +25,7 @@ _UNITS: dict[str, dict[str, Decimal]] = {
 
 
 def read_text(path: Path, what: str, max_bytes: int) -> str:
-    """A small file in UTF-8, or in the encoding that its byte-order mark names."""
+    """A small file, in any encoding that `decode_text` knows."""
     try:
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)
@@ -32,12 +33,16 @@ def read_text(path: Path, what: str, max_bytes: int) -> str:
         raise InputError(f"{path}: cannot read the {what}: {error.strerror}") from None
     if len(data) > max_bytes:
         raise InputError(f"{path}: too large for a {what}; the limit is {max_bytes} bytes")
-    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return decode_text(data)
+
+
+def decode_text(data: bytes) -> str:
+    """UTF-8, 16 or 32, with or without a byte-order mark; failing those, Windows' Western page."""
     try:
-        return data.decode("utf-16" if is_utf16 else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}: line {line} is not UTF-8; save the {what} as UTF-8") from None
+        text = data.decode(json.detect_encoding(data))
+    except UnicodeDecodeError:
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _factor(suffix: str, unit: str) -> Decimal | None:

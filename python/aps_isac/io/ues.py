@@ -12,10 +12,10 @@ from ..dsp.echoes import MAX_TARGETS, Target
 from ..dsp.links import Link, Scatterer, Timeline
 from ..dsp.uplink import Channel, check_link
 from ..dsp.waveform import Waveform
-from .document import KEYS, Table, inside, read_list, read_table
+from .document import KEYS, Table, inside, path_in, read_list, read_table
+from .radios import MAX_FRAMES, RadioSettings, read_radio
 from .responses import SUFFIXES, pick_responses, read_arrays
 
-MAX_FRAMES = 10**9
 MAX_CSI_VALUES = 2**25
 _LINK_KEYS = [key for key in KEYS["ue.change"] if key != "frame"]
 _FILE_KEYS = ("channel_variable", "channel_index", "channel_taps", "channel_rate")
@@ -34,6 +34,7 @@ class Ue:
     targets: tuple[Target, ...]
     neighbours: dict[str, list[Scatterer]]  # the paths by which its radar hears each, by name
     background: str | None
+    radio: RadioSettings
     links: Timeline  # empty for the paper's channel, which `taps` describes
     written: Table  # the keys that describe the links, with numbers as numbers and full paths
 
@@ -41,7 +42,7 @@ class Ue:
     def channel(self) -> Channel:
         return self.links or int(self.taps)
 
-    def table(self) -> Table:
+    def table(self, shared: RadioSettings) -> Table:
         targets = [
             {"range": each.range_m, "velocity": each.velocity_mps, "gain_db": each.gain_db}
             for each in self.targets
@@ -57,6 +58,7 @@ class Ue:
             for p in paths
         ]
         optional |= {"background": self.background, "neighbour": heard or None}
+        optional["radio"] = self.radio.table(shared) or None
         given = {key: value for key, value in optional.items() if value is not None}
         return {
             "name": self.name,
@@ -68,7 +70,9 @@ class Ue:
         }
 
 
-def read_ues(tables: object, waveform: Waveform, folder: Path, *, listens: bool) -> tuple[Ue, ...]:
+def read_ues(
+    tables: object, waveform: Waveform, folder: Path, radio: RadioSettings, *, listens: bool
+) -> tuple[Ue, ...]:
     """`folder` is where relative paths start, and `listens` says if there is a [radar] section."""
     entries = read_list(tables, "ue", "ue")
     if not entries:
@@ -78,7 +82,7 @@ def read_ues(tables: object, waveform: Waveform, folder: Path, *, listens: bool)
         raise InputError(f"ue: there are {len(entries)}; the limit at these subcarriers is {most}")
     # A [radar] section in a cell without targets asks for false alarms, so the first UE listens.
     listens = listens and not any(entry.get("target") for entry in entries)
-    reader = _Reader(waveform, folder)
+    reader = _Reader(waveform, folder, radio)
     ues: dict[str, Ue] = {}
     for position, entry in enumerate(entries):
         key = f"ue[{position}].name"
@@ -108,8 +112,8 @@ def _tables(fields: Table, kind: str, place: str, required: tuple[str, ...]) -> 
 
 
 class _Reader:
-    def __init__(self, waveform: Waveform, folder: Path) -> None:
-        self._waveform, self._folder = waveform, folder
+    def __init__(self, waveform: Waveform, folder: Path, radio: RadioSettings) -> None:
+        self._waveform, self._folder, self._radio = waveform, folder, radio
         self._arrays = functools.lru_cache(maxsize=2)(read_arrays)
 
     def ue(self, entry: Table, name: str, *, listens: bool) -> Ue:
@@ -139,6 +143,9 @@ class _Reader:
             for each in _tables(fields, "change", place, ("frame",))
         ]
 
+        own = fields.get("radio", {})
+        radio = read_radio(own, "ue.radio", f"{place}.radio", self._radio, self._folder)
+
         with inside(place):
             longest, limit = longest_channel(self._waveform)
             taps = checks.whole("taps", fields.get("taps", longest), 1, 2**31 - 1)
@@ -163,6 +170,7 @@ class _Reader:
                     "radar", fields.get("radar", listens or bool(targets or neighbours))
                 ),
                 neighbours=neighbours,
+                radio=radio,
                 background=self._path("background", fields.get("background")),
                 join=join,
                 leave=None if leave is None else checks.whole("leave", leave, join + 1, MAX_FRAMES),
@@ -174,9 +182,7 @@ class _Reader:
             )
 
     def _path(self, key: str, name: object) -> str | None:
-        if name is not None and not (isinstance(name, str) and name.isprintable() and name):
-            raise SettingError(key, name, "must be a file's name in quotes")
-        return name and str((self._folder / name).absolute())
+        return None if name is None else path_in(self._folder, key, name)
 
     def _link_keys(self, table: Table) -> Table:
         keys = {key: table[key] for key in _LINK_KEYS if key in table}

@@ -21,14 +21,17 @@ _MAX_MAPS = 4
 def run_report(experiment: Experiment) -> str:
     summary = experiment.summary()
     recording = summary.get("recording")
-    page = Page(f"APS-ISAC: {recording['file']}" if recording else "APS-ISAC simulation")
+    title = "APS-ISAC simulation"
+    if "radios" in summary:
+        title = f"APS-ISAC on {'virtual ' if experiment.truth else ''}USRPs"
+    page = Page(f"APS-ISAC: {recording['file']}" if recording else title)
     page.paragraph(outcome(summary))
     for warning in summary["warnings"]:
         page.warning(warning[0].upper() + warning[1:] + ".")
     if experiment.last:
         page.heading(f"Frame {experiment.last.number}")
         _draw_channels(page, experiment, experiment.last)
-        _draw_maps(page, experiment, experiment.last, simulated=not recording)
+        _draw_maps(page, experiment, experiment.last, simulated=bool(experiment.truth))
     if (sensed := experiment.watch.sensed) and np.isfinite(sensed.motion[:SHOWN_UES]).any():
         page.heading("Sensing with the uplink")
         figure = plots.sensing(experiment.cell.allocation, sensed, experiment.watch.spectra)
@@ -56,7 +59,9 @@ def _draw_channels(page: Page, experiment: Experiment, frame: Frame) -> None:
         cir = impulse_response(allocation.waveform, frame.cfr, allocation.waveform.cp)
         caption = "The base station's delay axis: each UE's impulse response in its window."
         page.picture(plots.windows(allocation, cir), caption)
-    figure = plots.responses(allocation, frame.cfr, experiment.true_cfr(frame.number))
+    figure = plots.responses(
+        allocation, frame.cfr, experiment.truth.cfr(frame) if experiment.truth else None
+    )
     page.picture(figure, "Frequency responses, of the first four UEs at most.")
 
 

@@ -1,0 +1,31 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: aps_isac_radio_node
+label: Radio Node
+category: '[APS-ISAC]'
+flags: [show_id, python]
+
+parameters:
+-   id: cell
+    label: Scenario
+    dtype: raw
+    default: cell
+-   id: node
+    label: Node (bs, or a UE)
+    dtype: string
+    default: car
+
+value: ${ aps_isac.radio_node(cell, node) }
+
+asserts:
+- ${ node == 'bs' or node in cell }
+
+templates:
+    imports: from gnuradio import aps_isac
+    var_make: self.${id} = ${id} = aps_isac.radio_node(${cell}, ${node})
+
+documentation: |-
+    One node of a cell on a USRP: its frame timing, and its end of the control link. A Radio Receiver, and for a UE a Radio Transmitter, name it.
+
+    It takes the node's radio settings from the Scenario block. The USRP blocks are yours to set up; node.settings has the scenario's values. Put the result of `aps-isac calibrate` in the UE's radio.delay.
+
+file_format: 1

@@ -1,0 +1,49 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: aps_isac_radio_receiver
+label: Radio Receiver
+category: '[APS-ISAC]'
+flags: [python]
+
+parameters:
+-   id: node
+    label: Node
+    dtype: raw
+    default: node
+-   id: frames
+    label: Frames (0 for no end)
+    dtype: int
+    default: '0'
+
+inputs:
+-   label: usrp
+    domain: stream
+    dtype: complex
+-   id: status
+    domain: message
+    optional: true
+
+outputs:
+-   label: frames
+    domain: stream
+    dtype: complex
+-   id: assign
+    domain: message
+    optional: true
+
+asserts:
+- ${ frames >= 0 }
+
+templates:
+    imports: from gnuradio import aps_isac
+    make: aps_isac.radio_receiver(${node}, frames=${frames})
+
+documentation: |-
+    Turns a USRP Source's samples into whole, tagged frames, for a BS Receiver or a UE Radar. It takes out the loop delay, and leaves out the frames that an overflow, an underflow or a late packet has damaged.
+
+    Node: the ID of a Radio Node block.
+
+    usrp: straight from the source, whose rx_time tags it needs.
+    assign: connect it to the block that takes the frames.
+    status: at the base station, connect it to that of the BS Receiver, with the output CFR each frame.
+
+file_format: 1

@@ -1,0 +1,36 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: aps_isac_radio_transmitter
+label: Radio Transmitter
+category: '[APS-ISAC]'
+flags: [python]
+
+parameters:
+-   id: node
+    label: Node
+    dtype: raw
+    default: node
+
+inputs:
+-   id: async_msgs
+    domain: message
+
+outputs:
+-   label: usrp
+    domain: stream
+    dtype: complex
+
+asserts:
+- ${ node.name != 'bs' }
+
+templates:
+    imports: from gnuradio import aps_isac
+    make: aps_isac.radio_transmitter(${node})
+
+documentation: |-
+    A UE's pilot in timed bursts for a USRP Sink, backed off below full scale and corrected as the base station orders.
+
+    Node: the ID of a UE's Radio Node block. The same node needs a Radio Receiver, from which this block has the time.
+
+    async_msgs: connect it to the sink's, so that it can start again after an underflow or a late packet.
+
+file_format: 1

@@ -1,0 +1,26 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""aps-isac radio"""
+
+from argparse import ArgumentParser, Namespace
+
+from ..flowgraphs.on_radios import OnRadios
+from ..flowgraphs.runner import logs_on_stderr
+from . import options
+from .running import run_experiment
+
+
+def configure(parser: ArgumentParser) -> None:
+    options.add_scenario(parser)
+    options.add_node(parser, "bs|NAME|all", "the base station, one UE, or the whole cell")
+    options.add_out(parser)
+    parser.add_argument(
+        "--record", action="store_true", help="also save each receiver's frames as SigMF"
+    )
+    options.add_common(parser)
+
+
+def run(arguments: Namespace) -> bool:
+    cell = options.load_scenario(arguments).on_device(arguments.device)
+    with logs_on_stderr():
+        experiment = OnRadios(cell, arguments.node, impl=arguments.impl, record=arguments.record)
+    return run_experiment(experiment, arguments.out, arguments)

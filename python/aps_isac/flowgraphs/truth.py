@@ -1,0 +1,109 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Scores a run against the channels and targets that a simulation knows."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..dsp.arrays import Complex
+from ..dsp.noise import noise_power
+from ..dsp.scoring import ChannelScore, RadarScore, TargetScore, aligned, decibels
+from ..dsp.separation import noise_gain
+from ..dsp.uplink import Uplink
+from ..io.scenario import Scenario
+from ..io.summary import Summary
+from .collector import Frame
+
+
+class Truth:
+    """It goes to the score alone, never to a receiver.
+
+    Args:
+        radars: The UEs whose radars run.
+        free_running: For each UE, whether its common delay and phase are arbitrary.
+        leaks: Each radar hears its own transmitter, which is no false target.
+    """
+
+    def __init__(
+        self,
+        cell: Scenario,
+        uplink: Uplink,
+        radars: Iterable[str],
+        *,
+        free_running: Sequence[bool] = (),
+        leaks: bool = False,
+    ) -> None:
+        self._cell, self._uplink, self._leaks = cell, uplink, leaks
+        self._free = np.flatnonzero(free_running)
+        self._settled, self._learning = ChannelScore(len(cell)), ChannelScore(len(cell))
+        self._was_settled = np.zeros(len(cell), bool)
+        self._settled_frames: dict[int, int] = {}
+        self._radars = {
+            name: RadarScore(cell.waveform, cell.ues[cell.allocation.position(name)].targets)
+            for name in radars
+        }
+
+    def cfr(self, frame: Frame) -> Complex:
+        """[ue, active subcarrier], with a free-running UE's delay and phase as in the estimate."""
+        if frame.cfr is None or frame.status is None:
+            return self._uplink.responses(frame.number)
+        truth = self._uplink.responses(frame.number, set(np.flatnonzero(frame.status.taps)))
+        for u in self._free:
+            truth[u] = aligned(self._cell.waveform, truth[u], frame.cfr[u])
+        return truth
+
+    def score(self, frame: Frame) -> None:
+        if frame.cfr is not None and frame.status:
+            # A UE counts as settled in its eighth frame, so from the ninth it has been learned.
+            learned = self._was_settled | (self._cell.estimator == "window")
+            learned[self._free] = self._was_settled[self._free]
+            truth = self.cfr(frame)
+            self._settled.add(frame.cfr, truth, learned)
+            self._learning.add(frame.cfr, truth, ~learned)
+            self._was_settled = frame.status.settled > 0
+            for u in self._free[learned[self._free]]:
+                self._settled_frames.setdefault(u, frame.number)
+        half_cell_m = self._cell.waveform.range_resolution_m / 2
+        for ue, found in frame.detections.items():
+            if self._leaks:
+                found = [d for d in found if abs(d.range_m) + abs(d.velocity_mps) > half_cell_m / 5]
+            self._radars[ue].add(frame.number, found)
+
+    def added_to(self, summary: Summary) -> Summary:
+        scores = self._radars.items()
+        return summary | {
+            "ues": [entry | self._errors(u) for u, entry in enumerate(summary["ues"])],
+            "targets": [_target_entry(ue, each) for ue, score in scores for each in score.targets],
+            "false_detections": sum(score.false_detections for _, score in scores),
+        }
+
+    def _errors(self, position: int) -> dict[str, float]:
+        waveform, ue = self._cell.waveform, self._cell.ues[position]
+        errors = {}
+        settled, learning = self._settled.nmse_db(position), self._learning.nmse_db(position)
+        if learning is not None:
+            errors["nmse_db"] = errors["learning_nmse_db"] = learning
+        if settled is not None:
+            errors["nmse_db"] = settled
+        if position in self._settled_frames:
+            errors["settled_s"] = self._settled_frames[position] * waveform.frame_duration_s
+        if math.isfinite(self._cell.bs_snr_db) and not ue.links:
+            taps = int(ue.taps)
+            mse = noise_power(self._cell.bs_snr_db) * noise_gain(waveform, taps) / waveform.symbols
+            errors["noise_nmse_db"] = float(decibels(mse / taps))  # each tap has unit power
+        return errors
+
+
+def _target_entry(ue: str, score: TargetScore) -> dict[str, Any]:
+    entry: dict[str, Any] = {
+        "ue": ue,
+        "range_m": score.target.range_m,
+        "velocity_mps": score.target.velocity_mps,
+        "frames_found": score.frames_found,
+    }
+    if score.first:
+        entry["first_found"] = score.first._asdict()
+        entry["range_rmse_m"], entry["velocity_rmse_mps"] = score.rms()
+    return entry

@@ -1,0 +1,108 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The control link's socket: ZeroMQ, on loopback unless it has a key."""
+
+import hashlib
+import importlib
+import ipaddress
+import re
+import threading
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+from ..dsp.checks import InputError, SettingError
+from ..io.text import read_text
+from .protocol import MAX_BYTES
+
+DEFAULT_ADDRESS = "tcp://127.0.0.1:5858"
+_SHORTEST_KEY = 32
+_POLL_MS = 5
+_QUEUED = 64
+Parts = list[bytes]
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        return False
+
+
+def check_address(address: str, key_file: str | None) -> tuple[str, str | None]:
+    """The address as ZeroMQ takes it, and the key. Nothing is looked up or opened."""
+    match = re.fullmatch(r"(?:tcp://)?([\w.*-]+|\[[0-9a-fA-F:]+\]):(\d{1,5})", address, re.ASCII)
+    if not match or int(match[2]) > 65535:
+        raise SettingError("radio.control", address, f"write it like {DEFAULT_ADDRESS!r}")
+    host = "127.0.0.1" if match[1] == "localhost" else match[1]
+    key = None if key_file is None else read_text(Path(key_file), "key", 4096).strip()
+    if key is None and not _is_loopback(host):
+        remedy = "an address other than loopback needs radio.key_file, the same on every node"
+        raise SettingError("radio.control", address, remedy)
+    if key is not None and len(key) < _SHORTEST_KEY:
+        remedy = f"it needs {_SHORTEST_KEY} random characters, as from `openssl rand -hex 32`"
+        raise SettingError("radio.key_file", key_file, remedy)
+    return f"tcp://{host}:{match[2]}", key
+
+
+class Link:
+    """A socket that a thread of its own serves, between `start` and `close`.
+
+    Args:
+        listens: As the base station, whose messages start with a UE's route.
+    """
+
+    def __init__(self, address: str, key_file: str | None, *, listens: bool) -> None:
+        address, key = check_address(address, key_file)
+        try:
+            zmq: Any = importlib.import_module("zmq")
+        except ImportError:
+            raise InputError("the control link needs pyzmq; install python3-zmq") from None
+        self._zmq: Any = zmq
+        socket = self._socket = zmq.Context.instance().socket(zmq.ROUTER if listens else zmq.DEALER)
+        socket.linger, socket.maxmsgsize, socket.ipv6 = 0, MAX_BYTES, "[" in address
+        socket.sndhwm = socket.rcvhwm = _QUEUED
+        socket.immediate = True  # what cannot go now is stale by the time that it could
+        if key:
+            self._secure(key, listens)
+        self._closing, self._thread = threading.Event(), threading.Thread()
+        try:
+            socket.bind(address) if listens else socket.connect(address)
+        except zmq.ZMQError as error:
+            socket.close()
+            raise SettingError(
+                "radio.control", address, f"cannot use it: {error.strerror}"
+            ) from None
+        self.address = socket.last_endpoint.decode()
+
+    def _secure(self, key: str, listens: bool) -> None:
+        """CURVE. The base station's public key never travels, so it admits only who has the key."""
+        z85: Any = importlib.import_module("zmq.utils.z85")
+        zmq, socket = self._zmq, self._socket
+        secret = z85.encode(hashlib.sha256(b"gr-aps-isac control link " + key.encode()).digest())
+        if listens:
+            socket.curve_server, socket.curve_secretkey = True, secret
+        else:
+            socket.curve_serverkey = zmq.curve_public(secret)
+            socket.curve_publickey, socket.curve_secretkey = zmq.curve_keypair()
+
+    def start(self, receive: Callable[[Parts], None], due: Callable[[], Iterable[Parts]]) -> None:
+        """Give `receive` each message, and send what `due` yields, every few milliseconds."""
+        self._thread = threading.Thread(target=self._serve, args=(receive, due), daemon=True)
+        self._thread.start()
+
+    def _serve(self, receive: Callable[[Parts], None], due: Callable[[], Iterable[Parts]]) -> None:
+        zmq, socket = self._zmq, self._socket
+        while not self._closing.is_set():
+            if socket.poll(_POLL_MS):
+                receive(socket.recv_multipart())
+            for parts in due():
+                try:
+                    socket.send_multipart(parts, zmq.DONTWAIT)
+                except zmq.Again:
+                    break
+
+    def close(self) -> None:
+        self._closing.set()
+        if self._thread.is_alive():
+            self._thread.join()
+        self._socket.close()

@@ -1,0 +1,68 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Which nodes run, and whether they need the control link."""
+
+from ..dsp.checks import InputError, SettingError
+from ..io.scenario import BS_NAME, Scenario
+from ..io.ues import Ue
+from .link import check_address
+from .node import Grid, Node
+from .station import Station
+from .terminal import Terminal
+
+ALL = "all"
+MAX_NODES = 33
+
+
+def is_sounded(ue: Ue, *, has_station: bool) -> bool:
+    """Real radios are, because even with one clock their uplink has a delay of its own."""
+    if ue.radio.sounding is not None:
+        return ue.radio.sounding
+    return ue.clock_ppm is not None if ue.radio.is_virtual else has_station
+
+
+def _is_linked(cell: Scenario, *, together: bool) -> bool:
+    has_station = together or any(ue.radio.control for ue in cell.ues) or cell.bs_radio.control
+    sounded = any(is_sounded(ue, has_station=bool(has_station)) for ue in cell.ues)
+    return bool(cell.is_adaptive or sounded or (has_station and not together))
+
+
+def radio_node(cell: Scenario, name: str) -> Node:
+    """The state of "bs", or of a UE by its name, for a `radio_receiver` and `radio_transmitter`.
+
+    It opens the control link when the flowgraph starts, if the scenario names one or needs one.
+    """
+    if not isinstance(cell, Scenario):
+        raise SettingError("cell", cell, "give Scenario.load(path)")
+    linked = _is_linked(cell, together=False)
+    node: Node
+    if name == BS_NAME:
+        node = Station(cell, linked=linked)
+    else:
+        ue = cell.ues[cell.allocation.position(name)]
+        node = Terminal(
+            cell, name, linked=linked, sounded=linked and is_sounded(ue, has_station=True)
+        )
+    if node.settings.control:
+        check_address(node.settings.control, node.settings.key_file)
+    return node
+
+
+def make_nodes(cell: Scenario, which: str) -> list[Node]:
+    """One node, or for "all" the base station and then every UE."""
+    if clash := {ue.name for ue in cell.ues} & {BS_NAME, ALL}:
+        raise SettingError("ue.name", clash.pop(), "on radios it names a --node; choose another")
+    if which != ALL:
+        return [radio_node(cell, which)]
+    if len(cell) >= MAX_NODES:
+        raise InputError(f"--node all runs at most {MAX_NODES - 1} UEs, and there are {len(cell)}")
+    linked = _is_linked(cell, together=True)
+    sounded = {ue.name for ue in cell.ues if is_sounded(ue, has_station=True)}
+    present = [ue.name for ue in cell.ues if ue.name not in sounded and not ue.join]
+    nodes: list[Node] = [Station(cell, linked=linked, present=present)]
+    for ue in cell.ues:
+        grid: Grid | None = None if ue.name in sounded else nodes[0].grid
+        if grid and not ue.radio.is_virtual and ue.radio.time_source == "internal":
+            remedy = "it needs the base station's time; set time_source, or leave sounding on"
+            raise SettingError(f"ue[{ue.name!r}].radio.sounding", False, remedy)
+        nodes.append(Terminal(cell, ue.name, linked=linked, sounded=not grid, grid=grid))
+    return nodes

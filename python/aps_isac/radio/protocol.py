@@ -1,0 +1,114 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The control link's two messages, as versioned JSON.
+
+Each says all that its sender knows, and is repeated, so none depends on an earlier one.
+"""
+
+import hashlib
+import json
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+from ..dsp import checks
+from ..dsp.allocation import Assignment
+from ..dsp.checks import InputError
+from ..dsp.framing import Timing
+from ..io.scenario import Scenario
+
+VERSION = 1
+MAX_BYTES = 4096
+MAX_WINDOWS = 16
+_HUGE = 2**62
+
+
+def cell_digest(cell: Scenario) -> str:
+    """Of what the nodes must agree on."""
+    agreed = cell.to_dict()
+    text = json.dumps([agreed["waveform"], agreed["allocation"], [ue.name for ue in cell.ues]])
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+@dataclass(frozen=True)
+class _Message:
+    cell: str
+    ue: str
+    run: str  # drawn anew whenever the sender starts
+    count: int  # rises with each message of a run
+
+    def __post_init__(self) -> None:
+        for key in ("cell", "ue", "run"):
+            checks.name(key, getattr(self, key))
+        checks.settle(self, count=checks.whole("count", self.count, 0, _HUGE))
+
+
+@dataclass(frozen=True)
+class Hello(_Message):
+    """From a UE: its clock now, whether it wants a window, and whether it has to be sounded."""
+
+    tick: int
+    present: bool
+    sounding: bool
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.flag("present", self.present)
+        checks.flag("sounding", self.sounding)
+        checks.settle(self, tick=checks.whole("tick", self.tick, -_HUGE, _HUGE))
+
+
+@dataclass(frozen=True)
+class Order(_Message):
+    """From the base station. Frames are its own, and ticks the UE's.
+
+    Attributes:
+        answers: The UE's run.
+        sound_db: The power at which to send the sounding code, if at all.
+        windows: The latest (frame, shift, taps, slot), ascending.
+    """
+
+    answers: str
+    sound_db: float | None
+    timing: Timing | None
+    windows: tuple[tuple[int, float, int, int], ...]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.name("answers", self.answers)
+        if self.sound_db is not None:
+            checks.real("sound_db", self.sound_db, -100, 0)
+        if self.timing is not None:
+            frame, tick, fraction, stretch, turning = self.timing
+            timing = Timing(
+                checks.whole("frame", frame, 0, 2**40),
+                checks.whole("tick", tick, -_HUGE, _HUGE),
+                checks.real("fraction", fraction, -1, 1),
+                checks.real("stretch", stretch, -1e-3, 1e-3),
+                checks.real("turning", turning, -0.5, 0.5),
+            )
+            checks.settle(self, timing=timing)
+        checks.whole("windows", len(self.windows), 0, MAX_WINDOWS)
+        windows = []
+        for frame, shift, taps, slot in self.windows:
+            own = Assignment(self.ue, shift=shift, taps=taps, slot=slot)
+            windows.append((checks.whole("frame", frame, 0, 2**40), own.shift, own.taps, own.slot))
+        checks.settle(self, windows=tuple(windows))
+
+
+def encode(message: Hello | Order) -> bytes:
+    head = {"version": VERSION, "type": type(message).__name__.lower()}
+    return json.dumps(head | asdict(message), allow_nan=False).encode()
+
+
+def decode(data: bytes, kind: Any) -> Any:
+    """A `Hello` or an `Order`, or an InputError. Keys that a later release adds are passed over."""
+    try:
+        if len(data) > MAX_BYTES:
+            raise InputError(f"it is longer than {MAX_BYTES} bytes")
+        content = json.loads(data)
+        if (content["version"], content["type"]) != (VERSION, kind.__name__.lower()):
+            raise InputError(f"it is no {kind.__name__.lower()} of version {VERSION}")
+        return kind(**{each.name: content[each.name] for each in fields(kind)})
+    except InputError:
+        raise
+    except (ValueError, TypeError, KeyError, RecursionError, OverflowError):
+        raise InputError("it is malformed") from None

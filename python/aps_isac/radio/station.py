@@ -1,0 +1,236 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The base station on a radio: admits UEs, sounds them, and keeps their timing and frequency."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..dsp import sounding
+from ..dsp.allocation import AUTO, allocate
+from ..dsp.arrays import Complex
+from ..dsp.framing import Placement, Timing
+from ..dsp.status import Status
+from ..dsp.steering import Steering
+from ..dsp.windows import WindowKeeper
+from ..io.scenario import BS_NAME, Scenario
+from .link import Parts
+from .node import REPEAT_S, TIMEOUT_S, Grid, Node
+from .protocol import MAX_WINDOWS, Hello, Order, encode
+
+_FIRST_SOUND_DB, _SOUND_STEP_DB = -30.0, 6.0
+_NETWORK_S = 0.02
+_BUFFERED_SAMPLES = 81_920  # between the radio and the estimator
+_AIM = 2.0  # samples from the start of an "auto" window to its first path
+_LOST_S = 0.5  # of silence in its window, after which a UE is sounded again
+
+
+@dataclass
+class _Peer:
+    hello: Hello
+    route: bytes
+    heard_at: float
+    clock: int = 0  # its tick less ours, roughly
+    sound_db: float | None = None
+    sound_from: int = 0  # the frame by which it will have obeyed
+    search: "Future[Timing | None] | None" = None
+    steering: Steering | None = None
+    is_admitted: bool = False
+    silent: int = 0
+    told: tuple[object, ...] = ()
+    told_at: float = -math.inf
+    earlier_runs: deque[str] = field(default_factory=lambda: deque(maxlen=16))
+
+
+class Station(Node):
+    """With a control link, a UE has a window only while it is heard from.
+
+    Args:
+        present: The UEs that share its clock and are known to be there from frame 0.
+    """
+
+    listens = True
+
+    def __init__(
+        self, cell: Scenario, *, linked: bool, present: Iterable[str] = (), grid: Grid | None = None
+    ) -> None:
+        super().__init__(cell, BS_NAME, cell.bs_radio, linked=linked, grid=grid)
+        waveform, start = cell.waveform, cell.allocation
+        if linked:
+            taps = dict.fromkeys(start.requested, 0) | {n: start.requested[n] for n in present}
+            start = allocate(waveform, taps, guard=start.guard, cover=start.cover)
+        fixed = [int(ue.taps) for ue in cell.ues if ue.taps != AUTO]
+        self.early = max(
+            0, min(waveform.usable_cp // 16, waveform.usable_cp - max(fixed, default=0))
+        )
+        lead = self.ahead + self.samples(_NETWORK_S) + _BUFFERED_SAMPLES
+        self._lead = math.ceil(lead / self.size) + 3
+        self._keeper = WindowKeeper(start, cell.spill_db)
+        self._assigned = list(cell)
+        self._windows = {
+            ue.name: deque([(0, ue.shift, ue.taps, ue.slot)], MAX_WINDOWS) for ue in start
+        }
+        self._publish(0)
+        self._peers: dict[str, _Peer] = {}
+        self._frame = -1
+        self._recent: deque[tuple[int, Complex]] = deque(maxlen=sounding.frames_needed(waveform))
+        self._searcher = ThreadPoolExecutor(1)
+
+    def close(self) -> None:
+        super().close()
+        self._searcher.shutdown(cancel_futures=True)
+
+    def placement(self, frame: int) -> tuple[int, Placement] | None:
+        origin = self.grid.origin
+        return None if origin is None else (frame, Placement(origin + frame * self.size))
+
+    def _next_frame(self) -> int:
+        """The first that every UE can still be told about."""
+        return self._frame + self._lead
+
+    def _publish(self, frame: int) -> None:
+        assigned = self._keeper.assignments()
+        if [(a.shift, a.taps, a.slot) for a in assigned] == [
+            (a.shift, a.taps, a.slot) for a in self._assigned
+        ]:
+            return
+        self._assigned = assigned
+        self._changes.append((frame, assigned))
+        for ue in assigned:
+            windows = self._windows[ue.name]
+            if windows[-1][1:] != (ue.shift, ue.taps, ue.slot):
+                windows.append((frame, ue.shift, ue.taps, ue.slot))
+
+    def _admit(self, peer: _Peer, admitted: bool) -> None:
+        name = peer.hello.ue
+        wanted = self.cell.ues[self.cell.allocation.position(name)].taps if admitted else 0
+        if peer.is_admitted != admitted:
+            peer.is_admitted = admitted
+            self._keeper.request({name: wanted}, self._next_frame())
+            self._publish(self._next_frame())
+
+    def _reset(self, peer: _Peer) -> None:
+        """Start with it afresh."""
+        hello = peer.hello
+        peer.steering = peer.search = None
+        peer.sound_db = _FIRST_SOUND_DB if hello.present and hello.sounding else None
+        peer.sound_from, peer.silent = self._next_frame() if self._frame >= 0 else 2, 0
+        self._admit(peer, hello.present and not hello.sounding)
+
+    def _receive(self, parts: Parts) -> None:
+        if (hello := self._read(parts[-1], Hello)) is None:
+            return
+        with self.changed:
+            peer = self._peers.get(hello.ue)
+            known = peer and peer.hello
+            if peer is None:
+                peer = self._peers[hello.ue] = _Peer(hello, parts[0], 0)
+            elif hello.run in peer.earlier_runs or (
+                hello.run == peer.hello.run and hello.count <= peer.hello.count
+            ):
+                return
+            elif hello.run != peer.hello.run:
+                peer.earlier_runs.append(peer.hello.run)
+            was_gone = time.monotonic() > peer.heard_at + TIMEOUT_S
+            peer.hello, peer.route, peer.heard_at = hello, parts[0], time.monotonic()
+            peer.clock = hello.tick - (self.now or 0)
+            if was_gone or not known or (known.run, known.present) != (hello.run, hello.present):
+                self._reset(peer)
+
+    def _due(self) -> Iterable[Parts]:
+        due, now = [], time.monotonic()
+        with self.changed:
+            for name, peer in self._peers.items():
+                if now > peer.heard_at + TIMEOUT_S:
+                    peer.sound_db = peer.steering = None
+                    self._admit(peer, False)
+                    continue
+                state = peer.sound_db, self._timing(peer), tuple(self._windows[name])
+                if state != peer.told or now > peer.told_at + REPEAT_S:
+                    peer.told, peer.told_at = state, now
+                    due.append(
+                        [peer.route, encode(Order(*self._head(name), peer.hello.run, *state))]
+                    )
+        return due
+
+    def _timing(self, peer: _Peer) -> Timing | None:
+        if peer.steering:
+            return peer.steering.timing
+        shares_clock = peer.is_admitted and self.grid.origin is not None
+        return Timing(0, self.grid.origin or 0) if shares_clock else None
+
+    def heard(self, frame: int, samples: Complex) -> None:
+        if self._recent and self._recent[-1][0] != frame - 1:
+            self._recent.clear()
+        self._recent.append((frame, samples))
+        with self.changed:
+            self._frame = frame
+            sought = [peer for peer in self._peers.values() if peer.sound_db is not None]
+            covers = [
+                own.cover for own, now in zip(self.cell, self._assigned, strict=True) if now.taps
+            ]
+            for peer in sought:
+                is_due = self._recent[0][0] >= peer.sound_from
+                if not peer.search and is_due and len(self._recent) == self._recent.maxlen:
+                    arguments = peer.hello.ue, peer.clock, list(self._recent), covers
+                    peer.search = self._searcher.submit(self._search, *arguments)
+            searches = [(peer, peer.search) for peer in sought if peer.search]
+        for peer, search in searches:
+            if self.settings.is_virtual or search.done():  # virtual time can wait for it
+                self._conclude(peer, search, search.result())
+
+    def _search(
+        self, name: str, clock: int, frames: list[tuple[int, Complex]], covers: list[int]
+    ) -> Timing | None:
+        waveform, position = self.waveform, self.cell.allocation.position(name)
+        heard = np.concatenate([sounding.without_pilots(waveform, x, covers) for _, x in frames])
+        if not (found := sounding.search(waveform, position, heard)):
+            return None
+        first, period = frames[0][0], sounding.period(waveform)
+        roughly = (self.grid.origin or 0) + first * self.size + clock
+        whole, fraction = divmod(found.lag + self._aim(position), 1)
+        tick = roughly + (int(whole) - roughly + period // 2) % period - period // 2
+        stretch = found.turning * waveform.sample_rate / waveform.carrier
+        return Timing(first, tick, fraction, stretch, -found.turning)
+
+    def _aim(self, position: int) -> float:
+        return min(_AIM, self.waveform.cp / 8) if self.cell.ues[position].taps == AUTO else 0.0
+
+    def _conclude(
+        self, peer: _Peer, search: "Future[Timing | None]", timing: Timing | None
+    ) -> None:
+        with self.changed:
+            if peer.search is not search or peer.sound_db is None:
+                return
+            peer.search, peer.sound_from = None, self._next_frame()
+            if timing is None:
+                louder = peer.sound_db + _SOUND_STEP_DB
+                peer.sound_db = louder if louder <= 0 else _FIRST_SOUND_DB
+                return
+            aim = self._aim(self.cell.allocation.position(peer.hello.ue))
+            start = timing.at(self._next_frame(), self.size)
+            peer.sound_db, peer.steering = None, Steering(self.waveform, start, aim)
+            self._admit(peer, True)
+
+    def observe(self, frame: int, status: Status) -> None:
+        """Act on the estimator's status of a frame."""
+        if not self.linked:
+            return
+        with self.changed:
+            self._keeper.observe(frame, status, self._next_frame())
+            self._publish(self._next_frame())
+            for name, peer in self._peers.items():
+                u = self.cell.allocation.position(name)
+                if not peer.steering or not status.taps[u]:
+                    continue
+                late = status.timing_offset[u] if status.settled[u] else math.nan
+                peer.steering.observe(
+                    frame, status.frequency_offset_hz[u], late, self._next_frame()
+                )
+                peer.silent = peer.silent + 1 if status.silent[u] else 0
+                if peer.silent * self.waveform.frame_duration_s > _LOST_S:
+                    self._reset(peer)

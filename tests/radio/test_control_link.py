@@ -1,0 +1,118 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The control link, on loopback."""
+
+import json
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from gnuradio import aps_isac
+from gnuradio.aps_isac.dsp.framing import Timing
+from gnuradio.aps_isac.radio import node as nodes
+from gnuradio.aps_isac.radio.protocol import Hello, Order, cell_digest, decode, encode
+from hypothesis import given
+from hypothesis import strategies as st
+
+from support.values import VALUES
+
+ORDER = Order("cell", "car", "run", 1, "mine", -30, Timing(1, 2, 0.5, 1e-6, 0.01), ((0, 3, 4, 0),))
+HELLO = Hello("cell", "car", "run", 1, 17 * 10**15 + 1, True, False)
+
+
+def free_address():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+
+
+def eventually(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+@given(st.sampled_from([ORDER, HELLO]), st.data(), VALUES, st.binary(max_size=30))
+def test_any_message_is_read_or_refused_in_words(message, drawn, value, junk):
+    assert decode(encode(message), type(message)) == message
+    content = json.loads(encode(message))
+    content[drawn.draw(st.sampled_from(sorted(content)))] = value
+    for data in (json.dumps(content, default=str).encode(), junk, b"[" * 4000, b" " * 5000):
+        try:
+            encode(decode(data, type(message)))
+        except ValueError as error:
+            assert type(error).__name__ in ("InputError", "SettingError")
+
+
+def test_a_ue_obeys_only_the_newest_order_that_answers_it(bench):
+    cell = aps_isac.Scenario.load(bench, overrides=[f"radio.control={free_address()}"])
+    ue = aps_isac.radio_node(cell, "car")
+
+    def tell(count, taps, answers=ue._run, digest=cell_digest(cell)):  # noqa: B008
+        windows = ((0, 0, taps, 0),)
+        ue._receive(
+            [encode(Order(digest, "car", "a", count, answers, None, Timing(0, 0), windows))]
+        )
+        return ue._order.windows[0][2]
+
+    assert [tell(5, 6), tell(5, 7), tell(4, 7), tell(9, 8)] == [6, 6, 6, 8]
+    assert [tell(10, 1, answers="x"), tell(11, 1, digest="x"), tell(12, 999)] == [8, 8, 8]
+
+
+@pytest.mark.parametrize("same", [True, False])
+def test_only_the_same_key_gets_an_answer(bench, same):
+    Path("ours").write_text("a" * 32)
+    Path("theirs").write_text("a" * 32 if same else "b" * 32)
+    settings = [
+        f"radio.control={free_address()}",
+        "radio.key_file=ours",
+        "ue.car.radio.key_file=theirs",
+    ]
+    cell = aps_isac.Scenario.load(bench, overrides=settings)
+    station, ue, witness = (aps_isac.radio_node(cell, name) for name in ("bs", "car", "bus"))
+    for node in (station, ue, witness):
+        node.connect()
+    eventually(lambda: witness.is_answered and (ue.is_answered or not same))
+    time.sleep(3 * nodes.REPEAT_S)
+    answered = ue.is_answered
+    for node in (station, ue, witness):
+        node.close()
+    assert answered == same
+
+
+def test_a_ue_falls_silent_without_its_base_station_and_rejoins(bench):
+    common = [bench, "--set", f"radio.control={free_address()}", "--set", "frames=1000000"]
+
+    def start(node, out):
+        program = [sys.executable, "-m", "gnuradio.aps_isac", "radio", *common]
+        return subprocess.Popen([*program, "--node", node, "--out", out, "--record"])
+
+    def power():
+        """Of the last frame that the UE heard: its own leakage, unless it is silent."""
+        path = Path("ue/car.sigmf-data")
+        end = path.stat().st_size // 8 * 8 if path.exists() else 0
+        return (
+            np.mean(abs(np.fromfile(path, np.complex64, 4000, offset=end - 32_000)) ** 2)
+            if end > 32_000
+            else np.nan
+        )
+
+    running = [start("car", "ue"), start("bs", "first")]
+    try:
+        eventually(lambda: power() > 1)
+        running[1].kill()
+        eventually(lambda: power() < 0.1)
+        running.append(start("bs", "second"))
+        eventually(lambda: power() > 1)
+        running[0].terminate()
+        assert running[0].wait(60) == 130
+    finally:
+        for process in running:
+            process.kill()
+            process.wait()
+    assert "no answer from the base station" in Path("ue/summary.json").read_text()
+    assert json.loads(Path("first/summary.json").read_text())["complete"] is False

@@ -1,0 +1,178 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""`aps-isac radio` and `calibrate`, on the virtual USRP under GNU Radio's own UHD blocks."""
+
+import json
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+import sigmf
+from gnuradio import aps_isac, blocks, gr, uhd
+from gnuradio.aps_isac.dsp.framing import Placement, Timing, placed, restored
+
+from support import reference
+from support.flow import run, through
+from support.reference import error_db
+
+CELL_M = reference.C / (2 * 5e5) * 128 / 100
+
+
+def detections(folder):
+    return np.genfromtxt(f"{folder}/detections.csv", delimiter=",", names=True, ndmin=1)
+
+
+def csi(folder):
+    with h5py.File(f"{folder}/csi.h5") as file:
+        return file["frame"][()], file["cfr"][()]
+
+
+def radio(command, bench, node, *more, out="out", **settings):
+    return command("radio", bench, "--node", node, "--out", out, "--json", *more, **settings).json()
+
+
+def test_the_stock_blocks_loop_back_sample_exactly_at_todays_time(bench):
+    virtual = aps_isac.VirtualAir(
+        aps_isac.Scenario.load(
+            bench,
+            overrides=["radar.snr_db=inf", "virtual.loop_delay=46", "virtual.leakage_db=0"],
+        )
+    )
+    arguments = virtual.device("bus"), uhd.stream_args(cpu_format="fc32")
+    source, sink = uhd.usrp_source(*arguments), uhd.usrp_sink(*arguments, "")
+    for block in (source, sink):
+        block.set_samp_rate(5e5)
+    seconds = source.get_time_now().get_full_secs() + 2
+    assert seconds > 1.7e9
+    source.set_start_time(uhd.time_spec(seconds, 0.0))
+    sent = reference.noise(np.random.default_rng(0), 20_000, 0.01)
+    at = gr.pmt.make_tuple(gr.pmt.from_uint64(seconds), gr.pmt.from_double(100 / 5e5))
+    tags = [
+        gr.tag_utils.python_to_tag((offset, gr.pmt.intern(key), value, gr.pmt.PMT_NIL))
+        for offset, key, value in ((0, "tx_sob", gr.pmt.PMT_T), (0, "tx_time", at))
+    ]
+    top, heard = gr.top_block(), blocks.vector_sink_c()
+    top.connect(blocks.vector_source_c(sent, tags=tags), sink)
+    top.connect(source, blocks.head(8, 10_000), heard)
+    run(top)
+    got, expected = np.array(heard.data()), np.pad(sent, (146, 0))[:10_000]
+    assert error_db(got * np.linalg.norm(expected) / np.linalg.norm(got), expected) < -100
+
+
+def test_a_cell_gives_the_simulations_results_and_survives_every_fault(bench, command):
+    faults = {
+        "virtual__overflows": [[3, 700]],
+        "virtual__underflows": [[8, 500]],
+        "virtual__late": [30],
+        "virtual__loop_delay": 46,
+        "ue__car__radio__delay": 46,
+    }
+    summary = radio(command, bench, "all", "--record", frames=50, **faults)
+    frames, cfr = csi("out")
+    assert {3, 8, 30}.isdisjoint(frames) and {0, 2, 4, 7, 29, 49} <= set(frames)
+    assert (summary["frames"], summary["frames_dropped"]) == (len(frames), 50 - len(frames))
+    counted = [summary["radios"][1][kind] for kind in ("overflows", "underflows", "late_packets")]
+    assert counted == [1, 1, 1]
+    found = detections("out")
+    assert found["frame"].tolist() == frames.tolist()
+    np.testing.assert_allclose(found["range_m"], 3000 - 12 * found["time_s"], atol=0.02 * CELL_M)
+    assert command("simulate", bench, "--out", "simulated", frames=50).status == 0
+    assert max(map(error_db, cfr, csi("simulated")[1][frames])) < -25
+
+    for name in ("bs", "car"):
+        sigmf.sigmffile.fromfile(f"out/{name}.sigmf-meta").validate()
+    replayed = command("process", bench, "out/bs", "--out", "again", "--json").json()
+    assert replayed["frames_dropped"] == 1
+    again, same = csi("again")
+    np.testing.assert_array_equal(same[np.isin(again, frames)], cfr)
+    assert command("process", bench, "out/car", "--ue", "car", "--out", "car").status == 0
+    assert Path("car/detections.csv").read_text() == Path("out/detections.csv").read_text()
+
+
+@pytest.mark.parametrize("delay", [46, 165, 165.4])
+def test_a_calibration_takes_the_bias_out_of_the_range(bench, command, delay):
+    measured = command("calibrate", bench, "--node", "car", "--json", virtual__loop_delay=delay)
+    assert measured.json()["loop_delay"] == pytest.approx(delay, abs=0.02)
+    assert Path(measured.json()["file"]).is_relative_to(Path("data").resolve())
+    assert radio(command, bench, "car", virtual__loop_delay=delay)["warnings"] == []
+    assert np.mean(detections("out")["range_m"]) == pytest.approx(3000, abs=0.02 * CELL_M)
+
+
+def test_a_calibration_for_another_rate_is_named_and_not_used(bench, command):
+    assert command("calibrate", bench, "--node", "car", virtual__loop_delay=9).status == 0
+    summary = radio(command, bench, "car", waveform__sample_rate=4e5, virtual__level_db=5)
+    assert summary["radios"][0]["delay"] == 0
+    assert "for another sample rate" in summary["warnings"][0]
+    assert summary["frames_clipped"] == 12
+    assert "lower radio.rx_gain" in summary["warnings"][-1]
+
+
+def test_free_running_ues_settle_and_follow_a_change_without_spoiling_a_third(bench, command):
+    Path(bench).write_text(
+        Path(bench).read_text().split("ue = [")[0]
+        + """ue = [
+        {name="car", taps="auto", clock_ppm=2, target=[{range=1500, velocity=12}]},
+        {taps="auto", clock_ppm=-2, change=[{frame=110, frequency_offset=5}]},
+        {taps=6, channel="epa", doppler=0},
+        ]"""
+    )
+    summary = radio(command, bench, "all", "--record", frames=190, waveform__carrier=1e9)
+    assert summary["frames_dropped"] == 0
+    assert all(ue["nmse_db"] < -20 for ue in summary["ues"])
+    with h5py.File("out/csi.h5") as file:
+        assert np.all(abs(np.median(file["status/frequency_offset_hz"][-16:], axis=0)) < 2.5)
+        assert file["status/snr_db"][8:, 2].min() > file["status/snr_db"][-1, 2] - 6
+    assert summary["false_detections"] == 0
+    assert summary["targets"][0]["frames_found"] > 130
+    assert summary["targets"][0]["range_rmse_m"] < 0.02 * CELL_M
+    assert command("process", bench, "out/bs", "--out", "again", waveform__carrier=1e9).status == 0
+    np.testing.assert_array_equal(csi("again")[1], csi("out")[1])
+    assert json.loads(Path("out/bs.sigmf-meta").read_text())["annotations"]
+
+
+@pytest.mark.parametrize(
+    ("settings", "complaint"),
+    [
+        ({"radio__device": "type=virtual,master_clock_rate=1.1e6"}, "the radio gives 550000.000"),
+        ({"waveform__carrier": 1e6}, "the radio tunes to"),
+        ({"radio__tx_gain": 95}, "radio.tx_gain = 95"),
+        ({"radio__rx_antenna": "RX3"}, "radio.rx_antenna"),
+        ({"radio__frequency": 2e9}, "set radio.converter"),
+        ({"radio__control": "tcp://0.0.0.0:5858"}, "needs radio.key_file"),
+        ({"radio__device": '""'}, "has no radio.device"),
+    ],
+)
+def test_what_the_radio_cannot_do_is_refused(bench, command, settings, complaint):
+    outcome = command("radio", bench, "--node", "car", "--out", "out", **settings)
+    assert outcome.status == 2 and complaint in outcome.err
+    assert not Path("out").exists()
+
+
+def test_real_hardware_is_not_even_sought_without_a_frequency_and_a_gain(
+    bench, command, monkeypatch
+):
+    monkeypatch.setattr(uhd, "usrp_source", lambda *_: pytest.fail("a radio was sought"))
+    outcome = command("calibrate", bench, "--node", "car", "--device", "serial=0")
+    assert outcome.status == 2 and "set radio.frequency and radio.tx_gain" in outcome.err
+
+
+def test_a_placed_frame_is_the_transmitters_delayed_and_turned():
+    w = reference.waveform(subcarriers=32, cp=8, symbols=5, rolloff=3)
+    ues = aps_isac.allocate(w, [2, 3], cover=True)
+    grid = reference.pilot(w, ues[1])
+    stock = through(aps_isac.ue_transmitter(ues, 1, frames=2)).rows.ravel()[200:]
+    assert error_db(placed(w, grid, Placement(0)), stock) < -110
+    place, n = Placement(7, 0.3, 0.01, 0.2), np.arange(200)
+    expected = reference.signal_at(w, grid, 200 + n - 0.3) * np.exp(2j * np.pi * (0.2 + 0.01 * n))
+    bodies = n % 40 >= 8
+    assert error_db(placed(w, grid, place)[bodies], expected[bodies]) < -110
+    assert (
+        error_db(restored(w, np.pad(expected, (2, 0))[:200], place, 2)[bodies], stock[bodies])
+        < -110
+    )
+
+
+def test_timing_stays_exact_at_todays_ticks():
+    timing = Timing(5, 17 * 10**15 + 1, 0.25, 2e-6)
+    assert timing.at(1005, 5000)[:3] == (1005, 17 * 10**15 + 5_000_011, pytest.approx(0.25))
+    assert timing.first_from(17 * 10**15 + 5_000_012, 5000) == 1006
