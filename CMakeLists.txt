@@ -30,6 +30,7 @@ add_library(gnuradio-aps_isac STATIC
     lib/radar_processor_impl.cc
     lib/schedule.cc
     lib/symbol_receiver.cc
+    lib/ue_transmitter_impl.cc
     lib/dsp/batch_fft.cc
     lib/dsp/canceller.cc
     lib/dsp/detector.cc

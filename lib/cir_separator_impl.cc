@@ -63,10 +63,12 @@ private:
     void write_rows(int first, int count, void* out) override
     {
         auto* row = static_cast<gr_complex*>(out);
+        if (d_output == separator_output::cir) {
+            d_separator.write_cirs(first, count, row, d_width);
+            return;
+        }
         for (int ue = first; ue < first + count; ++ue, row += d_width) {
-            if (d_output == separator_output::cir) {
-                d_separator.write_cir(ue, row, d_width);
-            } else if (d_output == separator_output::delay) {
+            if (d_output == separator_output::delay) {
                 d_separator.write_delay_axis(row);
             } else {
                 d_separator.write_cfr(ue, row);

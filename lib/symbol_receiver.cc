@@ -5,6 +5,10 @@
 
 namespace gr::aps_isac {
 
+constexpr std::uint64_t input_buffer_samples = 1U << 17U;
+constexpr int cache_line_samples = 8;
+constexpr int most_fetched = 1024;
+
 symbol_receiver::symbol_receiver(const waveform& w, std::vector<assignment> ues)
     : d_cp(w.cp),
       d_symbol_samples(w.symbol_samples()),
@@ -13,8 +17,17 @@ symbol_receiver::symbol_receiver(const waveform& w, std::vector<assignment> ues)
       d_partial(d_symbol_samples)
 {
     set_tag_propagation_policy(TPP_DONT);
+    // With GNU Radio's usual 64 KiB before us, waking the threads costs more than all our work. It
+    // makes that buffer twice as long as our decimation, so we claim one until it has been made.
+    set_relative_rate(1, input_buffer_samples / 2);
     message_port_register_in(assign_port());
     set_msg_handler(assign_port(), [this](const pmt::pmt_t& m) { d_schedule.receive(m); });
+}
+
+bool symbol_receiver::start()
+{
+    set_relative_rate(1, 1);
+    return true;
 }
 
 void symbol_receiver::forecast(int /*noutput_items*/, gr_vector_int& ninput_items_required)
@@ -64,6 +77,11 @@ int symbol_receiver::take_samples(const gr_complex* in, std::uint64_t offset, in
     const int symbol = d_clock.position() / d_symbol_samples;
     const int held = d_clock.position() % d_symbol_samples;
     const int count = std::min(span, d_symbol_samples - held);
+    // Another core wrote the samples, and a transform's strides do not fetch them ahead.
+    const int fetched = std::min(available, count + std::min(d_symbol_samples, most_fetched));
+    for (int i = count; i < fetched; i += cache_line_samples) {
+        __builtin_prefetch(in + i);
+    }
     if (count < d_symbol_samples) {
         std::copy_n(in, count, d_partial.begin() + held);
         in = d_partial.data();

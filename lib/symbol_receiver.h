@@ -17,6 +17,7 @@ namespace gr::aps_isac {
 class symbol_receiver : virtual public gr::block
 {
 public:
+    bool start() override;
     void forecast(int noutput_items, gr_vector_int& ninput_items_required) override;
     int general_work(int noutput_items,
                      gr_vector_int& ninput_items,

@@ -12,7 +12,7 @@ namespace gr::aps_isac::dsp {
 namespace {
 
 //! Timing the algorithms for more would take many seconds.
-constexpr std::size_t most_measured = 1U << 16U;
+constexpr std::size_t most_measured = 1U << 18U;
 
 //! gr::fft reads its file of wisdom before it plans, and afterwards writes all that FFTW knows.
 void exchange_wisdom() { const fft::fft_complex_fwd smallest(1); }
@@ -26,7 +26,7 @@ void destroy(fftwf_plan plan)
 } // namespace
 
 batch_fft::batch_fft(grid<gr_complex>& in, grid<gr_complex>& out, direction sign, along axis)
-    : d_plan(nullptr, destroy)
+    : d_plan(nullptr, destroy), d_in(in), d_out(out)
 {
     static std::once_flag first;
     std::call_once(first, exchange_wisdom);
@@ -57,5 +57,17 @@ batch_fft::batch_fft(grid<gr_complex>& in, grid<gr_complex>& out, direction sign
 }
 
 void batch_fft::execute() const { fftwf_execute(d_plan.get()); }
+
+void batch_fft::execute(const gr_complex* in) const
+{
+    auto* parts = const_cast<float*>(reinterpret_cast<const float*>(in)); // it only reads them
+    if (fftwf_alignment_of(parts) != 0) {
+        std::copy_n(in, d_in.cells().size(), d_in[0]);
+        parts = reinterpret_cast<float*>(d_in[0]);
+    }
+    fftwf_execute_dft(d_plan.get(),
+                      reinterpret_cast<fftwf_complex*>(parts),
+                      reinterpret_cast<fftwf_complex*>(d_out[0]));
+}
 
 } // namespace gr::aps_isac::dsp

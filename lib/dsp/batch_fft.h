@@ -29,9 +29,13 @@ public:
               along axis = along::rows);
 
     void execute() const;
+    //! The same from other memory, which is first copied to the input grid if FFTW needs that.
+    void execute(const gr_complex* in) const;
 
 private:
     std::unique_ptr<fftwf_plan_s, void (*)(fftwf_plan_s*)> d_plan;
+    grid<gr_complex>& d_in;
+    grid<gr_complex>& d_out;
 };
 
 } // namespace gr::aps_isac::dsp

@@ -170,8 +170,7 @@ void canceller::find_responses()
 {
     const int size = d_tones.count();
     for (int a = 0; a < count(); ++a) {
-        std::fill_n(d_along_basis[a], size, 0);
-        add_rows(d_along_basis[a], d_probes[a], d_clean[0], d_symbols, size);
+        mix_rows(d_along_basis[a], d_probes[a], d_clean[0], d_symbols, size);
     }
     for (int a = count() - 1; a >= 0; --a) {
         for (int b = a + 1; b < count(); ++b) {
@@ -195,8 +194,7 @@ void canceller::move_dopplers()
         scale(d_mix.data(), d_mix.data(), -1, count());
         add_rows(slope, d_mix.data(), d_basis[0], count(), d_symbols);
         volk_32fc_conjugate_32fc(d_slow.data(), slope, d_symbols);
-        std::fill(d_fast.begin(), d_fast.end(), 0);
-        add_rows(d_fast.data(), d_slow.data(), d_clean[0], d_symbols, size);
+        mix_rows(d_fast.data(), d_slow.data(), d_clean[0], d_symbols, size);
         d_steps[a][0] = inner(response, d_fast.data(), size).real();
         for (int b = 0; b <= a; ++b) {
             const gr_complexd responses = inner(response, d_responses[b + 1], size);
@@ -236,18 +234,16 @@ double canceller::search(double least)
 {
     const int size = d_profiles.columns();
     for (int m = 0; m < d_symbols; ++m) {
-        volk_32fc_32f_multiply_32fc(d_padded[m], d_left[m], d_taper.data(), d_tones.count());
+        weigh(d_padded[m], d_left[m], d_taper.data(), 1, d_tones.count());
     }
     d_to_delay.execute();
     std::fill(d_power.begin(), d_power.end(), 0);
     for (int m = 0; m < d_symbols; ++m) {
-        volk_32fc_magnitude_squared_32f(d_scratch.data(), d_profiles[m], size);
+        powers(d_scratch.data(), d_profiles[m], size);
         volk_32f_x2_add_32f(d_power.data(), d_power.data(), d_scratch.data(), size);
     }
     volk_32f_s32f_normalize(d_power.data(), static_cast<float>(d_symbols), size);
-    const auto sorted = d_scratch.begin();
-    std::nth_element(sorted, sorted + size / 4, std::copy(d_power.begin(), d_power.end(), sorted));
-    const double floor = std::max(double{ sorted[size / 4] }, least);
+    const double floor = std::max(double{ ranked(d_power.data(), size, size / 4) }, least);
 
     d_columns.clear();
     for (int column = 0; column < size; ++column) {
@@ -277,7 +273,7 @@ void canceller::search_column(int column, double floor)
     }
     d_to_doppler.execute();
     const auto cells = static_cast<int>(d_spectra.cells().size());
-    volk_32fc_magnitude_squared_32f(d_scratch.data(), d_spectra[0], cells);
+    powers(d_scratch.data(), d_spectra[0], cells);
     const float top = extremes(d_scratch.data(), cells).second;
     const auto best = static_cast<int>(
         std::find(d_scratch.begin(), d_scratch.begin() + cells - 1, top) - d_scratch.begin());

@@ -28,12 +28,11 @@ int wrap(int index, int size)
     return index < size ? index : index - size;
 }
 
-//! The mean power of the noise in \p cells, which it reorders.
-double mean_from_median(std::vector<float>& cells)
+//! The mean power of the noise in \p cells.
+double mean_from_median(const std::vector<float>& cells)
 {
-    const auto middle = cells.begin() + static_cast<std::ptrdiff_t>(cells.size() / 2);
-    std::nth_element(cells.begin(), middle, cells.end());
-    return *middle / std::log(2.0);
+    const auto size = static_cast<int>(cells.size());
+    return ranked(cells.data(), size, size / 2) / std::log(2.0);
 }
 
 bool is_highest(const grid<float>& power, int row, int column)
@@ -129,9 +128,10 @@ void detector::detect(const grid<float>& power, double energy, std::vector<peak>
 double detector::noise_floor(const grid<float>& power)
 {
     const auto& cells = power.cells();
-    d_sample.clear();
-    for (std::size_t i = 0; i < cells.size(); i += (cells.size() / floor_samples) | 1U) {
-        d_sample.push_back(cells[i]);
+    const std::size_t step = (cells.size() / floor_samples) | 1U;
+    d_sample.resize((cells.size() + step - 1) / step);
+    for (std::size_t i = 0; i < d_sample.size(); ++i) {
+        d_sample[i] = cells[i * step];
     }
     return mean_from_median(d_sample);
 }
@@ -164,9 +164,8 @@ double detector::noise(const grid<float>& power, const candidate& cell, double f
     }
     double noise = floor;
     if (d_settings.rank > 0) {
-        const auto ranked = d_sample.begin() + d_settings.rank - 1;
-        std::nth_element(d_sample.begin(), ranked, d_sample.end());
-        noise = *ranked * d_settings.scale;
+        noise = ranked(d_sample.data(), static_cast<int>(d_sample.size()), d_settings.rank - 1) *
+                d_settings.scale;
     } else if (!d_sample.empty()) {
         const double most =
             std::max(least_censored, d_settings.factor) * mean_from_median(d_sample);

@@ -5,7 +5,8 @@
 
 #include <utility>
 
-//! Vector loops that VOLK lacks, and short names for some that it has. Matrices are row-major.
+//! Vector loops that VOLK lacks or runs slowly, and short names for some that it has. Matrices are
+//! row-major.
 namespace gr::aps_isac::dsp {
 
 //! The sum of conj(a) b.
@@ -18,9 +19,22 @@ float energy(const gr_complex* a, int size);
 void add_rows(
     gr_complex* out, const gr_complex* weights, const gr_complex* matrix, int rows, int columns);
 
+//! The same, without what was in \p out.
+void mix_rows(
+    gr_complex* out, const gr_complex* weights, const gr_complex* matrix, int rows, int columns);
+
+//! The value that would be at \p rank, from 0, if these were sorted. None may be negative.
+float ranked(const float* values, int size, int rank);
+
 //! out[row] = the sum of matrix[row] times \p weights.
 void sum_rows(
     gr_complex* out, const gr_complex* weights, const gr_complex* matrix, int rows, int columns);
+
+//! out = gain weights in
+void weigh(gr_complex* out, const gr_complex* in, const float* weights, float gain, int size);
+
+//! out = |in|^2
+void powers(float* out, const gr_complex* in, int size);
 
 //! out = gain in; they may be the same.
 void scale(gr_complex* out, const gr_complex* in, gr_complex gain, int size);

@@ -52,7 +52,7 @@ radar_chain::radar_chain(const waveform& w,
     const int size = d_tones.count();
     d_background = d_background_probe = d_tones.pick(interference.background);
     gr_complex* probe = d_background_probe.data();
-    volk_32fc_32f_multiply_32fc(probe, probe, hann_taper(w, d_tones).data(), size);
+    weigh(probe, probe, hann_taper(w, d_tones).data(), 1, size);
     const float power = inner(probe, d_background.data(), size).real();
     scale(probe, probe, power > 0 ? 1 / power : 0, size);
     d_background_mean = mean_weights(hann(w.symbols));
@@ -100,8 +100,7 @@ void radar_chain::remove_still(const volk::vector<gr_complex>& weights, bool as_
 {
     const int size = d_tones.count();
     gr_complex* still = d_still.data();
-    std::fill_n(still, size, 0);
-    add_rows(still, weights.data(), d_ratio[0], d_ratio.rows(), size);
+    mix_rows(still, weights.data(), d_ratio[0], d_ratio.rows(), size);
     if (as_background) {
         scale(still, d_background.data(), -inner(d_background_probe.data(), still, size), size);
     } else {

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "range_velocity_map.h"
+#include "kernels.h"
 #include "require.h"
 
 #include <gnuradio/math.h>
@@ -61,33 +62,31 @@ range_velocity_map::range_velocity_map(const waveform& w,
                                        const tones& own,
                                        const map_settings& settings)
     : d_velocity_taper(or_equal_weights(settings.velocity_taper, w.symbols, w.symbols)),
-      d_taper(w.symbols, own.count()),
+      d_range_taper(own.pick(
+          or_equal_weights(settings.range_taper, w.subcarriers, w.active_count() / w.slots))),
       d_padded(w.symbols * settings.velocity_padding, range_bins(w, settings)),
       d_profiles(d_padded.rows(), d_padded.columns()),
       d_cells(d_padded.rows(), d_padded.columns()),
       d_to_range(d_padded, d_profiles, direction::backward),
       d_to_velocity(d_profiles, d_cells, direction::forward, along::columns)
 {
-    const auto across =
-        own.pick(or_equal_weights(settings.range_taper, w.subcarriers, w.active_count() / w.slots));
-    for (int symbol = 0; symbol < w.symbols; ++symbol) {
-        volk_32f_s32f_multiply_32f(
-            d_taper[symbol], across.data(), d_velocity_taper[symbol], own.count());
-    }
 }
 
 void range_velocity_map::transform(const grid<gr_complex>& ratio, grid<float>& power)
 {
     for (int symbol = 0; symbol < ratio.rows(); ++symbol) {
-        volk_32fc_32f_multiply_32fc(
-            d_padded[symbol], ratio[symbol], d_taper[symbol], ratio.columns());
+        weigh(d_padded[symbol],
+              ratio[symbol],
+              d_range_taper.data(),
+              d_velocity_taper[symbol],
+              ratio.columns());
     }
     d_to_range.execute();
     d_to_velocity.execute();
     const int receding = rows() / 2;
     const int others = rows() - receding;
-    volk_32fc_magnitude_squared_32f(power[0], d_cells[others], receding * columns());
-    volk_32fc_magnitude_squared_32f(power[receding], d_cells[0], others * columns());
+    powers(power[0], d_cells[others], receding * columns());
+    powers(power[receding], d_cells[0], others * columns());
 }
 
 } // namespace gr::aps_isac::dsp

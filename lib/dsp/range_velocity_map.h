@@ -30,7 +30,7 @@ public:
 
 private:
     std::vector<float> d_velocity_taper;
-    grid<float> d_taper;
+    volk::vector<float> d_range_taper;
     grid<gr_complex> d_padded;   //!< [symbol][tone]
     grid<gr_complex> d_profiles; //!< [symbol][range]
     grid<gr_complex> d_cells;

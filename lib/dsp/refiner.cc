@@ -42,18 +42,18 @@ refiner::axis::axis(int length, float sign)
 
 void refiner::axis::make_probe(int target)
 {
-    volk_32fc_32f_multiply_32fc(probes[target], shapes[target], weights.data(), size);
+    weigh(probes[target], shapes[target], weights.data(), 1, size);
     volk_32fc_conjugate_32fc(probes[target], probes[target], size);
 }
 
 //! In resolution cells.
 double refiner::axis::step(int target)
 {
-    volk_32fc_32f_multiply_32fc(weighted.data(), shapes[target], weights.data(), size);
+    weigh(weighted.data(), shapes[target], weights.data(), 1, size);
     const double power = inner(weighted.data(), shapes[target], size).real();
     const gr_complexd overlap = inner(weighted.data(), slopes[target], size);
     const gr_complexd along = inner(weighted.data(), own.data(), size);
-    volk_32fc_32f_multiply_32fc(weighted.data(), slopes[target], weights.data(), size);
+    weigh(weighted.data(), slopes[target], weights.data(), 1, size);
     const double steepness = inner(weighted.data(), slopes[target], size).real();
     const gr_complexd across = inner(weighted.data(), own.data(), size);
 
@@ -156,8 +156,7 @@ double refiner::improve(int target, peak& place, const peak& first)
     shape_tones(target, place.doppler, place.delay);
 
     gr_complex* weighted = d_fast.weighted.data();
-    volk_32fc_32f_multiply_32fc(
-        weighted, d_fast.shapes[target], d_fast.weights.data(), d_fast.size);
+    weigh(weighted, d_fast.shapes[target], d_fast.weights.data(), 1, d_fast.size);
     gr_complex gain;
     sum_rows(&gain, d_slow.probes[target], d_slow.shapes[target], 1, d_slow.size);
     gain *= inner(weighted, d_fast.shapes[target], d_fast.size);
@@ -179,8 +178,7 @@ void refiner::refine(const grid<gr_complex>& ratio, std::vector<peak>& peaks)
         }
         shape_symbols(t, place.doppler);
         d_slow.make_probe(t);
-        std::fill_n(d_fast.collapsed[t], d_fast.size, 0);
-        add_rows(d_fast.collapsed[t], d_slow.probes[t], ratio[0], d_slow.size, d_fast.size);
+        mix_rows(d_fast.collapsed[t], d_slow.probes[t], ratio[0], d_slow.size, d_fast.size);
         d_gains[t] = 0;
     }
     d_first.assign(peaks.begin(), peaks.begin() + d_targets);

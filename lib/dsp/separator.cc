@@ -18,6 +18,8 @@ namespace {
 
 constexpr float nan = std::numeric_limits<float>::quiet_NaN();
 constexpr gr_complex unknown(nan, nan);
+//! Up to this many, summing each tap's tones is quicker than a transform.
+constexpr int most_summed_taps = 12;
 
 bool lies_on_axis(const waveform& w, const assignment& ue)
 {
@@ -49,13 +51,22 @@ separator::separator(const waveform& w,
       d_order(ues.size()),
       d_ratio(w.subcarriers),
       d_product(w.subcarriers),
-      d_demodulator(w.subcarriers),
+      d_steering(std::min(w.cp, most_summed_taps), w.active_count()),
+      d_body(1, w.subcarriers),
+      d_spectrum(1, w.subcarriers),
+      d_demodulator(d_body, d_spectrum, direction::forward),
       d_to_delay(w.subcarriers),
       d_to_frequency(w.subcarriers)
 {
     std::fill_n(d_to_frequency.get_inbuf(), w.subcarriers, 0);
     for (int u = 0; u < d_undo.rows(); ++u) {
         volk_32fc_conjugate_32fc(d_undo[u], cover_code(w.symbols, ues[u].cover).data(), w.symbols);
+    }
+    const auto active = w.active_k();
+    for (int tap = 0; tap < d_steering.rows(); ++tap) {
+        std::transform(active.begin(), active.end(), d_steering[tap], [&](int k) {
+            return phase_ramp(w, { "", static_cast<double>(tap) }, k);
+        });
     }
     require(assign(ues) == 0, "windows must lie on whole samples and must not overlap");
 }
@@ -92,14 +103,13 @@ int separator::assign(const std::vector<assignment>& ues)
 bool separator::load(const gr_complex* body, int symbol)
 {
     const int size = d_waveform.subcarriers;
-    std::copy_n(body, size, d_demodulator.get_inbuf());
-    d_demodulator.execute();
+    d_demodulator.execute(body);
 
     const bool first = symbol % d_averaged == 0;
     const bool last = (symbol + 1) % d_averaged == 0;
     if (d_undo.rows() > 0) {
         gr_complex* values = d_to_delay.get_inbuf();
-        volk_32fc_x2_multiply_32fc(values, d_demodulator.get_outbuf(), d_reference[symbol], size);
+        volk_32fc_x2_multiply_32fc(values, d_spectrum[0], d_reference[symbol], size);
         if (d_waveform.shares_band()) {
             d_to_delay.execute();
             values = d_to_delay.get_outbuf();
@@ -113,7 +123,7 @@ bool separator::load(const gr_complex* body, int symbol)
     }
     gr_complex* sum = d_waveform.shares_band() ? d_to_delay.get_inbuf() : d_ratio.data();
     volk_32fc_x2_multiply_32fc(
-        first ? sum : d_product.data(), d_demodulator.get_outbuf(), d_reference[symbol], size);
+        first ? sum : d_product.data(), d_spectrum[0], d_reference[symbol], size);
     if (!first) {
         volk_32fc_x2_add_32fc(sum, sum, d_product.data(), size);
     }
@@ -153,15 +163,24 @@ const gr_complex* separator::taps_of(const window& own)
     return d_to_delay.get_outbuf() + own.shift;
 }
 
-void separator::write_cir(int ue, gr_complex* out, int width)
+void separator::write_cirs(int first, int count, gr_complex* out, int width)
 {
-    const window& own = d_windows[ue];
-    if (own.taps == 0) {
-        std::fill_n(out, width, unknown);
-        return;
+    const window* end = d_windows.data() + first + count;
+    for (const window* own = d_windows.data() + first; own != end;) {
+        // Full windows that follow each other on the delay axis are copied as one.
+        const window* next = own + 1;
+        while (next != end && d_waveform.shares_band() && next[-1].taps == width &&
+               next->taps > 0 && next->shift == next[-1].shift + width) {
+            ++next;
+        }
+        const auto size = (next - own) * width;
+        const auto taps = size - width + std::min(next[-1].taps, width);
+        std::fill(taps > 0 ? std::copy_n(taps_of(*own), taps, out) : out,
+                  out + size,
+                  taps > 0 ? 0 : unknown);
+        out += size;
+        own = next;
     }
-    const int taps = std::min(own.taps, width);
-    std::fill_n(std::copy_n(taps_of(own), taps, out), width - taps, 0);
 }
 
 void separator::write_cfr(int ue, gr_complex* out)
@@ -175,6 +194,10 @@ void separator::write_cfr(int ue, gr_complex* out)
     }
     if (d_waveform.scheme == scheme_kind::cb) {
         write_block(own, out);
+        return;
+    }
+    if (own.taps <= d_steering.rows()) {
+        mix_rows(out, taps_of(own), d_steering[0], own.taps, active);
         return;
     }
     gr_complex* padded = d_to_frequency.get_inbuf();

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "grid.h"
+#include "batch_fft.h"
 #include <gnuradio/aps_isac/waveform.h>
 #include <gnuradio/fft/fft.h>
 
@@ -20,7 +20,8 @@ public:
     //! Takes the N samples after a symbol's prefix. True when there are new channels to read.
     bool load(const gr_complex* body, int symbol);
 
-    void write_cir(int ue, gr_complex* out, int width);
+    //! Of \p count UEs from the \p first on.
+    void write_cirs(int first, int count, gr_complex* out, int width);
     void write_cfr(int ue, gr_complex* out);
     //! The inverse transform of Y / X, over all N delays.
     void write_delay_axis(gr_complex* out);
@@ -47,7 +48,10 @@ private:
     //! Y / X over d_tones, by FFT bin; or for a shared band with covers, its transform by delay.
     volk::vector<gr_complex> d_ratio;
     volk::vector<gr_complex> d_product;
-    fft::fft_complex_fwd d_demodulator;
+    grid<gr_complex> d_steering; //!< [tap][active subcarrier] for the shortest windows
+    grid<gr_complex> d_body;
+    grid<gr_complex> d_spectrum;
+    batch_fft d_demodulator;
     fft::fft_complex_rev d_to_delay;
     fft::fft_complex_fwd d_to_frequency;
     int d_longest_written = 0; //!< beyond it, d_to_frequency's input is still 0

@@ -28,7 +28,7 @@ class Cell:
             self.top.connect(transmitter, fir_filter_ccc(1, h), (air, port))
             self.listeners.append(transmitter)
             if name == "b":
-                self.top.connect(transmitter, aps_isac.radar_channel(w, [(100, 30)]), radar)
+                self.top.connect(transmitter, aps_isac.radar_channel(w, [(100, 20)]), radar)
         self.top.connect(air, receiver, self.capture)
         self.top.connect(air, self.allocator)
         self.air = air
@@ -53,7 +53,7 @@ class Trigger(gr.sync_block):
 
 @pytest.mark.parametrize("scheme", ["aps", "ps", "ci"])
 def test_a_reassignment_in_mid_stream_loses_no_frame_and_mixes_no_ues(impl, scheme):
-    w, frames = waveform(scheme=scheme), 60
+    w, frames = waveform(scheme=scheme), 130
     cell = Cell(w, {"a": 0, "b": 3, "c": 1}, frames, impl)
     request = {"ues": [{"name": "b", "taps": 0}, {"name": "a", "taps": 2}]}
     back = {"ues": [{"name": "b", "taps": 3}]}  # a has taken its place by then
@@ -73,7 +73,7 @@ def test_a_reassignment_in_mid_stream_loses_no_frame_and_mixes_no_ues(impl, sche
     for u, h in enumerate(CHANNELS.values()):
         assert error_db(cir[0 if u else change :, :, u], np.pad(h, (0, 3 - len(h)))) < -90
     found = [targets(message) for message in stored(cell.detections)]
-    np.testing.assert_allclose(found, [[(100, 30)]] * frames, atol=4)
+    np.testing.assert_allclose(found, [[(100, 20)]] * frames, atol=4)
 
 
 def test_the_allocator_says_who_did_not_fit_and_admits_them_later(capfd):

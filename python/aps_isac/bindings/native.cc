@@ -4,6 +4,7 @@
 #include <gnuradio/aps_isac/phase_shift_mapper.h>
 #include <gnuradio/aps_isac/pilot_inserter.h>
 #include <gnuradio/aps_isac/radar_processor.h>
+#include <gnuradio/aps_isac/ue_transmitter.h>
 
 #include <pybind11/complex.h>
 #include <pybind11/pybind11.h>
@@ -87,6 +88,7 @@ PYBIND11_MODULE(_native, m)
     bind_descriptions(m);
     bind_block<pilot_inserter, gr::sync_block>(m, "pilot_inserter");
     bind_block<phase_shift_mapper, gr::sync_block>(m, "phase_shift_mapper");
+    bind_block<ue_transmitter, gr::sync_block>(m, "ue_transmitter");
     bind_block<cir_separator>(m, "cir_separator")
         .def("frames_dropped", &cir_separator::frames_dropped);
     bind_block<radar_processor>(m, "radar_processor")

@@ -16,7 +16,7 @@ from ..dsp.status import Status
 from ..dsp.waveform import Waveform
 from ..dsp.windows import WindowKeeper
 from ..io.scenario import Scenario, allocation_of
-from .buffers import BUFFER_BYTES, buffer_items
+from .buffers import BUFFER_BYTES, LARGE_BYTES, buffer_items
 from .frame_clock import LAST_FRAME, FrameClock
 from .messages import assignment_message, check_keys, read_status, read_ues
 from .python_block import Items, PythonBlock
@@ -27,10 +27,11 @@ _ASSIGN = pmt.intern("assign")
 def frames_in_flight(waveform: Waveform) -> int:
     """A bound on how far a pilot inserter can run ahead of the base station in a loopback."""
     symbols = 3 * buffer_items(waveform.subcarriers * gr.sizeof_gr_complex)
-    # The prefixer's buffer, the channel's, and two for blocks that a user puts between them.
-    samples = 4 * max(BUFFER_BYTES // gr.sizeof_gr_complex, 2 * waveform.symbol_samples)
+    # The transmitter's buffer, the receiver's, and two for blocks that a user puts between them.
+    samples = (3 * LARGE_BYTES + 2 * BUFFER_BYTES) // gr.sizeof_gr_complex
+    samples += 8 * waveform.symbol_samples
     held_by_channel = 2
-    return (
+    return int(
         math.ceil(symbols / waveform.symbols + samples / waveform.frame_samples) + held_by_channel
     )
 

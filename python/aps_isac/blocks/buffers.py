@@ -7,16 +7,20 @@ from typing import Any
 
 # With GNU Radio's 64 KiB, waking the threads costs more than the signal processing.
 BUFFER_BYTES = 256 * 1024
+# Around the receivers, whose work is so quick that even that is too little.
+LARGE_BYTES = 1024 * 1024
 
 
-def buffer_items(item_bytes: int) -> int:
+def buffer_items(item_bytes: int, buffer_bytes: int = BUFFER_BYTES) -> int:
     """Items in a buffer. GNU Radio wants whole pages, and warns if it has to round far up."""
     granule = mmap.PAGESIZE // math.gcd(item_bytes, mmap.PAGESIZE)
-    return math.ceil(max(4, BUFFER_BYTES // item_bytes) / granule) * granule
+    return math.ceil(max(4, buffer_bytes // item_bytes) / granule) * granule
 
 
-def with_buffer(block: Any) -> Any:
+def with_buffer(block: Any, buffer_bytes: int = BUFFER_BYTES) -> Any:
     """`block`, with a buffer that suits the items of its one output."""
     # Unlike the form without a port, this one logs nothing.
-    block.set_min_output_buffer(0, buffer_items(block.output_signature().sizeof_stream_item(0)))
+    block.set_min_output_buffer(
+        0, buffer_items(block.output_signature().sizeof_stream_item(0), buffer_bytes)
+    )
     return block

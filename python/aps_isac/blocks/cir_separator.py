@@ -12,7 +12,7 @@ from ..dsp.arrays import Complex
 from ..dsp.separation import Separator
 from ..dsp.waveform import Waveform
 from . import native
-from .buffers import with_buffer
+from .buffers import LARGE_BYTES, with_buffer
 from .framed_block import FramedBlock
 from .python_block import Items, vector
 from .schedule import Schedule
@@ -48,11 +48,13 @@ def cir_separator(
     check_separable(waveform, ues)
     output = checks.choice("output", output, OUTPUTS)
     taps = _longest(ues) if max_taps is None else checks.whole("max_taps", max_taps, 1, waveform.cp)
+    # Each sample becomes a sample of every UE's CFR.
+    room = LARGE_BYTES * {"cfr": 4}.get(output, 1)
     if native.is_chosen(impl):
         kind = getattr(native.module.separator_output, output)
         arguments = native.waveform(waveform), list(map(native.assignment, ues)), kind, taps
-        return with_buffer(native.module.cir_separator(*arguments))
-    return with_buffer(_CirSeparator(waveform, ues, output, taps))
+        return with_buffer(native.module.cir_separator(*arguments), room)
+    return with_buffer(_CirSeparator(waveform, ues, output, taps), room)
 
 
 def _longest(ues: Sequence[Assignment]) -> int:
@@ -65,7 +67,7 @@ class _CirSeparator(FramedBlock):
     ) -> None:
         widths = {"cir": max_taps, "delay": waveform.subcarriers}
         self._width = widths.get(output, waveform.active_count)
-        per_ue = waveform.cp if output == "cir" and waveform.shares_band else waveform.subcarriers
+        per_ue = max_taps if output == "cir" and waveform.shares_band else waveform.subcarriers
         per_ue *= output != "delay"
         # An average is taken over its frame at once, so that its rounding is always the same.
         averaged = waveform.symbols if output == "frame" else 1
@@ -75,6 +77,7 @@ class _CirSeparator(FramedBlock):
             [vector(np.complex64, self._width)],
             unit_items=averaged * waveform.symbol_samples,
             frame_units=waveform.symbols // averaged,
+            input_bytes=2 * LARGE_BYTES,
             batch_units=max(1, _BATCH_VALUES // (waveform.subcarriers + len(ues) * per_ue)),
         )
         self._symbol_samples = waveform.symbol_samples

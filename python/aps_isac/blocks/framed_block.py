@@ -18,6 +18,7 @@ class FramedBlock(PythonBlock):
         unit_items: Input items in a unit.
         frame_units: Units in a frame.
         batch_units: The most units that `process` takes at once.
+        input_bytes: What the buffer before it should hold.
     """
 
     def __init__(
@@ -29,6 +30,7 @@ class FramedBlock(PythonBlock):
         unit_items: int,
         frame_units: int = 1,
         batch_units: int = 1,
+        input_bytes: int = 0,
     ) -> None:
         super().__init__(name, in_sig, out_sig)
         self.set_tag_propagation_policy(gr.TPP_DONT)
@@ -38,6 +40,13 @@ class FramedBlock(PythonBlock):
         self._partial = [np.zeros(unit_items, dtype) for dtype in in_sig]
         self._ready: NDArray[Any] = np.zeros(0)
         self._untagged_frame: int | None = None
+
+        if input_bytes:  # GNU Radio makes that buffer twice as long as this block's decimation
+            self.set_relative_rate(1, input_bytes // np.dtype(in_sig[0]).itemsize // 2)
+
+    def start(self) -> bool:
+        self.set_relative_rate(1.0)
+        return super().start()
 
     def frames_dropped(self) -> int:
         """Frames that a `frame_start` tag has cut short or skipped."""

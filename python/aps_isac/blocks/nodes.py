@@ -10,8 +10,11 @@ from typing import Any
 from ..dsp import checks
 from ..dsp.allocation import Allocation
 from ..io.scenario import Scenario, allocation_of
+from . import native
+from .buffers import LARGE_BYTES, with_buffer
 from .cir_separator import OUTPUTS, cir_separator
 from .csi_estimator import csi_estimator
+from .frame_clock import LAST_FRAME
 from .node import Node
 from .ofdm_modulator import ofdm_modulator
 from .phase_shift_mapper import phase_shift_mapper
@@ -38,6 +41,12 @@ class ue_transmitter(Node):
         self, cell: Scenario | Allocation, ue: str | int, *, frames: int = 0, impl: str = "cpp"
     ) -> None:
         own, waveform = allocation_of(cell)[ue], cell.waveform
+        if native.is_chosen(impl):
+            frames = checks.whole("frames", frames, 0, LAST_FRAME)
+            described = native.waveform(waveform), native.assignment(own)
+            fused = native.module.ue_transmitter(*described, frames, waveform.rolloff)
+            super().__init__("ue_transmitter", [with_buffer(fused, LARGE_BYTES)])
+            return
         inserter = pilot_inserter(waveform, own, frames=frames, impl=impl)
         mapper = phase_shift_mapper(waveform, own, impl=impl)
         super().__init__("ue_transmitter", [inserter, mapper, ofdm_modulator(waveform)])

@@ -18,7 +18,7 @@ from ..dsp.radar_chain import RadarChain
 from ..dsp.waveform import Waveform
 from ..io.background import read_background
 from . import native
-from .buffers import with_buffer
+from .buffers import LARGE_BYTES, with_buffer
 from .framed_block import FramedBlock
 from .messages import detection_message
 from .python_block import Items, vector
@@ -89,7 +89,7 @@ def radar_processor(
         block = _RadarProcessor(waveform, assignment, chain, settings.map_shape(waveform)[1])
     block.range_axis_m = waveform.range_axis_m(settings.range_padding)
     block.velocity_axis_mps = waveform.velocity_axis_mps(settings.velocity_padding)
-    return with_buffer(block)
+    return with_buffer(block, LARGE_BYTES)
 
 
 class _RadarProcessor(FramedBlock):
@@ -105,6 +105,7 @@ class _RadarProcessor(FramedBlock):
             [np.complex64],
             py_io_signature(0, 1, [vector(np.float32, columns)]),
             unit_items=waveform.frame_samples,
+            input_bytes=2 * LARGE_BYTES,
         )
         self._waveform, self._make_chain = waveform, make_chain
         self._schedule = Schedule(self, waveform, [assignment])

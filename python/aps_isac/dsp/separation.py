@@ -13,6 +13,8 @@ from .covers import cover_codes
 from .pilots import shared_pilot
 from .waveform import Waveform
 
+_MOST_SUMMED_TAPS = 24  # up to which a matrix product is quicker than a transform
+
 
 class Separator:
     """Cuts the UEs' channels out of received symbols.
@@ -27,6 +29,8 @@ class Separator:
         self._waveform = waveform
         self._reference = ofdm.fft_order(shared_pilot(waveform).conj() / waveform.amplitude)
         self._active_bins = waveform.active_k % waveform.subcarriers
+        turns = np.outer(np.arange(_MOST_SUMMED_TAPS), waveform.active_k) / waveform.subcarriers
+        self._steering = np.exp(-2j * np.pi * turns).astype(np.complex64)
         self.assign(assignments)
 
     def assign(self, assignments: Sequence[Assignment]) -> dict[int, str]:
@@ -83,9 +87,17 @@ class Separator:
         """[symbol, ue, active subcarrier]: each UE's frequency response."""
         if self._waveform.scheme == "cb":
             responses = np.where(self._owned, ratio[:, None], UNKNOWN)
+            responses = responses.take(self._active_bins, axis=-1)
         else:
-            responses = scipy.fft.fft(self._windows(ratio), self._waveform.subcarriers)
-        responses = responses.take(self._active_bins, axis=-1)
+            windows = self._windows(ratio)
+            if windows.shape[-1] <= len(self._steering):
+                summed = (
+                    windows.reshape(-1, windows.shape[-1]) @ self._steering[: windows.shape[-1]]
+                )
+                responses = summed.reshape(*windows.shape[:-1], -1)
+            else:
+                responses = scipy.fft.fft(windows, self._waveform.subcarriers)
+                responses = responses.take(self._active_bins, axis=-1)
         responses[:, self._unknown] = UNKNOWN
         return responses
 
@@ -96,7 +108,8 @@ class Separator:
         else:
             own = scipy.fft.ifft(ratio[:, None] * self._owned)[..., : self._inside.shape[1]]
             windows = own * (waveform.subcarriers / _tones(waveform))
-        windows *= self._inside
+        if not self._inside.all():
+            windows *= self._inside
         return np.asarray(windows)
 
 

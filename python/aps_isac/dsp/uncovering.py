@@ -27,6 +27,7 @@ class Uncoverer:
         shifts = np.array([ue.shift for ue in band.ues])[:, None]
         ramps = np.exp(-2j * np.pi * shifts * band.k / band.waveform.subcarriers)
         self._ramps = ramps.astype(np.complex64)
+        self._last: tuple[Complex | None, Model | None, Complex] = None, None, self._ramps
 
     def gains(self, delay_axis: Complex, model: Model) -> Complex:
         """[point]: each path's gain.
@@ -34,6 +35,11 @@ class Uncoverer:
         The model expects the UEs to leak into each other in full, and so gives away some of each.
         Under covers they hardly do, and a second pass takes most of that back.
         """
+        if self._last[0] is not delay_axis or self._last[1] is not model:
+            self._last = delay_axis, model, self._two_passes(delay_axis, model)
+        return self._last[2]
+
+    def _two_passes(self, delay_axis: Complex, model: Model) -> Complex:
         gains = self._averaged(delay_axis, model)
         more = self._averaged(delay_axis - self._codes.T @ self._each(gains), model)
         signal = model.profile * self._band.k.size  # where noise is the reason, leave it so

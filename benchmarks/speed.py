@@ -1,0 +1,181 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The product beside its peers, in input MS for each CPU second.
+
+./run exec python3 benchmarks/speed.py [SECTION ...]
+
+The radar's peer needs the gr-radar package.
+"""
+
+import importlib.util
+import math
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import peers
+import pmt
+from fftw_limit import transform_seconds
+from gnuradio import aps_isac, blocks, gr
+from gnuradio.aps_isac.flowgraphs.replay import Replay
+from gnuradio.aps_isac.io.recording import open_recording
+from harness import array_rate, cpu_seconds, drain, heard, rate, saved
+from threadpoolctl import threadpool_limits
+
+PAPER = {"subcarriers": 128, "cp": 32, "symbols": 64, "sample_rate": 7.68e6, "carrier": 24e9}
+WAVEFORM = aps_isac.Waveform(**PAPER)
+TARGETS = [(200, -40), (400, 0), (600, 40)]
+MANY = 20_000_000
+
+
+def show(label: str, **figures: float) -> None:
+    print(f"{label:44}", "  ".join(f"{k} {v:.4g}" for k, v in figures.items()), flush=True)
+
+
+def ours(make: Callable[[], Any]) -> Callable[[Any, Any], None]:
+    return lambda top, source: drain(top, source, make())
+
+
+def base_station() -> None:
+    waveform = replace(WAVEFORM, subcarriers=256, cp=16)
+    cell = aps_isac.allocate(waveform, [8] * 32)
+    samples = heard(cell, aps_isac.uplink_channel(waveform, [8]), [0], 8)
+    for output, total, transforms in (("cir", MANY, 2), ("cfr", MANY // 5, 34)):
+        path, is_cfr = saved(samples, total), output == "cfr"
+        stock = rate(path, partial(peers.stock_base_station, cell=cell, cfr=is_cfr), is_peer=True)
+        cpp, python = (
+            rate(path, ours(partial(aps_isac.bs_receiver, cell, output=output, impl=impl)))
+            for impl in ("cpp", "python")
+        )
+        scipy = array_rate(samples, partial(peers.scipy_base_station, cell, cfr=is_cfr))
+        limit = waveform.symbol_samples / (transforms * transform_seconds(256)) / 1e6
+        show(f"BS, 32 UEs, {output}", cpp=cpp, stock=stock, times=cpp / stock, fftw=limit)
+        show("", python=python, scipy=scipy, share=python / scipy)
+
+
+def _echoes(cell: Any, neighbours: int = 0, frames: int = 8) -> np.ndarray:
+    paths = [[(3.3 * n + 1, 2500 * n - 5200, 40)] for n in range(neighbours)]
+    channel = aps_isac.radar_channel(cell.waveform, TARGETS, neighbours=paths)
+    return heard(cell, channel, list(range(neighbours + 1)), frames)
+
+
+def radar() -> None:
+    cell = aps_isac.allocate(WAVEFORM, [6])
+    samples = _echoes(cell)
+    path = saved(samples, MANY)
+    cpp = rate(path, ours(partial(aps_isac.ue_radar, cell, 0)))
+    limit = WAVEFORM.frame_samples / 128 / (transform_seconds(128) + transform_seconds(64)) / 1e6
+    peer = math.nan
+    if importlib.util.find_spec("gnuradio.radar"):
+        peer = rate(path, partial(peers.gr_radar_map, waveform=WAVEFORM), is_peer=True)
+    show(
+        "Radar, with CFAR and refinement", cpp=cpp, gr_radar_map=peer, times=cpp / peer, fftw=limit
+    )
+    python = rate(
+        saved(samples, MANY // 10), ours(partial(aps_isac.ue_radar, cell, 0, impl="python"))
+    )
+    scipy = array_rate(samples, partial(peers.scipy_map, WAVEFORM))
+    show("", python=python, scipy_map=scipy, share=python / scipy)
+
+
+def _written(cell: Any, samples: np.ndarray, total: int, ue: str | None) -> float:
+    """All that `aps-isac process` does for each frame, reading the file included."""
+    path = saved(samples, total)
+    replay = Replay(cell, open_recording(path, cell.waveform), ue=ue, offset=0, impl="cpp")
+    with tempfile.TemporaryDirectory() as folder:
+        run = partial(replay.run_into, Path(folder), threading.Event(), force=True, progress=int)
+        return path.stat().st_size / 8 / cpu_seconds(run) / 1e6
+
+
+def experiment() -> None:
+    link = {"taps": 10, "channel": "tdl-c", "doppler": 5}
+    for symbols in (64, 1024):
+        cell = aps_isac.Scenario.from_dict(
+            {
+                "waveform": PAPER | {"active": 100, "symbols": symbols},
+                "allocation": {"guard": 2, "cover": True},
+                "radar": {"clutter": "mean"},
+                "ue": [link] * 10,
+            }
+        )
+        frames = 4096 // symbols
+        uplink = heard(
+            cell, aps_isac.uplink_channel(cell.waveform, cell.channels), [*range(10)], frames
+        )
+        bs = _written(cell, uplink, MANY, None)
+        alone = _written(cell, _echoes(cell, 0, frames), 2 * MANY, "ue0")
+        among = _written(cell, _echoes(cell, 5, frames), MANY // 4, "ue0")
+        show(f"Results written, M = {symbols}", bs=bs, radar=alone, five_neighbours=among)
+    top = gr.top_block()
+    drain(top, aps_isac.ue_transmitter(cell, 0, frames=200))
+    show("Transmitter", cpp=200 * cell.waveform.frame_samples / cpu_seconds(top.run) / 1e6)
+
+
+def scaling() -> None:
+    for size in (128, 512, 4096):
+        waveform = replace(WAVEFORM, subcarriers=size, cp=size // 4)
+        cell = aps_isac.allocate(waveform, [8] * (size // 8))
+        path = saved(_echoes(cell, frames=2), MANY)
+        each = [partial(aps_isac.bs_receiver, cell), partial(aps_isac.ue_radar, cell, 0)]
+        bs, own = (1e3 / rate(path, ours(make)) / math.log2(size) for make in each)
+        show(f"ns a sample over log2 N, N = {size}", bs=bs, radar=own)
+
+
+class _Paced(gr.sync_block):
+    """Gives a frame, and waits for its detections before the next."""
+
+    def __init__(self, frame: np.ndarray) -> None:
+        super().__init__("paced", None, [np.complex64])
+        self._frame, self._answered, self._sent_at = frame, threading.Event(), 0.0
+        self.delays: list[float] = []
+        self._answered.set()
+
+    def answer(self) -> None:
+        self.delays.append(time.perf_counter() - self._sent_at)
+        self._answered.set()
+
+    def work(self, _: Any, outputs: Any) -> int:
+        if len(self.delays) == 300:
+            return -1
+        if not (start := self.nitems_written(0) % self._frame.size):
+            self._answered.wait(5)
+            self._answered.clear()
+        part = self._frame[start : start + len(outputs[0])]
+        outputs[0][: part.size] = part
+        self._sent_at = time.perf_counter()
+        return int(part.size)
+
+
+class _Listener(gr.basic_block):
+    def __init__(self, answer: Callable[[], None]) -> None:
+        super().__init__("listener", None, None)
+        self._answer = answer
+        self.message_port_register_in(pmt.intern("in"))
+        self.set_msg_handler(pmt.intern("in"), self.handle)
+
+    def handle(self, _: Any) -> None:
+        self._answer()
+
+
+def latency() -> None:
+    cell, top = aps_isac.allocate(WAVEFORM, [6]), gr.top_block()
+    source, own = _Paced(_echoes(cell, frames=1)), aps_isac.ue_radar(cell, 0)
+    listener = _Listener(source.answer)
+    top.connect(source, own, blocks.null_sink(4 * 128))
+    top.msg_connect(own, "detections", listener, "in")
+    top.run()
+    median, late = np.quantile(source.delays, [0.5, 0.99]) * 1e3
+    show("Last sample to detections in Python, ms", median=median, percentile_99=late)
+
+
+if __name__ == "__main__":
+    threadpool_limits(1)
+    for section in (base_station, radar, experiment, scaling, latency):
+        if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            section()
