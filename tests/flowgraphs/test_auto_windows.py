@@ -25,6 +25,12 @@ def test_more_ues_fit_than_prefixes_and_then_the_windows_rest():
     assert run.summary["fits"] == {"aps": 9, "ps": 4, "ci": 4, "cb": 4}
 
 
+def test_windows_that_fill_a_full_band_are_still_measured_and_cut():
+    run = simulate(cell([AUTO] * 4, frames=40, waveform={"active": 256}, allocation={"guard": 0}))
+    assert run.status["taps"][-1].max() < 30
+    assert 10 * np.log10(run.error[-10:].mean()) < -35
+
+
 def test_a_window_follows_a_channel_that_grows_and_shrinks():
     steps = [{"frame": 30, "delay_spread": 250e-9}, {"frame": 70, "delay_spread": 50e-9}]
     run = simulate(cell([AUTO | {"delay_spread": 50e-9, "change": steps}, AUTO, AUTO], frames=170))

@@ -82,14 +82,10 @@ def test_a_cell_gives_the_simulations_results_and_survives_every_fault(bench, co
     for name in ("bs", "car"):
         sigmf.sigmffile.fromfile(f"out/{name}.sigmf-meta").validate()
     replayed = command("process", bench, "out/bs", "--out", "again", "--json").json()
-    assert replayed["frames_dropped"] == 1
-    again, same = csi("again")
-    np.testing.assert_array_equal(same[np.isin(again, frames)], cfr)
+    assert replayed["frames_dropped"] == summary["frames_dropped"]
+    np.testing.assert_array_equal(csi("again")[1], cfr)
     assert command("process", bench, "out/car", "--ue", "car", "--out", "car").status == 0
-    # It may have kept a frame that another node dropped.
-    assert set(found[["frame", "range_m", "track"]].tolist()) <= set(
-        detections("car")[["frame", "range_m", "track"]].tolist()
-    )
+    assert Path("car/detections.csv").read_text() == Path("out/detections.csv").read_text()
 
 
 @pytest.mark.parametrize("delay", [46, 165, 165.4])
@@ -173,6 +169,25 @@ def test_a_placed_frame_is_the_transmitters_delayed_and_turned():
         error_db(restored(w, np.pad(expected, (2, 0))[:200], place, 2)[bodies], stock[bodies])
         < -110
     )
+
+
+def test_a_stream_that_starts_between_two_samples_is_put_back_on_the_grid(bench):
+    cell = aps_isac.Scenario.load(bench)
+    w, node = cell.waveform, aps_isac.radio_node(cell, "bs")
+    grid, first = reference.pilot(w, cell["car"]), 17 * 10**8 * 500_000
+    n = first % w.frame_samples + np.arange(12 * w.frame_samples) + 0.375
+    at = gr.pmt.make_tuple(gr.pmt.from_uint64(17 * 10**8), gr.pmt.from_double(0.375 / 5e5))
+    tag = gr.tag_utils.python_to_tag((0, gr.pmt.intern("rx_time"), at, gr.pmt.PMT_NIL))
+    top, sink = gr.top_block(), blocks.vector_sink_c()
+    source = blocks.vector_source_c(0.1 * reference.signal_at(w, grid, n), tags=[tag])
+    top.connect(source, aps_isac.radio_receiver(node, frames=1), sink)
+    run(top)
+    assert error_db(np.array(sink.data()), 0.1 * reference.samples(w, grid)) < -80
+
+
+def test_a_full_band_with_one_real_channel_keeps_the_others_estimates(bench, command):
+    full = {"waveform__active": 128, "allocation__guard": 0, "ue__bus__taps": "auto"}
+    assert all(ue["nmse_db"] < -20 for ue in radio(command, bench, "all", frames=20, **full)["ues"])
 
 
 def test_timing_stays_exact_at_todays_ticks():

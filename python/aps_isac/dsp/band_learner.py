@@ -14,6 +14,7 @@ from .learning import MEMORY_FRAMES, Model, Past
 
 SETTLING_FRAMES = 8
 _LEARN_EVERY = 4, 16  # frames, while the memory fills and once it is full
+_LOWERED = 4.0
 _SURPRISING = 2.0
 _ROUND_OFF = 1e-11  # of the signal's power, in single precision
 
@@ -96,7 +97,7 @@ class BandLearner:
             quiet = float(np.median(free)) if free.size else 1e-5 * float(taps.mean())
             assumed = quiet / (1 - 1 / (3 * len(frames)))  # the median of a mean of exponentials
         assumed = max(assumed, _ROUND_OFF * float(taps.mean()), learning.TINY)
-        if band.is_whole and not self._leaks(taps, assumed, len(frames)):
+        if band.is_whole and not self._leaks(taps, assumed, frames):
             profile = np.zeros(band.points)
             profile[::FINE] = np.maximum(taps - assumed, 0) * band.inside[::FINE] / band.k.size
             return Model(band, profile, assumed, on_grid=True)
@@ -104,16 +105,22 @@ class BandLearner:
             band, start, self._anchor, frames, assumed, steps=steps, fit_noise=noise is None
         )
 
-    def _leaks(self, taps: Real, noise: float, frames: int) -> bool:
+    def _leaks(self, taps: Real, noise: float, frames: Complex) -> bool:
         """Whether the free samples hold more than noise: all of them, or those beside the windows.
 
         If they do not, the paths lie on the grid as far as anyone can tell, and nothing beats
-        cutting the windows out.
+        cutting the windows out. Where no sample is free, a taper shows leakage by lowering the
+        quiet samples inside the windows.
         """
+        taper = np.hanning(self.band.span + 2)[1:-1]
+        tapered = np.abs(self.band.correlate(frames * taper)[:, ::FINE]) ** 2 / np.sum(taper**2)
+        quiet, without_tails = (np.quantile(each, 0.25) for each in (taps, tapered.mean(axis=0)))
+        if quiet > _LOWERED * max(without_tails, noise / 2) and taps.size >= 32:
+            return True
         inside = self.band.inside[::FINE]
         beside = ~inside & (np.roll(inside, 1) | np.roll(inside, -1))
         for free in (taps[beside], taps[~inside]):
-            count = free.size * frames
+            count = free.size * len(frames)
             if count and free.mean() > noise * (1.05 + 5 / np.sqrt(count) + 10 / count):
                 return True
         return False

@@ -93,6 +93,9 @@ def learn(
     between = (np.arange(band.points) % FINE > 0) & band.is_whole
     doubt = 1 + np.add(between, ~band.inside, dtype=float) / np.sqrt(frames)
     profile = np.maximum(start, _FLOOR * noise / band.k.size)
+    # A real filter bends the edges of a full band. Huge paths that cancel must not explain that.
+    nearby = np.mean(np.abs(band.correlate(tones)) ** 2, axis=0) / band.k.size**2
+    most = np.max([np.roll(nearby, n) for n in range(-2, 3)], axis=0) if band.is_whole else np.inf
     for _ in range(steps):
         inverse = Model(band, profile, noise).inverse
         whitened = inverse.solve(tones)
@@ -101,6 +104,6 @@ def learn(
         if fit_noise:
             noise = max(noise * float(seen.mean() / expected.mean()), least_noise)
         fitted = profile * seen / np.maximum(expected * doubt, seen / _MOST_GROWTH + TINY)
-        blended = (frames * fitted + weight * anchor[0]) / (frames + weight)
+        blended = (frames * np.minimum(fitted, most) + weight * anchor[0]) / (frames + weight)
         profile = np.maximum(blended, _FLOOR * noise / band.k.size)
     return Model(band, profile, noise)

@@ -22,6 +22,7 @@ _LEAST_PERIOD = 2**18
 _LEAST_HEARD, _MOST_HEARD = 4096, 8192
 _MOST_TRIALS = 2048
 _FALSE_LOCK = 1e-4
+_FOOT = 1.4  # resolution cells from a lone path to where its power has fallen to _WEAKEST_PATH
 _WEAKEST_PATH = 0.03  # of the strongest, in power; the sidelobes lie lower
 
 
@@ -70,32 +71,22 @@ def search(waveform: Waveform, position: int, heard: Complex) -> Sounded | None:
     trials = min(math.ceil(reach / step), _MOST_TRIALS // 2)
     mean = float(np.sum(np.abs(reference * spectrum) ** 2, dtype=float)) / size**2
     enough = mean * math.log(own.size * (2 * trials + 1) / _FALSE_LOCK)
-    best, last = (enough, -1, 0), math.inf
     for trial in sorted(range(-trials, trials + 1), key=abs):
-        if abs(trial) > last:
-            break
         match = np.abs(scipy.fft.ifft(reference * np.roll(spectrum, -trial * step))[: own.size])
-        if (top := float(match.max()) ** 2) > best[0]:
-            best, last = (
-                (top, int(match.argmax()), trial),
-                abs(trial) + 4 if top > 2 * enough else last,
-            )
-    if best[1] < 0:
-        return None
-    return _refined(waveform, own, heard, best[1], best[2] * step / size, mean)
+        if float(match.max()) ** 2 > enough:
+            return _refined(waveform, own, heard, int(match.argmax()), mean)
+    return None
 
 
-def _refined(
-    waveform: Waveform, own: Complex, heard: Complex, lag: int, turning: float, noise: float
-) -> Sounded:
+def _refined(waveform: Waveform, own: Complex, heard: Complex, lag: int, noise: float) -> Sounded:
     def stretch(start: int, count: int) -> Complex:
         return np.take(own, np.arange(start, start + count), mode="wrap")
 
-    # The peak may have been a sidelobe in frequency, so this looks a few cells around it.
-    padded = 64 * heard.size
-    plain = heard * stretch(lag, heard.size).conj() * tone(-turning, 0, heard.size)
-    nearby = np.arange(-512, 513)
-    turning += nearby[np.abs(scipy.fft.fft(plain, padded)[nearby]).argmax()] / padded
+    # The lag is sure, but its frequency may have been a sidelobe's: the empty prefixes repeat the
+    # peak at each multiple of the symbol rate.
+    padded = 32 * heard.size
+    spectrum = np.abs(scipy.fft.fft(heard * stretch(lag, heard.size).conj(), padded))
+    turning = float(np.fft.fftfreq(padded, 1.0)[spectrum.argmax()])
     # An earlier path has brought a later part of the code.
     size, reach = scipy.fft.next_fast_len(heard.size + 2 * waveform.cp + 8), waveform.cp + 4
     cross = scipy.fft.fft(stretch(lag - reach, size))
@@ -106,4 +97,9 @@ def _refined(
     power = np.abs(scipy.fft.ifft(fine)[: 8 * reach] * 4) ** 2
     enough = min(max(_WEAKEST_PATH * power.max(), 6 * noise), power.max())
     is_peak = (power >= np.roll(power, 1)) & (power >= np.roll(power, -1)) & (power >= enough)
-    return Sounded(lag - reach + np.flatnonzero(is_peak)[-1] / 4, turning)
+    # Close paths merge into one late peak, whose foot still shows where they begin.
+    foot = (
+        np.flatnonzero(power >= enough)[-1] / 4
+        - _FOOT * waveform.subcarriers / waveform.active_count
+    )
+    return Sounded(lag - reach + max(np.flatnonzero(is_peak)[-1] / 4, foot), turning)

@@ -11,7 +11,7 @@ from .waveform import Waveform
 _FRAMES_AVERAGED = 16
 _FREQUENCY_GAIN = 0.7
 # In samples. Each step makes the estimator learn again, so it steps seldom and gently.
-_DEAD_BAND, _LONGEST_STEP = 0.75, 0.5
+_DEAD_BAND, _LONGEST_STEP = 0.75, 1.0
 
 
 class Steering:

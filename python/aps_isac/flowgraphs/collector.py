@@ -42,6 +42,7 @@ class Collector:
 
     def __init__(self, top: Any, cell: Scenario, impl: str) -> None:
         self.deliver: Callable[[Frame], None] = lambda frame: None
+        self.is_discarded: Callable[[int], bool] = lambda frame: False
         self._top, self._cell, self._impl = top, cell, impl
         self._lock = threading.Lock()
         self._reached: dict[tuple[str, str], int] = {}
@@ -95,7 +96,9 @@ class Collector:
                 self._reached[key] = number
                 passed = min(self._reached.values())
                 for ready in sorted(n for n in self._waiting if n <= passed):
-                    if len(parts := self._waiting.pop(ready)) == len(self._reached):
+                    if len(parts := self._waiting.pop(ready)) == len(
+                        self._reached
+                    ) and not self.is_discarded(ready):
                         self.deliver(self._assemble(ready, parts))
 
         return put

@@ -15,12 +15,15 @@ from .runner import run_flowgraph
 from .truth import Truth
 from .watch import Watch
 
+_MOST_GAPS = 100_000
+
 
 class Experiment:
     """Subclasses connect sources to `collector`, and may know the truth.
 
     Attributes:
         frames_expected: The length of a run that is not interrupted.
+        gaps: The first frame of each run of dropped ones, and the frame after it.
         last: The latest frame whose samples were finite.
     """
 
@@ -34,6 +37,7 @@ class Experiment:
         self.watch = Watch(cell)
         self.truth: Truth | None = None
         self.is_complete = False
+        self.gaps: list[tuple[int, int]] = []
         self._reached = 0
         self._frames = self._not_finite = self._clipped = self._detections = 0
 
@@ -88,6 +92,8 @@ class Experiment:
             keep(frame)
             if self.truth:
                 self.truth.score(frame)
+            if frame.number > self._reached and len(self.gaps) < _MOST_GAPS:
+                self.gaps.append((self._reached, frame.number))
             self._reached = frame.number + 1
             self._frames += 1
             self._not_finite += not frame.finite

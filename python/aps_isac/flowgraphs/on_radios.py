@@ -14,7 +14,7 @@ from ..blocks.endpoints import FrameSink
 from ..dsp.arrays import Complex
 from ..dsp.checks import InputError
 from ..io.recorder import RecordingWriter
-from ..io.scenario import Scenario
+from ..io.scenario import BS_NAME, Scenario
 from ..io.sigmf import META, sigmf_pair
 from ..io.summary import Summary
 from ..radio import calibration
@@ -95,7 +95,8 @@ class OnRadios(Experiment):
         if self._air:
             sounded = [is_sounded(ue, has_station=True) for ue in cell.ues]
             radars = [n.name for n in nodes if isinstance(n, Terminal) and self._has_radar(n)]
-            self.truth = Truth(cell, self._air.air.uplink, radars, free_running=sounded, leaks=True)
+            truth = Truth(cell, self._air.air.uplink, radars, free_running=sounded, leaks=True)
+            self.truth = None if which == BS_NAME else truth  # alone in its air, it hears nobody
             self._tell_air(nodes[0])
 
     def _tell_air(self, first: Node) -> None:
@@ -127,6 +128,11 @@ class OnRadios(Experiment):
             return
         if (delay := calibration.load(device.identity)) is not None:
             node.delay = delay
+            if self._air and abs(delay - self.cell.virtual.loop_delay) > 0.5:
+                self.plan["warnings"].append(
+                    f"{node.name!r} is calibrated for a loop delay of {delay:.1f} samples, which is "
+                    "not virtual.loop_delay; run `aps-isac calibrate` again"
+                )
             return
         self.plan["warnings"].append(
             f"the ranges of {node.name!r} include its radio's loop delay, because "
@@ -163,7 +169,9 @@ class OnRadios(Experiment):
             for node in self._nodes:
                 node.close()
             for recorder in self._recorders.values():
-                recorder.close(complete=self.is_complete, frames=self.frames_expected)
+                recorder.close(
+                    complete=self.is_complete, frames=self.frames_expected, discarded=self.gaps
+                )
             self._devices = [each._replace(source=None, sink=None) for each in self._devices]
 
     def check(self) -> None:
@@ -196,6 +204,12 @@ class OnRadios(Experiment):
                 summary["warnings"].append(
                     f"{kind.replace('_', ' ')}: {', '.join(counts)}; {remedy}"
                 )
+        ends = {ue["name"]: ue["taps"] for ue in summary["ues"]}
+        sounded = [n.name for n in self._nodes if isinstance(n, Terminal) and n.sounded]
+        if self._together and summary["frames"] and not all(ends[name] for name in sounded):
+            summary["warnings"].append(
+                "sounding takes about 0.2 s; raise frames if a UE has no window yet"
+            )
         for node in self._nodes:
             summary["warnings"] += [f"{node.name!r}: {note}" for note in node.notes]
         return summary

@@ -43,7 +43,8 @@ class Replay(Experiment):
         self.plan["recording"] = {"file": recording.path.name, "offset": start, "ue": ue}
         if spare := total - runs[-1].sample - runs[-1].frames * size:
             self.plan["warnings"].append(f"the last {spare} samples are less than a frame")
-        self.plan["warnings"] += _warnings(cell, recording, runs[0], is_radar=ue is not None)
+        self.plan["warnings"] += _warnings(cell, recording, runs, is_radar=ue is not None)
+        self.collector.is_discarded = recording.marks.is_discarded
         source = FrameSource(recording.samples.read, runs, size, recording.marks.changes)
         if ue is None:
             receiver = self.collector.add_base_station(source)
@@ -75,10 +76,16 @@ def _runs(recording: Recording, offset: int, size: int) -> Iterator[Run]:
             yield Run(first, start, frames)
 
 
-def _warnings(cell: Scenario, recording: Recording, run: Run, *, is_radar: bool) -> Iterator[str]:
+def _warnings(
+    cell: Scenario, recording: Recording, runs: list[Run], *, is_radar: bool
+) -> Iterator[str]:
     waveform, marks, size = cell.waveform, recording.marks, cell.waveform.frame_samples
-    checked = np.unique(np.linspace(0, run.frames - 1, _FRAMES_CHECKED).astype(int)).tolist()
-    frames = (recording.samples.read(run.sample + n * size, size) for n in checked)
+    starts = (
+        run.sample + n * size
+        for run in (runs[-1], runs[0])
+        for n in set(np.linspace(0, run.frames - 1, _FRAMES_CHECKED).astype(int).tolist())
+    )
+    frames = (recording.samples.read(start, size) for start in starts)
     if not any(holds_pilot(waveform, frame) for frame in frames):
         yield f"{_NO_PILOT}, unless it is far under the noise; try --offset auto, and {_CHECK}"
     if not marks.is_complete:

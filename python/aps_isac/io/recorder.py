@@ -32,6 +32,7 @@ class RecordingWriter:
         self._lock = threading.Lock()
         self._runs = [(0, 0)]  # the first frame of each, and the frames written before it
         self._changes: list[tuple[int, Sequence[Assignment]]] = []
+        self._discarded: Sequence[tuple[int, int]] = ()
         self._next = self._written = 0
         self._describe(complete=False)
         self._file = self.data.open("xb")
@@ -54,8 +55,16 @@ class RecordingWriter:
             self._changes.append((frame, ues))
             self._describe(complete=False)
 
-    def close(self, *, complete: bool = True, frames: int = 0) -> None:
-        """`frames` is the length of the run, if its last ones may have been dropped."""
+    def close(
+        self, *, complete: bool = True, frames: int = 0, discarded: Sequence[tuple[int, int]] = ()
+    ) -> None:
+        """Finish it.
+
+        Args:
+            frames: The length of the run, if its last ones may have been dropped.
+            discarded: Ranges of frames that are in no result, though this node may have them.
+        """
+        self._discarded = discarded
         with naming(self.data):
             self._file.close()
         self._next = max(self._next, frames if complete else 0)
@@ -78,6 +87,7 @@ class RecordingWriter:
             "core:extensions": [{"name": OURS, "version": "1.0.0", "optional": True}],
             f"{OURS}:format": FORMAT,
             f"{OURS}:complete": complete,
+            f"{OURS}:discarded": list(map(list, self._discarded)),
         } | ({f"{OURS}:samples_spanned": self._next * size} if complete else {})
         captures = [
             {

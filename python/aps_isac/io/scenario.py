@@ -24,6 +24,7 @@ from .ues import Ue, read_ues
 
 FORMAT = 1
 BS_NAME = "bs"
+TIMING_MARGIN = 4  # taps that a sounded UE's window has beyond its channel, half on each side
 _REQUIRED = ("subcarriers", "cp", "symbols", "sample_rate", "carrier")
 
 
@@ -201,7 +202,13 @@ def allocation_of(cell: Scenario | Allocation) -> Allocation:
 
 
 def _max_taps(waveform: Waveform, ues: Sequence[Ue]) -> int:
-    return max(longest_channel(waveform)[0] if ue.taps == AUTO else int(ue.taps) for ue in ues)
+    def taps(ue: Ue) -> int:
+        is_real = ue.radio.device and not ue.radio.is_virtual
+        may_be_sounded = is_real or ue.radio.sounding or ue.clock_ppm is not None
+        return longest if ue.taps == AUTO else int(ue.taps) + TIMING_MARGIN * bool(may_be_sounded)
+
+    longest = longest_channel(waveform)[0]
+    return min(longest, max(map(taps, ues)))
 
 
 def _finite(snr_db: float) -> float | str:

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Reads SigMF as plain JSON, because real tools write metadata that its validator refuses."""
 
+import bisect
 import itertools
 import json
 import math
@@ -40,6 +41,12 @@ class Marks:
     changes: list[tuple[int, list[Assignment]]] = field(default_factory=list)
     samples_spanned: int = 0
     is_complete: bool = True
+    discarded: list[tuple[int, int]] = field(default_factory=list)  # ranges of frames, ascending
+
+    def is_discarded(self, frame: int) -> bool:
+        """Whether the run that made it left this frame out, for another node's fault."""
+        after = bisect.bisect_right(self.discarded, frame, key=lambda each: each[0])
+        return after > 0 and frame < self.discarded[after - 1][1]
 
 
 def sigmf_pair(path: Path) -> tuple[Path, Path]:
@@ -163,6 +170,11 @@ def _marks(
         raise SettingError(f"{OURS}:format", fields[f"{OURS}:format"], "upgrade gr-aps-isac")
     marks.is_complete = fields.get(f"{OURS}:complete") is not False
     marks.samples_spanned = _count(fields, f"{OURS}:samples_spanned")
+    key = f"{OURS}:discarded"
+    try:
+        marks.discarded = sorted((int(first), int(end)) for first, end in fields.get(key, []))
+    except (TypeError, ValueError, OverflowError):
+        raise SettingError(key, fields[key], "must be a list of pairs of frames") from None
     # Another tool's global index counts from wherever it likes, so only its jumps matter.
     zero = 0 if is_ours or not captures else _count(captures[0], "core:global_index")
     position = 0

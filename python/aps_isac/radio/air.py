@@ -31,8 +31,10 @@ class Clock(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def _steering(size: int, delays: bytes) -> Complex:
-    turns = np.frombuffer(delays)[:, None] * np.fft.fftfreq(size, 1.0)
+def _steering(size: int, above: int, delays: bytes) -> Complex:
+    """[path, FFT bin], where the bins from `above` on are negative frequencies."""
+    bins = np.arange(size)
+    turns = np.frombuffer(delays)[:, None] * np.where(bins < above, bins, bins - size) / size
     return np.asarray(np.exp(-2j * np.pi * turns), np.complex64)
 
 
@@ -188,9 +190,13 @@ class Air:
         sent = self._read(source, centre - count // 2 - whole - spread - _MARGIN, size)
         if not sent.any():
             return np.zeros(count, np.complex64)
-        response = gains.astype(np.complex64) @ _steering(size, (delays - earliest).tobytes())
+        # The band's edge lies between two subcarriers, so that the lowest is not cut in half.
+        above = round(size * ((waveform.subcarriers + 1) // 2 - 0.5) / waveform.subcarriers)
+        response = gains.astype(np.complex64) @ _steering(
+            size, above, (delays - earliest).tobytes()
+        )
         response = response * tone((whole + fraction - earliest) / size, 0, size)
-        response[(size + 1) // 2 :] *= np.exp(-2j * np.pi * (whole + fraction - earliest))
+        response[above:] *= np.exp(-2j * np.pi * (whole + fraction - earliest))
         arrived = scipy.fft.ifft(scipy.fft.fft(sent) * response)[spread + _MARGIN :][:count]
         offset_hz += waveform.carrier * (self.clocks[source].speed - self.clocks[to].speed)
         turning = tone(offset_hz / waveform.sample_rate, elapsed, count)

@@ -110,7 +110,7 @@ class radio_receiver(PythonBlock):
         self._node, self._last = node, checks.whole("frames", frames, 0, LAST_FRAME) or LAST_FRAME
         self._samples: Complex = np.zeros(0, np.complex64)  # without a gap, up to `_tick`
         self._tick: int | None = None
-        self._frame = 0
+        self._lag, self._frame = 0.0, 0
         self._held: deque[tuple[int, Placement, Complex]] = deque()
         self._ready = self._samples
         self.message_port_register_out(_ASSIGN)
@@ -165,10 +165,13 @@ class radio_receiver(PythonBlock):
             if tag.offset > start:
                 samples = samples[: tag.offset - start]
                 break
-            tick = _tick(node.rate, *pmt.to_python(tag.value))
-            if tick != self._tick:
+            seconds, fraction = pmt.to_python(tag.value)
+            tick = _tick(node.rate, seconds, fraction)
+            # A stream that starts untimed does so on any cycle of the master clock.
+            lag = round(float((seconds + Fraction(fraction)) * node.rate - tick), 4)
+            if (tick, lag) != (self._tick, self._lag):
                 node.faults["overflows"] += self._tick is not None
-                self._samples, self._tick = self._samples[:0], tick
+                self._samples, self._tick, self._lag = self._samples[:0], tick, lag
         if self._tick is None:
             raise InputError("the samples have no rx_time tag; connect a USRP Source directly")
         self._samples = np.concatenate([self._samples, samples])
@@ -187,6 +190,7 @@ class radio_receiver(PythonBlock):
             if keep_from + node.size > end or self._frame >= self._last:
                 break
             if (skip := keep_from - (end - self._samples.size)) >= 0:
+                place = place._replace(fraction=place.fraction - self._lag)
                 self._held.append((self._frame, place, self._samples[skip : skip + node.size]))
             self._frame += 1
         self._samples = self._samples[max(0, keep_from - (end - self._samples.size)) :]

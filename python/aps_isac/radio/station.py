@@ -11,13 +11,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..dsp import sounding
-from ..dsp.allocation import AUTO, allocate
+from ..dsp.allocation import AUTO, allocate, longest_channel
 from ..dsp.arrays import Complex
 from ..dsp.framing import Placement, Timing
 from ..dsp.status import Status
 from ..dsp.steering import Steering
 from ..dsp.windows import WindowKeeper
-from ..io.scenario import BS_NAME, Scenario
+from ..io.scenario import BS_NAME, TIMING_MARGIN, Scenario
 from .link import Parts
 from .node import REPEAT_S, TIMEOUT_S, Grid, Node
 from .protocol import MAX_WINDOWS, Hello, Order, encode
@@ -25,7 +25,6 @@ from .protocol import MAX_WINDOWS, Hello, Order, encode
 _FIRST_SOUND_DB, _SOUND_STEP_DB = -30.0, 6.0
 _NETWORK_S = 0.02
 _BUFFERED_SAMPLES = 81_920  # between the radio and the estimator
-_AIM = 2.0  # samples from the start of an "auto" window to its first path
 _LOST_S = 0.5  # of silence in its window, after which a UE is sounded again
 
 
@@ -40,7 +39,7 @@ class _Peer:
     search: "Future[Timing | None] | None" = None
     steering: Steering | None = None
     is_admitted: bool = False
-    silent: int = 0
+    silent: float = 0  # frames; noise in its window now and then does not start the count again
     told: tuple[object, ...] = ()
     told_at: float = -math.inf
     earlier_runs: deque[str] = field(default_factory=lambda: deque(maxlen=16))
@@ -108,6 +107,8 @@ class Station(Node):
     def _admit(self, peer: _Peer, admitted: bool) -> None:
         name = peer.hello.ue
         wanted = self.cell.ues[self.cell.allocation.position(name)].taps if admitted else 0
+        if wanted and wanted != AUTO and peer.hello.sounding:
+            wanted = min(int(wanted) + TIMING_MARGIN, longest_channel(self.waveform)[0])
         if peer.is_admitted != admitted:
             peer.is_admitted = admitted
             self._keeper.request({name: wanted}, self._next_frame())
@@ -198,7 +199,9 @@ class Station(Node):
         return Timing(first, tick, fraction, stretch, -found.turning)
 
     def _aim(self, position: int) -> float:
-        return min(_AIM, self.waveform.cp / 8) if self.cell.ues[position].taps == AUTO else 0.0
+        """Samples from the start of a sounded UE's window to its first path."""
+        taps, longest = self.cell.ues[position].taps, longest_channel(self.waveform)[0]
+        return min(TIMING_MARGIN, longest / 4 if taps == AUTO else longest - int(taps)) / 2
 
     def _conclude(
         self, peer: _Peer, search: "Future[Timing | None]", timing: Timing | None
@@ -231,6 +234,6 @@ class Station(Node):
                 peer.steering.observe(
                     frame, status.frequency_offset_hz[u], late, self._next_frame()
                 )
-                peer.silent = peer.silent + 1 if status.silent[u] else 0
+                peer.silent = peer.silent + 1 if status.silent[u] else max(0, peer.silent - 0.2)
                 if peer.silent * self.waveform.frame_duration_s > _LOST_S:
                     self._reset(peer)

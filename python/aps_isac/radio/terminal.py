@@ -89,7 +89,10 @@ class Terminal(Node):
             order = self._order if self.is_answered else None
             is_due = self._is_present() and self._frame < self.cell.frames
             if self.linked and not order and is_due:
-                self.note("it had no answer from the base station, and was silent meanwhile")
+                self.note(
+                    "it had no answer from the base station, and was silent meanwhile; start "
+                    "--node bs, check radio.control, or use --node all"
+                )
             if order and order.timing:
                 self._follow(order.timing)
             place = self._timing.at(self._frame, self.size)

@@ -23,7 +23,9 @@ def run_report(experiment: Experiment) -> str:
     recording = summary.get("recording")
     title = "APS-ISAC simulation"
     if "radios" in summary:
-        title = f"APS-ISAC on {'virtual ' if experiment.truth else ''}USRPs"
+        title = (
+            f"APS-ISAC on {'virtual ' if summary['radios'][0]['model'] == 'virtual' else ''}USRPs"
+        )
     page = Page(f"APS-ISAC: {recording['file']}" if recording else title)
     page.paragraph(outcome(summary))
     for warning in summary["warnings"]:
