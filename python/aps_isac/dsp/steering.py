@@ -37,9 +37,8 @@ class Steering:
         late = first_path - self._aim
         step = float(np.clip(late, -_LONGEST_STEP, _LONGEST_STEP)) if abs(late) > _DEAD_BAND else 0
         self._measured.clear()
-        start = timing.at(frame, waveform.frame_samples)
+        start = timing._replace(fraction=timing.fraction - step).at(frame, waveform.frame_samples)
         self.timing = start._replace(
-            fraction=start.fraction - step,
             stretch=float(np.clip(timing.stretch + offset_hz / waveform.carrier, -1e-3, 1e-3)),
             turning=float(np.clip(timing.turning - offset_hz / waveform.sample_rate, -0.5, 0.5)),
         )

@@ -130,8 +130,8 @@ class OnRadios(Experiment):
             node.delay = delay
             if self._air and abs(delay - self.cell.virtual.loop_delay) > 0.5:
                 self.plan["warnings"].append(
-                    f"{node.name!r} is calibrated for a loop delay of {delay:.1f} samples, which is "
-                    "not virtual.loop_delay; run `aps-isac calibrate` again"
+                    f"{node.name!r} is calibrated for a loop delay of {delay:.1f} samples, which "
+                    "is not virtual.loop_delay; run `aps-isac calibrate` again"
                 )
             return
         self.plan["warnings"].append(
@@ -178,6 +178,9 @@ class OnRadios(Experiment):
         """A receive stream that UHD never started, or has lost, gives no sign of it."""
         if self._air and self._air.failure:
             raise self._air.failure
+        for node in self._nodes:
+            if node.link and node.link.failure:
+                raise node.link.failure
         reached = [node.now for node in self._nodes]
         if reached != self._moved[0]:
             self._moved = reached, time.monotonic()

@@ -64,6 +64,7 @@ class Link:
         socket.immediate = True  # what cannot go now is stale by the time that it could
         if key:
             self._secure(key, listens)
+        self.failure: Exception | None = None  # what has ended the thread
         self._closing, self._thread = threading.Event(), threading.Thread()
         try:
             socket.bind(address) if listens else socket.connect(address)
@@ -91,6 +92,15 @@ class Link:
         self._thread.start()
 
     def _serve(self, receive: Callable[[Parts], None], due: Callable[[], Iterable[Parts]]) -> None:
+        try:
+            self._exchange(receive, due)
+        except Exception as error:
+            self.failure = error
+            raise
+
+    def _exchange(
+        self, receive: Callable[[Parts], None], due: Callable[[], Iterable[Parts]]
+    ) -> None:
         zmq, socket = self._zmq, self._socket
         while not self._closing.is_set():
             if socket.poll(_POLL_MS):
