@@ -27,6 +27,7 @@ add_library(gnuradio-aps_isac STATIC
     lib/frame_clock.cc
     lib/phase_shift_mapper_impl.cc
     lib/pilot_inserter_impl.cc
+    lib/publisher.cc
     lib/radar_processor_impl.cc
     lib/schedule.cc
     lib/symbol_receiver.cc

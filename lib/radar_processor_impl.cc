@@ -2,6 +2,7 @@
 #include "dsp/radar_chain.h"
 #include "dsp/tracker.h"
 #include "ports.h"
+#include "publisher.h"
 #include "symbol_receiver.h"
 #include <gnuradio/aps_isac/radar_processor.h>
 
@@ -32,7 +33,7 @@ public:
           d_chain(d_make_chain(ue)),
           d_tracker(w)
     {
-        message_port_register_out(d_port);
+        message_port_register_out(pmt::intern("detections"));
     }
 
     std::int64_t frames_dropped() const override { return clock().dropped(); }
@@ -83,10 +84,10 @@ private:
         put("ue", pmt::intern(d_ue.name));
         put("time_s", pmt::from_double(static_cast<double>(frame) * d_waveform.frame_duration_s()));
         put("frame", pmt::from_long(frame));
-        message_port_pub(d_port, message);
+        d_publisher.publish(*this, message);
     }
 
-    const pmt::pmt_t d_port = pmt::intern("detections");
+    publisher d_publisher{ "detections" };
     waveform d_waveform;
     assignment d_ue;
     std::function<std::unique_ptr<dsp::radar_chain>(const assignment&)> d_make_chain;

@@ -102,7 +102,8 @@ void detector::detect(const grid<float>& power, double energy, std::vector<peak>
 {
     const double least_noise = energy * dynamic_range;
     const double floor = std::max(noise_floor(power), least_noise);
-    find_candidates(power, d_settings.factor * floor * d_settings.shortlist);
+    const double least = d_settings.factor * floor * d_settings.shortlist;
+    find_candidates(power, least);
 
     const std::size_t known = found.size();
     for (auto cell = d_candidates.begin();
@@ -113,7 +114,7 @@ void detector::detect(const grid<float>& power, double energy, std::vector<peak>
             left_over += misfit * sidelobes(found[t], *cell);
         }
         const double clearance = std::sqrt(double{ cell->power }) - cell->sidelobes;
-        if (clearance <= left_over ||
+        if (clearance <= std::max(left_over, std::sqrt(least)) ||
             clearance * clearance <=
                 d_settings.factor * std::max(noise(power, *cell, floor), least_noise)) {
             continue;
@@ -157,11 +158,13 @@ void detector::find_candidates(const grid<float>& power, double least)
 
 double detector::noise(const grid<float>& power, const candidate& cell, double floor)
 {
-    d_sample.clear();
-    for (const auto& [down, across] : d_settings.training) {
-        const int row = wrap(cell.row + down, power.rows());
-        d_sample.push_back(power[row][wrap(cell.column + across, power.columns())]);
-    }
+    const auto& training = d_settings.training;
+    const int rows = power.rows();
+    const int columns = power.columns();
+    d_sample.resize(training.size());
+    std::transform(training.begin(), training.end(), d_sample.begin(), [&](const auto& offset) {
+        return power[wrap(cell.row + offset[0], rows)][wrap(cell.column + offset[1], columns)];
+    });
     double noise = floor;
     if (d_settings.rank > 0) {
         noise = ranked(d_sample.data(), static_cast<int>(d_sample.size()), d_settings.rank - 1) *
@@ -171,7 +174,9 @@ double detector::noise(const grid<float>& power, const candidate& cell, double f
             std::max(least_censored, d_settings.factor) * mean_from_median(d_sample);
         double sum = 0;
         int count = 0;
-        for (const float value : d_sample) {
+#pragma omp simd reduction(+ : sum, count)
+        for (std::size_t i = 0; i < d_sample.size(); ++i) { // NOLINT(modernize-loop-convert)
+            const double value = d_sample[i];
             sum += value <= most ? value : 0;
             count += value <= most ? 1 : 0;
         }
@@ -180,9 +185,9 @@ double detector::noise(const grid<float>& power, const candidate& cell, double f
     if (d_settings.ridge == 0) {
         return noise;
     }
-    d_sample.clear();
-    for (int row = 0; row < power.rows(); ++row) {
-        d_sample.push_back(power[row][cell.column]);
+    d_sample.resize(rows);
+    for (int row = 0; row < rows; ++row) {
+        d_sample[row] = power[row][cell.column];
     }
     const double ridge = mean_from_median(d_sample);
     return ridge > d_settings.ridge * noise ? ridge : noise;

@@ -134,9 +134,10 @@ EACH_WIDTH void mix_rows(
 // Floats that are not negative are in the order of their bits, which are found from the top down.
 EACH_WIDTH float ranked(const float* values, int size, int rank)
 {
+    constexpr std::uint32_t last_bit = 1U << 7U; // leaves 16 bits after the point
     float found = 0;
     std::uint32_t bits = 0;
-    for (std::uint32_t bit = 1U << 30U; bit != 0; bit >>= 1U) {
+    for (std::uint32_t bit = 1U << 30U; bit >= last_bit; bit >>= 1U) {
         const std::uint32_t trial_bits = bits | bit;
         float trial = 0;
         std::memcpy(&trial, &trial_bits, sizeof trial);

@@ -23,7 +23,7 @@ void add_rows(
 void mix_rows(
     gr_complex* out, const gr_complex* weights, const gr_complex* matrix, int rows, int columns);
 
-//! The value that would be at \p rank, from 0, if these were sorted. None may be negative.
+//! The value that would be at \p rank, from 0, if these were sorted. To 5 digits; none negative.
 float ranked(const float* values, int size, int rank);
 
 //! out[row] = the sum of matrix[row] times \p weights.

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/tracker.h"
+#include "publisher.h"
 #include <gnuradio/aps_isac/cir_separator.h>
 #include <gnuradio/aps_isac/phase_shift_mapper.h>
 #include <gnuradio/aps_isac/pilot_inserter.h>
@@ -94,6 +95,9 @@ PYBIND11_MODULE(_native, m)
     bind_block<radar_processor>(m, "radar_processor")
         .def("frames_dropped", &radar_processor::frames_dropped);
 
+    py::class_<publisher>(m, "publisher")
+        .def(py::init<const std::string&>())
+        .def("publish", &publisher::publish, py::call_guard<py::gil_scoped_release>());
     py::class_<dsp::tracker>(m, "tracker")
         .def(py::init<const waveform&>())
         .def("update", &dsp::tracker::update);

@@ -16,7 +16,7 @@ from .messages import status_message
 from .python_block import Items, vector
 from .schedule import Schedule
 
-_STATUS = pmt.intern("status")
+_STATUS = "status"
 
 
 class csi_estimator(FramedBlock):
@@ -57,7 +57,7 @@ class csi_estimator(FramedBlock):
         )
         self._schedule = Schedule(self, waveform, ues)
         self._names = pmt.to_pmt([ue.name for ue in ues])
-        self.message_port_register_out(_STATUS)
+        self._publish = self.open_output(_STATUS)
         with_buffer(self)
 
     def begin_frame(self, frame: int) -> None:
@@ -66,5 +66,5 @@ class csi_estimator(FramedBlock):
 
     def process(self, frame: int, first: int, units: Items) -> Complex:
         cfr, status = self._estimator(units[0][0])
-        self.message_port_pub(_STATUS, status_message(frame, self._names, status))
+        self._publish(status_message(frame, self._names, status))
         return cfr

@@ -17,7 +17,7 @@ from .framed_block import FramedBlock
 from .messages import motion_message
 from .python_block import Items, vector
 
-_MOTION = pmt.intern("motion")
+_MOTION = "motion"
 
 
 class csi_sensor(FramedBlock):
@@ -66,7 +66,7 @@ class csi_sensor(FramedBlock):
         self._sensor, self._gives_map, self._each_frame = sensor, gives_map, each_frame
         self._names = pmt.to_pmt([ue.name for ue in ues])
         self._expected = 0
-        self.message_port_register_out(_MOTION)
+        self._publish = self.open_output(_MOTION)
         with_buffer(self)
 
     def process(self, frame: int, first: int, units: Items) -> Real | None:
@@ -77,6 +77,6 @@ class csi_sensor(FramedBlock):
         sensed = self._sensor.add(units[0][0])
         if sensed is None:
             return None
-        self.message_port_pub(_MOTION, motion_message(frame, self._names, sensed.motion))
+        self._publish(motion_message(frame, self._names, sensed.motion))
         self.tag_next_output(frame)
         return sensed.maps.reshape(-1, sensed.maps.shape[-1]) if self._gives_map else sensed.spectra

@@ -2,6 +2,7 @@
 """What every block written in Python needs, in order never to hang a flowgraph."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pmt
 from gnuradio import gr
 from numpy.typing import DTypeLike, NDArray
 
-from . import lifetime
+from . import lifetime, native
 
 WORK_DONE = -1
 Items = Sequence[NDArray[Any]]
@@ -78,6 +79,11 @@ class PythonBlock(gr.basic_block):
         setattr(self, guarded.__name__, guarded)
         self.message_port_register_in(pmt.intern(port))
         self.set_msg_handler(pmt.intern(port), guarded)
+
+    def open_output(self, port: str) -> Callable[[Any], bool]:
+        """Open a port for results. The function returned publishes as `lib/publisher.h` says."""
+        self.message_port_register_out(pmt.intern(port))
+        return partial(native.module.publisher(port).publish, self.gateway)
 
     def handle_waiting(self, port: str) -> None:
         """From `step`: handle what has come on a port since the scheduler last looked."""

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pmt
 from gnuradio.gr.gateway import py_io_signature
 
 from ..dsp.allocation import Assignment, check_assignment
@@ -24,7 +23,7 @@ from .messages import detection_message
 from .python_block import Items, vector
 from .schedule import Schedule
 
-_DETECTIONS = pmt.intern("detections")
+_DETECTIONS = "detections"
 
 
 def radar_processor(
@@ -111,7 +110,7 @@ class _RadarProcessor(FramedBlock):
         self._schedule = Schedule(self, waveform, [assignment])
         self._chain = make_chain(assignment)
         self._tracker = native.module.tracker(native.waveform(waveform))
-        self.message_port_register_out(_DETECTIONS)
+        self._publish = self.open_output(_DETECTIONS)
 
     def begin_frame(self, frame: int) -> None:
         if self._schedule.begin_frame(frame):
@@ -125,5 +124,5 @@ class _RadarProcessor(FramedBlock):
         )
         found[:] = [each._replace(track=n) for each, n in zip(found, tracks, strict=True)]
         name = self._schedule.ues[0].name
-        self.message_port_pub(_DETECTIONS, detection_message(self._waveform, frame, name, report))
+        self._publish(detection_message(self._waveform, frame, name, report))
         return power

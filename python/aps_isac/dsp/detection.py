@@ -104,7 +104,8 @@ class Detector:
         design, least_noise = self._design, energy * _DYNAMIC_RANGE
         sample = power.ravel()[:: power.size // _FLOOR_SAMPLES | 1]
         floor = max(_mean_from_median(sample), least_noise)
-        cells = _local_maxima(power, design.factor * floor * design.shortlist)
+        least = design.factor * floor * design.shortlist
+        cells = _local_maxima(power, least)
         amplitudes = np.sqrt(power[cells[:, 0], cells[:, 1]], dtype=float)
         sidelobes, misfit = np.zeros(len(cells)), np.zeros(len(cells))
         for peak in known:
@@ -112,7 +113,7 @@ class Detector:
         found: list[Peak] = []
         for index, (row, column) in enumerate(cells.tolist()):
             clearance = amplitudes[index] - sidelobes[index]
-            if clearance <= misfit[index]:
+            if clearance <= max(misfit[index], math.sqrt(least)):
                 continue
             noise = max(self._noise(power, row, column, floor), least_noise)
             if clearance**2 <= design.factor * noise:

@@ -1,0 +1,31 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/basic_block.h>
+
+namespace gr::aps_isac {
+
+/*!
+ * \brief Publishes on one port without letting a slow consumer's queue grow for ever.
+ *
+ * While a queue is full it waits, which slows a file and makes a radio drop frames. If that queue
+ * does not move for a second, it drops messages until it does, so that the flowgraph goes on.
+ */
+class publisher
+{
+public:
+    explicit publisher(const std::string& port);
+
+    //! False if the message was dropped.
+    bool publish(gr::basic_block& from, const pmt::pmt_t& message);
+
+private:
+    bool has_room(gr::basic_block& from) const;
+
+    pmt::pmt_t d_port;
+    std::uint64_t d_sent = 0;
+    std::uint64_t d_dropped = 0;
+    bool d_is_stuck = false;
+};
+
+} // namespace gr::aps_isac
