@@ -31,7 +31,7 @@ from threadpoolctl import threadpool_limits
 PAPER = {"subcarriers": 128, "cp": 32, "symbols": 64, "sample_rate": 7.68e6, "carrier": 24e9}
 WAVEFORM = aps_isac.Waveform(**PAPER)
 TARGETS = [(200, -40), (400, 0), (600, 40)]
-MANY = 20_000_000
+MANY = 60_000_000
 
 
 def show(label: str, **figures: float) -> None:
@@ -46,7 +46,7 @@ def base_station() -> None:
     waveform = replace(WAVEFORM, subcarriers=256, cp=16)
     cell = aps_isac.allocate(waveform, [8] * 32)
     samples = heard(cell, aps_isac.uplink_channel(waveform, [8]), [0], 8)
-    for output, total, transforms in (("cir", MANY, 2), ("cfr", MANY // 5, 34)):
+    for output, total, transforms in (("cir", MANY, 2), ("cfr", MANY // 12, 34)):
         path, is_cfr = saved(samples, total), output == "cfr"
         stock = rate(path, partial(peers.stock_base_station, cell=cell, cfr=is_cfr), is_peer=True)
         cpp, python = (
@@ -78,7 +78,7 @@ def radar() -> None:
         "Radar, with CFAR and refinement", cpp=cpp, gr_radar_map=peer, times=cpp / peer, fftw=limit
     )
     python = rate(
-        saved(samples, MANY // 10), ours(partial(aps_isac.ue_radar, cell, 0, impl="python"))
+        saved(samples, MANY // 30), ours(partial(aps_isac.ue_radar, cell, 0, impl="python"))
     )
     scipy = array_rate(samples, partial(peers.scipy_map, WAVEFORM))
     show("", python=python, scipy_map=scipy, share=python / scipy)
@@ -108,9 +108,9 @@ def experiment() -> None:
         uplink = heard(
             cell, aps_isac.uplink_channel(cell.waveform, cell.channels), [*range(10)], frames
         )
-        bs = _written(cell, uplink, MANY, None)
-        alone = _written(cell, _echoes(cell, 0, frames), 2 * MANY, "ue0")
-        among = _written(cell, _echoes(cell, 5, frames), MANY // 4, "ue0")
+        bs = _written(cell, uplink, MANY // 6, None)
+        alone = _written(cell, _echoes(cell, 0, frames), MANY, "ue0")
+        among = _written(cell, _echoes(cell, 5, frames), MANY // 10, "ue0")
         show(f"Results written, M = {symbols}", bs=bs, radar=alone, five_neighbours=among)
     top = gr.top_block()
     drain(top, aps_isac.ue_transmitter(cell, 0, frames=200))
@@ -121,7 +121,7 @@ def scaling() -> None:
     for size in (128, 512, 4096):
         waveform = replace(WAVEFORM, subcarriers=size, cp=size // 4)
         cell = aps_isac.allocate(waveform, [8] * (size // 8))
-        path = saved(_echoes(cell, frames=2), MANY)
+        path = saved(_echoes(cell, frames=2), MANY // 3)
         each = [partial(aps_isac.bs_receiver, cell), partial(aps_isac.ue_radar, cell, 0)]
         bs, own = (1e3 / rate(path, ours(make)) / math.log2(size) for make in each)
         show(f"ns a sample over log2 N, N = {size}", bs=bs, radar=own)

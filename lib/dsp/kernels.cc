@@ -31,6 +31,8 @@ const float* parts(const gr_complex* values) { return reinterpret_cast<const flo
 
 // The compiler's own vectors, which it fits to whatever registers the processor has.
 using pack = float __attribute__((vector_size(lanes * sizeof(float))));
+using loose_pack =
+    float __attribute__((vector_size(sizeof(pack)), aligned(alignof(float)), may_alias));
 
 inline __attribute__((always_inline)) void swap_parts(pack& out, const pack& v)
 {
@@ -49,8 +51,8 @@ inline __attribute__((always_inline)) void mix_strip(
         const float* line = parts(matrix + row * columns);
 #pragma GCC unroll 4
         for (index p = 0; p < Packs; ++p) {
-            pack values;
-            std::memcpy(&values, line + p * lanes, sizeof(pack));
+            // Volatile, or the compiler loads it again for its second use.
+            const pack values = *reinterpret_cast<const volatile loose_pack*>(line + p * lanes);
             by_real[p] += weights[row].real() * values;
             by_imag[p] += weights[row].imag() * values;
         }

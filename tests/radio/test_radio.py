@@ -7,7 +7,6 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-import sigmf
 from gnuradio import aps_isac, blocks, gr, uhd
 from gnuradio.aps_isac.dsp.framing import Placement, Timing, placed, restored
 
@@ -80,7 +79,7 @@ def test_a_cell_gives_the_simulations_results_and_survives_every_fault(bench, co
     assert max(map(error_db, cfr, csi("simulated")[1][frames])) < -25
 
     for name in ("bs", "car"):
-        sigmf.sigmffile.fromfile(f"out/{name}.sigmf-meta").validate()
+        pytest.importorskip("sigmf").sigmffile.fromfile(f"out/{name}.sigmf-meta").validate()
     replayed = command("process", bench, "out/bs", "--out", "again", "--json").json()
     assert replayed["frames_dropped"] == summary["frames_dropped"]
     np.testing.assert_array_equal(csi("again")[1], cfr)
@@ -153,6 +152,9 @@ def test_real_hardware_is_not_even_sought_without_a_frequency_and_a_gain(
     monkeypatch.setattr(uhd, "usrp_source", lambda *_: pytest.fail("a radio was sought"))
     outcome = command("calibrate", bench, "--node", "car", "--device", "serial=0")
     assert outcome.status == 2 and "set radio.frequency and radio.tx_gain" in outcome.err
+    node = aps_isac.radio_node(aps_isac.Scenario.load(bench).on_device("serial=0"), "car")
+    with pytest.raises(ValueError, match="would transmit on real hardware"):
+        aps_isac.radio_transmitter(node)
 
 
 def test_a_placed_frame_is_the_transmitters_delayed_and_turned():

@@ -28,7 +28,7 @@ def frames_in_flight(waveform: Waveform) -> int:
     """A bound on how far a pilot inserter can run ahead of the base station in a loopback."""
     symbols = 3 * buffer_items(waveform.subcarriers * gr.sizeof_gr_complex)
     # The transmitter's buffer, the receiver's, and two for blocks that a user puts between them.
-    samples = (3 * LARGE_BYTES + 2 * BUFFER_BYTES) // gr.sizeof_gr_complex
+    samples = (2 * LARGE_BYTES + 2 * BUFFER_BYTES) // gr.sizeof_gr_complex
     samples += 8 * waveform.symbol_samples
     held_by_channel = 2
     return int(

@@ -77,7 +77,7 @@ class _CirSeparator(FramedBlock):
             [vector(np.complex64, self._width)],
             unit_items=averaged * waveform.symbol_samples,
             frame_units=waveform.symbols // averaged,
-            input_bytes=2 * LARGE_BYTES,
+            input_bytes=LARGE_BYTES,
             batch_units=max(1, _BATCH_VALUES // (waveform.subcarriers + len(ues) * per_ue)),
         )
         self._symbol_samples = waveform.symbol_samples

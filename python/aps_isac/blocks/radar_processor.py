@@ -104,7 +104,7 @@ class _RadarProcessor(FramedBlock):
             [np.complex64],
             py_io_signature(0, 1, [vector(np.float32, columns)]),
             unit_items=waveform.frame_samples,
-            input_bytes=2 * LARGE_BYTES,
+            input_bytes=LARGE_BYTES,
         )
         self._waveform, self._make_chain = waveform, make_chain
         self._schedule = Schedule(self, waveform, [assignment])

@@ -43,6 +43,7 @@ class Separator:
         self._unknown = taps == 0
         self._inside = delays < taps[:, None]  # [ue, delay]
         self._samples = (shifts[:, None] + delays) % waveform.subcarriers
+        self._are_tiles = np.array_equal(self._samples.ravel(), np.arange(self._samples.size))
         if not waveform.shares_band:
             self._owned = np.zeros((len(assignments), waveform.subcarriers), bool)  # [ue, bin]
             for owned, each in zip(self._owned, assignments, strict=True):
@@ -103,7 +104,10 @@ class Separator:
 
     def _windows(self, ratio: Complex) -> Complex:
         waveform = self._waveform
-        if waveform.shares_band:
+        if waveform.shares_band and self._are_tiles:
+            tiles = self.delay_axis(ratio)[:, : self._samples.size]
+            windows = tiles.reshape(len(ratio), *self._samples.shape)
+        elif waveform.shares_band:
             windows = self.delay_axis(ratio).take(self._samples, axis=-1)
         else:
             own = scipy.fft.ifft(ratio[:, None] * self._owned)[..., : self._inside.shape[1]]

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..dsp import checks
-from ..dsp.checks import SettingError
+from ..dsp.checks import InputError, SettingError
 from .document import inside, path_in, read_table
 
 MAX_FRAMES = 10**9
@@ -70,6 +70,14 @@ class RadioSettings:
     def is_virtual(self) -> bool:
         pairs = [part.replace(" ", "") for part in (self.device or "").split(",")]
         return [pair for pair in pairs if pair.startswith("type=")] == ["type=virtual"]
+
+    def check_may_transmit(self, node: str) -> None:
+        unset = [f"radio.{key}" for key in ("frequency", "tx_gain") if getattr(self, key) is None]
+        if unset and self.device and not self.is_virtual:
+            raise InputError(
+                f"{node!r} would transmit on real hardware, so set {' and '.join(unset)} "
+                "yourself, in a band that you may use"
+            )
 
     def table(self, shared: "RadioSettings") -> dict[str, Any]:
         """The keys in which it differs from `shared`."""

@@ -52,6 +52,7 @@ class radio_transmitter(PythonBlock):
     def __init__(self, node: Node) -> None:
         if not isinstance(node, Terminal):
             raise SettingError("node", str(node), "only a UE's radio_node transmits")
+        node.settings.check_may_transmit(node.name)
         super().__init__("radio_transmitter", None, [np.complex64])
         self._node = node
         self._piece, self._given = Piece(np.zeros(0, np.complex64), None, False), 0

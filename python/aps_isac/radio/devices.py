@@ -34,12 +34,8 @@ def check_settings(node: Node, *, transmits: bool) -> None:
             f"{node.name!r} has no radio.device; name one such as 'serial=31F0A2B', "
             "or rehearse with --device type=virtual"
         )
-    unset = [key for key in ("frequency", "tx_gain") if getattr(settings, key) is None]
-    if transmits and unset and not settings.is_virtual:
-        raise InputError(
-            f"{node.name!r} would transmit on real hardware, so set "
-            f"radio.{' and radio.'.join(unset)} yourself, in a band that you may use"
-        )
+    if transmits:
+        settings.check_may_transmit(node.name)
     if settings.frequency and settings.converter:
         if abs(settings.frequency + settings.converter - carrier) > 1e-6 * carrier:
             remedy = f"with radio.frequency it must add up to waveform.carrier = {carrier:g}"
