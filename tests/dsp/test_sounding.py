@@ -38,7 +38,7 @@ def test_steering_moves_a_late_ue_earlier_and_turns_it_back():
     for frame in range(16):
         steering.observe(frame, offset_hz=58, first_path=5, frame=20)
     assert steering.timing[:3] == (20, 1000 + 20 * 5120 - 1, pytest.approx(-0.4))
-    assert steering.timing[3:] == pytest.approx((0.7e-8, -0.7 * 58 / 5e6))
+    assert steering.timing[3:] == pytest.approx((0.9e-8, -0.9 * 58 / 5e6))
 
 
 def test_without_a_sounding_nothing_is_found():

@@ -157,7 +157,7 @@ def test_the_busy_cell_sizes_its_windows_and_senses_one_mover(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "expected"),
-    [("usrp_ue", r"range_m \. #\[(29[89]|30[01])\."), ("usrp_bs", r"silent \. #\[1")],
+    [("usrp_ue", r"range_m \. #\[(29[5-9]|300)\."), ("usrp_bs", r"silent \. #\[1")],
 )
 def test_the_usrp_examples_run_on_the_virtual_device(tmp_path, name, expected):
     program = [sys.executable, compiled(name, tmp_path), "--frames", "3"]

@@ -8,8 +8,9 @@ import numpy as np
 from .framing import Timing
 from .waveform import Waveform
 
-_FRAMES_AVERAGED = 16
-_FREQUENCY_GAIN = 0.7
+# Long frames measure the frequency well, and suffer most from its error, so fewer of them will do.
+_FRAMES_AVERAGED, _SAMPLES_AVERAGED = 16, 80_000
+_FREQUENCY_GAIN = 0.9
 # In samples. Each step makes the estimator learn again, so it steps seldom and gently.
 _DEAD_BAND, _LONGEST_STEP = 0.75, 1.0
 
@@ -30,9 +31,9 @@ class Steering:
         if seen < self.timing.frame or math.isnan(offset_hz):
             return
         self._measured.append((offset_hz, first_path))
-        if len(self._measured) < _FRAMES_AVERAGED:
-            return
         waveform, timing = self._waveform, self.timing
+        if len(self._measured) < min(_FRAMES_AVERAGED, _SAMPLES_AVERAGED / waveform.frame_samples):
+            return
         offset_hz = _FREQUENCY_GAIN * float(np.median([each[0] for each in self._measured]))
         late = first_path - self._aim
         step = float(np.clip(late, -_LONGEST_STEP, _LONGEST_STEP)) if abs(late) > _DEAD_BAND else 0
