@@ -25,6 +25,7 @@ class Experiment:
         frames_expected: The length of a run that is not interrupted.
         gaps: The first frame of each run of dropped ones, and the frame after it.
         last: The latest frame whose samples were finite.
+        observers: Each is given every frame, in one of the flowgraph's threads.
     """
 
     def __init__(self, cell: Scenario, command: str, impl: str, frames_expected: int) -> None:
@@ -34,6 +35,7 @@ class Experiment:
         self.plan = plan_summary(cell, command)
         self.frames_expected = frames_expected
         self.last: Frame | None = None
+        self.observers: list[Callable[[Frame], None]] = []
         self.watch = Watch(cell)
         self.truth: Truth | None = None
         self.is_complete = False
@@ -89,7 +91,8 @@ class Experiment:
 
         def deliver(frame: Frame) -> None:
             self.watch.add(frame)
-            keep(frame)
+            for observe in (keep, *self.observers):
+                observe(frame)
             if self.truth:
                 self.truth.score(frame)
             if frame.number > self._reached and len(self.gaps) < _MOST_GAPS:
