@@ -17,6 +17,7 @@ include(GNUInstallDirs)
 # GNU Radio names the Python that it was built for, which need not be the first on the PATH.
 find_package(Gnuradio 3.10 REQUIRED COMPONENTS fft)
 find_package(FFTW3f REQUIRED)
+find_library(FFTW3_LIBRARY fftw3 REQUIRED) # double precision
 find_package(pybind11 CONFIG REQUIRED)
 
 add_compile_options(-Wall -Wextra $<$<BOOL:${APS_ISAC_WERROR}>:-Werror>)
@@ -24,7 +25,10 @@ add_compile_options(-Wall -Wextra $<$<BOOL:${APS_ISAC_WERROR}>:-Werror>)
 # Static, so that the Python module needs neither ldconfig nor a run path wherever it is put.
 add_library(gnuradio-aps_isac STATIC
     lib/cir_separator_impl.cc
+    lib/csi_estimator_impl.cc
     lib/frame_clock.cc
+    lib/frame_store.cc
+    lib/messages.cc
     lib/phase_shift_mapper_impl.cc
     lib/pilot_inserter_impl.cc
     lib/publisher.cc
@@ -32,34 +36,54 @@ add_library(gnuradio-aps_isac STATIC
     lib/schedule.cc
     lib/symbol_receiver.cc
     lib/ue_transmitter_impl.cc
-    lib/dsp/batch_fft.cc
     lib/dsp/canceller.cc
     lib/dsp/detector.cc
     lib/dsp/kernels.cc
+    lib/dsp/order.cc
     lib/dsp/pilots.cc
+    lib/dsp/products.cc
     lib/dsp/radar_chain.cc
     lib/dsp/range_velocity_map.cc
     lib/dsp/refiner.cc
     lib/dsp/separator.cc
+    lib/dsp/simd.cc
     lib/dsp/tones.cc
     lib/dsp/tracker.cc
-    lib/dsp/waveform.cc)
-set_target_properties(gnuradio-aps_isac PROPERTIES POSITION_INDEPENDENT_CODE ON)
+    lib/dsp/transforms.cc
+    lib/dsp/waveform.cc
+    lib/dsp/windows.cc
+    lib/estimation/band.cc
+    lib/estimation/estimator.cc
+    lib/estimation/frame_sums.cc
+    lib/estimation/learner.cc
+    lib/estimation/learning.cc
+    lib/estimation/model.cc
+    lib/estimation/status.cc
+    lib/estimation/toeplitz.cc
+    lib/estimation/uncoverer.cc)
+set_target_properties(gnuradio-aps_isac PROPERTIES POSITION_INDEPENDENT_CODE ON
+    CXX_VISIBILITY_PRESET hidden)
 target_include_directories(gnuradio-aps_isac PUBLIC
     $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
     $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_libraries(gnuradio-aps_isac PUBLIC gnuradio::gnuradio-runtime gnuradio::gnuradio-fft
-    PRIVATE fftw3f::fftw3f)
+    PRIVATE fftw3f::fftw3f ${FFTW3_LIBRARY})
 # The last makes complex products plain arithmetic, without a call to mend infinities.
 include(CheckCXXCompilerFlag)
-foreach(flag -fopenmp-simd -ffp-contract=fast -fcx-limited-range)
+foreach(flag -ffp-contract=fast -fcx-limited-range)
     string(MAKE_C_IDENTIFIER HAS${flag} known)
     check_cxx_compiler_flag(${flag} ${known})
     target_compile_options(gnuradio-aps_isac PRIVATE $<$<BOOL:${${known}}>:${flag}>)
 endforeach()
+# No vector is passed between functions that are built for different instructions.
+target_compile_options(gnuradio-aps_isac PRIVATE -Wno-psabi)
 
-pybind11_add_module(_native NO_EXTRAS python/aps_isac/bindings/native.cc)
+pybind11_add_module(_native NO_EXTRAS
+    python/aps_isac/bindings/blocks.cc
+    python/aps_isac/bindings/parts.cc)
 target_include_directories(_native PRIVATE lib)
+# They only pass arguments on, and optimising them in full would double their time to build.
+target_compile_options(_native PRIVATE -O1)
 target_link_libraries(_native PRIVATE gnuradio-aps_isac)
 
 find_package(UHD CONFIG QUIET)

@@ -32,8 +32,9 @@ public:
           d_rows(output == separator_output::delay ? 1 : static_cast<int>(ues.size())),
           d_output(output),
           d_width(width),
+          d_windows(w, ues),
           d_separator(w,
-                      ues,
+                      d_windows,
                       output == separator_output::frame ? w.symbols : 1,
                       output != separator_output::delay)
     {
@@ -44,12 +45,7 @@ public:
 private:
     void reassign(const std::vector<assignment>& ues, std::int64_t frame) override
     {
-        if (const int count = d_separator.assign(ues); count > 0) {
-            d_logger->warn("from frame {:d}, {:d} UEs overlap or lie off the sample grid, and "
-                           "their channels are NaN",
-                           frame,
-                           count);
-        }
+        warn_of_conflicts(d_windows.assign(ues), frame);
         if (d_output == separator_output::cir && longest_window(ues) > d_width) {
             d_logger->warn("from frame {:d}, a CIR is cut to max_taps = {:d}", frame, d_width);
         }
@@ -64,14 +60,14 @@ private:
     {
         auto* row = static_cast<gr_complex*>(out);
         if (d_output == separator_output::cir) {
-            d_separator.write_cirs(first, count, row, d_width);
+            d_windows.write_cirs(row, d_separator.values(), first, count, d_width);
             return;
         }
         for (int ue = first; ue < first + count; ++ue, row += d_width) {
             if (d_output == separator_output::delay) {
                 d_separator.write_delay_axis(row);
             } else {
-                d_separator.write_cfr(ue, row);
+                d_windows.write_cfr(row, d_separator.values(), ue);
             }
         }
     }
@@ -79,6 +75,7 @@ private:
     int d_rows;
     separator_output d_output;
     int d_width;
+    dsp::windows d_windows;
     dsp::separator d_separator;
 };
 

@@ -67,8 +67,8 @@ private:
     frame_clock d_clock;
     schedule d_schedule;
     std::vector<tag_t> d_tags;
-    volk::vector<gr_complex> d_ramp;
-    volk::vector<gr_complex> d_cover;
+    dsp::aligned<gr_complex> d_ramp;
+    dsp::aligned<gr_complex> d_cover;
 };
 
 } // namespace

@@ -71,7 +71,7 @@ private:
     schedule d_schedule;
     std::vector<std::vector<int>> d_slot_k;
     dsp::grid<gr_complex> d_pilot;
-    volk::vector<float> d_weights;
+    dsp::aligned<float> d_weights;
 };
 
 } // namespace

@@ -9,17 +9,19 @@ constexpr std::uint64_t input_buffer_samples = 1U << 17U;
 constexpr int cache_line_samples = 8;
 constexpr int most_fetched = 1024;
 
-symbol_receiver::symbol_receiver(const waveform& w, std::vector<assignment> ues)
-    : d_cp(w.cp),
-      d_symbol_samples(w.symbol_samples()),
-      d_clock(w.frame_samples()),
+symbol_receiver::symbol_receiver(const waveform& w, std::vector<assignment> ues, bool whole_symbols)
+    : d_cp(whole_symbols ? 0 : w.cp),
+      d_item_values(whole_symbols ? w.subcarriers : 1),
+      d_symbol_items(whole_symbols ? 1 : w.symbol_samples()),
+      d_row_bytes(d_output_signature->sizeof_stream_item(0)),
+      d_clock(w.symbols * d_symbol_items),
       d_schedule(w, std::move(ues), d_logger),
-      d_partial(d_symbol_samples)
+      d_partial(d_symbol_items)
 {
     set_tag_propagation_policy(TPP_DONT);
     // With GNU Radio's usual 64 KiB before us, waking the threads costs more than all our work. It
     // makes that buffer twice as long as our decimation, so we claim one until it has been made.
-    set_relative_rate(1, input_buffer_samples / 2);
+    set_relative_rate(1, std::max<std::uint64_t>(1, input_buffer_samples / 2 / d_item_values));
     message_port_register_in(assign_port());
     set_msg_handler(assign_port(), [this](const pmt::pmt_t& m) { d_schedule.receive(m); });
 }
@@ -28,6 +30,16 @@ bool symbol_receiver::start()
 {
     set_relative_rate(1, 1);
     return true;
+}
+
+void symbol_receiver::warn_of_conflicts(int count, std::int64_t frame)
+{
+    if (count > 0) {
+        d_logger->warn("from frame {:d}, {:d} UEs overlap or lie off the sample grid, and their "
+                       "channels are NaN",
+                       frame,
+                       count);
+    }
 }
 
 void symbol_receiver::forecast(int /*noutput_items*/, gr_vector_int& ninput_items_required)
@@ -58,7 +70,9 @@ int symbol_receiver::general_work(int noutput_items,
         if (d_rows_given < d_rows_ready || consumed == available) {
             break;
         }
-        consumed += take_samples(in + consumed, offset + consumed, available - consumed);
+        consumed += take_samples(in + std::ptrdiff_t{ consumed } * d_item_values,
+                                 offset + consumed,
+                                 available - consumed);
     }
     consume_each(consumed);
     return produced;
@@ -74,19 +88,19 @@ int symbol_receiver::take_samples(const gr_complex* in, std::uint64_t offset, in
             reassign(d_schedule.ues(), frame);
         }
     }
-    const int symbol = d_clock.position() / d_symbol_samples;
-    const int held = d_clock.position() % d_symbol_samples;
-    const int count = std::min(span, d_symbol_samples - held);
+    const int symbol = d_clock.position() / d_symbol_items;
+    const int held = d_clock.position() % d_symbol_items;
+    const int count = std::min(span, d_symbol_items - held);
     // Another core wrote the samples, and a transform's strides do not fetch them ahead.
-    const int fetched = std::min(available, count + std::min(d_symbol_samples, most_fetched));
+    const int fetched = std::min(available, count + std::min(d_symbol_items, most_fetched));
     for (int i = count; i < fetched; i += cache_line_samples) {
         __builtin_prefetch(in + i);
     }
-    if (count < d_symbol_samples) {
+    if (count < d_symbol_items) {
         std::copy_n(in, count, d_partial.begin() + held);
         in = d_partial.data();
     }
-    if (held + count == d_symbol_samples) {
+    if (held + count == d_symbol_items) {
         d_rows_ready = take_symbol(in + d_cp, symbol, frame);
         d_rows_given = 0;
     }
@@ -105,8 +119,7 @@ int symbol_receiver::give_rows(void* out, int produced, int room)
             0, nitems_written(0) + produced, frame_start_key(), pmt::from_long(d_untagged_frame));
         d_untagged_frame = -1;
     }
-    const std::ptrdiff_t row_bytes = d_output_signature->sizeof_stream_item(0);
-    write_rows(d_rows_given, count, static_cast<char*>(out) + produced * row_bytes);
+    write_rows(d_rows_given, count, static_cast<char*>(out) + produced * d_row_bytes);
     d_rows_given += count;
     return count;
 }

@@ -25,7 +25,8 @@ public:
                      gr_vector_void_star& output_items) override;
 
 protected:
-    symbol_receiver(const waveform& w, std::vector<assignment> ues);
+    //! With \p whole_symbols, each input item is a symbol's N values, and there is no prefix.
+    symbol_receiver(const waveform& w, std::vector<assignment> ues, bool whole_symbols = false);
 
     //! Called at the start of a frame from which the assignments differ.
     virtual void reassign(const std::vector<assignment>& ues, std::int64_t frame) = 0;
@@ -33,6 +34,7 @@ protected:
     virtual int take_symbol(const gr_complex* body, int symbol, std::int64_t frame) = 0;
     virtual void write_rows(int first, int count, void* out) = 0;
 
+    void warn_of_conflicts(int count, std::int64_t frame);
     const frame_clock& clock() const { return d_clock; }
 
 private:
@@ -40,7 +42,9 @@ private:
     int give_rows(void* out, int produced, int room);
 
     int d_cp;
-    int d_symbol_samples;
+    int d_item_values;
+    int d_symbol_items;
+    std::ptrdiff_t d_row_bytes;
     frame_clock d_clock;
     schedule d_schedule;
     std::vector<tag_t> d_tags;

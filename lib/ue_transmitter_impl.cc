@@ -23,7 +23,8 @@ public:
           d_frames(frames),
           d_clock(w.frame_samples()),
           d_schedule(w, { ue }, d_logger),
-          d_frame(w.symbols, w.symbol_samples()),
+          d_samples(w.frame_samples()),
+          d_frame{ d_samples.data(), w.symbol_samples() },
           d_tail(dsp::within("rolloff", rolloff, 0, w.cp - 1))
     {
         dsp::require(frames >= 0, "frames must not be negative");
@@ -63,9 +64,9 @@ private:
     {
         const waveform& w = d_waveform;
         dsp::tones own(w, d_schedule.ues()[0], w.symbols);
-        own.synthesise(std::vector<gr_complex>(own.count(), w.amplitude()).data());
+        const std::vector<gr_complex> flat(own.count(), w.amplitude());
         for (int symbol = 0; symbol < w.symbols; ++symbol) {
-            const gr_complex* body = own.samples()[symbol];
+            const gr_complex* body = own.synthesise(flat.data(), symbol);
             std::copy_n(body + w.subcarriers - w.cp, w.cp, d_frame[symbol]);
             std::copy_n(body, w.subcarriers, d_frame[symbol] + w.cp);
         }
@@ -90,8 +91,9 @@ private:
     std::int64_t d_frames;
     frame_clock d_clock;
     schedule d_schedule;
-    dsp::grid<gr_complex> d_frame;
-    std::vector<gr_complex> d_tail; //!< how the last symbol would have gone on
+    std::vector<gr_complex> d_samples;
+    dsp::rows_at<gr_complex> d_frame; //!< the same by symbol
+    std::vector<gr_complex> d_tail;   //!< how the last symbol would have gone on
 };
 
 } // namespace

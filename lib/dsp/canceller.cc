@@ -2,14 +2,14 @@
 #include "canceller.h"
 #include "cholesky.h"
 #include "kernels.h"
+#include "order.h"
 #include "pilots.h"
+#include "products.h"
 #include "range_velocity_map.h"
 
 #include <gnuradio/math.h>
-#include <volk/volk.h>
 
 #include <algorithm>
-#include <array>
 #include <numeric>
 #include <utility>
 
@@ -34,23 +34,6 @@ constexpr int own_source = 0;
 
 double wrapped(double turns) { return turns - std::floor(turns + 0.5); }
 
-//! to[symbol][tone] += the sum over a of weight(a) slow[a][symbol] fast[a][tone]
-template <typename Weight>
-void add_product(grid<gr_complex>& to,
-                 const grid<gr_complex>& slow,
-                 const grid<gr_complex>& fast,
-                 int parts,
-                 Weight weight)
-{
-    std::array<gr_complex, max_components> mix{};
-    for (int m = 0; m < to.rows(); ++m) {
-        for (int a = 0; a < parts; ++a) {
-            mix[a] = weight(a) * slow[a][m];
-        }
-        add_rows(to[m], mix.data(), fast[0], parts, to.columns());
-    }
-}
-
 } // namespace
 
 canceller::canceller(const waveform& w, tones& own, int cover, const std::vector<int>& others)
@@ -71,49 +54,73 @@ canceller::canceller(const waveform& w, tones& own, int cover, const std::vector
       d_gram(d_most, d_most),
       d_responses(d_most, own.count()),
       d_along_basis(d_most, own.count()),
+      d_along_slopes(d_most, own.count()),
       d_clean(d_symbols, own.count()),
       d_left(d_symbols, own.count()),
-      d_sum(d_symbols, w.subcarriers),
-      d_padded(d_symbols, w.subcarriers),
+      d_turning(d_most, w.subcarriers),
+      d_amounts(d_symbols, d_most),
       d_profiles(d_symbols, w.subcarriers),
-      d_uncovered(d_codes.rows(), padding * d_symbols),
-      d_spectra(d_codes.rows(), padding * d_symbols),
-      d_to_delay(d_padded, d_profiles, direction::backward),
-      d_to_doppler(d_uncovered, d_spectra, direction::forward),
+      d_sum(w.subcarriers),
+      d_padded(w.subcarriers),
+      d_uncovered(static_cast<std::size_t>(padding) * d_symbols),
+      d_spectrum(d_uncovered.size()),
+      d_to_delay(w.subcarriers, direction::backward),
+      d_to_doppler(padding * d_symbols, direction::forward),
       d_mix(d_most),
       d_slow(d_symbols),
       d_fast(own.count()),
       d_power(w.subcarriers),
-      d_scratch(std::max(d_power.size(), d_spectra.cells().size()))
+      d_scratch(d_spectrum.size())
 {
     const auto mine = cover_code(d_symbols, cover);
     for (int source = 0; source < d_codes.rows(); ++source) {
         const auto code = cover_code(d_symbols, source == own_source ? cover : others[source - 1]);
-        volk_32fc_x2_multiply_conjugate_32fc(d_codes[source], code.data(), mine.data(), d_symbols);
+        multiply_conjugate(d_codes[source], code.data(), mine.data(), d_symbols);
     }
     for (int m = 0; m < d_symbols; ++m) {
         d_ramp[m] = { 0, static_cast<float>(GR_M_PI * (2 * m - d_symbols + 1) / d_symbols) };
     }
 }
 
+//! to[symbol][tone] += the sum over a of weight(a) slow[a][symbol] fast[a][tone]
+template <typename Weight>
+void canceller::add_components(grid<gr_complex>& to,
+                               const grid<gr_complex>& slow,
+                               const grid<gr_complex>& fast,
+                               int parts,
+                               Weight weight)
+{
+    for (int m = 0; m < d_symbols; ++m) {
+        for (int a = 0; a < parts; ++a) {
+            d_amounts[m][a] = weight(a) * slow[a][m];
+        }
+    }
+    add_product(to, d_amounts, fast, { d_symbols, parts, to.columns() });
+}
+
 void canceller::cancel(grid<gr_complex>& ratio, double mean_power)
 {
-    const double least = dynamic_range * d_tones.count() * mean_power;
+    const int size = d_tones.count();
+    const double least = dynamic_range * size * mean_power;
     const auto look_at_what_is_left = [&] {
-        d_left.cells() = d_clean.cells();
-        add_product(d_left, d_basis, d_along_basis, count(), [](int) { return -1.0F; });
-        return search(least);
+        d_left = d_clean;
+        add_components(d_left, d_basis, d_along_basis, count(), [](int) { return -1.0F; });
+        return search([&](int m) { return d_left[m]; }, least);
     };
     const auto all = [&](auto test) { return std::all_of(d_parts.begin(), d_parts.end(), test); };
 
     d_parts.assign(1, { own_source, 0, settling_rounds });
-    d_clean.cells() = ratio.cells();
-    make_shapes();
-    find_responses();
-    double left = look_at_what_is_left();
+    std::fill(d_slow.begin(), d_slow.end(), 1 / static_cast<float>(d_symbols));
+    product({ d_fast.data() }, { d_slow.data() }, ratio, { 1, d_symbols, size });
+    const auto without_mean = [&](int m) {
+        add(d_left[0], ratio[m], -1, d_fast.data(), size);
+        return d_left[0];
+    };
+    double left = search(without_mean, least);
     if (all([](const component& part) { return part.source == own_source; })) {
         return;
     }
+    d_clean = ratio;
     int known = 0;
     for (int round = 0; round < most_rounds; ++round) {
         for (int step = 0; step <= steps_a_round; ++step) {
@@ -135,8 +142,8 @@ void canceller::cancel(grid<gr_complex>& ratio, double mean_power)
             break;
         }
     }
-    ratio.cells() = d_left.cells();
-    add_product(ratio, d_shapes, d_responses, known, [&](int a) {
+    ratio = d_left;
+    add_components(ratio, d_shapes, d_responses, known, [&](int a) {
         return d_parts[a].source == own_source ? 1.0F : 0.0F;
     });
 }
@@ -146,38 +153,36 @@ void canceller::make_shapes()
 {
     for (int a = 0; a < count(); ++a) {
         phasors(d_shapes[a], d_parts[a].doppler, d_symbols);
-        volk_32fc_x2_multiply_32fc(d_shapes[a], d_shapes[a], d_codes[d_parts[a].source], d_symbols);
+        multiply(d_shapes[a], d_shapes[a], d_codes[d_parts[a].source], d_symbols);
         std::transform(d_shapes[a], d_shapes[a] + d_symbols, d_exact[a], [](gr_complex value) {
             return std::conj(gr_complexd(value));
         });
         for (int b = 0; b <= a; ++b) {
-            gr_complexd sum = a == b ? regularisation * d_symbols : 0;
-            for (int m = 0; m < d_symbols; ++m) {
-                sum += d_exact[a][m] * std::conj(d_exact[b][m]);
-            }
-            d_gram[a][b] = sum;
+            d_gram[a][b] = inner(d_exact[b], d_exact[a], d_symbols);
         }
+        d_gram[a][a] += regularisation * d_symbols;
     }
     cholesky::factor(d_gram, count());
     cholesky::substitute(d_gram, d_exact, count(), false);
-    std::transform(d_exact[0], d_exact[count()], d_probes[0], [](gr_complexd value) {
-        return gr_complex(value);
-    });
-    volk_32fc_conjugate_32fc(d_basis[0], d_probes[0], count() * d_symbols);
+    for (int a = 0; a < count(); ++a) {
+        std::copy_n(d_exact[a], d_symbols, d_probes[a]);
+        conjugate(d_basis[a], d_probes[a], d_symbols);
+    }
 }
 
 void canceller::find_responses()
 {
     const int size = d_tones.count();
-    for (int a = 0; a < count(); ++a) {
-        mix_rows(d_along_basis[a], d_probes[a], d_clean[0], d_symbols, size);
-    }
+    product(d_along_basis, d_probes, d_clean, { count(), d_symbols, size });
     for (int a = count() - 1; a >= 0; --a) {
         for (int b = a + 1; b < count(); ++b) {
             d_mix[b] = gr_complex(-std::conj(d_gram[b][a]));
         }
         std::copy_n(d_along_basis[a], size, d_responses[a]);
-        add_rows(d_responses[a], d_mix.data() + a + 1, d_responses[a + 1], count() - a - 1, size);
+        add_product(d_responses.from(a),
+                    { d_mix.data() + a + 1 },
+                    d_responses.from(a + 1),
+                    { 1, count() - a - 1, size });
         scale(d_responses[a], d_responses[a], gr_complex(1.0 / d_gram[a][a]), size);
     }
 }
@@ -188,17 +193,21 @@ void canceller::move_dopplers()
     const int moving = count() - 1; // the first stands still
     for (int a = 0; a < moving; ++a) {
         gr_complex* slope = d_slopes[a];
+        multiply(slope, d_shapes[a + 1], d_ramp.data(), d_symbols);
+        for (int b = 0; b < count(); ++b) {
+            d_mix[b] = -inner(d_basis[b], slope, d_symbols);
+        }
+        add_product({ slope }, { d_mix.data() }, d_basis, { 1, count(), d_symbols });
+        conjugate(slope, slope, d_symbols);
+    }
+    product(d_along_slopes, d_slopes, d_clean, { moving, d_symbols, size });
+    for (int a = 0; a < moving; ++a) {
         const gr_complex* response = d_responses[a + 1];
-        volk_32fc_x2_multiply_32fc(slope, d_shapes[a + 1], d_ramp.data(), d_symbols);
-        sum_rows(d_mix.data(), slope, d_probes[0], count(), d_symbols);
-        scale(d_mix.data(), d_mix.data(), -1, count());
-        add_rows(slope, d_mix.data(), d_basis[0], count(), d_symbols);
-        volk_32fc_conjugate_32fc(d_slow.data(), slope, d_symbols);
-        mix_rows(d_fast.data(), d_slow.data(), d_clean[0], d_symbols, size);
-        d_steps[a][0] = inner(response, d_fast.data(), size).real();
+        d_steps[a][0] = inner(response, d_along_slopes[a], size).real();
         for (int b = 0; b <= a; ++b) {
             const gr_complexd responses = inner(response, d_responses[b + 1], size);
-            d_gram[a][b] = (responses * gr_complexd(inner(slope, d_slopes[b], d_symbols))).real();
+            d_gram[a][b] =
+                (responses * gr_complexd(inner(d_slopes[b], d_slopes[a], d_symbols))).real();
         }
         d_gram[a][a] += damping * d_gram[a][a] + 1e-30;
     }
@@ -213,36 +222,35 @@ void canceller::move_dopplers()
 
 void canceller::remove_interference(const grid<gr_complex>& ratio)
 {
-    auto& samples = d_tones.samples();
-    const int size = samples.columns();
-    d_sum.clear();
+    const int size = d_turning.columns();
     for (int a = 1; a < count(); ++a) {
-        d_tones.synthesise(d_responses[a]);
-        const gr_complex* turning = d_tones.turning(d_parts[a].doppler);
-        for (int m = 0; m < d_symbols; ++m) {
-            volk_32fc_x2_multiply_32fc(samples[m], samples[m], turning, size);
-            const gr_complex gain = -d_shapes[a][m];
-            add_rows(d_sum[m], &gain, samples[m], 1, size);
-        }
+        d_tones.turning(d_turning[a], d_parts[a].doppler);
     }
-    samples.cells() = d_sum.cells();
-    d_tones.divide(d_clean[0]);
-    volk_32fc_x2_add_32fc(d_clean[0], d_clean[0], ratio[0], ratio.cells().size());
+    for (int m = 0; m < d_symbols; ++m) {
+        std::fill(d_sum.begin(), d_sum.end(), 0);
+        for (int a = 1; a < count(); ++a) {
+            const gr_complex* samples = d_tones.synthesise(d_responses[a], m);
+            add_products(d_sum.data(), d_shapes[a][m], samples, d_turning[a], size);
+        }
+        d_tones.divide(d_clean[m], d_sum.data(), m);
+        add(d_clean[m], ratio[m], -1, d_clean[m], d_tones.count());
+    }
 }
 
-double canceller::search(double least)
+//! In the rows that left(symbol) gives.
+template <typename Row>
+double canceller::search(Row left, double least)
 {
     const int size = d_profiles.columns();
-    for (int m = 0; m < d_symbols; ++m) {
-        weigh(d_padded[m], d_left[m], d_taper.data(), 1, d_tones.count());
-    }
-    d_to_delay.execute();
     std::fill(d_power.begin(), d_power.end(), 0);
     for (int m = 0; m < d_symbols; ++m) {
-        powers(d_scratch.data(), d_profiles[m], size);
-        volk_32f_x2_add_32f(d_power.data(), d_power.data(), d_scratch.data(), size);
+        weigh(d_padded.data(), left(m), d_taper.data(), 1, d_tones.count());
+        d_to_delay(d_profiles[m], d_padded.data());
+        add_powers(d_power.data(), d_profiles[m], size);
     }
-    volk_32f_s32f_normalize(d_power.data(), static_cast<float>(d_symbols), size);
+    for (float& power : d_power) {
+        power /= static_cast<float>(d_symbols);
+    }
     const double floor = std::max(double{ ranked(d_power.data(), size, size / 4) }, least);
 
     d_columns.clear();
@@ -267,19 +275,20 @@ void canceller::search_column(int column, double floor)
     for (int m = 0; m < d_symbols; ++m) {
         d_slow[m] = d_profiles[m][column];
     }
+    const auto rows = static_cast<int>(d_spectrum.size());
+    float top = -1;
+    component found{};
     for (int source = 0; source < d_codes.rows(); ++source) {
-        volk_32fc_x2_multiply_conjugate_32fc(
-            d_uncovered[source], d_slow.data(), d_codes[source], d_symbols);
+        multiply_conjugate(d_uncovered.data(), d_slow.data(), d_codes[source], d_symbols);
+        d_to_doppler(d_spectrum.data(), d_uncovered.data());
+        powers(d_scratch.data(), d_spectrum.data(), rows);
+        if (const float best = extremes(d_scratch.data(), rows).second; best > top) {
+            const auto row =
+                std::find(d_scratch.begin(), d_scratch.end(), best) - d_scratch.begin();
+            top = best;
+            found = { source, wrapped(static_cast<double>(row) / rows), 0 };
+        }
     }
-    d_to_doppler.execute();
-    const auto cells = static_cast<int>(d_spectra.cells().size());
-    powers(d_scratch.data(), d_spectra[0], cells);
-    const float top = extremes(d_scratch.data(), cells).second;
-    const auto best = static_cast<int>(
-        std::find(d_scratch.begin(), d_scratch.begin() + cells - 1, top) - d_scratch.begin());
-    const int rows = d_spectra.columns();
-    const component found{ best / rows, wrapped(static_cast<double>(best % rows) / rows), 0 };
-
     const double enough =
         std::max((d_chance + 7) * floor, std::min(d_chance + 2, 0.4 * d_symbols) * d_power[column]);
     const bool is_new = std::all_of(d_parts.begin(), d_parts.end(), [&](const component& known) {

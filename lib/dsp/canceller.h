@@ -9,7 +9,7 @@ namespace gr::aps_isac::dsp {
 class canceller
 {
 public:
-    //! \p own must outlive it, and its samples are overwritten.
+    //! \p own must outlive it.
     canceller(const waveform& w, tones& own, int cover, const std::vector<int>& others);
 
     void cancel(grid<gr_complex>& ratio, double mean_power);
@@ -24,9 +24,16 @@ private:
     int count() const { return static_cast<int>(d_parts.size()); }
     void make_shapes();
     void find_responses();
+    template <typename Weight>
+    void add_components(grid<gr_complex>& to,
+                        const grid<gr_complex>& slow,
+                        const grid<gr_complex>& fast,
+                        int parts,
+                        Weight weight);
     void move_dopplers();
     void remove_interference(const grid<gr_complex>& ratio);
-    double search(double least);
+    template <typename Row>
+    double search(Row left, double least);
     void search_column(int column, double floor);
 
     tones& d_tones;
@@ -36,31 +43,34 @@ private:
     double d_chance;
     std::vector<component> d_parts;
     grid<gr_complex> d_codes; //!< [source][symbol]
-    volk::vector<float> d_taper;
-    volk::vector<gr_complex> d_ramp;
+    aligned<float> d_taper;
+    aligned<gr_complex> d_ramp;
     grid<gr_complex> d_shapes; //!< [component][symbol]
     grid<gr_complex> d_basis;  //!< the same, made orthonormal
     grid<gr_complex> d_probes; //!< its conjugate
-    grid<gr_complex> d_slopes;
+    grid<gr_complex> d_slopes; //!< conjugates
     grid<gr_complexd> d_exact;
     grid<gr_complexd> d_steps;
     grid<gr_complexd> d_gram;
     grid<gr_complex> d_responses; //!< [component][tone]
     grid<gr_complex> d_along_basis;
-    grid<gr_complex> d_clean; //!< [symbol][tone] without the interference between tones
-    grid<gr_complex> d_left;  //!< [symbol][tone]
-    grid<gr_complex> d_sum;   //!< [symbol][sample]
-    grid<gr_complex> d_padded;
-    grid<gr_complex> d_profiles;
-    grid<gr_complex> d_uncovered; //!< [source][symbol], padded
-    grid<gr_complex> d_spectra;
-    batch_fft d_to_delay;
-    batch_fft d_to_doppler;
-    volk::vector<gr_complex> d_mix;
-    volk::vector<gr_complex> d_slow;
-    volk::vector<gr_complex> d_fast;
-    volk::vector<float> d_power;
-    volk::vector<float> d_scratch;
+    grid<gr_complex> d_along_slopes;
+    grid<gr_complex> d_clean;    //!< [symbol][tone] without the interference between tones
+    grid<gr_complex> d_left;     //!< [symbol][tone]
+    grid<gr_complex> d_turning;  //!< [component][sample]
+    grid<gr_complex> d_amounts;  //!< [symbol][component]
+    grid<gr_complex> d_profiles; //!< [symbol][delay]
+    aligned<gr_complex> d_sum;
+    aligned<gr_complex> d_padded;
+    aligned<gr_complex> d_uncovered; //!< [symbol], padded
+    aligned<gr_complex> d_spectrum;
+    row_fft d_to_delay;
+    row_fft d_to_doppler;
+    aligned<gr_complex> d_mix;
+    aligned<gr_complex> d_slow;
+    aligned<gr_complex> d_fast;
+    aligned<float> d_power;
+    aligned<float> d_scratch;
     std::vector<int> d_columns;
 };
 

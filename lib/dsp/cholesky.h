@@ -2,6 +2,7 @@
 #pragma once
 
 #include "grid.h"
+#include "kernels.h"
 
 #include <algorithm>
 #include <complex>
@@ -36,9 +37,7 @@ inline void substitute(const matrix& lower, matrix& sides, int size, bool transp
         for (int earlier = 0; earlier < step; ++earlier) {
             const int b = transposed ? size - 1 - earlier : earlier;
             const auto weight = transposed ? std::conj(lower[b][a]) : lower[a][b];
-            for (int i = 0; i < width; ++i) {
-                sides[a][i] -= weight * sides[b][i];
-            }
+            add(sides[a], sides[a], -weight, sides[b], width);
         }
         const double inverse = 1 / lower[a][a].real();
         std::for_each_n(sides[a], width, [=](auto& value) { value *= inverse; });

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "detector.h"
-#include "kernels.h"
+#include "order.h"
 #include "require.h"
 
 #include <algorithm>
@@ -14,7 +14,7 @@ namespace {
 
 constexpr std::size_t max_detections = 1024;
 constexpr double dynamic_range = 1e-12;
-constexpr std::size_t floor_samples = 2048;
+constexpr int floor_samples = 2048;
 constexpr double least_censored = 15;
 constexpr double misfit = 0.1;
 constexpr double hiding = 10;
@@ -82,7 +82,8 @@ detector::detector(int rows, int columns, detector_settings settings)
     for (std::size_t axis = 0; axis < shape.size(); ++axis) {
         const int size = shape[axis];
         for (const auto& cell : d_settings.training) {
-            within("training", cell[axis], 1 - size, size - 1);
+            const int offset = within("training", cell[axis], 1 - size, size - 1);
+            d_reach[axis] = std::max(d_reach[axis], std::abs(offset));
         }
         for (auto* bound : { &d_settings.sidelobes[axis], &d_settings.smear[axis] }) {
             require(bound->empty() || static_cast<int>(bound->size()) == size,
@@ -128,11 +129,15 @@ void detector::detect(const grid<float>& power, double energy, std::vector<peak>
 
 double detector::noise_floor(const grid<float>& power)
 {
-    const auto& cells = power.cells();
-    const std::size_t step = (cells.size() / floor_samples) | 1U;
-    d_sample.resize((cells.size() + step - 1) / step);
-    for (std::size_t i = 0; i < d_sample.size(); ++i) {
-        d_sample[i] = cells[i * step];
+    const int columns = power.columns();
+    const int cells = power.rows() * columns;
+    const int step = (cells / floor_samples) | 1;
+    d_sample.resize((cells + step - 1) / step);
+    auto sample = d_sample.begin();
+    for (int row = 0, column = 0; row < power.rows(); ++row, column -= columns) {
+        for (const float* line = power[row]; column < columns; column += step) {
+            *sample++ = line[column];
+        }
     }
     return mean_from_median(d_sample);
 }
@@ -142,10 +147,9 @@ void detector::find_candidates(const grid<float>& power, double least)
     d_candidates.clear();
     const auto roughly = static_cast<float>(std::min(0.999 * least, 1e38));
     for (int row = 0; row < power.rows(); ++row) {
-        if (count_outside(power[row], -1, roughly, power.columns()) == 0) {
-            continue;
-        }
-        for (int column = 0; column < power.columns(); ++column) {
+        const int end = power.columns();
+        for (int column = 0; (column = first_above(power[row], roughly, column, end)) < end;
+             ++column) {
             if (power[row][column] > least && is_highest(power, row, column)) {
                 d_candidates.push_back({ row, column, power[row][column], 0 });
             }
@@ -162,8 +166,12 @@ double detector::noise(const grid<float>& power, const candidate& cell, double f
     const int rows = power.rows();
     const int columns = power.columns();
     d_sample.resize(training.size());
+    const bool wraps = cell.row < d_reach[0] || cell.row >= rows - d_reach[0] ||
+                       cell.column < d_reach[1] || cell.column >= columns - d_reach[1];
     std::transform(training.begin(), training.end(), d_sample.begin(), [&](const auto& offset) {
-        return power[wrap(cell.row + offset[0], rows)][wrap(cell.column + offset[1], columns)];
+        const int row = cell.row + offset[0];
+        const int column = cell.column + offset[1];
+        return wraps ? power[wrap(row, rows)][wrap(column, columns)] : power[row][column];
     });
     double noise = floor;
     if (d_settings.rank > 0) {
@@ -172,15 +180,9 @@ double detector::noise(const grid<float>& power, const candidate& cell, double f
     } else if (!d_sample.empty()) {
         const double most =
             std::max(least_censored, d_settings.factor) * mean_from_median(d_sample);
-        double sum = 0;
-        int count = 0;
-#pragma omp simd reduction(+ : sum, count)
-        for (std::size_t i = 0; i < d_sample.size(); ++i) { // NOLINT(modernize-loop-convert)
-            const double value = d_sample[i];
-            sum += value <= most ? value : 0;
-            count += value <= most ? 1 : 0;
-        }
-        noise = sum / count;
+        noise = mean_up_to(d_sample.data(),
+                           static_cast<int>(d_sample.size()),
+                           static_cast<float>(std::min(most, 1e38)));
     }
     if (d_settings.ridge == 0) {
         return noise;

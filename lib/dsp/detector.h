@@ -41,6 +41,7 @@ private:
     double sidelobes(const peak& target, const candidate& cell) const;
 
     detector_settings d_settings;
+    std::array<int, 2> d_reach{}; //!< of the training cells
     std::vector<float> d_sample;
     std::vector<candidate> d_candidates;
 };

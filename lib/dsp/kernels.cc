@@ -1,290 +1,205 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels.h"
 
+#include "simd.h"
+
 #include <gnuradio/math.h>
-#include <volk/volk.h>
 
 #include <algorithm>
-#include <array>
-#include <cstddef>
-#include <cstdint>
-#include <cstring>
-#include <limits>
-
-// Plain loops over fixed lanes, compiled once for each vector width. The loader picks one. The
-// thread sanitizer cannot run that early.
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) &&                            \
-    !defined(__SANITIZE_THREAD__)
-#define EACH_WIDTH __attribute__((target_clones("avx512f", "fma", "default")))
-#else
-#define EACH_WIDTH
-#endif
 
 namespace gr::aps_isac::dsp {
 
 namespace {
 
-using index = std::ptrdiff_t;
-constexpr index lanes = 16;
+using simd::index;
+using simd::load;
 
-const float* parts(const gr_complex* values) { return reinterpret_cast<const float*>(values); }
-
-// The compiler's own vectors, which it fits to whatever registers the processor has.
-using pack = float __attribute__((vector_size(lanes * sizeof(float))));
-using loose_pack =
-    float __attribute__((vector_size(sizeof(pack)), aligned(alignof(float)), may_alias));
-
-inline __attribute__((always_inline)) void swap_parts(pack& out, const pack& v)
+//! out[i] = make(an empty pack, i), a pack at a time.
+template <typename T, typename Make>
+void fill(T* out, int size, Make make)
 {
-    out = pack{ v[1], v[0], v[3],  v[2],  v[5],  v[4],  v[7],  v[6],
-                v[9], v[8], v[11], v[10], v[13], v[12], v[15], v[14] };
+    simd::widest([=](auto bytes) {
+        simd::sweep<T>(bytes, size, [=](auto v, index i) { simd::store(out + i, make(v, i)); });
+    });
 }
 
-//! The weighted sum of the rows, for Packs * lanes / 2 columns.
-template <index Packs, bool Adds>
-inline __attribute__((always_inline)) void mix_strip(
-    gr_complex* out, const gr_complex* weights, const gr_complex* matrix, int rows, int columns)
+template <typename T, std::size_t Count>
+auto inner_of(const std::complex<T>* a,
+              const std::array<const std::complex<T>*, Count>& b,
+              int size)
 {
-    pack by_real[Packs] = {};
-    pack by_imag[Packs] = {};
-    for (index row = 0; row < rows; ++row) {
-        const float* line = parts(matrix + row * columns);
-#pragma GCC unroll 4
-        for (index p = 0; p < Packs; ++p) {
-            // Volatile, or the compiler loads it again for its second use.
-            const pack values = *reinterpret_cast<const volatile loose_pack*>(line + p * lanes);
-            by_real[p] += weights[row].real() * values;
-            by_imag[p] += weights[row].imag() * values;
+    std::array<std::complex<T>, Count> sums;
+    simd::widest([a, &b, size, &sums](auto bytes) {
+        using wide = simd::pack<T, bytes>;
+        constexpr auto lanes = simd::lanes<wide>;
+        wide real[Count] = {};
+        wide imag[Count] = {};
+        const auto step = [&](wide first, auto other) {
+            const wide turned = simd::times_j(first);
+#pragma GCC unroll 3
+            for (std::size_t n = 0; n < Count; ++n) {
+                const wide second = other(b[n]);
+                real[n] += first * second;
+                imag[n] += turned * second;
+            }
+        };
+        simd::sweep<std::complex<T>>(bytes, size, [&](auto v, index i) {
+            const auto at = [=](auto* values) { return simd::padded<wide>(load(v, values + i)); };
+            step(at(a), at);
+        });
+#pragma GCC unroll 3
+        for (std::size_t n = 0; n < Count; ++n) {
+            const auto evens = [](std::size_t i) { return i + i % 2 * (lanes - 1); };
+            const auto odds = [](std::size_t i) { return i + 1 + i % 2 * (lanes - 1); };
+            const wide both = simd::pick<lanes>(real[n], imag[n], evens) +
+                              simd::pick<lanes>(real[n], imag[n], odds);
+            simd::store(&sums[n], simd::folded<2>(both, [](auto x, auto y) { return x + y; }));
         }
-    }
-    const pack signs = { -1, 1, -1, 1, -1, 1, -1, 1, -1, 1, -1, 1, -1, 1, -1, 1 };
-#pragma GCC unroll 4
-    for (index p = 0; p < Packs; ++p) {
-        pack swapped;
-        swap_parts(swapped, by_imag[p]);
-        pack sum = by_real[p] + signs * swapped;
-        float* target = reinterpret_cast<float*>(out) + p * lanes;
-        if constexpr (Adds) {
-            pack before;
-            std::memcpy(&before, target, sizeof(pack));
-            sum += before;
-        }
-        std::memcpy(target, &sum, sizeof(pack));
-    }
+    });
+    return sums;
 }
 
-template <bool Adds>
-inline __attribute__((always_inline)) void
-mix(gr_complex* out, const gr_complex* weights, const gr_complex* matrix, int rows, int columns)
+template <bool Conjugates, typename T>
+void product_of(T* out, const T* a, const T* b, int size)
 {
-    index done = 0;
-    for (; done + 2 * lanes <= columns; done += 2 * lanes) {
-        mix_strip<4, Adds>(out + done, weights, matrix + done, rows, columns);
-    }
-    for (; done + lanes / 2 <= columns; done += lanes / 2) {
-        mix_strip<1, Adds>(out + done, weights, matrix + done, rows, columns);
-    }
-    if (const index left = columns - done; left > 0 && done > 0) { // by overlapping the last strip
-        std::array<gr_complex, lanes / 2> last;
-        mix_strip<1, false>(last.data(), weights, matrix + columns - lanes / 2, rows, columns);
-        for (index i = 0; i < left; ++i) {
-            out[done + i] = (Adds ? out[done + i] : 0) + last[lanes / 2 - left + i];
-        }
-        return;
-    }
-    for (; done < columns; ++done) {
-        gr_complex sum = Adds ? out[done] : 0;
-        for (index row = 0; row < rows; ++row) {
-            sum += weights[row] * matrix[row * columns + done];
-        }
-        out[done] = sum;
-    }
+    fill(out, size, [=](auto v, index i) {
+        const auto second = load(v, b + i);
+        return simd::times(load(v, a + i), Conjugates ? simd::conjugate(second) : second);
+    });
+}
+
+template <typename Pack, typename T>
+Pack scaled(Pack v, std::complex<T> gain)
+{
+    return gain.real() * v + simd::repeated<Pack>(-gain.imag(), gain.imag()) * simd::swap_parts(v);
+}
+
+template <typename T>
+void sum_of(T* out, const T* a, T gain, const T* b, int size)
+{
+    fill(out, size, [=](auto v, index i) { return load(v, a + i) + scaled(load(v, b + i), gain); });
+}
+
+template <bool Adds, typename T>
+void powers_of(T* out, const std::complex<T>* in, int size)
+{
+    fill(out, size, [=](auto v, index i) {
+        constexpr auto lanes = simd::lanes<decltype(v)>;
+        const T* parts = reinterpret_cast<const T*>(in + i);
+        const auto low = load(v, parts);
+        const auto high = load(v, parts + lanes);
+        const auto real = simd::pick<lanes>(low, high, [](std::size_t n) { return 2 * n; });
+        const auto imag = simd::pick<lanes>(low, high, [](std::size_t n) { return 2 * n + 1; });
+        const auto power = real * real + imag * imag;
+        return Adds ? load(v, out + i) + power : power;
+    });
 }
 
 } // namespace
 
 gr_complex inner(const gr_complex* a, const gr_complex* b, int size)
 {
-    gr_complex sum;
-    volk_32fc_x2_conjugate_dot_prod_32fc(&sum, b, a, size);
-    return sum;
+    return inner_of(a, std::array{ b }, size)[0];
 }
 
-EACH_WIDTH float energy(const gr_complex* a, int size)
+gr_complexd inner(const gr_complexd* a, const gr_complexd* b, int size)
 {
-    const float* values = parts(a);
-    float sum = 0;
-#pragma omp simd reduction(+ : sum)
-    for (index i = 0; i < 2 * index{ size }; ++i) {
-        sum += values[i] * values[i];
-    }
-    return sum;
+    return inner_of(a, std::array{ b }, size)[0];
 }
 
-EACH_WIDTH void add_rows(
-    gr_complex* out, const gr_complex* weights, const gr_complex* matrix, int rows, int columns)
+std::array<gr_complex, 3>
+inner(const gr_complex* a, const std::array<const gr_complex*, 3>& b, int size)
 {
-    mix<true>(out, weights, matrix, rows, columns);
+    return inner_of(a, b, size);
 }
 
-EACH_WIDTH void mix_rows(
-    gr_complex* out, const gr_complex* weights, const gr_complex* matrix, int rows, int columns)
+float energy(const gr_complex* a, int size) { return inner(a, a, size).real(); }
+
+void multiply(gr_complex* out, const gr_complex* a, const gr_complex* b, int size)
 {
-    mix<false>(out, weights, matrix, rows, columns);
+    product_of<false>(out, a, b, size);
 }
 
-// Floats that are not negative are in the order of their bits, which are found from the top down.
-EACH_WIDTH float ranked(const float* values, int size, int rank)
+void multiply(gr_complexd* out, const gr_complexd* a, const gr_complexd* b, int size)
 {
-    constexpr std::uint32_t last_bit = 1U << 7U; // leaves 16 bits after the point
-    float found = 0;
-    std::uint32_t bits = 0;
-    for (std::uint32_t bit = 1U << 30U; bit >= last_bit; bit >>= 1U) {
-        const std::uint32_t trial_bits = bits | bit;
-        float trial = 0;
-        std::memcpy(&trial, &trial_bits, sizeof trial);
-        int reaching = 0;
-        for (index i = 0; i < size; ++i) {
-            reaching += values[i] >= trial ? 1 : 0;
-        }
-        if (reaching >= size - rank) {
-            bits = trial_bits;
-            found = trial;
-        }
-    }
-    return found;
+    product_of<false>(out, a, b, size);
 }
 
-EACH_WIDTH void sum_rows(
-    gr_complex* out, const gr_complex* weights, const gr_complex* matrix, int rows, int columns)
+void multiply_conjugate(gr_complex* out, const gr_complex* a, const gr_complex* b, int size)
 {
-    const index whole = columns / (lanes / 2) * (lanes / 2);
-    for (index row = 0; row < rows; ++row, matrix += columns) {
-        pack alike = {};
-        pack crossed = {};
-        for (index i = 0; i < whole; i += lanes / 2) {
-            pack values;
-            pack factors;
-            pack swapped;
-            std::memcpy(&values, parts(matrix + i), sizeof(pack));
-            std::memcpy(&factors, parts(weights + i), sizeof(pack));
-            swap_parts(swapped, factors);
-            alike += values * factors;
-            crossed += values * swapped;
-        }
-        pack other;
-        swap_parts(other, alike);
-        alike -= other;
-        swap_parts(other, crossed);
-        crossed += other;
-        const auto total = [](const pack& v) {
-            return ((v[0] + v[2]) + (v[4] + v[6])) + ((v[8] + v[10]) + (v[12] + v[14]));
-        };
-        out[row] = { total(alike), total(crossed) };
-        for (index i = whole; i < columns; ++i) {
-            out[row] += matrix[i] * weights[i];
-        }
-    }
+    product_of<true>(out, a, b, size);
 }
 
-EACH_WIDTH void
-weigh(gr_complex* out, const gr_complex* in, const float* weights, float gain, int size)
+void multiply_conjugate(gr_complexd* out, const gr_complexd* a, const gr_complexd* b, int size)
 {
-    index i = 0;
-    for (; i + lanes <= size; i += lanes) {
-        pack v;
-        std::memcpy(&v, weights + i, sizeof(pack));
-        v *= gain;
-        const pack halves[] = { { v[0],
-                                  v[0],
-                                  v[1],
-                                  v[1],
-                                  v[2],
-                                  v[2],
-                                  v[3],
-                                  v[3],
-                                  v[4],
-                                  v[4],
-                                  v[5],
-                                  v[5],
-                                  v[6],
-                                  v[6],
-                                  v[7],
-                                  v[7] },
-                                { v[8],
-                                  v[8],
-                                  v[9],
-                                  v[9],
-                                  v[10],
-                                  v[10],
-                                  v[11],
-                                  v[11],
-                                  v[12],
-                                  v[12],
-                                  v[13],
-                                  v[13],
-                                  v[14],
-                                  v[14],
-                                  v[15],
-                                  v[15] } };
-        for (index half = 0; half < 2; ++half) {
-            std::memcpy(&v, parts(in + i) + half * lanes, sizeof(pack));
-            v *= halves[half];
-            std::memcpy(reinterpret_cast<float*>(out + i) + half * lanes, &v, sizeof(pack));
-        }
-    }
-    for (; i < size; ++i) {
-        out[i] = in[i] * (gain * weights[i]);
-    }
+    product_of<true>(out, a, b, size);
 }
 
-EACH_WIDTH void powers(float* out, const gr_complex* in, int size)
+void add_products(
+    gr_complex* out, gr_complex gain, const gr_complex* a, const gr_complex* b, int size)
 {
-#pragma omp simd
-    for (index i = 0; i < size; ++i) {
-        out[i] = in[i].real() * in[i].real() + in[i].imag() * in[i].imag();
-    }
+    fill(out, size, [=](auto v, index i) {
+        return load(v, out + i) + scaled(simd::times(load(v, a + i), load(v, b + i)), gain);
+    });
 }
 
-EACH_WIDTH void scale(gr_complex* out, const gr_complex* in, gr_complex gain, int size)
+void add(gr_complex* out, const gr_complex* a, gr_complex gain, const gr_complex* b, int size)
 {
-#pragma omp simd
-    for (index i = 0; i < size; ++i) {
-        const float real = in[i].real();
-        const float imag = in[i].imag();
-        out[i] = { real * gain.real() - imag * gain.imag(),
-                   imag * gain.real() + real * gain.imag() };
-    }
+    sum_of(out, a, gain, b, size);
 }
+
+void add(gr_complexd* out, const gr_complexd* a, gr_complexd gain, const gr_complexd* b, int size)
+{
+    sum_of(out, a, gain, b, size);
+}
+
+void scale(gr_complex* out, const gr_complex* in, gr_complex gain, int size)
+{
+    fill(out, size, [=](auto v, index i) { return scaled(load(v, in + i), gain); });
+}
+
+void conjugate(gr_complex* out, const gr_complex* in, int size)
+{
+    fill(out, size, [=](auto v, index i) { return simd::conjugate(load(v, in + i)); });
+}
+
+void weigh(gr_complex* out, const gr_complex* in, const float* weights, float gain, int size)
+{
+    simd::widest([=](auto bytes) {
+        simd::sweep<float>(bytes, size, [=](auto v, index i) {
+            constexpr auto lanes = simd::lanes<decltype(v)>;
+            const auto each = gain * load(v, weights + i);
+            const auto low = simd::pick<lanes>(each, each, [](std::size_t n) { return n / 2; });
+            const auto high =
+                simd::pick<lanes>(each, each, [](std::size_t n) { return (n + lanes) / 2; });
+            const auto* from = reinterpret_cast<const float*>(in + i);
+            auto* to = reinterpret_cast<float*>(out + i);
+            simd::store(to, low * load(v, from));
+            simd::store(to + lanes, high * load(v, from + lanes));
+        });
+    });
+}
+
+void powers(float* out, const gr_complex* in, int size) { powers_of<false>(out, in, size); }
+
+void add_powers(float* out, const gr_complex* in, int size) { powers_of<true>(out, in, size); }
+
+void add_powers(double* out, const gr_complexd* in, int size) { powers_of<true>(out, in, size); }
 
 void phasors(gr_complex* out, double turns, int size)
 {
-    out[0] = gr_complex(std::polar(1.0, -GR_M_PI * turns * (size - 1)));
+    // The first few are made in double precision, and each later stretch from all before it.
+    const int seeds = std::min(size, 8);
+    auto value = std::polar(1.0, -GR_M_PI * turns * (size - 1));
     auto leap = std::polar(1.0, 2 * GR_M_PI * turns);
+    for (int i = 0; i < seeds; ++i, value *= leap) {
+        out[i] = gr_complex(value);
+    }
     for (int done = 1; done < size; done *= 2, leap *= leap) {
-        scale(out + done, out, gr_complex(leap), std::min(done, size - done));
+        if (done >= seeds) {
+            scale(out + done, out, gr_complex(leap), std::min(done, size - done));
+        }
     }
-}
-
-EACH_WIDTH std::pair<float, float> extremes(const float* values, int size)
-{
-    float low = std::numeric_limits<float>::infinity();
-    float high = -low;
-#pragma omp simd reduction(min : low) reduction(max : high)
-    for (index i = 0; i < size; ++i) {
-        low = values[i] < low ? values[i] : low;
-        high = values[i] > high ? values[i] : high;
-    }
-    return { low, high };
-}
-
-EACH_WIDTH int count_outside(const float* values, float low, float high, int size)
-{
-    int count = 0;
-    for (index i = 0; i < size; ++i) {
-        count += static_cast<int>(values[i] <= low) | static_cast<int>(values[i] >= high);
-    }
-    return count;
 }
 
 } // namespace gr::aps_isac::dsp

@@ -3,32 +3,43 @@
 
 #include <gnuradio/gr_complex.h>
 
-#include <utility>
+#include <array>
 
-//! Vector loops that VOLK lacks or runs slowly, and short names for some that it has. Matrices are
-//! row-major.
+//! Loops along vectors, which VOLK lacks or runs slowly. An output may be one of the inputs.
 namespace gr::aps_isac::dsp {
 
 //! The sum of conj(a) b.
 gr_complex inner(const gr_complex* a, const gr_complex* b, int size);
+gr_complexd inner(const gr_complexd* a, const gr_complexd* b, int size);
+
+//! The same with three others at once, which takes little longer.
+std::array<gr_complex, 3>
+inner(const gr_complex* a, const std::array<const gr_complex*, 3>& b, int size);
 
 //! The sum of |a|^2.
 float energy(const gr_complex* a, int size);
 
-//! out += the sum over the rows of weights[row] matrix[row].
-void add_rows(
-    gr_complex* out, const gr_complex* weights, const gr_complex* matrix, int rows, int columns);
+//! out = a b
+void multiply(gr_complex* out, const gr_complex* a, const gr_complex* b, int size);
+void multiply(gr_complexd* out, const gr_complexd* a, const gr_complexd* b, int size);
 
-//! The same, without what was in \p out.
-void mix_rows(
-    gr_complex* out, const gr_complex* weights, const gr_complex* matrix, int rows, int columns);
+//! out = a conj(b)
+void multiply_conjugate(gr_complex* out, const gr_complex* a, const gr_complex* b, int size);
+void multiply_conjugate(gr_complexd* out, const gr_complexd* a, const gr_complexd* b, int size);
 
-//! The value that would be at \p rank, from 0, if these were sorted. To 5 digits; none negative.
-float ranked(const float* values, int size, int rank);
+//! out += gain a b
+void add_products(
+    gr_complex* out, gr_complex gain, const gr_complex* a, const gr_complex* b, int size);
 
-//! out[row] = the sum of matrix[row] times \p weights.
-void sum_rows(
-    gr_complex* out, const gr_complex* weights, const gr_complex* matrix, int rows, int columns);
+//! out = a + gain b
+void add(gr_complex* out, const gr_complex* a, gr_complex gain, const gr_complex* b, int size);
+void add(gr_complexd* out, const gr_complexd* a, gr_complexd gain, const gr_complexd* b, int size);
+
+//! out = gain in
+void scale(gr_complex* out, const gr_complex* in, gr_complex gain, int size);
+
+//! out = conj(in)
+void conjugate(gr_complex* out, const gr_complex* in, int size);
 
 //! out = gain weights in
 void weigh(gr_complex* out, const gr_complex* in, const float* weights, float gain, int size);
@@ -36,16 +47,11 @@ void weigh(gr_complex* out, const gr_complex* in, const float* weights, float ga
 //! out = |in|^2
 void powers(float* out, const gr_complex* in, int size);
 
-//! out = gain in; they may be the same.
-void scale(gr_complex* out, const gr_complex* in, gr_complex gain, int size);
+//! out += |in|^2
+void add_powers(float* out, const gr_complex* in, int size);
+void add_powers(double* out, const gr_complexd* in, int size);
 
 //! out[i] = exp(j 2 pi turns (i - (size - 1) / 2))
 void phasors(gr_complex* out, double turns, int size);
-
-//! The least and the greatest. NaN is passed over.
-std::pair<float, float> extremes(const float* values, int size);
-
-//! How many of \p values are \p low or less, or \p high or more.
-int count_outside(const float* values, float low, float high, int size);
 
 } // namespace gr::aps_isac::dsp

@@ -99,17 +99,22 @@ grid<gr_complex> pilot_reference(const waveform& w, float gain)
     for (int symbol = 0; symbol < w.symbols; ++symbol) {
         gr_complex* row = reference[symbol];
         std::rotate(row, row + w.subcarriers / 2, row + w.subcarriers);
-    }
-    for (auto& value : reference.cells()) {
-        value = std::conj(value) * gain;
+        std::for_each_n(row, w.subcarriers, [=](auto& value) { value = std::conj(value) * gain; });
     }
     return reference;
 }
 
-volk::vector<gr_complex> cover_code(int symbols, int cover)
+void pick_active(gr_complex* out, const waveform& w, const aligned<gr_complex>& bins)
+{
+    const int active = w.active_count();
+    out = std::copy(bins.end() - active / 2, bins.end(), out);
+    std::copy_n(bins.begin() + (active == w.subcarriers ? 0 : 1), active - active / 2, out);
+}
+
+aligned<gr_complex> cover_code(int symbols, int cover)
 {
     const std::int64_t prime = find_prime(std::max(5, symbols), 1);
-    volk::vector<gr_complex> code(symbols);
+    aligned<gr_complex> code(symbols);
     for (std::int64_t m = 0; m < symbols; ++m) {
         const auto steps = (cover + cover / prime * m) % prime * (m * m % prime) % prime;
         const double turns = static_cast<double>(steps) / static_cast<double>(prime);

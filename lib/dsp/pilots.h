@@ -16,7 +16,10 @@ grid<gr_complex> pilot_reference(const waveform& w, float gain);
 //! exp(-j 2 pi k shift / N), or 0 for a UE without a window.
 gr_complex phase_ramp(const waveform& w, const assignment& ue, int k);
 
+//! Writes the active subcarriers, ascending, from a transform's \p bins.
+void pick_active(gr_complex* out, const waveform& w, const aligned<gr_complex>& bins);
+
 //! [symbol]: a UE's cover code, as in the Python dsp/covers.py.
-volk::vector<gr_complex> cover_code(int symbols, int cover);
+aligned<gr_complex> cover_code(int symbols, int cover);
 
 } // namespace gr::aps_isac::dsp

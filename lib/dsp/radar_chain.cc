@@ -1,9 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "radar_chain.h"
 #include "kernels.h"
+#include "products.h"
 #include "require.h"
-
-#include <volk/volk.h>
 
 #include <algorithm>
 #include <limits>
@@ -13,9 +12,9 @@ namespace gr::aps_isac::dsp {
 
 namespace {
 
-volk::vector<gr_complex> mean_weights(const std::vector<float>& taper)
+aligned<gr_complex> mean_weights(const std::vector<float>& taper)
 {
-    volk::vector<gr_complex> weights(taper.begin(), taper.end());
+    aligned<gr_complex> weights(taper.begin(), taper.end());
     const auto sum = static_cast<float>(std::accumulate(taper.begin(), taper.end(), 0.0));
     scale(weights.data(), weights.data(), 1 / sum, static_cast<int>(weights.size()));
     return weights;
@@ -30,10 +29,12 @@ radar_chain::radar_chain(const waveform& w,
                          const interference_settings& interference)
     : d_waveform(w),
       d_tones(w, ue, w.symbols),
+      d_clipping(w.subcarriers),
+      d_energies(d_tones.count()),
       d_map(w, d_tones, map),
       d_detector(d_map.rows(), d_map.columns(), detection),
       d_mean(interference.remove_mean ? mean_weights(d_map.velocity_taper())
-                                      : volk::vector<gr_complex>()),
+                                      : aligned<gr_complex>()),
       d_refiner(w, ue, d_mean),
       d_still(d_tones.count()),
       d_ratio(w.symbols, d_tones.count()),
@@ -55,12 +56,17 @@ radar_chain::radar_chain(const waveform& w,
     weigh(probe, probe, hann_taper(w, d_tones).data(), 1, size);
     const float power = inner(probe, d_background.data(), size).real();
     scale(probe, probe, power > 0 ? 1 / power : 0, size);
-    d_background_mean = mean_weights(hann(w.symbols));
+    d_background_mean = mean_weights(hann<float>(w.symbols));
 }
 
 bool radar_chain::load(const gr_complex* body, int symbol)
 {
-    std::copy_n(body, d_waveform.subcarriers, d_tones.samples()[symbol]);
+    d_clipping.add(body, symbol == 0);
+    d_tones.divide(d_ratio[symbol], body, symbol);
+    if (symbol == 0) {
+        std::fill(d_energies.begin(), d_energies.end(), 0);
+    }
+    add_powers(d_energies.data(), d_ratio[symbol], d_tones.count());
     const bool last = symbol == d_waveform.symbols - 1;
     if (last) {
         process();
@@ -73,14 +79,12 @@ void radar_chain::process()
     d_found.range_m.clear();
     d_found.velocity_mps.clear();
     d_found.snr_db.clear();
-    d_tones.divide(d_ratio[0]);
-    const auto cells = static_cast<int>(d_ratio.cells().size());
-    const float total = energy(d_ratio[0], cells);
+    const float total = std::accumulate(d_energies.begin(), d_energies.end(), 0.0F);
+    const int cells = d_ratio.rows() * d_ratio.columns();
     d_found.valid = std::isfinite(total * static_cast<float>(cells));
-    d_found.clipped = d_found.valid && is_clipped(d_tones.samples());
+    d_found.clipped = d_found.valid && d_clipping.found();
     if (!d_found.valid) {
-        auto& power = d_power.cells();
-        std::fill(power.begin(), power.end(), std::numeric_limits<float>::quiet_NaN());
+        std::fill(d_power[0], d_power[d_power.rows()], std::numeric_limits<float>::quiet_NaN());
         return;
     }
     if (d_canceller) {
@@ -96,18 +100,16 @@ void radar_chain::process()
     find_targets(total);
 }
 
-void radar_chain::remove_still(const volk::vector<gr_complex>& weights, bool as_background)
+void radar_chain::remove_still(const aligned<gr_complex>& weights, bool as_background)
 {
     const int size = d_tones.count();
     gr_complex* still = d_still.data();
-    mix_rows(still, weights.data(), d_ratio[0], d_ratio.rows(), size);
+    product({ still }, { weights.data() }, d_ratio, { 1, d_ratio.rows(), size });
     if (as_background) {
-        scale(still, d_background.data(), -inner(d_background_probe.data(), still, size), size);
-    } else {
-        scale(still, still, -1, size);
+        scale(still, d_background.data(), inner(d_background_probe.data(), still, size), size);
     }
     for (int symbol = 0; symbol < d_ratio.rows(); ++symbol) {
-        volk_32fc_x2_add_32fc(d_ratio[symbol], d_ratio[symbol], still, size);
+        add(d_ratio[symbol], d_ratio[symbol], -1, still, size);
     }
 }
 
@@ -118,7 +120,7 @@ void radar_chain::find_targets(double energy)
     d_refiner.refine(d_ratio, d_peaks);
     if (const auto known = d_peaks.size();
         known < max_refined && d_detector.may_hide_others(d_peaks)) {
-        d_left.cells() = d_ratio.cells();
+        d_left = d_ratio;
         d_refiner.subtract(d_left);
         d_map.transform(d_left, d_left_power);
         d_detector.detect(d_left_power, energy, d_peaks);

@@ -37,20 +37,22 @@ public:
 
 private:
     void process();
-    void remove_still(const volk::vector<gr_complex>& weights, bool as_background);
+    void remove_still(const aligned<gr_complex>& weights, bool as_background);
     void find_targets(double energy);
 
     waveform d_waveform;
     tones d_tones;
+    clipping d_clipping;
+    aligned<float> d_energies; //!< [tone]
     range_velocity_map d_map;
     detector d_detector;
-    volk::vector<gr_complex> d_mean; //!< [symbol] weights; empty to keep the mean
+    aligned<gr_complex> d_mean; //!< [symbol] weights; empty to keep the mean
     refiner d_refiner;
     std::optional<canceller> d_canceller;
-    volk::vector<gr_complex> d_background; //!< [tone]; empty for none
-    volk::vector<gr_complex> d_background_probe;
-    volk::vector<gr_complex> d_background_mean;
-    volk::vector<gr_complex> d_still;
+    aligned<gr_complex> d_background; //!< [tone]; empty for none
+    aligned<gr_complex> d_background_probe;
+    aligned<gr_complex> d_background_mean;
+    aligned<gr_complex> d_still;
     grid<gr_complex> d_ratio;
     grid<gr_complex> d_left;
     grid<float> d_power;

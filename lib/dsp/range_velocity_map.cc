@@ -4,7 +4,6 @@
 #include "require.h"
 
 #include <gnuradio/math.h>
-#include <volk/volk.h>
 
 #include <algorithm>
 #include <cmath>
@@ -40,21 +39,29 @@ int range_bins(const waveform& w, const map_settings& settings)
     return columns;
 }
 
-std::vector<float> hann(int size)
+template <typename T>
+std::vector<T> hann(int size)
 {
-    std::vector<float> weights(size);
+    std::vector<T> weights(size);
     for (int i = 0; i < size; ++i) {
-        weights[i] = static_cast<float>(std::pow(std::sin(GR_M_PI * (i + 1) / (size + 1)), 2));
+        weights[i] = static_cast<T>(std::pow(std::sin(GR_M_PI * (i + 1) / (size + 1)), 2));
     }
     return weights;
 }
 
-volk::vector<float> hann_taper(const waveform& w, const tones& own)
+template std::vector<float> hann(int size);
+template std::vector<double> hann(int size);
+
+aligned<float> hann_taper(const waveform& w, const tones& own)
 {
     auto weights = own.pick(std::vector<float>(w.subcarriers, 1));
-    volk_32f_x2_multiply_32f(weights.data(), weights.data(), hann(own.count()).data(), own.count());
+    const auto window = hann<float>(own.count());
+    std::transform(
+        weights.begin(), weights.end(), window.begin(), weights.begin(), std::multiplies());
     const double power = std::inner_product(weights.begin(), weights.end(), weights.begin(), 0.0);
-    volk_32f_s32f_normalize(weights.data(), static_cast<float>(std::sqrt(power)), own.count());
+    for (float& weight : weights) {
+        weight /= static_cast<float>(std::sqrt(power));
+    }
     return weights;
 }
 
@@ -65,10 +72,9 @@ range_velocity_map::range_velocity_map(const waveform& w,
       d_range_taper(own.pick(
           or_equal_weights(settings.range_taper, w.subcarriers, w.active_count() / w.slots))),
       d_padded(w.symbols * settings.velocity_padding, range_bins(w, settings)),
-      d_profiles(d_padded.rows(), d_padded.columns()),
-      d_cells(d_padded.rows(), d_padded.columns()),
-      d_to_range(d_padded, d_profiles, direction::backward),
-      d_to_velocity(d_profiles, d_cells, direction::forward, along::columns)
+      d_profile(columns()),
+      d_to_velocity(d_padded, own.count()),
+      d_to_range(columns(), direction::backward)
 {
 }
 
@@ -81,12 +87,13 @@ void range_velocity_map::transform(const grid<gr_complex>& ratio, grid<float>& p
               d_velocity_taper[symbol],
               ratio.columns());
     }
-    d_to_range.execute();
-    d_to_velocity.execute();
-    const int receding = rows() / 2;
-    const int others = rows() - receding;
-    powers(power[0], d_cells[others], receding * columns());
-    powers(power[receding], d_cells[0], others * columns());
+    std::fill(d_padded[ratio.rows()], d_padded[rows()], 0);
+    d_to_velocity();
+    for (int row = 0; row < rows(); ++row) {
+        d_to_range(d_profile.data(), d_padded[row]);
+        const int centred = row + rows() / 2;
+        powers(power[centred < rows() ? centred : centred - rows()], d_profile.data(), columns());
+    }
 }
 
 } // namespace gr::aps_isac::dsp

@@ -10,10 +10,11 @@ namespace gr::aps_isac::dsp {
 int range_bins(const waveform& w, const map_settings& settings);
 
 //! Hann's window without its zeros.
-std::vector<float> hann(int size);
+template <typename T>
+std::vector<T> hann(int size);
 
 //! [tone]: that, with 0 at an empty DC and unit energy.
-volk::vector<float> hann_taper(const waveform& w, const tones& own);
+aligned<float> hann_taper(const waveform& w, const tones& own);
 
 //! Turns an echo matrix into power over velocity and range.
 class range_velocity_map
@@ -24,18 +25,17 @@ public:
     //! From [symbol][tone] to [velocity][range], both ascending.
     void transform(const grid<gr_complex>& ratio, grid<float>& power);
 
-    int rows() const { return d_cells.rows(); }
-    int columns() const { return d_cells.columns(); }
+    int rows() const { return d_padded.rows(); }
+    int columns() const { return d_padded.columns(); }
     const std::vector<float>& velocity_taper() const { return d_velocity_taper; }
 
 private:
     std::vector<float> d_velocity_taper;
-    volk::vector<float> d_range_taper;
-    grid<gr_complex> d_padded;   //!< [symbol][tone]
-    grid<gr_complex> d_profiles; //!< [symbol][range]
-    grid<gr_complex> d_cells;
-    batch_fft d_to_range;
-    batch_fft d_to_velocity;
+    aligned<float> d_range_taper;
+    grid<gr_complex> d_padded; //!< [symbol][tone], and then [velocity][tone]
+    aligned<gr_complex> d_profile;
+    column_fft d_to_velocity;
+    row_fft d_to_range;
 };
 
 } // namespace gr::aps_isac::dsp

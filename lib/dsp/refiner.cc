@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "refiner.h"
 #include "kernels.h"
+#include "products.h"
 
 #include <gnuradio/math.h>
-#include <volk/volk.h>
 
 #include <algorithm>
 
@@ -43,20 +43,21 @@ refiner::axis::axis(int length, float sign)
 void refiner::axis::make_probe(int target)
 {
     weigh(probes[target], shapes[target], weights.data(), 1, size);
-    volk_32fc_conjugate_32fc(probes[target], probes[target], size);
 }
 
 //! In resolution cells.
 double refiner::axis::step(int target)
 {
     weigh(weighted.data(), shapes[target], weights.data(), 1, size);
-    const double power = inner(weighted.data(), shapes[target], size).real();
-    const gr_complexd overlap = inner(weighted.data(), slopes[target], size);
-    const gr_complexd along = inner(weighted.data(), own.data(), size);
+    const std::array<const gr_complex*, 3> others = { shapes[target], slopes[target], own.data() };
+    const auto with_shape = inner(weighted.data(), others, size);
     weigh(weighted.data(), slopes[target], weights.data(), 1, size);
-    const double steepness = inner(weighted.data(), slopes[target], size).real();
-    const gr_complexd across = inner(weighted.data(), own.data(), size);
-
+    const auto with_slope = inner(weighted.data(), others, size);
+    const double power = with_shape[0].real();
+    const gr_complexd overlap = with_shape[1];
+    const gr_complexd along = with_shape[2];
+    const double steepness = with_slope[1].real();
+    const gr_complexd across = with_slope[2];
     const double curvature = std::norm(along) * (steepness * power - std::norm(overlap));
     if (!(curvature > 1e-5 * std::norm(along) * steepness * power)) {
         return 0;
@@ -65,24 +66,27 @@ double refiner::axis::step(int target)
     return slope.real() * power / curvature;
 }
 
-refiner::refiner(const waveform& w, const assignment& ue, volk::vector<gr_complex> mean)
+refiner::refiner(const waveform& w, const assignment& ue, aligned<gr_complex> mean)
     : d_is_exact(w.pilot != pilot_kind::gold),
       d_symbol(w, ue, 1),
       d_mean(std::move(mean)),
+      d_turning(w.subcarriers),
+      d_amounts(w.symbols, max_refined),
+      d_mix(max_refined, w.symbols),
       d_slow(w.symbols, 1),
       d_fast(d_symbol.count(), -1)
 {
     const auto present = d_symbol.pick(std::vector<float>(w.subcarriers, 1));
-    volk_32f_x2_multiply_32f(
-        d_fast.weights.data(), d_fast.weights.data(), present.data(), d_fast.size);
+    auto& weights = d_fast.weights;
+    std::transform(
+        weights.begin(), weights.end(), present.begin(), weights.begin(), std::multiplies());
 }
 
 void refiner::shape_symbols(int target, double doppler)
 {
     const int size = d_slow.size;
     phasors(d_slow.shapes[target], doppler, size);
-    volk_32fc_x2_multiply_32fc(
-        d_slow.slopes[target], d_slow.shapes[target], d_slow.ramp.data(), size);
+    multiply(d_slow.slopes[target], d_slow.shapes[target], d_slow.ramp.data(), size);
     for (gr_complex* row : { d_slow.shapes[target], d_slow.slopes[target] }) {
         if (!d_mean.empty()) {
             const gr_complex mean = inner(d_mean.data(), row, size);
@@ -95,18 +99,16 @@ void refiner::shape_tones(int target, double doppler, double delay)
 {
     const int size = d_fast.size;
     phasors(d_fast.shapes[target], -delay, size);
-    volk_32fc_x2_multiply_32fc(
-        d_fast.slopes[target], d_fast.shapes[target], d_fast.ramp.data(), size);
+    multiply(d_fast.slopes[target], d_fast.shapes[target], d_fast.ramp.data(), size);
     if (!d_is_exact) {
         return;
     }
-    const gr_complex* turning = d_symbol.turning(doppler);
-    auto& samples = d_symbol.samples();
+    d_symbol.turning(d_turning.data(), doppler);
     for (gr_complex* row : { d_fast.shapes[target], d_fast.slopes[target] }) {
-        d_symbol.synthesise(row);
-        volk_32fc_x2_multiply_32fc(samples[0], samples[0], turning, samples.columns());
-        d_symbol.divide(d_fast.weighted.data());
-        volk_32fc_x2_add_32fc(row, row, d_fast.weighted.data(), size);
+        gr_complex* samples = d_symbol.synthesise(row, 0);
+        multiply(samples, samples, d_turning.data(), static_cast<int>(d_turning.size()));
+        d_symbol.divide(d_fast.weighted.data(), samples, 0);
+        add(row, row, 1, d_fast.weighted.data(), size);
     }
 }
 
@@ -130,12 +132,13 @@ double refiner::slow_doppler(int target)
 
 void refiner::isolate(axis& on, const axis& other, int target)
 {
-    sum_rows(d_mix.data(), other.probes[target], other.shapes[0], d_targets, other.size);
-    for (int t = 0; t < d_targets; ++t) {
-        d_mix[t] *= t == target ? 0 : -d_gains[t];
-    }
     std::copy_n(on.collapsed[target], on.size, on.own.begin());
-    add_rows(on.own.data(), d_mix.data(), on.shapes[0], d_targets, on.size);
+    for (int t = 0; t < d_targets; ++t) {
+        if (t != target) {
+            const gr_complex share = inner(other.probes[target], other.shapes[t], other.size);
+            add(on.own.data(), on.own.data(), -d_gains[t] * share, on.shapes[t], on.size);
+        }
+    }
 }
 
 //! Returns how far it has moved.
@@ -157,30 +160,47 @@ double refiner::improve(int target, peak& place, const peak& first)
 
     gr_complex* weighted = d_fast.weighted.data();
     weigh(weighted, d_fast.shapes[target], d_fast.weights.data(), 1, d_fast.size);
-    gr_complex gain;
-    sum_rows(&gain, d_slow.probes[target], d_slow.shapes[target], 1, d_slow.size);
-    gain *= inner(weighted, d_fast.shapes[target], d_fast.size);
+    const gr_complex gain = inner(d_slow.probes[target], d_slow.shapes[target], d_slow.size) *
+                            inner(weighted, d_fast.shapes[target], d_fast.size);
     d_gains[target] =
         std::abs(gain) > 1e-9F ? inner(weighted, d_fast.own.data(), d_fast.size) / gain : 0;
     return moved;
+}
+
+void refiner::collapse_tones(const grid<gr_complex>& ratio)
+{
+    for (int t = 0; t < d_targets; t += 3) {
+        const auto row = [&](int ahead) { return std::min(t + ahead, d_targets - 1); };
+        const auto& probes = d_fast.probes;
+        const std::array three = { probes[t], probes[row(1)], probes[row(2)] };
+        for (int symbol = 0; symbol < d_slow.size; ++symbol) {
+            const auto sums = inner(ratio[symbol], three, d_fast.size);
+            for (int ahead = 0; ahead < 3; ++ahead) {
+                d_slow.collapsed[row(ahead)][symbol] = std::conj(sums[ahead]);
+            }
+        }
+    }
 }
 
 void refiner::refine(const grid<gr_complex>& ratio, std::vector<peak>& peaks)
 {
     d_targets = std::min(static_cast<int>(peaks.size()), max_refined);
     for (int t = 0; t < d_targets; ++t) {
-        peak& place = peaks[t];
-        shape_tones(t, place.doppler, place.delay);
+        shape_tones(t, peaks[t].doppler, peaks[t].delay);
         d_fast.make_probe(t);
-        sum_rows(d_slow.collapsed[t], d_fast.probes[t], ratio[0], d_slow.size, d_fast.size);
+    }
+    collapse_tones(ratio);
+    for (int t = 0; t < d_targets; ++t) {
+        peak& place = peaks[t];
         if (!d_mean.empty() && std::abs(place.doppler) * d_slow.size < notch) {
             place.doppler = slow_doppler(t);
         }
         shape_symbols(t, place.doppler);
         d_slow.make_probe(t);
-        mix_rows(d_fast.collapsed[t], d_slow.probes[t], ratio[0], d_slow.size, d_fast.size);
+        conjugate(d_mix[t], d_slow.probes[t], d_slow.size);
         d_gains[t] = 0;
     }
+    product(d_fast.collapsed, d_mix, ratio, { d_targets, d_slow.size, d_fast.size });
     d_first.assign(peaks.begin(), peaks.begin() + d_targets);
     for (int sweep = 0; sweep < most_sweeps; ++sweep) {
         double longest = 0;
@@ -205,10 +225,10 @@ void refiner::subtract(grid<gr_complex>& ratio)
     // An empty DC needs no care here, since the map gives it no weight.
     for (int symbol = 0; symbol < d_slow.size; ++symbol) {
         for (int t = 0; t < d_targets; ++t) {
-            d_mix[t] = -d_gains[t] * d_slow.shapes[t][symbol];
+            d_amounts[symbol][t] = -d_gains[t] * d_slow.shapes[t][symbol];
         }
-        add_rows(ratio[symbol], d_mix.data(), d_fast.shapes[0], d_targets, d_fast.size);
     }
+    add_product(ratio, d_amounts, d_fast.shapes, { d_slow.size, d_targets, d_fast.size });
 }
 
 } // namespace gr::aps_isac::dsp

@@ -15,7 +15,7 @@ class refiner
 {
 public:
     //! \p mean [symbol] has the weights of a mean that is taken out of the echoes, or is empty.
-    refiner(const waveform& w, const assignment& ue, volk::vector<gr_complex> mean);
+    refiner(const waveform& w, const assignment& ue, aligned<gr_complex> mean);
 
     //! Moves the first max_refined of \p peaks.
     void refine(const grid<gr_complex>& ratio, std::vector<peak>& peaks);
@@ -28,14 +28,14 @@ private:
     struct axis {
         axis(int length, float sign);
         int size;
-        volk::vector<float> weights;
-        volk::vector<gr_complex> ramp; //!< a shape's derivative over the shape
+        aligned<float> weights;
+        aligned<gr_complex> ramp; //!< a shape's derivative over the shape
         grid<gr_complex> shapes;
         grid<gr_complex> slopes;
-        grid<gr_complex> probes;    //!< conj(the first shape) times the weights
+        grid<gr_complex> probes;    //!< the first shape times the weights
         grid<gr_complex> collapsed; //!< the echoes, through the other axis's probe
-        volk::vector<gr_complex> own;
-        volk::vector<gr_complex> weighted;
+        aligned<gr_complex> own;
+        aligned<gr_complex> weighted;
 
         void make_probe(int target);
         double step(int target);
@@ -43,18 +43,21 @@ private:
 
     void shape_symbols(int target, double doppler);
     void shape_tones(int target, double doppler, double delay);
+    void collapse_tones(const grid<gr_complex>& ratio);
     double slow_doppler(int target);
     void isolate(axis& on, const axis& other, int target);
     double improve(int target, peak& place, const peak& first);
 
     bool d_is_exact;
     tones d_symbol;
-    volk::vector<gr_complex> d_mean;
+    aligned<gr_complex> d_mean;
+    aligned<gr_complex> d_turning;
+    grid<gr_complex> d_amounts; //!< [symbol][target]
+    grid<gr_complex> d_mix;     //!< [target][symbol]
     axis d_slow;
     axis d_fast;
     int d_targets = 0;
     std::array<gr_complex, max_refined> d_gains{};
-    std::array<gr_complex, max_refined> d_mix{};
     std::vector<peak> d_first;
 };
 

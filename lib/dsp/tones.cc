@@ -1,12 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "tones.h"
+
 #include "kernels.h"
+#include "order.h"
 #include "pilots.h"
 
-#include <volk/volk.h>
+#include <gnuradio/math.h>
 
 #include <algorithm>
-#include <numeric>
 
 namespace gr::aps_isac::dsp {
 
@@ -22,11 +23,11 @@ tones::tones(const waveform& w, const assignment& ue, int symbols, const std::ve
       d_stride(w.stride()),
       d_below(static_cast<int>(std::lower_bound(k.begin(), k.end(), 0) - k.begin())),
       d_pilot(symbols, (k.back() - k.front()) / w.stride() + 1),
-      d_samples(symbols, d_size),
-      d_spectrum(symbols, d_size),
-      d_turning(d_size),
-      d_forward(d_samples, d_spectrum, direction::forward),
-      d_backward(d_spectrum, d_samples, direction::backward)
+      d_heard(d_size),
+      d_sent(d_size),
+      d_samples(d_size),
+      d_forward(d_size, direction::forward),
+      d_backward(d_size, direction::backward)
 {
     d_hole = static_cast<int>(k.size()) < count() ? d_below : -1;
     const auto pilot = shared_pilot(w);
@@ -40,80 +41,71 @@ tones::tones(const waveform& w, const assignment& ue, int symbols, const std::ve
     }
 }
 
-void tones::divide(gr_complex* ratio)
+void tones::divide(gr_complex* ratio, const gr_complex* samples, int symbol)
 {
-    d_forward.execute();
-    const int above = count() - d_below;
-    for (int symbol = 0; symbol < d_pilot.rows(); ++symbol, ratio += count()) {
-        const gr_complex* bins = d_spectrum[symbol];
-        const gr_complex* pilot = d_pilot[symbol];
-        if (d_stride == 1) {
-            volk_32fc_x2_multiply_conjugate_32fc(ratio, bins + bin(0), pilot, d_below);
-            volk_32fc_x2_multiply_conjugate_32fc(
-                ratio + d_below, bins + bin(d_below), pilot + d_below, above);
-            continue;
-        }
-        for (int tone = 0; tone < count(); ++tone) {
-            ratio[tone] = bins[bin(tone)] * std::conj(pilot[tone]);
-        }
+    gr_complex* bins = d_heard.data();
+    const gr_complex* pilot = d_pilot[symbol];
+    d_forward(bins, samples);
+    if (d_stride == 1) {
+        multiply_conjugate(ratio, bins + bin(0), pilot, d_below);
+        multiply_conjugate(
+            ratio + d_below, bins + bin(d_below), pilot + d_below, count() - d_below);
+        return;
+    }
+    for (int tone = 0; tone < count(); ++tone) {
+        ratio[tone] = bins[bin(tone)] * std::conj(pilot[tone]);
     }
 }
 
-void tones::synthesise(const gr_complex* response)
+gr_complex* tones::synthesise(const gr_complex* response, int symbol)
 {
-    if (count() < d_size) {
-        d_spectrum.clear();
-    }
-    const int above = count() - d_below;
-    for (int symbol = 0; symbol < d_pilot.rows(); ++symbol) {
-        gr_complex* bins = d_spectrum[symbol];
-        const gr_complex* pilot = d_pilot[symbol];
-        if (d_stride == 1) {
-            volk_32fc_x2_multiply_32fc(bins + bin(0), response, pilot, d_below);
-            volk_32fc_x2_multiply_32fc(
-                bins + bin(d_below), response + d_below, pilot + d_below, above);
-            continue;
-        }
+    gr_complex* bins = d_sent.data();
+    const gr_complex* pilot = d_pilot[symbol];
+    if (d_stride == 1) {
+        multiply(bins + bin(0), response, pilot, d_below);
+        multiply(bins + bin(d_below), response + d_below, pilot + d_below, count() - d_below);
+    } else {
         for (int tone = 0; tone < count(); ++tone) {
             bins[bin(tone)] = response[tone] * pilot[tone];
         }
     }
-    d_backward.execute();
+    d_backward(d_samples.data(), bins);
+    return d_samples.data();
 }
 
-const gr_complex* tones::turning(double doppler)
+void tones::turning(gr_complex* out, double doppler) const
 {
-    phasors(d_turning.data(), doppler / d_symbol_samples, d_size);
-    const auto sum =
-        std::accumulate(d_turning.begin(), d_turning.end(), gr_complexd{}, [](auto a, auto b) {
-            return a + gr_complexd(b);
-        });
-    const auto gain = static_cast<float>(d_size / sum.real());
-    for (auto& value : d_turning) {
+    const double angle = GR_M_PI * doppler / d_symbol_samples;
+    const double mean = angle == 0 ? 1 : std::sin(angle * d_size) / (d_size * std::sin(angle));
+    phasors(out, doppler / d_symbol_samples, d_size);
+    std::for_each_n(out, d_size, [gain = static_cast<float>(1 / mean)](gr_complex& value) {
         value = value * gain - 1.0F;
-    }
-    return d_turning.data();
+    });
 }
 
-bool is_clipped(const grid<gr_complex>& bodies)
+clipping::clipping(int samples) : d_lows(2 * static_cast<std::size_t>(samples)), d_highs(d_lows) {}
+
+void clipping::add(const gr_complex* samples, bool is_first)
+{
+    const auto* parts = reinterpret_cast<const float*>(samples);
+    if (is_first) {
+        std::copy_n(parts, d_lows.size(), d_lows.begin());
+        d_highs = d_lows;
+    }
+    widen(d_lows.data(), d_highs.data(), parts, static_cast<int>(d_lows.size()));
+}
+
+bool clipping::found() const
 {
     constexpr int clipped_places = 8;
-    const auto* parts = reinterpret_cast<const float*>(bodies[0]);
-    const int width = 2 * bodies.columns();
-    const int size = width * bodies.rows();
-    const auto [low, high] = extremes(parts, size);
-    if (!(high > low) || count_outside(parts, low, high, size) < clipped_places) {
-        return false;
-    }
+    const auto size = static_cast<int>(d_lows.size());
+    const float low = extremes(d_lows.data(), size).first;
+    const float high = extremes(d_highs.data(), size).second;
     int places = 0;
-    for (int place = 0; place < width && places < clipped_places; ++place) {
-        int i = place;
-        while (i < size && parts[i] != low && parts[i] != high) {
-            i += width;
-        }
-        places += i < size ? 1 : 0;
+    for (int i = 0; i < size; ++i) {
+        places += static_cast<int>(d_lows[i] == low) | static_cast<int>(d_highs[i] == high);
     }
-    return places == clipped_places;
+    return high > low && places >= clipped_places;
 }
 
 } // namespace gr::aps_isac::dsp

@@ -1,13 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The base station's estimate for each frame, on signals that the simulator had no part in."""
 
-import threading
+import time
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from gnuradio import aps_isac
-from gnuradio.aps_isac.dsp.band_learner import BandLearner
 
 from support import multipath, reference
 from support.flow import move, post, through
@@ -88,22 +87,25 @@ def test_the_same_samples_give_the_same_bits_however_they_come(impl):
     assert again.tags == [(3 * frame, frame) for frame in range(10)]
 
 
-def test_a_live_stream_never_waits_for_the_learning(monkeypatch):
-    stuck, fit = threading.Event(), BandLearner._fit
-
-    def slow(self, *arguments, **options):
-        if not options:  # all but the first guess, which takes no step
-            stuck.wait(90)
-        return fit(self, *arguments, **options)
-
-    monkeypatch.setattr(BandLearner, "_fit", slow)
+def test_a_live_stream_does_not_wait_for_the_learning_but_gains_from_it():
     rng = np.random.default_rng(5)
-    cell, responses = small_cell(rng)
-    try:
-        cfr, _ = estimates(cell, heard(cell, responses, 30, rng), live=True)
-    finally:
-        stuck.set()
-    assert learned_error_db(WAVEFORM, cfr, responses) < -15
+    cell = aps_isac.allocate(WAVEFORM, [16, 16, 16], guard=2)
+    each = [fading(WAVEFORM, rng, own, 0.5, 40) for own in ((0.3, 14.6), (0.5, 14.7), (0.9, 3.3))]
+    responses = np.stack(each, axis=1)
+    samples, size = heard(cell, responses, 30, rng), WAVEFORM.frame_samples
+    pauses = {start: lambda: time.sleep(0.01) for start in range(0, samples.size, size)}
+    live = through(
+        aps_isac.bs_receiver(cell, output="frame", live=True)._chain[0],
+        samples,
+        chunks=[size // 2],
+        events=pauses,
+    ).rows.reshape(40, 3, -1)
+    waiting, _ = estimates(cell, samples)
+    truth = responses[..., reference.is_active(WAVEFORM)]
+    assert reference.error_db(live[0], truth[0]) > reference.error_db(waiting[0], truth[0]) + 3
+    assert (
+        reference.error_db(live[-8:], truth[-8:]) < reference.error_db(waiting[-8:], truth[-8:]) + 3
+    )
 
 
 def test_a_frame_of_nan_or_silence_leaves_no_trace():

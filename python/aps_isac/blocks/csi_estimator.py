@@ -2,24 +2,27 @@
 """The base station's estimate for each frame."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
-import pmt
 
+from ..dsp import checks
 from ..dsp.allocation import Assignment, check_separable
 from ..dsp.arrays import Complex
-from ..dsp.estimation import DEFAULT_SPILL_DB, Estimator
+from ..dsp.estimation import DEFAULT_SPILL_DB, ESTIMATORS, check_spill_db
 from ..dsp.waveform import Waveform
-from .buffers import with_buffer
-from .framed_block import FramedBlock
-from .messages import status_message
-from .python_block import Items, vector
-from .schedule import Schedule
-
-_STATUS = "status"
+from . import native
+from .buffers import LARGE_BYTES, with_buffer
 
 
-class csi_estimator(FramedBlock):
+def csi_estimator(
+    waveform: Waveform,
+    assignments: Iterable[Assignment],
+    *,
+    estimator: str = "joint",
+    spill_db: float = DEFAULT_SPILL_DB,
+    live: bool = False,
+) -> Any:
     """Every UE's frequency response once a frame, from a `cir_separator` with output="delay".
 
     The output is that of the separator's "frame". The `status` port gives one message a frame with
@@ -34,37 +37,46 @@ class csi_estimator(FramedBlock):
         live: Learn in a thread of its own, so that the stream never waits for it. The estimates
             then depend on timing; without it, the same samples always give the same.
     """
+    described = _described(waveform, assignments, estimator, spill_db, live)
+    return with_buffer(native.module.csi_estimator(*described, native.module.estimator_input.delay))
 
-    def __init__(
-        self,
-        waveform: Waveform,
-        assignments: Iterable[Assignment],
-        *,
-        estimator: str = "joint",
-        spill_db: float = DEFAULT_SPILL_DB,
-        live: bool = False,
-    ) -> None:
-        ues = tuple(assignments)
-        check_separable(waveform, ues)
-        super().__init__(
-            "csi_estimator",
-            [vector(np.complex64, waveform.subcarriers)],
-            [vector(np.complex64, waveform.active_count)],
-            unit_items=waveform.symbols,
-        )
-        self._estimator = Estimator(
-            waveform, ues, estimator=estimator, spill_db=spill_db, live=live
-        )
-        self._schedule = Schedule(self, waveform, ues)
-        self._names = pmt.to_pmt([ue.name for ue in ues])
-        self._publish = self.open_output(_STATUS)
-        with_buffer(self)
 
-    def begin_frame(self, frame: int) -> None:
-        if self._schedule.begin_frame(frame):
-            self._estimator.assign(self._schedule.ues)
+def separating_estimator(
+    waveform: Waveform, assignments: Iterable[Assignment], **settings: Any
+) -> Any:
+    """A `cir_separator` and a `csi_estimator` in one block, which spares the buffer between."""
+    described = _described(waveform, assignments, **settings)
+    block = native.module.csi_estimator(*described, native.module.estimator_input.samples)
+    return with_buffer(block, LARGE_BYTES)
 
-    def process(self, frame: int, first: int, units: Items) -> Complex:
-        cfr, status = self._estimator(units[0][0])
-        self._publish(status_message(frame, self._names, status))
+
+class Estimator:
+    """The block's joint estimator, outside a flowgraph."""
+
+    def __init__(self, waveform: Waveform, assignments: Iterable[Assignment]) -> None:
+        described = _described(waveform, assignments)
+        self._inner = native.module.estimator(*described)
+        self._shape = len(described[1]), waveform.active_count
+
+    def __call__(self, delay_axis: Complex) -> Complex:
+        """[ue, active subcarrier] from a frame of the separator's delay axis, [symbol, delay]."""
+        cfr = np.empty(self._shape, np.complex64)
+        self._inner.estimate(np.ascontiguousarray(delay_axis, np.complex64), cfr)
         return cfr
+
+
+def _described(
+    waveform: Waveform,
+    assignments: Iterable[Assignment],
+    estimator: str = "joint",
+    spill_db: float = DEFAULT_SPILL_DB,
+    live: bool = False,
+) -> tuple[Any, list[Any], Any]:
+    ues = tuple(assignments)
+    check_separable(waveform, ues)
+    settings = native.module.estimator_settings(
+        checks.choice("estimator", estimator, ESTIMATORS) == "joint",
+        check_spill_db(spill_db),
+        checks.flag("live", live),
+    )
+    return native.waveform(waveform), list(map(native.assignment, ues)), settings

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The PMT dictionaries that the blocks exchange."""
+"""The PMT dictionaries that the blocks exchange. `lib/messages.cc` makes the receivers'."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import fields
@@ -15,7 +15,6 @@ from ..dsp.checks import InputError
 from ..dsp.detection import Detection
 from ..dsp.radar_chain import RadarReport
 from ..dsp.status import Status
-from ..dsp.waveform import Waveform
 from .frame_clock import LAST_FRAME
 
 Fields = dict[str, Any]
@@ -72,13 +71,8 @@ def assignment_message(frame: int, ues: Sequence[Assignment], refused: Sequence[
     return pmt.to_pmt({"refused": list(refused), "ues": entries, "frame": frame})
 
 
-def status_message(frame: int, names: Any, status: Status) -> Any:
-    columns = {key: _column(values.tolist()) for key, values in vars(status).items()}
-    return _message({"frame": pmt.from_long(frame), "ue": names} | columns)
-
-
 def read_status(message: Any) -> tuple[int, Status]:
-    """The frame and the status that `status_message` was given."""
+    """The frame and the status in a base station's message."""
     try:
         columns = [pmt.f64vector_elements(_field(message, each.name)) for each in fields(Status)]
         return pmt.to_long(_field(message, "frame")), Status(*np.array(columns, float))
@@ -92,25 +86,8 @@ def motion_message(frame: int, names: Any, scores: Real) -> Any:
     )
 
 
-def detection_message(waveform: Waveform, frame: int, ue: str, report: RadarReport) -> Any:
-    found = report.detections
-    return _message(
-        {
-            "frame": pmt.from_long(frame),
-            "time_s": pmt.from_double(frame * waveform.frame_duration_s),
-            "ue": pmt.intern(ue),
-            "valid": pmt.from_bool(report.valid),
-            "clipped": pmt.from_bool(report.clipped),
-            **{key: _column(getattr(each, key) for each in found) for key in _MEASURED},
-            "track": pmt.init_u32vector(len(found), [each.track for each in found]),
-            "range_cell_m": pmt.from_double(waveform.range_resolution_m),
-            "range_period_m": pmt.from_double(waveform.unambiguous_range_m),
-        }
-    )
-
-
 def read_detections(message: Any) -> tuple[int, RadarReport]:
-    """The frame and the report that `detection_message` was given."""
+    """The frame and the report in a radar's message."""
     columns = [pmt.f64vector_elements(_field(message, key)) for key in _MEASURED]
     tracks = pmt.u32vector_elements(_field(message, "track"))
     detections = [Detection(*row) for row in zip(*columns, tracks, strict=True)]

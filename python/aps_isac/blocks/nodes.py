@@ -13,7 +13,7 @@ from ..io.scenario import Scenario, allocation_of
 from . import native
 from .buffers import LARGE_BYTES, with_buffer
 from .cir_separator import OUTPUTS, cir_separator
-from .csi_estimator import csi_estimator
+from .csi_estimator import csi_estimator, separating_estimator
 from .frame_clock import LAST_FRAME
 from .node import Node
 from .ofdm_modulator import ofdm_modulator
@@ -106,6 +106,9 @@ class bs_receiver(_Receiver):
             settings |= {"estimator": cell.estimator, "spill_db": cell.spill_db}
         if estimator is not None:
             settings["estimator"] = estimator
-        separator = cir_separator(waveform, ues, output="delay", impl=impl)
-        chain = [separator, csi_estimator(waveform, ues, **settings)]
+        if native.is_chosen(impl):
+            chain = [separating_estimator(waveform, ues, **settings)]
+        else:
+            separator = cir_separator(waveform, ues, output="delay", impl=impl)
+            chain = [separator, csi_estimator(waveform, ues, **settings)]
         super().__init__("bs_receiver", chain, ["status"])

@@ -19,7 +19,6 @@ from ..io.background import read_background
 from . import native
 from .buffers import LARGE_BYTES, with_buffer
 from .framed_block import FramedBlock
-from .messages import detection_message
 from .python_block import Items, vector
 from .schedule import Schedule
 
@@ -109,7 +108,9 @@ class _RadarProcessor(FramedBlock):
         self._waveform, self._make_chain = waveform, make_chain
         self._schedule = Schedule(self, waveform, [assignment])
         self._chain = make_chain(assignment)
-        self._tracker = native.module.tracker(native.waveform(waveform))
+        self._reporter = native.module.detection_reporter(
+            native.waveform(waveform), assignment.name
+        )
         self._publish = self.open_output(_DETECTIONS)
 
     def begin_frame(self, frame: int) -> None:
@@ -118,11 +119,6 @@ class _RadarProcessor(FramedBlock):
 
     def process(self, frame: int, first: int, units: Items) -> Real:
         power, report = self._chain(units[0].reshape(self._waveform.symbols, -1))
-        found = report.detections
-        tracks = self._tracker.update(
-            frame, [each.range_m for each in found], [each.velocity_mps for each in found]
-        )
-        found[:] = [each._replace(track=n) for each, n in zip(found, tracks, strict=True)]
-        name = self._schedule.ues[0].name
-        self._publish(detection_message(self._waveform, frame, name, report))
+        columns = [[each[n] for each in report.detections] for n in range(3)]
+        self._publish(self._reporter.message(frame, report.valid, report.clipped, *columns))
         return power

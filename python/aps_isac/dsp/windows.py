@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass
 
 from .allocation import AUTO, Allocation, Assignment, longest_channel, room, wanted_taps
-from .band_learner import SETTLING_FRAMES
+from .estimation import SETTLING_FRAMES
 from .status import Status
 
 _HOLD_FRAMES = 48  # for which a window must be too wide, or its UE silent, before it is taken away

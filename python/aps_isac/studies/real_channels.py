@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..blocks.csi_estimator import Estimator
 from ..dsp import checks
 from ..dsp.allocation import Assignment, allocate, default_name, longest_channel
 from ..dsp.arrays import Real
-from ..dsp.band_learner import SETTLING_FRAMES
 from ..dsp.checks import SettingError
-from ..dsp.estimation import ESTIMATORS, Estimator
+from ..dsp.estimation import ESTIMATORS, SETTLING_FRAMES
 from ..dsp.links import Link
 from ..dsp.noise import MAX_SEED, Stream, add_noise, generator
 from ..dsp.scoring import ChannelScore
@@ -78,7 +78,7 @@ def cell_errors(
     for frame in range(SETTLING_FRAMES + _SCORED_FRAMES):
         heard = add_noise(crowd.heard(frame), snr_db, rng)
         ratio = separator.divide(heard.reshape(waveform.symbols, -1))
-        cfr, _ = joint(separator.delay_axis(ratio))
+        cfr = joint(separator.delay_axis(ratio))
         if frame >= SETTLING_FRAMES:
             truth = uplink.responses(frame)
             scores["joint"].add(cfr, truth)

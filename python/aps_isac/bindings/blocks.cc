@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "dsp/tracker.h"
-#include "publisher.h"
+#include "parts.h"
 #include <gnuradio/aps_isac/cir_separator.h>
+#include <gnuradio/aps_isac/csi_estimator.h>
 #include <gnuradio/aps_isac/phase_shift_mapper.h>
 #include <gnuradio/aps_isac/pilot_inserter.h>
 #include <gnuradio/aps_isac/radar_processor.h>
@@ -31,6 +31,9 @@ void bind_descriptions(py::module& m)
         .value("cfr", separator_output::cfr)
         .value("frame", separator_output::frame)
         .value("delay", separator_output::delay);
+    py::enum_<estimator_input>(m, "estimator_input")
+        .value("delay", estimator_input::delay)
+        .value("samples", estimator_input::samples);
 
     py::class_<waveform>(m, "waveform")
         .def(py::init<>())
@@ -47,6 +50,7 @@ void bind_descriptions(py::module& m)
         .def_readwrite("slots", &waveform::slots)
         .def_readwrite("power_constraint", &waveform::power_constraint);
     py::class_<assignment>(m, "assignment").def(py::init<std::string, double, int, int, int>());
+    py::class_<estimator_settings>(m, "estimator_settings").def(py::init<bool, double, bool>());
     py::class_<map_settings>(m, "map_settings")
         .def(py::init<>())
         .def_readwrite("range_padding", &map_settings::range_padding)
@@ -92,18 +96,10 @@ PYBIND11_MODULE(_native, m)
     bind_block<ue_transmitter, gr::sync_block>(m, "ue_transmitter");
     bind_block<cir_separator>(m, "cir_separator")
         .def("frames_dropped", &cir_separator::frames_dropped);
+    bind_block<csi_estimator>(m, "csi_estimator")
+        .def("frames_dropped", &csi_estimator::frames_dropped);
     bind_block<radar_processor>(m, "radar_processor")
         .def("frames_dropped", &radar_processor::frames_dropped);
 
-    py::class_<publisher>(m, "publisher")
-        .def(py::init<const std::string&>())
-        .def("publish", &publisher::publish, py::call_guard<py::gil_scoped_release>());
-    py::class_<dsp::tracker>(m, "tracker")
-        .def(py::init<const waveform&>())
-        .def("update", &dsp::tracker::update);
-
-    m.def(
-        "owners",
-        [](gr::basic_block& block) { return block.weak_from_this().use_count(); },
-        "How many hold this block: its Python wrapper, and any flowgraph that it is part of.");
+    bind_parts(m);
 }
