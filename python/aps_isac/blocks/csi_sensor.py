@@ -2,6 +2,7 @@
 """Sensing with the base station's channel estimates."""
 
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 import pmt
@@ -11,6 +12,7 @@ from ..dsp import checks
 from ..dsp.allocation import Assignment
 from ..dsp.arrays import Real
 from ..dsp.sensing import DEFAULT_LENGTH, Sensor, doppler_axis_hz
+from ..dsp.separation import impulse_response
 from ..dsp.waveform import MAX_SUBCARRIERS, Waveform
 from .buffers import with_buffer
 from .framed_block import FramedBlock
@@ -50,7 +52,7 @@ class csi_sensor(FramedBlock):
         checks.whole("the number of UEs", len(ues), 1, MAX_SUBCARRIERS)
         taps = max(1, *(ue.taps for ue in ues)) if max_taps is None else max_taps
         taps = checks.whole("max_taps", taps, 1, waveform.cp)
-        sensor = Sensor(waveform, len(ues), length=length, taps=taps)
+        sensor = Sensor(len(ues), length=length, taps=taps)
         each_frame = (
             1 if checks.choice("source", source, ("frame", "cfr")) == "frame" else waveform.symbols
         )
@@ -65,6 +67,7 @@ class csi_sensor(FramedBlock):
         self.doppler_axis_hz = doppler_axis_hz(int(length), waveform.frame_duration_s / each_frame)
         self._sensor, self._gives_map, self._each_frame = sensor, gives_map, each_frame
         self._names = pmt.to_pmt([ue.name for ue in ues])
+        self._to_cir = partial(impulse_response, waveform, width=taps)
         self._expected = 0
         self._publish = self.open_output(_MOTION)
         with_buffer(self)
@@ -74,8 +77,8 @@ class csi_sensor(FramedBlock):
         if number != self._expected:
             self._sensor.restart()
         self._expected = number + 1
-        sensed = self._sensor.add(units[0][0])
-        if sensed is None:
+        ended = dict(self._sensor.add(units[0], self._to_cir(units[0])))
+        if (sensed := ended.get(0)) is None:
             return None
         self._publish(motion_message(frame, self._names, sensed.motion))
         self.tag_next_output(frame)

@@ -33,6 +33,17 @@ class Detection(NamedTuple):
     track: int = 0
 
 
+class DetectionTable(NamedTuple):
+    """Those of many frames, in the frames' order."""
+
+    frames: Index
+    rows: Real  # [detection, field of Detection]
+
+    def of(self, frame: int) -> list[Detection]:
+        rows = self.rows[slice(*self.frames.searchsorted([frame, frame + 1]))].tolist()
+        return [Detection(range_m, speed, snr, int(track)) for range_m, speed, snr, track in rows]
+
+
 @dataclass
 class Peak:
     row: int

@@ -1,17 +1,16 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Sensing with the uplink's channels: what moves between a UE and the base station."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 
 from . import checks
-from .arrays import Complex, Real
+from .arrays import Complex, Real, added
 from .checks import SettingError
 from .radar import taper
-from .separation import impulse_response
-from .waveform import Waveform
 
 DEFAULT_LENGTH = 16
 MAX_LENGTH = 4096
@@ -49,8 +48,7 @@ class Sensor:
     the next: their deviation over the interval, less the part that is white noise.
     """
 
-    def __init__(self, waveform: Waveform, ues: int, *, length: int, taps: int) -> None:
-        self._waveform = waveform
+    def __init__(self, ues: int, *, length: int, taps: int) -> None:
         self._taps = np.zeros((check_interval(length, ues, taps), ues, taps), np.complex64)
         self._weights = taper("hann", length)[:, None, None]
         self._weights = (self._weights / self._weights.sum()).astype(np.float32)
@@ -60,23 +58,34 @@ class Sensor:
         """Drop the interval that has begun, as after a gap."""
         self._count = 0
 
-    def add(self, cfr: Complex) -> Sensed | None:
-        """Take one response [ue, active subcarrier]."""
-        self._taps[self._count] = impulse_response(self._waveform, cfr, self._taps.shape[-1])
-        known = ~np.isnan(cfr)
-        shape = np.where(known, np.abs(cfr), 0)
-        energy = np.sum(shape**2, axis=1, keepdims=True)
-        shape /= np.sqrt(np.where(energy > 0, energy, 1))
+    def add(self, cfr: Complex, cir: Complex) -> Iterator[tuple[int, Sensed]]:
+        """Take [time, ue, active subcarrier], and the same as [time, ue, delay].
+
+        Gives each interval that ends among them, after the position of its last.
+        """
+        shapes = np.fmax(cfr.real**2 + cfr.imag**2, 0)  # which makes 0 of NaN
+        energy = shapes.sum(axis=-1, keepdims=True)
+        shapes = np.sqrt(shapes / np.where(energy > 0, energy, 1))
+        start = 0
+        while start < len(cfr):
+            end = min(len(cfr), start + len(self._taps) - self._count)
+            self._extend(shapes[start:end], cir[start:end])
+            if self._count == len(self._taps):
+                yield end - 1, self._finish()
+            start = end
+
+    def _extend(self, shapes: Real, cir: Complex) -> None:
         if self._count == 0:
             # Sums of the change since the first response keep their precision when it is small.
-            self._first, self._last = shape, np.zeros_like(shape)
-            self._sum, self._products = np.zeros_like(shape), np.zeros(len(shape))
-        change = shape - self._first
-        self._sum += change
-        self._products += np.sum(change * self._last, axis=1)
-        self._last = change
-        self._count += 1
-        return self._finish() if self._count == len(self._taps) else None
+            self._first, self._last = shapes[0], np.zeros_like(shapes[0])
+            self._sum, self._products = np.zeros_like(shapes[0]), np.zeros(shapes.shape[1])
+        changes = shapes - self._first
+        earlier = np.concatenate([self._last[None], changes[:-1]])
+        self._sum = added(self._sum, changes)
+        self._products = added(self._products, np.sum(changes * earlier, axis=-1))
+        self._last = changes[-1]
+        self._taps[self._count : self._count + len(cir)] = cir
+        self._count += len(cir)
 
     def _finish(self) -> Sensed:
         pairs = self._count - 1

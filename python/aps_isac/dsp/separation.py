@@ -124,13 +124,18 @@ def _tones(waveform: Waveform) -> int:
 
 
 def impulse_response(waveform: Waveform, cfr: Complex, width: int) -> Complex:
-    """[ue, delay] from [ue, active subcarrier], as seen through the subcarriers that are known."""
-    known = ~np.isnan(cfr)
-    spectrum = np.zeros((len(cfr), waveform.subcarriers), cfr.dtype)
-    spectrum[:, waveform.active_k] = np.where(known, cfr, 0)
-    taps = scipy.fft.ifft(spectrum, norm="forward", overwrite_x=True)[:, :width]
-    tones = known.sum(axis=-1, keepdims=True)
-    return np.where(tones > 0, taps / np.maximum(tones, 1), UNKNOWN).astype(cfr.dtype)
+    """[..., delay] from [..., active subcarrier], as the known subcarriers show it."""
+    tones = np.full((*cfr.shape[:-1], 1), cfr.shape[-1], np.float32)
+    if np.isnan(cfr.sum()):
+        known = ~np.isnan(cfr)
+        cfr, tones = np.where(known, cfr, 0), known.sum(axis=-1, keepdims=True, dtype=np.float32)
+    spectrum = np.zeros((*cfr.shape[:-1], waveform.subcarriers), cfr.dtype)
+    k = waveform.active_k
+    below = int(np.count_nonzero(k < 0))  # two runs, which copy far quicker than an index
+    spectrum[..., waveform.subcarriers - below :] = cfr[..., :below]
+    spectrum[..., k[below] : k[-1] + 1] = cfr[..., below:]
+    taps = scipy.fft.ifft(spectrum, norm="forward", overwrite_x=True)[..., :width]
+    return np.where(tones > 0, taps * (1 / np.maximum(tones, 1)), UNKNOWN).astype(cfr.dtype)
 
 
 def noise_gain(waveform: Waveform, taps: float) -> float:

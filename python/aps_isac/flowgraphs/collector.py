@@ -1,121 +1,116 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Joins what the receivers' threads deliver into whole frames, in order."""
 
-import threading
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import fields
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
-from ..blocks.endpoints import FrameSink
-from ..blocks.messages import read_detections, read_status
+from ..blocks.frame_store import FrameStore, Stored
 from ..blocks.nodes import bs_receiver, ue_radar
 from ..blocks.python_block import vector
-from ..dsp.arrays import Complex, Real
-from ..dsp.detection import Detection
-from ..dsp.sensing import Sensed
+from ..dsp.detection import Detection, DetectionTable
+from ..dsp.separation import impulse_response
 from ..dsp.status import Status
 from ..io.scenario import Scenario
+from .frames import Batch
+
+_STATUS_KEYS = [each.name for each in fields(Status)]
 
 
-@dataclass
-class Frame:
-    """All receivers' results for one frame. The radars' are by UE, in the cell's order."""
+class _Inlet:
+    """One receiver's frames that wait for the others', and the way into a batch."""
 
-    number: int
-    cfr: Complex | None = None  # [ue, active subcarrier]
-    status: Status | None = None
-    sensed: Sensed | None = None  # if a sensing interval ends with this frame
-    maps: dict[str, Real] = field(default_factory=dict)  # [velocity, range]
-    detections: dict[str, list[Detection]] = field(default_factory=dict)
-    finite: bool = True
-    clipped: bool = False
+    def __init__(self, store: FrameStore, enter: Callable[[Batch, Stored], None]) -> None:
+        self.store, self.enter = store, enter
+        self.waiting = store.take(0)
+        self.reached = -1
+
+    def fill(self, seconds: float) -> None:
+        self.waiting = self.waiting.followed_by(self.store.take(seconds))
+        self.reached = int(self.waiting.numbers.max(initial=self.reached))
 
 
 class Collector:
-    """Adds receivers to a flowgraph, and hands on each frame that all of them have given.
+    """Adds receivers to a flowgraph, and gives the frames that all of them have finished.
 
-    Frames wait here only as long as one receiver lags another, which the buffers bound. Messages
-    are handled by the block that takes their receiver's stream, so they cannot pile up either.
+    Frames wait here only as long as one receiver lags another, which the buffers bound. While
+    nobody takes them, the flowgraph waits.
     """
 
     def __init__(self, top: Any, cell: Scenario, impl: str) -> None:
-        self.deliver: Callable[[Frame], None] = lambda frame: None
         self.is_discarded: Callable[[int], bool] = lambda frame: False
         self._top, self._cell, self._impl = top, cell, impl
-        self._lock = threading.Lock()
-        self._reached: dict[tuple[str, str], int] = {}
-        self._waiting: dict[int, dict[tuple[str, str], Any]] = {}
+        self._inlets: list[_Inlet] = []
 
     def add_base_station(self, source: Any, *, live: bool = False) -> Any:
         receiver = bs_receiver(self._cell, output="frame", live=live, impl=self._impl)
         row = vector(np.complex64, self._cell.waveform.active_count)
-        sink = FrameSink(row, len(self._cell.ues), self._inlet("cfr", ""))
-        return self._connect(source, receiver, sink, "status", "", read_status)
+        store = FrameStore(row, len(self._cell.ues), _STATUS_KEYS)
+        self._add([source, receiver], "status", store, partial(_enter_channels, self._cell))
+        return receiver
 
     def add_radar(self, source: Any, ue: str) -> Any:
         radar = ue_radar(self._cell, ue, impl=self._impl)
         row = vector(np.float32, radar.range_axis_m.size)
-        sink = FrameSink(row, radar.velocity_axis_mps.size, self._inlet("map", ue))
-        return self._connect(source, radar, sink, "detections", ue, read_detections)
+        keys = [*Detection._fields, "valid", "clipped"]
+        store = FrameStore(row, radar.velocity_axis_mps.size, keys)
+        self._add([source, radar], "detections", store, partial(_enter_radar, ue))
+        return radar
 
     def add_witness(self, source: Any, ue: str) -> None:
         """A UE without a radar, whose dropped frames are dropped from the results too."""
-        inlet, size = self._inlet("witness", ue), self._cell.waveform.frame_samples
-        self._top.connect(
-            source, FrameSink(np.complex64, size, lambda frame, _: inlet(frame, None))
-        )
+        store = FrameStore(np.dtype(np.complex64), self._cell.waveform.frame_samples, ())
+        self._add([source], None, store, lambda batch, stored: None)
+
+    def _add(
+        self,
+        chain: Sequence[Any],
+        port: str | None,
+        store: FrameStore,
+        enter: Callable[[Batch, Stored], None],
+    ) -> None:
+        self._top.connect(*chain, store.block)
+        if port:
+            self._top.msg_connect(chain[-1], port, store.block, "in")
+        self._inlets.append(_Inlet(store, enter))
+
+    def take(self, seconds: float) -> Batch:
+        """The frames that are whole by now, after a wait of so long at most for more of them."""
+        largest_first = sorted(self._inlets, key=lambda inlet: -inlet.store.frame_bytes)
+        for inlet in largest_first:  # whose store is the first to be full
+            inlet.fill(seconds if inlet is largest_first[0] else 0)
+        shared = reduce(np.intersect1d, (inlet.waiting.numbers for inlet in self._inlets))
+        numbers = np.array([n for n in shared.tolist() if not self.is_discarded(n)], np.int64)
+        batch = Batch(numbers, np.ones(len(numbers), bool), np.zeros(len(numbers), bool))
+        passed = min(inlet.reached for inlet in self._inlets)
+        for inlet in self._inlets:
+            waiting = inlet.waiting
+            if len(batch):
+                inlet.enter(batch, waiting.only(np.isin(waiting.numbers, numbers)))
+            inlet.waiting = waiting.only(waiting.numbers > passed)
+        return batch
 
     def release(self) -> None:
         """Let go of the flowgraph once it has ended, so that its buffers are freed."""
-        self._top, self.deliver = None, lambda frame: None
+        self._top, self._inlets = None, []
 
-    def _connect(
-        self,
-        source: Any,
-        receiver: Any,
-        sink: FrameSink,
-        port: str,
-        ue: str,
-        read: Callable[[Any], tuple[int, Any]],
-    ) -> Any:
-        inlet = self._inlet(port, ue)
-        sink.listen(port, lambda message: inlet(*read(message)))
-        self._top.connect(source, receiver, sink)
-        self._top.msg_connect(receiver, port, sink, port)
-        return receiver
 
-    def _inlet(self, kind: str, ue: str) -> Callable[[int, Any], None]:
-        key = kind, ue
-        self._reached[key] = -1
+def _enter_channels(cell: Scenario, batch: Batch, stored: Stored) -> None:
+    status = Status(*(values.reshape(len(batch), -1) for values, _ in stored.columns.values()))
+    batch.cfr, batch.status = stored.items, status
+    batch.cir = impulse_response(cell.waveform, batch.cfr, cell.max_taps)
+    batch.finite &= np.isfinite(batch.cir[..., 0]).any(axis=1) | ~status.taps.any(axis=1)
 
-        def put(number: int, value: Any) -> None:
-            with self._lock:
-                self._waiting.setdefault(number, {})[key] = value
-                self._reached[key] = number
-                passed = min(self._reached.values())
-                for ready in sorted(n for n in self._waiting if n <= passed):
-                    if len(parts := self._waiting.pop(ready)) == len(
-                        self._reached
-                    ) and not self.is_discarded(ready):
-                        self.deliver(self._assemble(ready, parts))
 
-        return put
-
-    def _assemble(self, number: int, parts: dict[tuple[str, str], Any]) -> Frame:
-        frame = Frame(number)
-        for kind, ue in self._reached:
-            value = parts[kind, ue]
-            if kind == "cfr":
-                frame.cfr = value
-            elif kind == "status":
-                frame.status = value
-                frame.finite &= bool(np.isfinite(parts["cfr", ""]).any() or not value.taps.any())
-            elif kind == "map":
-                frame.maps[ue] = value
-            elif kind == "detections":
-                frame.detections[ue] = value.detections
-                frame.finite &= value.valid
-                frame.clipped |= value.clipped
-        return frame
+def _enter_radar(ue: str, batch: Batch, stored: Stored) -> None:
+    columns = stored.columns
+    batch.maps[ue] = stored.items
+    batch.detections[ue] = DetectionTable(
+        batch.numbers.repeat(columns["track"].counts),
+        np.column_stack([columns[key].values for key in Detection._fields]),
+    )
+    batch.finite &= columns["valid"].values > 0
+    batch.clipped |= columns["clipped"].values > 0

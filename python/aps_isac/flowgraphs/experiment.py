@@ -5,17 +5,20 @@ import threading
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
 from gnuradio import gr
 
 from ..io.results import ResultFolder
 from ..io.scenario import Scenario
 from ..io.summary import Summary, plan_summary
-from .collector import Collector, Frame
+from .collector import Collector
+from .frames import Batch, Frame
 from .runner import run_flowgraph
 from .truth import Truth
 from .watch import Watch
 
 _MOST_GAPS = 100_000
+_BATCH_SECONDS = 0.05
 
 
 class Experiment:
@@ -25,7 +28,8 @@ class Experiment:
         frames_expected: The length of a run that is not interrupted.
         gaps: The first frame of each run of dropped ones, and the frame after it.
         last: The latest frame whose samples were finite.
-        observers: Each is given every frame, in one of the flowgraph's threads.
+        observers: Each is given every frame, in the thread that runs it.
+        folder: Where `run_into` writes.
     """
 
     def __init__(self, cell: Scenario, command: str, impl: str, frames_expected: int) -> None:
@@ -40,6 +44,8 @@ class Experiment:
         self.truth: Truth | None = None
         self.is_complete = False
         self.gaps: list[tuple[int, int]] = []
+        self.folder: Path | None = None
+        self._results: ResultFolder | None = None
         self._reached = 0
         self._frames = self._not_finite = self._clipped = self._detections = 0
 
@@ -84,55 +90,71 @@ class Experiment:
         self,
         stop: threading.Event,
         *,
-        keep: Callable[[Frame], None] = lambda frame: None,
+        keep: Callable[[Frame], None] | None = None,
         progress: Callable[[int], None] = lambda frames: None,
     ) -> None:
         """Run once, to the end or until `stop` is set, giving `keep` each frame."""
-
-        def deliver(frame: Frame) -> None:
-            self.watch.add(frame)
-            for observe in (keep, *self.observers):
-                observe(frame)
-            if self.truth:
-                self.truth.score(frame)
-            if frame.number > self._reached and len(self.gaps) < _MOST_GAPS:
-                self.gaps.append((self._reached, frame.number))
-            self._reached = frame.number + 1
-            self._frames += 1
-            self._not_finite += not frame.finite
-            self._clipped += frame.clipped
-            self._detections += sum(map(len, frame.detections.values()))
-            self.last = frame if frame.finite else self.last
+        self.observers += [keep] if keep else []
 
         def tick() -> None:
+            self._collect(_BATCH_SECONDS)
             self.check()
             progress(self._reached)
 
-        self.collector.deliver = deliver
         try:
-            run_flowgraph(self.top, stop, tick)
+            run_flowgraph(self.top, stop, tick, pause=0)
+            self._collect(0)
             self.is_complete = not stop.is_set() or self._reached == self.frames_expected
         finally:
             # The blocks lead back here, and Python cannot see a cycle that runs through C++.
             self.collector.release()
             del self.top
 
+    def _collect(self, seconds: float) -> None:
+        if batch := self.collector.take(seconds):
+            with np.errstate(invalid="ignore", over="ignore"):  # NaN passes through
+                self._deliver(batch)
+        if self._results:
+            self._results.flush_if_due(self.summary)
+
+    def _deliver(self, batch: Batch) -> None:
+        self.watch.add(batch)
+        if self._results:
+            if batch.cfr is not None and batch.cir is not None and batch.status:
+                self._results.csi.add(batch.numbers, batch.cfr, batch.cir, batch.status)
+                self._results.csi.add_sensed(batch.sensed)
+            self._results.detections.add(batch.detections)
+        self._count(batch)
+        scoring = [self.truth.score] if self.truth else []
+        if watchers := self.observers + scoring:
+            for frame in map(batch.frame, range(len(batch))):
+                for observe in watchers:
+                    observe(frame)
+
+    def _count(self, batch: Batch) -> None:
+        expected = np.append(self._reached, batch.numbers[:-1] + 1)
+        gaps = np.column_stack([expected, batch.numbers])[batch.numbers > expected]
+        self.gaps += map(tuple, gaps[: _MOST_GAPS - len(self.gaps)].tolist())
+        self._reached = int(batch.numbers[-1]) + 1
+        self._frames += len(batch)
+        self._not_finite += int(np.sum(~batch.finite))
+        self._clipped += int(np.sum(batch.clipped))
+        self._detections += sum(len(table.frames) for table in batch.detections.values())
+        if batch.finite.any():
+            self.last = batch.frame(int(np.flatnonzero(batch.finite)[-1]))
+
     def run_into(
         self, path: Path, stop: threading.Event, *, force: bool, progress: Callable[[int], None]
     ) -> ResultFolder:
         """Run, and write all results but the report. A run that fails is marked incomplete."""
-        folder = ResultFolder(path, self.cell, force=force, others=self.other_files(path))
-        folder.write_summary(self.summary())
-        self.open_files(path)
-
-        def keep(frame: Frame) -> None:
-            if frame.cfr is not None and frame.status:
-                folder.add_channels(frame.number, frame.cfr, frame.status, frame.sensed)
-            folder.add_detections(frame.number, frame.detections)
-
+        folder = ResultFolder(
+            path, self.cell, self.summary(), force=force, others=self.other_files(path)
+        )
+        self.folder, self._results = path, folder
         try:
-            self.run(stop, keep=keep, progress=progress)
+            self.open_files(path)
+            self.run(stop, progress=progress)
         finally:
-            folder.close()
+            folder.close(complete=self.is_complete)
         folder.write_summary(self.summary())
         return folder

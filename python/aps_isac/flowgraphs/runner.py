@@ -11,8 +11,6 @@ from typing import Any
 
 from ..blocks.python_block import PythonBlock
 
-_TICK_SECONDS = 0.1
-
 
 @contextmanager
 def deferred_interrupts() -> Iterator[threading.Event]:
@@ -44,8 +42,14 @@ def logs_on_stderr() -> Iterator[None]:
         os.close(kept)
 
 
-def run_flowgraph(top: Any, stop: threading.Event, tick: Callable[[], None]) -> None:
-    """Call `tick` now and then until `top` ends or `stop` is set. Raises what a block raised."""
+def run_flowgraph(
+    top: Any, stop: threading.Event, tick: Callable[[], None], *, pause: float = 0.1
+) -> None:
+    """Call `tick` until `top` ends or `stop` is set. Raises what a block raised.
+
+    Args:
+        pause: Seconds between the calls.
+    """
     earlier = set(PythonBlock.failures())
 
     def failures() -> list[Exception]:
@@ -58,7 +62,7 @@ def run_flowgraph(top: Any, stop: threading.Event, tick: Callable[[], None]) -> 
         try:
             while waiter.is_alive() and not stop.is_set() and not failures():
                 tick()
-                waiter.join(_TICK_SECONDS)
+                waiter.join(pause)
         finally:
             top.stop()
             waiter.join()

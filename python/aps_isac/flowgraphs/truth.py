@@ -14,7 +14,7 @@ from ..dsp.separation import noise_gain
 from ..dsp.uplink import Uplink
 from ..io.scenario import Scenario
 from ..io.summary import Summary
-from .collector import Frame
+from .frames import Frame
 
 
 class Truth:

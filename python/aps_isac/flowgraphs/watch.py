@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What the base station has seen of each UE over a run, in memory that does not grow with it."""
 
+import itertools
 import math
 from collections import deque
 from dataclasses import replace
@@ -10,13 +11,13 @@ import numpy as np
 
 from ..dsp import checks
 from ..dsp.allocation import AUTO, Assignment, fits_by_scheme
-from ..dsp.arrays import Real
+from ..dsp.arrays import Real, added
 from ..dsp.scoring import decibels
 from ..dsp.sensing import Sensed, Sensor
 from ..dsp.status import Status
 from ..io.scenario import Scenario
 from ..io.summary import Summary
-from .collector import Frame
+from .frames import Batch
 
 _KEPT_INTERVALS = 256
 SHOWN_UES = 4
@@ -29,8 +30,9 @@ class _Mean:
         self._sum, self._count = np.zeros(ues), np.zeros(ues)
 
     def add(self, values: Real) -> None:
-        self._sum += np.nan_to_num(values)
-        self._count += ~np.isnan(values)
+        """Count [time, ue]."""
+        self._sum = added(self._sum, np.nan_to_num(values))
+        self._count += np.sum(~np.isnan(values), axis=0)
 
     def values(self) -> Real:
         return np.asarray(self._sum / np.where(self._count, self._count, np.nan))
@@ -53,9 +55,7 @@ class Watch:
         ues = len(cell.ues)
         self._sensor = None
         if cell.sensing_frames:
-            self._sensor = Sensor(
-                cell.waveform, ues, length=cell.sensing_frames, taps=cell.max_taps
-            )
+            self._sensor = Sensor(ues, length=cell.sensing_frames, taps=cell.max_taps)
         self.sensed: Sensed | None = None
         self.spectra: deque[tuple[int, Real]] = deque(maxlen=_KEPT_INTERVALS)
         self._next_frame = 0
@@ -64,25 +64,35 @@ class Watch:
         self._learned = np.full((3, ues), np.nan)
         self._frames = np.zeros((3, ues), int)  # with a window, silent, spilling
 
-    def add(self, frame: Frame) -> None:
-        """Count a frame, and give it its `sensed` if it ends an interval."""
-        status = frame.status
-        if frame.cfr is None or status is None:
+    def add(self, batch: Batch) -> None:
+        """Count these frames, and fill in their `sensed`."""
+        if (status := batch.status) is None:
             return
-        self._status = status
+        self._status = Status(*(values[-1] for values in vars(status).values()))
         self._snr.add(10 ** (status.snr_db / 10))
         self._frequency.add(status.frequency_offset_hz)
-        learned = np.array([status.timing_offset, status.delay_spread_s, status.taps_needed])
-        self._learned = np.where(np.isnan(learned), self._learned, learned)
-        self._frames += np.array([status.taps, status.silent, status.spills * status.settled]) > 0
-        follows, self._next_frame = frame.number == self._next_frame, frame.number + 1
-        if self._sensor:
-            if not follows:
+        learned = np.stack([status.timing_offset, status.delay_spread_s, status.taps_needed], 1)
+        latest_first = np.concatenate([self._learned[None], learned])[::-1]
+        latest_known = np.isnan(latest_first).argmin(axis=0, keepdims=True)
+        self._learned = np.take_along_axis(latest_first, latest_known, axis=0)[0]
+        flags = np.array([status.taps, status.silent, status.spills * status.settled]) > 0
+        self._frames += flags.sum(axis=1)
+        self._sense(batch)
+        self._next_frame = int(batch.numbers[-1]) + 1
+        for number, self.sensed in batch.sensed.items():
+            self.spectra.append((number, self.sensed.spectra[:SHOWN_UES]))
+        if batch.sensed:
+            self._motion.add(np.array([each.motion for each in batch.sensed.values()]))
+
+    def _sense(self, batch: Batch) -> None:
+        if self._sensor is None or batch.cfr is None or batch.cir is None:
+            return
+        gaps = np.flatnonzero(np.diff(batch.numbers, prepend=self._next_frame - 1) != 1)
+        for run, (start, end) in enumerate(itertools.pairwise([0, *gaps, len(batch)])):
+            if run:
                 self._sensor.restart()
-            if sensed := self._sensor.add(frame.cfr):
-                self.sensed = frame.sensed = sensed
-                self.spectra.append((frame.number, sensed.spectra[:SHOWN_UES]))
-                self._motion.add(sensed.motion)
+            for last, sensed in self._sensor.add(batch.cfr[start:end], batch.cir[start:end]):
+                batch.sensed[int(batch.numbers[start + last])] = sensed
 
     def assignments(self) -> list[Assignment]:
         """Those of the latest frame."""

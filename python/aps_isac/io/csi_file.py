@@ -1,82 +1,56 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""`csi.h5`, which grows a frame at a time."""
+"""`csi.h5`, which grows as the run goes on."""
 
-import io
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from ..dsp.arrays import Complex
+from ..dsp.arrays import Complex, Index
 from ..dsp.sensing import Sensed, doppler_axis_hz
-from ..dsp.separation import impulse_response
 from ..dsp.status import Status
 from .scenario import Scenario
+from .staged_file import StagedFile
 from .summary import FORMAT
 
 _CHUNK_BYTES, _MOST_ROWS = 2**18, 256
 
 
-class _GuardedFile(io.FileIO):
-    """Hides a failed write from HDF5, which would crash on it, until `check` raises it."""
-
-    _failure: OSError | None = None
-
-    def write(self, data: Any) -> int:
-        left = memoryview(data).cast("B")
-        size = len(left)
-        try:
-            while left and not self._failure:
-                left = left[super().write(left) :]
-        except OSError as error:
-            self._failure = error
-        return size
-
-    def truncate(self, size: int | None = None) -> int:
-        try:
-            return 0 if self._failure else super().truncate(size)
-        except OSError as error:
-            self._failure = error
-            return 0
-
-    def check(self) -> None:
-        if self._failure:
-            raise OSError(self._failure.errno, self._failure.strerror, str(self.name))
-
-
 class _Series:
-    """A dataset that is appended to a chunk at a time, since each write has a high fixed cost."""
+    """A dataset that is written a chunk or more at a time, since each write has a fixed cost."""
 
     def __init__(self, file: Any, name: str, shape: tuple[int, ...], dtype: DTypeLike) -> None:
         row_bytes = int(np.prod(shape)) * np.dtype(dtype).itemsize
-        chunk = (int(np.clip(_CHUNK_BYTES // row_bytes, 1, _MOST_ROWS)), *shape)
+        self._chunk_rows = int(np.clip(_CHUNK_BYTES // row_bytes, 1, _MOST_ROWS))
         self._dataset = file.create_dataset(
-            name, (0, *shape), dtype, maxshape=(None, *shape), chunks=chunk
+            name, (0, *shape), dtype, maxshape=(None, *shape), chunks=(self._chunk_rows, *shape)
         )
-        self._waiting, self._count = np.zeros(chunk, dtype), 0
+        self._waiting: list[NDArray[Any]] = []
+        self._written = self._length = 0
 
-    def add(self, row: ArrayLike) -> None:
-        self._waiting[self._count] = row
-        self._count += 1
-        if self._count == len(self._waiting):
+    def add(self, rows: ArrayLike) -> None:
+        self._waiting.append(np.asarray(rows))
+        self._length += len(self._waiting[-1])
+        if self._length - self._written >= self._chunk_rows:
             self.write()
 
     def write(self) -> None:
-        count, self._count = self._count, 0
-        if count:
-            self._dataset.resize(len(self._dataset) + count, axis=0)
-            self._dataset[-count:] = self._waiting[:count]
+        if waiting := self._waiting:
+            self._dataset.resize(self._length, axis=0)
+            self._dataset[self._written :] = np.concatenate(waiting) if waiting[1:] else waiting[0]
+            self._waiting, self._written = [], self._length
 
 
 class CsiFile:
     def __init__(self, path: Path, cell: Scenario) -> None:
-        self._waveform = waveform = cell.waveform
-        self._taps = taps = cell.max_taps
-        self._guard = _GuardedFile(path, "x+")
-        self._file = file = h5py.File(self._guard, "w", rdcc_nbytes=0)
+        waveform, taps = cell.waveform, cell.max_taps
+        self._staged = StagedFile(path)
+        self._file = file = h5py.File(self._staged, "w", rdcc_nbytes=0)
         file.attrs["format"] = FORMAT
+        file.attrs["complete"] = 0
         file.attrs["sample_rate_hz"] = waveform.sample_rate
         file.attrs["spacing_hz"] = waveform.spacing_hz
         file.attrs["frame_duration_s"] = waveform.frame_duration_s
@@ -99,33 +73,38 @@ class CsiFile:
             }
         self._series = {name: _Series(file, name, *kind) for name, kind in layout.items()}
 
-    def add(self, frame: int, cfr: Complex, status: Status, sensed: Sensed | None) -> None:
-        rows: dict[str, Any] = {
-            "frame": frame,
-            "cfr": cfr,
-            "cir": impulse_response(self._waveform, cfr, self._taps),
-        }
-        rows |= {f"status/{key}": values for key, values in vars(status).items()}
-        if sensed:
-            rows |= {
-                "sensing/frame": frame,
-                "sensing/map": sensed.maps,
-                "sensing/spectrogram": sensed.spectra,
-                "sensing/motion": sensed.motion,
-            }
-        for name, row in rows.items():
-            self._series[name].add(row)
+    def add(self, frames: Index, cfr: Complex, cir: Complex, status: Status) -> None:
+        """Append these frames, which are the first axis of the others."""
+        rows: dict[str, Any] = {"frame": frames, "cfr": cfr, "cir": cir}
+        self._append(rows | {f"status/{key}": values for key, values in vars(status).items()})
+
+    def add_sensed(self, sensed: Mapping[int, Sensed]) -> None:
+        """Append intervals, by the frames that end them."""
+        if intervals := sensed.values():
+            self._append(
+                {
+                    "sensing/frame": list(sensed),
+                    "sensing/map": [each.maps for each in intervals],
+                    "sensing/spectrogram": [each.spectra for each in intervals],
+                    "sensing/motion": [each.motion for each in intervals],
+                }
+            )
+
+    def _append(self, rows: Mapping[str, ArrayLike]) -> None:
+        for name, values in rows.items():
+            self._series[name].add(values)
+        self._staged.check()
 
     def flush(self) -> None:
+        """Whatever happens next, the file opens with all that has been added."""
         for series in self._series.values():
             series.write()
         self._file.flush()
-        self._guard.check()
+        self._staged.commit()
 
-    def close(self) -> None:
-        try:
-            self.flush()
-        finally:
-            self._file.close()
-            self._guard.close()
-        self._guard.check()
+    def close(self, *, complete: bool) -> None:
+        with self._staged:
+            with self._file:
+                self.flush()
+                self._file.attrs.modify("complete", int(complete))
+            self._staged.commit()

@@ -1,65 +1,65 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A run's folder of results, written as they come."""
 
-import csv
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 
-from ..dsp.arrays import Complex
-from ..dsp.detection import Detection
-from ..dsp.sensing import Sensed
-from ..dsp.status import Status
 from .csi_file import CsiFile
-from .outputs import json_text, make_way, spreadsheet_text, write_whole
+from .detections_file import DetectionsFile
+from .outputs import json_text, make_way, write_whole
 from .scenario import Scenario
 from .summary import REPORT, SUMMARY, Summary
 
 CSI, DETECTIONS = "csi.h5", "detections.csv"
-_COLUMNS = ("frame", "time_s", "ue", "range_m", "velocity_mps", "snr_db", "track")
 _FLUSH_SECONDS = 0.5
+_SUMMARY_SHARE = 0.02  # of the run's time, since that of a thousand UEs is long
 
 
 class ResultFolder:
     """The four result files. Earlier ones are refused, or with `force` replaced."""
 
     def __init__(
-        self, path: Path, cell: Scenario, *, force: bool, others: Sequence[Path] = ()
+        self,
+        path: Path,
+        cell: Scenario,
+        summary: Summary,
+        *,
+        force: bool,
+        others: Sequence[Path] = (),
     ) -> None:
         usual = [path / name for name in (SUMMARY, CSI, DETECTIONS, REPORT)]
         make_way([*usual, *others], force=force)
         self.path = path
-        self._frame_duration_s = cell.waveform.frame_duration_s
-        self._table = (path / DETECTIONS).open("x", encoding="utf-8", newline="")
-        self._rows = csv.writer(self._table, lineterminator="\n")
-        self._rows.writerow(_COLUMNS)
-        self._csi = CsiFile(path / CSI, cell)
-        self._flush()
+        self.write_summary(summary)  # first, so that none is without it
+        with ExitStack() as opened:
+            self.detections = DetectionsFile(path / DETECTIONS, cell.waveform.frame_duration_s)
+            opened.callback(self.detections.close)
+            self.csi = CsiFile(path / CSI, cell)
+            opened.callback(self.csi.close, complete=False)
+            self.csi.flush()
+            opened.pop_all()
+        self._flush_at = self._summarise_at = time.monotonic() + _FLUSH_SECONDS
 
-    def add_channels(self, frame: int, cfr: Complex, status: Status, sensed: Sensed | None) -> None:
-        """Append the base station's results for a frame, before `add_detections` ends it."""
-        self._csi.add(frame, cfr, status, sensed)
+    def flush_if_due(self, summary: Callable[[], Summary]) -> None:
+        """Keeps the files on the disk less than a second behind."""
+        if time.monotonic() < self._flush_at:
+            return
+        self.csi.flush()
+        now = time.monotonic()
+        self._flush_at = now + _FLUSH_SECONDS
+        if now >= self._summarise_at:
+            start = time.thread_time()
+            self.write_summary(summary())
+            self._summarise_at = now + (time.thread_time() - start) / _SUMMARY_SHARE
 
-    def add_detections(self, frame: int, detections: Mapping[str, Sequence[Detection]]) -> None:
-        time_s = f"{frame * self._frame_duration_s:.9f}"
-        for ue, found in detections.items():
-            for range_m, velocity_mps, snr_db, track in sorted(found):
-                numbers = f"{range_m:.4f}", f"{velocity_mps:.4f}", f"{snr_db:.2f}"
-                self._rows.writerow((frame, time_s, spreadsheet_text(ue), *numbers, track))
-        if time.monotonic() > self._flush_at:
-            self._flush()
-
-    def _flush(self) -> None:
-        self._table.flush()
-        self._csi.flush()
-        self._flush_at = time.monotonic() + _FLUSH_SECONDS
-
-    def close(self) -> None:
+    def close(self, *, complete: bool) -> None:
         """Finish the two files that grow. The summary and the report can still be written."""
         try:
-            self._csi.close()
+            self.csi.close(complete=complete)
         finally:
-            self._table.close()
+            self.detections.close()
 
     def write_summary(self, summary: Summary) -> None:
         write_whole(self.path / SUMMARY, json_text(summary))

@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..dsp.separation import impulse_response
-from ..flowgraphs.collector import Frame
 from ..flowgraphs.experiment import Experiment
+from ..flowgraphs.frames import Frame
 from ..flowgraphs.watch import SHOWN_UES
 from . import plots
 from .page import CREDIT, Page

@@ -1,0 +1,63 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""All receivers' results, for one frame and for many at once."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..dsp.arrays import Complex, Index, Real
+from ..dsp.detection import Detection, DetectionTable
+from ..dsp.sensing import Sensed
+from ..dsp.status import Status
+
+
+@dataclass
+class Frame:
+    """The radars' results are by UE, in the cell's order."""
+
+    number: int
+    cfr: Complex | None = None  # [ue, active subcarrier]
+    status: Status | None = None
+    sensed: Sensed | None = None  # if a sensing interval ends with this frame
+    maps: dict[str, Real] = field(default_factory=dict)  # [velocity, range]
+    detections: dict[str, list[Detection]] = field(default_factory=dict)
+    finite: bool = True
+    clipped: bool = False
+
+
+@dataclass
+class Batch:
+    """The same with the frame as a first axis, since Python cannot keep up frame by frame."""
+
+    numbers: Index
+    finite: NDArray[np.bool_]
+    clipped: NDArray[np.bool_]
+    cfr: Complex | None = None
+    cir: Complex | None = None
+    status: Status | None = None
+    sensed: dict[int, Sensed] = field(default_factory=dict)  # by the frame that ends the interval
+    maps: dict[str, Real] = field(default_factory=dict)
+    detections: dict[str, DetectionTable] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def frame(self, index: int) -> Frame:
+        """A copy, so that whoever keeps it does not keep the whole batch."""
+        number = int(self.numbers[index])
+
+        def own(values: Any) -> Any:
+            return values[index].copy()
+
+        return Frame(
+            number,
+            None if self.cfr is None else own(self.cfr),
+            self.status and Status(*map(own, vars(self.status).values())),
+            self.sensed.get(number),
+            {ue: own(maps) for ue, maps in self.maps.items()},
+            {ue: table.of(number) for ue, table in self.detections.items()},
+            bool(self.finite[index]),
+            bool(self.clipped[index]),
+        )
