@@ -19,6 +19,7 @@ from .schedule import Schedule
 
 OUTPUTS = ("cir", "cfr", "frame", "delay")
 _BATCH_VALUES = 2**20
+_CACHED_VALUES = 2**17
 
 
 def cir_separator(
@@ -69,6 +70,7 @@ class _CirSeparator(FramedBlock):
         self._width = widths.get(output, waveform.active_count)
         per_ue = max_taps if output == "cir" and waveform.shares_band else waveform.subcarriers
         per_ue *= output != "delay"
+        values = waveform.subcarriers + len(ues) * per_ue  # for each symbol
         # An average is taken over its frame at once, so that its rounding is always the same.
         averaged = waveform.symbols if output == "frame" else 1
         super().__init__(
@@ -77,10 +79,11 @@ class _CirSeparator(FramedBlock):
             [vector(np.complex64, self._width)],
             unit_items=averaged * waveform.symbol_samples,
             frame_units=waveform.symbols // averaged,
-            input_bytes=LARGE_BYTES,
-            batch_units=max(1, _BATCH_VALUES // (waveform.subcarriers + len(ues) * per_ue)),
+            input_bytes=2 * LARGE_BYTES,
+            batch_units=max(1, _BATCH_VALUES // values),
+            batch_frames=max(1, _CACHED_VALUES // values // waveform.symbols),
         )
-        self._symbol_samples = waveform.symbol_samples
+        self._waveform = waveform
         self._output = output
         self._schedule = Schedule(self, waveform, ues)
         self._separator = Separator(waveform, ues)
@@ -96,14 +99,20 @@ class _CirSeparator(FramedBlock):
         if self._output == "cir" and _longest(self._schedule.ues) > self._width:
             self.warn(f"from frame {frame}, a CIR is cut to max_taps = {self._width}")
 
+    def may_join(self, frame: int) -> bool:
+        return self._schedule.is_unchanged(frame)
+
     def process(self, frame: int, first: int, units: Items) -> Complex:
-        ratio = self._separator.divide(units[0].reshape(-1, self._symbol_samples), first)
+        size = self._waveform.symbol_samples
+        symbols = min(self._waveform.symbols, units[0].size // size)
+        ratio = self._separator.divide(units[0].reshape(-1, symbols, size), first)
         if self._output != "delay":
             ratio = self._separator.uncover(ratio, first)
+        if self._output == "frame":
+            ratio = ratio.mean(axis=1, dtype=complex).astype(np.complex64)
+        ratio = ratio.reshape(-1, ratio.shape[-1])
         if self._output == "cir":
             return self._separator.cir(ratio, self._width).reshape(-1, self._width)
         if self._output == "delay":
             return self._separator.delay_axis(ratio)
-        if self._output == "frame":
-            ratio = ratio.mean(axis=0, dtype=complex, keepdims=True).astype(np.complex64)
         return self._separator.cfr(ratio).reshape(-1, self._width)

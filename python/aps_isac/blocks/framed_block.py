@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A Python block that works on whole symbols or frames, whatever the size of the buffers."""
 
+from collections import deque
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ class FramedBlock(PythonBlock):
         unit_items: Input items in a unit.
         frame_units: Units in a frame.
         batch_units: The most units that `process` takes at once.
+        batch_frames: The most whole frames that it takes at once, where `may_join` allows.
         input_bytes: What the buffer before it should hold.
     """
 
@@ -30,16 +32,19 @@ class FramedBlock(PythonBlock):
         unit_items: int,
         frame_units: int = 1,
         batch_units: int = 1,
+        batch_frames: int = 1,
         input_bytes: int = 0,
     ) -> None:
         super().__init__(name, in_sig, out_sig)
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self._unit_items = unit_items
-        self._batch_units = batch_units
-        self._clock = FrameClock(unit_items * frame_units)
+        self._batch_units, self._batch_frames = batch_units, batch_frames
+        self._frame_items = unit_items * frame_units
+        self._clock = FrameClock(self._frame_items)
         self._partial = [np.zeros(unit_items, dtype) for dtype in in_sig]
         self._ready: NDArray[Any] = np.zeros(0)
         self._untagged_frame: int | None = None
+        self._tags: deque[tuple[int, int]] = deque()  # items left in `_ready` there, and the frame
 
         if input_bytes:  # GNU Radio makes that buffer twice as long as this block's decimation
             self.set_relative_rate(1, input_bytes // np.dtype(in_sig[0]).itemsize // 2)
@@ -58,6 +63,10 @@ class FramedBlock(PythonBlock):
 
     def begin_frame(self, frame: int) -> None:
         """Called before the first item of each frame."""
+
+    def may_join(self, frame: int) -> bool:
+        """Called in place of `begin_frame`: whether this frame may be processed with the last."""
+        return False
 
     def process(self, frame: int, first: int, units: Items) -> NDArray[Any] | None:
         """Output items from each input's [unit, item], which start at unit `first` of `frame`.
@@ -82,6 +91,7 @@ class FramedBlock(PythonBlock):
             consumed += self._take(inputs, consumed, available)
         if not outputs:
             self._ready = self._ready[:0]
+            self._tags.clear()
         self.consume_each(consumed)
         return produced
 
@@ -91,28 +101,54 @@ class FramedBlock(PythonBlock):
         if clock.position == 0:
             self._untagged_frame = clock.frame
             self.begin_frame(clock.frame)
+        frame, frames = clock.frame, 1
         first, held = divmod(clock.position, size)
-        if held == 0 and span >= size:
-            count = min(span // size, self._batch_units) * size
-            whole = [items[start : start + count] for items in inputs]
+        is_direct = held == 0 and span >= size
+        count = min(span // size, self._batch_units) * size if is_direct else min(span, size - held)
+        clock.advance(count)
+        if is_direct:
+            if count == self._frame_items:
+                frames += self._join(start + count, available)
+            whole = [items[start : start + count * frames] for items in inputs]
         else:
-            count = min(span, size - held)
             for partial, items in zip(self._partial, inputs, strict=True):
                 partial[held : held + count] = items[start : start + count]
             whole = self._partial if held + count == size else []
         if whole:
             units = [items.reshape(-1, size, *items.shape[1:]) for items in whole]
-            result = self.process(clock.frame, first, units)
-            self._ready = self._ready[:0] if result is None else result
-        clock.advance(count)
-        return count
+            self._queue(self.process(frame, first, units), frames)
+        return count * frames
+
+    def _join(self, start: int, available: int) -> int:
+        """Passes the whole frames that follow on from here, and says how many."""
+        clock, size, following = self._clock, self._frame_items, self._clock.frame
+        for joined in range(self._batch_frames - 1):
+            start_of_next = start + joined * size
+            if not (
+                start_of_next < available
+                and clock.span(start_of_next, available) == size
+                and clock.frame == following + joined
+                and self.may_join(clock.frame)
+            ):
+                return joined
+            clock.advance(size)
+        return self._batch_frames - 1
+
+    def _queue(self, result: NDArray[Any] | None, frames: int) -> None:
+        self._ready = self._ready[:0] if result is None else result
+        self._tags.clear()
+        if len(self._ready) and (first := self._untagged_frame) is not None:
+            each = len(self._ready) // frames
+            self._tags.extend((each * (frames - n), first + n) for n in range(frames))
+            self._untagged_frame = None
 
     def _give(self, out: NDArray[Any], start: int) -> int:
-        count = min(len(self._ready), len(out) - start)
+        waiting = len(self._ready)
+        count = min(waiting, len(out) - start)
+        while self._tags and self._tags[0][0] > waiting - count:
+            left, frame = self._tags.popleft()
+            tag_frame(self, start + waiting - left, frame)
         if count:
-            if self._untagged_frame is not None:
-                tag_frame(self, start, self._untagged_frame)
-                self._untagged_frame = None
             out[start : start + count] = self._ready[:count]
             self._ready = self._ready[count:]
         return count

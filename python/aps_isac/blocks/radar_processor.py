@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A UE's radar."""
 
+import itertools
 import os
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -23,6 +24,7 @@ from .python_block import Items, vector
 from .schedule import Schedule
 
 _DETECTIONS = "detections"
+_BATCH_VALUES = 2**19
 
 
 def radar_processor(
@@ -84,7 +86,7 @@ def radar_processor(
         chain = partial(
             RadarChain, waveform, settings=settings, neighbours=covers, background=scene
         )
-        block = _RadarProcessor(waveform, assignment, chain, settings.map_shape(waveform)[1])
+        block = _RadarProcessor(waveform, assignment, chain, settings.map_shape(waveform))
     block.range_axis_m = waveform.range_axis_m(settings.range_padding)
     block.velocity_axis_mps = waveform.velocity_axis_mps(settings.velocity_padding)
     return with_buffer(block, LARGE_BYTES)
@@ -96,14 +98,16 @@ class _RadarProcessor(FramedBlock):
         waveform: Waveform,
         assignment: Assignment,
         make_chain: Callable[[Assignment], RadarChain],
-        columns: int,
+        shape: tuple[int, int],
     ) -> None:
+        rows, columns = shape
         super().__init__(
             "radar_processor",
             [np.complex64],
             py_io_signature(0, 1, [vector(np.float32, columns)]),
             unit_items=waveform.frame_samples,
-            input_bytes=LARGE_BYTES,
+            batch_frames=max(1, _BATCH_VALUES // max(waveform.frame_samples, rows * columns)),
+            input_bytes=2 * 8 * _BATCH_VALUES,
         )
         self._waveform, self._make_chain = waveform, make_chain
         self._schedule = Schedule(self, waveform, [assignment])
@@ -117,8 +121,16 @@ class _RadarProcessor(FramedBlock):
         if self._schedule.begin_frame(frame):
             self._chain = self._make_chain(self._schedule.ues[0])
 
+    def may_join(self, frame: int) -> bool:
+        return self._schedule.is_unchanged(frame)
+
     def process(self, frame: int, first: int, units: Items) -> Real:
-        power, report = self._chain(units[0].reshape(self._waveform.symbols, -1))
-        columns = [[each[n] for each in report.detections] for n in range(3)]
-        self._publish(self._reporter.message(frame, report.valid, report.clipped, *columns))
-        return power
+        count = len(units[0])
+        power, reports = self._chain.batch(units[0].reshape(count, self._waveform.symbols, -1))
+        columns = reports.detections.rows.T[:3].tolist()
+        edges = reports.detections.frames.searchsorted(np.arange(count + 1)).tolist()
+        flags = np.transpose([reports.valid, reports.clipped]).tolist()
+        for n, (start, end) in enumerate(itertools.pairwise(edges)):
+            found = (column[start:end] for column in columns)
+            self._publish(self._reporter.message(frame + n, *flags[n], *found))
+        return power.reshape(-1, power.shape[-1])

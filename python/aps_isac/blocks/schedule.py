@@ -40,6 +40,13 @@ class Schedule:
         del self._waiting[:due]
         return due > 0
 
+    def is_unchanged(self, frame: int) -> bool:
+        """Begin `frame` only if nothing is due at its start, and say whether that is so."""
+        if self._waiting and self._waiting[0][0] <= frame:
+            return False
+        self._begun = frame
+        return True
+
     def _receive(self, message: Any) -> None:
         frame, entries = read_ues(message)
         if frame is None:

@@ -1,12 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""From a map to one peak a target. `lib/dsp/detector.cc` follows the same steps."""
+"""From maps to one peak a target. `lib/dsp/detector.cc` follows the same steps."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .arrays import Index, Real
 from .radar import RadarSettings
@@ -22,6 +21,7 @@ _LEAST_CENSORED = 15
 # The share of a subtracted target's sidelobes that an imperfect fit may leave.
 _MISFIT = 0.1
 _HIDING = 10  # times the threshold
+_MOST_GATHERED = 2**18  # training cells at once
 
 
 class Detection(NamedTuple):
@@ -44,40 +44,66 @@ class DetectionTable(NamedTuple):
         return [Detection(range_m, speed, snr, int(track)) for range_m, speed, snr, track in rows]
 
 
-@dataclass
-class Peak:
-    row: int
-    column: int
-    power: float
-    floor: float
-    doppler: float  # turns a symbol
-    delay: float  # turns a tone
+# A table of the peaks in many maps. Doppler is in turns a symbol, and delay in turns a tone.
+Peaks: TypeAlias = NDArray[Any]
+_PEAK = np.dtype(
+    [(key, int) for key in ("frame", "row", "column")]
+    + [(key, float) for key in ("power", "floor", "doppler", "delay")]
+)
+_NO_PEAKS = np.zeros(0, _PEAK)
 
 
-def _mean_from_median(cells: Real) -> float:
-    """The mean power of the noise in `cells`, which targets among them hardly move."""
-    return float(np.partition(cells, cells.size // 2)[cells.size // 2]) / math.log(2)
+def strongest_first(peaks: Peaks) -> Peaks:
+    """In each frame, and the frames in order."""
+    return np.asarray(peaks[np.lexsort((-peaks["power"], peaks["frame"]))])
 
 
-def _local_maxima(power: Real, least: float) -> Index:
-    """[peak, 2]: the cells above `least` that no neighbour exceeds, strongest first."""
-    rows, columns = np.divmod(np.flatnonzero(power > least), power.shape[1])
-    heights = power[rows, columns]
-    around = np.array([-1, 0, 1])[:, None]
-    block = power[((rows + around) % len(power))[:, None], (columns + around) % power.shape[1]]
-    highest = heights >= block.max(axis=(0, 1))
-    order = np.argsort(-heights[highest], kind="stable")
-    return np.asarray(np.stack([rows, columns], axis=1)[highest][order])
+def _firsts(frames: Index) -> NDArray[np.bool_]:
+    return np.append(True, frames[1:] != frames[:-1])[: len(frames)]
 
 
-def _vertex(line: Real, peak: int) -> float:
-    """The position of a parabola's top, through the logarithms of a peak and its neighbours."""
-    height = float(line[peak])
-    before, after = (
-        math.log(max(float(line[index % line.size]) / height, _DYNAMIC_RANGE))
-        for index in (peak - 1, peak + 1)
-    )
-    return peak + (0.5 * (before - after) / (before + after) if before + after < 0 else 0.0)
+def _ranked(cells: Real, rank: int) -> Real:
+    """From 0, along the last axis. Powers sort as their bits do, and integers sort quicker."""
+    bits = cells.view(f"i{cells.itemsize}")
+    return np.partition(bits, rank)[..., rank].view(cells.dtype).astype(float)
+
+
+def _mean_from_median(cells: Real) -> Real:
+    """The mean power of the noise along the last axis, which targets among it hardly move."""
+    return _ranked(cells, cells.shape[-1] // 2) / math.log(2)
+
+
+def _beside(power: Real, peaks: Peaks, down: Index, across: Index) -> Real:
+    """[peak, offset]: the cells at these offsets, on maps that wrap around."""
+    _, rows, columns = power.shape
+    row = (peaks["row"][:, None] + down) % rows + rows * peaks["frame"][:, None]
+    return np.asarray(power.take(row * columns + (peaks["column"][:, None] + across) % columns))
+
+
+def _local_maxima(power: Real, least: Real) -> Peaks:
+    """The cells above their frame's `least` that no neighbour exceeds."""
+    cells = np.flatnonzero(power > least.astype(power.dtype)[:, None, None])
+    _, rows, columns = power.shape
+    for step, period in ((1, columns), (columns, rows * columns)):  # a first sieve, that is cheap
+        start, heights = cells - cells % period, power.take(cells)
+        before, after = (power.take(start + (cells + n) % period) for n in (-step, step))
+        cells = cells[heights >= np.maximum(before, after)]
+    peaks = np.zeros(len(cells), _PEAK)
+    peaks["frame"], peaks["row"], peaks["column"] = np.unravel_index(cells, power.shape)
+    peaks["power"] = power.take(cells)
+    corners = _beside(power, peaks, np.array([-1, -1, 1, 1]), np.array([-1, 1, -1, 1]))
+    return strongest_first(peaks[peaks["power"] >= corners.max(axis=1)])
+
+
+def _place(power: Real, peaks: Peaks) -> None:
+    """At the top of parabolas through the logarithms of each peak and its neighbours."""
+    beside = _beside(power, peaks, np.array([-1, 0, 1, 0]), np.array([0, -1, 0, 1]))
+    logs = np.log(np.maximum(beside / peaks["power"][:, None], _DYNAMIC_RANGE))
+    before, after = logs[:, :2], logs[:, 2:]
+    down, across = ((before - after) / np.where(before + after < 0, before + after, np.inf) / 2).T
+    _, rows, columns = power.shape
+    peaks["doppler"] = (peaks["row"] + down - rows // 2) / rows
+    peaks["delay"] = (peaks["column"] + across) / columns
 
 
 class Detector:
@@ -90,74 +116,101 @@ class Detector:
 
     def __init__(self, waveform: Waveform, settings: RadarSettings) -> None:
         self._design = design_thresholds(waveform, settings)
+        self._training = [np.unique(each, return_inverse=True) for each in self._design.training.T]
         self._range_span_m = waveform.unambiguous_range_m
         self._velocity_span_mps = 2 * waveform.max_velocity_mps
 
     def __call__(self, power: Real) -> list[Detection]:
         """The targets in a finite map [velocity, range], placed by parabolas alone."""
-        return [self.detection(peak) for peak in self.peaks(power, float(power.max()))]
+        return self.table(self.peaks(power[None], power.max()[None])).of(0)
 
-    def detection(self, peak: Peak) -> Detection:
-        return Detection(
-            range_m=peak.delay * self._range_span_m,
-            velocity_mps=(peak.doppler - math.floor(peak.doppler + 0.5)) * self._velocity_span_mps,
-            snr_db=10 * math.log10(peak.power / peak.floor),
-        )
+    def table(self, peaks: Peaks) -> DetectionTable:
+        rows = np.zeros((len(peaks), len(Detection._fields)))
+        rows[:, 0] = peaks["delay"] * self._range_span_m
+        rows[:, 1] = (peaks["doppler"] - np.floor(peaks["doppler"] + 0.5)) * self._velocity_span_mps
+        rows[:, 2] = 10 * np.log10(peaks["power"] / peaks["floor"])
+        return DetectionTable(peaks["frame"], rows)
 
-    def may_hide_others(self, peaks: Sequence[Peak]) -> bool:
-        """Whether it is worth looking again with these taken out."""
-        design = self._design
-        is_strong = bool(peaks) and peaks[0].power > _HIDING * design.factor * peaks[0].floor
-        return design.looks_twice and is_strong
+    def may_hide_others(self, peaks: Peaks) -> Index:
+        """The frames in which it is worth looking again with these taken out."""
+        is_strong = peaks["power"] > _HIDING * self._design.factor * peaks["floor"]
+        return np.asarray(np.unique(peaks["frame"][is_strong & self._design.looks_twice]))
 
-    def peaks(self, power: Real, energy: float, known: Sequence[Peak] = ()) -> list[Peak]:
-        """Strongest first, from the map of a frame with this `energy`, less the targets `known`."""
-        design, least_noise = self._design, energy * _DYNAMIC_RANGE
-        sample = power.ravel()[:: power.size // _FLOOR_SAMPLES | 1]
-        floor = max(_mean_from_median(sample), least_noise)
+    def peaks(self, power: Real, energy: Real, known: Peaks = _NO_PEAKS) -> Peaks:
+        """From maps [frame, velocity, range] of frames with this `energy`, less those `known`."""
+        design, least_noise = self._design, energy.astype(float) * _DYNAMIC_RANGE
+        sample = power.reshape(len(power), -1)[:, :: power[0].size // _FLOOR_SAMPLES | 1]
+        floor = np.maximum(_mean_from_median(sample), least_noise)
         least = design.factor * floor * design.shortlist
-        cells = _local_maxima(power, least)
-        amplitudes = np.sqrt(power[cells[:, 0], cells[:, 1]], dtype=float)
-        sidelobes, misfit = np.zeros(len(cells)), np.zeros(len(cells))
-        for peak in known:
-            misfit += _MISFIT * self._sidelobes(peak, cells)
-        found: list[Peak] = []
-        for index, (row, column) in enumerate(cells.tolist()):
-            clearance = amplitudes[index] - sidelobes[index]
-            if clearance <= max(misfit[index], math.sqrt(least)):
-                continue
-            noise = max(self._noise(power, row, column, floor), least_noise)
-            if clearance**2 <= design.factor * noise:
-                continue
-            doppler = (_vertex(power[:, column], row) - len(power) // 2) / len(power)
-            delay = _vertex(power[row], column) / power.shape[1]
-            found.append(Peak(row, column, float(power[row, column]), floor, doppler, delay))
-            if len(found) + len(known) >= MAX_DETECTIONS:
-                break
-            sidelobes += self._sidelobes(found[-1], cells)
+        peaks = _local_maxima(power, least)
+        if not len(peaks):
+            return peaks
+        frames = peaks["frame"]
+        peaks["floor"] = floor[frames]
+        step = max(1, _MOST_GATHERED // max(len(design.training), power.shape[1]))
+        parts = [self._noise(power, peaks[n : n + step]) for n in range(0, len(peaks), step)]
+        noise = np.maximum(np.concatenate(parts), least_noise[frames])
+        needed = np.sqrt(np.maximum(design.factor * noise, least[frames]))
+        needed = np.maximum(needed, _MISFIT * self._all_sidelobes(known, peaks, len(power)))
+        room = MAX_DETECTIONS - np.bincount(known["frame"], minlength=len(power))
+        found = peaks[self._stand_out(peaks, np.sqrt(peaks["power"]) - needed, room)]
+        _place(power, found)
         return found
 
-    def _sidelobes(self, peak: Peak, cells: Index) -> Real:
-        """The most amplitude that a target can put in these cells."""
-        design = self._design
-        (down, across), columns = design.sidelobes, cells[:, 1] - peak.column
-        over_range = across[columns] + design.smear[0][peak.row] * design.smear[1][columns]
-        over_velocity = down[cells[:, 0] - peak.row]
+    def _stand_out(self, peaks: Peaks, margin: Real, room: Index) -> NDArray[np.bool_]:
+        """Each round takes every frame's strongest, whose sidelobes cut the others' margins."""
+        taken, left = np.zeros(len(peaks), bool), np.flatnonzero(margin > 0)
+        rounds = 0
+        while len(left):
+            rest = peaks[left]
+            is_first = _firsts(rest["frame"])
+            taken[left[is_first]] = True
+            rounds += 1
+            margin[left] -= self._sidelobes(rest[is_first][is_first.cumsum() - 1], rest)
+            left = left[~is_first & (margin[left] > 0) & (room[rest["frame"]] > rounds)]
+        return taken
+
+    def _all_sidelobes(self, targets: Peaks, cells: Peaks, frames: int) -> Real:
+        total = np.zeros(len(cells))
+        while len(targets):
+            is_first = _firsts(targets["frame"])
+            of_frame = np.zeros(frames, _PEAK)
+            of_frame[targets["frame"][is_first]] = targets[is_first]
+            total += self._sidelobes(of_frame[cells["frame"]], cells)
+            targets = targets[~is_first]
+        return total
+
+    def _sidelobes(self, targets: Peaks, cells: Peaks) -> Real:
+        """The most amplitude that each target can put in its cell."""
+        design, row = self._design, targets["row"]
+        (down, across), columns = design.sidelobes, cells["column"] - targets["column"]
+        over_range = across[columns] + design.smear[0][row] * design.smear[1][columns]
+        over_velocity = down[cells["row"] - row]
         if design.notched:  # taking out the mean leaves a still copy of each mover's sidelobe
             still = len(down) // 2
-            over_velocity = over_velocity + down[still - peak.row] * down[cells[:, 0] - still]
-        return np.asarray(math.sqrt(peak.power) * over_velocity * over_range)
+            over_velocity = over_velocity + down[still - row] * down[cells["row"] - still]
+        return np.asarray(np.sqrt(targets["power"]) * over_velocity * over_range)
 
-    def _noise(self, power: Real, row: int, column: int, floor: float) -> float:
-        design, noise = self._design, floor
+    def _noise(self, power: Real, peaks: Peaks) -> Real:
+        design, noise = self._design, peaks["floor"]
         if len(design.training):
-            rows, columns = (np.add(design.training, (row, column)) % power.shape).T
-            cells = power[rows, columns].astype(float)
+            cells = self._training_cells(power, peaks)
             if design.rank:
-                noise = float(np.partition(cells, design.rank - 1)[design.rank - 1]) * design.scale
+                noise = _ranked(cells, design.rank - 1) * design.scale
             else:
                 most = max(_LEAST_CENSORED, design.factor) * _mean_from_median(cells)
-                noise = float(cells[cells <= most].mean())
+                counted = cells <= most[:, None]
+                noise = np.sum(cells * counted, axis=1, dtype=float) / counted.sum(axis=1)
+        if not design.ridge:
+            return noise
         # What a neighbour or phase noise leaves at one range fills all its velocities.
-        ridge = _mean_from_median(power[:, column]) if design.ridge else 0
-        return ridge if ridge > design.ridge * noise else noise
+        ridge = _mean_from_median(power[peaks["frame"], :, peaks["column"]])
+        return np.where(ridge > design.ridge * noise, ridge, noise)
+
+    def _training_cells(self, power: Real, peaks: Peaks) -> Real:
+        """As `_beside`, but it wraps each of the few rows and columns once."""
+        (down, of_cell_down), (across, of_cell_across) = self._training
+        _, rows, columns = power.shape
+        starts = ((peaks["row"][:, None] + down) % rows + rows * peaks["frame"][:, None]) * columns
+        along = (peaks["column"][:, None] + across) % columns
+        return np.asarray(power.take(starts.take(of_cell_down, 1) + along.take(of_cell_across, 1)))

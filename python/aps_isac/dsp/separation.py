@@ -58,16 +58,16 @@ class Separator:
         return found
 
     def divide(self, symbols: Complex, first: int = 0) -> Complex:
-        """Y / X as [symbol, FFT bin], from samples [symbol, N + cp] from symbol `first` on."""
+        """Y / X as [..., symbol, FFT bin], from [..., symbol, N + cp] from symbol `first` on."""
         ratio = ofdm.demodulate(self._waveform, symbols)
-        ratio *= self._reference[first : first + len(symbols)]
+        ratio *= self._reference[first : first + symbols.shape[-2]]
         return ratio
 
     def uncover(self, ratio: Complex, first: int = 0) -> Complex:
         """Y / X from symbol `first` on, with each UE's cover taken off its own window or slot."""
         if self._undo is None:
             return ratio
-        undo = self._undo[first : first + len(ratio)]
+        undo = self._undo[first : first + ratio.shape[-2]]
         if self._waveform.shares_band:
             return np.asarray(scipy.fft.fft(self.delay_axis(ratio) * undo))
         return ratio * undo

@@ -3,10 +3,11 @@
 
 import numpy as np
 import scipy.fft
+from numpy.typing import NDArray
 
 from . import ofdm
 from .allocation import Assignment
-from .arrays import Complex
+from .arrays import Complex, Real
 from .pilots import ue_pilot
 from .waveform import Waveform
 
@@ -25,39 +26,46 @@ class Tones:
         self.count = int(waveform.positions(self.slot)[-1]) + 1
         self.k = waveform.slot_k(self.slot)[0] + waveform.stride * np.arange(self.count)
         self._bins = self.k % waveform.subcarriers
+        self._below_dc = int(np.count_nonzero(self.k < 0))
         sent = ofdm.fft_order(ue_pilot(waveform, assignment)).take(self._bins, axis=-1)
         self._pilot = sent / np.float32(waveform.amplitude)
         self._reference = self._pilot.conj()
 
-    def divide(self, symbols: Complex) -> Complex:
-        """G from samples [symbol, N + cp]."""
-        ratio = ofdm.demodulate(self.waveform, symbols).take(self._bins, axis=-1)
+    def divide(self, symbols: Complex, out: Complex | None = None) -> Complex:
+        """G from samples [..., symbol, N + cp]."""
+        spectrum = ofdm.demodulate(self.waveform, symbols)
+        ratio = np.empty((*spectrum.shape[:-1], self.count), spectrum.dtype) if out is None else out
+        below, stride = self._below_dc, self.waveform.stride  # two runs are quicker than an index
+        ratio[..., :below] = spectrum[..., self._bins[0] :: stride][..., :below]
+        above = spectrum[..., self._bins[below % self.count] :: stride]
+        ratio[..., below:] = above[..., : self.count - below]
         ratio *= self._reference
-        return np.asarray(ratio)
+        return ratio
 
-    def turning(self, doppler: float) -> Complex:
-        """[sample]: what a Doppler does within a symbol, less what stays on each tone."""
+    def turning(self, doppler: float | Real) -> Complex:
+        """[..., sample]: what a Doppler does within a symbol, less what stays on each tone."""
         size = self.waveform.subcarriers
         turns = doppler * (np.arange(size) - (size - 1) / 2) / self.waveform.symbol_samples
         phases = np.exp(2j * np.pi * turns)
-        return np.asarray(phases / phases.mean().real - 1, np.complex64)
+        return np.asarray(phases / phases.mean(axis=-1, keepdims=True).real - 1, np.complex64)
 
     def to_samples(self, response: Complex, symbols: int) -> Complex:
-        """[symbol, sample]: the pilot's first symbols through a response [tone]."""
-        spectrum = np.zeros((symbols, self.waveform.subcarriers), np.complex64)
-        spectrum[:, self._bins] = self._pilot[:symbols] * response
+        """[..., symbol, sample]: the pilot's first symbols through a response [..., tone]."""
+        sent = self._pilot[:symbols] * response
+        spectrum = np.zeros((*sent.shape[:-1], self.waveform.subcarriers), np.complex64)
+        spectrum[..., self._bins] = sent
         return np.asarray(scipy.fft.ifft(spectrum, overwrite_x=True))
 
     def from_samples(self, samples: Complex) -> Complex:
         """The inverse of `to_samples`."""
         spectrum = scipy.fft.fft(samples).take(self._bins, axis=-1)
-        return np.asarray(spectrum * self._reference[: len(samples)])
+        return np.asarray(spectrum * self._reference[: samples.shape[-2]])
 
 
-def is_clipped(bodies: Complex) -> bool:
-    """Whether I or Q of [symbol, sample] rests on a limit, whatever its scale."""
+def are_clipped(bodies: Complex) -> NDArray[np.bool_]:
+    """For each of [frame, symbol, sample], whether I or Q rests on a limit, whatever its scale."""
     parts = bodies.view(np.float32)
-    high, low = parts.max(), parts.min()
-    if not high > low:
-        return False
-    return bool(((parts == high) | (parts == low)).any(axis=0).sum() >= _CLIPPED_PLACES)
+    highs, lows = parts.max(axis=1), parts.min(axis=1)
+    high, low = highs.max(axis=1, keepdims=True), lows.min(axis=1, keepdims=True)
+    places = np.count_nonzero((highs == high) | (lows == low), axis=1)
+    return np.asarray((high > low)[:, 0] & (places >= _CLIPPED_PLACES))
