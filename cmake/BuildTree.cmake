@@ -13,6 +13,7 @@ list(REMOVE_ITEM entries bindings __pycache__)
 foreach(entry IN LISTS entries)
     file(CREATE_LINK ${source}/${entry} ${staged}/${entry} SYMBOLIC)
 endforeach()
+file(CREATE_LINK ${source}_launcher.py ${PROJECT_BINARY_DIR}/python/aps_isac_launcher.py SYMBOLIC)
 
 set(MODULES_FROM_BIN ../python)
 configure_file(apps/aps-isac.in bin/aps-isac @ONLY)

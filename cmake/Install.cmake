@@ -2,13 +2,15 @@
 # One list of what is installed, for `cmake --install` and for a wheel.
 
 if(SKBUILD)
-    set(module_dir gnuradio/aps_isac)
+    set(site_dir .)
     set(data_dir ${SKBUILD_DATA_DIR}/share)
 else()
-    set(module_dir ${GR_PYTHON_DIR}/gnuradio/aps_isac)
+    set(site_dir ${GR_PYTHON_DIR})
     set(data_dir ${CMAKE_INSTALL_DATADIR})
 endif()
+set(module_dir ${site_dir}/gnuradio/aps_isac)
 
+install(FILES python/aps_isac_launcher.py DESTINATION ${site_dir})
 install(TARGETS _native LIBRARY DESTINATION ${module_dir})
 if(TARGET virtual_usrp) # alone in its folder, since UHD loads every file in UHD_MODULE_PATH
     install(TARGETS virtual_usrp LIBRARY DESTINATION ${module_dir}/uhd_modules)
@@ -35,6 +37,6 @@ install(EXPORT gnuradio-aps_isacTargets NAMESPACE gnuradio:: DESTINATION ${confi
 install(FILES cmake/gnuradio-aps_isacConfig.cmake DESTINATION ${config_dir})
 
 if(NOT TARGET uninstall)
-    add_custom_target(uninstall COMMAND ${CMAKE_COMMAND} -DMODULE_DIR=${python_dir}/gnuradio/aps_isac
-        -P ${PROJECT_SOURCE_DIR}/cmake/Uninstall.cmake VERBATIM)
+    add_custom_target(uninstall
+        COMMAND ${CMAKE_COMMAND} -P ${PROJECT_SOURCE_DIR}/cmake/Uninstall.cmake VERBATIM)
 endif()

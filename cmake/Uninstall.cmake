@@ -7,9 +7,15 @@ file(STRINGS install_manifest.txt installed ENCODING UTF-8)
 foreach(path IN LISTS installed)
     message(STATUS "Removing $ENV{DESTDIR}${path}")
     file(REMOVE "$ENV{DESTDIR}${path}")
+    # The folders that are ours alone go too. With only Python's caches in it, the module's
+    # would still import, as an empty package.
+    if(path MATCHES "^(.*/(gnuradio/aps_isac|examples/aps_isac|cmake/gnuradio-aps_isac))/[^/]+$")
+        list(APPEND leftovers "$ENV{DESTDIR}${CMAKE_MATCH_1}")
+    elseif(path MATCHES "^(.*)/aps_isac_launcher.py$")
+        file(GLOB caches "$ENV{DESTDIR}${CMAKE_MATCH_1}/__pycache__/aps_isac_launcher.*")
+        list(APPEND leftovers ${caches})
+    endif()
 endforeach()
-
-# Left behind with Python's caches in it, the folder would still import, as an empty package.
-if("${MODULE_DIR}/__init__.py" IN_LIST installed)
-    file(REMOVE_RECURSE "$ENV{DESTDIR}${MODULE_DIR}")
+if(leftovers)
+    file(REMOVE_RECURSE ${leftovers})
 endif()

@@ -9,24 +9,30 @@ The names in `__all__` are the interface. The subpackages are private.
 """
 
 from ._version import __version__
-from .blocks.allocator import allocator
-from .blocks.channels import radar_channel, uplink_channel
-from .blocks.cir_separator import cir_separator
-from .blocks.csi_estimator import csi_estimator
-from .blocks.csi_sensor import csi_sensor
-from .blocks.nodes import bs_receiver, ue_radar, ue_transmitter
-from .blocks.ofdm_modulator import ofdm_modulator
-from .blocks.phase_shift_mapper import phase_shift_mapper
-from .blocks.pilot_inserter import pilot_inserter
-from .blocks.radar_processor import radar_processor
-from .dsp.allocation import Assignment, allocate
-from .dsp.echoes import Target
-from .dsp.links import Link, Scatterer
-from .dsp.waveform import Waveform
-from .io.scenario import Scenario
-from .radio.blocks import radio_receiver, radio_transmitter
-from .radio.nodes import radio_node
-from .radio.virtual import VirtualAir
+
+try:
+    from .blocks.allocator import allocator
+    from .blocks.channels import radar_channel, uplink_channel
+    from .blocks.cir_separator import cir_separator
+    from .blocks.csi_estimator import csi_estimator
+    from .blocks.csi_sensor import csi_sensor
+    from .blocks.nodes import bs_receiver, ue_radar, ue_transmitter
+    from .blocks.ofdm_modulator import ofdm_modulator
+    from .blocks.phase_shift_mapper import phase_shift_mapper
+    from .blocks.pilot_inserter import pilot_inserter
+    from .blocks.radar_processor import radar_processor
+    from .dsp.allocation import Assignment, allocate
+    from .dsp.echoes import Target
+    from .dsp.links import Link, Scatterer
+    from .dsp.waveform import Waveform
+    from .io.scenario import Scenario
+    from .radio.blocks import radio_receiver, radio_transmitter
+    from .radio.nodes import radio_node
+    from .radio.virtual import VirtualAir
+except Exception as error:  # a library built for another NumPy raises more than ImportError
+    from .installation.faults import explained
+
+    raise explained(error) from error
 
 __all__ = [
     "Assignment",

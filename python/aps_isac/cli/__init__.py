@@ -1,5 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The `aps-isac` command. Each subcommand is a module with `configure` and `run`."""
+"""The `aps-isac` command. Each subcommand is a module with `configure` and `run`.
+
+`doctor` comes through here in a broken installation too, so only the standard library is imported.
+"""
 
 import argparse
 import importlib
@@ -7,8 +10,6 @@ import io
 import os
 import sys
 from collections.abc import Sequence
-
-from threadpoolctl import threadpool_limits
 
 from .._version import __version__
 from ..dsp.checks import InputError
@@ -24,6 +25,7 @@ _COMMANDS = {
     "study": "reproduce one of the paper's results or all of them, or run a further study",
     "radio": "run the base station, a UE or the whole cell on USRPs, real or virtual",
     "calibrate": "measure and store a radio's loop delay",
+    "doctor": "check the installation, and say how to mend it",
 }
 
 
@@ -45,27 +47,50 @@ def _parser(chosen: Sequence[str]) -> argparse.ArgumentParser:
     return parser
 
 
+def _as_typed(value: object) -> object:
+    """Text that the locale could not decode is taken for UTF-8. Paths keep their bytes."""
+    if isinstance(value, list):
+        return [_as_typed(each) for each in value]
+    if isinstance(value, str) and any("\udc80" <= letter <= "\udcff" for letter in value):
+        return os.fsencode(value).decode(errors="surrogateescape")
+    return value
+
+
+def _run(argv: Sequence[str]) -> int:
+    parsed = _parser(argv[:1]).parse_args(argv or ["--help"])
+    arguments = argparse.Namespace(**{key: _as_typed(each) for key, each in vars(parsed).items()})
+    if argv[0] == "doctor":
+        return 0 if arguments.run(arguments) else FAILED
+    from threadpoolctl import threadpool_limits
+
+    # The matrices are small, and idle BLAS threads spin on the cores that the blocks need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    with threadpool_limits(1):
+        return 0 if arguments.run(arguments) else INTERRUPTED
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
     argv = sys.argv[1:] if argv is None else argv
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        arguments = _parser(argv[:1]).parse_args(argv or ["--help"])
-        # The matrices are small, and idle BLAS threads spin on the cores that the blocks need.
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-        with threadpool_limits(1):
-            complete = arguments.run(arguments)
+        status = _run(argv)
         sys.stdout.flush()
     except InputError as error:
         print(f"aps-isac: {error}", file=sys.stderr)
         return BAD_INPUT
+    except ImportError as error:
+        from ..installation.faults import explained
+
+        print(f"aps-isac: {explained(error)}", file=sys.stderr)
+        return FAILED
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILED
     except (OSError, MemoryError) as error:
-        print(f"aps-isac: {error or 'out of memory'}", file=sys.stderr)
+        print(f"aps-isac: {str(error) or 'out of memory'}", file=sys.stderr)
         return FAILED
     except KeyboardInterrupt:
         return INTERRUPTED
-    return 0 if complete else INTERRUPTED
+    return status

@@ -1,0 +1,87 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Every check of the installation, in order."""
+
+import importlib.util
+import os
+import platform
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from .companion import Companion
+from .faults import Fault, debian_package, diagnose
+from .places import PACKAGE, companion_python, copies
+from .probe import probe
+
+OK, FIXED, NOTE, FAULT = "ok", "fixed", "note", "fault"
+_MODULE = "gnuradio.aps_isac"
+_NEEDED = ("numpy", "gnuradio.gr", "scipy", "h5py", "matplotlib", "rich", "threadpoolctl", _MODULE)
+_OPTIONAL = {
+    "zmq": "the radios' control link",
+    "pyqtgraph": "the live displays",
+    "distributed": "study --scheduler",
+}
+
+
+class Finding(NamedTuple):
+    """`check` names what was looked at, or for a fault its kind."""
+
+    check: str
+    status: str
+    detail: str
+    remedy: str = ""
+
+
+def examine(*, fix: bool) -> list[Finding]:
+    """With `fix`, make the blocks of a sound installation usable in GRC."""
+    findings = [Finding("python", OK, f"{platform.python_version()}, {sys.executable}")]
+    findings += _imports()
+    if all(finding.status != FAULT for finding in findings):
+        findings += [*_companion(fix), *_options()]
+    for other in copies("aps_isac")[1:]:
+        detail = f"this copy hides another, {other}"
+        findings.append(Finding("copies", NOTE, detail, "uninstall the one that you do not use"))
+    return findings
+
+
+def _finding(fault: Fault) -> Finding:
+    return Finding(fault.kind, FAULT, fault.cause, fault.remedy)
+
+
+def _imports() -> Iterator[Finding]:
+    found = probe(sys.executable, _NEEDED, {"PYTHONPATH": os.pathsep.join(sys.path)})
+    faults = []
+    for name in _NEEDED:
+        if "error" in found[name]:
+            faults.append(diagnose(found[name]["error"]))
+        else:
+            facts = found[name]["version"], str(Path(found[name]["file"]).parent)
+            yield Finding(name, OK, ", ".join(filter(None, facts)))
+    # Whatever else the wrong Python lacks, installing it there would not help.
+    basic = [fault for fault in faults if fault.kind in ("wrong-python", "isolated-environment")]
+    yield from map(_finding, dict.fromkeys(basic or faults))
+
+
+def _companion(fix: bool) -> Iterator[Finding]:
+    if not (python := companion_python()):
+        yield Finding("grc", NOTE, "GNU Radio Companion is not on the PATH")
+        return
+    grc = Companion(python)
+    if fix and (changes := list(grc.fix())):
+        yield from (Finding("grc", FIXED, change) for change in changes)
+        grc = Companion(python)
+    faults = [fault for fault in (grc.blocks_fault(), grc.import_fault()) if fault]
+    yield from map(_finding, faults)
+    if not faults:
+        yield Finding("grc", OK, f"it has the blocks of {grc.blocks}, and imports the module")
+
+
+def _options() -> Iterator[Finding]:
+    for name, use in _OPTIONAL.items():
+        if importlib.util.find_spec(name) is None:
+            remedy = f"apt install {debian_package(name)}"
+            yield Finding(name, NOTE, f"not installed; needed only for {use}", remedy)
+    if not any(PACKAGE.glob("uhd_modules/*")):
+        remedy = "to rehearse without radios, install libuhd-dev and build the module again"
+        yield Finding("virtual-usrp", NOTE, "it was left out of this build", remedy)
