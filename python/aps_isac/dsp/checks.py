@@ -6,6 +6,7 @@ import numbers
 from collections.abc import Iterable, Sequence
 
 MAX_NAME_LENGTH = 64
+_JOINERS = dict.fromkeys([0x200C, 0x200D])  # unseen, but part of Persian and Indic spelling
 
 
 class InputError(ValueError):
@@ -20,20 +21,26 @@ class SettingError(InputError):
         self.key, self.value, self.remedy = key, value, remedy
 
     def __str__(self) -> str:
-        shown = str(self.value).lower() if isinstance(self.value, bool) else repr(self.value)
-        if len(shown) > 80:
-            shown = shown[:77] + "..."
-        return f"{self.key} = {shown}: {self.remedy}"
+        try:
+            shown = str(self.value).lower() if isinstance(self.value, bool) else repr(self.value)
+        except (ValueError, RecursionError):  # too many digits, or too deep
+            shown = "..."
+        return f"{self.key} = {clipped(shown)}: {self.remedy}"
 
     def within(self, place: str) -> "SettingError":
         """The same error, with its key named from further out."""
         return SettingError(f"{place}.{self.key}", self.value, self.remedy)
 
 
+def clipped(text: str, most: int = 80) -> str:
+    """`text` on one line, cut short for a message."""
+    return " ".join((text if len(text) <= most else text[: most - 3] + "...").splitlines())
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The likeliest spelling of `word`, or else a list of what is known."""
     known = list(known)
-    close = difflib.get_close_matches(word.lower(), known, n=1)
+    close = difflib.get_close_matches(word[:MAX_NAME_LENGTH].lower(), known, n=1)
     return f"did you mean {close[0]!r}?" if close else f"use one of {listing(known)}"
 
 
@@ -74,6 +81,9 @@ def choice(key: str, value: object, options: Iterable[str]) -> str:
         word = value.strip().lower().replace("_", "-")
         if word in options:
             return word
+        for close in difflib.get_close_matches(word[:MAX_NAME_LENGTH], options, n=1, cutoff=0.7):
+            remedy = f"did you mean {close!r}? This version offers {listing(options)}"
+            raise SettingError(key, value, remedy)
     raise SettingError(key, value, f"this version offers {listing(options)}")
 
 
@@ -86,9 +96,10 @@ def flag(key: str, value: object) -> bool:
 
 def name(key: str, value: object) -> str:
     """`value`, if it can name a UE."""
-    is_text = isinstance(value, str) and value.strip() and value.isprintable()
-    if is_text and len(str(value)) <= MAX_NAME_LENGTH:
-        return str(value)
+    if isinstance(value, str) and len(value) <= MAX_NAME_LENGTH:
+        seen = value.translate(_JOINERS)
+        if seen.strip() and seen.isprintable():
+            return str(value)
     raise SettingError(key, value, f"must be text of 1 to {MAX_NAME_LENGTH} printable characters")
 
 

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A scenario file as nested dictionaries, before any value has been checked."""
 
+import logging
 import os
 import re
 import sys
@@ -12,14 +13,15 @@ from typing import Any
 from ..dsp import checks
 from ..dsp.allocation import default_name
 from ..dsp.checks import InputError, SettingError
-from .text import quantity, read_text
+from .text import WESTERN, decode_marked, on_disk, quantity, read_bytes
 
 if sys.version_info >= (3, 11):
     import tomllib
 else:
     import tomli as tomllib
 
-MAX_FILE_BYTES = 4 * 2**20
+MAX_FILE_BYTES = 2**20
+_MOST_DOTS = 16
 Table = dict[str, Any]
 
 _LINK: dict[str, str | None] = {
@@ -114,20 +116,58 @@ KEYS: dict[str, dict[str, str | None]] = {
 }
 
 
+# What web pages and old editors leave in a file, unseen.
+_INVISIBLE = str.maketrans("\u00a0\u2009\u202f", "   ", "\u200b\ufeff\x1a")
+# tomllib's time and memory grow with the square of a dotted key's length.
+_KEY = r"""(?:[\w-]+|"(?:[^"\\\n]|\\.)*"|'[^'\n]*')"""
+_DEEP_KEY = re.compile(rf"(?m)^[ \t\[]*(?:{_KEY}[ \t]*\.[ \t]*){{{_MOST_DOTS}}}")
+
+
 def read_document(path: Path) -> Table:
-    text = read_text(path, "scenario", MAX_FILE_BYTES)
+    marked = decode_marked(read_bytes(path, "scenario", MAX_FILE_BYTES))
+    text = marked.translate(WESTERN).translate(_INVISIBLE)
+    lines = text.split("\n")
+    guessed = [
+        number
+        for number, line in enumerate(marked.split("\n") if not marked.isascii() else (), 1)
+        if re.search("[\udc80-\udcff]", line.partition("#")[0])
+    ]
     try:
-        return tomllib.loads(text)
+        document = _parse(text)
     except (ValueError, RecursionError) as error:
-        place = re.search(r"line (\d+)", str(error))
-        line = text.split("\n")[int(place[1]) - 1].strip()[:80] if place else ""
-        raise InputError(f"{path}: not valid TOML: {error}{_syntax_hint(line)}") from None
+        place = re.search(r"at line (\d+), column \d+\)$", str(error))
+        number = int(place[1]) if place else len(lines) * ("end of document" in str(error))
+        line = lines[number - 1].strip()[:80] if number else ""
+        hint = f": {line!r}; save the file as UTF-8" if number in guessed else _syntax_hint(line)
+        raise InputError(
+            f"{path}: not valid TOML: {checks.clipped(str(error), 200)}{hint}"
+        ) from None
+    for number in guessed[:1]:
+        logging.getLogger(__name__).warning(
+            f"warning: {path} is not in UTF-8, so line {number} was read in Windows' Western code "
+            f"page, as {lines[number - 1].strip()[:80]!r}; if that is wrong, save it as UTF-8"
+        )
+    return document
+
+
+def _parse(text: str) -> Table:
+    if _DEEP_KEY.search(text):
+        raise ValueError(f"a key has {_MOST_DOTS} dots or more")
+    return tomllib.loads(text)
 
 
 def _syntax_hint(line: str) -> str:
+    if re.search(r'=\s*"[^"]*\\', line):
+        return f": {line!r}; write a path with / or in 'single quotes'"
+    if re.fullmatch(r"\[\s*(ue|ue\.(target|neighbour|scatterer|change))\s*\]", line):
+        return f": head each one [{line}], with double brackets"
     if re.search(r"=\s*[-+]?\d+,\d", line):
         return f": {line!r}; write a decimal point, not a comma"
-    if re.search(r"=\s*(True|False)\b", line):
+    if re.search(r"=\s*[-+]?(\.\d|\d+\.(?!\d)|0\d)", line):
+        return f": {line!r}; write numbers like 0.5 and 5.0, with no zero to spare in front"
+    if re.match(r"[\w ]+:", line):
+        return f": {line!r}; write key = value"
+    if re.search(r"=\s*(True|False|TRUE|FALSE)\b", line):
         return f": {line!r}; write true and false in lower case"
     if re.search(r"=[^\"'\[#]*[A-Za-z]", line):
         return f': {line!r}; put text, and numbers with units, in "straight quotes"'
@@ -150,7 +190,8 @@ def read_table(table: object, kind: str, place: str | None = None) -> Table:
         raise SettingError(place, table, f"must be a table, headed [{kind}]")
     values = {}
     for key, value in table.items():
-        full = f"{place}.{key}" if place else str(key)
+        shown = checks.clipped(key if isinstance(key, str) and key.isprintable() else repr(key))
+        full = f"{place}.{shown}" if place else shown
         if key not in KEYS[kind]:
             raise InputError(f"{full}: unknown key; {_key_hint(str(key), kind)}")
         unit = KEYS[kind][key]
@@ -168,8 +209,9 @@ def _key_hint(key: str, kind: str) -> str:
 def path_in(folder: Path, key: str, name: object) -> str:
     """The full path of a file that a scenario in `folder` names, on Windows too."""
     if not (isinstance(name, str) and name.isprintable() and name):
-        raise SettingError(key, name, "must be a file's name in quotes")
-    return str((folder / os.path.expanduser(name.replace("\\", "/"))).absolute())  # noqa: PTH111
+        raise SettingError(key, name, "must be a file's name in quotes, with / between folders")
+    given = os.path.expanduser(on_disk(name.replace("\\", "/")))  # noqa: PTH111
+    return str((folder / given).absolute())
 
 
 def read_list(tables: object, kind: str, place: str) -> list[Any]:
@@ -217,6 +259,6 @@ def _position(tables: list[Any], step: str, setting: str) -> int:
 def parse_value(text: str) -> Any:
     """What follows the = of a --set: a TOML value, or else plain text."""
     try:
-        return tomllib.loads(f"value = {text}")["value"]
+        return _parse(f"value = {text}")["value"]
     except (ValueError, RecursionError):
         return {"true": True, "false": False}.get(text.strip().lower(), text.strip())

@@ -20,6 +20,7 @@ from ..dsp.uplink import Channel
 from ..dsp.waveform import Waveform
 from .document import KEYS, Table, inside, override, read_document, read_table
 from .radios import MAX_FRAMES, RadioSettings, VirtualSettings, read_radio
+from .text import quantity
 from .ues import Ue, read_ues
 
 FORMAT = 1
@@ -113,7 +114,7 @@ class Scenario:
         cls, document: Mapping[str, Any], *, folder: str | os.PathLike[str] = "."
     ) -> "Scenario":
         """Check nested dictionaries with a scenario file's keys. Paths start at `folder`."""
-        if document.get("format", FORMAT) != FORMAT:
+        if quantity("format", document.get("format", FORMAT)) != FORMAT:
             remedy = f"this version reads format {FORMAT}; upgrade gr-aps-isac"
             raise SettingError("format", document["format"], remedy)
         top = read_table(document, "")
@@ -128,6 +129,12 @@ class Scenario:
         radio = read_radio(top.get("radio", {}), "radio", "radio", RadioSettings(), folder)
         with inside("virtual"):
             rehearsal = VirtualSettings(**virtual)
+        seed = checks.whole("seed", top.get("seed", 0), 0, MAX_SEED)
+        frames = checks.whole("frames", top.get("frames", 20), 1, MAX_FRAMES)
+        with inside("radar"):
+            radar_snr_db = checks.snr("snr_db", radar.pop("snr_db", 10.0))
+            settings = RadarSettings(**radar)
+            settings.map_shape(waveform)
         ues = read_ues(top.get("ue", []), waveform, folder, radio, listens="radar" in top)
         with inside("bs"):
             spill_db = check_spill_db(bs.get("spill_db", DEFAULT_SPILL_DB))
@@ -140,16 +147,14 @@ class Scenario:
             raise SettingError(
                 "bs.sensing_frames", length, f"{error.remedy}; 0 turns it off"
             ) from None
+        allocation = _allocation(waveform, ues, guard, cover)
         with inside("radar"):
-            radar_snr_db = checks.snr("snr_db", radar.pop("snr_db", 10.0))
-            settings = RadarSettings(**radar)
-            settings.map_shape(waveform)
             if any(ue.radar for ue in ues):
                 check_detector(waveform, settings)
         return cls(
-            seed=checks.whole("seed", top.get("seed", 0), 0, MAX_SEED),
-            frames=checks.whole("frames", top.get("frames", 20), 1, MAX_FRAMES),
-            allocation=_allocation(waveform, ues, guard, cover),
+            seed=seed,
+            frames=frames,
+            allocation=allocation,
             ues=ues,
             bs_snr_db=checks.snr("bs.snr_db", bs.get("snr_db", 20.0)),
             estimator=checks.choice("bs.estimator", bs.get("estimator", "joint"), ESTIMATORS),

@@ -1,31 +1,41 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Text as people and their editors write it."""
 
-import codecs
 import json
+import os
 import re
+import unicodedata
 from decimal import Decimal, DecimalException
 from pathlib import Path
 
+from ..dsp import checks
 from ..dsp.checks import InputError, SettingError
 
+WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_LONGEST_NUMBER = 100
 _PREFIXES = {"": 0, "k": 3, "K": 3, "M": 6, "G": 9, "T": 12}
 _NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.ASCII)
 # For each kind of quantity, the factor of each unit, in lower case.
 _UNITS: dict[str, dict[str, Decimal]] = {
     "m": {"m": Decimal(1), "km": Decimal(1000), "cm": Decimal("0.01")},
-    "m/s": {"m/s": Decimal(1), "km/h": 1 / Decimal("3.6"), "mph": Decimal("0.44704")},
+    "m/s": {"m/s": Decimal(1), "mph": Decimal("0.44704")}
+    | dict.fromkeys(["km/h", "kmh", "kph"], 1 / Decimal("3.6")),
     "s": {
         unit: Decimal(10) ** power
-        for unit, power in (("s", 0), ("ms", -3), ("us", -6), ("µs", -6), ("ns", -9))
+        for unit, power in (
+            ("s", 0),
+            ("ms", -3),
+            ("us", -6),
+            ("\N{GREEK SMALL LETTER MU}s", -6),
+            ("ns", -9),
+        )
     },
     "dB": {"db": Decimal(1)},
     "": {},
 }
 
 
-def read_text(path: Path, what: str, max_bytes: int) -> str:
-    """A small file, in any encoding that `decode_text` knows."""
+def read_bytes(path: Path, what: str, max_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)
@@ -33,16 +43,33 @@ def read_text(path: Path, what: str, max_bytes: int) -> str:
         raise InputError(f"{path}: cannot read the {what}: {error.strerror}") from None
     if len(data) > max_bytes:
         raise InputError(f"{path}: too large for a {what}; the limit is {max_bytes} bytes")
-    return decode_text(data)
+    return data
+
+
+def read_text(path: Path, what: str, max_bytes: int) -> str:
+    """A small file, in any encoding that `decode_text` knows."""
+    return decode_text(read_bytes(path, what, max_bytes))
+
+
+def decode_marked(data: bytes) -> str:
+    """UTF-8, 16 or 32, with or without a byte-order mark. Other bytes stay, as surrogates."""
+    encoding = json.detect_encoding(data)
+    text = data.decode(encoding, "surrogateescape" if encoding.startswith("utf-8") else "replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def decode_text(data: bytes) -> str:
-    """UTF-8, 16 or 32, with or without a byte-order mark; failing those, Windows' Western page."""
+    """Like `decode_marked`, with the other bytes taken from Windows' Western code page."""
+    return decode_marked(data).translate(WESTERN)
+
+
+def on_disk(name: str) -> str:
+    """A file's name as this locale spells it, or else as UTF-8 does."""
     try:
-        text = data.decode(json.detect_encoding(data))
-    except UnicodeDecodeError:
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        os.fsencode(name)
+    except UnicodeEncodeError:
+        return os.fsdecode(name.encode())
+    return name
 
 
 def _factor(suffix: str, unit: str) -> Decimal | None:
@@ -60,12 +87,16 @@ def quantity(key: str, value: object, unit: str = "") -> object:
     """A number from text such as "7.68 MHz", "144 km/h" or "1/4". What is not text is kept."""
     if not isinstance(value, str):
         return value
-    text = value.replace("\N{MINUS SIGN}", "-").replace("\N{NO-BREAK SPACE}", " ")
+    # Typeset spaces, the micro sign and full-width digits become the plain ones.
+    text = "".join(
+        letter if unicodedata.category(letter) == "No" else unicodedata.normalize("NFKC", letter)
+        for letter in value[: _LONGEST_NUMBER + 1].replace("\N{MINUS SIGN}", "-")
+    )
     if text.strip().lower() == "inf":
         return float("inf")
-    if "," in text:
+    if re.search(r"\d,\d", text):
         raise SettingError(key, value, "write a number with a decimal point and no comma")
-    if match := _NUMBER.fullmatch(text):
+    if len(value) <= _LONGEST_NUMBER and (match := _NUMBER.fullmatch(text)):
         digits, suffix = match.groups()
         try:
             if not unit and suffix.startswith("/"):
@@ -77,5 +108,5 @@ def quantity(key: str, value: object, unit: str = "") -> object:
         except DecimalException:
             pass
     examples = {"Hz": ', or text such as "7.68 MHz"', "": ""}
-    hint = examples.get(unit) if unit in examples else f" in {' or '.join(_UNITS[unit])}"
+    hint = examples[unit] if unit in examples else f" in {checks.listing(list(_UNITS[unit]))}"
     raise SettingError(key, value, f"must be a number{hint}")
