@@ -120,3 +120,19 @@ def test_any_value_anywhere_in_the_metadata_is_taken_or_refused(tmp_path, drawn,
         assert type(error).__name__ in ("InputError", "SettingError")
     else:
         assert samples.read(0, len(samples)).size == len(samples) <= 40
+
+
+@pytest.mark.parametrize(("name", "stored"), [("x.cfile", SAMPLES), ("x.sc16", INT16)])
+def test_read_into_fills_just_the_array_that_it_is_given(tmp_path, name, stored):
+    (tmp_path / name).write_bytes(stored.tobytes() * 4000)  # several pieces to convert
+    samples = open_recording(tmp_path / name, waveform()).samples
+    out = np.full(150_002, 9, np.complex64)
+    samples.read_into(3, out[1:-1].reshape(3, -1))
+    np.testing.assert_array_equal(out, np.r_[9, np.tile(SAMPLES, 4000)[3:150_003], 9])
+    with pytest.raises(TypeError):
+        samples.read_into(0, out[::2])
+    with pytest.raises(IndexError):
+        samples.read_into(10_000, out)
+    (tmp_path / name).write_bytes(stored.tobytes())
+    with pytest.raises(ValueError, match="became shorter"):
+        samples.read_into(0, out)

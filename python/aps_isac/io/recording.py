@@ -2,31 +2,30 @@
 """Opens a recording, whichever tool made it."""
 
 import math
+import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from ..dsp import checks
 from ..dsp.checks import InputError, SettingError
 from ..dsp.waveform import Waveform
 from . import sigmf
-from .responses import read_arrays
-from .samples import ArraySamples, Extent, FileSamples, file_size, part_type
+from .array_files import SUFFIXES, open_arrays
+from .samples import ArraySamples, Extent, FileSamples, Samples, file_size, part_type
 from .sigmf import Marks
+from .stored import Stored
 
 RAW_TYPES = {".cfile": "cf32", ".raw32": "cf32", ".cs16": "ci16", ".cs8": "ci8"} | {
     f".{name}": name
     for name in ("fc32", "fc64", "sc16", "sc8", "cf32", "cf64", "ci16", "ci8", "cu8")
 }
-_RATE_NAMES = ("fs", "sample_rate", "samp_rate")
+_RATE_NAMES = ("fs", "sample_rate", "samp_rate", "samplerate")
 
 
 @dataclass(frozen=True)
 class Recording:
     path: Path
-    samples: FileSamples | ArraySamples
+    samples: Samples
     channels: int = 1
     marks: Marks = field(default_factory=Marks)
 
@@ -37,16 +36,20 @@ def open_recording(
     """A recording at the waveform's rate. One that states no rate is taken to have it.
 
     Args:
+        path: "x.mat:rx" picks one of a file's arrays.
         datatype: Of a raw file, in place of what its name tells.
     """
+    file, _, variable = str(path).rpartition(":")
+    is_picked = file.lower().endswith(SUFFIXES) and not os.path.lexists(path)
+    path = Path(file) if is_picked else path
     suffix = path.suffix.lower()
-    is_described = sigmf.is_sigmf(path)
-    if datatype and (is_described or suffix in (".npy", ".npz", ".mat")):
+    is_described = suffix not in SUFFIXES and sigmf.is_sigmf(path)
+    if datatype and (is_described or suffix in SUFFIXES):
         raise SettingError("--format", datatype, f"{path.name} states its own; leave it out")
     if is_described:
         found = Recording(*sigmf.open_sigmf(path, channel))
-    elif suffix in (".npy", ".npz", ".mat"):
-        found = _from_array(path, channel)
+    elif suffix in SUFFIXES:
+        found = _from_array(path, variable if is_picked else None, channel)
     elif datatype or suffix in RAW_TYPES:
         part = part_type("--format", datatype or RAW_TYPES[suffix])
         whole = Extent(0, file_size(path) // (2 * part.itemsize))
@@ -68,33 +71,56 @@ def open_recording(
     return found
 
 
-def _from_array(path: Path, channel: int) -> Recording:
+def _from_array(path: Path, variable: str | None, channel: int) -> Recording:
     """The longest axis is time. A real array must hold I and Q on an axis of two."""
-    file_size(path)
-    try:
-        arrays = read_arrays(path, mapped=True)
-    except SettingError as error:
-        raise InputError(f"{path}: {error.remedy}") from None
+    arrays = open_arrays(path)
+    array = _samples_among(path, arrays, variable)
     rates = [
-        array.item()
-        for name, array in arrays.items()
-        if name.lower() in _RATE_NAMES and array.size == 1
+        each.read()[0].item()
+        for name, each in arrays.items()
+        if name.lower() in _RATE_NAMES and each.size == 1
     ]
-    array: Any = np.squeeze(max(arrays.values(), key=np.size, default=np.zeros(0, complex)))
-    if array.ndim > 2:
-        raise InputError(f"{path}: its samples have the shape {array.shape}; save one vector")
-    array = np.atleast_1d(array.T if array.ndim == 2 and len(array) < array.shape[1] else array)
-    channels = array.shape[1] if array.ndim == 2 and array.dtype.kind == "c" else 1
-    checks.whole("--channel", channel, 0, channels - 1)
-    if array.dtype.kind != "c" and array.shape[1:] != (2,):
-        raise InputError(f"{path}: its samples are real-valued; record complex baseband")
     marks = Marks(sample_rate_hz=sigmf.number(rates[0]) if rates else None)
-    if isinstance(array, np.memmap) and array.flags.c_contiguous:
-        # Reading it like a raw file keeps the pages already read from counting as ours.
-        whole = [Extent(array.offset, len(array))]
-        return Recording(
-            path, FileSamples(path, array.real.dtype, whole, channels, channel), channels, marks
+    time = array.shape.index(max(array.shape))
+    others = [axis for axis, length in enumerate(array.shape) if length > 1 and axis != time]
+    if others[1:]:
+        raise InputError(f"{path}: its samples have the shape {array.shape}; save one vector")
+    if not _could_be_samples(array):
+        raise InputError(f"{path}: its samples are real-valued; record complex baseband")
+    channels = array.size // array.shape[time] if array.is_complex else 1
+    checks.whole("--channel", channel, 0, channels - 1)
+    samples: Samples
+    if array.offset is not None and all(axis > time for axis in others):
+        whole = Extent(array.offset, array.shape[time])
+        samples = FileSamples(path, array.part, [whole], channels, channel)
+    else:
+        across = channel if array.is_complex else slice(None)
+        index = tuple(across if axis in others else 0 for axis in range(len(array.shape)))
+        samples = ArraySamples(array, index, time)
+    samples.read(0, 1)  # so that a damaged array is refused before any result is written
+    return Recording(path, samples, channels, marks)
+
+
+def _could_be_samples(array: Stored) -> bool:
+    return array.is_complex or array.size == 2 * max(array.shape)
+
+
+def _samples_among(path: Path, arrays: dict[str, Stored], variable: str | None) -> Stored:
+    arrays = {name: array for name, array in arrays.items() if array.size > 1}
+    if not arrays:
+        remedy = "save them as a variable of their own, not in a struct or a cell"
+        raise InputError(f"{path}: it holds no array of samples; {remedy}")
+    if variable is not None:
+        if variable not in arrays:
+            remedy = checks.suggestion(variable, arrays)
+            raise InputError(f"{path}: it has no array {variable!r}; {remedy}")
+        return arrays[variable]
+    ranks = {name: (max(each.shape), _could_be_samples(each)) for name, each in arrays.items()}
+    best = max(ranks.values())
+    first, *rivals = [name for name, rank in ranks.items() if rank == best]
+    if rivals and _could_be_samples(arrays[first]):
+        raise InputError(
+            f"{path}: {checks.listing([first, *rivals])} are equally long; name one, as in "
+            f"{path.name}:{rivals[-1]}"
         )
-    return Recording(
-        path, ArraySamples(array[:, channel] if channels > 1 else array), channels, marks
-    )
+    return arrays[first]

@@ -2,27 +2,32 @@
 """Reads SigMF as plain JSON, because real tools write metadata that its validator refuses."""
 
 import bisect
+import io
 import itertools
 import json
 import math
+import os
 import tarfile
 from dataclasses import dataclass, field
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from ..dsp import checks
 from ..dsp.allocation import Assignment
 from ..dsp.checks import InputError, SettingError
 from .samples import Extent, FileSamples, file_size, part_type
-from .text import decode_text, read_text
+from .text import decode_text, on_disk, quantity, read_text
 
 META, DATA, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
 OURS = "aps_isac"
 FORMAT = 1
 MAX_META_BYTES = 64 * 2**20
 _MOST_MEMBERS = 10_000
+_MOST_HEADER_BYTES = 2**14
 _MOST_CHANNELS = 256
 _HUGE = 2**62
+_PACKED = (".gz", ".xz", ".bz2", ".zip")
+_exists = os.path.exists  # Path.exists raises on a name that is too long
 
 
 @dataclass
@@ -51,15 +56,16 @@ class Marks:
 
 def sigmf_pair(path: Path) -> tuple[Path, Path]:
     """The meta and data files of a recording named by either, or by their stem."""
-    stem = str(path.with_suffix("") if path.suffix.lower() in (META, DATA) else path)
-    return Path(stem + META), Path(stem + DATA)
+    if path.suffix.lower() not in (META, DATA):
+        return Path(f"{path}{META}"), Path(f"{path}{DATA}")
+    case = str.upper if path.suffix.isupper() else str.lower
+    return path.with_suffix(case(META)), path.with_suffix(case(DATA))
 
 
 def is_sigmf(path: Path) -> bool:
-    suffixes = [suffix.lower() for suffix in path.suffixes[-2:]]
-    if ARCHIVE in suffixes or suffixes[-1:] == [META]:
+    if path.name.lower().endswith((META, ARCHIVE, *(ARCHIVE + each for each in _PACKED))):
         return True
-    return sigmf_pair(path)[0].exists() or (not path.exists() and Path(f"{path}{ARCHIVE}").exists())
+    return _exists(sigmf_pair(path)[0]) or (not _exists(path) and _exists(f"{path}{ARCHIVE}"))
 
 
 def number(value: object) -> float | None:
@@ -74,14 +80,15 @@ def number(value: object) -> float | None:
 def open_sigmf(path: Path, channel: int) -> tuple[Path, FileSamples, int, Marks]:
     """The file that holds the samples, one channel of them, the number of channels, the rest."""
     meta, data = sigmf_pair(path)
-    is_archive = path.suffix.lower() != META and not meta.exists()
+    is_archive = path.suffix.lower() != META and not _exists(meta)
     if is_archive:
-        meta = data = path if path.exists() else Path(f"{path}{ARCHIVE}")
+        meta = data = path if _exists(path) else Path(f"{path}{ARCHIVE}")
         text, start, size = _from_archive(meta)
     else:
+        file_size(meta, "the recording")
         text = read_text(meta, "recording", MAX_META_BYTES)
     try:
-        content = json.loads(text)
+        content = json.loads(text.rstrip("\0\x1a"), strict=False)
         fields = dict(content["global"])
         captures, annotations = (
             [dict(each) for each in content.get(key) or []] for key in ("captures", "annotations")
@@ -92,14 +99,20 @@ def open_sigmf(path: Path, channel: int) -> tuple[Path, FileSamples, int, Marks]
         raise InputError(f"{meta}: not SigMF metadata: it needs a 'global' object") from None
     if not is_archive:
         dataset = fields.get("core:dataset")
-        if isinstance(dataset, str) and dataset.isprintable() and not data.exists():
-            data = meta.parent / Path(dataset).name[:255]
+        if isinstance(dataset, str) and dataset.isprintable() and not _exists(data):
+            data = meta.parent / on_disk(PureWindowsPath(dataset).name[:255])
         start, size = 0, file_size(data)
     try:
         part = part_type("core:datatype", fields.get("core:datatype"))
         channels = _count(fields, "core:num_channels", 1, _MOST_CHANNELS) or 1
         end = start + size - _count(fields, "core:trailing_bytes")
-        extents = _extents(captures or [{}], start, end, 2 * channels * part.itemsize)
+        extents = _extents(
+            captures or [{}],
+            _first_index(fields, captures),
+            start,
+            end,
+            2 * channels * part.itemsize,
+        )
         channel = checks.whole("--channel", channel, 0, channels - 1)
         samples = FileSamples(data, part, extents, channels, channel)
         return data, samples, channels, _marks(fields, captures, annotations, extents)
@@ -107,23 +120,34 @@ def open_sigmf(path: Path, channel: int) -> tuple[Path, FileSamples, int, Marks]
         raise InputError(f"{meta}: {error}") from None
 
 
+class _Bounded(io.FileIO):
+    """tarfile reads as much as an extended header claims to be long."""
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        if size is None or not 0 <= size <= _MOST_HEADER_BYTES:
+            raise ValueError("a header is too long")
+        return super().read(size)
+
+
 def _from_archive(path: Path) -> tuple[str, int, int]:
     """Its metadata, and the offset and size of its samples. Nothing is ever extracted."""
     whole = file_size(path)
     members: dict[str, tarfile.TarInfo] = {}
     try:
-        with tarfile.open(path, "r:") as archive:
+        with _Bounded(path) as raw, tarfile.open(fileobj=raw, mode="r:") as archive:
             for member in itertools.islice(archive, _MOST_MEMBERS):
                 if (
                     member.isreg()
                     and not member.issparse()
+                    and member.size >= 0
                     and not Path(member.name).name.startswith("._")
                 ):
                     members[member.name] = member
-    except (tarfile.TarError, ValueError, OverflowError, OSError) as error:
-        raise InputError(
-            f"{path}: not a whole, uncompressed SigMF archive ({error}); unpack it with tar"
-        ) from None
+    except (tarfile.TarError, ValueError, OverflowError, OSError, RecursionError) as error:
+        if len(members) < 2:  # with both files begun, it is only cut off
+            raise InputError(
+                f"{path}: not a whole, uncompressed SigMF archive ({error}); unpack it with tar"
+            ) from None
     metas = [name for name in members if name.endswith(META)]
     if len(metas) != 1 or (data := members.get(metas[0].removesuffix(META) + DATA)) is None:
         raise InputError(
@@ -134,17 +158,25 @@ def _from_archive(path: Path) -> tuple[str, int, int]:
     with path.open("rb") as file:
         file.seek(meta.offset_data)
         text = decode_text(file.read(meta.size))
-    return text, data.offset_data, min(data.size, whole - data.offset_data)
+    return text, data.offset_data, max(0, min(data.size, whole - data.offset_data))
 
 
 def _count(table: dict[str, Any], key: str, default: int = 0, most: int = _HUGE) -> int:
-    return default if table.get(key) is None else checks.whole(key, table[key], 0, most)
+    if table.get(key) is None:
+        return default
+    return checks.whole(key, quantity(key, table[key]), 0, most)
+
+
+def _first_index(fields: dict[str, Any], captures: list[dict[str, Any]]) -> int:
+    """One of a series of files numbers its samples from `core:offset`, if its tool obeys that."""
+    offset = _count(fields, "core:offset")
+    return offset if captures and _count(captures[0], "core:sample_start") >= offset else 0
 
 
 def _extents(
-    captures: list[dict[str, Any]], byte: int, end: int, sample_bytes: int
+    captures: list[dict[str, Any]], first: int, byte: int, end: int, sample_bytes: int
 ) -> list[Extent]:
-    starts = [0, *(_count(each, "core:sample_start") for each in captures[1:]), _HUGE]
+    starts = [first, *(_count(each, "core:sample_start") for each in captures[1:]), _HUGE]
     extents = []
     for capture, (start, following) in zip(captures, itertools.pairwise(starts), strict=True):
         if following < start:
@@ -161,8 +193,8 @@ def _marks(
     annotations: list[dict[str, Any]],
     extents: list[Extent],
 ) -> Marks:
-    rate = fields.get("core:sample_rate")
-    if rate not in (None, 0, "") and number(rate) is None:
+    rate = quantity("core:sample_rate", fields.get("core:sample_rate") or 0, "Hz")
+    if rate != 0 and number(rate) is None:
         raise SettingError("core:sample_rate", rate, "the sample rate must be a number")
     marks = Marks(number(rate), number(captures[0].get("core:frequency")) if captures else None)
     is_ours = f"{OURS}:format" in fields
@@ -176,11 +208,15 @@ def _marks(
     except (TypeError, ValueError, OverflowError):
         raise SettingError(key, fields[key], "must be a list of pairs of frames") from None
     # Another tool's global index counts from wherever it likes, so only its jumps matter.
-    zero = 0 if is_ours or not captures else _count(captures[0], "core:global_index")
+    zero = 0
+    if captures and not is_ours:
+        zero = _count(captures[0], "core:global_index", _count(captures[0], "core:sample_start"))
+        zero -= _count(captures[0], "core:sample_start") - _first_index(fields, captures)
     position = 0
     for capture, extent in zip(captures, extents, strict=False):
         expected = marks.resumes[-1][1] + position - marks.resumes[-1][0]
-        if (at := _count(capture, "core:global_index") - zero) > expected:
+        is_stated = capture.get("core:global_index") is not None and (position or is_ours)
+        if is_stated and (at := _count(capture, "core:global_index") - zero) > expected:
             marks.resumes.append((position, at))
         position += extent.samples
     for each in annotations if is_ours else ():

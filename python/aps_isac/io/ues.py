@@ -7,14 +7,16 @@ from pathlib import Path
 
 from ..dsp import checks
 from ..dsp.allocation import AUTO, default_name, longest_channel
+from ..dsp.arrays import Complex
 from ..dsp.checks import InputError, SettingError
 from ..dsp.echoes import MAX_TARGETS, Target
 from ..dsp.links import Link, Scatterer, Timeline
 from ..dsp.uplink import Channel, check_link
-from ..dsp.waveform import Waveform
+from ..dsp.waveform import MAX_SUBCARRIERS, Waveform
+from .array_files import SUFFIXES, open_arrays
 from .document import KEYS, Table, inside, path_in, read_list, read_table
 from .radios import MAX_FRAMES, RadioSettings, read_radio
-from .responses import SUFFIXES, pick_responses, read_arrays
+from .responses import MAX_VALUES, pick_responses
 
 MAX_CSI_VALUES = 2**25
 _LINK_KEYS = [key for key in KEYS["ue.change"] if key != "frame"]
@@ -77,9 +79,15 @@ def read_ues(
     entries = read_list(tables, "ue", "ue")
     if not entries:
         raise InputError("ue: there is none; add a [[ue]] table")
-    if len(entries) * waveform.subcarriers > MAX_CSI_VALUES:
-        most = MAX_CSI_VALUES // waveform.subcarriers
+    if len(entries) > (most := min(MAX_SUBCARRIERS, MAX_CSI_VALUES // waveform.subcarriers)):
         raise InputError(f"ue: there are {len(entries)}; the limit at these subcarriers is {most}")
+    # Reading that many takes seconds. Fewer are read, to say which is the first not to fit.
+    lasting = sum(not (_is_auto(each) or each.get("join") or "leave" in each) for each in entries)
+    if lasting > max(waveform.subcarriers, 1000):
+        raise InputError(
+            f"ue: {lasting} UEs do not fit in {waveform.subcarriers} subcarriers, since each needs "
+            "one at least; remove UEs, or raise waveform.subcarriers"
+        )
     # A [radar] section in a cell without targets asks for false alarms, so the first UE listens.
     listens = listens and not any(entry.get("target") for entry in entries)
     reader = _Reader(waveform, folder, radio)
@@ -98,6 +106,10 @@ def read_ues(
     return tuple(ues.values())
 
 
+def _is_auto(entry: Table) -> bool:
+    return isinstance(entry.get("taps"), str) and entry["taps"].strip().lower() == AUTO
+
+
 def _tables(fields: Table, kind: str, place: str, required: tuple[str, ...]) -> list[Table]:
     entries = read_list(fields.get(kind, []), f"ue.{kind}", f"{place}.{kind}")
     if len(entries) > MAX_TARGETS:
@@ -114,11 +126,12 @@ def _tables(fields: Table, kind: str, place: str, required: tuple[str, ...]) -> 
 class _Reader:
     def __init__(self, waveform: Waveform, folder: Path, radio: RadioSettings) -> None:
         self._waveform, self._folder, self._radio = waveform, folder, radio
-        self._arrays = functools.lru_cache(maxsize=2)(read_arrays)
+        self._arrays = functools.lru_cache(maxsize=2)(open_arrays)
+        self._room = MAX_VALUES
 
     def ue(self, entry: Table, name: str, *, listens: bool) -> Ue:
         place = f"ue[{name!r}]"
-        is_auto = isinstance(entry.get("taps"), str) and entry["taps"].strip().lower() == AUTO
+        is_auto = _is_auto(entry)
         fields = read_table({**entry, "taps": 1} if is_auto else entry, "ue", place)
         targets, scatterers = [], []
         for n, each in enumerate(_tables(fields, "target", place, ("range",))):
@@ -201,11 +214,22 @@ class _Reader:
                 links.append((frame, self._link(keys, change, taps, scatterers)))
         return links
 
+    def _responses(self, name: str, keys: Table) -> Complex:
+        variable, index, crop = (keys.get(key) for key in _FILE_KEYS[:3])
+        try:
+            responses = pick_responses(self._arrays(Path(name)), variable, index, crop, self._room)
+        except SettingError:
+            raise
+        except InputError as error:
+            remedy = str(error).removeprefix(f"{name}: ")
+            raise SettingError("channel", name, remedy) from None
+        self._room -= responses.size
+        return responses
+
     def _link(self, keys: Table, new: Table, taps: int | None, scatterers: list[Scatterer]) -> Link:
         model, responses = keys["channel"], None
         if isinstance(model, str) and model.lower().endswith(SUFFIXES):
-            choice = (keys.get(key) for key in _FILE_KEYS[:3])
-            model, responses = "measured", pick_responses(self._arrays(Path(model)), *choice)
+            model, responses = "measured", self._responses(model, keys)
         link = Link(
             model,
             taps=taps or 1,
