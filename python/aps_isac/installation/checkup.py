@@ -58,9 +58,7 @@ def _imports() -> Iterator[Finding]:
         else:
             facts = found[name]["version"], str(Path(found[name]["file"]).parent)
             yield Finding(name, OK, ", ".join(filter(None, facts)))
-    # Whatever else the wrong Python lacks, installing it there would not help.
-    basic = [fault for fault in faults if fault.kind in ("wrong-python", "isolated-environment")]
-    yield from map(_finding, dict.fromkeys(basic or faults))
+    yield from map(_finding, dict.fromkeys(faults))
 
 
 def _companion(fix: bool) -> Iterator[Finding]:

@@ -33,15 +33,18 @@ def explained(error: BaseException) -> ImportError:
 
 def diagnose(symptom: str) -> Fault:
     """`symptom` is the `error_text` of an import that failed in this Python."""
-    for recognise in (_no_gnuradio, _numpy, _pybind11, _stale_build, _missing_package):
+    if fault := _no_gnuradio():
+        return fault
+    for recognise in (_numpy, _pybind11, _stale_build, _missing_package):
         if fault := recognise(symptom):
             return fault
     first = symptom.partition("\n")[0]
     return Fault("unknown", f"an import failed ({first})", _REBUILD)
 
 
-def _no_gnuradio(symptom: str) -> Fault | None:
-    if not re.search(r"No module named 'gnuradio(\.gr\b.*)?'|'gr' from 'gnuradio'", symptom):
+def _no_gnuradio() -> Fault | None:
+    """Whatever else the wrong Python lacks, installing it there would not help."""
+    if copies("gr"):
         return None
     if not (python := companion_python()):
         remedy = "install GNU Radio 3.10 (apt install gnuradio), and use the Python that it is for"

@@ -18,7 +18,7 @@ _PATIENCE_S = 120
 
 def error_text(error: BaseException | None) -> str:
     """The error and those that led to it, a line each, with the module that each names."""
-    lines = []
+    lines: list[str] = []
     while error is not None and len(lines) < 20:
         name = getattr(error, "name", None)
         where = f" [{name}]" if name and name not in str(error) else ""
@@ -54,7 +54,7 @@ def _module(name: str) -> dict[str, str]:
         module = importlib.import_module(name)
     except Exception as error:
         is_explained = isinstance(error, ImportError) and error.name == "gnuradio.aps_isac"
-        return {"error": error_text(error.__cause__ if is_explained else error)}
+        return {"error": error_text((is_explained and error.__cause__) or error)}
     version = module.version() if name == "gnuradio.gr" else getattr(module, "__version__", "")
     return {"version": version, "file": module.__file__ or ""}
 
