@@ -88,3 +88,10 @@ def test_process_refuses_what_it_cannot_use(cell_file, command, arguments, compl
     assert outcome.status == 2
     assert complaint in outcome.err
     assert not Path("out").exists()
+
+
+def test_a_ues_name_cannot_lead_its_recording_out_of_the_folder(cell_file, command):
+    options = "--device", "type=virtual", "--record", "--out", "a/out"
+    settings = {"ue__car__name": "../x", "waveform__sample_rate": 5e5, "frames": 1}
+    assert command("radio", cell_file, "--node", "../x", *options, **settings).status == 0
+    assert [path.parent for path in Path().rglob("*.sigmf-*")] == [Path("a/out")] * 2

@@ -4,8 +4,10 @@
 import io
 import json
 import tarfile
+import tracemalloc
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 import scipy.io
@@ -39,6 +41,36 @@ def archive(path, folder="x"):
             file.addfile(member, io.BytesIO(data))
 
 
+def cut(save, spare):
+    """Leaves three bytes of a last sample, where `spare` bytes follow the 40th."""
+
+    def save_and_cut(path):
+        save(path)
+        path.write_bytes(path.read_bytes()[: 3 - spare])
+
+    return save_and_cut
+
+
+def beside_its_metadata(path):
+    INT16.tofile(path)
+    path.with_suffix(".sigmf-meta").write_text(meta(datatype="ci16_le", dataset=path.name))
+
+
+def beside_anothers_metadata(path):
+    SAMPLES.tofile(path)
+    pair(path.with_suffix(".sigmf-meta"), bytes(8))
+
+
+def matlab_73(path):
+    with h5py.File(path, "w", userblock_size=512) as file:
+        file["x"] = np.rec.fromarrays(INT16.T[:, None], names="real,imag")
+
+
+def matlab(arrays, **options):
+    return lambda path: scipy.io.savemat(path, arrays, **options)
+
+
+SERIES = [{"core:sample_start": 1000}, {"core:sample_start": 1015, "core:header_bytes": 5}]
 HEADED = [{"core:header_bytes": 3}, {"core:sample_start": 15, "core:header_bytes": 5}]
 KINDS = {
     "a.sigmf": (archive, {}),
@@ -57,6 +89,22 @@ KINDS = {
         lambda path: pair(path, np.c_[0 * SAMPLES, SAMPLES].tobytes(), num_channels=2),
         {"channel": 1},
     ),
+    "series.sigmf-meta": (
+        lambda path: pair(
+            path,
+            SAMPLES[:15].tobytes() + b"defgh" + SAMPLES[15:].tobytes(),
+            captures=SERIES,
+            offset=1000,
+        ),
+        {},
+    ),
+    "described.dat": (beside_its_metadata, {}),
+    "alone.cfile": (beside_anothers_metadata, {}),
+    "cut.npy": (cut(lambda path: np.save(path, np.r_[SAMPLES, SAMPLES]), 320), {}),
+    "v4.mat": (matlab({"x": SAMPLES}, format="4"), {}),
+    "v7.mat": (matlab({"t": np.arange(40.0), "s": "a", "x": SAMPLES}, do_compression=True), {}),
+    "v73.mat": (matlab_73, {}),
+    "pairs.mat": (matlab({"x": INT16}), {}),
     "cut.cfile": (lambda path: path.write_bytes(SAMPLES.tobytes() + b"12345"), {}),
     "uhd.SC16": (INT16.tofile, {}),
     "usrp_samples.dat": (INT16.tofile, {"datatype": "sc16"}),
@@ -85,6 +133,8 @@ def test_every_kind_reads_the_same_and_nothing_is_written(tmp_path, name):
         ("x.npy", lambda path: np.save(path, SAMPLES.real), "real-valued"),
         ("x.npy", lambda path: np.save(path, np.array([print, print])), "cannot read"),
         ("x.mat", lambda path: scipy.io.savemat(path, {"fs": 1e6, "x": SAMPLES}), "sample rate"),
+        ("x.mat", matlab({"tx": SAMPLES, "rx": SAMPLES}), "name one, as in x.mat:rx"),
+        ("x.mat", matlab({"s": {"x": SAMPLES}}), "not in a struct"),
         ("x.dat", SAMPLES.tofile, "give --format"),
         ("x.sigmf", SAMPLES.tofile, "SigMF archive"),
     ],
@@ -93,6 +143,41 @@ def test_what_cannot_be_read_is_refused_in_words(tmp_path, name, save, complaint
     save(tmp_path / name)
     with pytest.raises(ValueError, match=complaint):
         open_recording(tmp_path / name, waveform())
+
+
+def test_one_of_several_arrays_is_named_after_a_colon(tmp_path):
+    scipy.io.savemat(tmp_path / "x.mat", {"tx": np.ones(99, complex), "rx": SAMPLES})
+    samples = open_recording(tmp_path / "x.mat:rx", waveform()).samples
+    np.testing.assert_array_equal(samples.read(0, len(samples)), SAMPLES)
+
+
+def test_what_matlab_itself_wrote_reads_as_scipy_reads_it():
+    """SciPy ships files from MATLAB 4.2 to 7.4, in both byte orders."""
+    paths = list(Path(scipy.io.__file__).parent.glob("matlab/tests/data/testcomplex_*.mat"))
+    if not paths:
+        pytest.skip("this SciPy has no test data")
+    for path in paths:
+        read = open_recording(path, waveform()).samples.read(0, 9)
+        np.testing.assert_allclose(read, scipy.io.loadmat(path)["testcomplex"][0], atol=1e-7)
+
+
+@pytest.mark.parametrize("name", ["x.cfile", "x.npy"])
+def test_a_recording_larger_than_memory_is_read_a_piece_at_a_time(tmp_path, name):
+    count = 2**35
+    with (tmp_path / name).open("wb") as file:  # sparse, so it takes no room
+        if name == "x.npy":
+            header = {"descr": "<c8", "fortran_order": False, "shape": (count,)}
+            np.lib.format.write_array_header_1_0(file, header)
+        file.seek(8 * (count - 40), 1)
+        file.write(SAMPLES.tobytes())
+    tracemalloc.start()
+    try:
+        samples = open_recording(tmp_path / name, waveform()).samples
+        np.testing.assert_array_equal(samples.read(len(samples) - 40, 40), SAMPLES)
+        assert tracemalloc.get_traced_memory()[1] < 2**22
+    finally:
+        tracemalloc.stop()
+        (tmp_path / name).unlink()
 
 
 def test_a_recording_of_format_1_opens_whole(tmp_path):

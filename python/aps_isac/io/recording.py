@@ -43,11 +43,11 @@ def open_recording(
     is_picked = file.lower().endswith(SUFFIXES) and not os.path.lexists(path)
     path = Path(file) if is_picked else path
     suffix = path.suffix.lower()
-    is_described = suffix not in SUFFIXES and sigmf.is_sigmf(path)
-    if datatype and (is_described or suffix in SUFFIXES):
+    described = None if suffix in SUFFIXES else sigmf.described_by(path)
+    if datatype and (described or suffix in SUFFIXES):
         raise SettingError("--format", datatype, f"{path.name} states its own; leave it out")
-    if is_described:
-        found = Recording(*sigmf.open_sigmf(path, channel))
+    if described:
+        found = Recording(*sigmf.open_sigmf(described, channel))
     elif suffix in SUFFIXES:
         found = _from_array(path, variable if is_picked else None, channel)
     elif datatype or suffix in RAW_TYPES:
@@ -60,7 +60,8 @@ def open_recording(
         file_size(path)
         raise InputError(
             f"{path}: its name does not tell the format of its samples; give --format, such as "
-            "cf32 for GNU Radio's File Sink or sc16 for UHD's rx_samples_to_file"
+            "cf32 for GNU Radio's File Sink or sc16 for UHD's rx_samples_to_file, or end its name "
+            "in .cf32 or .sc16"
         )
     rate = found.marks.sample_rate_hz
     if rate and not math.isclose(rate, waveform.sample_rate, rel_tol=1e-7):

@@ -2,6 +2,7 @@
 """Reads SigMF as plain JSON, because real tools write metadata that its validator refuses."""
 
 import bisect
+import contextlib
 import io
 import itertools
 import json
@@ -28,6 +29,7 @@ _MOST_CHANNELS = 256
 _HUGE = 2**62
 _PACKED = (".gz", ".xz", ".bz2", ".zip")
 _exists = os.path.exists  # Path.exists raises on a name that is too long
+_Object = dict[str, Any]
 
 
 @dataclass
@@ -62,10 +64,19 @@ def sigmf_pair(path: Path) -> tuple[Path, Path]:
     return path.with_suffix(case(META)), path.with_suffix(case(DATA))
 
 
-def is_sigmf(path: Path) -> bool:
+def described_by(path: Path) -> Path | None:
+    """The meta file or the archive of what `path` names, if that is SigMF."""
     if path.name.lower().endswith((META, ARCHIVE, *(ARCHIVE + each for each in _PACKED))):
-        return True
-    return _exists(sigmf_pair(path)[0]) or (not _exists(path) and _exists(f"{path}{ARCHIVE}"))
+        return path
+    if _exists(meta := sigmf_pair(path)[0]):
+        return meta
+    if not _exists(path):
+        return Path(f"{path}{ARCHIVE}") if _exists(f"{path}{ARCHIVE}") else None
+    if path.name and _exists(meta := path.with_suffix(META)):
+        with contextlib.suppress(InputError):  # it may well be another recording's
+            if _dataset(meta, _parse(meta, _meta_text(meta))[0]) == path:
+                return meta
+    return None
 
 
 def number(value: object) -> float | None:
@@ -77,16 +88,13 @@ def number(value: object) -> float | None:
     return found if 0 < found < math.inf else None
 
 
-def open_sigmf(path: Path, channel: int) -> tuple[Path, FileSamples, int, Marks]:
-    """The file that holds the samples, one channel of them, the number of channels, the rest."""
-    meta, data = sigmf_pair(path)
-    is_archive = path.suffix.lower() != META and not _exists(meta)
-    if is_archive:
-        meta = data = path if _exists(path) else Path(f"{path}{ARCHIVE}")
-        text, start, size = _from_archive(meta)
-    else:
-        file_size(meta, "the recording")
-        text = read_text(meta, "recording", MAX_META_BYTES)
+def _meta_text(meta: Path) -> str:
+    file_size(meta, "the recording")
+    return read_text(meta, "recording", MAX_META_BYTES)
+
+
+def _parse(meta: Path, text: str) -> tuple[_Object, list[_Object], list[_Object]]:
+    """The global fields, the captures and the annotations."""
     try:
         content = json.loads(text.rstrip("\0\x1a"), strict=False)
         fields = dict(content["global"])
@@ -94,25 +102,39 @@ def open_sigmf(path: Path, channel: int) -> tuple[Path, FileSamples, int, Marks]
             [dict(each) for each in content.get(key) or []] for key in ("captures", "annotations")
         )
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{meta}: not SigMF metadata: {error}") from None
+        raise InputError(f"{meta}: not SigMF metadata: {error}; make it plain JSON") from None
     except (KeyError, TypeError):
         raise InputError(f"{meta}: not SigMF metadata: it needs a 'global' object") from None
-    if not is_archive:
-        dataset = fields.get("core:dataset")
-        if isinstance(dataset, str) and dataset.isprintable() and not _exists(data):
-            data = meta.parent / on_disk(PureWindowsPath(dataset).name[:255])
+    return fields, captures, annotations
+
+
+def _dataset(meta: Path, fields: _Object) -> Path:
+    """The file of samples, which is always in the meta file's folder."""
+    data, name = sigmf_pair(meta)[1], fields.get("core:dataset")
+    if isinstance(name, str) and name.isprintable() and name and not _exists(data):
+        return meta.parent / on_disk(PureWindowsPath(name).name[:255])
+    return data
+
+
+def open_sigmf(meta: Path, channel: int) -> tuple[Path, FileSamples, int, Marks]:
+    """The file that holds the samples, one channel of them, the number of channels, the rest.
+
+    Args:
+        meta: From `described_by`.
+    """
+    if meta.name.lower().endswith(META):
+        fields, captures, annotations = _parse(meta, _meta_text(meta))
+        data = _dataset(meta, fields)
         start, size = 0, file_size(data)
+    else:
+        data, (text, start, size) = meta, _from_archive(meta)
+        fields, captures, annotations = _parse(meta, text)
     try:
         part = part_type("core:datatype", fields.get("core:datatype"))
         channels = _count(fields, "core:num_channels", 1, _MOST_CHANNELS) or 1
         end = start + size - _count(fields, "core:trailing_bytes")
-        extents = _extents(
-            captures or [{}],
-            _first_index(fields, captures),
-            start,
-            end,
-            2 * channels * part.itemsize,
-        )
+        first, stride = _first_index(fields, captures), 2 * channels * part.itemsize
+        extents = _extents(captures or [{}], first, start, end, stride)
         channel = checks.whole("--channel", channel, 0, channels - 1)
         samples = FileSamples(data, part, extents, channels, channel)
         return data, samples, channels, _marks(fields, captures, annotations, extents)
@@ -161,20 +183,20 @@ def _from_archive(path: Path) -> tuple[str, int, int]:
     return text, data.offset_data, max(0, min(data.size, whole - data.offset_data))
 
 
-def _count(table: dict[str, Any], key: str, default: int = 0, most: int = _HUGE) -> int:
+def _count(table: _Object, key: str, default: int = 0, most: int = _HUGE) -> int:
     if table.get(key) is None:
         return default
     return checks.whole(key, quantity(key, table[key]), 0, most)
 
 
-def _first_index(fields: dict[str, Any], captures: list[dict[str, Any]]) -> int:
+def _first_index(fields: _Object, captures: list[_Object]) -> int:
     """One of a series of files numbers its samples from `core:offset`, if its tool obeys that."""
     offset = _count(fields, "core:offset")
     return offset if captures and _count(captures[0], "core:sample_start") >= offset else 0
 
 
 def _extents(
-    captures: list[dict[str, Any]], first: int, byte: int, end: int, sample_bytes: int
+    captures: list[_Object], first: int, byte: int, end: int, sample_bytes: int
 ) -> list[Extent]:
     starts = [first, *(_count(each, "core:sample_start") for each in captures[1:]), _HUGE]
     extents = []
@@ -188,9 +210,9 @@ def _extents(
 
 
 def _marks(
-    fields: dict[str, Any],
-    captures: list[dict[str, Any]],
-    annotations: list[dict[str, Any]],
+    fields: _Object,
+    captures: list[_Object],
+    annotations: list[_Object],
     extents: list[Extent],
 ) -> Marks:
     rate = quantity("core:sample_rate", fields.get("core:sample_rate") or 0, "Hz")
@@ -198,7 +220,7 @@ def _marks(
         raise SettingError("core:sample_rate", rate, "the sample rate must be a number")
     marks = Marks(number(rate), number(captures[0].get("core:frequency")) if captures else None)
     is_ours = f"{OURS}:format" in fields
-    if is_ours and fields[f"{OURS}:format"] != FORMAT:
+    if is_ours and _count(fields, f"{OURS}:format") != FORMAT:
         raise SettingError(f"{OURS}:format", fields[f"{OURS}:format"], "upgrade gr-aps-isac")
     marks.is_complete = fields.get(f"{OURS}:complete") is not False
     marks.samples_spanned = _count(fields, f"{OURS}:samples_spanned")
