@@ -13,7 +13,7 @@ from typing import Any
 from ..dsp import checks
 from ..dsp.allocation import default_name
 from ..dsp.checks import InputError, SettingError
-from .text import WESTERN, decode_marked, on_disk, quantity, read_bytes
+from .text import WESTERN, composed, decode_marked, on_disk, quantity, read_bytes
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -120,7 +120,7 @@ KEYS: dict[str, dict[str, str | None]] = {
 _INVISIBLE = str.maketrans("\u00a0\u2009\u202f", "   ", "\u200b\ufeff\x1a")
 # tomllib's time and memory grow with the square of a dotted key's length.
 _KEY = r"""(?:[\w-]+|"(?:[^"\\\n]|\\.)*"|'[^'\n]*')"""
-_DEEP_KEY = re.compile(rf"(?m)^[ \t\[]*(?:{_KEY}[ \t]*\.[ \t]*){{{_MOST_DOTS}}}")
+_DEEP_KEY = re.compile(rf"(?m)(?:^[ \t\[]*|[{{,][ \t]*)(?:{_KEY}[ \t]*\.[ \t]*){{{_MOST_DOTS}}}")
 
 
 def read_document(path: Path) -> Table:
@@ -157,6 +157,8 @@ def _parse(text: str) -> Table:
 
 
 def _syntax_hint(line: str) -> str:
+    if line.startswith("```"):
+        return f": {line!r}; remove the lines that start so"
     if re.search(r'=\s*"[^"]*\\', line):
         return f": {line!r}; write a path with / or in 'single quotes'"
     if re.fullmatch(r"\[\s*(ue|ue\.(target|neighbour|scatterer|change))\s*\]", line):
@@ -248,8 +250,8 @@ def _position(tables: list[Any], step: str, setting: str) -> int:
         each.get("name", default_name(position)) if isinstance(each, dict) else None
         for position, each in enumerate(tables)
     ]
-    if step in names:
-        return names.index(step)
+    if composed(step) in (names := list(map(composed, names))):
+        return names.index(composed(step))
     if step in map(str, range(len(tables))):
         return int(step)
     remedy = f"give a UE's name, or a position up to {len(tables)}, which adds one"

@@ -13,6 +13,7 @@ from ..dsp.checks import InputError, SettingError
 
 WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _LONGEST_NUMBER = 100
+_LONGEST_DECOMPOSED = 4 * checks.MAX_NAME_LENGTH  # composing takes the square of the length
 _PREFIXES = {"": 0, "k": 3, "K": 3, "M": 6, "G": 9, "T": 12}
 _NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.ASCII)
 # For each kind of quantity, the factor of each unit, in lower case.
@@ -61,6 +62,12 @@ def decode_marked(data: bytes) -> str:
 def decode_text(data: bytes) -> str:
     """Like `decode_marked`, with the other bytes taken from Windows' Western code page."""
     return decode_marked(data).translate(WESTERN)
+
+
+def composed(name: object) -> object:
+    """Accents as they are typed, where macOS keeps them apart. What is not text is kept."""
+    is_name = isinstance(name, str) and len(name) <= _LONGEST_DECOMPOSED
+    return unicodedata.normalize("NFC", str(name)) if is_name else name
 
 
 def on_disk(name: str) -> str:

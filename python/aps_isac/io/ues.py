@@ -10,13 +10,14 @@ from ..dsp.allocation import AUTO, default_name, longest_channel
 from ..dsp.arrays import Complex
 from ..dsp.checks import InputError, SettingError
 from ..dsp.echoes import MAX_TARGETS, Target
-from ..dsp.links import Link, Scatterer, Timeline
+from ..dsp.links import MAX_SCATTERERS, Link, Scatterer, Timeline
 from ..dsp.uplink import Channel, check_link
 from ..dsp.waveform import MAX_SUBCARRIERS, Waveform
 from .array_files import SUFFIXES, open_arrays
 from .document import KEYS, Table, inside, path_in, read_list, read_table
 from .radios import MAX_FRAMES, RadioSettings, read_radio
 from .responses import MAX_VALUES, pick_responses
+from .text import composed
 
 MAX_CSI_VALUES = 2**25
 _LINK_KEYS = [key for key in KEYS["ue.change"] if key != "frame"]
@@ -94,7 +95,7 @@ def read_ues(
     ues: dict[str, Ue] = {}
     for position, entry in enumerate(entries):
         key = f"ue[{position}].name"
-        name = checks.name(key, entry.get("name", default_name(position)))
+        name = checks.name(key, composed(entry.get("name", default_name(position))))
         if name in ues:
             raise SettingError(key, name, "another UE has that name; give each its own")
         ues[name] = reader.ue(entry, name, listens=listens and position == 0)
@@ -112,8 +113,8 @@ def _is_auto(entry: Table) -> bool:
 
 def _tables(fields: Table, kind: str, place: str, required: tuple[str, ...]) -> list[Table]:
     entries = read_list(fields.get(kind, []), f"ue.{kind}", f"{place}.{kind}")
-    if len(entries) > MAX_TARGETS:
-        raise InputError(f"{place}.{kind}: there are {len(entries)}; the limit is {MAX_TARGETS}")
+    if len(entries) > (most := MAX_SCATTERERS if kind == "scatterer" else MAX_TARGETS):
+        raise InputError(f"{place}.{kind}: there are {len(entries)}; the limit is {most}")
     tables = [
         read_table(each, f"ue.{kind}", f"{place}.{kind}[{n}]") for n, each in enumerate(entries)
     ]
@@ -143,7 +144,7 @@ class _Reader:
         for n, each in enumerate(_tables(fields, "neighbour", place, ("name",))):
             with inside(f"{place}.neighbour[{n}]"):
                 path = Scatterer.of([each.get(key, 0) for key in ("delay", "doppler", "gain_db")])
-                neighbours.setdefault(checks.name("name", each["name"]), []).append(path)
+                neighbours.setdefault(checks.name("name", composed(each["name"])), []).append(path)
         written = self._link_keys(fields)
         movers = _tables(fields, "scatterer", place, ("delay", "doppler"))
         for n, each in enumerate(movers):
