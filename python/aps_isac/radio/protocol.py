@@ -53,7 +53,8 @@ class Hello(_Message):
         super().__post_init__()
         checks.flag("present", self.present)
         checks.flag("sounding", self.sounding)
-        checks.settle(self, tick=checks.whole("tick", self.tick, -_HUGE, _HUGE))
+        # The order that answers it names a later tick, which must still be in range.
+        checks.settle(self, tick=checks.whole("tick", self.tick, -_HUGE // 2, _HUGE // 2))
 
 
 @dataclass(frozen=True)
