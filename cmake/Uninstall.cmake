@@ -19,3 +19,12 @@ endforeach()
 if(leftovers)
     file(REMOVE_RECURSE ${leftovers})
 endif()
+
+# GNU Radio's folders are shared with other modules, so they go only if they are now empty.
+foreach(path IN LISTS installed)
+    get_filename_component(folder "$ENV{DESTDIR}${path}" DIRECTORY)
+    while(folder MATCHES "/gnuradio(/(grc|grc/blocks|examples)|/(examples/)?aps_isac)?$")
+        execute_process(COMMAND rmdir "${folder}" ERROR_QUIET)
+        get_filename_component(folder "${folder}" DIRECTORY)
+    endwhile()
+endforeach()
