@@ -107,6 +107,9 @@ RECORDINGS = {
     "type.mat": (mat(176, b"\x77"), "damaged"),  # SciPy 1.10 ends with a segmentation fault
     "shape.mat": (mat(164, struct.pack("<i", 2**30)), "damaged"),
     "shape4.mat": (mat(8, struct.pack("<i", 2**30), format="4"), "limit is 1073741824"),
+    "vax.mat": (mat(0, struct.pack("<i", 2000), format="4"), "damaged"),
+    # HDF5 1.10 ends with a segmentation fault.
+    "heap.mat": (Path(__file__).with_name("heap.mat").read_bytes(), "damaged"),
     "unwritten.mat": (hdf5(lambda f: f.create_dataset("x", (2**40,), "c8")), "damaged"),
     "external.mat": (
         hdf5(lambda f: f.create_dataset("x", (8,), "c16", external="other.bin")),

@@ -11,6 +11,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..dsp.checks import InputError
 from .matlab import open_mat
 from .samples import file_size
 from .stored import MAX_ARRAYS, Stored, mapped, of_type, reading, refuse_beyond_limit
@@ -47,12 +48,12 @@ def _open_npy(path: Path) -> dict[str, Stored]:
         offset = file.tell()
         held = (file.seek(0, 2) - offset) // max(1, dtype.itemsize)
     if dtype.kind not in "iufc":
-        raise ValueError(f"it holds {dtype} and not numbers; save a plain complex array")
+        raise InputError(f"it holds {dtype} and not numbers; save a plain complex array")
     if held < math.prod(shape):  # cut off, which leaves the start only if time varies slowest
         slowest = max(shape)
         axes = [length for length in (shape[::-1] if fortran else shape) if length != 1]
         if axes[:1] != [slowest] or shape.count(slowest) > 1:
-            raise ValueError("it is shorter than its header says; copy or save it again")
+            raise InputError("it is shorter than its header says; copy or save it again")
         kept = held // (math.prod(shape) // slowest)
         shape = tuple(kept if length == slowest else length for length in shape)
     array = of_type(

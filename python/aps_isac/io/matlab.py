@@ -8,23 +8,17 @@ crashes on damaged files and can only read a variable whole.
 import functools
 import math
 import struct
+import warnings
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from .stored import (
-    MAX_ARRAYS,
-    Index,
-    Parts,
-    Stored,
-    mapped,
-    of_type,
-    refuse_beyond_limit,
-    split,
-)
+from ..dsp.checks import InputError
+from .hdf5 import is_hdf5, open_hdf5
+from .stored import MAX_ARRAYS, Index, Parts, Stored, mapped, of_type, refuse_beyond_limit
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
@@ -43,21 +37,18 @@ _TYPES = {
     13: "u8",
 }
 _DESCRIPTION_BYTES = 4096  # more than a variable's flags, shape and name take
-_BEST_COMPRESSION = 2000  # deflate stops at 1,032
 _DAMAGED = "it is damaged or cut off; copy or save it again"
 _Read = Callable[[int, int], bytes]  # from a byte, so many
 
 
 def open_mat(path: Path) -> dict[str, Stored]:
-    import h5py
-
     header = _bytes(path, 0, _HEADER_BYTES)
-    if h5py.is_hdf5(path):
-        return dict(_version_73(path))
+    if is_hdf5(path):
+        return dict(open_hdf5(path))
     if 0 in header[:4]:
         return dict(_version_4(path))
     if header[124:] not in (b"\x00\x01IM", b"\x01\x00MI"):
-        raise ValueError("it is not a whole MATLAB file; from Octave, save with -v7")
+        raise InputError("it is not a whole MATLAB file; from Octave, save with -v7")
     return dict(_version_5(path, "<" if header.endswith(b"IM") else ">"))
 
 
@@ -71,7 +62,8 @@ def _version_4(path: Path) -> Iterator[tuple[str, Stored]]:
     import scipy.io
 
     refuse_beyond_limit(path.stat().st_size)
-    with path.open("rb") as file:
+    with path.open("rb") as file, warnings.catch_warnings():
+        warnings.simplefilter("error", UserWarning)  # that the values "may be corrupt"
         listed = scipy.io.whosmat(file)
         refuse_beyond_limit(sum(16 * abs(math.prod(map(int, shape))) for _, shape, _ in listed))
         arrays = scipy.io.loadmat(file)
@@ -89,7 +81,7 @@ class _Element(NamedTuple):
 
 def _element(read: _Read, order: str, at: int) -> _Element:
     if len(tag := read(at, 8)) < 8:
-        raise ValueError(_DAMAGED)
+        raise InputError(_DAMAGED)
     kind, size = struct.unpack(f"{order}II", tag)
     if kind >> 16:  # up to four bytes share their tag's eight
         return _Element(kind & 0xFFFF, at + 4, kind >> 16, at + 8)
@@ -103,7 +95,7 @@ def _version_5(path: Path, order: str) -> Iterator[tuple[str, Stored]]:
             return
         element = _element(functools.partial(_bytes, path), order, at)
         if element.start + element.size > end or element.kind not in (_MATRIX, _COMPRESSED):
-            raise ValueError(_DAMAGED)
+            raise InputError(_DAMAGED)
         yield from _variable(path, order, element)
         at = element.following
 
@@ -142,7 +134,7 @@ def _variable(path: Path, order: str, element: _Element) -> Iterator[tuple[str, 
             # Whole numbers may be stored in a smaller type than their class.
             dtype = np.dtype(order + _TYPES.get(values.kind, "V1"))
             if dtype.kind == "V" or values.size != count * dtype.itemsize:
-                raise ValueError(_DAMAGED)
+                raise InputError(_DAMAGED)
             array = (
                 np.frombuffer(unpacked(most), dtype, count, values.start).reshape(shape, order="F")
                 if is_packed
@@ -153,33 +145,3 @@ def _variable(path: Path, order: str, element: _Element) -> Iterator[tuple[str, 
         return tuple(found)
 
     yield fields[2].decode(errors="replace"), Stored(path, shape, part, parts == 2, fetch)
-
-
-def _version_73(path: Path) -> Iterator[tuple[str, Stored]]:
-    """HDF5, with the axes reversed and a complex number as a record. It stays open while in use."""
-    import h5py
-
-    file = h5py.File(path, "r")
-    for _, name in zip(range(MAX_ARRAYS), file, strict=False):
-        # Links, external storage and virtual datasets could bring in any other file.
-        if not isinstance(file.get(name, getlink=True), h5py.HardLink):
-            continue
-        if not isinstance(dataset := file[name], h5py.Dataset) or dataset.shape is None:
-            continue
-        if dataset.is_virtual or dataset.external:
-            raise ValueError(f"its {name!r} is kept in other files; save it whole, in one")
-        is_record = dataset.dtype.names == ("real", "imag")
-        dtype = dataset.dtype["real"] if is_record else dataset.dtype
-        if dtype.kind in "iufc":
-            part, is_complex = np.empty(0, dtype).real.dtype, is_record or dtype.kind == "c"
-            fetch = functools.partial(_from_dataset, dataset)
-            yield str(name), Stored(path, dataset.shape[::-1], part, is_complex, fetch)
-
-
-def _from_dataset(dataset: Any, index: Index) -> Parts:
-    refuse_beyond_limit(math.prod(dataset.chunks or ()) * dataset.dtype.itemsize)
-    if math.prod(dataset.shape) > _BEST_COMPRESSION * dataset.file.id.get_filesize():
-        raise ValueError(_DAMAGED)
-    whole = (*index, *[slice(None)] * (dataset.ndim - len(index)))
-    values = np.transpose(dataset[whole[::-1]])
-    return (values["real"], values["imag"]) if values.dtype.names else split(values)

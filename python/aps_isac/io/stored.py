@@ -50,20 +50,22 @@ def reading(path: Path) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        cause = error.strerror if isinstance(error, OSError) and error.strerror else str(error)
-        raise InputError(f"{path}: cannot read it: {clipped(cause or 'damaged', 300)}") from None
+        cause = getattr(error, "strerror", None) or clipped(str(error), 200)
+        if not isinstance(error, InputError | OSError):
+            cause = f"it is damaged, or not what its name says ({cause}); copy or save it again"
+        raise InputError(f"{path}: cannot read it: {cause}") from None
 
 
 def refuse_beyond_limit(size: int) -> None:
     """For what has to be in memory all at once."""
     if size > MAX_BYTES:
-        raise ValueError(
+        raise InputError(
             f"it needs {size} bytes of memory, and the limit is {MAX_BYTES}; save it as .npy, or "
             "from MATLAB with -v7.3"
         )
 
 
-def split(array: NDArray[Any]) -> Parts:
+def _split(array: NDArray[Any]) -> Parts:
     return (array.real, array.imag) if array.dtype.kind == "c" else (array,)
 
 
@@ -76,7 +78,7 @@ def of_type(
 ) -> Stored:
     """An array of one of NumPy's own real or complex types."""
     part = np.empty(0, dtype).real.dtype
-    return Stored(path, shape, part, dtype.kind == "c", lambda index: split(fetch(index)), offset)
+    return Stored(path, shape, part, dtype.kind == "c", lambda index: _split(fetch(index)), offset)
 
 
 def mapped(
