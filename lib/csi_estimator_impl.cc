@@ -60,9 +60,11 @@ private:
             return 0;
         }
         d_estimator.estimate();
-        d_publisher.publish(*this, status_message(frame, d_names, d_estimator.statuses()));
+        d_publisher.hold(status_message(frame, d_names, d_estimator.statuses()));
         return d_estimator.responses().rows();
     }
+
+    void end_work() override { d_publisher.release(*this); }
 
     void write_rows(int first, int count, void* out) override
     {

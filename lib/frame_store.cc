@@ -63,12 +63,21 @@ bool frame_store::is_filled(std::size_t share) const
 stored_frames frame_store::take(double seconds)
 {
     std::unique_lock held(d_lock);
-    d_changed.wait_for(held, std::chrono::duration<double>(seconds), [&] { return is_filled(2); });
+    d_changed.wait_for(
+        held, std::chrono::duration<double>(seconds), [&] { return is_filled(2) || d_is_stopped; });
     stored_frames taken;
     taken.columns.resize(d_keys.size());
     std::swap(taken, d_stored);
     d_changed.notify_all();
     return taken;
+}
+
+bool frame_store::stop()
+{
+    const std::lock_guard held(d_lock);
+    d_is_stopped = true;
+    d_changed.notify_all();
+    return true;
 }
 
 //! Null if there is none. A receiver publishes it before it gives the frame's items.

@@ -35,8 +35,10 @@ public:
     //! With no \p keys it expects no messages and keeps no items, but only the frames' numbers.
     frame_store(int item_bytes, int frame_items, const std::vector<std::string>& keys);
 
-    //! Waits up to \p seconds for it to be half full, and empties it.
+    //! Waits up to \p seconds for it to be half full or stopped, and empties it.
     stored_frames take(double seconds);
+
+    bool stop() override;
 
     int work(int noutput_items,
              gr_vector_const_void_star& input_items,
@@ -58,6 +60,7 @@ private:
     std::mutex d_lock;
     std::condition_variable d_changed;
     stored_frames d_stored;
+    bool d_is_stopped = false;
 };
 
 } // namespace gr::aps_isac

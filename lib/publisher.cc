@@ -55,4 +55,12 @@ bool publisher::publish(gr::basic_block& from, const pmt::pmt_t& message)
     return true;
 }
 
+void publisher::release(gr::basic_block& from)
+{
+    for (const pmt::pmt_t& message : d_held) {
+        publish(from, message);
+    }
+    d_held.clear();
+}
+
 } // namespace gr::aps_isac

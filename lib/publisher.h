@@ -19,10 +19,15 @@ public:
     //! False if the message was dropped.
     bool publish(gr::basic_block& from, const pmt::pmt_t& message);
 
+    //! Keeps \p message for release(), since a burst wakes its consumer only once.
+    void hold(pmt::pmt_t message) { d_held.push_back(std::move(message)); }
+    void release(gr::basic_block& from);
+
 private:
     bool has_room(gr::basic_block& from) const;
 
     pmt::pmt_t d_port;
+    std::vector<pmt::pmt_t> d_held;
     std::uint64_t d_sent = 0;
     std::uint64_t d_dropped = 0;
     bool d_is_stuck = false;

@@ -54,9 +54,11 @@ private:
         if (!d_chain->load(body, symbol)) {
             return 0;
         }
-        d_publisher.publish(*this, d_reporter.message(frame, d_chain->found()));
+        d_publisher.hold(d_reporter.message(frame, d_chain->found()));
         return d_chain->power().rows();
     }
+
+    void end_work() override { d_publisher.release(*this); }
 
     void write_rows(int first, int count, void* out) override
     {

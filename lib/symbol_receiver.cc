@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "symbol_receiver.h"
 
+#include "dsp/grid.h"
+
 #include <algorithm>
 
 namespace gr::aps_isac {
@@ -8,6 +10,7 @@ namespace gr::aps_isac {
 constexpr std::uint64_t input_buffer_samples = 1U << 17U;
 constexpr int cache_line_samples = 8;
 constexpr int most_fetched = 1024;
+constexpr int most_fetched_bytes = 4096;
 
 symbol_receiver::symbol_receiver(const waveform& w, std::vector<assignment> ues, bool whole_symbols)
     : d_cp(whole_symbols ? 0 : w.cp),
@@ -74,6 +77,7 @@ int symbol_receiver::general_work(int noutput_items,
                                  offset + consumed,
                                  available - consumed);
     }
+    end_work();
     consume_each(consumed);
     return produced;
 }
@@ -119,7 +123,14 @@ int symbol_receiver::give_rows(void* out, int produced, int room)
             0, nitems_written(0) + produced, frame_start_key(), pmt::from_long(d_untagged_frame));
         d_untagged_frame = -1;
     }
-    write_rows(d_rows_given, count, static_cast<char*>(out) + produced * d_row_bytes);
+    char* rows = static_cast<char*>(out) + produced * d_row_bytes;
+    write_rows(d_rows_given, count, rows);
+    // The next ones are fetched while their transforms run.
+    const auto ahead =
+        std::min<std::ptrdiff_t>(std::min(count, room - count) * d_row_bytes, most_fetched_bytes);
+    for (std::ptrdiff_t i = 0; i < ahead; i += dsp::cache_line_bytes) {
+        __builtin_prefetch(rows + count * d_row_bytes + i, 1);
+    }
     d_rows_given += count;
     return count;
 }

@@ -37,6 +37,9 @@ protected:
     void warn_of_conflicts(int count, std::int64_t frame);
     const frame_clock& clock() const { return d_clock; }
 
+    //! Called last in each work call, before its rows are handed on.
+    virtual void end_work() {}
+
 private:
     int take_samples(const gr_complex* in, std::uint64_t offset, int available);
     int give_rows(void* out, int produced, int room);

@@ -146,13 +146,13 @@ void detector::find_candidates(const grid<float>& power, double least)
 {
     d_candidates.clear();
     const auto roughly = static_cast<float>(std::min(0.999 * least, 1e38));
-    for (int row = 0; row < power.rows(); ++row) {
-        const int end = power.columns();
-        for (int column = 0; (column = first_above(power[row], roughly, column, end)) < end;
-             ++column) {
-            if (power[row][column] > least && is_highest(power, row, column)) {
-                d_candidates.push_back({ row, column, power[row][column], 0 });
-            }
+    const float* cells = power[0];
+    const int end = power.rows() * power.pitch(); // the zeros between the rows are never above
+    for (int cell = 0; (cell = first_above(cells, roughly, cell, end)) < end; ++cell) {
+        const int row = cell / power.pitch();
+        const int column = cell % power.pitch();
+        if (cells[cell] > least && is_highest(power, row, column)) {
+            d_candidates.push_back({ row, column, cells[cell], 0 });
         }
     }
     std::sort(d_candidates.begin(), d_candidates.end(), [](const auto& a, const auto& b) {

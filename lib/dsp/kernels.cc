@@ -113,7 +113,30 @@ inner(const gr_complex* a, const std::array<const gr_complex*, 3>& b, int size)
     return inner_of(a, b, size);
 }
 
-float energy(const gr_complex* a, int size) { return inner(a, a, size).real(); }
+float energy(const gr_complex* a, int size)
+{
+    return simd::widest([=](auto bytes) {
+        using wide = simd::pack<float, bytes>;
+        constexpr index step = sizeof(wide) / sizeof(gr_complex);
+        wide sums[4] = {}; // so that no addition waits for the last
+        index done = 0;
+        for (; done + 4 * step <= size; done += 4 * step) {
+#pragma GCC unroll 4
+            for (index n = 0; n < 4; ++n) {
+                const wide values = load(wide{}, a + done + n * step);
+                sums[n] += values * values;
+            }
+        }
+        wide sum = sums[0] + sums[1] + sums[2] + sums[3];
+        const auto add_rest = [&](auto v, index i) {
+            const wide values = simd::padded<wide>(load(v, a + i));
+            sum += values * values;
+        };
+        simd::sweep<gr_complex>(bytes, size, add_rest, done);
+        const auto parts = simd::folded<2>(sum, [](auto x, auto y) { return x + y; });
+        return parts[0] + parts[1];
+    });
+}
 
 void multiply(gr_complex* out, const gr_complex* a, const gr_complex* b, int size)
 {

@@ -30,7 +30,6 @@ radar_chain::radar_chain(const waveform& w,
     : d_waveform(w),
       d_tones(w, ue, w.symbols),
       d_clipping(w.subcarriers),
-      d_energies(d_tones.count()),
       d_map(w, d_tones, map),
       d_detector(d_map.rows(), d_map.columns(), detection),
       d_mean(interference.remove_mean ? mean_weights(d_map.velocity_taper())
@@ -63,10 +62,6 @@ bool radar_chain::load(const gr_complex* body, int symbol)
 {
     d_clipping.add(body, symbol == 0);
     d_tones.divide(d_ratio[symbol], body, symbol);
-    if (symbol == 0) {
-        std::fill(d_energies.begin(), d_energies.end(), 0);
-    }
-    add_powers(d_energies.data(), d_ratio[symbol], d_tones.count());
     const bool last = symbol == d_waveform.symbols - 1;
     if (last) {
         process();
@@ -79,7 +74,7 @@ void radar_chain::process()
     d_found.range_m.clear();
     d_found.velocity_mps.clear();
     d_found.snr_db.clear();
-    const float total = std::accumulate(d_energies.begin(), d_energies.end(), 0.0F);
+    const float total = energy(d_ratio[0], d_ratio.rows() * d_ratio.pitch());
     const int cells = d_ratio.rows() * d_ratio.columns();
     d_found.valid = std::isfinite(total * static_cast<float>(cells));
     d_found.clipped = d_found.valid && d_clipping.found();

@@ -43,7 +43,6 @@ private:
     waveform d_waveform;
     tones d_tones;
     clipping d_clipping;
-    aligned<float> d_energies; //!< [tone]
     range_velocity_map d_map;
     detector d_detector;
     aligned<gr_complex> d_mean; //!< [symbol] weights; empty to keep the mean

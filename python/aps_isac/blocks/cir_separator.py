@@ -79,7 +79,7 @@ class _CirSeparator(FramedBlock):
             [vector(np.complex64, self._width)],
             unit_items=averaged * waveform.symbol_samples,
             frame_units=waveform.symbols // averaged,
-            input_bytes=2 * LARGE_BYTES,
+            input_bytes=LARGE_BYTES,
             batch_units=max(1, _BATCH_VALUES // values),
             batch_frames=max(1, _CACHED_VALUES // values // waveform.symbols),
         )

@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from ..dsp.allocation import Assignment
 from ..dsp.arrays import Complex
-from .buffers import with_buffer
+from .buffers import LARGE_BYTES, with_buffer
 from .frame_clock import tag_frame
 from .framed_block import FramedBlock
 from .messages import assignment_message
@@ -29,27 +29,27 @@ class Run(NamedTuple):
 
 
 class FrameSource(PythonBlock):
-    """Streams runs of frames from `read(start, count)`, and ahead of them their assignments."""
+    """Streams runs of frames from `read_into(start, out)`, and ahead of them their assignments."""
 
     def __init__(
         self,
-        read: Callable[[int, int], Complex],
+        read_into: Callable[[int, Complex], None],
         runs: Iterable[Run],
         frame_samples: int,
         changes: Iterable[tuple[int, Sequence[Assignment]]],
     ) -> None:
         super().__init__("frame_source", None, [np.complex64])
-        self._read, self._size, self._done = read, frame_samples, 0
+        self._read_into, self._size, self._done = read_into, frame_samples, 0
         self._runs, self._changes = deque(runs), deque(changes)
         self.message_port_register_out(_ASSIGN)
-        with_buffer(self)
+        with_buffer(self, 2 * LARGE_BYTES)
 
     def step(self, inputs: Items, outputs: Items) -> int:
         if not self._runs:
             return WORK_DONE
         run = self._runs[0]
         count = min(len(outputs[0]), run.frames * self._size - self._done)
-        outputs[0][:count] = self._read(run.sample + self._done, count)
+        self._read_into(run.sample + self._done, outputs[0][:count])
         if not self._done:
             tag_frame(self, 0, run.frame)
         self._done += count

@@ -11,8 +11,3 @@ Real: TypeAlias = NDArray[np.floating[Any]]
 Index: TypeAlias = NDArray[np.signedinteger[Any]]
 
 UNKNOWN = complex(np.nan, np.nan)
-
-
-def added(total: NDArray[Any], rows: NDArray[Any]) -> NDArray[Any]:
-    """`total` plus each row in turn, so that the rounding is the same however the rows arrive."""
-    return np.asarray(np.concatenate([total[None], rows]).cumsum(axis=0)[-1])

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.fft
 
 from . import checks
-from .arrays import Complex, Real, added
+from .arrays import Complex, Real
 from .checks import SettingError
 from .radar import taper
 
@@ -49,7 +49,7 @@ class Sensor:
     """
 
     def __init__(self, ues: int, *, length: int, taps: int) -> None:
-        self._taps = np.zeros((check_interval(length, ues, taps), ues, taps), np.complex64)
+        self._length = check_interval(length, ues, taps)
         self._weights = taper("hann", length)[:, None, None]
         self._weights = (self._weights / self._weights.sum()).astype(np.float32)
         self.restart()
@@ -57,6 +57,7 @@ class Sensor:
     def restart(self) -> None:
         """Drop the interval that has begun, as after a gap."""
         self._count = 0
+        self._taps: list[Complex] = []
 
     def add(self, cfr: Complex, cir: Complex) -> Iterator[tuple[int, Sensed]]:
         """Take [time, ue, active subcarrier], and the same as [time, ue, delay].
@@ -66,36 +67,43 @@ class Sensor:
         shapes = np.fmax(cfr.real**2 + cfr.imag**2, 0)  # which makes 0 of NaN
         energy = shapes.sum(axis=-1, keepdims=True)
         shapes = np.sqrt(shapes / np.where(energy > 0, energy, 1))
-        start = 0
-        while start < len(cfr):
-            end = min(len(cfr), start + len(self._taps) - self._count)
-            self._extend(shapes[start:end], cir[start:end])
-            if self._count == len(self._taps):
-                yield end - 1, self._finish()
+        start, length = 0, self._length
+        while left := len(cfr) - start:
+            together = 1 if self._count else max(1, left // length)
+            end = start + min(left, together * length - self._count)
+            shape = (together, -1, cfr.shape[1])
+            self._extend(
+                *(each[start:end].reshape(*shape, each.shape[2]) for each in (shapes, cir))
+            )
+            if self._count == length:
+                yield from zip(
+                    range(end - 1, start - 1, -length)[::-1], self._finish(), strict=True
+                )
             start = end
 
     def _extend(self, shapes: Real, cir: Complex) -> None:
+        """[interval, time, ue, ...]. Sums run in the order of time, however it arrives."""
         if self._count == 0:
             # Sums of the change since the first response keep their precision when it is small.
-            self._first, self._last = shapes[0], np.zeros_like(shapes[0])
-            self._sum, self._products = np.zeros_like(shapes[0]), np.zeros(shapes.shape[1])
-        changes = shapes - self._first
-        earlier = np.concatenate([self._last[None], changes[:-1]])
-        self._sum = added(self._sum, changes)
-        self._products = added(self._products, np.sum(changes * earlier, axis=-1))
-        self._last = changes[-1]
-        self._taps[self._count : self._count + len(cir)] = cir
-        self._count += len(cir)
+            self._first = shapes[:, 0].copy()
+            self._last, self._sum = np.zeros_like(self._first), np.zeros_like(self._first)
+            self._products = np.zeros(self._first.shape[:-1])
+        for change in (shapes - self._first[:, None]).swapaxes(0, 1):
+            self._sum += change
+            self._products += np.einsum("iuk,iuk->iu", change, self._last)
+            self._last = change
+        self._taps.append(cir)
+        self._count += cir.shape[1]
 
-    def _finish(self) -> Sensed:
-        pairs = self._count - 1
+    def _finish(self) -> Iterator[Sensed]:
+        taps, pairs = np.concatenate(self._taps, axis=1), self._count - 1
         self.restart()
         earlier, later = (self._sum - self._last) / pairs, self._sum / pairs
-        covariance = self._products / pairs - np.sum(earlier * later, axis=1)
+        covariance = self._products / pairs - np.sum(earlier * later, axis=-1)
         # What stands still is taken out before the window, so that it stays in its own row.
-        still = np.sum(self._taps * self._weights, axis=0)
-        cells = scipy.fft.fft((self._taps - still) * self._weights, axis=0)
-        cells[0] = still
-        maps = np.fft.fftshift(np.abs(cells) ** 2, axes=0).transpose(1, 0, 2)
-        motion = np.sqrt(np.maximum(covariance, 0))
-        return Sensed(maps, np.where(np.isnan(still).any(axis=1), np.nan, motion))
+        still = np.sum(taps * self._weights, axis=1)
+        cells = scipy.fft.fft((taps - still[:, None]) * self._weights, axis=1)
+        cells[:, 0] = still
+        maps = np.fft.fftshift(cells.real**2 + cells.imag**2, axes=1).swapaxes(1, 2)
+        motion = np.where(np.isnan(still).any(axis=-1), np.nan, np.sqrt(np.maximum(covariance, 0)))
+        return map(Sensed, maps, motion)

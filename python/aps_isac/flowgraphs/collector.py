@@ -41,7 +41,7 @@ class Collector:
     """
 
     def __init__(self, top: Any, cell: Scenario, impl: str) -> None:
-        self.is_discarded: Callable[[int], bool] = lambda frame: False
+        self.is_discarded: Callable[[int], bool] | None = None
         self._top, self._cell, self._impl = top, cell, impl
         self._inlets: list[_Inlet] = []
 
@@ -82,14 +82,18 @@ class Collector:
         largest_first = sorted(self._inlets, key=lambda inlet: -inlet.store.frame_bytes)
         for inlet in largest_first:  # whose store is the first to be full
             inlet.fill(seconds if inlet is largest_first[0] else 0)
-        shared = reduce(np.intersect1d, (inlet.waiting.numbers for inlet in self._inlets))
-        numbers = np.array([n for n in shared.tolist() if not self.is_discarded(n)], np.int64)
+        numbers = reduce(np.intersect1d, (inlet.waiting.numbers for inlet in self._inlets))
+        if self.is_discarded:
+            numbers = np.array([n for n in numbers.tolist() if not self.is_discarded(n)], np.int64)
         batch = Batch(numbers, np.ones(len(numbers), bool), np.zeros(len(numbers), bool))
         passed = min(inlet.reached for inlet in self._inlets)
         for inlet in self._inlets:
             waiting = inlet.waiting
             if len(batch):
-                inlet.enter(batch, waiting.only(np.isin(waiting.numbers, numbers)))
+                is_all = len(waiting.numbers) == len(batch)
+                inlet.enter(
+                    batch, waiting if is_all else waiting.only(np.isin(waiting.numbers, numbers))
+                )
             inlet.waiting = waiting.only(waiting.numbers > passed)
         return batch
 

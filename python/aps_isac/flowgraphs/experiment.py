@@ -18,7 +18,7 @@ from .truth import Truth
 from .watch import Watch
 
 _MOST_GAPS = 100_000
-_BATCH_SECONDS = 0.05
+_BATCH_SECONDS, _OBSERVED_BATCH_SECONDS = 0.25, 0.03
 
 
 class Experiment:
@@ -97,12 +97,12 @@ class Experiment:
         self.observers += [keep] if keep else []
 
         def tick() -> None:
-            self._collect(_BATCH_SECONDS)
+            self._collect(_OBSERVED_BATCH_SECONDS if self.observers else _BATCH_SECONDS)
             self.check()
             progress(self._reached)
 
         try:
-            run_flowgraph(self.top, stop, tick, pause=0)
+            run_flowgraph(self.top, stop, tick, pause=0.002)
             self._collect(0)
             self.is_complete = not stop.is_set() or self._reached == self.frames_expected
         finally:

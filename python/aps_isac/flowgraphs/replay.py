@@ -44,8 +44,9 @@ class Replay(Experiment):
         if spare := total - runs[-1].sample - runs[-1].frames * size:
             self.plan["warnings"].append(f"the last {spare} samples are less than a frame")
         self.plan["warnings"] += _warnings(cell, recording, runs, is_radar=ue is not None)
-        self.collector.is_discarded = recording.marks.is_discarded
-        source = FrameSource(recording.samples.read, runs, size, recording.marks.changes)
+        if recording.marks.discarded:
+            self.collector.is_discarded = recording.marks.is_discarded
+        source = FrameSource(recording.samples.read_into, runs, size, recording.marks.changes)
         if ue is None:
             receiver = self.collector.add_base_station(source)
         else:

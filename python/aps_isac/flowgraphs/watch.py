@@ -11,7 +11,7 @@ import numpy as np
 
 from ..dsp import checks
 from ..dsp.allocation import AUTO, Assignment, fits_by_scheme
-from ..dsp.arrays import Real, added
+from ..dsp.arrays import Real
 from ..dsp.scoring import decibels
 from ..dsp.sensing import Sensed, Sensor
 from ..dsp.status import Status
@@ -31,7 +31,8 @@ class _Mean:
 
     def add(self, values: Real) -> None:
         """Count [time, ue]."""
-        self._sum = added(self._sum, np.nan_to_num(values))
+        # One by one, so that the rounding is the same however the frames are batched.
+        self._sum = np.vstack([self._sum, np.nan_to_num(values)]).cumsum(axis=0)[-1]
         self._count += np.sum(~np.isnan(values), axis=0)
 
     def values(self) -> Real:

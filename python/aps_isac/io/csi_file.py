@@ -20,13 +20,14 @@ _CHUNK_BYTES, _MOST_ROWS = 2**18, 256
 
 
 class _Series:
-    """A dataset that is written a chunk or more at a time, since each write has a fixed cost."""
+    """A dataset that is written many rows at a time, since each write has a fixed cost."""
 
     def __init__(self, file: Any, name: str, shape: tuple[int, ...], dtype: DTypeLike) -> None:
         row_bytes = int(np.prod(shape)) * np.dtype(dtype).itemsize
-        self._chunk_rows = int(np.clip(_CHUNK_BYTES // row_bytes, 1, _MOST_ROWS))
+        self._enough_rows = _CHUNK_BYTES // row_bytes
+        chunk = (int(np.clip(self._enough_rows, 1, _MOST_ROWS)), *shape)
         self._dataset = file.create_dataset(
-            name, (0, *shape), dtype, maxshape=(None, *shape), chunks=(self._chunk_rows, *shape)
+            name, (0, *shape), dtype, maxshape=(None, *shape), chunks=chunk
         )
         self._waiting: list[NDArray[Any]] = []
         self._written = self._length = 0
@@ -34,7 +35,7 @@ class _Series:
     def add(self, rows: ArrayLike) -> None:
         self._waiting.append(np.asarray(rows))
         self._length += len(self._waiting[-1])
-        if self._length - self._written >= self._chunk_rows:
+        if self._length - self._written >= self._enough_rows:
             self.write()
 
     def write(self) -> None:
