@@ -22,6 +22,7 @@ _COMMANDS = {
     "generate": "write one UE's transmit samples as a SigMF recording",
     "process": "run the base station, or one UE's radar, on a recording",
     "study": "reproduce one of the paper's results or all of them, or run a further study",
+    "report": "draw report.html again from a folder of results",
     "radio": "run the base station, a UE or the whole cell on USRPs, real or virtual",
     "calibrate": "measure and store a radio's loop delay",
 }

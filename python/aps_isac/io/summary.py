@@ -15,11 +15,11 @@ from .scenario import Scenario
 from .ues import Ue
 
 FORMAT = 1
-SUMMARY, REPORT = "summary.json", "report.html"
+SUMMARY, REPORT, LAST_FRAME = "summary.json", "report.html", "last_frame.h5"
 Summary = dict[str, Any]
 _MOST_GHOSTS = 256
 _LEAST_COVERED_SYMBOLS = 16
-_LIMITS = (
+LIMITS = (
     "spacing_hz",
     "frame_duration_s",
     "range_resolution_m",
@@ -38,7 +38,7 @@ def plan_summary(cell: Scenario, command: str) -> Summary:
         "scenario": cell.to_dict(),
         "ues": [asdict(each) for each in cell.allocation],
         "fits": fits_by_scheme(cell.allocation, {ue.name: ue.taps for ue in cell.ues}),
-        "limits": {key: getattr(cell.waveform, key) for key in _LIMITS},
+        "limits": {key: getattr(cell.waveform, key) for key in LIMITS},
         "ghosts": list(itertools.islice(_ghosts(cell), _MOST_GHOSTS)),
         "warnings": list(_warnings(cell)),
     }

@@ -2,32 +2,60 @@
 """One self-contained HTML page. Every piece of text is escaped on its way in."""
 
 import base64
-import io
-import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from html import escape
 
 from matplotlib.figure import Figure
 
+from .charts import svg
 from .tables import Table
 
 CREDIT = (
     "The scheme is from A. S. Sümer, E. Memişoğlu and H. Arslan, “Adaptive Phase-Shifted Pilot "
     "Design for Uplink Multiple Access in ISAC Systems”, arXiv 2508.02334."
 )
+_MOST_ROWS, _MOST_OPEN_ROWS = 2000, 24
 _STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
-       max-width: 60rem; margin: 2rem auto; padding: 0 1rem; }
-h2 { margin-top: 2rem; } h3 { margin-bottom: .3rem; }
-img { max-width: 100%; } figure { margin: 1rem 0; } figcaption { color: #555; }
-.scroll { max-height: 32rem; overflow: auto; }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
-th, td { padding: .15rem .7rem; text-align: right; border-bottom: 1px solid #ddd; }
-th { position: sticky; top: 0; background: #f3f3f3; }
-th:first-child, td:first-child { text-align: left; }
-.warning { border-left: 4px solid #d55e00; background: #fdf3ec; padding: .3rem .7rem; }
-pre { background: #f6f6f6; padding: .7rem; max-height: 32rem; overflow: auto; }
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c2126; background: #fff;
+       max-width: 60rem; margin: 2rem auto 4rem; padding: 0 1rem; overflow-wrap: break-word; }
+h1 { font-size: 1.8rem; line-height: 1.2; margin-bottom: .4rem; }
+h2 { font-size: 1.3rem; margin: 2.5rem 0 .8rem; padding-bottom: .25rem;
+     border-bottom: 1px solid #d8dde2; }
+h3, summary { font-size: 1rem; font-weight: 600; margin: 1.3rem 0 .4rem; }
+summary { cursor: pointer; }
+.aside, figcaption { color: #56606a; } figcaption { font-size: .88rem; }
+dl { display: grid; grid-template-columns: max-content minmax(0, 1fr); gap: .4rem 1.4rem;
+     background: #f2f6f9; border-radius: 6px; padding: 1rem 1.2rem; }
+dt { font-weight: 600; } dd { margin: 0; }
+figure { margin: 1rem 0; min-width: 0; } img { max-width: 100%; }
+.wide { overflow-x: auto; } .wide img { width: 100%; min-width: 38rem; }
+.pair { display: grid; grid-template-columns: 1fr 1fr; gap: 0 1.25rem; }
+.pair img { width: 100%; max-width: 30rem; } .pair figure { margin: .5rem 0; }
+.scroll { max-height: 42rem; overflow: auto; }
+table { border-collapse: collapse; font-size: .92rem; font-variant-numeric: tabular-nums; }
+th, td { padding: .15rem .7rem; text-align: right; border-bottom: 1px solid #e3e7eb; }
+th { position: sticky; top: 0; background: #f2f6f9; font-weight: 600; }
+td { white-space: nowrap; } td:last-child { white-space: normal; min-width: 5rem; }
+th:first-child, td:first-child { text-align: left; white-space: normal; max-width: 26rem; }
+.warning { border-left: 4px solid #d55e00; background: #fdf3ec; padding: .4rem .8rem; }
+pre { background: #f2f6f9; padding: .8rem; max-height: 32rem; overflow: auto; font-size: .85rem; }
+@media (max-width: 40rem) {
+  dl, .pair { grid-template-columns: minmax(0, 1fr); } dl { gap: 0; } dd + dt { margin-top: .5rem; }
+  h1 { font-size: 1.45rem; } th:first-child, td:first-child { max-width: 10rem; }
+}
+@media print {
+  .scroll, pre { max-height: none; } figure { break-inside: avoid; } h2, h3 { break-after: avoid; }
+}
 """
+
+
+def _image(data: bytes, kind: str, caption: str) -> str:
+    source = f"data:image/{kind};base64,{base64.b64encode(data).decode()}"
+    return f'<img src="{source}" alt="{escape(caption)}">'
+
+
+def _figure(content: str, caption: str) -> str:
+    return f"<figure>{content}<figcaption>{escape(caption)}</figcaption></figure>"
 
 
 class Page:
@@ -41,37 +69,49 @@ class Page:
     def paragraph(self, text: str) -> None:
         self._parts.append(f"<p>{escape(text)}</p>")
 
+    def aside(self, text: str) -> None:
+        self._parts.append(f'<p class="aside">{escape(text)}</p>')
+
     def warning(self, text: str) -> None:
         self._parts.append(f'<p class="warning">{escape(text)}</p>')
+
+    def facts(self, facts: Iterable[tuple[str, str]]) -> None:
+        lines = (f"<dt>{escape(topic)}</dt><dd>{escape(text)}</dd>" for topic, text in facts)
+        self._parts.append("<dl>" + "\n".join(lines) + "</dl>")
 
     def listing(self, label: str, text: str) -> None:
         self._parts.append(
             f"<details><summary>{escape(label)}</summary><pre>{escape(text)}</pre></details>"
         )
 
-    def table(self, table: Table) -> None:
+    def table(self, table: Table, *, fold: bool = False) -> None:
+        """With `fold`, a long table is shown only on a click."""
+
         def row(tag: str, cells: Iterable[str]) -> str:
             return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
-        rows = "\n".join([row("th", table.header), *(row("td", each) for each in table.rows)])
-        self._parts.append(
-            f'<h3>{escape(table.title)}</h3><div class="scroll"><table>{rows}</table></div>'
-        )
+        count, title = len(table.rows), escape(table.title)
+        rows = [row("th", table.header), *(row("td", each) for each in table.rows[:_MOST_ROWS])]
+        body = '<div class="scroll"><table>' + "\n".join(rows) + "</table></div>"
+        if count > _MOST_ROWS:
+            body += f'<p class="aside">And {count - _MOST_ROWS:,} more, in summary.json.</p>'
+        if fold and count > _MOST_OPEN_ROWS:
+            self._parts.append(f"<details><summary>{title} ({count:,})</summary>{body}</details>")
+        else:
+            self._parts.append(f"<h3>{title}</h3>{body}")
 
     def picture(self, figure: Figure, caption: str) -> None:
-        data = io.BytesIO()
-        with warnings.catch_warnings():
-            # A name in a script that the font lacks still stands in the tables and captions.
-            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
-            figure.savefig(data, format="png", dpi=110, metadata={"Software": None})
-        self.png(data.getvalue(), caption)
+        """As wide as the page. On a narrow screen it scrolls, and stays legible."""
+        image = _image(svg(figure), "svg+xml", caption)
+        self._parts.append(_figure(f'<div class="wide">{image}</div>', caption))
+
+    def pictures(self, captioned: Sequence[tuple[Figure, str]]) -> None:
+        """Two abreast where there is room."""
+        figures = (_figure(_image(svg(each), "svg+xml", text), text) for each, text in captioned)
+        self._parts.append('<div class="pair">' + "\n".join(figures) + "</div>")
 
     def png(self, data: bytes, caption: str) -> None:
-        source = "data:image/png;base64," + base64.b64encode(data).decode()
-        self._parts.append(
-            f'<figure><img src="{source}" alt="{escape(caption)}">'
-            f"<figcaption>{escape(caption)}</figcaption></figure>"
-        )
+        self._parts.append(_figure(_image(data, "png", caption), caption))
 
     def html(self) -> str:
         return (

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The pictures of a run's last frame."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,122 +9,131 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
-from ..dsp.allocation import Allocation
+from ..dsp.allocation import Assignment
 from ..dsp.arrays import Complex, Real
-from ..dsp.detection import Detection
 from ..dsp.scoring import decibels
-from ..dsp.sensing import Sensed, doppler_axis_hz
 from ..dsp.waveform import Waveform
+from ..io.last_frame import RadarFrame
+from ..io.stored_channels import Response
+from . import charts
+from .charts import HALF, WIDE, colour, panel
 
-_MAX_LABELS = 24
-_MAX_PIXELS = 512
-_MAP_DEPTH_DB = 60
-_LABEL_LENGTH = 16
+MOST_NAMED = 24
+_MAP_PIXELS = 256, 512
+_LEAST_MAP_CELLS, _LEAST_DEPTH_DB = 32, 30
+_NAMES_ACROSS = 40
 
 
-def _label(name: str) -> str:
-    return name if len(name) <= _LABEL_LENGTH else name[: _LABEL_LENGTH - 1] + "…"
-
-
-def windows(allocation: Allocation, cir: Complex | None) -> Figure:
-    """The delay axis with each UE's window, and its impulse response [ue, delay] inside it."""
-    figure = Figure(figsize=(8.5, 2.9), layout="constrained")
-    axes = figure.subplots()
-    colours = [f"C{position % 10}" for position in range(len(allocation))]
-    spans = [(each.shift - 0.5, each.taps) for each in allocation]
+def windows(
+    ues: Sequence[Assignment],
+    cir: Complex | None,
+    shown: Sequence[int],
+    *,
+    span: tuple[float, float],
+    named: bool,
+) -> Figure:
+    """A span of the delay axis, with the windows `shown` and their responses [ue, delay]."""
+    own = [ues[u] for u in shown]
+    colours = [colour(u) for u in shown]
+    axes = _axes_under_names(own if named else [])
     axes.broken_barh(
-        spans, (0, 1), transform=axes.get_xaxis_transform(), color=colours, alpha=0.18, lw=0
+        [(ue.shift - 0.5, ue.taps) for ue in own],
+        (0, 1),
+        transform=axes.get_xaxis_transform(),
+        color=colours,
+        alpha=0.16,
+        lw=0,
+        rasterized=len(own) > charts.MOST_SHAPES,
     )
-    if cir is not None:
-        taps = [each.taps for each in allocation]
-        delays = np.concatenate([each.shift + np.arange(each.taps) for each in allocation])
-        heights = np.concatenate([np.abs(row[:n]) for row, n in zip(cir, taps, strict=True)])
-        width = np.clip(300 / allocation.waveform.subcarriers, 0.4, 3)
-        axes.vlines(delays, 0, heights, colors=np.repeat(colours, taps), lw=width)
-    if len(allocation) <= _MAX_LABELS:
-        for each in allocation.admitted:
-            axes.text(
-                each.shift + (each.taps - 1) / 2,
-                1.02,
-                _label(each.name),
-                transform=axes.get_xaxis_transform(),
-                rotation=45,
-                rotation_mode="anchor",
-                parse_math=False,
-            )
-    axes.set(xlabel="Delay (samples)", ylabel="Magnitude", ylim=(0, None))
-    axes.set_xlim(-0.5, allocation.waveform.subcarriers - 0.5)
-    return figure
+    if cir is None:
+        axes.set_yticks([])
+    else:
+        heights = [np.abs(cir[u, : ues[u].taps]) for u in shown]
+        delays = np.concatenate(
+            [ue.shift + np.arange(h.size) for ue, h in zip(own, heights, strict=True)]
+        )
+        stems = np.nan_to_num(np.concatenate(heights), posinf=0)
+        axes.vlines(
+            delays,
+            0,
+            stems,
+            colors=np.repeat(colours, [each.size for each in heights]),
+            lw=np.clip(350 / (span[1] - span[0]), 0.4, 4),
+            rasterized=delays.size > charts.MOST_SHAPES,
+        )
+        axes.set(ylabel="Magnitude", ylim=(0, 1.05 * stems.max() or 1))
+    axes.set(xlabel="Delay (samples)", xlim=(span[0] - 0.5, span[1] - 0.5))
+    axes.locator_params("x", integer=True)
+    if named:
+        _write_names(axes, own, [ue.shift + (ue.taps - 1) / 2 for ue in own], colours)
+    return axes.figure
 
 
-def responses(allocation: Allocation, cfr: Complex, truth: Complex | None) -> Figure:
-    """The frequency responses [ue, subcarrier] of the first UEs, one panel each."""
-    waveform = allocation.waveform
-    shown = [position for position, ue in enumerate(allocation) if ue.taps][:4]
-    columns = min(len(shown), 2)
-    rows = -(-len(shown) // columns)
-    figure = Figure(figsize=(8.5, 0.6 + 2.1 * rows), layout="constrained")
+def _axes_under_names(ues: Sequence[Assignment]) -> Axes:
+    longest = max((charts.text_width(charts.label(ue.name)) for ue in ues), default=0)
+    top = 0.3 + 0.075 * longest if ues else 0.15
+    return panel(WIDE, 2.4 + top, top=top)
+
+
+def _write_names(
+    axes: Axes, ues: Sequence[Assignment], centres: Sequence[float], colours: Sequence[str]
+) -> None:
+    """Each above its centre, or as near as the others and the picture's edge leave room for."""
+    low, high = axes.get_xlim()
+    gap, texts = (high - low) / _NAMES_ACROSS, [charts.label(ue.name) for ue in ues]
+    places = list(centres)
+    for n in range(1, len(places)):
+        places[n] = max(places[n], places[n - 1] + gap)
+    limit = high
+    for n in reversed(range(len(places))):
+        places[n] = min(places[n], limit, high - gap * (charts.text_width(texts[n]) / 3 - 0.5))
+        limit = places[n] - gap
+    along = axes.get_xaxis_transform()
+    for text, centre, place, own in zip(texts, centres, places, colours, strict=True):
+        axes.plot([centre, place], [1, 1.05], color=own, lw=0.8, transform=along, clip_on=False)
+        axes.text(
+            place,
+            1.06,
+            text,
+            transform=along,
+            rotation=45,
+            rotation_mode="anchor",
+            parse_math=False,
+        )
+
+
+def response(waveform: Waveform, each: Response) -> Figure:
+    """One UE's gain over the subcarriers that it uses."""
+    axes = panel(HALF, 2.5, top=0.3)
     frequency_mhz = waveform.active_k * waveform.spacing_hz / 1e6
-    for panel, position in enumerate(shown, 1):
-        axes = figure.add_subplot(rows, columns, panel)
-        if truth is not None:
-            level = decibels(np.abs(truth[position]) ** 2)
-            axes.plot(frequency_mhz, level, color="0.75", lw=4, label="true")
-        level = decibels(np.abs(cfr[position]) ** 2)
-        axes.plot(frequency_mhz, level, color=f"C{position % 10}", lw=1.2, label="estimated")
-        axes.set_title(allocation[position].name, parse_math=False, fontsize="medium")
-        axes.set(xlabel="Frequency from the carrier (MHz)", ylabel="Gain (dB)")
-        if panel == 1 and truth is not None:
-            axes.legend(fontsize="small")
-    return figure
+    known = ~np.isnan(each.estimated)
+    many = known.sum() > charts.MOST_SHAPES
+    if each.true is not None:
+        level = decibels(np.abs(each.true) ** 2)
+        axes.plot(frequency_mhz, level, color=charts.TRUTH, lw=4.5, label="true", rasterized=many)
+    level = decibels(np.abs(each.estimated[known]) ** 2)
+    look = {"color": colour(each.position), "lw": 1.2, "rasterized": many}
+    dots = "." if waveform.stride > 1 or known.sum() == 1 else None
+    axes.plot(frequency_mhz[known], level, marker=dots, ms=4, label="estimated", **look)
+    axes.set(xlabel="Frequency from the carrier (MHz)", ylabel="Gain (dB)")
+    charts.widen(axes, 6)
+    axes.grid()
+    charts.add_key(axes)
+    return axes.figure
 
 
-def sensing(allocation: Allocation, sensed: Sensed, spectra: Sequence[tuple[int, Real]]) -> Figure:
-    """Maps and spectrograms of the UEs in `spectra`: pairs of a last frame and [ue, Doppler]."""
-    period_s, (_, length, taps) = allocation.waveform.frame_duration_s, sensed.maps.shape
-    doppler = _edges(doppler_axis_hz(length, period_s), 1 / period_s)
-    times = (spectra[0][0] + 1 - length) * period_s, (spectra[-1][0] + 1) * period_s
-    columns = np.stack([each for _, each in spectra], axis=-1)  # [ue, Doppler, interval]
-    figure = Figure(figsize=(8.5, 4.4), layout="constrained")
-    grid = figure.subplots(2, len(columns), sharey=True, squeeze=False)
-    top_db = float(decibels(float(np.nanmax(columns))))
-    look = {"origin": "lower", "aspect": "auto", "vmin": top_db - _MAP_DEPTH_DB, "vmax": top_db}
-    for position, (above, below) in enumerate(grid.T):
-        above.imshow(decibels(sensed.maps[position]), extent=(-0.5, taps - 0.5, *doppler), **look)
-        above.set_title(_label(allocation[position].name), parse_math=False, fontsize="medium")
-        above.set_xlabel("Delay (samples)")
-        extent = (times[0] * 1e3, times[1] * 1e3, *doppler)
-        image = below.imshow(decibels(columns[position]), extent=extent, **look)
-        below.set_xlabel("Time (ms)")
-    for axes in grid[:, 0]:
-        axes.set_ylabel("Doppler (Hz)")
-    figure.colorbar(image, ax=grid, label="Power (dB)")
-    return figure
-
-
-def _peak_hold(power: Real) -> Real:
-    """A map small enough to draw, in which no peak falls between the pixels."""
-    for axis, size in enumerate(power.shape):
-        starts = np.linspace(0, size, min(size, _MAX_PIXELS), endpoint=False).astype(int)
-        power = np.maximum.reduceat(power, starts, axis=axis)
-    return power
-
-
-def _edges(centres: Real, span: float) -> tuple[float, float]:
-    start = float(centres[0]) - span / centres.size / 2
-    return start, start + span
-
-
-def show_map(axes: Axes, waveform: Waveform, power: Real, depth_db: float) -> AxesImage:
-    """Draw a map [velocity, range] in dB, on axes in m and m/s."""
-    rows, columns = power.shape
-    ranges = waveform.range_axis_m(columns * waveform.slots // waveform.subcarriers)
+def show_map(
+    axes: Axes, waveform: Waveform, power: Real, depth_db: float, *, columns: int | None = None
+) -> AxesImage:
+    """Draw a map [velocity, range] in dB, on axes in m and m/s; if given, its first `columns`."""
+    rows, size = power.shape
+    ranges = waveform.range_axis_m(size * waveform.slots // waveform.subcarriers)[:columns]
     velocities = waveform.velocity_axis_mps(rows // waveform.symbols)
     extent = (
-        *_edges(ranges, waveform.unambiguous_range_m),
-        *_edges(velocities, 2 * waveform.max_velocity_mps),
+        *charts.edges(ranges, waveform.unambiguous_range_m * ranges.size / size),
+        *charts.edges(velocities, 2 * waveform.max_velocity_mps),
     )
-    level = decibels(_peak_hold(power))
+    level = decibels(charts.peak_hold(power[:, :columns], *_MAP_PIXELS))
     return axes.imshow(
         level,
         origin="lower",
@@ -134,28 +144,34 @@ def show_map(axes: Axes, waveform: Waveform, power: Real, depth_db: float) -> Ax
     )
 
 
-def radar_map(
-    allocation: Allocation,
-    power: Real,
-    detections: Sequence[Detection],
-    truth: Sequence[tuple[float, float]],
-) -> Figure:
-    """A map [velocity, range], with its detections and any true (range, velocity)."""
-    waveform = allocation.waveform
-    figure = Figure(figsize=(8.5, 4.2), layout="constrained")
-    axes = figure.subplots()
-    image = show_map(axes, waveform, power, _MAP_DEPTH_DB)
+def map_reach_m(waveform: Waveform, radar: RadarFrame) -> float:
+    """How much of a map to show. The ranges beyond the prefix are most of it, and mostly noise."""
+    marked = [each[0] for each in (*radar.detections, *(radar.targets or ()))]
+    least = max(1.25 * waveform.prefix_range_m, _LEAST_MAP_CELLS * waveform.range_resolution_m)
+    return min(max([least, *(1.15 * each for each in marked)]), waveform.unambiguous_range_m)
+
+
+def radar_map(waveform: Waveform, radar: RadarFrame) -> Figure:
+    axes = panel(WIDE, 4.2, top=0.35, scale=True)
+    share = map_reach_m(waveform, radar) / waveform.unambiguous_range_m
+    columns = math.ceil(share * radar.power.shape[1])
+    image = show_map(axes, waveform, radar.power, charts.DEPTH_DB, columns=columns)
+    image.set_interpolation("none")
+    # The scale starts at the noise, and a map of noise alone stays dark.
+    low, high = image.get_clim()
+    low = max(low, float(np.median(image.get_array().data)))
+    image.set_clim(low, max(high, low + _LEAST_DEPTH_DB))
+    charts.add_scale(axes, image, "Power (dB)")
     extent = image.get_extent()
-    figure.colorbar(image, label="Power (dB)")
     if waveform.prefix_range_m < extent[1]:
         axes.axvline(waveform.prefix_range_m, color="w", ls=":", lw=1, label="end of the prefix")
-    if detections:
-        found = np.array(detections)
-        axes.plot(found[:, 0], found[:, 1], "o", mfc="none", mec="w", ms=14, label="detected")
-    if truth:
-        axes.plot(*np.transpose(truth), "+", color="red", ms=7, label="true")
+    if radar.detections:
+        found = np.array(radar.detections)[:, :2].T
+        many = len(radar.detections) > charts.MOST_SHAPES
+        axes.plot(*found, "o", mfc="none", mec="w", ms=18, label="detected", rasterized=many)
+    if radar.targets:
+        axes.plot(*np.transpose(radar.targets), "+", color="red", ms=7, label="true")
     axes.set(xlabel="Range (m)", ylabel="Velocity (m/s), positive approaching")
     axes.set(xlim=extent[:2], ylim=extent[2:])
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend(loc="upper right", facecolor="0.25", labelcolor="w", fontsize="small")
-    return figure
+    charts.add_key(axes, frameon=True, facecolor="0.2", labelcolor="w", markerscale=0.5)
+    return axes.figure

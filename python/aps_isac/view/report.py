@@ -1,77 +1,233 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""`report.html` for a simulated or a recorded run."""
+"""`report.html` for a run, drawn from its folder alone."""
 
-import itertools
-import json
-from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
-from ..dsp.separation import impulse_response
-from ..flowgraphs.collector import Frame
+from ..dsp.allocation import Assignment
 from ..flowgraphs.experiment import Experiment
-from ..flowgraphs.watch import SHOWN_UES
-from . import plots
+from ..flowgraphs.last_frame import keep_last_frame
+from ..io.stored_run import StoredRun
+from ..io.stored_summary import read_summary
+from ..io.summary import SUMMARY
+from ..io.toml_text import toml_text
+from . import headline, plots, tables, trends
+from .charts import report_look
 from .page import CREDIT, Page
-from .tables import outcome, tables
+from .tables import counted, figure
 
-_MAX_MAPS = 4
+_MOST_OPEN_WARNINGS = 10
+_MOST_LISTED = 500_000  # characters
 
 
 def run_report(experiment: Experiment) -> str:
-    summary = experiment.summary()
-    recording = summary.get("recording")
-    title = "APS-ISAC simulation"
-    if "radios" in summary:
-        title = (
-            f"APS-ISAC on {'virtual ' if summary['radios'][0]['model'] == 'virtual' else ''}USRPs"
-        )
-    page = Page(f"APS-ISAC: {recording['file']}" if recording else title)
-    page.paragraph(outcome(summary))
-    for warning in summary["warnings"]:
-        page.warning(warning[0].upper() + warning[1:] + ".")
-    if experiment.last:
-        page.heading(f"Frame {experiment.last.number}")
-        _draw_channels(page, experiment, experiment.last)
-        _draw_maps(page, experiment, experiment.last, simulated=bool(experiment.truth))
-    if (sensed := experiment.watch.sensed) and np.isfinite(sensed.motion[:SHOWN_UES]).any():
-        page.heading("Sensing with the uplink")
-        figure = plots.sensing(experiment.cell.allocation, sensed, experiment.watch.spectra)
-        page.picture(
-            figure,
-            "Above, the last interval's delay-Doppler maps; below, the Doppler spectrograms. "
-            "A channel that is drawn anew for every frame fills all Dopplers.",
-        )
-    page.heading("The whole run")
-    for table in tables(summary, limits=True):
-        page.table(table)
-    page.heading("Made with")
-    page.paragraph(f"gr-aps-isac {summary['version']}. {CREDIT}")
-    page.listing("The scenario", json.dumps(summary["scenario"], indent=2, ensure_ascii=False))
+    """Store the last frame of a run that has just ended, and draw its folder."""
+    assert experiment.folder
+    keep_last_frame(experiment.folder, experiment.cell, experiment.last, experiment.truth)
+    return folder_report(experiment.folder)
+
+
+def folder_report(folder: Path) -> str:
+    return stored_run_report(StoredRun(folder, read_summary(folder)))
+
+
+def stored_run_report(run: StoredRun) -> str:
+    warnings = [*run.notes, *run.summary["warnings"]]
+    page = Page(headline.title(run.summary))
+    page.aside(headline.setting(run))
+    if not run.summary["complete"]:
+        page.warning(headline.incompleteness(run))
+    page.facts(headline.outcome(run, len(warnings)))
+    with report_look():
+        for section in (_windows, _channels, _maps, _tracks, _motion):
+            section(page, run)
+    _warnings(page, warnings)
+    _origin(page, run)
     return page.html()
 
 
-def _draw_channels(page: Page, experiment: Experiment, frame: Frame) -> None:
-    if frame.cfr is None or np.isnan(frame.cfr).all():
+def _windows(page: Page, run: StoredRun) -> None:
+    waveform, channels, summary = run.waveform, run.channels, run.summary
+    page.heading("Windows on the delay axis" if waveform.shares_band else "Shares of the band")
+    ues = channels.windows if channels else run.planned
+    present = sorted((u for u, ue in enumerate(ues) if ue.taps), key=lambda u: ues[u].shift)
+    if not waveform.shares_band:
+        share = "comb" if waveform.scheme == "ci" else "block"
+        page.paragraph(f"Each UE has a {share} of subcarriers, so none needs a window.")
+    elif not present:
+        page.paragraph("No UE had a window at the end.")
+    else:
+        _draw_windows(page, run, ues, present)
+    if waveform.shares_band and run.window_history:
+        page.picture(trends.windows(waveform, run.window_history), "The windows over the run.")
+    page.table(tables.ue_table(summary), fold=True)
+    page.table(tables.scheme_table(summary))
+
+
+def _draw_windows(page: Page, run: StoredRun, ues: list[Assignment], present: list[int]) -> None:
+    size = run.waveform.subcarriers
+    cir = run.channels.cir if run.channels else None
+    first = present[: plots.MOST_NAMED]
+    span = ues[first[0]].shift, ues[first[-1]].shift + ues[first[-1]].taps
+    magnified = len(first) < len(present) or span[1] - span[0] < size / 3
+    caption = "The windows as planned. No base station's estimates are stored."
+    if run.channels:
+        caption = (
+            f"The base station's delay axis in frame {run.channels.frame:,}: each UE's impulse "
+            f"response lies in its own window. They take {sum(ue.taps for ue in ues):,} of the "
+            f"{size:,} samples."
+        )
+    if cir is not None or not magnified:
+        whole = plots.windows(ues, cir, present, span=(0, size), named=not magnified)
+        page.picture(whole, caption)
+    if magnified:
+        start = plots.windows(ues, cir, first, span=span, named=True)
+        closer = "Magnified." if first == present else f"The first {len(first)}, magnified."
+        page.picture(start, closer if cir is not None else f"{caption} {closer}")
+
+
+def _channels(page: Page, run: StoredRun) -> None:
+    if not run.channels:
         return
-    allocation = replace(
-        experiment.cell.allocation, assignments=tuple(experiment.watch.assignments())
-    )
-    if allocation.waveform.shares_band:
-        cir = impulse_response(allocation.waveform, frame.cfr, allocation.waveform.cp)
-        caption = "The base station's delay axis: each UE's impulse response in its window."
-        page.picture(plots.windows(allocation, cir), caption)
-    figure = plots.responses(
-        allocation, frame.cfr, experiment.truth.cfr(frame) if experiment.truth else None
-    )
-    page.picture(figure, "Frequency responses, of the first four UEs at most.")
+    summary, responses = run.summary, run.channels.responses
+    errors = [ue.get("nmse_db") for ue in summary["ues"]]
+    snrs = [ue["snr_db"] for ue in summary.get("status", [])] or [None] * len(errors)
+    has_errors = any(each is not None for each in errors)
+    quantity, values = ("Error", errors) if has_errors else ("SNR", snrs)
+    is_ranked = any(each is not None for each in values)
+    is_known = any(each.true is not None for each in responses)
+    page.heading("Estimated against true channels" if is_known else "Estimated channels")
+    text = f"Frequency responses in frame {run.channels.frame:,}"
+    if len(responses) < len(run.names):
+        text += f", of {len(responses)} of the {len(run.names):,} UEs"
+        text += ", from the worst to the best" if is_ranked and len(responses) > 1 else ""
+    page.paragraph(f"{text}." if responses else "No channel was known at the end.")
+    pictures = []
+    for each in responses:
+        name, value = run.names[each.position], values[each.position]
+        score = "" if value is None else f": {_score(quantity, value)} over the run"
+        pictures.append((plots.response(run.waveform, each), f"{name}{score}."))
+    page.pictures(pictures)
+    if is_ranked and len(values) > plots.MOST_NAMED:
+        expected = [ue.get("noise_nmse_db") if has_errors else None for ue in summary["ues"]]
+        page.picture(trends.by_ue(values, expected, quantity), "Every UE over the run.")
+    if has_errors:
+        page.aside("An error is the estimates' squared error over the channel's power.")
+    if "status" in summary:
+        page.table(tables.status_table(summary), fold=True)
 
 
-def _draw_maps(page: Page, experiment: Experiment, frame: Frame, *, simulated: bool) -> None:
-    cell = experiment.cell
-    time_s = frame.number * cell.waveform.frame_duration_s
-    for ue, power in itertools.islice(frame.maps.items(), _MAX_MAPS):
-        targets = cell.ues[cell.allocation.position(ue)].targets if simulated else ()
-        truth = [target.state(time_s) for target in targets]
-        figure = plots.radar_map(cell.allocation, power, frame.detections.get(ue, []), truth)
-        page.picture(figure, f"The radar of {ue}.")
+def _score(quantity: str, value: float) -> str:
+    return f"{'error' if quantity == 'Error' else quantity} {figure(value, 1)} dB"
+
+
+def _maps(page: Page, run: StoredRun) -> None:
+    has_scores = run.summary.get("targets") and run.summary["frames"]
+    if not run.maps and not has_scores:
+        return
+    page.heading("Radar")
+    _say_which_radars(page, run)
+    for name, radar in run.maps.items():
+        found = counted(len(radar.detections), "detection")
+        caption = f"The map of {name} in frame {run.map_frame:,}, with {found}."
+        if plots.map_reach_m(run.waveform, radar) < (whole_m := run.waveform.unambiguous_range_m):
+            caption += f" It goes on to {whole_m:,.0f} m, with no detection there."
+        page.picture(plots.radar_map(run.waveform, radar), caption)
+        if radar.detections:
+            page.table(tables.detection_table("Its detections", radar.detections), fold=True)
+    if has_scores:
+        page.table(tables.target_table(run.summary), fold=True)
+
+
+def _say_which_radars(page: Page, run: StoredRun) -> None:
+    if len(run.shown_radars) < len(run.radars):
+        page.paragraph(
+            f"Of the {len(run.radars)} radars, the {len(run.shown_radars)} with most detections "
+            "are pictured."
+        )
+
+
+def _tracks(page: Page, run: StoredRun) -> None:
+    names = [name for name in run.shown_radars if name in run.detections.rows]
+    if not names:
+        return
+    page.heading("Tracks over time")
+    page.paragraph(
+        "Each point is a detection, in the colour of its track. The axes fit the tracks, and may "
+        "leave out strays."
+    )
+    if run.detections.is_sample:
+        page.paragraph("This is a sample from all over the run, so a brief track may be missing.")
+    for name in names:
+        data = run.waveform, run.frames_spanned, run.detections.rows[name], run.true_paths(name)
+        page.pictures(
+            [
+                (trends.tracks(*data, velocity=False), f"Ranges from {name}."),
+                (trends.tracks(*data, velocity=True), f"Velocities towards {name}."),
+            ]
+        )
+
+
+def _motion(page: Page, run: StoredRun) -> None:
+    if not (motion := run.motion):
+        return
+    waveform, length = run.waveform, motion.doppler_hz.size
+    page.heading("Motion over time")
+    caption = (
+        f"How much each UE's channel changes within {length} frames, in "
+        f"{counted(motion.intervals, 'interval')}."
+    )
+    if motion.intervals > motion.scores.shape[1] or len(run.names) > trends.UE_PIXELS:
+        caption += " A cell shows the highest of several."
+    if np.isnan(motion.scores).any():
+        caption += " White is unknown."
+    page.picture(trends.motion(waveform, run.names, motion), caption)
+    pictures = []
+    for mover in motion.movers:
+        name = run.names[mover.position]
+        if motion.intervals > 1:
+            text = f"The Doppler spectrogram of {name}."
+            pictures.append((trends.spectrogram(waveform, motion, mover), text))
+        frames = f"frames {mover.map_frame + 1 - length:,} to {mover.map_frame:,}"
+        text = f"The paths of {name} in {frames}, where its score is highest."
+        pictures.append((trends.delay_doppler(waveform, motion, mover), text))
+    page.pictures(pictures)
+    page.aside(
+        "The UEs pictured are those with the highest scores. A simulated channel that is drawn "
+        "anew for every frame fills all Dopplers."
+    )
+
+
+def _warnings(page: Page, warnings: list[str]) -> None:
+    if not warnings:
+        return
+    page.heading("Warnings")
+    for warning in warnings[:_MOST_OPEN_WARNINGS]:
+        # Many begin with a key or a file's name, which must keep its case.
+        is_word = warning.partition(" ")[0].isalpha()
+        page.warning(f"{warning[:1].upper() if is_word else warning[:1]}{warning[1:]}.")
+    if others := warnings[_MOST_OPEN_WARNINGS:]:
+        page.listing(f"And {len(others):,} more", _cut("\n".join(others)))
+
+
+def _origin(page: Page, run: StoredRun) -> None:
+    summary = run.summary
+    page.heading("What made it")
+    source = ""
+    if recording := summary.get("recording"):
+        receiver = f"the radar of {recording['ue']}" if recording["ue"] else "the base station"
+        source = f", as {receiver} on {recording['file']} from sample {recording['offset']:,}"
+    page.paragraph(
+        f"gr-aps-isac {summary['version']}, with “aps-isac {summary['command']}”{source}. {CREDIT}"
+    )
+    page.listing("The scenario, with every default", _cut(toml_text(summary["scenario"])))
+    page.table(tables.limit_table(summary))
+    if summary.get("radios"):
+        page.table(tables.radio_table(summary), fold=True)
+
+
+def _cut(text: str) -> str:
+    if len(text) <= _MOST_LISTED:
+        return text
+    return text[:_MOST_LISTED].rpartition("\n")[0] + f"\n\n… The rest is in {SUMMARY}."

@@ -4,6 +4,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
+from ..dsp.detection import Detection
 from ..io.summary import Summary
 
 SCHEME_NAMES = {
@@ -29,6 +30,12 @@ def counted(count: int, noun: str) -> str:
 def figure(value: float | None, places: int) -> str:
     """A number with fixed places and no "-0.0", or a dash for none."""
     return "-" if value is None else f"{round(value, places) + 0.0:.{places}f}"
+
+
+def time_unit(duration_s: float) -> tuple[str, float]:
+    """The unit that suits a duration, and the seconds in it."""
+    units = (10_800, "h", 3600), (300, "min", 60), (1, "s", 1), (1e-3, "ms", 1e-3)
+    return next(((name, size) for least, name, size in units if duration_s >= least), ("µs", 1e-6))
 
 
 def ue_table(summary: Summary) -> Table:
@@ -68,8 +75,8 @@ def status_table(summary: Summary) -> Table:
 def scheme_table(summary: Summary) -> Table:
     total = len(summary["ues"])
     rows = [
-        [f"{scheme}: {SCHEME_NAMES[scheme]}", f"{count} of {total}"]
-        for scheme, count in summary["fits"].items()
+        [f"{scheme}: {name}", f"{summary['fits'][scheme]} of {total}"]
+        for scheme, name in SCHEME_NAMES.items()
     ]
     return Table("The same UEs under each scheme", ["Scheme", "UEs that fit"], rows)
 
@@ -107,6 +114,19 @@ def target_table(summary: Summary) -> Table:
     return Table("Radar targets, as first found", header, rows)
 
 
+def detection_table(title: str, detections: Sequence[Detection]) -> Table:
+    rows = [
+        [str(d.track or "-"), figure(d.range_m, 2), figure(d.velocity_mps, 2), figure(d.snr_db, 1)]
+        for d in detections
+    ]
+    return Table(title, ["Track", "Range (m)", "Velocity (m/s)", "SNR (dB)"], rows)
+
+
+def radio_table(summary: Summary) -> Table:
+    rows = [[r["node"], r["model"], r["serial"], figure(r["delay"], 2)] for r in summary["radios"]]
+    return Table("Radios", ["Node", "Model", "Serial", "Loop delay (samples)"], rows)
+
+
 def ghost_table(summary: Summary) -> Table:
     rows = [[g["ue"], g["neighbour"], figure(g["range_m"], 1)] for g in summary["ghosts"]]
     title = "Ghosts, if UEs hear each other without allocation.cover"
@@ -115,7 +135,7 @@ def ghost_table(summary: Summary) -> Table:
 
 def tables(summary: Summary, *, limits: bool) -> Iterator[Table]:
     yield ue_table(summary)
-    if "status" in summary and (limits or summary["command"] != "demo"):
+    if "status" in summary and summary["command"] != "demo":
         yield status_table(summary)
     yield scheme_table(summary)
     if summary.get("targets"):

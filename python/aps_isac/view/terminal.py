@@ -29,7 +29,7 @@ def print_tables(tables: Iterable[Table], *, whole: bool = False) -> None:
         console.print(Text(table.title, style="bold"))
         console.print(grid)
         if len(shown) < len(table.rows):
-            console.print(Text(f" and {len(table.rows) - len(shown)} more, in the report"))
+            console.print(Text(f" and {len(table.rows) - len(shown)} more, in summary.json"))
         console.print()
 
 
