@@ -109,7 +109,7 @@ def read_motion(csi: Any) -> Motion | None:
         return None
     length = spectra.shape[-1]
     frames = int(ends[count - 1]) + 1
-    columns = min(max(frames // length, 1), _MOST_COLUMNS)
+    columns = min(frames, _MOST_COLUMNS)
 
     def peaks(dataset: Any, *where: int) -> tuple[Real, Real]:
         """[value, column], and for each value the interval that has its highest."""
@@ -120,9 +120,11 @@ def read_motion(csi: Any) -> Motion | None:
         for start in range(0, count, step):
             rows = slice(start, min(start + step, count))
             block = dataset[(rows, *where)]
-            column = np.clip((ends[rows] - length // 2) * columns // frames, 0, columns - 1)
-            used, firsts = np.unique(column, return_index=True)
-            held[used] = np.fmax(held[used], np.fmax.reduceat(block, firsts))
+            first, after = ((ends[rows] + 1 - back) * columns // frames for back in (length, 0))
+            last = np.maximum(first, after - 1)
+            for offset in range((last - first).max() + 1):
+                used, starts = np.unique(np.minimum(first + offset, last), return_index=True)
+                held[used] = np.fmax(held[used], np.fmax.reduceat(block, starts))
             block = np.nan_to_num(block, nan=-np.inf)
             when = np.where(block.max(axis=0) > highest, start + block.argmax(axis=0), when)
             highest = np.maximum(highest, block.max(axis=0))

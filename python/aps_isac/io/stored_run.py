@@ -74,13 +74,14 @@ class StoredRun:
             if not summary["complete"]:
                 self.detection_count = count_detections(path)
         self._choose_radars([])
-        if (folder / LAST_FRAME).exists():
+        if has_last_frame := (folder / LAST_FRAME).exists():
             with self._reading(LAST_FRAME) as path, h5py.File(path, "r") as file:
                 self._read_last_frame(file)
-        elif self.frames_spanned:
-            self.notes.append(f"there is no {LAST_FRAME}, so no radar map or true channel is shown")
         with self._reading(CSI) as path, h5py.File(path, "r") as file:
             self._read_csi(file)
+        had_a_frame = self.summary_lags or summary["frames"] > summary["frames_not_finite"]
+        if had_a_frame and not has_last_frame:
+            self.notes.append(f"there is no {LAST_FRAME}, so no radar map or true channel is shown")
 
     def true_paths(self, name: str) -> list[Real]:
         """For each true target of a radar, [point, (time_s, range_m, velocity_mps)]."""

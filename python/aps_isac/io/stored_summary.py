@@ -21,6 +21,7 @@ _RUN = {
     "complete": bool,
     "frames": int,
     "frames_dropped": int,
+    "frames_not_finite": int,
     "detections": int,
     "false_detections?": int,
     "warnings": [str],

@@ -19,7 +19,7 @@ from matplotlib.ticker import MaxNLocator
 from ..dsp.arrays import Real
 
 # In inches. A picture is as wide as the page, or half of that.
-WIDE, HALF = 9.6, 4.7
+WIDE, HALF = 8.8, 4.3
 TRUTH = "0.78"
 DEPTH_DB = 60
 MOST_SHAPES = 300  # more are drawn as pixels, which bounds the page's size
@@ -31,7 +31,7 @@ _COLOURS = (
 )
 COLOUR_COUNT = len(_COLOURS)
 _LOOK = {
-    "font.size": 9.5,
+    "font.size": 9,
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
     "axes.spines.top": False,
     "axes.spines.right": False,

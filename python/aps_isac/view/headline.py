@@ -81,7 +81,7 @@ def _cell(run: StoredRun) -> str:
     present = sum(ue.taps > 0 for ue in run.channels.windows)
     other = "ps" if scheme == "aps" else "aps"
     return (
-        f"{present:,} of {counted(len(run.names), 'UE')} on the pilot at the end, by "
+        f"{present:,} of {counted(len(run.names), 'UE')} admitted at the end, under "
         f"{SCHEME_NAMES[scheme]}. {SCHEME_NAMES[other].capitalize()} would fit {fits[other]:,}."
     )
 

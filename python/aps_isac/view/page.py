@@ -28,7 +28,7 @@ dl { display: grid; grid-template-columns: max-content minmax(0, 1fr); gap: .4re
      background: #f2f6f9; border-radius: 6px; padding: 1rem 1.2rem; }
 dt { font-weight: 600; } dd { margin: 0; }
 figure { margin: 1rem 0; min-width: 0; } img { max-width: 100%; }
-.wide { overflow-x: auto; } .wide img { width: 100%; min-width: 38rem; }
+.wide img { width: 100%; }
 .pair { display: grid; grid-template-columns: 1fr 1fr; gap: 0 1.25rem; }
 .pair img { width: 100%; max-width: 30rem; } .pair figure { margin: .5rem 0; }
 .scroll { max-height: 42rem; overflow: auto; }
@@ -41,7 +41,7 @@ th:first-child, td:first-child { text-align: left; white-space: normal; max-widt
 pre { background: #f2f6f9; padding: .8rem; max-height: 32rem; overflow: auto; font-size: .85rem; }
 @media (max-width: 40rem) {
   dl, .pair { grid-template-columns: minmax(0, 1fr); } dl { gap: 0; } dd + dt { margin-top: .5rem; }
-  h1 { font-size: 1.45rem; } th:first-child, td:first-child { max-width: 10rem; }
+  h1 { font-size: 1.45rem; } th:first-child, td:first-child { min-width: 6rem; max-width: 12rem; }
 }
 @media print {
   .scroll, pre { max-height: none; } figure { break-inside: avoid; } h2, h3 { break-after: avoid; }
@@ -101,7 +101,7 @@ class Page:
             self._parts.append(f"<h3>{title}</h3>{body}")
 
     def picture(self, figure: Figure, caption: str) -> None:
-        """As wide as the page. On a narrow screen it scrolls, and stays legible."""
+        """As wide as the page."""
         image = _image(svg(figure), "svg+xml", caption)
         self._parts.append(_figure(f'<div class="wide">{image}</div>', caption))
 

@@ -21,7 +21,7 @@ from .charts import HALF, WIDE, colour, panel
 MOST_NAMED = 24
 _MAP_PIXELS = 256, 512
 _LEAST_MAP_CELLS, _LEAST_DEPTH_DB = 32, 30
-_NAMES_ACROSS = 40
+_NAMES_ACROSS = 38
 
 
 def windows(
@@ -72,7 +72,7 @@ def windows(
 def _axes_under_names(ues: Sequence[Assignment]) -> Axes:
     longest = max((charts.text_width(charts.label(ue.name)) for ue in ues), default=0)
     top = 0.3 + 0.075 * longest if ues else 0.15
-    return panel(WIDE, 2.4 + top, top=top)
+    return panel(WIDE, 2.2 + top, top=top)
 
 
 def _write_names(
@@ -152,7 +152,7 @@ def map_reach_m(waveform: Waveform, radar: RadarFrame) -> float:
 
 
 def radar_map(waveform: Waveform, radar: RadarFrame) -> Figure:
-    axes = panel(WIDE, 4.2, top=0.35, scale=True)
+    axes = panel(WIDE, 3.9, top=0.35, scale=True)
     share = map_reach_m(waveform, radar) / waveform.unambiguous_range_m
     columns = math.ceil(share * radar.power.shape[1])
     image = show_map(axes, waveform, radar.power, charts.DEPTH_DB, columns=columns)
@@ -170,8 +170,8 @@ def radar_map(waveform: Waveform, radar: RadarFrame) -> Figure:
         many = len(radar.detections) > charts.MOST_SHAPES
         axes.plot(*found, "o", mfc="none", mec="w", ms=18, label="detected", rasterized=many)
     if radar.targets:
-        axes.plot(*np.transpose(radar.targets), "+", color="red", ms=7, label="true")
+        axes.plot(*np.transpose(radar.targets), "+", color="#ff3b30", ms=10, mew=1.4, label="true")
     axes.set(xlabel="Range (m)", ylabel="Velocity (m/s), positive approaching")
     axes.set(xlim=extent[:2], ylim=extent[2:])
-    charts.add_key(axes, frameon=True, facecolor="0.2", labelcolor="w", markerscale=0.5)
+    charts.add_key(axes, frameon=True, facecolor="0.2", labelcolor="w", markerscale=0.6)
     return axes.figure

@@ -94,7 +94,7 @@ def _channels(page: Page, run: StoredRun) -> None:
     errors = [ue.get("nmse_db") for ue in summary["ues"]]
     snrs = [ue["snr_db"] for ue in summary.get("status", [])] or [None] * len(errors)
     has_errors = any(each is not None for each in errors)
-    quantity, values = ("Error", errors) if has_errors else ("SNR", snrs)
+    quantity, values = ("error", errors) if has_errors else ("SNR", snrs)
     is_ranked = any(each is not None for each in values)
     is_known = any(each.true is not None for each in responses)
     page.heading("Estimated against true channels" if is_known else "Estimated channels")
@@ -106,20 +106,19 @@ def _channels(page: Page, run: StoredRun) -> None:
     pictures = []
     for each in responses:
         name, value = run.names[each.position], values[each.position]
-        score = "" if value is None else f": {_score(quantity, value)} over the run"
-        pictures.append((plots.response(run.waveform, each), f"{name}{score}."))
+        score = (
+            "" if value is None else f", with an {quantity} of {figure(value, 1)} dB over the run"
+        )
+        pictures.append((plots.response(run.waveform, each), f"The channel of {name}{score}."))
     page.pictures(pictures)
     if is_ranked and len(values) > plots.MOST_NAMED:
         expected = [ue.get("noise_nmse_db") if has_errors else None for ue in summary["ues"]]
-        page.picture(trends.by_ue(values, expected, quantity), "Every UE over the run.")
+        every = trends.by_ue(values, expected, "Error" if has_errors else "SNR")
+        page.picture(every, f"Every UE's {quantity} over the run.")
     if has_errors:
         page.aside("An error is the estimates' squared error over the channel's power.")
     if "status" in summary:
         page.table(tables.status_table(summary), fold=True)
-
-
-def _score(quantity: str, value: float) -> str:
-    return f"{'error' if quantity == 'Error' else quantity} {figure(value, 1)} dB"
 
 
 def _maps(page: Page, run: StoredRun) -> None:
@@ -205,7 +204,7 @@ def _warnings(page: Page, warnings: list[str]) -> None:
     page.heading("Warnings")
     for warning in warnings[:_MOST_OPEN_WARNINGS]:
         # Many begin with a key or a file's name, which must keep its case.
-        is_word = warning.partition(" ")[0].isalpha()
+        is_word = warning.partition(" ")[0].rstrip(":").isalpha()
         page.warning(f"{warning[:1].upper() if is_word else warning[:1]}{warning[1:]}.")
     if others := warnings[_MOST_OPEN_WARNINGS:]:
         page.listing(f"And {len(others):,} more", _cut("\n".join(others)))

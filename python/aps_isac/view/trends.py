@@ -127,7 +127,7 @@ def motion(waveform: Waveform, names: Sequence[str], sensed: Motion) -> Figure:
     scores = charts.peak_hold(sensed.scores, UE_PIXELS, sensed.scores.shape[1])
     # A still cell's noise must not be stretched to look like motion.
     top = max(float(np.nanmax(scores)), 0.05)
-    image = axes.imshow(scores, origin="upper", extent=extent, cmap="magma", vmin=0, vmax=top)
+    image = axes.imshow(scores, origin="upper", extent=extent, vmin=0, vmax=top)
     charts.add_scale(axes, image, "Motion score")
     if labels:
         axes.set_yticks(range(len(labels)), labels, parse_math=False)
