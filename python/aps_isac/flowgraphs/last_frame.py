@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..io.last_frame import LastFrame, RadarFrame, write_last_frame
 from ..io.scenario import Scenario
-from .collector import Frame
+from .frames import Frame
 from .truth import Truth
 
 
