@@ -6,6 +6,7 @@ import shlex
 from pathlib import Path
 
 import pytest
+from gnuradio.aps_isac.cli import _COMMANDS
 from gnuradio.aps_isac.io.document import KEYS
 
 ROOT = Path(__file__).parents[2]
@@ -17,7 +18,8 @@ def snippets(page):
 
 
 @pytest.mark.parametrize(
-    "page", [f"docs/{n}.md" for n in ("blocks", "commands", "paper", "scenario", "usrps")]
+    "page",
+    [f"docs/{n}.md" for n in ("blocks", "commands", "paper", "results", "scenario", "usrps")],
 )
 def test_a_pages_examples_run_in_order(page, tmp_path, monkeypatch, command, capsys):
     monkeypatch.chdir(tmp_path)
@@ -41,7 +43,17 @@ def test_every_scenario_key_is_documented():
         assert re.search(rf"`\[*(ue\.)?{key}\]*`", text), key
 
 
+def test_every_command_is_documented():
+    text = (ROOT / "docs/commands.md").read_text("utf-8")
+    assert [name for name in _COMMANDS if not re.search(rf"^\| `{name}\b", text, re.M)] == []
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    links = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text("utf-8"))
-    assert [link for link in links if not (page.parent / link).exists()] == []
+    for file, section in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if section:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            anchors = [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
+            assert section in anchors, file

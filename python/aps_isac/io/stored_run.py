@@ -31,6 +31,7 @@ from .summary import LAST_FRAME, Summary
 
 _MOST_RADARS = 4
 _PATH_POINTS = 200
+_FOREIGN = "it is from another run"
 
 
 class StoredRun:
@@ -77,7 +78,8 @@ class StoredRun:
         if has_last_frame := (folder / LAST_FRAME).exists():
             with self._reading(LAST_FRAME) as path, h5py.File(path, "r") as file:
                 self._read_last_frame(file)
-        with self._reading(CSI) as path, h5py.File(path, "r") as file:
+        # A cache would read whole chunks, of which one UE is a small part.
+        with self._reading(CSI) as path, h5py.File(path, "r", rdcc_nbytes=0) as file:
             self._read_csi(file)
         had_a_frame = self.summary_lags or summary["frames"] > summary["frames_not_finite"]
         if had_a_frame and not has_last_frame:
@@ -107,7 +109,11 @@ class StoredRun:
         mapped = {self.names[position]: position for position in radar_positions(file)}
         self._choose_radars(list(mapped))
         self.map_frame = int(file["frame"][()])
-        self.maps = {n: read_radar(file, mapped[n]) for n in self.shown_radars if n in mapped}
+        maps = {n: read_radar(file, mapped[n]) for n in self.shown_radars if n in mapped}
+        cells = self.waveform.symbols, self.waveform.range_axis_m().size
+        if any(np.remainder(each.power.shape, cells).any() for each in maps.values()):
+            raise ValueError(_FOREIGN)
+        self.maps = maps
         if "cfr" in file:
             self.channels = self._channels(file, ())
 
@@ -131,7 +137,7 @@ class StoredRun:
     def _check_origin(self, file: Any) -> None:
         same_ues = file["ue"].asstr()[:].tolist() == self.names
         if not same_ues or not np.array_equal(file["subcarrier"][:], self.waveform.active_k):
-            raise ValueError("it is from another run")
+            raise ValueError(_FOREIGN)
 
     @contextmanager
     def _reading(self, name: str) -> Iterator[Path]:

@@ -40,7 +40,7 @@ _RUN = {
         | {"first_found?": {"range_m": float, "velocity_mps": float, "snr_db": float}}
         | {"range_rmse_m?": float, "velocity_rmse_mps?": float}
     ],
-    "recording?": {"file": str, "offset": int, "ue!": str},
+    "recording?": {"file": str, "offset": float, "ue!": str},
     "node?": str,
     "radios?": [{"node": str, "model": str, "serial": str, "delay!": float}],
 }
