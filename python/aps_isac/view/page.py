@@ -41,7 +41,8 @@ th:first-child, td:first-child { text-align: left; white-space: normal; max-widt
 pre { background: #f2f6f9; padding: .8rem; max-height: 32rem; overflow: auto; font-size: .85rem; }
 @media (max-width: 40rem) {
   dl, .pair { grid-template-columns: minmax(0, 1fr); } dl { gap: 0; } dd + dt { margin-top: .5rem; }
-  h1 { font-size: 1.45rem; } th:first-child, td:first-child { min-width: 6rem; max-width: 12rem; }
+  h1 { font-size: 1.45rem; } th:first-child, td:first-child { min-width: 4.5rem; max-width: 9rem; }
+  table { font-size: .8rem; } th, td { padding: .15rem .35rem; }
 }
 @media print {
   .scroll, pre { max-height: none; } figure { break-inside: avoid; } h2, h3 { break-after: avoid; }

@@ -173,6 +173,11 @@ def _motion(page: Page, run: StoredRun) -> None:
         return
     waveform, length = run.waveform, motion.doppler_hz.size
     page.heading("Motion over time")
+    if "targets" in run.summary:  # the channels are simulated
+        page.paragraph(
+            "A simulated channel without “doppler” is drawn anew for every frame. Its scores are "
+            "then chance, and it fills all Dopplers."
+        )
     caption = (
         f"How much each UE's channel changes within {length} frames, in "
         f"{counted(motion.intervals, 'interval')}."
@@ -192,10 +197,8 @@ def _motion(page: Page, run: StoredRun) -> None:
         text = f"The paths of {name} in {frames}, where its score is highest."
         pictures.append((trends.delay_doppler(waveform, motion, mover), text))
     page.pictures(pictures)
-    page.aside(
-        "The UEs pictured are those with the highest scores. A simulated channel that is drawn "
-        "anew for every frame fills all Dopplers."
-    )
+    if len(motion.movers) < len(run.names):
+        page.aside("The Doppler pictures are of the UEs with the highest scores.")
 
 
 def _warnings(page: Page, warnings: list[str]) -> None:
