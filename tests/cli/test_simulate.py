@@ -10,7 +10,7 @@ import pytest
 
 from support import reference
 
-FILES = ["csi.h5", "detections.csv", "report.html", "summary.json"]
+FILES = ["csi.h5", "detections.csv", "last_frame.h5", "report.html", "summary.json"]
 
 
 def detections(folder):

@@ -10,19 +10,19 @@ from ..flowgraphs.runner import deferred_interrupts
 from ..io.outputs import json_text
 from ..io.summary import REPORT
 from ..view import terminal
-from ..view.report import run_report
+from ..view.report import folder_report
 from ..view.tables import outcome, tables
 from .options import warn
 
 
 def run_experiment(experiment: Experiment, out: Path, arguments: Namespace) -> bool:
-    """Run, write the four files, and print the outcome. False if it was interrupted."""
+    """Run, write the results, and print the outcome. False if it was interrupted."""
     foreseen = experiment.plan["warnings"]
     warn(foreseen)
     with deferred_interrupts() as stop:
         with terminal.progress(experiment.frames_expected) as progress:
             folder = experiment.run_into(out, stop, force=arguments.force, progress=progress)
-        folder.write_report(run_report(experiment))
+        folder.write_report(folder_report(out))
 
     summary = experiment.summary()
     warn(summary["warnings"][len(foreseen) :])

@@ -71,10 +71,8 @@ class Sensor:
         while left := len(cfr) - start:
             together = 1 if self._count else max(1, left // length)
             end = start + min(left, together * length - self._count)
-            shape = (together, -1, cfr.shape[1])
-            self._extend(
-                *(each[start:end].reshape(*shape, each.shape[2]) for each in (shapes, cir))
-            )
+            shape = (together, (end - start) // together, cfr.shape[1], -1)
+            self._extend(shapes[start:end].reshape(shape), cir[start:end].reshape(shape))
             if self._count == length:
                 yield from zip(
                     range(end - 1, start - 1, -length)[::-1], self._finish(), strict=True

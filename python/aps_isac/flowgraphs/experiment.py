@@ -13,6 +13,7 @@ from ..io.scenario import Scenario
 from ..io.summary import Summary, plan_summary
 from .collector import Collector
 from .frames import Batch, Frame
+from .last_frame import keep_last_frame
 from .runner import run_flowgraph
 from .truth import Truth
 from .watch import Watch
@@ -29,7 +30,6 @@ class Experiment:
         gaps: The first frame of each run of dropped ones, and the frame after it.
         last: The latest frame whose samples were finite.
         observers: Each is given every frame, in the thread that runs it.
-        folder: Where `run_into` writes.
     """
 
     def __init__(self, cell: Scenario, command: str, impl: str, frames_expected: int) -> None:
@@ -44,7 +44,6 @@ class Experiment:
         self.truth: Truth | None = None
         self.is_complete = False
         self.gaps: list[tuple[int, int]] = []
-        self.folder: Path | None = None
         self._results: ResultFolder | None = None
         self._reached = 0
         self._frames = self._not_finite = self._clipped = self._detections = 0
@@ -150,11 +149,12 @@ class Experiment:
         folder = ResultFolder(
             path, self.cell, self.summary(), force=force, others=self.other_files(path)
         )
-        self.folder, self._results = path, folder
+        self._results = folder
         try:
             self.open_files(path)
             self.run(stop, progress=progress)
         finally:
             folder.close(complete=self.is_complete)
         folder.write_summary(self.summary())
+        keep_last_frame(path, self.cell, self.last, self.truth)
         return folder

@@ -10,7 +10,7 @@ from .csi_file import CsiFile
 from .detections_file import DetectionsFile
 from .outputs import json_text, make_way, write_whole
 from .scenario import Scenario
-from .summary import REPORT, SUMMARY, Summary
+from .summary import LAST_FRAME, REPORT, SUMMARY, Summary
 
 CSI, DETECTIONS = "csi.h5", "detections.csv"
 _FLUSH_SECONDS = 0.5
@@ -18,7 +18,7 @@ _SUMMARY_SHARE = 0.02  # of the run's time, since that of a thousand UEs is long
 
 
 class ResultFolder:
-    """The four result files. Earlier ones are refused, or with `force` replaced."""
+    """The result files. Earlier ones are refused, or with `force` replaced."""
 
     def __init__(
         self,
@@ -29,7 +29,7 @@ class ResultFolder:
         force: bool,
         others: Sequence[Path] = (),
     ) -> None:
-        usual = [path / name for name in (SUMMARY, CSI, DETECTIONS, REPORT)]
+        usual = [path / name for name in (SUMMARY, CSI, DETECTIONS, LAST_FRAME, REPORT)]
         make_way([*usual, *others], force=force)
         self.path = path
         self.write_summary(summary)  # first, so that none is without it

@@ -6,8 +6,6 @@ from pathlib import Path
 import numpy as np
 
 from ..dsp.allocation import Assignment
-from ..flowgraphs.experiment import Experiment
-from ..flowgraphs.last_frame import keep_last_frame
 from ..io.stored_run import StoredRun
 from ..io.stored_summary import read_summary
 from ..io.summary import SUMMARY
@@ -19,13 +17,6 @@ from .tables import counted, figure
 
 _MOST_OPEN_WARNINGS = 10
 _MOST_LISTED = 500_000  # characters
-
-
-def run_report(experiment: Experiment) -> str:
-    """Store the last frame of a run that has just ended, and draw its folder."""
-    assert experiment.folder
-    keep_last_frame(experiment.folder, experiment.cell, experiment.last, experiment.truth)
-    return folder_report(experiment.folder)
 
 
 def folder_report(folder: Path) -> str:
