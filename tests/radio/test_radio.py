@@ -2,6 +2,9 @@
 """`aps-isac radio` and `calibrate`, on the virtual USRP under GNU Radio's own UHD blocks."""
 
 import json
+import subprocess
+import sys
+import time
 from pathlib import Path
 
 import h5py
@@ -197,3 +200,24 @@ def test_timing_stays_exact_at_todays_ticks():
     timing = Timing(5, 17 * 10**15 + 1, 0.25, 2e-6)
     assert timing.at(1005, 5000)[:3] == (1005, 17 * 10**15 + 5_000_011, pytest.approx(0.25))
     assert timing.first_from(17 * 10**15 + 5_000_012, 5000) == 1006
+
+
+def test_a_killed_run_leaves_results_and_a_recording_that_agree(bench, command):
+    arguments = ["radio", bench, "--node=all", "--record", "--out=cut", "--set=frames=1e6"]
+    process = subprocess.Popen([sys.executable, "-m", "gnuradio.aps_isac", *arguments])
+    summary, deadline = Path("cut/summary.json"), time.monotonic() + 60
+    try:
+        while not (summary.exists() and json.loads(summary.read_text())["frames"]):
+            assert process.poll() is None and time.monotonic() < deadline
+            time.sleep(0.05)
+    finally:
+        process.kill()
+        process.wait()
+    told = json.loads(summary.read_text())
+    again = command("process", bench, "cut/bs", "--out=again", "--json").json()
+    assert not told["complete"]
+    assert any("recording is incomplete" in warning for warning in again["warnings"])
+    with h5py.File("cut/csi.h5") as cut, h5py.File("again/csi.h5") as replayed:
+        assert (cut.attrs["complete"], replayed.attrs["complete"]) == (0, 1)
+        assert len(cut["cfr"]) >= told["frames"]
+        np.testing.assert_array_equal(cut["cfr"][:1], replayed["cfr"][:1])
