@@ -23,6 +23,7 @@ import peers
 import pmt
 from fftw_limit import transform_seconds
 from gnuradio import aps_isac, blocks, gr
+from gnuradio.aps_isac.blocks.buffers import with_buffer
 from gnuradio.aps_isac.flowgraphs.replay import Replay
 from gnuradio.aps_isac.io.recording import open_recording
 from harness import array_rate, cpu_seconds, drain, heard, rate, saved
@@ -55,7 +56,7 @@ def base_station() -> None:
         )
         scipy = array_rate(samples, partial(peers.scipy_base_station, cell, cfr=is_cfr))
         limit = waveform.symbol_samples / (transforms * transform_seconds(256)) / 1e6
-        show(f"BS, 32 UEs, {output}", cpp=cpp, stock=stock, times=cpp / stock, fftw=limit)
+        show(f"BS, 32 UEs, {output}", cpp=cpp, stock=stock, times=cpp / stock, of_fftw=cpp / limit)
         show("", python=python, scipy=scipy, share=python / scipy)
 
 
@@ -75,10 +76,14 @@ def radar() -> None:
     if importlib.util.find_spec("gnuradio.radar"):
         peer = rate(path, partial(peers.gr_radar_map, waveform=WAVEFORM), is_peer=True)
     show(
-        "Radar, with CFAR and refinement", cpp=cpp, gr_radar_map=peer, times=cpp / peer, fftw=limit
+        "Radar, with CFAR and refinement",
+        cpp=cpp,
+        gr_radar_map=peer,
+        times=cpp / peer,
+        of_fftw=cpp / limit,
     )
     python = rate(
-        saved(samples, MANY // 30), ours(partial(aps_isac.ue_radar, cell, 0, impl="python"))
+        saved(samples, MANY // 3), ours(partial(aps_isac.ue_radar, cell, 0, impl="python"))
     )
     scipy = array_rate(samples, partial(peers.scipy_map, WAVEFORM))
     show("", python=python, scipy_map=scipy, share=python / scipy)
@@ -86,35 +91,60 @@ def radar() -> None:
 
 def _written(cell: Any, samples: np.ndarray, total: int, ue: str | None) -> float:
     """All that `aps-isac process` does for each frame, reading the file included."""
-    path = saved(samples, total)
-    replay = Replay(cell, open_recording(path, cell.waveform), ue=ue, offset=0, impl="cpp")
-    with tempfile.TemporaryDirectory() as folder:
-        run = partial(replay.run_into, Path(folder), threading.Event(), force=True, progress=int)
-        return path.stat().st_size / 8 / cpu_seconds(run) / 1e6
+    path, times = saved(samples, total), []
+    for _ in range(3):
+        replay = Replay(cell, open_recording(path, cell.waveform), ue=ue, offset=0, impl="cpp")
+        with tempfile.TemporaryDirectory() as folder:
+            stop = threading.Event()
+            run = partial(replay.run_into, Path(folder), stop, force=True, progress=int)
+            times.append(cpu_seconds(run))
+    return path.stat().st_size / 8 / min(times) / 1e6
+
+
+def _ten_ues(symbols: int) -> Any:
+    return aps_isac.Scenario.from_dict(
+        {
+            "waveform": PAPER | {"active": 100, "symbols": symbols},
+            "allocation": {"guard": 2, "cover": True},
+            "radar": {"clutter": "mean"},
+            "radio": {"device": "type=virtual"},
+            "ue": [{"taps": 10, "channel": "tdl-c", "doppler": 5}] * 10,
+        }
+    )
 
 
 def experiment() -> None:
-    link = {"taps": 10, "channel": "tdl-c", "doppler": 5}
-    for symbols in (64, 1024):
-        cell = aps_isac.Scenario.from_dict(
-            {
-                "waveform": PAPER | {"active": 100, "symbols": symbols},
-                "allocation": {"guard": 2, "cover": True},
-                "radar": {"clutter": "mean"},
-                "ue": [link] * 10,
-            }
-        )
+    for symbols in (64, 256, 1024):
+        cell = _ten_ues(symbols)
         frames = 4096 // symbols
         uplink = heard(
             cell, aps_isac.uplink_channel(cell.waveform, cell.channels), [*range(10)], frames
         )
-        bs = _written(cell, uplink, MANY // 6, None)
+        bs = _written(cell, uplink, MANY, None)
         alone = _written(cell, _echoes(cell, 0, frames), MANY, "ue0")
-        among = _written(cell, _echoes(cell, 5, frames), MANY // 10, "ue0")
+        among = _written(cell, _echoes(cell, 5, frames), MANY // 6, "ue0")
         show(f"Results written, M = {symbols}", bs=bs, radar=alone, five_neighbours=among)
     top = gr.top_block()
     drain(top, aps_isac.ue_transmitter(cell, 0, frames=200))
     show("Transmitter", cpp=200 * cell.waveform.frame_samples / cpu_seconds(top.run) / 1e6)
+
+
+def framing() -> None:
+    """What `aps-isac radio` adds between a USRP Source and the base station."""
+    start = gr.tag_t()
+    start.key, start.value = (
+        pmt.intern("rx_time"),
+        pmt.make_tuple(pmt.from_uint64(0), pmt.from_double(0)),
+    )
+    for symbols in (64, 1024):
+        cell = _ten_ues(symbols)
+        source = blocks.vector_source_c(np.zeros(MANY // 6), tags=[start])
+        top, node = gr.top_block(), aps_isac.radio_node(cell, "bs")
+        frames = MANY // 7 // cell.waveform.frame_samples
+        drain(top, with_buffer(source), aps_isac.radio_receiver(node, frames=frames))
+        seconds = cpu_seconds(top.run)
+        assert node.now and node.now > frames * cell.waveform.frame_samples, "it ended early"
+        show(f"A radio's framing, M = {symbols}", python=node.now / seconds / 1e6)
 
 
 def scaling() -> None:
@@ -176,6 +206,6 @@ def latency() -> None:
 
 if __name__ == "__main__":
     threadpool_limits(1)
-    for section in (base_station, radar, experiment, scaling, latency):
+    for section in (base_station, radar, experiment, framing, scaling, latency):
         if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
             section()

@@ -77,6 +77,7 @@ def _turned(samples: Complex, place: Placement, first: int, sign: int) -> Comple
     return samples * tone(sign * place.turning, first, samples.size) * start
 
 
+@lru_cache(maxsize=8)
 def _delay(waveform: Waveform, samples: float) -> Complex:
     """[FFT bin]"""
     turns = np.fft.fftfreq(waveform.subcarriers, 1.0) * samples

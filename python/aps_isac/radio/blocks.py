@@ -130,6 +130,8 @@ class radio_receiver(PythonBlock):
         return super().stop()
 
     def _observe(self, message: Any) -> None:
+        if isinstance(self._node, Station) and not self._node.linked:
+            return  # it has nobody to steer
         frame, status = read_status(message)
         if not isinstance(self._node, Station) or len(status.taps) != len(self._node.cell):
             raise InputError("it is not this node's")
@@ -200,9 +202,11 @@ class radio_receiver(PythonBlock):
         node = self._node
         if node.is_damaged(place):
             return
-        node.faults["clipped_frames"] += bool(np.abs(samples.view(np.float32)).max() > _FULL_SCALE)
+        parts = samples.view(np.float32)
+        node.faults["clipped_frames"] += bool(max(parts.max(), -parts.min()) > _FULL_SCALE)
         arrived = place._replace(fraction=place.fraction + node.delay - round(node.delay))
-        self._ready = restored(node.waveform, samples, arrived, node.early) / np.float32(node.level)
+        parts = restored(node.waveform, samples, arrived, node.early).view(np.float32)
+        self._ready = (parts * np.float32(1 / node.level)).view(np.complex64)  # quicker as reals
         node.heard(frame, self._ready)
         for change in node.take_changes():
             self.message_port_pub(_ASSIGN, assignment_message(*change, refused=()))
