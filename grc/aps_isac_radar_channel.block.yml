@@ -47,6 +47,9 @@ templates:
     imports: from gnuradio import aps_isac
     make: |-
         aps_isac.radar_channel(${waveform}, ${targets}, snr_db=${snr_db}, seed=${seed}, neighbours=${neighbours})
+    callbacks:
+    - set_snr_db(${snr_db})
+    - set_targets(${targets})
 
 documentation: |-
     Simulates a UE's echoes: point targets with fractional delay and sample-by-sample Doppler, which move from frame to frame, and noise.
@@ -54,5 +57,7 @@ documentation: |-
     Targets: pairs of range and velocity, positive approaching, with unit gain; or aps_isac.Target(200, -40, gain_db=-10). Beyond waveform.prefix_range_m an echo loses power, and beyond waveform.max_velocity_mps its velocity wraps round.
     Neighbours' paths: a list for each other UE that is heard, of (delay in samples, Doppler in Hz, gain in dB), such as [[(2.5, 900, 40)]]. Each adds an input, after the UE's own.
     SNR: of an echo at unit gain, on one subcarrier; float('inf') for no noise.
+
+    The targets and the SNR may change while it runs.
 
 file_format: 1

@@ -43,11 +43,13 @@ templates:
     imports: from gnuradio import aps_isac
     make: |-
         aps_isac.uplink_channel(${waveform}, ${channels}, snr_db=${snr_db}, seed=${seed})
+    callbacks:
+    - set_snr_db(${snr_db})
 
 documentation: |-
     Simulates the way to the base station: adds the UEs' samples, one input each, through their channels, with noise.
 
     Channel of each UE: a list. Each entry is the ID of a Link block, or a number of the paper's taps, which lie on the sample grid, are each CN(0, 1), and are drawn anew for every frame. For the channels of a Scenario block, measured ones too, write cell.channels.
-    SNR: pilot power over noise power on one subcarrier; float('inf') for no noise.
+    SNR: pilot power over noise power on one subcarrier; float('inf') for no noise. It may change while the flowgraph runs.
 
 file_format: 1

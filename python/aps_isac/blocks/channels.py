@@ -7,7 +7,7 @@ import numpy as np
 
 from ..dsp import checks
 from ..dsp.arrays import Complex
-from ..dsp.echoes import EchoChannel, Target
+from ..dsp.echoes import EchoChannel, Target, as_targets
 from ..dsp.links import Scatterer
 from ..dsp.uplink import Channel, Uplink
 from ..dsp.waveform import MAX_SUBCARRIERS, Waveform
@@ -49,6 +49,10 @@ class uplink_channel(AirBlock):
         super().__init__("uplink_channel", waveform, inputs)
         self._uplink = Uplink(waveform, each, snr_db=snr_db, seed=seed)
 
+    def set_snr_db(self, snr_db: float) -> None:
+        """From any thread. It holds from the next frame that the block begins."""
+        self._uplink.snr_db = checks.snr("snr_db", snr_db)
+
     def true_cfr(self, frame: int) -> Complex:
         """[ue, active subcarrier]: the responses averaged over a frame, to judge an estimate by."""
         return self._uplink.responses(frame)
@@ -82,8 +86,15 @@ class radar_channel(AirBlock):
     ) -> None:
         super().__init__("radar_channel", waveform, 1 + len(neighbours))
         paths = [list(map(Scatterer.of, each)) for each in neighbours]
-        points = [each if isinstance(each, Target) else Target(*each) for each in targets]
-        self._echoes = EchoChannel(waveform, points, snr_db=snr_db, seed=seed, neighbours=paths)
+        self._echoes = EchoChannel(waveform, targets, snr_db=snr_db, seed=seed, neighbours=paths)
+
+    def set_snr_db(self, snr_db: float) -> None:
+        """From any thread. It holds from the next frame that the block begins."""
+        self._echoes.snr_db = checks.snr("snr_db", snr_db)
+
+    def set_targets(self, targets: Iterable[Target | Sequence[float]]) -> None:
+        """Likewise. Their ranges are still those at the start of frame 0."""
+        self._echoes.targets = as_targets(targets)
 
     def process(self, frame: int, first: int, units: Items) -> Complex:
         return self._echoes.receive(frame, *(sent[0] for sent in units))

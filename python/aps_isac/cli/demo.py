@@ -5,24 +5,31 @@ import itertools
 import os
 import time
 from argparse import ArgumentParser, Namespace
+from dataclasses import replace
 from pathlib import Path
 
 from ..dsp.checks import InputError
 from ..flowgraphs.loopback import Loopback
+from ..flowgraphs.sandbox import Settings
 from ..io.scenario import Scenario
 from . import options
 from .running import run_experiment
 
+_LIVE_FADING_HZ = 30.0  # channels that are drawn anew for every frame only flicker
+
 
 def configure(parser: ArgumentParser) -> None:
     options.add_out(parser, required=False)
+    options.add_live(parser)
     options.add_common(parser)
 
 
 def run(arguments: Namespace) -> bool:
+    options.check_live(arguments)
     cell = Scenario.load(options.PACKAGED / "demo.toml", overrides=arguments.set)
     experiment = Loopback(cell, command="demo", impl=arguments.impl)
-    return run_experiment(experiment, arguments.out or _new_folder(), arguments)
+    settings = replace(Settings.of(cell), fading_hz=_LIVE_FADING_HZ)
+    return run_experiment(experiment, arguments.out or _new_folder(), arguments, settings)
 
 
 def _new_folder() -> Path:

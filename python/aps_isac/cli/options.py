@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ..blocks.native import IMPLEMENTATIONS
 from ..io.scenario import Scenario
+from ..view.live.screen import open_screen
 
 PACKAGED = Path(__file__).parent.parent / "io"
 
@@ -49,9 +50,21 @@ def add_common(parser: ArgumentParser) -> None:
     add_json_and_force(parser)
 
 
+def add_live(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--live", action="store_true", help="also show it in a window, until that is closed"
+    )
+
+
 def add_json_and_force(parser: ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print only the summary, as JSON")
     parser.add_argument("--force", action="store_true", help="overwrite earlier output")
+
+
+def check_live(arguments: Namespace) -> None:
+    """Before anything is written or opened."""
+    if arguments.live:
+        open_screen()
 
 
 def load_scenario(arguments: Namespace) -> Scenario:

@@ -29,10 +29,12 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--channel", type=int, default=0, metavar="N", help="of several (default: 0)"
     )
+    options.add_live(parser)
     options.add_common(parser)
 
 
 def run(arguments: Namespace) -> bool:
+    options.check_live(arguments)
     cell = options.load_scenario(arguments)
     offset = None
     if arguments.offset.strip().lower() != "auto":
@@ -41,4 +43,4 @@ def run(arguments: Namespace) -> bool:
         arguments.recording, cell.waveform, datatype=arguments.format, channel=arguments.channel
     )
     experiment = Replay(cell, recording, ue=arguments.ue, offset=offset, impl=arguments.impl)
-    return run_experiment(experiment, arguments.out, arguments)
+    return run_experiment(experiment, arguments.out, arguments, is_replay=True)

@@ -16,10 +16,12 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--record", action="store_true", help="also save each receiver's frames as SigMF"
     )
+    options.add_live(parser)
     options.add_common(parser)
 
 
 def run(arguments: Namespace) -> bool:
+    options.check_live(arguments)
     cell = options.load_scenario(arguments).on_device(arguments.device)
     with logs_on_stderr():
         experiment = OnRadios(cell, arguments.node, impl=arguments.impl, record=arguments.record)

@@ -2,11 +2,16 @@
 """Running an experiment from the command line."""
 
 import sys
+import threading
 from argparse import Namespace
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from ..flowgraphs.experiment import Experiment
 from ..flowgraphs.runner import deferred_interrupts
+from ..flowgraphs.sandbox import Settings
+from ..flowgraphs.session import Session
 from ..io.outputs import json_text
 from ..io.summary import REPORT
 from ..view import terminal
@@ -15,14 +20,50 @@ from ..view.tables import outcome, tables
 from .options import warn
 
 
-def run_experiment(experiment: Experiment, out: Path, arguments: Namespace) -> bool:
-    """Run, write the four files, and print the outcome. False if it was interrupted."""
-    foreseen = experiment.plan["warnings"]
-    warn(foreseen)
+def run_experiment(
+    experiment: Experiment,
+    out: Path,
+    arguments: Namespace,
+    settings: Settings | None = None,
+    *,
+    is_replay: bool = False,
+) -> bool:
+    """Run, write the four files, and print the outcome. False if it was interrupted.
+
+    Args:
+        settings: For a simulation, where the controls of `--live` start.
+        is_replay: `--live` slows it down to be watched.
+    """
+    record = partial(_record, experiment, out, arguments)
     with deferred_interrupts() as stop:
-        with terminal.progress(experiment.frames_expected) as progress:
-            folder = experiment.run_into(out, stop, force=arguments.force, progress=progress)
-        folder.write_report(run_report(experiment))
+        if not arguments.live:
+            record(stop, lambda: None)
+            return experiment.is_complete
+        from ..view.live.window import watch  # loads Qt
+
+        session = Session(experiment, record, settings, impl=arguments.impl, is_replay=is_replay)
+        watch(session, out, stop)
+    return experiment.is_complete
+
+
+def _record(
+    experiment: Experiment,
+    out: Path,
+    arguments: Namespace,
+    stop: threading.Event,
+    on_running: Callable[[], None],
+) -> None:
+    foreseen = list(experiment.plan["warnings"])
+    warn(foreseen)
+    with terminal.progress(experiment.frames_expected) as move_bar:
+
+        def progress(frames: int) -> None:
+            on_running()
+            move_bar(frames)
+
+        folder = experiment.run_into(out, stop, force=arguments.force, progress=progress)
+    on_running()
+    folder.write_report(run_report(experiment))
 
     summary = experiment.summary()
     warn(summary["warnings"][len(foreseen) :])
@@ -32,4 +73,4 @@ def run_experiment(experiment: Experiment, out: Path, arguments: Namespace) -> b
         terminal.print_tables(tables(summary, limits=False))
     closing = f"{outcome(summary)}\nReport: {out / REPORT}"
     print(closing, file=sys.stderr if arguments.json else sys.stdout)
-    return bool(summary["complete"])
+    sys.stdout.flush()

@@ -4,6 +4,7 @@
 from argparse import ArgumentParser, Namespace
 
 from ..flowgraphs.loopback import Loopback
+from ..flowgraphs.sandbox import Settings
 from . import options
 from .running import run_experiment
 
@@ -11,9 +12,12 @@ from .running import run_experiment
 def configure(parser: ArgumentParser) -> None:
     options.add_scenario(parser)
     options.add_out(parser)
+    options.add_live(parser)
     options.add_common(parser)
 
 
 def run(arguments: Namespace) -> bool:
-    experiment = Loopback(options.load_scenario(arguments), impl=arguments.impl)
-    return run_experiment(experiment, arguments.out, arguments)
+    options.check_live(arguments)
+    cell = options.load_scenario(arguments)
+    experiment = Loopback(cell, impl=arguments.impl)
+    return run_experiment(experiment, arguments.out, arguments, Settings.of(cell))

@@ -2,13 +2,14 @@
 """The simulated radar channel: moving point targets, and noise."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
 from . import checks, ofdm
 from .arrays import Complex
+from .checks import SettingError
 from .links import Scatterer
 from .noise import MAX_SEED, Stream, add_noise, generator
 from .waveform import SPEED_OF_LIGHT, Waveform
@@ -44,6 +45,38 @@ class Target:
         """Its range and velocity at a time. Once it has passed the UE it recedes."""
         ahead_m = self.range_m - self.velocity_mps * time_s
         return (ahead_m, self.velocity_mps) if ahead_m >= 0 else (-ahead_m, -self.velocity_mps)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Shuttle(Target):
+    """A target for a run without an end: it turns round at the UE, and again at `far_m`.
+
+    Args:
+        start_s: When it is at `range_m`.
+        lapse: Seconds that it travels for each second of signal. Its Doppler stays its velocity's.
+    """
+
+    far_m: float
+    start_s: float = 0.0
+    lapse: float = 1.0
+
+    def state(self, time_s: float) -> tuple[float, float]:
+        travelled_m = self.velocity_mps * self.lapse * (time_s - self.start_s)
+        ahead_m = (self.range_m - travelled_m) % (2 * self.far_m)
+        if ahead_m <= self.far_m:
+            return ahead_m, self.velocity_mps
+        return 2 * self.far_m - ahead_m, -self.velocity_mps
+
+
+def as_targets(targets: Iterable[Target | Sequence[float]]) -> tuple[Target, ...]:
+    """Each is a Target already, or a range in m and a velocity in m/s."""
+    made = []
+    for each in targets:
+        if not isinstance(each, Target) and np.shape(each) not in ((1,), (2,)):
+            raise SettingError("target", each, "give (range in m, velocity in m/s), or a Target")
+        made.append(each if isinstance(each, Target) else Target(*each))
+    checks.whole("the number of targets", len(made), 0, MAX_TARGETS)
+    return tuple(made)
 
 
 class DelayLine:
@@ -92,17 +125,16 @@ class EchoChannel:
     def __init__(
         self,
         waveform: Waveform,
-        targets: Sequence[Target],
+        targets: Iterable[Target | Sequence[float]],
         *,
         snr_db: float,
         seed: int,
         neighbours: Sequence[Sequence[Scatterer]] = (),
     ) -> None:
-        checks.whole("the number of targets", len(targets), 0, MAX_TARGETS)
         checks.whole("the number of neighbours' paths", sum(map(len, neighbours)), 0, MAX_TARGETS)
         self._waveform = waveform
-        self._targets, self._neighbours = tuple(targets), neighbours
-        self._snr_db = checks.snr("snr_db", snr_db)
+        self.targets, self._neighbours = as_targets(targets), neighbours
+        self.snr_db = checks.snr("snr_db", snr_db)
         self._seed = checks.whole("seed", seed, 0, MAX_SEED)
         self._lines = [DelayLine(waveform) for _ in range(1 + len(neighbours))]
 
@@ -112,7 +144,7 @@ class EchoChannel:
         time_s = frame * waveform.frame_duration_s
         elapsed_s = np.arange(waveform.frame_samples) / waveform.sample_rate
         heard = np.zeros(waveform.frame_samples, complex)
-        paths = [[self._path(target, time_s) for target in self._targets]]
+        paths = [[self._path(target, time_s) for target in self.targets]]
         paths += [
             [(p.delay_samples, p.doppler_hz, p.doppler_hz * time_s, p.gain_db) for p in each]
             for each in self._neighbours
@@ -123,7 +155,7 @@ class EchoChannel:
                 turning = np.exp(2j * np.pi * (cycles % 1 + doppler_hz * elapsed_s))
                 heard += 10 ** (gain_db / 20) * turning * line.delayed(delay)
         rng = generator(self._seed, Stream.RADAR_NOISE, frame)
-        return add_noise(heard, self._snr_db, rng)
+        return add_noise(heard, self.snr_db, rng)
 
     def _path(self, target: Target, time_s: float) -> tuple[float, float, float, float]:
         """Delay in samples, Doppler in Hz, phase in cycles and gain in dB."""

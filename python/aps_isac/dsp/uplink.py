@@ -64,7 +64,7 @@ class Uplink:
         for timeline in self._timelines.values():
             for link in filter(None, dict(timeline).values()):
                 check_link(waveform, link)
-        self._snr_db = checks.snr("snr_db", snr_db)
+        self.snr_db = checks.snr("snr_db", snr_db)
         self._seed = checks.whole("seed", seed, 0, MAX_SEED)
         self._width = max(1, int(self._lengths.max()))
         self._tail: Complex = np.zeros(self._width - 1, np.complex64)
@@ -118,7 +118,7 @@ class Uplink:
                 heard[:length] += self.through(ue, frame, samples)
         self._tail = heard[length:].copy()
         rng = generator(self._seed, Stream.UPLINK_NOISE, frame)
-        return add_noise(heard[:length], self._snr_db, rng)
+        return add_noise(heard[:length], self.snr_db, rng)
 
     def _in_prefix(self, delays: Real) -> Real:
         return np.asarray((delays >= 0) & (delays <= self.waveform.usable_cp))

@@ -26,11 +26,11 @@ MAX_TRANSMITTERS = 64
 _USUAL_BYTES, _MOST_BYTES = 2**28, 2**32
 
 
-def _wired(cell: Scenario) -> list[int]:
+def _wired(cell: Scenario, usual_bytes: int) -> list[int]:
     """The UEs that get a transmitter of their own: those that a radar hears, then the others."""
     symbol_bytes = 8 * cell.waveform.subcarriers
     each_bytes = 3 * (buffer_items(symbol_bytes) * symbol_bytes + 8 * cell.waveform.frame_samples)
-    usual, most = (min(MAX_TRANSMITTERS, n // each_bytes) for n in (_USUAL_BYTES, _MOST_BYTES))
+    usual, most = (min(MAX_TRANSMITTERS, n // each_bytes) for n in (usual_bytes, _MOST_BYTES))
     needed = {name for ue in cell.ues if ue.radar for name in (ue.name, *ue.neighbours)}
     if len(needed) > most:
         raise InputError(
@@ -66,15 +66,29 @@ class _Uplink(AirBlock):
 
 
 class Loopback(Experiment):
-    """The simulation."""
+    """The simulation.
 
-    def __init__(self, cell: Scenario, *, command: str = "simulate", impl: str = "cpp") -> None:
-        wired = _wired(cell)
+    Args:
+        pace: The allocator, in place of the one that a cell gets if its windows change.
+    """
+
+    _usual_bytes = _USUAL_BYTES  # for the transmitters of UEs that no radar hears
+
+    def __init__(
+        self,
+        cell: Scenario,
+        *,
+        command: str = "simulate",
+        impl: str = "cpp",
+        pace: PacedAllocator | None = None,
+    ) -> None:
+        wired = _wired(cell, self._usual_bytes)
         super().__init__(cell, command, impl, cell.frames)
         self._uplink = Uplink(cell.waveform, cell.channels, snr_db=cell.bs_snr_db, seed=cell.seed)
         self.truth = Truth(cell, self._uplink, [ue.name for ue in cell.ues if ue.radar])
         self._gates: dict[int, Gate] = {}
-        self._pace = PacedAllocator(cell) if cell.is_adaptive else None
+        self._echoes: dict[str, radar_channel] = {}
+        self._pace = pace or (PacedAllocator(cell) if cell.is_adaptive else None)
 
         air = _Uplink(cell, self._uplink, wired)
         receiver = self.collector.add_base_station(air)
@@ -112,7 +126,7 @@ class Loopback(Experiment):
     def _add_radar(self, transmitters: Mapping[str, Any], position: int) -> None:
         cell, ue = self.cell, self.cell.ues[position]
         seed = (cell.seed + (position << 40)) % MAX_SEED  # each radar has noise of its own
-        echoes = radar_channel(
+        echoes = self._echoes[ue.name] = radar_channel(
             cell.waveform,
             ue.targets,
             snr_db=cell.radar_snr_db,

@@ -6,7 +6,8 @@ by whatever its buffers hold. So each transmitter is held back until the allocat
 """
 
 import threading
-from collections.abc import Sequence
+import time
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -22,11 +23,31 @@ LEAD_FRAMES = 2
 _PATIENCE_SECONDS = 0.05  # then the scheduler gets a turn, so that it can stop the flowgraph
 
 
-class PacedAllocator(allocator):
-    """Acts `LEAD_FRAMES` after each status, and makes the requests of UEs that join and leave."""
+class Metronome:
+    """Slows frames down to be watched. Time that was lost is not made up for in a rush."""
 
-    def __init__(self, cell: Scenario) -> None:
+    def __init__(self, period_s: float, stop: threading.Event) -> None:
+        self._period_s, self._stop = period_s, stop
+        self._due = 0.0
+
+    def wait(self) -> None:
+        """Until the next frame is due, or `stop` is set."""
+        now = time.monotonic()
+        self._due = max(self._due + self._period_s, now - _PATIENCE_SECONDS)
+        if self._due > now:
+            self._stop.wait(self._due - now)
+
+
+class PacedAllocator(allocator):
+    """Acts `LEAD_FRAMES` after each status, and makes the requests of UEs that join and leave.
+
+    Args:
+        metronome: Holds back the transmitters, so that no buffer delays a change to the channels.
+    """
+
+    def __init__(self, cell: Scenario, metronome: Metronome | None = None) -> None:
         super().__init__(cell)
+        self._metronome = metronome
         self._events = _events(cell.ues)
         self._spoken = threading.Condition()
         self._open_until = LEAD_FRAMES
@@ -37,13 +58,23 @@ class PacedAllocator(allocator):
             self._spoken.wait_for(lambda: self._open_until > frame, _PATIENCE_SECONDS)
             return self._open_until
 
+    def ask(self, wishes: Mapping[str, int | str]) -> None:
+        """From any thread: these UEs ask for taps, or with 0 leave, whatever they had planned."""
+        with self._spoken:
+            planned = [event for event in self._events if event[1] not in wishes]
+            now = [(self._open_until, name, taps) for name, taps in wishes.items()]
+            self._events = sorted([*planned, *now], key=lambda event: event[0])
+
     def _next_frame(self) -> int:
         return self._open_until
 
     def _observe(self, seen: int, status: Status) -> None:
-        while self._events and self._events[0][0] <= self._open_until:
-            _, name, taps = self._events.pop(0)
-            self._keeper.request({name: taps}, self._open_until)
+        if self._metronome:
+            self._metronome.wait()
+        with self._spoken:
+            while self._events and self._events[0][0] <= self._open_until:
+                _, name, taps = self._events.pop(0)
+                self._keeper.request({name: taps}, self._open_until)
         super()._observe(seen, status)
         with self._spoken:
             self._open_until = seen + LEAD_FRAMES + 1

@@ -1,0 +1,15 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Qt displays for APS-ISAC, on pyqtgraph. Like `gnuradio.qtgui`, this is imported by name:
+
+    from gnuradio.aps_isac import displays
+
+Each is a sink whose `widget` goes into a Qt layout. Make it in the thread of the QApplication; its
+setters may be called from any thread. It takes every item, and draws the newest frame when it can.
+"""
+
+from .delay_axis import delay_axis
+from .radar_map import radar_map
+from .ue_channel import ue_channel
+from .ue_table import ue_table
+
+__all__ = ["delay_axis", "radar_map", "ue_channel", "ue_table"]

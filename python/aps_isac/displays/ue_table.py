@@ -1,0 +1,33 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The display of the base station's status."""
+
+from typing import Any
+
+from ..blocks.python_block import PythonBlock
+from ..dsp.allocation import Allocation
+from ..io.scenario import Scenario, allocation_of
+from ..view.live.feeds import UplinkFeed
+from ..view.live.panel import check_thread
+from ..view.live.table import TablePanel
+from .sink import read_status_of
+
+
+class ue_table(PythonBlock):
+    """Each UE's window, SNR, offsets, delay spread and state, and the frames dropped.
+
+    Connect the `status` of a `bs_receiver` with output="frame", or of a `csi_estimator`.
+
+    Attributes:
+        widget: The QWidget to put into a layout.
+    """
+
+    def __init__(self, cell: Scenario | Allocation, *, title: str = "UEs") -> None:
+        self._uplink = UplinkFeed(allocation_of(cell))
+        check_thread()
+        super().__init__("ue_table", None, None)
+        self.listen("status", self._add)
+        self.widget = TablePanel(self._uplink, title)
+
+    def _add(self, message: Any) -> None:
+        frame, status = read_status_of(self._uplink.allocation, message)
+        self._uplink.add(frame, None, status)

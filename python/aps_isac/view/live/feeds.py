@@ -1,0 +1,162 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What lies between a flowgraph's threads and the pictures. Nothing here touches Qt.
+
+A feed takes every frame and keeps the newest, and a panel fetches that when it has time to draw.
+So nothing queues, and a flowgraph never waits for a screen.
+"""
+
+import math
+import threading
+from collections import deque
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Generic, TypeVar
+
+from ...dsp.allocation import Allocation, Assignment
+from ...dsp.arrays import Complex, Real
+from ...dsp.detection import Detection
+from ...dsp.echoes import Target
+from ...dsp.status import Status
+from ...dsp.waveform import Waveform
+
+Point = tuple[float, float]
+
+_MOST_TRAILS = 64
+_TRAIL_POINTS = 32
+_TRAIL_STEP_CELLS = 0.25
+_WRAPPED_CELLS = 8  # a track that jumps further has wrapped round the map
+_FORGOTTEN_FRAMES = 16
+_MOST_COLUMNS, _MOST_SPECTRA_VALUES = 64, 2**22
+
+
+@dataclass(frozen=True)
+class Picture:
+    frame: int
+    dropped: int
+
+
+P = TypeVar("P", bound=Picture)
+
+
+class Feed(Generic[P]):
+    """One thread adds frames, and any thread may read `latest`.
+
+    Attributes:
+        expected: The number of the next frame. Those that never come count as dropped.
+        problem: Why there can be no picture, if that is known.
+    """
+
+    def __init__(self) -> None:
+        self.latest: P | None = None
+        self.expected: int | None = None
+        self.problem = ""
+        self._dropped = 0
+
+    def _count(self, frame: int) -> int:
+        if self.expected is not None:
+            self._dropped += max(0, frame - self.expected)
+        self.expected = frame + 1
+        return self._dropped
+
+
+@dataclass(frozen=True)
+class RadarPicture(Picture):
+    power: Real  # [velocity, range]
+    detections: Sequence[Detection]
+
+
+class RadarFeed(Feed[RadarPicture]):
+    """A radar's maps, and the way that each of its tracks has come.
+
+    Attributes:
+        targets: The true ones, where they are known.
+    """
+
+    def __init__(self, waveform: Waveform) -> None:
+        super().__init__()
+        self.waveform = waveform
+        self.targets: Sequence[Target] = ()
+        self._lock = threading.Lock()
+        self._trails: dict[int, deque[Point]] = {}
+        self._seen: dict[int, int] = {}
+
+    def add(self, frame: int, power: Real, detections: Sequence[Detection]) -> None:
+        found = [each for each in detections if math.isfinite(each.range_m + each.velocity_mps)]
+        with self._lock:
+            for each in found[:_MOST_TRAILS]:
+                if each.track:
+                    self._extend(each)
+                    self._seen[each.track] = frame
+            for track, seen in list(self._seen.items()):
+                if not 0 <= frame - seen <= _FORGOTTEN_FRAMES:
+                    del self._seen[track], self._trails[track]
+        self.latest = RadarPicture(frame, self._count(frame), power, found)
+
+    def trails(self) -> dict[int, list[Point]]:
+        """For each track, the ranges and velocities that it has had, oldest first."""
+        with self._lock:
+            return {track: list(trail) for track, trail in self._trails.items()}
+
+    def _extend(self, found: Detection) -> None:
+        """A trail has a point for each step of the way, so it is as long at any frame rate."""
+        trail = self._trails.setdefault(found.track, deque(maxlen=_TRAIL_POINTS))
+        if trail:
+            moved = math.hypot(
+                (found.range_m - trail[-1][0]) / self.waveform.range_resolution_m,
+                (found.velocity_mps - trail[-1][1]) / self.waveform.velocity_resolution_mps,
+            )
+            if moved < _TRAIL_STEP_CELLS:
+                return
+            if moved > _WRAPPED_CELLS:
+                trail.clear()
+        trail.append((found.range_m, found.velocity_mps))
+
+
+@dataclass(frozen=True)
+class UplinkPicture(Picture):
+    cfr: Complex | None  # [ue, active subcarrier]
+    status: Status | None
+
+
+class UplinkFeed(Feed[UplinkPicture]):
+    """The base station's estimates, its status, and the Doppler spectra of the last intervals.
+
+    Attributes:
+        listed: The number of UEs to show, from the first. One with a window is always shown.
+    """
+
+    def __init__(self, allocation: Allocation) -> None:
+        super().__init__()
+        self.allocation = allocation
+        self.listed = len(allocation)
+        self.spectra: tuple[tuple[int, Real], ...] = ()  # last frame, and power [ue, Doppler]
+
+    def add(self, frame: int, cfr: Complex | None, status: Status | None) -> None:
+        self.latest = UplinkPicture(frame, self._count(frame), cfr, status)
+
+    def add_spectra(self, frame: int, spectra: Real) -> None:
+        kept = min(_MOST_COLUMNS, _MOST_SPECTRA_VALUES // spectra.size)
+        first = frame - kept * spectra.shape[-1]
+        earlier = (each for each in self.spectra if first < each[0] < frame)
+        self.spectra = (*earlier, (frame, spectra))[-max(1, kept) :]
+
+    def ues(self, picture: UplinkPicture | None) -> list[Assignment]:
+        """The UEs to show, with the windows that they have in a picture."""
+        ues = list(self.allocation)
+        if picture and (status := picture.status):
+            windows = zip(ues, status.shift.tolist(), status.taps.tolist(), strict=True)
+            ues = [_moved(ue, shift, taps) for ue, shift, taps in windows]
+        return ues[: max([self.listed, *(n for n, ue in enumerate(ues, 1) if ue.taps)])]
+
+
+def _moved(ue: Assignment, shift: float, taps: float) -> Assignment:
+    if (ue.shift, ue.taps) == (shift, taps):
+        return ue
+    try:
+        return replace(ue, shift=shift, taps=taps)  # type: ignore[arg-type]
+    except ValueError:  # such as NaN
+        return replace(ue, taps=0)
+
+
+def true_states(targets: Iterable[Target], waveform: Waveform, frame: int) -> list[Point]:
+    return [target.state(frame * waveform.frame_duration_s) for target in targets]

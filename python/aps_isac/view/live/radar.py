@@ -1,0 +1,221 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The range-velocity map."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...dsp.arrays import Real
+from ...dsp.detection import Detection
+from ...dsp.scoring import decibels
+from ..tables import counted, figure
+from . import theme
+from .canvas import Canvas, Heatmap, Levels, Span, peak_hold
+from .feeds import Point, RadarFeed, RadarPicture, true_states
+from .panel import Panel, frame_count
+from .qt import QtCore, QtGui
+
+DETECTED, TRAIL, TRUE = "#ffffff", "#45d5e6", "#19e36a"
+_PAST_THE_PREFIX = 1.12
+_LEAST_DEPTH_DB, _MOST_DEPTH_DB = 30, 70
+_MOST_LABELS = 8
+_RING = 11
+
+
+class _Axis:
+    """Bins of one width, from the centre of the first."""
+
+    def __init__(self, first: float, span: float, bins: int) -> None:
+        self.bins, self._step = bins, span / bins
+        self._start = first - self._step / 2
+
+    def bin_at(self, value: float) -> int:
+        return min(max(math.floor((value - self._start) / self._step), 0), self.bins - 1)
+
+    def around(self, view: Sequence[float]) -> slice:
+        return slice(max(0, self.bin_at(view[0]) - 1), min(self.bins, self.bin_at(view[1]) + 2))
+
+    def edges(self, part: slice | None = None) -> Span:
+        part = part or slice(0, self.bins)
+        return self._start + part.start * self._step, self._start + part.stop * self._step
+
+
+class RadarPanel(Panel[RadarFeed]):
+    """Attributes that any thread may set, before it calls `touch`:
+
+    Attributes:
+        levels_db: The ends of the colour scale. None follows the noise floor and the peak.
+        max_range_m: The end of the view. None is a little past the range that the prefix covers.
+    """
+
+    def __init__(self, feed: RadarFeed, title: str) -> None:
+        super().__init__(feed, title)
+        self.levels_db: Span | None = None
+        self.max_range_m: float | None = None
+        self.canvas = Canvas("Range (m)", "Velocity (m/s), + approaching", zooms_y=True)
+        self.heatmap = Heatmap(self.canvas)
+        self.readout = theme.label("", "dim", shrinks=True)
+        self.whole, self.automatic = theme.switch("Whole range"), theme.switch("Auto colour")
+        self.header.addWidget(self.whole)
+        self.header.addWidget(self.automatic)
+        self.body.addWidget(self.canvas, 1)
+        self.body.addWidget(self.readout)
+        self._levels = Levels(slack_db=4)
+        self._view: object = None
+        self._prefix_m = 0.0
+        self._found: Sequence[Detection] = ()
+        self._trails: list[list[Point]] = []
+        self._truth: list[Point] = []
+        self.canvas.sketch = self._sketch
+        self.canvas.changed.connect(self.touch)
+        self.whole.toggled.connect(self.touch)
+        self.automatic.clicked.connect(self._choose_scale)
+
+    def _choose_scale(self, automatic: bool) -> None:
+        self.levels_db = None if automatic else self.heatmap.span
+        self.touch()
+
+    def draw(self, feed: RadarFeed) -> None:
+        waveform, picture, fixed = feed.waveform, feed.latest, self.levels_db
+        self.automatic.setChecked(fixed is None)
+        self.readout.clear()
+        if picture is None or not picture.power.size or feed.problem:
+            self._set_view(feed, *self._axes(feed, waveform.symbols, waveform.subcarriers))
+            self.heatmap.clear()
+            self._found, self._trails, self._truth = (), [], []
+            self.caption.setText("the map is empty")
+        else:
+            ranges, velocities = self._axes(feed, *picture.power.shape)
+            self._set_view(feed, ranges, velocities)
+            is_valid = self._show(picture.power, ranges, velocities, fixed)
+            trails, self._found = feed.trails(), picture.detections
+            self._trails = [
+                [*trails[each.track], each[:2]] for each in self._found if each.track in trails
+            ]
+            self._truth = true_states(feed.targets, waveform, picture.frame)
+            self.caption.setText(self._describe(picture, is_valid))
+            if self.canvas.pointer:
+                range_m, velocity_mps = self.canvas.pointer
+                power = picture.power[velocities.bin_at(velocity_mps), ranges.bin_at(range_m)]
+                self.readout.setText(
+                    f"{figure(range_m, 1)} m, {figure(velocity_mps, 1)} m/s: "
+                    f"{figure(float(decibels(float(power))), 1)} dB"
+                )
+        self.canvas.viewport().update()
+
+    def _axes(self, feed: RadarFeed, rows: int, columns: int) -> tuple[_Axis, _Axis]:
+        span_mps = 2 * feed.waveform.max_velocity_mps
+        return (
+            _Axis(0, feed.waveform.unambiguous_range_m, columns),
+            _Axis(-(rows // 2) * span_mps / rows, span_mps, rows),
+        )
+
+    def _set_view(self, feed: RadarFeed, ranges: _Axis, velocities: _Axis) -> None:
+        self._prefix_m = feed.waveform.prefix_range_m
+        start, end = ranges.edges()
+        shown = self.max_range_m or _PAST_THE_PREFIX * self._prefix_m
+        shown = end if self.whole.isChecked() else min(shown, end)
+        if (view := ((start, end), (start, shown), velocities.edges())) != self._view:
+            self._view = view
+            self.canvas.set_home(*view)
+
+    def _show(self, power: Real, ranges: _Axis, velocities: _Axis, fixed: Span | None) -> bool:
+        x, y = self.canvas.box.viewRange()
+        columns, rows, area = ranges.around(x), velocities.around(y), self.canvas.area()
+        seen = peak_hold(peak_hold(power[rows, columns], 1, area.width()), 0, area.height())
+        level_db = decibels(seen)
+        if not (known := level_db[np.isfinite(level_db)]).size:
+            self.heatmap.clear()
+            return False
+        floor, peak = float(np.median(known)), float(known.max())
+        floor = max(floor, peak - _MOST_DEPTH_DB)
+        span = fixed or self._levels.follow(floor, max(peak, floor + _LEAST_DEPTH_DB))
+        self.heatmap.show(level_db, ranges.edges(columns), velocities.edges(rows), span)
+        return True
+
+    def _describe(self, picture: RadarPicture, is_valid: bool) -> str:
+        found = counted(len(picture.detections), "detection")
+        if hidden := len(picture.detections) - len(self._in_view(picture.detections)):
+            found += f", {hidden:,} out of view"
+        return f"{found if is_valid else 'the map is not finite'} · {frame_count(picture)}"
+
+    def _in_view(self, found: Sequence[Detection]) -> list[Detection]:
+        (near, far), (low, high) = self.canvas.box.viewRange()
+        return [d for d in found if near <= d.range_m <= far and low <= d.velocity_mps <= high]
+
+    def _at(self, point: Sequence[float]) -> QtCore.QPointF:
+        return QtCore.QPointF(*self.canvas.pixel(point[0], point[1]))
+
+    def _sketch(self, painter: QtGui.QPainter) -> None:
+        area, metrics = self.canvas.area(), painter.fontMetrics()
+        x = self._at((self._prefix_m, 0)).x()
+        if area.left() < x < area.right() - 2:
+            painter.setPen(QtGui.QPen(theme.colour(theme.DIM, 0.7), 1, QtCore.Qt.PenStyle.DashLine))
+            painter.drawLine(QtCore.QLineF(x, area.top(), x, area.bottom()))
+            text = "end of the prefix"
+            painter.setPen(theme.colour(theme.DIM))
+            left = x - 6 - metrics.horizontalAdvance(text)
+            left = left if left > area.left() else x + 6
+            painter.drawText(QtCore.QPointF(left, area.bottom() - 6), text)
+        painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing)
+        for trail in self._trails:
+            _trail(painter, list(map(self._at, trail)))
+        found = self._in_view(self._found)
+        for each in found:
+            _ring(painter, self._at(each), _RING)
+        for point in self._truth:
+            _cross(painter, self._at(point))
+        self._label(painter, found[:_MOST_LABELS])
+        self._legend(painter)
+
+    def _label(self, painter: QtGui.QPainter, found: Sequence[Detection]) -> None:
+        area, metrics = self.canvas.area(), painter.fontMetrics()
+        taken: list[QtCore.QRectF] = []
+        painter.setPen(theme.colour(theme.TEXT))
+        for each in sorted(found, key=lambda each: each.track):
+            text = f"{figure(each.range_m, 0)} m, {figure(each.velocity_mps, 0)} m/s"
+            box = QtCore.QRectF(0, 0, metrics.horizontalAdvance(text) + 8, metrics.height())
+            box.moveCenter(self._at(each) - QtCore.QPointF(0, _RING + 4 + box.height() / 2))
+            box.moveLeft(min(max(box.left(), area.left()), area.right() - box.width()))
+            if not any(map(box.intersects, taken)):
+                taken.append(box)
+                painter.fillRect(box, theme.colour("black", 0.45))
+                painter.drawText(box, QtCore.Qt.AlignmentFlag.AlignCenter, text)
+
+    def _legend(self, painter: QtGui.QPainter) -> None:
+        metrics, step = painter.fontMetrics(), QtCore.QPointF(1, 0)
+        at = self.canvas.area().topLeft() + QtCore.QPointF(16, 14)
+        for name in ("detected", "track", "true")[: 3 if self._truth else 2]:
+            if name == "detected":
+                _ring(painter, at, 5)
+            elif name == "track":
+                _trail(painter, [at + step * offset for offset in (-8, -3, 2, 7)])
+            else:
+                _cross(painter, at)
+            painter.setPen(theme.colour(theme.TEXT, 0.8))
+            painter.drawText(at + QtCore.QPointF(12, metrics.capHeight() / 2), name)
+            at += step * (metrics.horizontalAdvance(name) + 34)
+
+
+def _ring(painter: QtGui.QPainter, at: QtCore.QPointF, radius: float) -> None:
+    painter.setPen(QtGui.QPen(theme.colour(DETECTED), 1.6))
+    painter.drawEllipse(at, radius, radius)
+
+
+def _cross(painter: QtGui.QPainter, at: QtCore.QPointF) -> None:
+    arms = [
+        QtCore.QLineF(at - arm, at + arm) for arm in (QtCore.QPointF(4, 0), QtCore.QPointF(0, 4))
+    ]
+    for colour, width in ((theme.colour("black", 0.7), 4), (theme.colour(TRUE), 2)):
+        painter.setPen(QtGui.QPen(colour, width))
+        painter.drawLines(*arms)
+
+
+def _trail(painter: QtGui.QPainter, points: Sequence[QtCore.QPointF]) -> None:
+    for number, (start, end) in enumerate(itertools.pairwise(points), 2):
+        pen = QtGui.QPen(theme.colour(TRAIL, 0.15 + 0.85 * number / len(points)), 2.5)
+        pen.setCapStyle(QtCore.Qt.PenCapStyle.FlatCap)
+        painter.setPen(pen)
+        painter.drawLine(start, end)
