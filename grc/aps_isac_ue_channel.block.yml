@@ -40,7 +40,7 @@ asserts:
 templates:
     imports: from gnuradio.aps_isac import displays
     make: |-
-        displays.ue_channel(${cell}, ${ue}, length=${length}, title=${title})
+        displays.ue_channel(${cell}, ue=${ue}, length=${length}, title=${title})
         ${gui_hint() % ('self.%s.widget' % id)}
     callbacks:
     - set_ue(${ue})

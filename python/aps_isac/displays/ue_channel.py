@@ -35,8 +35,8 @@ class ue_channel(gr.hier_block2):
     def __init__(
         self,
         cell: Scenario | Allocation,
-        ue: str | int = 0,
         *,
+        ue: str | int = 0,
         length: int = DEFAULT_LENGTH,
         title: str = "Channel",
     ) -> None:

@@ -10,17 +10,34 @@ import numpy as np
 
 from ...dsp.arrays import Real
 from . import theme
+from .effort import effort
 from .feeds import Point
 from .qt import QtCore, QtGui, QtWidgets, pg
 
 Span = tuple[float, float]
 
 
+class _RoundAxis(pg.AxisItem):
+    """Ticks 1, 2 or 5 of a power of ten apart. pyqtgraph's own can leave an axis with one label."""
+
+    def tickSpacing(self, low: float, high: float, pixels: float) -> list[tuple[float, float]]:
+        lines = 4 if self.orientation == "bottom" else 1.7
+        least = abs(high - low) * lines * QtGui.QFontMetrics(self.font()).height() / max(pixels, 1)
+        if not 0 < least < math.inf:
+            return []
+        decade = 10.0 ** math.floor(math.log10(least))
+        return [(next(n * decade for n in (1, 2, 5, 10) if n * decade >= least or n == 10), 0)]
+
+
+def _axes(*sides: str) -> dict[str, _RoundAxis]:
+    return {side: _RoundAxis(side) for side in sides}
+
+
 def _style(axis: Any, title: str) -> None:
     axis.setPen(theme.LINE)
     axis.setTextPen(theme.DIM)
     axis.enableAutoSIPrefix(False)
-    axis.setStyle(maxTickLevel=1, maxTextLevel=1, tickLength=4, hideOverlappingLabels=False)
+    axis.setStyle(tickLength=4, hideOverlappingLabels=False)
     axis.setLabel(title, color=theme.DIM)
 
 
@@ -41,7 +58,7 @@ class Canvas(pg.GraphicsLayoutWidget):
         self.setMinimumSize(240, 110)
         self.ci.setContentsMargins(0, 6, 10, 0)
         self.ci.setSpacing(6)
-        self.plot = self.addPlot(enableMenu=False)
+        self.plot = self.addPlot(enableMenu=False, axisItems=_axes("left", "bottom"))
         self.plot.hideButtons()
         self.box = self.plot.getViewBox()
         self.box.setBackgroundColor(theme.PLOT)
@@ -87,6 +104,10 @@ class Canvas(pg.GraphicsLayoutWidget):
             area.left() + (x - left) * (area.width() / (right - left)),
             area.bottom() - (y - bottom) * (area.height() / (top - bottom)),
         )
+
+    def paintEvent(self, event: QtGui.QPaintEvent) -> None:
+        with effort.counted():
+            super().paintEvent(event)
 
     def drawForeground(self, painter: QtGui.QPainter, rect: QtCore.QRectF) -> None:
         if self.sketch:
@@ -155,7 +176,7 @@ class Heatmap:
         self._image, self._ramp = (_SmoothImage(axisOrder="row-major") for _ in range(2))
         canvas.box.setBackgroundColor(_colour_table()[0].tolist())
         canvas.plot.addItem(self._image)
-        self._bar = canvas.addPlot(enableMenu=False)
+        self._bar = canvas.addPlot(enableMenu=False, axisItems=_axes("right"))
         self._bar.hideButtons()
         self._bar.setMouseEnabled(x=False, y=False)
         self._bar.hideAxis("left")

@@ -71,6 +71,8 @@ class ChannelPanel(Panel[UplinkFeed]):
         self.curve.setVisible(bool(is_known))
         self._draw_spectra(feed, position)
         state = "" if is_known else "not known in this frame" if ues[position].taps else "no window"
+        if is_known and picture and picture.is_silent(position):
+            state = "silent: this is noise"
         self.caption.setText(self._pointed() or state)
 
     def _draw_spectra(self, feed: UplinkFeed, position: int) -> None:

@@ -19,7 +19,7 @@ from .panel import Panel
 from .qt import QtCore, QtGui
 
 _DEPTH_DB, _HEADROOM_DB = 50, 14
-_MOST_WAITING_NAMED = 6
+_MOST_NAMED = 6
 _MOST_LANES_MARKED = 16
 
 
@@ -29,6 +29,7 @@ class _Window(NamedTuple):
     start: float
     held: int  # samples that nobody else can have
     level_db: Real  # [tap]
+    is_silent: bool
 
 
 def _lane(waveform: Waveform) -> int:
@@ -81,11 +82,11 @@ class DelayAxisPanel(Panel[UplinkFeed]):
                 cir = impulse_response(waveform, picture.cfr[served], waveform.cp)
                 level_db = decibels(np.abs(cir) ** 2)
         lane = _lane(waveform)
-        self._windows = [
-            _Window(u, ue, ue.slot * lane + ue.shift, _held(allocation, ue), row[: ue.taps])
-            for u, row in zip(served, level_db, strict=True)
-            for ue in [ues[u]]
-        ]
+        self._windows = []
+        for position, row in zip(served, level_db, strict=True):
+            ue, is_silent = ues[position], bool(picture and picture.is_silent(position))
+            start, held = ue.slot * lane + ue.shift, _held(allocation, ue)
+            self._windows.append(_Window(position, ue, start, held, row[: ue.taps], is_silent))
         if (known := level_db[np.isfinite(level_db)]).size:
             top = float(known.max()) + _HEADROOM_DB
             self.canvas.set_y(self._levels.follow(top - _DEPTH_DB, top))
@@ -94,7 +95,12 @@ class DelayAxisPanel(Panel[UplinkFeed]):
             f"{SCHEME_NAMES[waveform.scheme]} · {len(served):,} of {len(ues):,} UEs · "
             f"windows fill {used:,} of {lane * waveform.slots:,} samples"
         )
-        self.readout.setText(self._pointed() or _without([ue.name for ue in ues if not ue.taps]))
+        notes = (
+            _named("No window", [ue.name for ue in ues if not ue.taps]),
+            _named("Silent", [each.ue.name for each in self._windows if each.is_silent]),
+            "Hatched: held but unused" * any(each.held > each.ue.taps for each in self._windows),
+        )
+        self.readout.setText(self._pointed() or " · ".join(filter(None, notes)))
         self.canvas.viewport().update()
 
     def _pointed(self) -> str:
@@ -125,13 +131,13 @@ class DelayAxisPanel(Panel[UplinkFeed]):
                 painter.fillRect(
                     QtCore.QRectF(band.right(), band.top(), spare, band.height()), hatch
                 )
-            colour = theme.ue_colour(window.position)
+            colour = theme.ue_colour(window.position, 0.25 if window.is_silent else 1.0)
             tops = np.maximum(pixel(0, window.level_db)[1], area.top())
             for tap, top in enumerate(tops.tolist()):
                 if top < area.bottom():  # which NaN is not
                     x = round(left + (tap + 0.5) * sample - bar / 2)
                     painter.fillRect(QtCore.QRectF(x, top, bar, area.bottom() - top), colour)
-            _name(painter, band.intersected(area), window.ue.name, colour)
+            _name(painter, band.intersected(area), window.ue.name, theme.ue_colour(window.position))
 
 
 def _name(painter: QtGui.QPainter, band: QtCore.QRectF, name: str, colour: QtGui.QColor) -> None:
@@ -154,7 +160,7 @@ def _name(painter: QtGui.QPainter, band: QtCore.QRectF, name: str, colour: QtGui
     painter.restore()
 
 
-def _without(names: list[str]) -> str:
-    more = len(names) - _MOST_WAITING_NAMED
-    listed = ", ".join(names[:_MOST_WAITING_NAMED]) + (f" and {more:,} more" if more > 0 else "")
-    return f"No window: {listed}" if names else ""
+def _named(heading: str, names: list[str]) -> str:
+    more = len(names) - _MOST_NAMED
+    listed = ", ".join(names[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
+    return f"{heading}: {listed}" if names else ""

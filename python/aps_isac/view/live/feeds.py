@@ -117,6 +117,10 @@ class UplinkPicture(Picture):
     cfr: Complex | None  # [ue, active subcarrier]
     status: Status | None
 
+    def is_silent(self, position: int) -> bool:
+        """Its window then holds only noise."""
+        return self.status is not None and bool(self.status.silent[position] == 1)
+
 
 class UplinkFeed(Feed[UplinkPicture]):
     """The base station's estimates, its status, and the Doppler spectra of the last intervals.

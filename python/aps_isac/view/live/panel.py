@@ -1,11 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The frame around each picture, and when it is drawn."""
 
-import time
 import traceback
 from typing import Any, Generic, TypeVar
 
 from . import theme
+from .effort import effort
 from .feeds import Feed, Picture
 from .qt import QtCore, QtGui, QtWidgets
 
@@ -33,7 +33,7 @@ def frame_count(picture: Picture) -> str:
 
 
 class Panel(QtWidgets.QFrame, Generic[F]):
-    """Draws its feed's newest picture, as often as that takes at most a quarter of the time.
+    """Draws its feed's newest picture, so often that all panels take a quarter of the time at most.
 
     Attributes:
         feed: May be replaced, from any thread.
@@ -48,6 +48,8 @@ class Panel(QtWidgets.QFrame, Generic[F]):
         self.failure: Exception | None = None
         self.setObjectName("panel")
         self.setStyleSheet(theme.STYLE)
+        grows = QtWidgets.QSizePolicy.Policy.Expanding  # before the sliders beside it do
+        self.setSizePolicy(grows, grows)
         self.title, self.caption = theme.label(title, "title"), theme.label("", "dim", shrinks=True)
         self.header = QtWidgets.QHBoxLayout()
         self.header.addWidget(self.title)
@@ -59,7 +61,7 @@ class Panel(QtWidgets.QFrame, Generic[F]):
         self.body.addLayout(self.header)
         self._drawn: tuple[object, ...] = (None, None, None)
         self._is_stale = True
-        self._busy_s = time.thread_time()
+        self._busy_s = effort.total_s
         self._timer = QtCore.QTimer(self)
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self._tick)
@@ -88,18 +90,19 @@ class Panel(QtWidgets.QFrame, Generic[F]):
 
     def showEvent(self, event: QtGui.QShowEvent) -> None:
         super().showEvent(event)
+        self._busy_s = effort.total_s
         self._timer.start(0)
 
     def _tick(self) -> None:
         if self.failure or not self.isVisible():
             return
         try:
-            self.refresh()
+            with effort.counted():
+                self.refresh()
         except Exception as error:  # PyQt would abort the process, and a recording with it
             self.failure = error
             self.caption.setText(f"stopped by {type(error).__name__}: {error}")
             traceback.print_exc()
-        # The thread's time since the last tick includes the painting, and all other panels.
-        earlier, self._busy_s = self._busy_s, time.thread_time()
+        earlier, self._busy_s = self._busy_s, effort.total_s
         rest_s = min((1 + _REST) * (self._busy_s - earlier), _LONGEST_REST_SECONDS)
         self._timer.start(round(1000 * max(self.period_s, rest_s)))

@@ -22,6 +22,7 @@ _PAST_THE_PREFIX = 1.12
 _LEAST_DEPTH_DB, _MOST_DEPTH_DB = 30, 70
 _MOST_LABELS = 8
 _RING = 11
+_SHADE = 0.65  # under text, which the map's brightest colours would drown
 
 
 class _Axis:
@@ -149,16 +150,16 @@ class RadarPanel(Panel[RadarFeed]):
         return QtCore.QPointF(*self.canvas.pixel(point[0], point[1]))
 
     def _sketch(self, painter: QtGui.QPainter) -> None:
-        area, metrics = self.canvas.area(), painter.fontMetrics()
+        area = self.canvas.area()
         x = self._at((self._prefix_m, 0)).x()
         if area.left() < x < area.right() - 2:
             painter.setPen(QtGui.QPen(theme.colour(theme.DIM, 0.7), 1, QtCore.Qt.PenStyle.DashLine))
             painter.drawLine(QtCore.QLineF(x, area.top(), x, area.bottom()))
             text = "end of the prefix"
-            painter.setPen(theme.colour(theme.DIM))
-            left = x - 6 - metrics.horizontalAdvance(text)
-            left = left if left > area.left() else x + 6
-            painter.drawText(QtCore.QPointF(left, area.bottom() - 6), text)
+            box = _box(painter, text)
+            left = x - 2 - box.width()
+            box.moveBottomLeft(QtCore.QPointF(left if left > area.left() else x + 2, area.bottom()))
+            _write(painter, box, text, 0.7)
         painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing)
         for trail in self._trails:
             _trail(painter, list(map(self._at, trail)))
@@ -167,27 +168,35 @@ class RadarPanel(Panel[RadarFeed]):
             _ring(painter, self._at(each), _RING)
         for point in self._truth:
             _cross(painter, self._at(point))
-        self._label(painter, found[:_MOST_LABELS])
-        self._legend(painter)
+        self._label(painter, found[:_MOST_LABELS], self._legend(painter))
 
-    def _label(self, painter: QtGui.QPainter, found: Sequence[Detection]) -> None:
-        area, metrics = self.canvas.area(), painter.fontMetrics()
-        taken: list[QtCore.QRectF] = []
-        painter.setPen(theme.colour(theme.TEXT))
+    def _label(
+        self, painter: QtGui.QPainter, found: Sequence[Detection], legend: QtCore.QRectF
+    ) -> None:
+        """Over its ring, or else under it, or where both would hide something not at all."""
+        area, corner = self.canvas.area(), QtCore.QPointF(_RING, _RING)
+        taken = [legend, *(QtCore.QRectF(at - corner, at + corner) for at in map(self._at, found))]
         for each in sorted(found, key=lambda each: each.track):
             text = f"{figure(each.range_m, 0)} m, {figure(each.velocity_mps, 0)} m/s"
-            box = QtCore.QRectF(0, 0, metrics.horizontalAdvance(text) + 8, metrics.height())
-            box.moveCenter(self._at(each) - QtCore.QPointF(0, _RING + 4 + box.height() / 2))
-            box.moveLeft(min(max(box.left(), area.left()), area.right() - box.width()))
-            if not any(map(box.intersects, taken)):
-                taken.append(box)
-                painter.fillRect(box, theme.colour("black", 0.45))
-                painter.drawText(box, QtCore.Qt.AlignmentFlag.AlignCenter, text)
+            box = _box(painter, text)
+            for side in (-1, 1):
+                away = QtCore.QPointF(0, side * (_RING + 4 + box.height() / 2))
+                box.moveCenter(self._at(each) + away)
+                box.moveLeft(min(max(box.left(), area.left()), area.right() - box.width()))
+                fits = area.top() <= box.top() and box.bottom() <= area.bottom()
+                if fits and not any(map(box.intersects, taken)):
+                    taken.append(box)
+                    _write(painter, box, text)
+                    break
 
-    def _legend(self, painter: QtGui.QPainter) -> None:
+    def _legend(self, painter: QtGui.QPainter) -> QtCore.QRectF:
         metrics, step = painter.fontMetrics(), QtCore.QPointF(1, 0)
-        at = self.canvas.area().topLeft() + QtCore.QPointF(16, 14)
-        for name in ("detected", "track", "true")[: 3 if self._truth else 2]:
+        names = ("detected", "track", "true")[: 3 if self._truth else 2]
+        width = sum(metrics.horizontalAdvance(name) + 34 for name in names)
+        box = QtCore.QRectF(self.canvas.area().topLeft(), QtCore.QSizeF(width, metrics.height() + 8))
+        painter.fillRect(box, theme.colour("black", _SHADE))
+        at = QtCore.QPointF(box.left() + 16, box.center().y())
+        for name in names:
             if name == "detected":
                 _ring(painter, at, 5)
             elif name == "track":
@@ -197,6 +206,18 @@ class RadarPanel(Panel[RadarFeed]):
             painter.setPen(theme.colour(theme.TEXT, 0.8))
             painter.drawText(at + QtCore.QPointF(12, metrics.capHeight() / 2), name)
             at += step * (metrics.horizontalAdvance(name) + 34)
+        return box
+
+
+def _box(painter: QtGui.QPainter, text: str) -> QtCore.QRectF:
+    metrics = painter.fontMetrics()
+    return QtCore.QRectF(0, 0, metrics.horizontalAdvance(text) + 8, metrics.height())
+
+
+def _write(painter: QtGui.QPainter, box: QtCore.QRectF, text: str, opacity: float = 1.0) -> None:
+    painter.fillRect(box, theme.colour("black", _SHADE))
+    painter.setPen(theme.colour(theme.TEXT, opacity))
+    painter.drawText(box, QtCore.Qt.AlignmentFlag.AlignCenter, text)
 
 
 def _ring(painter: QtGui.QPainter, at: QtCore.QPointF, radius: float) -> None:
