@@ -21,8 +21,9 @@ class _RoundAxis(pg.AxisItem):
     """Ticks 1, 2 or 5 of a power of ten apart. pyqtgraph's own can leave an axis with one label."""
 
     def tickSpacing(self, low: float, high: float, pixels: float) -> list[tuple[float, float]]:
-        lines = 4 if self.orientation == "bottom" else 1.7
-        least = abs(high - low) * lines * QtGui.QFontMetrics(self.font()).height() / max(pixels, 1)
+        lines_apart, most = (4, 14) if self.orientation == "bottom" else (1.4, 8)
+        room = pixels / (lines_apart * QtGui.QFontMetrics(self.font()).height())
+        least = abs(high - low) / min(max(room, 1), most)
         if not 0 < least < math.inf:
             return []
         decade = 10.0 ** math.floor(math.log10(least))

@@ -2,6 +2,7 @@
 """The base station's delay axis, with each UE's impulse response in its window."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -55,7 +56,7 @@ class DelayAxisPanel(Panel[UplinkFeed]):
         self._levels = Levels(slack_db=7)
         self._windows: list[_Window] = []
         self.canvas.set_y((_HEADROOM_DB - _DEPTH_DB, _HEADROOM_DB))
-        self.canvas.sketch = self._sketch
+        self.canvas.sketch = partial(self.attempt, self._sketch)
         self.canvas.changed.connect(self.touch)
 
     def lay_out(self, feed: UplinkFeed) -> None:
@@ -148,7 +149,7 @@ def _name(painter: QtGui.QPainter, band: QtCore.QRectF, name: str, colour: QtGui
     if band.width() < line - 6:
         painter.fillRect(QtCore.QRectF(band.left(), band.top(), band.width(), 4), colour)
         return
-    length = int(band.width() if is_across else min(length + 4, band.height() / 2))
+    length = int(band.width() if is_across else min(length + 4, band.height() * _HEADROOM_DB / _DEPTH_DB))
     tab = QtCore.QRectF(band.left(), band.top(), band.width(), line if is_across else length)
     painter.fillRect(tab, colour)
     painter.save()

@@ -2,6 +2,7 @@
 """The frame around each picture, and when it is drawn."""
 
 import traceback
+from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
 from . import theme
@@ -88,6 +89,16 @@ class Panel(QtWidgets.QFrame, Generic[F]):
             if feed.problem or feed.latest is None:
                 self.caption.setText(feed.problem or "waiting for the first frame")
 
+    def attempt(self, drawing: Callable[..., None], *arguments: Any) -> None:
+        """For an exception that reached Qt, PyQt would abort the process and any recording."""
+        try:
+            if not self.failure:
+                drawing(*arguments)
+        except Exception as error:
+            self.failure = error
+            self.caption.setText(f"stopped by {type(error).__name__}: {error}")
+            traceback.print_exc()
+
     def showEvent(self, event: QtGui.QShowEvent) -> None:
         super().showEvent(event)
         self._busy_s = effort.total_s
@@ -96,13 +107,8 @@ class Panel(QtWidgets.QFrame, Generic[F]):
     def _tick(self) -> None:
         if self.failure or not self.isVisible():
             return
-        try:
-            with effort.counted():
-                self.refresh()
-        except Exception as error:  # PyQt would abort the process, and a recording with it
-            self.failure = error
-            self.caption.setText(f"stopped by {type(error).__name__}: {error}")
-            traceback.print_exc()
+        with effort.counted():
+            self.attempt(self.refresh)
         earlier, self._busy_s = self._busy_s, effort.total_s
         rest_s = min((1 + _REST) * (self._busy_s - earlier), _LONGEST_REST_SECONDS)
         self._timer.start(round(1000 * max(self.period_s, rest_s)))

@@ -4,6 +4,7 @@
 import itertools
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -55,7 +56,7 @@ class RadarPanel(Panel[RadarFeed]):
         super().__init__(feed, title)
         self.levels_db: Span | None = None
         self.max_range_m: float | None = None
-        self.canvas = Canvas("Range (m)", "Velocity (m/s), + approaching", zooms_y=True)
+        self.canvas = Canvas("Range (m)", "Closing velocity (m/s)", zooms_y=True)
         self.heatmap = Heatmap(self.canvas)
         self.readout = theme.label("", "dim", shrinks=True)
         self.whole, self.automatic = theme.switch("Whole range"), theme.switch("Auto colour")
@@ -69,7 +70,7 @@ class RadarPanel(Panel[RadarFeed]):
         self._found: Sequence[Detection] = ()
         self._trails: list[list[Point]] = []
         self._truth: list[Point] = []
-        self.canvas.sketch = self._sketch
+        self.canvas.sketch = partial(self.attempt, self._sketch)
         self.canvas.changed.connect(self.touch)
         self.whole.toggled.connect(self.touch)
         self.automatic.clicked.connect(self._choose_scale)

@@ -25,7 +25,7 @@ QPushButton, QComboBox {{
 QPushButton:hover, QPushButton:focus, QComboBox:hover, QComboBox:focus {{ border-color: {ACCENT}; }}
 QPushButton:checked {{ background: #24466b; }}
 QPushButton:disabled {{ color: {LINE}; }}
-QComboBox {{ combobox-popup: 0; }}
+QComboBox {{ combobox-popup: 0; padding-right: 20px; }}
 QComboBox::drop-down {{ border: none; width: 0; }}
 QAbstractItemView, QLineEdit {{
     background: {PANEL}; alternate-background-color: #1b202a; border: none; outline: none;
