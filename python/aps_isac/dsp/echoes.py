@@ -71,7 +71,7 @@ class Shuttle(Target):
 def as_targets(targets: Iterable[Target | Sequence[float]]) -> tuple[Target, ...]:
     """Each is a Target already, or a range in m and a velocity in m/s."""
     made = []
-    for each in targets:
+    for each in targets if isinstance(targets, Iterable) else [targets]:
         if not isinstance(each, Target) and np.shape(each) not in ((1,), (2,)):
             raise SettingError("target", each, "give (range in m, velocity in m/s), or a Target")
         made.append(each if isinstance(each, Target) else Target(*each))

@@ -24,7 +24,9 @@ _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread new targets evenly
 class Controls(QtWidgets.QFrame):
     """Calls `change` with the new settings whenever one is altered."""
 
-    def __init__(self, cell: Scenario, settings: Settings, change: Callable[[Settings], None]) -> None:
+    def __init__(
+        self, cell: Scenario, settings: Settings, change: Callable[[Settings], None]
+    ) -> None:
         super().__init__()
         self.setObjectName("panel")
         self._waveform, self._settings, self._change = cell.waveform, settings, change

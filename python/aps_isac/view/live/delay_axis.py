@@ -149,7 +149,9 @@ def _name(painter: QtGui.QPainter, band: QtCore.QRectF, name: str, colour: QtGui
     if band.width() < line - 6:
         painter.fillRect(QtCore.QRectF(band.left(), band.top(), band.width(), 4), colour)
         return
-    length = int(band.width() if is_across else min(length + 4, band.height() * _HEADROOM_DB / _DEPTH_DB))
+    length = int(
+        band.width() if is_across else min(length + 4, band.height() * _HEADROOM_DB / _DEPTH_DB)
+    )
     tab = QtCore.QRectF(band.left(), band.top(), band.width(), line if is_across else length)
     painter.fillRect(tab, colour)
     painter.save()

@@ -194,7 +194,9 @@ class RadarPanel(Panel[RadarFeed]):
         metrics, step = painter.fontMetrics(), QtCore.QPointF(1, 0)
         names = ("detected", "track", "true")[: 3 if self._truth else 2]
         width = sum(metrics.horizontalAdvance(name) + 34 for name in names)
-        box = QtCore.QRectF(self.canvas.area().topLeft(), QtCore.QSizeF(width, metrics.height() + 8))
+        box = QtCore.QRectF(
+            self.canvas.area().topLeft(), QtCore.QSizeF(width, metrics.height() + 8)
+        )
         painter.fillRect(box, theme.colour("black", _SHADE))
         at = QtCore.QPointF(box.left() + 16, box.center().y())
         for name in names:

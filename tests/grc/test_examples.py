@@ -1,0 +1,159 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Each example is compiled, and run in its window."""
+
+import contextlib
+import re
+import runpy
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from displays.screen import rows, run_until_it_says, says, until
+
+ROOT = Path(__file__).parents[2]
+APPS, PAGE = ROOT / "apps", (ROOT / "docs/first-flowgraph.md").read_text("utf-8")
+EXAMPLES = [
+    "busy_cell",
+    "first",
+    "headless",
+    "loopback",
+    "neighbours",
+    "replay",
+    "usrp_bs",
+    "usrp_ue",
+]
+PAPERS_TARGETS, PAPERS_FRAME_S = [(200, -40), (400, 0), (600, 40)], 64 * 160 / 7.68e6
+
+
+@pytest.fixture
+def compiled(platform, tmp_path, monkeypatch):
+    """Compiles an example into the working folder, beside its scenario."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path))
+    assert 'device = "type=virtual"' in Path(shutil.copy(APPS / "bench.toml", ".")).read_text()
+
+    def compile_(name):
+        graph = platform.make_flow_graph(str(APPS / f"{name}.grc"))
+        graph.rewrite()
+        graph.validate()
+        assert graph.get_error_messages() == []
+        platform.Generator(graph, str(tmp_path)).write()
+        return tmp_path / f"{name}.py"
+
+    return compile_
+
+
+@pytest.fixture
+def running(screen, compiled):
+    @contextlib.contextmanager
+    def run(name):
+        program = runpy.run_path(compiled(name))
+        top = program[name]()
+        program["snippets_main_after_init"](top)
+        top.show()
+        top.start()
+        try:
+            yield top
+        finally:
+            top.close()  # which stops it, and waits
+
+    return run
+
+
+def assert_shows(display, targets, frame_s):
+    """The rings on a radar's map are where these targets have come to, in frames of this length."""
+    until(lambda: says(display.widget, " detection"))
+    picture = display.widget.feed.latest
+    found = sorted((each[:2] for each in picture.detections), key=lambda each: each[1])
+    true = [(start_m - mps * frame_s * picture.frame, mps) for start_m, mps in targets]
+    np.testing.assert_allclose(found, true, atol=3)
+
+
+def test_every_example_has_a_test_here_and_is_in_the_manual():
+    assert sorted(path.stem for path in APPS.glob("*.grc")) == EXAMPLES
+    assert [name for name in EXAMPLES if f"{name}.grc`" not in PAGE] == []
+
+
+def test_the_headless_example_runs_to_its_end(compiled):
+    program = [sys.executable, compiled("headless"), "--frames", "3"]
+    printed = subprocess.check_output(program, text=True, timeout=60)
+    ranges = re.findall(r"range_m \. #\[(.*?)\]", printed)
+    assert len(ranges) == 3
+    assert sorted(map(float, ranges[-1].split())) == pytest.approx([200, 400, 600], abs=3)
+    cfr = np.fromfile("headless_cfr.cfile", np.complex64).reshape(3, 3, 128)
+    taps = abs(np.fft.ifft(np.fft.ifftshift(cfr, axes=-1))) > 1e-3
+    assert taps.sum(axis=-1).tolist() == [[6, 14, 4]] * 3
+
+
+def test_the_first_example_runs_as_a_program_and_ends_with_its_window(screen, compiled):
+    run_until_it_says(compiled("first"), "3 detections")
+
+
+def test_the_manuals_steps_make_the_first_example(platform):
+    graph = platform.make_flow_graph(str(APPS / "first.grc"))
+    graph.rewrite()
+    drawn = []
+    for block in (each for each in graph.blocks if each is not graph.options_block):
+        default, changed = platform.make_flow_graph().new_block(block.key), ("", "")
+        for key, parameter in block.params.items():
+            is_named = key != "id" or block.is_variable
+            if is_named and (value := parameter.get_value()) != default.params[key].get_value():
+                assert changed == ("", ""), "the table has one setting a block"
+                changed = parameter.name.replace("Id", "ID"), parameter.options.get(value, value)
+        drawn.append((block.label.removesuffix(" (old)"), *changed))
+    table = PAGE.split("## ")[1].split("|---|\n")[1].split("\n\n")[0]
+    told = [tuple(cell.strip(" `") for cell in row.split("|")[1:4]) for row in table.splitlines()]
+    assert sorted(told) == sorted(drawn)
+
+
+def test_the_loopback_shows_the_papers_scene_and_obeys_its_sliders(running):
+    with running("loopback") as top:
+        assert_shows(top.radar_map, PAPERS_TARGETS, PAPERS_FRAME_S)
+        until(lambda: says(top.table.widget, "3 settled"))
+        assert [row[1] for row in rows(top.table.widget)] == ["0 to 5", "6 to 19", "20 to 23"]
+        top.set_echo_snr_db(-60)
+        top.set_uplink_snr_db(-60)
+        until(lambda: says(top, "0 detections") and says(top, "3 silent"))
+
+
+def test_the_busy_cell_makes_room_for_all_and_senses_the_mover(running):
+    with running("busy_cell") as top:
+        until(lambda: says(top.windows.widget, "3 of 6 UEs"))
+        top.throttle.set_sample_rate(1e9)
+        until(lambda: says(top.windows.widget, "6 of 6 UEs") and top.channel.widget.feed.spectra)
+        # The first three channels end at 26.6, 14.8 and 5.8 samples.
+        taps = top.windows.widget.feed.latest.status.taps
+        np.testing.assert_allclose(taps[:3], [33, 21, 12], atol=3)
+        # A frame is 1/3 ms, so the scatterer's 562.5 Hz is 6 of 32 bins above the middle one.
+        car = sum(spectra[0] for _, spectra in top.channel.widget.feed.spectra)
+        assert np.argmax(car[19:]) + 19 == 16 + 6
+
+
+def test_only_the_radar_that_cancels_its_neighbours_finds_the_targets(running):
+    with running("neighbours") as top:
+        assert_shows(top.cancelling_map, PAPERS_TARGETS, PAPERS_FRAME_S)
+        until(lambda: says(top.plain_map.widget, "0 detections"))
+
+
+def test_the_replay_shows_the_recordings_that_the_manual_makes(running, command):
+    (line,) = re.findall(r"```sh\n(.*?)\n```", PAGE, re.DOTALL)
+    assert command(*shlex.split(line)[1:], frames=2).status == 0
+    with running("replay") as top:
+        assert_shows(top.radar_map, [(300, 20)], frame_s=0)  # the loop brings it back
+        until(lambda: says(top.table.widget, "1 settled"))
+
+
+def test_the_ue_on_a_virtual_usrp_finds_its_target(running):
+    with running("usrp_ue") as top:
+        until(lambda: says(top, "1 detection"))
+        assert_shows(top.radar_map, [(300, 20)], frame_s=256 * 320 / 5e6)
+
+
+def test_the_base_station_on_a_virtual_usrp_hears_nobody(running):
+    with running("usrp_bs") as top:
+        until(lambda: says(top, "1 silent") and says(top, "Silent: car"))
