@@ -74,7 +74,7 @@ def test_a_detection_has_a_ring_a_trail_and_the_truth_beside_it():
     run(top)
     canvas = show(display.widget).canvas
     until(lambda: has_colour(canvas, ranges_m[-1], velocity_mps, radar.DETECTED, reach=12))
-    assert says(display.widget, "1 detection · frame 20, 0 dropped")
+    assert says(display.widget, "1 detection") and says(display.widget, "frame 20, 0 dropped")
     assert not has_colour(canvas, ranges_m[-1], -velocity_mps, radar.DETECTED, reach=12)
     assert not has_colour(canvas, ranges_m[8], velocity_mps, heat(0))
     assert has_colour(canvas, 2 * ranges_m[-1] - ranges_m[8], velocity_mps, heat(0))

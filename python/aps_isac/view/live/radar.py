@@ -16,7 +16,7 @@ from . import theme
 from .canvas import Canvas, Heatmap, Levels, Span, peak_hold
 from .feeds import Point, RadarFeed, RadarPicture, true_states
 from .panel import Panel, frame_count
-from .qt import QtCore, QtGui
+from .qt import QtCore, QtGui, QtWidgets
 
 DETECTED, TRAIL, TRUE = "#ffffff", "#45d5e6", "#19e36a"
 _PAST_THE_PREFIX = 1.12
@@ -63,7 +63,10 @@ class RadarPanel(Panel[RadarFeed]):
         self.header.addWidget(self.whole)
         self.header.addWidget(self.automatic)
         self.body.addWidget(self.canvas, 1)
-        self.body.addWidget(self.readout)
+        self.count, footer = theme.label("", "dim"), QtWidgets.QHBoxLayout()
+        footer.addWidget(self.readout, 1)
+        footer.addWidget(self.count)
+        self.body.addLayout(footer)
         self._levels = Levels(slack_db=4)
         self._view: object = None
         self._prefix_m = 0.0
@@ -83,6 +86,7 @@ class RadarPanel(Panel[RadarFeed]):
         waveform, picture, fixed = feed.waveform, feed.latest, self.levels_db
         self.automatic.setChecked(fixed is None)
         self.readout.clear()
+        self.count.setText(frame_count(picture) if picture else "")
         if picture is None or not picture.power.size or feed.problem:
             self._set_view(feed, *self._axes(feed, waveform.symbols, waveform.subcarriers))
             self.heatmap.clear()
@@ -141,7 +145,7 @@ class RadarPanel(Panel[RadarFeed]):
         found = counted(len(picture.detections), "detection")
         if hidden := len(picture.detections) - len(self._in_view(picture.detections)):
             found += f", {hidden:,} out of view"
-        return f"{found if is_valid else 'the map is not finite'} · {frame_count(picture)}"
+        return found if is_valid else "the map is not finite"
 
     def _in_view(self, found: Sequence[Detection]) -> list[Detection]:
         (near, far), (low, high) = self.canvas.box.viewRange()
@@ -191,7 +195,7 @@ class RadarPanel(Panel[RadarFeed]):
                     break
 
     def _legend(self, painter: QtGui.QPainter) -> QtCore.QRectF:
-        metrics, step = painter.fontMetrics(), QtCore.QPointF(1, 0)
+        metrics = painter.fontMetrics()
         names = ("detected", "track", "true")[: 3 if self._truth else 2]
         width = sum(metrics.horizontalAdvance(name) + 34 for name in names)
         box = QtCore.QRectF(
@@ -203,12 +207,12 @@ class RadarPanel(Panel[RadarFeed]):
             if name == "detected":
                 _ring(painter, at, 5)
             elif name == "track":
-                _trail(painter, [at + step * offset for offset in (-8, -3, 2, 7)])
+                _trail(painter, [at + QtCore.QPointF(offset, 0) for offset in (-8, -3, 2, 7)])
             else:
                 _cross(painter, at)
             painter.setPen(theme.colour(theme.TEXT, 0.8))
             painter.drawText(at + QtCore.QPointF(12, metrics.capHeight() / 2), name)
-            at += step * (metrics.horizontalAdvance(name) + 34)
+            at += QtCore.QPointF(metrics.horizontalAdvance(name) + 34, 0)
         return box
 
 

@@ -116,7 +116,7 @@ class LiveWindow(QtWidgets.QWidget):
         for part in (self.delay_axis, self.radar, self._right):
             part.hide()
         line = self.fontMetrics().height()
-        room = self.screen().availableSize() * 0.94
+        room = self.screen().availableSize().shrunkBy(QtCore.QMargins(line, 3 * line, line, 0))
         self.resize(QtCore.QSize(100 * line, 56 * line).boundedTo(room))
 
     def _observe(self, experiment: Experiment) -> None:
