@@ -58,16 +58,16 @@ class Separator:
         return found
 
     def divide(self, symbols: Complex, first: int = 0) -> Complex:
-        """Y / X as [symbol, FFT bin], from samples [symbol, N + cp] from symbol `first` on."""
+        """Y / X as [..., symbol, FFT bin], from [..., symbol, N + cp] from symbol `first` on."""
         ratio = ofdm.demodulate(self._waveform, symbols)
-        ratio *= self._reference[first : first + len(symbols)]
+        ratio *= self._reference[first : first + symbols.shape[-2]]
         return ratio
 
     def uncover(self, ratio: Complex, first: int = 0) -> Complex:
         """Y / X from symbol `first` on, with each UE's cover taken off its own window or slot."""
         if self._undo is None:
             return ratio
-        undo = self._undo[first : first + len(ratio)]
+        undo = self._undo[first : first + ratio.shape[-2]]
         if self._waveform.shares_band:
             return np.asarray(scipy.fft.fft(self.delay_axis(ratio) * undo))
         return ratio * undo
@@ -124,13 +124,18 @@ def _tones(waveform: Waveform) -> int:
 
 
 def impulse_response(waveform: Waveform, cfr: Complex, width: int) -> Complex:
-    """[ue, delay] from [ue, active subcarrier], as seen through the subcarriers that are known."""
-    known = ~np.isnan(cfr)
-    spectrum = np.zeros((len(cfr), waveform.subcarriers), cfr.dtype)
-    spectrum[:, waveform.active_k] = np.where(known, cfr, 0)
-    taps = scipy.fft.ifft(spectrum, norm="forward", overwrite_x=True)[:, :width]
-    tones = known.sum(axis=-1, keepdims=True)
-    return np.where(tones > 0, taps / np.maximum(tones, 1), UNKNOWN).astype(cfr.dtype)
+    """[..., delay] from [..., active subcarrier], as the known subcarriers show it."""
+    tones = np.full((*cfr.shape[:-1], 1), cfr.shape[-1], np.float32)
+    if np.isnan(cfr.sum()):
+        known = ~np.isnan(cfr)
+        cfr, tones = np.where(known, cfr, 0), known.sum(axis=-1, keepdims=True, dtype=np.float32)
+    spectrum = np.zeros((*cfr.shape[:-1], waveform.subcarriers), cfr.dtype)
+    k = waveform.active_k
+    below = int(np.count_nonzero(k < 0))  # two runs, which copy far quicker than an index
+    spectrum[..., waveform.subcarriers - below :] = cfr[..., :below]
+    spectrum[..., k[below] : k[-1] + 1] = cfr[..., below:]
+    taps = scipy.fft.ifft(spectrum, norm="forward", overwrite_x=True)[..., :width]
+    return np.where(tones > 0, taps * (1 / np.maximum(tones, 1)), UNKNOWN).astype(cfr.dtype)
 
 
 def noise_gain(waveform: Waveform, taps: float) -> float:
