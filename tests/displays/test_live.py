@@ -14,6 +14,7 @@ import h5py
 import numpy as np
 import pytest
 from gnuradio.aps_isac.dsp.echoes import Shuttle
+from gnuradio.aps_isac.flowgraphs import pacing, session
 from gnuradio.aps_isac.view.live.window import LiveWindow
 from PyQt5 import QtCore
 
@@ -119,6 +120,23 @@ def test_results_that_are_cut_short_are_kept_and_marked(live, cell_file, act):
     assert (outcome.status, summary["complete"]) == (130, False)
     assert 0 < summary["frames"] == len(cfr("cut")) and Path("cut/report.html").exists()
     assert ("a control of --live was changed" in outcome.err) == (act == "change")
+
+
+def test_a_recording_is_shown_while_it_plays(live, command, cell_file, monkeypatch):
+    def user(window):
+        yield lambda: says(window, "frame 0, 0 dropped") and says(window, "1 of 4 frames")
+
+    # Its first beat lasts until the window is closed.
+    monkeypatch.setattr(pacing.Metronome, "wait", lambda self: self._stop.wait(PATIENCE_SECONDS))
+    command("generate", cell_file, "--ue", "car", "--out", "car.sigmf-meta")
+    live(user, "process", cell_file, "car.sigmf-meta", "--out", "out", "--live")
+
+
+@pytest.mark.parametrize(
+    ("frames", "frame_s", "seconds"), [(50, 1e-3, 2), (2000, 1e-3, 10), (30_000, 1e-3, 30)]
+)
+def test_only_a_short_recording_is_slowed_down(frames, frame_s, seconds):
+    assert frames * session.replay_period_s(frames, frame_s) == pytest.approx(seconds)
 
 
 def test_a_folder_that_is_taken_is_refused_before_a_window_opens(screen, command, cell_file):

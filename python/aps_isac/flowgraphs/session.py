@@ -95,7 +95,8 @@ class Session:
         if self._is_replay:
             duration_s = experiment.cell.waveform.frame_duration_s
             beat = Metronome(replay_period_s(experiment.frames_expected, duration_s), self._stop)
-            experiment.observers.append(lambda frame: beat.wait())
+            # Frames come in batches, and the first may be the whole recording.
+            experiment.observers += [lambda frame: self.has_begun.set(), lambda frame: beat.wait()]
         self._record(self._stop, self.has_begun.set)
         self.is_saved = True
 

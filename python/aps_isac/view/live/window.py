@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ...dsp.echoes import Target
-from ...flowgraphs.collector import Frame
 from ...flowgraphs.experiment import Experiment
+from ...flowgraphs.frames import Frame
 from ...flowgraphs.sandbox import Sandbox
 from ...flowgraphs.session import Session
 from ..tables import counted
