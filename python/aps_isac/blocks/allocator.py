@@ -74,7 +74,7 @@ class allocator(PythonBlock):
         self.listen("status", lambda message: self._observe(*read_status(message)))
         self.message_port_register_out(_ASSIGN)
 
-    def step(self, inputs: Items, outputs: Items) -> int:
+    def _step(self, inputs: Items, outputs: Items) -> int:
         item, available = 0, len(inputs[0])
         self._clock.expect(self, available)
         while item < available:

@@ -57,7 +57,7 @@ class uplink_channel(AirBlock):
         """[ue, active subcarrier]: the responses averaged over a frame, to judge an estimate by."""
         return self._uplink.responses(frame)
 
-    def process(self, frame: int, first: int, units: Items) -> Complex:
+    def _process(self, frame: int, first: int, units: Items) -> Complex:
         return self._uplink.receive(frame, {ue: sent[0] for ue, sent in enumerate(units)})
 
 
@@ -96,5 +96,5 @@ class radar_channel(AirBlock):
         """Likewise. Their ranges are still those at the start of frame 0."""
         self._echoes.targets = as_targets(targets)
 
-    def process(self, frame: int, first: int, units: Items) -> Complex:
+    def _process(self, frame: int, first: int, units: Items) -> Complex:
         return self._echoes.receive(frame, *(sent[0] for sent in units))

@@ -88,7 +88,7 @@ class _CirSeparator(FramedBlock):
         self._schedule = Schedule(self, waveform, ues)
         self._separator = Separator(waveform, ues)
 
-    def begin_frame(self, frame: int) -> None:
+    def _begin_frame(self, frame: int) -> None:
         if not self._schedule.begin_frame(frame):
             return
         if count := len(self._separator.assign(self._schedule.ues)):
@@ -99,10 +99,10 @@ class _CirSeparator(FramedBlock):
         if self._output == "cir" and _longest(self._schedule.ues) > self._width:
             self.warn(f"from frame {frame}, a CIR is cut to max_taps = {self._width}")
 
-    def may_join(self, frame: int) -> bool:
+    def _may_join(self, frame: int) -> bool:
         return self._schedule.is_unchanged(frame)
 
-    def process(self, frame: int, first: int, units: Items) -> Complex:
+    def _process(self, frame: int, first: int, units: Items) -> Complex:
         size = self._waveform.symbol_samples
         symbols = min(self._waveform.symbols, units[0].size // size)
         ratio = self._separator.divide(units[0].reshape(-1, symbols, size), first)

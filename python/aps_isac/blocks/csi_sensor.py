@@ -69,10 +69,10 @@ class csi_sensor(FramedBlock):
         self._names = pmt.to_pmt([ue.name for ue in ues])
         self._to_cir = partial(impulse_response, waveform, width=taps)
         self._expected = 0
-        self._publish = self.open_output(_MOTION)
+        self._publish = self._open_output(_MOTION)
         with_buffer(self)
 
-    def process(self, frame: int, first: int, units: Items) -> Real | None:
+    def _process(self, frame: int, first: int, units: Items) -> Real | None:
         number = frame * self._each_frame + first
         if number != self._expected:
             self._sensor.restart()
@@ -81,5 +81,5 @@ class csi_sensor(FramedBlock):
         if (sensed := ended.get(0)) is None:
             return None
         self._publish(motion_message(frame, self._names, sensed.motion))
-        self.tag_next_output(frame)
+        self._tag_next_output(frame)
         return sensed.maps.reshape(-1, sensed.maps.shape[-1]) if self._gives_map else sensed.spectra

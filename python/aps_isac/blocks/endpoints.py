@@ -44,7 +44,7 @@ class FrameSource(PythonBlock):
         self.message_port_register_out(_ASSIGN)
         with_buffer(self, 2 * LARGE_BYTES)
 
-    def step(self, inputs: Items, outputs: Items) -> int:
+    def _step(self, inputs: Items, outputs: Items) -> int:
         if not self._runs:
             return WORK_DONE
         run = self._runs[0]
@@ -70,5 +70,5 @@ class FrameSink(FramedBlock):
         super().__init__("frame_sink", [dtype], None, unit_items=frame_items)
         self._deliver = deliver
 
-    def process(self, frame: int, first: int, units: Items) -> None:
+    def _process(self, frame: int, first: int, units: Items) -> None:
         self._deliver(frame, units[0][0].copy())

@@ -13,13 +13,13 @@ from .python_block import Items, PythonBlock
 
 
 class FramedBlock(PythonBlock):
-    """Cuts its inputs into units, hands them to `process`, and streams out what that returns.
+    """Cuts its inputs into units, hands them to `_process`, and streams out what that returns.
 
     Args:
         unit_items: Input items in a unit.
         frame_units: Units in a frame.
-        batch_units: The most units that `process` takes at once.
-        batch_frames: The most whole frames that it takes at once, where `may_join` allows.
+        batch_units: The most units that `_process` takes at once.
+        batch_frames: The most whole frames that it takes at once, where `_may_join` allows.
         input_bytes: What the buffer before it should hold.
     """
 
@@ -57,18 +57,18 @@ class FramedBlock(PythonBlock):
         """Frames that a `frame_start` tag has cut short or skipped."""
         return self._clock.dropped
 
-    def tag_next_output(self, frame: int) -> None:
-        """From `process`: tag its result, also if that is not the frame's first."""
+    def _tag_next_output(self, frame: int) -> None:
+        """From `_process`: tag its result, also if that is not the frame's first."""
         self._untagged_frame = frame
 
-    def begin_frame(self, frame: int) -> None:
+    def _begin_frame(self, frame: int) -> None:
         """Called before the first item of each frame."""
 
-    def may_join(self, frame: int) -> bool:
-        """Called in place of `begin_frame`: whether this frame may be processed with the last."""
+    def _may_join(self, frame: int) -> bool:
+        """Called in place of `_begin_frame`: whether this frame may be processed with the last."""
         return False
 
-    def process(self, frame: int, first: int, units: Items) -> NDArray[Any] | None:
+    def _process(self, frame: int, first: int, units: Items) -> NDArray[Any] | None:
         """Output items from each input's [unit, item], which start at unit `first` of `frame`.
 
         The arrays are only lent.
@@ -79,7 +79,7 @@ class FramedBlock(PythonBlock):
         # Asking for nothing lets the last items out after the input has ended.
         return [0 if len(self._ready) else 1] * ninputs
 
-    def step(self, inputs: Items, outputs: Items) -> int:
+    def _step(self, inputs: Items, outputs: Items) -> int:
         available = min(map(len, inputs))
         self._clock.expect(self, available)
         consumed = produced = 0
@@ -100,7 +100,7 @@ class FramedBlock(PythonBlock):
         span = clock.span(start, available)
         if clock.position == 0:
             self._untagged_frame = clock.frame
-            self.begin_frame(clock.frame)
+            self._begin_frame(clock.frame)
         frame, frames = clock.frame, 1
         first, held = divmod(clock.position, size)
         is_direct = held == 0 and span >= size
@@ -116,7 +116,7 @@ class FramedBlock(PythonBlock):
             whole = self._partial if held + count == size else []
         if whole:
             units = [items.reshape(-1, size, *items.shape[1:]) for items in whole]
-            self._queue(self.process(frame, first, units), frames)
+            self._queue(self._process(frame, first, units), frames)
         return count * frames
 
     def _join(self, start: int, available: int) -> int:
@@ -128,7 +128,7 @@ class FramedBlock(PythonBlock):
                 start_of_next < available
                 and clock.span(start_of_next, available) == size
                 and clock.frame == following + joined
-                and self.may_join(clock.frame)
+                and self._may_join(clock.frame)
             ):
                 return joined
             clock.advance(size)

@@ -43,7 +43,7 @@ class _PhaseShiftMapper(PythonBlock):
         self._ramp = phase_ramp(waveform, assignment)
         self._cover = cover_codes(waveform.symbols, [assignment.cover]).T
 
-    def step(self, inputs: Items, outputs: Items) -> int:
+    def _step(self, inputs: Items, outputs: Items) -> int:
         clock, item = self._clock, 0
         available = min(len(inputs[0]), len(outputs[0]))
         clock.expect(self, available)

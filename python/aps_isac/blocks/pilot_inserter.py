@@ -46,7 +46,7 @@ class _PilotInserter(PythonBlock):
         self._pilot = shared_pilot(waveform)
         self._weights = slot_weights(waveform, assignment.slot)
 
-    def step(self, inputs: Items, outputs: Items) -> int:
+    def _step(self, inputs: Items, outputs: Items) -> int:
         out, clock, item = outputs[0], self._clock, 0
         while item < len(out) and clock.frame != self._end:
             if clock.position == 0:

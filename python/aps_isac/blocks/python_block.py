@@ -22,7 +22,7 @@ def vector(dtype: DTypeLike, length: int) -> np.dtype[Any]:
 
 
 class PythonBlock(gr.basic_block):
-    """Subclasses write `step` in place of `general_work`.
+    """Subclasses write `_step` in place of `general_work`.
 
     GNU Radio does not keep a Python block alive, and does not end a flowgraph whose block has
     raised. This class does both; `failure` holds the exception.
@@ -51,14 +51,14 @@ class PythonBlock(gr.basic_block):
         lifetime.release_thread_state()
         return True
 
-    def step(self, inputs: Items, outputs: Items) -> int:
+    def _step(self, inputs: Items, outputs: Items) -> int:
         """Consume inputs, fill outputs, and return the number of items made."""
         raise NotImplementedError
 
     def general_work(self, input_items: Items, output_items: Items) -> int:
         try:
             with np.errstate(invalid="ignore", over="ignore"):  # NaN passes through, as in C++
-                return WORK_DONE if self.failure else self.step(input_items, output_items)
+                return WORK_DONE if self.failure else self._step(input_items, output_items)
         except Exception as error:
             self._fail(error)
             return WORK_DONE
@@ -80,13 +80,13 @@ class PythonBlock(gr.basic_block):
         self.message_port_register_in(pmt.intern(port))
         self.set_msg_handler(pmt.intern(port), guarded)
 
-    def open_output(self, port: str) -> Callable[[Any], bool]:
+    def _open_output(self, port: str) -> Callable[[Any], bool]:
         """Open a port for results. The function returned publishes as `lib/publisher.h` says."""
         self.message_port_register_out(pmt.intern(port))
         return partial(native.module.publisher(port).publish, self.gateway)
 
     def handle_waiting(self, port: str) -> None:
-        """From `step`: handle what has come on a port since the scheduler last looked."""
+        """From `_step`: handle what has come on a port since the scheduler last looked."""
         while self.nmsgs(key := pmt.intern(port)):
             getattr(self, f"_on_{port}")(self.delete_head_nowait(key))
 

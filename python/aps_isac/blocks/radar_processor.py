@@ -115,16 +115,16 @@ class _RadarProcessor(FramedBlock):
         self._reporter = native.module.detection_reporter(
             native.waveform(waveform), assignment.name
         )
-        self._publish = self.open_output(_DETECTIONS)
+        self._publish = self._open_output(_DETECTIONS)
 
-    def begin_frame(self, frame: int) -> None:
+    def _begin_frame(self, frame: int) -> None:
         if self._schedule.begin_frame(frame):
             self._chain = self._make_chain(self._schedule.ues[0])
 
-    def may_join(self, frame: int) -> bool:
+    def _may_join(self, frame: int) -> bool:
         return self._schedule.is_unchanged(frame)
 
-    def process(self, frame: int, first: int, units: Items) -> Real:
+    def _process(self, frame: int, first: int, units: Items) -> Real:
         count = len(units[0])
         power, reports = self._chain.batch(units[0].reshape(count, self._waveform.symbols, -1))
         columns = reports.detections.rows.T[:3].tolist()

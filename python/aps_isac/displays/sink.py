@@ -37,13 +37,13 @@ class DisplaySink(FrameSink):
         self._feed, self._frame_items, self._remedy = feed, frame_items, remedy
         self._last_start: tuple[int, Any] | None = None
 
-    def step(self, inputs: Items, outputs: Items) -> int:
+    def _step(self, inputs: Items, outputs: Items) -> int:
         first = self.nitems_read(0)
         for tag in self.get_tags_in_range(0, first, first + len(inputs[0]), FRAME_START):
             earlier, self._last_start = self._last_start, (tag.offset, pmt.to_python(tag.value))
             if earlier and isinstance(earlier[1], int) and self._last_start[1] == earlier[1] + 1:
                 self._check_size(tag.offset - earlier[0])
-        return super().step(inputs, outputs)
+        return super()._step(inputs, outputs)
 
     def _check_size(self, items: int) -> None:
         if items == self._frame_items:

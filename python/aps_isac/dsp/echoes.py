@@ -113,6 +113,15 @@ class DelayLine:
         return delayed
 
 
+def echo_path(
+    waveform: Waveform, target: Target, time_s: float
+) -> tuple[float, float, float, float]:
+    """Delay in samples, Doppler in Hz, phase in cycles and gain in dB."""
+    delay_s, rate = (2 * each / SPEED_OF_LIGHT for each in target.state(time_s))
+    carrier = waveform.carrier
+    return delay_s * waveform.sample_rate, rate * carrier, -delay_s * carrier, target.gain_db
+
+
 class EchoChannel:
     """What a UE's radar hears: its own frames from its targets, its neighbours, and noise.
 
@@ -144,7 +153,7 @@ class EchoChannel:
         time_s = frame * waveform.frame_duration_s
         elapsed_s = np.arange(waveform.frame_samples) / waveform.sample_rate
         heard = np.zeros(waveform.frame_samples, complex)
-        paths = [[self._path(target, time_s) for target in self.targets]]
+        paths = [[echo_path(self._waveform, target, time_s) for target in self.targets]]
         paths += [
             [(p.delay_samples, p.doppler_hz, p.doppler_hz * time_s, p.gain_db) for p in each]
             for each in self._neighbours
@@ -156,10 +165,3 @@ class EchoChannel:
                 heard += 10 ** (gain_db / 20) * turning * line.delayed(delay)
         rng = generator(self._seed, Stream.RADAR_NOISE, frame)
         return add_noise(heard, self.snr_db, rng)
-
-    def _path(self, target: Target, time_s: float) -> tuple[float, float, float, float]:
-        """Delay in samples, Doppler in Hz, phase in cycles and gain in dB."""
-        waveform = self._waveform
-        delay_s, rate = (2 * each / SPEED_OF_LIGHT for each in target.state(time_s))
-        carrier = waveform.carrier
-        return delay_s * waveform.sample_rate, rate * carrier, -delay_s * carrier, target.gain_db

@@ -30,9 +30,10 @@ def check_link(waveform: Waveform, link: Link) -> None:
 
 
 @lru_cache(maxsize=64)
-def _steering(size: int, delays: bytes) -> Complex:
-    """[path, FFT bin]"""
-    turns = np.frombuffer(delays)[:, None] * np.fft.fftfreq(size, 1.0)
+def steering(size: int, above: int, delays: bytes) -> Complex:
+    """[path, FFT bin], where the bins from `above` on are negative frequencies."""
+    bins = np.arange(size)
+    turns = np.frombuffer(delays)[:, None] * np.where(bins < above, bins, bins - size) / size
     return np.asarray(np.exp(-2j * np.pi * turns), np.complex64)
 
 
@@ -42,7 +43,7 @@ def _spectrum(waveform: Waveform, delays: Real, gains: Complex) -> Complex:
         np.einsum(
             "sp,pk->sk",
             gains.astype(np.complex64),
-            _steering(waveform.subcarriers, delays.tobytes()),
+            steering(waveform.subcarriers, (waveform.subcarriers + 1) // 2, delays.tobytes()),
         )
     )
 

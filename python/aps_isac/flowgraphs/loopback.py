@@ -55,11 +55,11 @@ class _Uplink(AirBlock):
         others = {u: each for u, each in ues if each.taps and u not in self._wired}
         self._crowd = Crowd(self._uplink, others) if others else None
 
-    def begin_frame(self, frame: int) -> None:
+    def _begin_frame(self, frame: int) -> None:
         if self._schedule.begin_frame(frame):
             self._gather_crowd()
 
-    def process(self, frame: int, first: int, units: Items) -> Complex:
+    def _process(self, frame: int, first: int, units: Items) -> Complex:
         sent = {ue: samples[0] for ue, samples in zip(self._wired, units, strict=True)}
         heard = self._uplink.receive(frame, sent)
         return heard + self._crowd.heard(frame) if self._crowd else heard

@@ -96,7 +96,7 @@ class Gate(PythonBlock):
         self._symbols, self._pace = waveform.symbols, pace
         with_buffer(self)
 
-    def step(self, inputs: Items, outputs: Items) -> int:
+    def _step(self, inputs: Items, outputs: Items) -> int:
         passed = self.nitems_read(0)
         allowed = self._pace.open_until(passed // self._symbols) * self._symbols - passed
         count = int(min(allowed, len(inputs[0]), len(outputs[0])))

@@ -3,18 +3,17 @@
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 
 from ..dsp.arrays import Complex, Real
+from ..dsp.echoes import echo_path
 from ..dsp.framing import tone, transmit_scale
 from ..dsp.links import Link, link_at
 from ..dsp.noise import Stream, complex_normal, generator, noise_power
-from ..dsp.uplink import Uplink
-from ..dsp.waveform import SPEED_OF_LIGHT
+from ..dsp.uplink import Uplink, steering
 from ..io.scenario import Scenario
 
 BS = 0  # a radio's number; the UEs follow
@@ -28,14 +27,6 @@ class Clock(NamedTuple):
     speed: float
     seconds: int  # with `fraction`, what it shows when the world begins
     fraction: float
-
-
-@lru_cache(maxsize=64)
-def _steering(size: int, above: int, delays: bytes) -> Complex:
-    """[path, FFT bin], where the bins from `above` on are negative frequencies."""
-    bins = np.arange(size)
-    turns = np.frombuffer(delays)[:, None] * np.where(bins < above, bins, bins - size) / size
-    return np.asarray(np.exp(-2j * np.pi * turns), np.complex64)
 
 
 class Air:
@@ -160,10 +151,10 @@ class Air:
         ue, time_s = cell.ues[radio - 1], max(frame, 0) * waveform.frame_duration_s
         paths = [(radio, 0.0, complex(10 ** (cell.virtual.leakage_db / 20)), 0.0)]
         for target in ue.targets:
-            delay_s, rate = (2 * each / SPEED_OF_LIGHT for each in target.state(time_s))
-            turns = -2 * target.range_m / SPEED_OF_LIGHT * waveform.carrier
-            gain = 10 ** (target.gain_db / 20) * np.exp(2j * np.pi * turns)
-            paths.append((radio, delay_s * waveform.sample_rate, gain, rate * waveform.carrier))
+            delay, doppler_hz, _, gain_db = echo_path(waveform, target, time_s)
+            turns = echo_path(waveform, target, 0)[2]
+            gain = 10 ** (gain_db / 20) * np.exp(2j * np.pi * turns)
+            paths.append((radio, delay, gain, doppler_hz))
         for name, heard in ue.neighbours.items():
             source = cell.allocation.position(name) + 1
             paths += [
@@ -192,9 +183,7 @@ class Air:
             return np.zeros(count, np.complex64)
         # The band's edge lies between two subcarriers, so that the lowest is not cut in half.
         above = round(size * ((waveform.subcarriers + 1) // 2 - 0.5) / waveform.subcarriers)
-        response = gains.astype(np.complex64) @ _steering(
-            size, above, (delays - earliest).tobytes()
-        )
+        response = gains.astype(np.complex64) @ steering(size, above, (delays - earliest).tobytes())
         response = response * tone((whole + fraction - earliest) / size, 0, size)
         response[above:] *= np.exp(-2j * np.pi * (whole + fraction - earliest))
         arrived = scipy.fft.ifft(scipy.fft.fft(sent) * response)[spread + _MARGIN :][:count]

@@ -72,7 +72,7 @@ class radio_transmitter(PythonBlock):
             if code in codes:
                 self._node.report_fault(kind, tick)
 
-    def step(self, inputs: Items, outputs: Items) -> int:
+    def _step(self, inputs: Items, outputs: Items) -> int:
         out, offset = outputs[0], self.nitems_written(0)
         if self._given == self._piece.samples.size:
             if not (piece := self._node.next_piece()):
@@ -144,7 +144,7 @@ class radio_receiver(PythonBlock):
         node, held = self._node, self._held
         return bool(held) and (self._tick or 0) >= held[0][1].tick + node.size + node.hold
 
-    def step(self, inputs: Items, outputs: Items) -> int:
+    def _step(self, inputs: Items, outputs: Items) -> int:
         if not self._ready.size and not self._is_due():
             if self._frame >= self._last and not self._held:
                 return WORK_DONE

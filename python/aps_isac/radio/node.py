@@ -58,7 +58,13 @@ class Node:
     listens = False
 
     def __init__(
-        self, cell: Scenario, name: str, settings: RadioSettings, *, linked: bool, grid: Grid | None
+        self,
+        cell: Scenario,
+        name: str,
+        settings: RadioSettings,
+        *,
+        linked: bool,
+        grid: Grid | None = None,
     ) -> None:
         self.cell, self.waveform, self.name, self.settings = cell, cell.waveform, name, settings
         size = self.size = cell.waveform.frame_samples

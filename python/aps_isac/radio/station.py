@@ -19,7 +19,7 @@ from ..dsp.steering import Steering
 from ..dsp.windows import WindowKeeper
 from ..io.scenario import BS_NAME, TIMING_MARGIN, Scenario
 from .link import Parts
-from .node import REPEAT_S, TIMEOUT_S, Grid, Node
+from .node import REPEAT_S, TIMEOUT_S, Node
 from .protocol import MAX_WINDOWS, Hello, Order, encode
 
 _FIRST_SOUND_DB, _SOUND_STEP_DB = -30.0, 6.0
@@ -54,10 +54,8 @@ class Station(Node):
 
     listens = True
 
-    def __init__(
-        self, cell: Scenario, *, linked: bool, present: Iterable[str] = (), grid: Grid | None = None
-    ) -> None:
-        super().__init__(cell, BS_NAME, cell.bs_radio, linked=linked, grid=grid)
+    def __init__(self, cell: Scenario, *, linked: bool, present: Iterable[str] = ()) -> None:
+        super().__init__(cell, BS_NAME, cell.bs_radio, linked=linked)
         waveform, start = cell.waveform, cell.allocation
         if linked:
             taps = dict.fromkeys(start.requested, 0) | {n: start.requested[n] for n in present}
