@@ -69,7 +69,8 @@ def test_process_runs_a_ues_radar(cell_file, command, impl):
     rows = list(csv.DictReader(Path("out/detections.csv").read_text().splitlines()))
     found = [[float(row[key]) for key in ("frame", "range_m", "velocity_mps")] for row in rows]
     np.testing.assert_allclose(found, [[0, 333, -21], [1, 333, -21]], atol=0.5)
-    assert len(list(Path("out").iterdir())) == 4
+    written = {path.name for path in Path("out").iterdir()}
+    assert written >= {"summary.json", "csi.h5", "detections.csv", "report.html"}
 
 
 @pytest.mark.parametrize(
