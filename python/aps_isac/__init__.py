@@ -5,7 +5,7 @@ Many UEs send one full-band OFDM pilot at once, each delayed by the channel leng
 it. The base station separates their channels with one IFFT, and each UE uses its echoes as a radar.
 The scheme is from Sümer, Memişoğlu and Arslan, arXiv 2508.02334.
 
-The names in `__all__` are the interface. The subpackages are private.
+The names in `__all__` are the interface. The subpackages are private, except `displays`.
 """
 
 from ._version import __version__

@@ -96,3 +96,9 @@ def test_a_ues_name_cannot_lead_its_recording_out_of_the_folder(cell_file, comma
     settings = {"ue__car__name": "../x", "waveform__sample_rate": 5e5, "frames": 1}
     assert command("radio", cell_file, "--node", "../x", *options, **settings).status == 0
     assert [path.parent for path in Path().rglob("*.sigmf-*")] == [Path("a/out")] * 2
+
+
+def test_a_ue_is_found_however_its_accents_are_typed(cell_file, command):
+    cell_file.write_text(cell_file.read_text().replace('"car"', '"caf\u00e9"'), "utf-8")
+    summary = command("generate", cell_file, "--ue", "cafe\u0301", "--out=x", "--json").json()
+    assert summary["recording"]["ue"] == "caf\u00e9"

@@ -19,7 +19,10 @@ def snippets(page):
 
 @pytest.mark.parametrize(
     "page",
-    [f"docs/{n}.md" for n in ("blocks", "commands", "paper", "results", "scenario", "usrps")],
+    [
+        f"docs/{n}.md"
+        for n in ("blocks", "commands", "paper", "recordings", "results", "scenario", "usrps")
+    ],
 )
 def test_a_pages_examples_run_in_order(page, tmp_path, monkeypatch, command, capsys):
     monkeypatch.chdir(tmp_path)

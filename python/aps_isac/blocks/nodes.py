@@ -68,7 +68,7 @@ class ue_radar(_Receiver):
     ) -> None:
         own = allocation_of(cell)[ue]
         if isinstance(cell, Scenario):
-            background = cell.ues[cell.allocation.position(ue)].background
+            background = cell.ue(ue).background
             settings = asdict(cell.radar) | {"background": background} | settings
         settings.setdefault("neighbours", cell)
         core = radar_processor(cell.waveform, own, impl=impl, **settings)

@@ -9,6 +9,7 @@ import importlib
 import io
 import os
 import sys
+import unicodedata
 from collections.abc import Sequence
 
 from .._version import __version__
@@ -60,6 +61,9 @@ def _as_typed(value: object) -> object:
 def _run(argv: Sequence[str]) -> int:
     parsed = _parser(argv[:1]).parse_args(argv or ["--help"])
     arguments = argparse.Namespace(**{key: _as_typed(each) for key, each in vars(parsed).items()})
+    for key in {"ue", "node"} & vars(arguments).keys():  # as the scenario's names are
+        if name := getattr(arguments, key):
+            setattr(arguments, key, unicodedata.normalize("NFC", name))
     if argv[0] == "doctor":
         return 0 if arguments.run(arguments) else FAILED
     from threadpoolctl import threadpool_limits

@@ -29,7 +29,7 @@ def calibrate(cell: Scenario, name: str, stop: threading.Event) -> Summary | Non
     """Sends a Gold pilot over the whole band, and stores the delay. None if it was stopped."""
     if name == BS_NAME:
         raise InputError("--node bs: the base station has no radar, and needs no calibration")
-    ue = cell.ues[cell.allocation.position(name)]
+    ue = cell.ue(name)
     symbols = max(8, -(-_LEAST_FRAME // cell.waveform.symbol_samples))
     waveform = replace(
         cell.waveform, symbols=symbols, pilot="gold", scheme="aps", root=1, ratio=None

@@ -16,7 +16,7 @@ def keep_last_frame(folder: Path, cell: Scenario, frame: Frame | None, truth: Tr
     time_s = frame.number * cell.waveform.frame_duration_s
     radars = {}
     for name, power in frame.maps.items():
-        targets = cell.ues[cell.allocation.position(name)].targets
+        targets = cell.ue(name).targets
         states = [target.state(time_s) for target in targets] if truth else None
         radars[name] = RadarFrame(power, frame.detections.get(name, []), states)
     last = LastFrame(

@@ -106,7 +106,7 @@ class OnRadios(Experiment):
             first.grid.on_start = lambda tick: air.air.start_at(air.number(first.name), tick)
 
     def _has_radar(self, node: Node) -> bool:
-        return not self._together or self.cell.ues[self.cell.allocation.position(node.name)].radar
+        return not self._together or self.cell.ue(node.name).radar
 
     def _add(self, node: Node, device: Device) -> None:
         source = connect_radio(self.top, node, device, self.cell.frames)

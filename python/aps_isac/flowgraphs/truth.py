@@ -40,10 +40,7 @@ class Truth:
         self._settled, self._learning = ChannelScore(len(cell)), ChannelScore(len(cell))
         self._was_settled = np.zeros(len(cell), bool)
         self._settled_frames: dict[int, int] = {}
-        self._radars = {
-            name: RadarScore(cell.waveform, cell.ues[cell.allocation.position(name)].targets)
-            for name in radars
-        }
+        self._radars = {name: RadarScore(cell.waveform, cell.ue(name).targets) for name in radars}
 
     def cfr(self, frame: Frame) -> Complex:
         """[ue, active subcarrier], with a free-running UE's delay and phase as in the estimate."""

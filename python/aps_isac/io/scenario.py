@@ -84,6 +84,10 @@ class Scenario:
         """The longest window that any of its UEs can come to have."""
         return _max_taps(self.waveform, self.ues)
 
+    def ue(self, ue: str | int) -> Ue:
+        """All that the scenario says of a UE, by its name or position."""
+        return self.ues[self.allocation.position(ue)]
+
     def on_device(self, device: str | None) -> "Scenario":
         """The same cell, with these UHD arguments in place of every node's."""
         if device is None:

@@ -38,7 +38,7 @@ def radio_node(cell: Scenario, name: str) -> Node:
     if name == BS_NAME:
         node = Station(cell, linked=linked)
     else:
-        ue = cell.ues[cell.allocation.position(name)]
+        ue = cell.ue(name)
         node = Terminal(
             cell, name, linked=linked, sounded=linked and is_sounded(ue, has_station=True)
         )

@@ -104,7 +104,7 @@ class Station(Node):
 
     def _admit(self, peer: _Peer, admitted: bool) -> None:
         name = peer.hello.ue
-        wanted = self.cell.ues[self.cell.allocation.position(name)].taps if admitted else 0
+        wanted = self.cell.ue(name).taps if admitted else 0
         if wanted and wanted != AUTO and peer.hello.sounding:
             wanted = min(int(wanted) + TIMING_MARGIN, longest_channel(self.waveform)[0])
         if peer.is_admitted != admitted:

@@ -52,7 +52,7 @@ class _Feeds:
         experiment, cell = self._experiment, self._experiment.cell
         if isinstance(experiment, Sandbox):
             return experiment.targets[ue]
-        return cell.ues[cell.allocation.position(ue)].targets if experiment.truth else ()
+        return cell.ue(ue).targets if experiment.truth else ()
 
 
 def _split(
