@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "estimator.h"
 
+#include "../dsp/assignments.h"
 #include "../dsp/kernels.h"
 #include "../dsp/order.h"
 #include "../dsp/require.h"
@@ -45,9 +46,9 @@ estimator::group::group(std::shared_ptr<const band> where,
 estimator::estimator(const waveform& w,
                      const std::vector<assignment>& ues,
                      const estimator_settings& settings)
-    : d_waveform(w),
+    : d_waveform(w.checked()),
       d_settings(settings),
-      d_ues(ues),
+      d_ues(dsp::checked(ues, w)),
       d_windows(w, ues),
       d_background(settings.live ? std::make_unique<worker>() : nullptr),
       d_axis(w.symbols, w.subcarriers),
@@ -124,6 +125,10 @@ void estimator::estimate()
         return;
     }
     d_sums.take(uncovered());
+    // Differences overflow before the energy does, and an infinite noise would never be unlearned.
+    if (!std::isfinite(std::accumulate(d_sums.changes.begin(), d_sums.changes.end(), 0.0))) {
+        return;
+    }
     for (int row = 0; row < d_ratios.rows(); ++row) {
         d_over_delays.forward(d_ratios[row], d_sums.means[row]);
     }
