@@ -86,6 +86,7 @@ cir_separator::sptr cir_separator::make(const waveform& w,
                                         separator_output output,
                                         int max_taps)
 {
+    dsp::require(output <= separator_output::delay, "output must be cir, cfr, frame or delay");
     const int taps =
         dsp::within("max_taps", max_taps == 0 ? longest_window(ues) : max_taps, 1, w.checked().cp);
     const int tones = output == separator_output::delay ? w.subcarriers : w.active_count();

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/require.h"
 #include "dsp/separator.h"
 #include "estimation/estimator.h"
 #include "messages.h"
@@ -84,6 +85,7 @@ csi_estimator::sptr csi_estimator::make(const waveform& w,
                                         const estimator_settings& settings,
                                         estimator_input input)
 {
+    dsp::require(input <= estimator_input::samples, "input must be delay or samples");
     return gnuradio::make_block_sptr<csi_estimator_impl>(
         w.checked(), ues, settings, input == estimator_input::delay);
 }

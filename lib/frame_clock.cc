@@ -57,7 +57,8 @@ void frame_clock::restart(const pmt::pmt_t& value)
     const std::int64_t named = frame_number(value);
     const std::int64_t next = named >= 0 ? named : d_frame + cut_short;
     if (d_tagged) {
-        d_dropped += std::max<std::int64_t>(next - d_frame, cut_short);
+        const auto lost = std::max<std::int64_t>(next - d_frame, cut_short);
+        d_dropped += std::min(lost, INT64_MAX - d_dropped);
     }
     d_frame = next;
     d_position = 0;

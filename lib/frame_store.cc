@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "frame_store.h"
+#include "dsp/require.h"
 
 #include <gnuradio/io_signature.h>
 
@@ -13,6 +14,8 @@ constexpr std::size_t most_bytes = 4U << 20U;
 constexpr std::size_t most_frames = 512;
 //! Then the scheduler gets a turn, so that it can stop the flowgraph.
 constexpr std::chrono::milliseconds patience(50);
+//! The clock counts nanoseconds in 64 bits.
+constexpr double longest_wait_s = 86400;
 
 const pmt::pmt_t& in_port()
 {
@@ -37,10 +40,11 @@ void append(std::vector<double>& values, const pmt::pmt_t& value)
 } // namespace
 
 frame_store::frame_store(int item_bytes, int frame_items, const std::vector<std::string>& keys)
-    : gr::sync_block(
-          "frame_store", io_signature::make(1, 1, item_bytes), io_signature::make(0, 0, 0)),
+    : gr::sync_block("frame_store",
+                     io_signature::make(1, 1, dsp::within("item_bytes", item_bytes, 1, INT32_MAX)),
+                     io_signature::make(0, 0, 0)),
       d_item_bytes(keys.empty() ? 0 : item_bytes),
-      d_frame_items(frame_items),
+      d_frame_items(dsp::within("frame_items", frame_items, 1, INT32_MAX)),
       d_most_frames(
           std::clamp<std::size_t>(most_bytes / (d_item_bytes * frame_items + 1), 1, most_frames)),
       d_clock(frame_items),
@@ -63,13 +67,20 @@ bool frame_store::is_filled(std::size_t share) const
 stored_frames frame_store::take(double seconds)
 {
     std::unique_lock held(d_lock);
-    d_changed.wait_for(
-        held, std::chrono::duration<double>(seconds), [&] { return is_filled(2) || d_is_stopped; });
+    const std::chrono::duration<double> limit(seconds > 0 ? std::min(seconds, longest_wait_s) : 0);
+    d_changed.wait_for(held, limit, [&] { return is_filled(2) || d_is_stopped; });
     stored_frames taken;
     taken.columns.resize(d_keys.size());
     std::swap(taken, d_stored);
     d_changed.notify_all();
     return taken;
+}
+
+bool frame_store::start()
+{
+    const std::lock_guard held(d_lock);
+    d_is_stopped = false;
+    return true;
 }
 
 bool frame_store::stop()

@@ -35,9 +35,10 @@ public:
     //! With no \p keys it expects no messages and keeps no items, but only the frames' numbers.
     frame_store(int item_bytes, int frame_items, const std::vector<std::string>& keys);
 
-    //! Waits up to \p seconds for it to be half full or stopped, and empties it.
+    //! Waits up to \p seconds, or a day, for it to be half full or stopped, and empties it.
     stored_frames take(double seconds);
 
+    bool start() override;
     bool stop() override;
 
     int work(int noutput_items,

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "schedule.h"
-#include "dsp/require.h"
+#include "dsp/assignments.h"
 #include "frame_clock.h"
 
 #include <algorithm>
@@ -61,12 +61,10 @@ const pmt::pmt_t& assign_port()
 }
 
 schedule::schedule(const waveform& w, std::vector<assignment> ues, logger_ptr logger)
-    : d_waveform(w), d_ues(std::move(ues)), d_logger(std::move(logger))
+    : d_waveform(w), d_ues(dsp::checked(std::move(ues), w)), d_logger(std::move(logger))
 {
-    dsp::require(!d_ues.empty(), "there must be at least one UE");
     for (const auto& ue : d_ues) {
-        const bool is_new = d_positions.emplace(ue.checked(w).name, d_positions.size()).second;
-        dsp::require(is_new, "two UEs are named '" + ue.name + "'");
+        d_positions.emplace(ue.name, d_positions.size());
     }
 }
 

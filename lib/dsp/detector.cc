@@ -5,7 +5,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 #include <tuple>
 
 namespace gr::aps_isac::dsp {
@@ -26,6 +25,11 @@ int wrap(int index, int size)
         return index + size;
     }
     return index < size ? index : index - size;
+}
+
+void require_from_zero(const std::string& key, double value)
+{
+    require(std::isfinite(value) && value >= 0, key + " must be finite and not negative");
 }
 
 //! The mean power of the noise in \p cells.
@@ -76,7 +80,10 @@ peak measure(const grid<float>& power, int row, int column, double floor)
 detector::detector(int rows, int columns, detector_settings settings)
     : d_settings(std::move(settings))
 {
-    require(d_settings.factor > 0, "factor must be positive");
+    require(std::isfinite(d_settings.factor) && d_settings.factor > 0, "factor must be positive");
+    require_from_zero("scale", d_settings.scale);
+    require_from_zero("shortlist", d_settings.shortlist);
+    require_from_zero("ridge", d_settings.ridge);
     within("rank", d_settings.rank, 0, static_cast<int>(d_settings.training.size()));
     const std::array<int, 2> shape = { rows, columns };
     for (std::size_t axis = 0; axis < shape.size(); ++axis) {
@@ -88,6 +95,9 @@ detector::detector(int rows, int columns, detector_settings settings)
         for (auto* bound : { &d_settings.sidelobes[axis], &d_settings.smear[axis] }) {
             require(bound->empty() || static_cast<int>(bound->size()) == size,
                     "sidelobes and smear need one value a bin");
+            for (const double value : *bound) {
+                require_from_zero("sidelobes and smear", value);
+            }
             bound->resize(size);
         }
     }

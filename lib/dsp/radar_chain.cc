@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "radar_chain.h"
+#include "assignments.h"
 #include "kernels.h"
 #include "products.h"
 #include "require.h"
@@ -41,14 +42,18 @@ radar_chain::radar_chain(const waveform& w,
       d_power(d_map.rows(), d_map.columns()),
       d_left_power(detection.looks_twice ? d_map.rows() : 0, d_map.columns())
 {
+    for (const int cover : interference.neighbours) {
+        within("neighbours", cover, 0, max_cover);
+    }
     if (w.shares_band() && !interference.neighbours.empty()) {
         d_canceller.emplace(w, d_tones, ue.cover, interference.neighbours);
     }
     if (interference.background.empty()) {
         return;
     }
-    require(static_cast<int>(interference.background.size()) == w.subcarriers,
-            "background needs one value a subcarrier");
+    require(static_cast<int>(interference.background.size()) == w.subcarriers &&
+                std::isfinite(energy(interference.background.data(), w.subcarriers)),
+            "background needs one finite value a subcarrier");
     const int size = d_tones.count();
     d_background = d_background_probe = d_tones.pick(interference.background);
     gr_complex* probe = d_background_probe.data();

@@ -27,10 +27,14 @@ std::vector<float> or_equal_weights(const std::vector<float>& taper, int size, i
 int range_bins(const waveform& w, const map_settings& settings)
 {
     const auto fits = [](const std::vector<float>& taper, int size) {
-        return taper.empty() || static_cast<int>(taper.size()) == size;
+        const auto is_finite = [](float weight) { return std::isfinite(weight); };
+        return taper.empty() || (static_cast<int>(taper.size()) == size &&
+                                 std::all_of(taper.begin(), taper.end(), is_finite));
     };
-    require(fits(settings.range_taper, w.subcarriers), "range_taper needs one weight a subcarrier");
-    require(fits(settings.velocity_taper, w.symbols), "velocity_taper needs one weight a symbol");
+    require(fits(settings.range_taper, w.subcarriers),
+            "range_taper needs one finite weight a subcarrier");
+    require(fits(settings.velocity_taper, w.symbols),
+            "velocity_taper needs one finite weight a symbol");
     const int columns =
         w.subcarriers / w.slots * within("range_padding", settings.range_padding, 1, max_padding);
     const std::int64_t padding =

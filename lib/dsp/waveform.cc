@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "assignments.h"
 #include "require.h"
 #include <gnuradio/aps_isac/waveform.h>
 
@@ -71,6 +72,8 @@ const waveform& waveform::checked() const
     require(std::isfinite(carrier_hz) && carrier_hz > 0, "carrier_hz must be positive");
     within("active", active, 0, subcarriers);
     require(active == subcarriers || active % 2 == 0, "active must be even, or all subcarriers");
+    require(pilot <= pilot_kind::zadoff_chu, "pilot must be gold or zadoff_chu");
+    require(scheme <= scheme_kind::cb, "scheme must be aps, ps, ci or cb");
     within("c_init", c_init, 0, INT32_MAX);
     within("root", root, 1, max_subcarriers);
     within("slots", slots, 1, shares_band() ? 1 : active_count());
@@ -87,7 +90,7 @@ const assignment& assignment::checked(const waveform& w) const
     dsp::require(std::abs(shift) <= max_subcarriers, key + "shift must be from -32768 to 32768");
     dsp::within(key + "taps", taps, 0, w.cp);
     dsp::within(key + "slot", slot, 0, w.slots - 1);
-    dsp::within(key + "cover", cover, 0, 1 << 20);
+    dsp::within(key + "cover", cover, 0, dsp::max_cover);
     return *this;
 }
 
