@@ -5,11 +5,11 @@
 
 namespace gr::aps_isac {
 
-const pmt::pmt_t& frame_start_key()
-{
-    static const pmt::pmt_t key = pmt::intern("frame_start");
-    return key;
-}
+namespace {
+const pmt::pmt_t start_key = pmt::intern("frame_start");
+} // namespace
+
+const pmt::pmt_t& frame_start_key() { return start_key; }
 
 std::int64_t frame_number(const pmt::pmt_t& value)
 {

@@ -17,6 +17,8 @@ constexpr std::chrono::milliseconds patience(50);
 //! The clock counts nanoseconds in 64 bits.
 constexpr double longest_wait_s = 86400;
 
+const pmt::pmt_t frame_key = pmt::intern("frame");
+
 const pmt::pmt_t& in_port()
 {
     static const pmt::pmt_t port = pmt::intern("in");
@@ -94,13 +96,12 @@ bool frame_store::stop()
 //! Null if there is none. A receiver publishes it before it gives the frame's items.
 pmt::pmt_t frame_store::message_of(std::int64_t frame)
 {
-    static const pmt::pmt_t key = pmt::intern("frame");
     while (const pmt::pmt_t message = delete_head_nowait(in_port())) {
         d_messages.push_back(message);
     }
     while (!d_messages.empty()) {
         pmt::pmt_t message = d_messages.front();
-        const auto number = frame_number(pmt::dict_ref(message, key, pmt::PMT_NIL));
+        const auto number = frame_number(pmt::dict_ref(message, frame_key, pmt::PMT_NIL));
         if (number > frame) {
             break;
         }

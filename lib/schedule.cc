@@ -12,15 +12,22 @@ namespace {
 
 constexpr std::size_t max_waiting = 1024;
 
-pmt::pmt_t field(const pmt::pmt_t& dictionary, const char* key)
+const pmt::pmt_t frame_key = pmt::intern("frame");
+const pmt::pmt_t ues_key = pmt::intern("ues");
+const pmt::pmt_t name_key = pmt::intern("name");
+const pmt::pmt_t shift_key = pmt::intern("shift");
+const pmt::pmt_t taps_key = pmt::intern("taps");
+const pmt::pmt_t slot_key = pmt::intern("slot");
+
+pmt::pmt_t field(const pmt::pmt_t& dictionary, const pmt::pmt_t& key)
 {
     dsp::require(pmt::is_dict(dictionary), "it and each of its UEs must be a dictionary");
-    return pmt::dict_ref(dictionary, pmt::intern(key), pmt::PMT_NIL);
+    return pmt::dict_ref(dictionary, key, pmt::PMT_NIL);
 }
 
-std::optional<double> number(const pmt::pmt_t& entry, const char* key)
+std::optional<double> number(const pmt::pmt_t& entry, const pmt::pmt_t& key)
 {
-    if (!pmt::dict_has_key(entry, pmt::intern(key))) {
+    if (!pmt::dict_has_key(entry, key)) {
         return std::nullopt;
     }
     const pmt::pmt_t value = field(entry, key);
@@ -28,27 +35,28 @@ std::optional<double> number(const pmt::pmt_t& entry, const char* key)
         return static_cast<double>(pmt::to_uint64(value));
     }
     dsp::require(pmt::is_integer(value) || pmt::is_real(value),
-                 std::string(key) + " must be a number");
+                 pmt::symbol_to_string(key) + " must be a number");
     return pmt::to_double(value);
 }
 
-std::optional<int> whole(const pmt::pmt_t& entry, const char* key)
+std::optional<int> whole(const pmt::pmt_t& entry, const pmt::pmt_t& key)
 {
     const auto value = number(entry, key);
     if (!value) {
         return std::nullopt;
     }
     dsp::require(*value == std::floor(*value) && std::abs(*value) <= INT32_MAX,
-                 std::string(key) + " must be a whole number");
+                 pmt::symbol_to_string(key) + " must be a whole number");
     return static_cast<int>(*value);
 }
 
 void refuse_unknown_keys(const pmt::pmt_t& entry)
 {
     for (auto keys = pmt::dict_keys(entry); !pmt::is_null(keys); keys = pmt::cdr(keys)) {
-        const std::string key = pmt::write_string(pmt::car(keys));
-        dsp::require(key == "name" || key == "shift" || key == "taps" || key == "slot",
-                     "a UE has name, shift, taps and slot, but no '" + key + "'");
+        const pmt::pmt_t key = pmt::car(keys);
+        dsp::require(key == name_key || key == shift_key || key == taps_key || key == slot_key,
+                     "a UE has name, shift, taps and slot, but no '" + pmt::write_string(key) +
+                         "'");
     }
 }
 
@@ -83,11 +91,13 @@ std::vector<schedule::change> schedule::parse(const pmt::pmt_t& entries) const
     for (std::size_t i = 0; i < pmt::length(entries); ++i) {
         const pmt::pmt_t entry =
             is_tuple ? pmt::tuple_ref(entries, i) : pmt::vector_ref(entries, i);
-        const pmt::pmt_t name = field(entry, "name");
+        const pmt::pmt_t name = field(entry, name_key);
         dsp::require(pmt::is_symbol(name), "each UE needs a 'name'");
         // Every block judges every entry, or some would obey a message that others ignore.
         refuse_unknown_keys(entry);
-        change wanted{ 0, number(entry, "shift"), whole(entry, "taps"), whole(entry, "slot") };
+        change wanted{
+            0, number(entry, shift_key), whole(entry, taps_key), whole(entry, slot_key)
+        };
         assignment trial{ pmt::symbol_to_string(name) };
         wanted.apply(trial);
         if (const auto own = d_positions.find(trial.checked(d_waveform).name);
@@ -104,9 +114,9 @@ std::vector<schedule::change> schedule::parse(const pmt::pmt_t& entries) const
 void schedule::receive(const pmt::pmt_t& message)
 {
     try {
-        const std::int64_t frame = frame_number(field(message, "frame"));
+        const std::int64_t frame = frame_number(field(message, frame_key));
         dsp::require(frame >= 0, "'frame' must be a whole number from 0");
-        auto changes = parse(field(message, "ues"));
+        auto changes = parse(field(message, ues_key));
         if (changes.empty()) {
             return;
         }
