@@ -61,6 +61,8 @@ add_library(gnuradio-aps_isac STATIC
     lib/estimation/status.cc
     lib/estimation/toeplitz.cc
     lib/estimation/uncoverer.cc)
+# GCC 14 takes the members of a virtual base for unset, though the final class has built it.
+set_source_files_properties(lib/symbol_receiver.cc PROPERTIES COMPILE_OPTIONS -Wno-uninitialized)
 set_target_properties(gnuradio-aps_isac PROPERTIES POSITION_INDEPENDENT_CODE ON
     CXX_VISIBILITY_PRESET hidden)
 target_include_directories(gnuradio-aps_isac PUBLIC

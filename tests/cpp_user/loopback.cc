@@ -32,5 +32,5 @@ int main()
         error += std::norm(cir[n] - gr_complex(n % taps == 0 ? 1 : 0));
     }
     std::cout << cir.size() << " taps, with a squared error of " << error << '\n';
-    return cir.size() == 4 * taps && error < 1e-8 ? 0 : 1;
+    return cir.size() == 4UL * taps && error < 1e-8 ? 0 : 1;
 }
