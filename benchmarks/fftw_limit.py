@@ -12,7 +12,7 @@ _BATCH = 16
 
 
 @functools.cache
-def transform_seconds(size: int) -> float:
+def _plan(size: int) -> tuple[ctypes.CDLL, int, int]:
     fftw = ctypes.CDLL(ctypes.util.find_library("fftw3f"))
     pointer, number = ctypes.c_void_p, ctypes.c_int
     fftw.fftwf_alloc_complex.restype = fftw.fftwf_plan_many_dft.restype = pointer
@@ -26,8 +26,13 @@ def transform_seconds(size: int) -> float:
         1, sizes.ctypes.data, count, first, None, 1, size, second, None, 1, size, -1, 0
     )
     ctypes.memset(first, 0, 8 * size * count)
+    return fftw, plan, count
+
+
+def transform_seconds(size: int) -> float:
+    fftw, plan, count = _plan(size)
     times = []
-    for _ in range(20):
+    for _ in range(5):
         start = time.perf_counter()
         for _ in range(200):
             fftw.fftwf_execute(plan)

@@ -11,9 +11,10 @@ import numpy as np
 from gnuradio import aps_isac, blocks, gr
 
 PEER_BUFFER_BYTES = 2**20
-REPEATS = 5
+ROUNDS = 9
 _scratch = tempfile.TemporaryDirectory()
 Wiring = Callable[[Any, Any], object]  # connects a source to the work, in a top block
+Timer = Callable[[], float]  # runs something once, and gives its CPU seconds for each sample
 
 
 def roomy(block: Any) -> Any:
@@ -42,24 +43,31 @@ def cpu_seconds(work: Callable[[], object]) -> float:
     return time.process_time() - start
 
 
-def _least(path: Path, wire: Wiring, *, is_peer: bool) -> float:
-    times = []
-    for _ in range(REPEATS):
+def timed(path: Path, wire: Wiring, *, is_peer: bool = False) -> Timer:
+    def once() -> float:
         top, source = gr.top_block(), blocks.file_source(gr.sizeof_gr_complex, str(path))
         kept = wire(top, roomy(source) if is_peer else source)
-        times.append(cpu_seconds(top.run))
+        seconds = cpu_seconds(top.run)
         del kept
-    return min(times)
+        return seconds / (path.stat().st_size / 8)
+
+    return once
 
 
-def rate(path: Path, wire: Wiring, *, is_peer: bool = False) -> float:
-    """Input MS for each CPU second. What is subtracted is the source at its fastest."""
-    net = _least(path, wire, is_peer=is_peer) - _least(path, drain, is_peer=True)
-    return path.stat().st_size / 8 / net / 1e6
+def timed_array(samples: np.ndarray, work: Callable[[np.ndarray], object]) -> Timer:
+    return lambda: min(cpu_seconds(lambda: work(samples)) for _ in range(5)) / samples.size
 
 
-def array_rate(samples: np.ndarray, work: Callable[[np.ndarray], object]) -> float:
-    return samples.size / min(cpu_seconds(lambda: work(samples)) for _ in range(9)) / 1e6
+def rates(path: Path, flowgraphs: dict[str, Timer], **others: Timer) -> dict[str, float]:
+    """Input MS for each CPU second at best, the flowgraphs' net of their source.
+
+    They take turns, so that a slow spell of the machine hits all alike.
+    """
+    timers = flowgraphs | others | {"source": timed(path, drain, is_peer=True)}
+    rounds = [[timer() for timer in timers.values()] for _ in range(ROUNDS)]
+    least = dict(zip(timers, np.min(rounds, axis=0), strict=True))
+    source = least.pop("source")
+    return {name: 1e-6 / (each - source * (name in flowgraphs)) for name, each in least.items()}
 
 
 def heard(cell: Any, channel: Any, ues: list[int], frames: int) -> np.ndarray:

@@ -26,7 +26,7 @@ from gnuradio import aps_isac, blocks, gr
 from gnuradio.aps_isac.blocks.buffers import with_buffer
 from gnuradio.aps_isac.flowgraphs.replay import Replay
 from gnuradio.aps_isac.io.recording import open_recording
-from harness import array_rate, cpu_seconds, drain, heard, rate, saved
+from harness import Timer, cpu_seconds, drain, heard, rates, saved, timed, timed_array
 from threadpoolctl import threadpool_limits
 
 PAPER = {"subcarriers": 128, "cp": 32, "symbols": 64, "sample_rate": 7.68e6, "carrier": 24e9}
@@ -39,8 +39,16 @@ def show(label: str, **figures: float) -> None:
     print(f"{label:44}", "  ".join(f"{k} {v:.4g}" for k, v in figures.items()), flush=True)
 
 
-def ours(make: Callable[[], Any]) -> Callable[[Any, Any], None]:
-    return lambda top, source: drain(top, source, make())
+def ours(path: Path, make: Callable[[], Any]) -> Timer:
+    return timed(path, lambda top, source: drain(top, source, make()))
+
+
+def compare(label: str, path: Path, make: Any, peer: Timer | None, **others: Timer) -> None:
+    timers = {impl: ours(path, partial(make, impl=impl)) for impl in ("cpp", "python")}
+    found = {"peer": math.nan} | rates(path, timers | ({"peer": peer} if peer else {}), **others)
+    cpp, python = found["cpp"], found["python"]
+    show(label, cpp=cpp, peer=found["peer"], times=cpp / found["peer"], of_fftw=cpp / found["fftw"])
+    show("", python=python, scipy=found["scipy"], share=python / found["scipy"])
 
 
 def base_station() -> None:
@@ -49,15 +57,14 @@ def base_station() -> None:
     samples = heard(cell, aps_isac.uplink_channel(waveform, [8]), [0], 8)
     for output, total, transforms in (("cir", MANY, 2), ("cfr", MANY // 12, 34)):
         path, is_cfr = saved(samples, total), output == "cfr"
-        stock = rate(path, partial(peers.stock_base_station, cell=cell, cfr=is_cfr), is_peer=True)
-        cpp, python = (
-            rate(path, ours(partial(aps_isac.bs_receiver, cell, output=output, impl=impl)))
-            for impl in ("cpp", "python")
+        compare(
+            f"BS, 32 UEs, {output}",
+            path,
+            partial(aps_isac.bs_receiver, cell, output=output),
+            timed(path, partial(peers.stock_base_station, cell=cell, cfr=is_cfr), is_peer=True),
+            scipy=timed_array(samples, partial(peers.scipy_base_station, cell, cfr=is_cfr)),
+            fftw=lambda count=transforms: count * transform_seconds(256) / waveform.symbol_samples,
         )
-        scipy = array_rate(samples, partial(peers.scipy_base_station, cell, cfr=is_cfr))
-        limit = waveform.symbol_samples / (transforms * transform_seconds(256)) / 1e6
-        show(f"BS, 32 UEs, {output}", cpp=cpp, stock=stock, times=cpp / stock, of_fftw=cpp / limit)
-        show("", python=python, scipy=scipy, share=python / scipy)
 
 
 def _echoes(cell: Any, neighbours: int = 0, frames: int = 8) -> np.ndarray:
@@ -69,24 +76,17 @@ def _echoes(cell: Any, neighbours: int = 0, frames: int = 8) -> np.ndarray:
 def radar() -> None:
     cell = aps_isac.allocate(WAVEFORM, [6])
     samples = _echoes(cell)
-    path = saved(samples, MANY)
-    cpp = rate(path, ours(partial(aps_isac.ue_radar, cell, 0)))
-    limit = WAVEFORM.frame_samples / 128 / (transform_seconds(128) + transform_seconds(64)) / 1e6
-    peer = math.nan
+    path, peer = saved(samples, MANY // 2), None
     if importlib.util.find_spec("gnuradio.radar"):
-        peer = rate(path, partial(peers.gr_radar_map, waveform=WAVEFORM), is_peer=True)
-    show(
+        peer = timed(path, partial(peers.gr_radar_map, waveform=WAVEFORM), is_peer=True)
+    compare(
         "Radar, with CFAR and refinement",
-        cpp=cpp,
-        gr_radar_map=peer,
-        times=cpp / peer,
-        of_fftw=cpp / limit,
+        path,
+        partial(aps_isac.ue_radar, cell, 0),
+        peer,
+        scipy=timed_array(samples, partial(peers.scipy_map, WAVEFORM)),
+        fftw=lambda: (2 * transform_seconds(128) + 2 * transform_seconds(64)) / 160,
     )
-    python = rate(
-        saved(samples, MANY // 3), ours(partial(aps_isac.ue_radar, cell, 0, impl="python"))
-    )
-    scipy = array_rate(samples, partial(peers.scipy_map, WAVEFORM))
-    show("", python=python, scipy_map=scipy, share=python / scipy)
 
 
 def _written(cell: Any, samples: np.ndarray, total: int, ue: str | None) -> float:
@@ -152,9 +152,10 @@ def scaling() -> None:
         waveform = replace(WAVEFORM, subcarriers=size, cp=size // 4)
         cell = aps_isac.allocate(waveform, [8] * (size // 8))
         path = saved(_echoes(cell, frames=2), MANY // 3)
-        each = [partial(aps_isac.bs_receiver, cell), partial(aps_isac.ue_radar, cell, 0)]
-        bs, own = (1e3 / rate(path, ours(make)) / math.log2(size) for make in each)
-        show(f"ns a sample over log2 N, N = {size}", bs=bs, radar=own)
+        bs, own = partial(aps_isac.bs_receiver, cell), partial(aps_isac.ue_radar, cell, 0)
+        found = rates(path, {"bs": ours(path, bs), "radar": ours(path, own)})
+        figures = {name: 1e3 / each / math.log2(size) for name, each in found.items()}
+        show(f"ns a sample over log2 N, N = {size}", **figures)
 
 
 class _Paced(gr.sync_block):
