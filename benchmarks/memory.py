@@ -21,7 +21,7 @@ bs = {snr_db = 30}
 """
     + 400 * '[[ue]]\nchannel = "tdl-c"\ndelay_spread = 50e-9\n'
 )
-# The radar makes a message in a tenth of the time that this consumer takes for one.
+# The radar makes a message in under a tenth of the time that this consumer takes for one.
 SLOW_CONSUMER = """
 import sys, time
 import pmt
