@@ -6,6 +6,7 @@ import shlex
 from pathlib import Path
 
 import pytest
+from gnuradio.aps_isac import __version__
 from gnuradio.aps_isac.cli import _COMMANDS
 from gnuradio.aps_isac.io.document import KEYS
 
@@ -60,3 +61,16 @@ def test_links_lead_somewhere(page):
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             anchors = [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
             assert section in anchors, file
+
+
+def test_the_readmes_commands_run(tmp_path, monkeypatch, command):
+    monkeypatch.chdir(tmp_path)
+    lines = [line for _, text in snippets("README.md") for line in text.splitlines()]
+    commands = [shlex.split(line, comments=True)[1:] for line in lines]
+    ours = [each for each in commands if each[0] in _COMMANDS]
+    assert [command(*each).status for each in ours] == [0, 0, 0, 0]
+    assert all((ROOT / each[-1]).exists() for each in commands if each[0] == "exec")
+
+
+def test_the_citation_names_this_version():
+    assert f"\nversion: {__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
