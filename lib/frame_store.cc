@@ -122,11 +122,20 @@ void frame_store::keep(const std::uint8_t* items, std::int64_t frame)
     d_stored.numbers.push_back(frame);
     d_stored.items.reserve(d_most_frames * d_partial.size());
     d_stored.items.insert(d_stored.items.end(), items, items + d_partial.size());
-    for (std::size_t k = 0; k < d_keys.size(); ++k) {
-        auto& [values, counts] = d_stored.columns[k];
-        const std::size_t before = values.size();
-        append(values, pmt::dict_ref(message, d_keys[k], pmt::PMT_NIL));
-        counts.push_back(static_cast<std::int64_t>(values.size() - before));
+    for (auto& column : d_stored.columns) {
+        column.counts.push_back(0);
+    }
+    // One walk, since looking each key up would take as long as copying a map.
+    for (pmt::pmt_t rest = message; rest && pmt::is_pair(rest); rest = pmt::cdr(rest)) {
+        const pmt::pmt_t entry = pmt::car(rest);
+        const auto key = std::find(
+            d_keys.begin(), d_keys.end(), pmt::is_pair(entry) ? pmt::car(entry) : pmt::PMT_NIL);
+        if (key != d_keys.end()) {
+            auto& [values, counts] = d_stored.columns[key - d_keys.begin()];
+            const std::size_t before = values.size();
+            append(values, pmt::cdr(entry));
+            counts.back() += static_cast<std::int64_t>(values.size() - before);
+        }
     }
 }
 
