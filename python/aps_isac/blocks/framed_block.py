@@ -91,7 +91,6 @@ class FramedBlock(PythonBlock):
             consumed += self._take(inputs, consumed, available)
         if not outputs:
             self._ready = self._ready[:0]
-            self._tags.clear()
         self.consume_each(consumed)
         return produced
 

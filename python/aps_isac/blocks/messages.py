@@ -2,7 +2,6 @@
 """The PMT dictionaries that the blocks exchange. `lib/messages.cc` makes the receivers'."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from ..dsp.arrays import Real
 from ..dsp.checks import InputError
 from ..dsp.detection import Detection
 from ..dsp.radar_chain import RadarReport
-from ..dsp.status import Status
+from ..dsp.status import STATUS_FIELDS, Status
 from .frame_clock import LAST_FRAME
 
 Fields = dict[str, Any]
@@ -74,7 +73,7 @@ def assignment_message(frame: int, ues: Sequence[Assignment], refused: Sequence[
 def read_status(message: Any) -> tuple[int, Status]:
     """The frame and the status in a base station's message."""
     try:
-        columns = [pmt.f64vector_elements(_field(message, each.name)) for each in fields(Status)]
+        columns = [pmt.f64vector_elements(_field(message, key)) for key in STATUS_FIELDS]
         return pmt.to_long(_field(message, "frame")), Status(*np.array(columns, float))
     except (TypeError, ValueError, RuntimeError):
         raise InputError("it is not a base station's status") from None
@@ -88,8 +87,11 @@ def motion_message(frame: int, names: Any, scores: Real) -> Any:
 
 def read_detections(message: Any) -> tuple[int, RadarReport]:
     """The frame and the report in a radar's message."""
-    columns = [pmt.f64vector_elements(_field(message, key)) for key in _MEASURED]
-    tracks = pmt.u32vector_elements(_field(message, "track"))
-    detections = [Detection(*row) for row in zip(*columns, tracks, strict=True)]
-    flags = (pmt.to_bool(_field(message, key)) for key in ("valid", "clipped"))
-    return pmt.to_long(_field(message, "frame")), RadarReport(detections, *flags)
+    try:
+        columns = [pmt.f64vector_elements(_field(message, key)) for key in _MEASURED]
+        tracks = pmt.u32vector_elements(_field(message, "track"))
+        detections = [Detection(*row) for row in zip(*columns, tracks, strict=True)]
+        flags = (pmt.to_bool(_field(message, key)) for key in ("valid", "clipped"))
+        return pmt.to_long(_field(message, "frame")), RadarReport(detections, *flags)
+    except (TypeError, ValueError, RuntimeError):
+        raise InputError("it is not a radar's detections") from None

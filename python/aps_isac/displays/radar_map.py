@@ -11,8 +11,7 @@ from ..blocks.python_block import vector
 from ..dsp import checks
 from ..dsp.allocation import Allocation
 from ..dsp.arrays import Real
-from ..dsp.checks import InputError, SettingError
-from ..dsp.detection import Detection
+from ..dsp.checks import SettingError
 from ..dsp.echoes import Target, as_targets
 from ..dsp.radar import RadarSettings
 from ..dsp.waveform import Waveform
@@ -21,14 +20,6 @@ from ..view.live.feeds import RadarFeed
 from ..view.live.panel import check_thread
 from ..view.live.radar import RadarPanel
 from .sink import DisplaySink, Inbox
-
-
-def _read(message: Any) -> tuple[int, list[Detection]]:
-    try:
-        frame, report = read_detections(message)
-    except (TypeError, ValueError, RuntimeError):
-        raise InputError("it is not a radar's detections") from None
-    return frame, report.detections
 
 
 class radar_map(DisplaySink):
@@ -71,7 +62,7 @@ class radar_map(DisplaySink):
         self._maps = RadarFeed(waveform)
         remedy = "give the display the radar's velocity_padding"
         super().__init__(vector(np.float32, columns), rows, self._add, self._maps, remedy)
-        self._detections = Inbox(self, "detections", _read)
+        self._detections = Inbox(self, "detections", read_detections)
         self.widget = RadarPanel(self._maps, title)
         self.set_targets(targets)
         self.set_levels_db(levels_db)
@@ -95,7 +86,8 @@ class radar_map(DisplaySink):
         self.widget.touch()
 
     def _add(self, frame: int, power: Real) -> None:
-        self._maps.add(frame, power, self._detections.take(frame) or ())
+        report = self._detections.take(frame)
+        self._maps.add(frame, power, report.detections if report else ())
 
 
 def _levels(pair: Any) -> tuple[float, float]:

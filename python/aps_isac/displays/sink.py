@@ -34,7 +34,7 @@ class DisplaySink(FrameSink):
         remedy: str,
     ) -> None:
         super().__init__(dtype, frame_items, deliver)
-        self._feed, self._frame_items, self._remedy = feed, frame_items, remedy
+        self._feed, self._remedy = feed, remedy
         self._last_start: tuple[int, Any] | None = None
 
     def _step(self, inputs: Items, outputs: Items) -> int:

@@ -33,6 +33,11 @@ class Detection(NamedTuple):
     track: int = 0
 
 
+def as_detections(rows: Real) -> list[Detection]:
+    """From [detection, field]."""
+    return [Detection(r, speed, snr, int(track)) for r, speed, snr, track in rows.tolist()]
+
+
 class DetectionTable(NamedTuple):
     """Those of many frames, in the frames' order."""
 
@@ -40,8 +45,7 @@ class DetectionTable(NamedTuple):
     rows: Real  # [detection, field of Detection]
 
     def of(self, frame: int) -> list[Detection]:
-        rows = self.rows[slice(*self.frames.searchsorted([frame, frame + 1]))].tolist()
-        return [Detection(range_m, speed, snr, int(track)) for range_m, speed, snr, track in rows]
+        return as_detections(self.rows[slice(*self.frames.searchsorted([frame, frame + 1]))])
 
 
 # A table of the peaks in many maps. Doppler is in turns a symbol, and delay in turns a tone.

@@ -113,6 +113,13 @@ class DelayLine:
         return delayed
 
 
+def true_states(
+    targets: Iterable[Target], waveform: Waveform, frame: int
+) -> list[tuple[float, float]]:
+    """Each one's range and velocity at the start of a frame."""
+    return [target.state(frame * waveform.frame_duration_s) for target in targets]
+
+
 def echo_path(
     waveform: Waveform, target: Target, time_s: float
 ) -> tuple[float, float, float, float]:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .arrays import Complex, Real
 from .detection import Detection
-from .echoes import Target
+from .echoes import Target, true_states
 from .waveform import Waveform
 
 _DELAY_STEPS = 8  # in a sample
@@ -83,8 +83,8 @@ class RadarScore:
     def add(self, frame: int, detections: Sequence[Detection]) -> None:
         """Count one frame's detections."""
         waveform = self._waveform
-        time_s = frame * waveform.frame_duration_s
-        truth = np.array([each.target.state(time_s) for each in self.targets]).reshape(-1, 1, 2)
+        states = true_states((each.target for each in self.targets), waveform, frame)
+        truth = np.array(states).reshape(-1, 1, 2)
         errors = np.array([each[:2] for each in detections]).reshape(1, -1, 2) - truth
         span = np.array([waveform.unambiguous_range_m, 2 * waveform.max_velocity_mps])
         cell = np.array([waveform.range_resolution_m, waveform.velocity_resolution_mps])

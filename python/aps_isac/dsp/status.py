@@ -3,8 +3,6 @@
 
 from dataclasses import dataclass, fields
 
-import numpy as np
-
 from .arrays import Real
 
 
@@ -23,7 +21,5 @@ class Status:
     spills: Real  # more than 1% of its power lies outside its window
     settled: Real  # it has been heard for long enough to have been learned
 
-    @classmethod
-    def unknown(cls, ues: int) -> "Status":
-        flags = ("silent", "spills", "settled")
-        return cls(*(np.full(ues, 0.0 if each.name in flags else np.nan) for each in fields(cls)))
+
+STATUS_FIELDS = tuple(each.name for each in fields(Status))

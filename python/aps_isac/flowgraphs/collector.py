@@ -2,7 +2,6 @@
 """Joins what the receivers' threads deliver into whole frames, in order."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import fields
 from functools import partial, reduce
 from typing import Any
 
@@ -13,11 +12,9 @@ from ..blocks.nodes import bs_receiver, ue_radar
 from ..blocks.python_block import vector
 from ..dsp.detection import Detection, DetectionTable
 from ..dsp.separation import impulse_response
-from ..dsp.status import Status
+from ..dsp.status import STATUS_FIELDS, Status
 from ..io.scenario import Scenario
 from .frames import Batch
-
-_STATUS_KEYS = [each.name for each in fields(Status)]
 
 
 class _Inlet:
@@ -48,7 +45,7 @@ class Collector:
     def add_base_station(self, source: Any, *, live: bool = False) -> Any:
         receiver = bs_receiver(self._cell, output="frame", live=live, impl=self._impl)
         row = vector(np.complex64, self._cell.waveform.active_count)
-        store = FrameStore(row, len(self._cell.ues), _STATUS_KEYS)
+        store = FrameStore(row, len(self._cell.ues), STATUS_FIELDS)
         self._add([source, receiver], "status", store, partial(_enter_channels, self._cell))
         return receiver
 
@@ -60,7 +57,7 @@ class Collector:
         self._add([source, radar], "detections", store, partial(_enter_radar, ue))
         return radar
 
-    def add_witness(self, source: Any, ue: str) -> None:
+    def add_witness(self, source: Any) -> None:
         """A UE without a radar, whose dropped frames are dropped from the results too."""
         store = FrameStore(np.dtype(np.complex64), self._cell.waveform.frame_samples, ())
         self._add([source], None, store, lambda batch, stored: None)
@@ -90,10 +87,7 @@ class Collector:
         for inlet in self._inlets:
             waiting = inlet.waiting
             if len(batch):
-                is_all = len(waiting.numbers) == len(batch)
-                inlet.enter(
-                    batch, waiting if is_all else waiting.only(np.isin(waiting.numbers, numbers))
-                )
+                inlet.enter(batch, waiting.only(np.isin(waiting.numbers, numbers)))
             inlet.waiting = waiting.only(waiting.numbers > passed)
         return batch
 

@@ -3,6 +3,7 @@
 
 from pathlib import Path
 
+from ..dsp.echoes import true_states
 from ..io.last_frame import LastFrame, RadarFrame, write_last_frame
 from ..io.scenario import Scenario
 from .frames import Frame
@@ -13,11 +14,9 @@ def keep_last_frame(folder: Path, cell: Scenario, frame: Frame | None, truth: Tr
     """Store `frame` beside its truth. A run without a usable frame stores nothing."""
     if frame is None:
         return
-    time_s = frame.number * cell.waveform.frame_duration_s
     radars = {}
     for name, power in frame.maps.items():
-        targets = cell.ue(name).targets
-        states = [target.state(time_s) for target in targets] if truth else None
+        states = true_states(cell.ue(name).targets, cell.waveform, frame.number) if truth else None
         radars[name] = RadarFrame(power, frame.detections.get(name, []), states)
     last = LastFrame(
         number=frame.number,

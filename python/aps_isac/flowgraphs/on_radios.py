@@ -117,7 +117,7 @@ class OnRadios(Experiment):
             self._calibrate(node, device)
             receiver = self.collector.add_radar(source, node.name)
         else:
-            self.collector.add_witness(source, node.name)
+            self.collector.add_witness(source)
             return
         self.top.msg_connect(source, "assign", receiver, "assign")
         if self._records:

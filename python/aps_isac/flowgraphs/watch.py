@@ -3,7 +3,6 @@
 
 import itertools
 import math
-from collections import deque
 from dataclasses import replace
 from typing import Any
 
@@ -13,14 +12,11 @@ from ..dsp import checks
 from ..dsp.allocation import AUTO, Assignment, fits_by_scheme
 from ..dsp.arrays import Real
 from ..dsp.scoring import decibels
-from ..dsp.sensing import Sensed, Sensor
+from ..dsp.sensing import Sensor
 from ..dsp.status import Status
 from ..io.scenario import Scenario
 from ..io.summary import Summary
 from .frames import Batch
-
-_KEPT_INTERVALS = 256
-SHOWN_UES = 4
 
 
 class _Mean:
@@ -44,12 +40,7 @@ def _number(value: float) -> float | None:
 
 
 class Watch:
-    """Runs the sensor on each frame, and sums up the statuses.
-
-    Attributes:
-        sensed: The last whole interval.
-        spectra: [ue, Doppler] of the first few UEs, for each of the latest intervals by its frame.
-    """
+    """Runs the sensor on each frame, and sums up the statuses."""
 
     def __init__(self, cell: Scenario) -> None:
         self._cell = cell
@@ -57,8 +48,6 @@ class Watch:
         self._sensor = None
         if cell.sensing_frames:
             self._sensor = Sensor(ues, length=cell.sensing_frames, taps=cell.max_taps)
-        self.sensed: Sensed | None = None
-        self.spectra: deque[tuple[int, Real]] = deque(maxlen=_KEPT_INTERVALS)
         self._next_frame = 0
         self._status: Status | None = None
         self._snr, self._frequency, self._motion = _Mean(ues), _Mean(ues), _Mean(ues)
@@ -80,8 +69,6 @@ class Watch:
         self._frames += flags.sum(axis=1)
         self._sense(batch)
         self._next_frame = int(batch.numbers[-1]) + 1
-        for number, self.sensed in batch.sensed.items():
-            self.spectra.append((number, self.sensed.spectra[:SHOWN_UES]))
         if batch.sensed:
             self._motion.add(np.array([each.motion for each in batch.sensed.values()]))
 

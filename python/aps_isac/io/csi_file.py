@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from ..dsp.arrays import Complex, Index
 from ..dsp.sensing import Sensed, doppler_axis_hz
-from ..dsp.status import Status
+from ..dsp.status import STATUS_FIELDS, Status
 from .scenario import Scenario
 from .staged_file import StagedFile
 from .summary import FORMAT
@@ -63,7 +63,7 @@ class CsiFile:
             "cfr": ((ues, waveform.active_count), np.complex64),
             "cir": ((ues, taps), np.complex64),
         }
-        layout |= {f"status/{key}": ((ues,), np.float32) for key in vars(Status.unknown(0))}
+        layout |= {f"status/{key}": ((ues,), np.float32) for key in STATUS_FIELDS}
         if length:
             file["sensing/doppler_hz"] = doppler_axis_hz(length, waveform.frame_duration_s)
             layout |= {

@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 
 from ..dsp.arrays import Complex, Real
-from ..dsp.detection import Detection
+from ..dsp.detection import Detection, as_detections
 from ..dsp.separation import impulse_response
 from ..dsp.status import Status
 from .outputs import write_whole
@@ -71,6 +71,6 @@ def radar_positions(file: Any) -> list[int]:
 
 def read_radar(file: Any, position: int) -> RadarFrame:
     group = file[f"radar/{position}"]
-    found = [Detection(r, v, snr, int(track)) for r, v, snr, track in group["detections"][:]]
+    found = as_detections(group["detections"][:])
     targets = [(r, v) for r, v in group["true_targets"][:]] if "true_targets" in group else None
     return RadarFrame(group["map"][:, :], found, targets)

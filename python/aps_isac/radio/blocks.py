@@ -130,8 +130,6 @@ class radio_receiver(PythonBlock):
         return super().stop()
 
     def _observe(self, message: Any) -> None:
-        if isinstance(self._node, Station) and not self._node.linked:
-            return  # it has nobody to steer
         frame, status = read_status(message)
         if not isinstance(self._node, Station) or len(status.taps) != len(self._node.cell):
             raise InputError("it is not this node's")

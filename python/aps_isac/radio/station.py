@@ -219,6 +219,8 @@ class Station(Node):
 
     def observe(self, frame: int, status: Status) -> None:
         """Act on the estimator's status of a frame."""
+        if not self.linked:
+            return
         with self.changed:
             self._keeper.observe(frame, status, self._next_frame())
             self._publish(self._next_frame())

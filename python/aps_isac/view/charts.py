@@ -10,7 +10,6 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib.style
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
@@ -109,14 +108,6 @@ def widen(axes: Axes, least: float) -> None:
     low, high = axes.get_ylim()
     spare = max(least - (high - low), 0) / 2
     axes.set_ylim(low - spare, high + spare)
-
-
-def peak_hold(values: Real, rows: int, columns: int) -> Real:
-    """An image of this size at most, in which no peak falls between the pixels."""
-    for axis, (size, most) in enumerate(zip(values.shape, (rows, columns), strict=True)):
-        starts = np.linspace(0, size, min(size, most), endpoint=False).astype(int)
-        values = np.fmax.reduceat(values, starts, axis=axis)
-    return values
 
 
 def edges(centres: Real, span: float) -> tuple[float, float]:

@@ -17,6 +17,7 @@ from ..io.last_frame import RadarFrame
 from ..io.stored_channels import Response
 from . import charts
 from .charts import HALF, WIDE, colour, panel
+from .pixels import peak_hold
 
 MOST_NAMED = 24
 _MAP_PIXELS = 256, 512
@@ -133,7 +134,7 @@ def show_map(
         *charts.edges(ranges, waveform.unambiguous_range_m * ranges.size / size),
         *charts.edges(velocities, 2 * waveform.max_velocity_mps),
     )
-    level = decibels(charts.peak_hold(power[:, :columns], *_MAP_PIXELS))
+    level = decibels(peak_hold(power[:, :columns], *_MAP_PIXELS))
     return axes.imshow(
         level,
         origin="lower",

@@ -14,6 +14,7 @@ from ..dsp.waveform import Waveform
 from ..io.stored_channels import Motion, Mover, WindowHistory
 from . import charts
 from .charts import HALF, WIDE, colour, panel
+from .pixels import peak_hold
 from .plots import MOST_NAMED
 from .tables import time_unit
 
@@ -124,7 +125,7 @@ def motion(waveform: Waveform, names: Sequence[str], sensed: Motion) -> Figure:
     axes = panel(WIDE, height, left=left, scale=True)
     end_s = sensed.frames * waveform.frame_duration_s
     extent = 0, end_s / _time_axis(axes, end_s), len(names) - 0.5, -0.5
-    scores = charts.peak_hold(sensed.scores, UE_PIXELS, sensed.scores.shape[1])
+    scores = peak_hold(sensed.scores, UE_PIXELS, sensed.scores.shape[1])
     # A still cell's noise must not be stretched to look like motion.
     top = max(float(np.nanmax(scores)), 0.05)
     image = axes.imshow(scores, origin="upper", extent=extent, vmin=0, vmax=top)
@@ -154,7 +155,7 @@ def delay_doppler(waveform: Waveform, sensed: Motion, mover: Mover) -> Figure:
 def _show_doppler(
     axes: Axes, waveform: Waveform, sensed: Motion, power: Real, across: tuple[float, float]
 ) -> None:
-    level = decibels(charts.peak_hold(power, *_IMAGE_PIXELS))
+    level = decibels(peak_hold(power, *_IMAGE_PIXELS))
     top_db = float(np.fmax.reduce(level, axis=None, initial=-300))
     extent = *across, *charts.edges(sensed.doppler_hz, 1 / waveform.frame_duration_s)
     image = axes.imshow(level, extent=extent, vmin=top_db - charts.DEPTH_DB, vmax=top_db)

@@ -149,15 +149,6 @@ class Levels:
         return self.span
 
 
-def peak_hold(values: Real, axis: int, most: float) -> Real:
-    """At most so many values along an axis, of which none hides a peak."""
-    size = values.shape[axis]
-    if size <= most:
-        return values
-    starts = np.linspace(0, size, max(1, int(most)), endpoint=False).astype(int)
-    return np.asarray(np.fmax.reduceat(values, starts, axis=axis))
-
-
 @functools.cache
 def _colour_table() -> Any:
     return pg.colormap.get("inferno").getLookupTable(nPts=256, alpha=False)

@@ -5,9 +5,10 @@ import numpy as np
 
 from ...dsp.scoring import decibels
 from ...dsp.sensing import doppler_axis_hz
+from ..pixels import peak_hold
 from ..tables import figure
 from . import theme
-from .canvas import Canvas, Heatmap, Levels, peak_hold
+from .canvas import Canvas, Heatmap, Levels
 from .feeds import UplinkFeed
 from .panel import Panel
 from .qt import pg
@@ -92,7 +93,7 @@ class ChannelPanel(Panel[UplinkFeed]):
         bottom_hz = float(doppler_axis_hz(length, period_s)[0]) - 0.5 / (length * period_s)
         x, y = (-1e3 * power.size * period_s, 0.0), (bottom_hz, bottom_hz + 1 / period_s)
         self.spectrogram.set_home(x, y=y)
-        level_db = decibels(peak_hold(power, 0, self.spectrogram.area().height()))
+        level_db = decibels(peak_hold(power, self.spectrogram.area().height(), power.shape[1]))
         if (known := level_db[np.isfinite(level_db)]).size:
             top = float(known.max())
             self.heatmap.show(level_db, x, y, self._powers.follow(top - _POWER_DEPTH_DB, top))

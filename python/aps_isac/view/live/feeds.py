@@ -8,7 +8,7 @@ So nothing queues, and a flowgraph never waits for a screen.
 import math
 import threading
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
@@ -160,7 +160,3 @@ def _moved(ue: Assignment, shift: float, taps: float) -> Assignment:
         return replace(ue, shift=shift, taps=taps)  # type: ignore[arg-type]
     except ValueError:  # such as NaN
         return replace(ue, taps=0)
-
-
-def true_states(targets: Iterable[Target], waveform: Waveform, frame: int) -> list[Point]:
-    return [target.state(frame * waveform.frame_duration_s) for target in targets]

@@ -10,11 +10,13 @@ import numpy as np
 
 from ...dsp.arrays import Real
 from ...dsp.detection import Detection
+from ...dsp.echoes import true_states
 from ...dsp.scoring import decibels
+from ..pixels import peak_hold
 from ..tables import counted, figure
 from . import theme
-from .canvas import Canvas, Heatmap, Levels, Span, peak_hold
-from .feeds import Point, RadarFeed, RadarPicture, true_states
+from .canvas import Canvas, Heatmap, Levels, Span
+from .feeds import Point, RadarFeed, RadarPicture
 from .panel import Panel, frame_count
 from .qt import QtCore, QtGui, QtWidgets
 
@@ -130,7 +132,7 @@ class RadarPanel(Panel[RadarFeed]):
     def _show(self, power: Real, ranges: _Axis, velocities: _Axis, fixed: Span | None) -> bool:
         x, y = self.canvas.box.viewRange()
         columns, rows, area = ranges.around(x), velocities.around(y), self.canvas.area()
-        seen = peak_hold(peak_hold(power[rows, columns], 1, area.width()), 0, area.height())
+        seen = peak_hold(power[rows, columns], area.height(), area.width())
         level_db = decibels(seen)
         if not (known := level_db[np.isfinite(level_db)]).size:
             self.heatmap.clear()
