@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <thread>
 #include <utility>
 
 namespace gr::aps_isac::virtual_usrp {
@@ -19,6 +20,7 @@ using events = uhd::async_metadata_t;
 constexpr tick margin = 1024;
 //! Time waits this long for a stream that was set up, or for a transmitter between its bursts.
 constexpr seconds patience(3);
+constexpr std::chrono::milliseconds reporting(200); //!< twice what GNU Radio's sink may take
 constexpr std::size_t most_events = 1000;
 
 sample clipped(sample value)
@@ -264,6 +266,11 @@ std::size_t world::send(radio& own,
                own.horizon);
         own.stalled += stall;
         own.discarding = own.discarding || stall == 0;
+        // Time here can outrun the wall clock, by which GNU Radio's sink passes the report on. It
+        // stands still meanwhile, since the receivers wait for this transmitter.
+        lock.unlock();
+        std::this_thread::sleep_for(reporting);
+        lock.lock();
         store(own, in + before, taken - before);
     }
     own.in_burst = !(about.end_of_burst && taken == static_cast<tick>(count));
