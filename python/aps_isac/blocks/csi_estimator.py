@@ -9,7 +9,7 @@ import numpy as np
 from ..dsp import checks
 from ..dsp.allocation import Assignment, check_separable
 from ..dsp.arrays import Complex
-from ..dsp.estimation import DEFAULT_SPILL_DB, ESTIMATORS, check_spill_db
+from ..dsp.estimation import DEFAULT_ESTIMATOR, DEFAULT_SPILL_DB, ESTIMATORS, check_spill_db
 from ..dsp.waveform import Waveform
 from . import native
 from .buffers import LARGE_BYTES, with_buffer
@@ -19,7 +19,7 @@ def csi_estimator(
     waveform: Waveform,
     assignments: Iterable[Assignment],
     *,
-    estimator: str = "joint",
+    estimator: str = DEFAULT_ESTIMATOR,
     spill_db: float = DEFAULT_SPILL_DB,
     live: bool = False,
 ) -> Any:
@@ -68,7 +68,7 @@ class Estimator:
 def _described(
     waveform: Waveform,
     assignments: Iterable[Assignment],
-    estimator: str = "joint",
+    estimator: str = DEFAULT_ESTIMATOR,
     spill_db: float = DEFAULT_SPILL_DB,
     live: bool = False,
 ) -> tuple[Any, list[Any], Any]:

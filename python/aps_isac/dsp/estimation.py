@@ -4,6 +4,7 @@
 from . import checks
 
 ESTIMATORS = ("joint", "window")
+DEFAULT_ESTIMATOR = "joint"
 DEFAULT_SPILL_DB = -45.0
 SETTLING_FRAMES = 8  # `settling_frames` there
 

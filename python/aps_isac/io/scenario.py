@@ -11,7 +11,7 @@ from typing import Any
 from ..dsp import checks
 from ..dsp.allocation import AUTO, Allocation, Assignment, allocate, longest_channel
 from ..dsp.checks import InputError, SettingError
-from ..dsp.estimation import DEFAULT_SPILL_DB, ESTIMATORS, check_spill_db
+from ..dsp.estimation import DEFAULT_ESTIMATOR, DEFAULT_SPILL_DB, ESTIMATORS, check_spill_db
 from ..dsp.noise import MAX_SEED
 from ..dsp.radar import RadarSettings
 from ..dsp.sensing import DEFAULT_LENGTH, check_interval
@@ -161,7 +161,9 @@ class Scenario:
             allocation=allocation,
             ues=ues,
             bs_snr_db=checks.snr("bs.snr_db", bs.get("snr_db", 20.0)),
-            estimator=checks.choice("bs.estimator", bs.get("estimator", "joint"), ESTIMATORS),
+            estimator=checks.choice(
+                "bs.estimator", bs.get("estimator", DEFAULT_ESTIMATOR), ESTIMATORS
+            ),
             spill_db=spill_db,
             sensing_frames=length,
             radar_snr_db=radar_snr_db,
