@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from gnuradio import aps_isac, blocks, gr
 from gnuradio.aps_isac.blocks.endpoints import FrameSink
-from gnuradio.aps_isac.blocks.python_block import PythonBlock
+from gnuradio.aps_isac.blocks.python_block import block_failures
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -193,4 +193,4 @@ def test_a_python_block_that_raises_ends_the_flowgraph():
     top.connect(blocks.null_source(gr.sizeof_gr_complex), sink)
     run(top)
     assert str(sink.failure) == "disk full"
-    assert sink.failure in PythonBlock.failures()
+    assert sink.failure in block_failures()

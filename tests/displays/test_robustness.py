@@ -13,7 +13,7 @@ import pmt
 import pytest
 from gnuradio import aps_isac, blocks, gr
 from gnuradio.aps_isac import displays
-from gnuradio.aps_isac.blocks.python_block import PythonBlock
+from gnuradio.aps_isac.blocks.python_block import block_failures
 
 from displays.scene import CELL, CELL_M, FRAME_SAMPLES, WAVEFORM, M, N, give
 from displays.screen import discard, point_at, says, show, until
@@ -53,7 +53,7 @@ class Cell:
 
     @contextlib.contextmanager
     def running(self):
-        earlier = PythonBlock.failures()
+        earlier = block_failures()
         self.top.start()
         try:
             until(lambda: says(self.map.widget, "1 detection"))
@@ -61,7 +61,7 @@ class Cell:
         finally:
             self.top.stop()
             self.top.wait()
-        assert set(PythonBlock.failures()) <= set(earlier)
+        assert set(block_failures()) <= set(earlier)
 
     def frames(self):
         return self.kept.nitems_read(0) // len(CELL)

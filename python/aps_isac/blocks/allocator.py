@@ -70,8 +70,8 @@ class allocator(PythonBlock):
         self._told = self._keeper.assignments(), self._keeper.waiting
         self._clock = FrameClock(allocation.waveform.frame_samples)
         self._last_named = 0
-        self.listen("request", self._request)
-        self.listen("status", lambda message: self._observe(*read_status(message)))
+        self._listen("request", self._request)
+        self._listen("status", lambda message: self._observe(*read_status(message)))
         self.message_port_register_out(_ASSIGN)
 
     def _step(self, inputs: Items, outputs: Items) -> int:
@@ -95,11 +95,11 @@ class allocator(PythonBlock):
         frame = self._next_frame() if named is None else max(named, self._last_named)
         self._keeper.request({entry["name"]: entry.get("taps") for entry in entries}, frame)
         if named is not None and named < frame:
-            self.warn(f"the change for frame {named} waits for the one at frame {frame}")
+            self._warn(f"the change for frame {named} waits for the one at frame {frame}")
         earlier = self._told[1]
         self._tell(frame)
         if refused := [name for name in self._keeper.waiting if name not in earlier]:
-            self.warn(f"no room for {checks.listing(refused)} yet")
+            self._warn(f"no room for {checks.listing(refused)} yet")
 
     def _observe(self, seen: int, status: Status) -> None:
         if len(status.taps) != len(self._told[0]):

@@ -92,12 +92,12 @@ class _CirSeparator(FramedBlock):
         if not self._schedule.begin_frame(frame):
             return
         if count := len(self._separator.assign(self._schedule.ues)):
-            self.warn(
+            self._warn(
                 f"from frame {frame}, {count} UEs overlap or lie off the sample grid, "
                 "and their channels are NaN"
             )
         if self._output == "cir" and _longest(self._schedule.ues) > self._width:
-            self.warn(f"from frame {frame}, a CIR is cut to max_taps = {self._width}")
+            self._warn(f"from frame {frame}, a CIR is cut to max_taps = {self._width}")
 
     def _may_join(self, frame: int) -> bool:
         return self._schedule.is_unchanged(frame)

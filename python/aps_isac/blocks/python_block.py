@@ -34,11 +34,6 @@ class PythonBlock(gr.basic_block):
         self._log = gr.logger(name)
         lifetime.sweep()
 
-    @classmethod
-    def failures(cls) -> list[Exception]:
-        """What the connected blocks have raised, also those inside hierarchical blocks."""
-        return [each.failure for each in lifetime.held() if isinstance(each, cls) and each.failure]
-
     def to_basic_block(self) -> Any:
         lifetime.hold(self, self.gateway, 1)
         return super().to_basic_block()
@@ -63,14 +58,14 @@ class PythonBlock(gr.basic_block):
             self._fail(error)
             return WORK_DONE
 
-    def listen(self, port: str, handler: Callable[[Any], None]) -> None:
+    def _listen(self, port: str, handler: Callable[[Any], None]) -> None:
         """Open a message port. A ValueError from `handler` rejects that one message."""
 
         def guarded(message: Any) -> None:
             try:
                 handler(message)
             except ValueError as error:
-                self.warn(f"ignored a message on '{port}': {error}")
+                self._warn(f"ignored a message on '{port}': {error}")
             except Exception as error:
                 self._fail(error)
 
@@ -85,14 +80,20 @@ class PythonBlock(gr.basic_block):
         self.message_port_register_out(pmt.intern(port))
         return partial(native.module.publisher(port).publish, self.gateway)
 
-    def handle_waiting(self, port: str) -> None:
+    def _handle_waiting(self, port: str) -> None:
         """From `_step`: handle what has come on a port since the scheduler last looked."""
         while self.nmsgs(key := pmt.intern(port)):
             getattr(self, f"_on_{port}")(self.delete_head_nowait(key))
 
-    def warn(self, text: str) -> None:
+    def _warn(self, text: str) -> None:
         self._log.warn(text)
 
     def _fail(self, error: Exception) -> None:
         self.failure = error
         self._log.error(f"stopped by {type(error).__name__}: {error}")
+
+
+def block_failures() -> list[Exception]:
+    """What the connected blocks have raised, also those inside hierarchical blocks."""
+    held = lifetime.held()
+    return [each.failure for each in held if isinstance(each, PythonBlock) and each.failure]

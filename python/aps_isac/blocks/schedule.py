@@ -22,10 +22,10 @@ class Schedule:
         self.ues = list(ues)
         self._positions = {each.name: position for position, each in enumerate(ues)}
         self._waveform = waveform
-        self._warn, self._handle_waiting = block.warn, block.handle_waiting
+        self._warn, self._handle_waiting = block._warn, block._handle_waiting
         self._waiting: list[tuple[int, list[Fields]]] = []
         self._begun = -1
-        block.listen("assign", self._receive)
+        block._listen("assign", self._receive)
 
     def begin_frame(self, frame: int) -> bool:
         """Apply what is due at the start of `frame`. True if there was anything."""

@@ -52,17 +52,17 @@ class DisplaySink(FrameSink):
             self._feed.problem = (
                 f"a frame has {items} vectors, not {self._frame_items}; {self._remedy}"
             )
-            self.warn(self._feed.problem)
+            self._warn(self._feed.problem)
 
 
 class Inbox(Generic[T]):
     """A port whose messages come one a frame, and a little ahead of that frame's items."""
 
     def __init__(self, block: PythonBlock, port: str, read: Callable[[Any], tuple[int, T]]) -> None:
-        self._handle_waiting, self._port, self._read = block.handle_waiting, port, read
+        self._handle_waiting, self._port, self._read = block._handle_waiting, port, read
         self._by_frame: dict[int, T] = {}
         self._newest: T | None = None
-        block.listen(port, self._receive)
+        block._listen(port, self._receive)
 
     def _receive(self, message: Any) -> None:
         frame, self._newest = self._read(message)

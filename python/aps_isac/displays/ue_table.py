@@ -25,7 +25,7 @@ class ue_table(PythonBlock):
         self._uplink = UplinkFeed(allocation_of(cell))
         check_thread()
         super().__init__("ue_table", None, None)
-        self.listen("status", self._add)
+        self._listen("status", self._add)
         self.widget = TablePanel(self._uplink, title)
 
     def _add(self, message: Any) -> None:

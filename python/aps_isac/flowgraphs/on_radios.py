@@ -143,7 +143,7 @@ class OnRadios(Experiment):
         def keep(frame: int, samples: Complex) -> None:
             self._recorders[node.name].write(samples, frame)
 
-        source.on_change = lambda change: self._recorders[node.name].mark(*change)
+        source._on_change = lambda change: self._recorders[node.name].mark(*change)
         self._recorded.append(node)
         self.top.connect(source, FrameSink(np.complex64, node.size, keep))
 

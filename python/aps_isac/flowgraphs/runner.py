@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ..blocks.python_block import PythonBlock
+from ..blocks.python_block import block_failures
 
 
 @contextmanager
@@ -50,10 +50,10 @@ def run_flowgraph(
     Args:
         pause: Seconds between the calls.
     """
-    earlier = set(PythonBlock.failures())
+    earlier = set(block_failures())
 
     def failures() -> list[Exception]:
-        return [error for error in PythonBlock.failures() if error not in earlier]
+        return [error for error in block_failures() if error not in earlier]
 
     with logs_on_stderr():
         top.start()

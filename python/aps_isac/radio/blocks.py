@@ -56,7 +56,7 @@ class radio_transmitter(PythonBlock):
         super().__init__("radio_transmitter", None, [np.complex64])
         self._node = node
         self._piece, self._given = Piece(np.zeros(0, np.complex64), None, False), 0
-        self.listen("async_msgs", self._report)
+        self._listen("async_msgs", self._report)
         self.set_blkd_input_timer_value(1)  # ms; a source that gave nothing otherwise rests 250
         with_buffer(self)
 
@@ -107,7 +107,7 @@ class radio_receiver(PythonBlock):
             raise SettingError("node", node, "give a radio_node")
         super().__init__("radio_receiver", [np.complex64], [np.complex64])
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        self.on_change: Callable[[Change], None] = lambda change: None
+        self._on_change: Callable[[Change], None] = lambda change: None
         self._node, self._last = node, checks.whole("frames", frames, 0, LAST_FRAME) or LAST_FRAME
         self._samples: Complex = np.zeros(0, np.complex64)  # without a gap, up to `_tick`
         self._tick: int | None = None
@@ -115,7 +115,7 @@ class radio_receiver(PythonBlock):
         self._held: deque[tuple[int, Placement, Complex]] = deque()
         self._ready = self._samples
         self.message_port_register_out(_ASSIGN)
-        self.listen("status", self._observe)
+        self._listen("status", self._observe)
         with_buffer(self)
 
     def start(self) -> bool:
@@ -208,5 +208,5 @@ class radio_receiver(PythonBlock):
         node.heard(frame, self._ready)
         for change in node.take_changes():
             self.message_port_pub(_ASSIGN, assignment_message(*change, refused=()))
-            self.on_change(change)
+            self._on_change(change)
         tag_frame(self, item, frame)
