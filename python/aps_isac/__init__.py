@@ -16,7 +16,7 @@ try:
     from .blocks.cir_separator import cir_separator
     from .blocks.csi_estimator import csi_estimator
     from .blocks.csi_sensor import csi_sensor
-    from .blocks.nodes import bs_receiver, ue_radar, ue_transmitter
+    from .blocks.hierarchical import bs_receiver, ue_radar, ue_transmitter
     from .blocks.ofdm_modulator import ofdm_modulator
     from .blocks.phase_shift_mapper import phase_shift_mapper
     from .blocks.pilot_inserter import pilot_inserter

@@ -18,21 +18,21 @@ class Column(NamedTuple):
     counts: Index  # [frame]
 
 
-class Stored(NamedTuple):
+class StoredFrames(NamedTuple):
     numbers: Index
     items: NDArray[Any]  # [frame, item, value]
     columns: dict[str, Column]
 
-    def only(self, kept: NDArray[np.bool_]) -> "Stored":
+    def only(self, kept: NDArray[np.bool_]) -> "StoredFrames":
         if kept.all():
             return self
         columns = {
             key: Column(values[kept.repeat(counts)], counts[kept])
             for key, (values, counts) in self.columns.items()
         }
-        return Stored(self.numbers[kept], self.items[kept], columns)
+        return StoredFrames(self.numbers[kept], self.items[kept], columns)
 
-    def followed_by(self, later: "Stored") -> "Stored":
+    def followed_by(self, later: "StoredFrames") -> "StoredFrames":
         if not (len(self.numbers) and len(later.numbers)):
             return self if len(self.numbers) else later
         columns = {
@@ -43,7 +43,7 @@ class Stored(NamedTuple):
             for key, (values, counts) in later.columns.items()
         }
         numbers, items = map(np.concatenate, zip(self[:2], later[:2], strict=True))
-        return Stored(numbers, items, columns)
+        return StoredFrames(numbers, items, columns)
 
 
 class FrameStore:
@@ -59,7 +59,7 @@ class FrameStore:
         self._shape = (frame_items if keys else 0, *item.shape)
         self.frame_bytes = item.itemsize * self._shape[0]
 
-    def take(self, seconds: float) -> Stored:
+    def take(self, seconds: float) -> StoredFrames:
         """Wait so long at most for it to be half full, and empty it."""
         raw_numbers, items, raw_columns = self.block.take(seconds)
         numbers = np.frombuffer(raw_numbers, np.int64)
@@ -68,4 +68,4 @@ class FrameStore:
             for key, (values, counts) in zip(self._keys, raw_columns, strict=True)
         }
         shape = (len(numbers), *self._shape)
-        return Stored(numbers, np.frombuffer(items, self._item.base).reshape(shape), columns)
+        return StoredFrames(numbers, np.frombuffer(items, self._item.base).reshape(shape), columns)

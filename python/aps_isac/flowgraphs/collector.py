@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks.frame_store import FrameStore, Stored
-from ..blocks.nodes import bs_receiver, ue_radar
+from ..blocks.frame_store import FrameStore, StoredFrames
+from ..blocks.hierarchical import bs_receiver, ue_radar
 from ..blocks.python_block import vector
 from ..dsp.detection import Detection, DetectionTable
 from ..dsp.separation import impulse_response
@@ -20,7 +20,7 @@ from .frames import Batch
 class _Inlet:
     """One receiver's frames that wait for the others', and the way into a batch."""
 
-    def __init__(self, store: FrameStore, enter: Callable[[Batch, Stored], None]) -> None:
+    def __init__(self, store: FrameStore, enter: Callable[[Batch, StoredFrames], None]) -> None:
         self.store, self.enter = store, enter
         self.waiting = store.take(0)
         self.reached = -1
@@ -67,7 +67,7 @@ class Collector:
         chain: Sequence[Any],
         port: str | None,
         store: FrameStore,
-        enter: Callable[[Batch, Stored], None],
+        enter: Callable[[Batch, StoredFrames], None],
     ) -> None:
         self._top.connect(*chain, store.block)
         if port:
@@ -96,14 +96,14 @@ class Collector:
         self._top, self._inlets = None, []
 
 
-def _enter_channels(cell: Scenario, batch: Batch, stored: Stored) -> None:
+def _enter_channels(cell: Scenario, batch: Batch, stored: StoredFrames) -> None:
     status = Status(*(values.reshape(len(batch), -1) for values, _ in stored.columns.values()))
     batch.cfr, batch.status = stored.items, status
     batch.cir = impulse_response(cell.waveform, batch.cfr, cell.max_taps)
     batch.finite &= np.isfinite(batch.cir[..., 0]).any(axis=1) | ~status.taps.any(axis=1)
 
 
-def _enter_radar(ue: str, batch: Batch, stored: Stored) -> None:
+def _enter_radar(ue: str, batch: Batch, stored: StoredFrames) -> None:
     columns = stored.columns
     batch.maps[ue] = stored.items
     batch.detections[ue] = DetectionTable(

@@ -9,7 +9,7 @@ import numpy as np
 from gnuradio import gr
 
 from ..blocks.endpoints import FrameSink
-from ..blocks.nodes import ue_transmitter
+from ..blocks.hierarchical import ue_transmitter
 from ..dsp.arrays import Complex
 from ..dsp.checks import InputError
 from ..io.recorder import RecordingWriter

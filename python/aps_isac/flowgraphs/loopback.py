@@ -6,7 +6,7 @@ from typing import Any
 
 from ..blocks.buffers import buffer_items
 from ..blocks.channels import AirBlock, radar_channel
-from ..blocks.nodes import ue_transmitter
+from ..blocks.hierarchical import ue_transmitter
 from ..blocks.ofdm_modulator import ofdm_modulator
 from ..blocks.phase_shift_mapper import phase_shift_mapper
 from ..blocks.pilot_inserter import pilot_inserter

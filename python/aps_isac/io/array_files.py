@@ -14,14 +14,14 @@ from numpy.typing import NDArray
 from ..dsp.checks import InputError
 from .matlab import open_mat
 from .samples import file_size
-from .stored import MAX_ARRAYS, Stored, mapped, of_type, reading, refuse_beyond_limit
+from .lazy_array import MAX_ARRAYS, LazyArray, mapped, of_type, reading, refuse_beyond_limit
 
 SUFFIXES = (".npy", ".npz", ".mat")
 _MOST_HEADER_BYTES = 2**16
 _Header = tuple[tuple[int, ...], bool, np.dtype[Any]]
 
 
-def open_arrays(path: Path) -> dict[str, Stored]:
+def open_arrays(path: Path) -> dict[str, LazyArray]:
     """Those that are not empty, by name. None is read yet."""
     file_size(path, "it")
     with reading(path):
@@ -42,7 +42,7 @@ def _header(file: IO[bytes]) -> _Header:
     return tuple(layout.read_array_header_2_0(file))
 
 
-def _open_npy(path: Path) -> dict[str, Stored]:
+def _open_npy(path: Path) -> dict[str, LazyArray]:
     with path.open("rb") as file:
         shape, fortran, dtype = _header(file)
         offset = file.tell()
@@ -62,7 +62,7 @@ def _open_npy(path: Path) -> dict[str, Stored]:
     return {path.stem: array if fortran else replace(array, offset=offset)}
 
 
-def _open_npz(path: Path) -> dict[str, Stored]:
+def _open_npz(path: Path) -> dict[str, LazyArray]:
     @functools.lru_cache(maxsize=1)
     def whole(name: str) -> NDArray[Any]:
         refuse_beyond_limit(sizes[name])

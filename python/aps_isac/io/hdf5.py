@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from ..dsp.checks import InputError
-from .stored import MAX_ARRAYS, Index, Parts, Stored, refuse_beyond_limit
+from .lazy_array import MAX_ARRAYS, Selection, Parts, LazyArray, refuse_beyond_limit
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _SIGNATURE_BYTES = (0, 512)  # MATLAB puts a header of its own in front
@@ -29,7 +29,7 @@ def is_hdf5(path: Path) -> bool:
     return any(start.startswith(_SIGNATURE, byte) for byte in _SIGNATURE_BYTES)
 
 
-def open_hdf5(path: Path) -> Iterator[tuple[str, Stored]]:
+def open_hdf5(path: Path) -> Iterator[tuple[str, LazyArray]]:
     """The process lasts as long as any of these arrays."""
     server = _Server(path)
     for array in server.answer()["arrays"]:
@@ -37,7 +37,7 @@ def open_hdf5(path: Path) -> Iterator[tuple[str, Stored]]:
         if array["is_elsewhere"]:
             raise InputError(f"its {name!r} is kept in other files; save it whole, in one")
         fetch = functools.partial(server.fetch, array)
-        yield name, Stored(path, shape, part, array["is_complex"], fetch)
+        yield name, LazyArray(path, shape, part, array["is_complex"], fetch)
 
 
 class _Server:
@@ -60,7 +60,7 @@ class _Server:
             raise ValueError(content["error"])
         return content
 
-    def fetch(self, array: dict[str, Any], index: Index) -> Parts:
+    def fetch(self, array: dict[str, Any], index: Selection) -> Parts:
         refuse_beyond_limit(array["chunk_bytes"])
         axes = [each if isinstance(each, int) else (each.start, each.stop) for each in index]
         part = np.dtype(array["part"])

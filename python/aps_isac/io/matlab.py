@@ -18,7 +18,7 @@ import numpy as np
 
 from ..dsp.checks import InputError
 from .hdf5 import is_hdf5, open_hdf5
-from .stored import MAX_ARRAYS, Index, Parts, Stored, mapped, of_type, refuse_beyond_limit
+from .lazy_array import MAX_ARRAYS, Selection, Parts, LazyArray, mapped, of_type, refuse_beyond_limit
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
@@ -41,7 +41,7 @@ _DAMAGED = "it is damaged or cut off; copy or save it again"
 _Read = Callable[[int, int], bytes]  # from a byte, so many
 
 
-def open_mat(path: Path) -> dict[str, Stored]:
+def open_mat(path: Path) -> dict[str, LazyArray]:
     header = _bytes(path, 0, _HEADER_BYTES)
     if is_hdf5(path):
         return dict(open_hdf5(path))
@@ -58,7 +58,7 @@ def _bytes(path: Path, start: int, count: int) -> bytes:
         return file.read(count)
 
 
-def _version_4(path: Path) -> Iterator[tuple[str, Stored]]:
+def _version_4(path: Path) -> Iterator[tuple[str, LazyArray]]:
     import scipy.io
 
     refuse_beyond_limit(path.stat().st_size)
@@ -88,7 +88,7 @@ def _element(read: _Read, order: str, at: int) -> _Element:
     return _Element(kind, at + 8, size, at + 8 + size + (0 if kind == _COMPRESSED else -size % 8))
 
 
-def _version_5(path: Path, order: str) -> Iterator[tuple[str, Stored]]:
+def _version_5(path: Path, order: str) -> Iterator[tuple[str, LazyArray]]:
     at, end = _HEADER_BYTES, path.stat().st_size
     for _ in range(MAX_ARRAYS):
         if at >= end:
@@ -100,7 +100,7 @@ def _version_5(path: Path, order: str) -> Iterator[tuple[str, Stored]]:
         at = element.following
 
 
-def _variable(path: Path, order: str, element: _Element) -> Iterator[tuple[str, Stored]]:
+def _variable(path: Path, order: str, element: _Element) -> Iterator[tuple[str, LazyArray]]:
     is_packed = element.kind == _COMPRESSED
 
     @functools.lru_cache(maxsize=1)
@@ -126,7 +126,7 @@ def _variable(path: Path, order: str, element: _Element) -> Iterator[tuple[str, 
     part, parts = np.dtype(_CLASSES[flags & 0xFF]), 2 if flags & _COMPLEX else 1
     count = math.prod(shape)
 
-    def fetch(index: Index) -> Parts:
+    def fetch(index: Selection) -> Parts:
         most, found, start = at + parts * (count * part.itemsize + 16), [], at
         refuse_beyond_limit(most if is_packed else 0)
         for _ in range(parts):
@@ -144,4 +144,4 @@ def _variable(path: Path, order: str, element: _Element) -> Iterator[tuple[str, 
             start = values.following
         return tuple(found)
 
-    yield fields[2].decode(errors="replace"), Stored(path, shape, part, parts == 2, fetch)
+    yield fields[2].decode(errors="replace"), LazyArray(path, shape, part, parts == 2, fetch)

@@ -13,7 +13,7 @@ from . import sigmf
 from .array_files import SUFFIXES, open_arrays
 from .samples import ArraySamples, Extent, FileSamples, Samples, file_size, part_type
 from .sigmf import Marks
-from .stored import Stored
+from .lazy_array import LazyArray
 
 RAW_TYPES = {".cfile": "cf32", ".raw32": "cf32", ".cs16": "ci16", ".cs8": "ci8"} | {
     f".{name}": name
@@ -102,11 +102,11 @@ def _from_array(path: Path, variable: str | None, channel: int) -> Recording:
     return Recording(path, samples, channels, marks)
 
 
-def _could_be_samples(array: Stored) -> bool:
+def _could_be_samples(array: LazyArray) -> bool:
     return array.is_complex or array.size == 2 * max(array.shape)
 
 
-def _samples_among(path: Path, arrays: dict[str, Stored], variable: str | None) -> Stored:
+def _samples_among(path: Path, arrays: dict[str, LazyArray], variable: str | None) -> LazyArray:
     arrays = {name: array for name, array in arrays.items() if array.size > 1}
     if not arrays:
         remedy = "save them as a variable of their own, not in a struct or a cell"

@@ -9,13 +9,13 @@ from ..dsp import checks
 from ..dsp.arrays import Complex
 from ..dsp.checks import SettingError
 from ..dsp.links import MAX_MEASURED_TAPS
-from .stored import Stored
+from .lazy_array import LazyArray
 
 MAX_VALUES = 2**26  # of all a scenario's measured channels together
 
 
 def pick_responses(
-    arrays: Mapping[str, Stored], variable: object, index: object, crop: object, room: int
+    arrays: Mapping[str, LazyArray], variable: object, index: object, crop: object, room: int
 ) -> Complex:
     """[snapshot, tap] from one of a file's arrays, whose last axis is the delay.
 

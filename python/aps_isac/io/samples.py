@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ..dsp.arrays import Complex
 from ..dsp.checks import InputError, SettingError
-from .stored import Index, Stored
+from .lazy_array import Selection, LazyArray
 
 _DATATYPE = re.compile(r"([rc])(f32|f64|[iu](?:8|16|32))(_le|_be)?")
 _UHD_NAMES = {"fc32": "cf32", "fc64": "cf64", "sc16": "ci16", "sc8": "ci8"}
@@ -132,7 +132,7 @@ class ArraySamples(Samples):
         index: What to take of each axis, with `time` still to be filled in.
     """
 
-    def __init__(self, array: Stored, index: Index, time: int) -> None:
+    def __init__(self, array: LazyArray, index: Selection, time: int) -> None:
         self._array, self._before, self._after = array, index[:time], index[time + 1 :]
 
     def __len__(self) -> int:

@@ -15,7 +15,7 @@ from ..dsp.checks import InputError
 from ..dsp.framing import Placement
 from ..io.radios import RadioSettings
 from ..io.scenario import Scenario
-from .link import DEFAULT_ADDRESS, Link, Parts
+from .control_link import DEFAULT_ADDRESS, ControlLink, Parts
 from .protocol import cell_digest, decode
 
 TIMEOUT_S = 2.0  # after which the other end of the control link is taken for gone
@@ -78,7 +78,7 @@ class Node:
         self.notes: list[str] = []
         self.has_ended = False
         self.linked = linked
-        self.link: Link | None = None
+        self.link: ControlLink | None = None
         self._digest, self._run, self._count = cell_digest(cell), secrets.token_hex(8), 0
         self._changes: list[Change] = []
 
@@ -92,7 +92,7 @@ class Node:
         """Open the control link, if it has one and it is not open."""
         if self.linked and not self.link:
             address = address or self.settings.control or DEFAULT_ADDRESS
-            self.link = Link(address, self.settings.key_file, listens=self.listens)
+            self.link = ControlLink(address, self.settings.key_file, listens=self.listens)
             self.link.start(self._receive, self._due)
 
     def close(self) -> None:

@@ -4,7 +4,7 @@
 from ..dsp.checks import InputError, SettingError
 from ..io.scenario import BS_NAME, Scenario
 from ..io.ues import Ue
-from .link import check_address
+from .control_link import check_address
 from .node import Grid, Node
 from .station import Station
 from .terminal import Terminal

@@ -18,7 +18,7 @@ from ..dsp.status import Status
 from ..dsp.steering import Steering
 from ..dsp.windows import WindowKeeper
 from ..io.scenario import BS_NAME, TIMING_MARGIN, Scenario
-from .link import Parts
+from .control_link import Parts
 from .node import REPEAT_S, TIMEOUT_S, Node
 from .protocol import MAX_WINDOWS, Hello, Order, encode
 

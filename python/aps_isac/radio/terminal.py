@@ -16,7 +16,7 @@ from ..dsp.arrays import Complex
 from ..dsp.framing import Placement, Timing, placed, transmit_scale
 from ..dsp.pilots import ue_pilot
 from ..io.scenario import Scenario
-from .link import Parts
+from .control_link import Parts
 from .node import REPEAT_S, TIMEOUT_S, Grid, Node
 from .protocol import Hello, Order, encode
 

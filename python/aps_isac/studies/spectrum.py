@@ -10,7 +10,7 @@ import numpy as np
 from gnuradio import gr
 
 from ..blocks.endpoints import FrameSink
-from ..blocks.nodes import ue_transmitter
+from ..blocks.hierarchical import ue_transmitter
 from ..dsp import checks
 from ..dsp.allocation import allocate
 from ..dsp.arrays import Complex

@@ -15,12 +15,12 @@ from ..dsp.checks import InputError, clipped
 
 MAX_BYTES = 2**30
 MAX_ARRAYS = 10_000
-Index = tuple[int | slice, ...]
+Selection = tuple[int | slice, ...]
 Parts = tuple[NDArray[Any], ...]  # the real part, and the imaginary if there is one
 
 
 @dataclass(frozen=True)
-class Stored:
+class LazyArray:
     """Take its values with `read`.
 
     Attributes:
@@ -32,14 +32,14 @@ class Stored:
     shape: tuple[int, ...]
     part: np.dtype[Any]
     is_complex: bool
-    fetch: Callable[[Index], Parts]
+    fetch: Callable[[Selection], Parts]
     offset: int | None = None
 
     @property
     def size(self) -> int:
         return math.prod(self.shape)
 
-    def read(self, index: Index = ()) -> Parts:
+    def read(self, index: Selection = ()) -> Parts:
         with reading(self.path), np.errstate(all="ignore"):
             return tuple(np.array(each, self.part) for each in self.fetch(index))
 
@@ -73,12 +73,12 @@ def of_type(
     path: Path,
     shape: tuple[int, ...],
     dtype: np.dtype[Any],
-    fetch: Callable[[Index], NDArray[Any]],
+    fetch: Callable[[Selection], NDArray[Any]],
     offset: int | None = None,
-) -> Stored:
+) -> LazyArray:
     """An array of one of NumPy's own real or complex types."""
     part = np.empty(0, dtype).real.dtype
-    return Stored(path, shape, part, dtype.kind == "c", lambda index: _split(fetch(index)), offset)
+    return LazyArray(path, shape, part, dtype.kind == "c", lambda index: _split(fetch(index)), offset)
 
 
 def mapped(

@@ -44,7 +44,7 @@ def check_address(address: str, key_file: str | None) -> tuple[str, str | None]:
     return f"tcp://{host}:{match[2]}", key
 
 
-class Link:
+class ControlLink:
     """A socket that a thread of its own serves, between `start` and `close`.
 
     Args:

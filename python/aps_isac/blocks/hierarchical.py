@@ -15,20 +15,20 @@ from .buffers import LARGE_BYTES, with_buffer
 from .cir_separator import OUTPUTS, cir_separator
 from .csi_estimator import csi_estimator, separating_estimator
 from .frame_clock import LAST_FRAME
-from .node import Node
+from .chain import Chain
 from .ofdm_modulator import ofdm_modulator
 from .phase_shift_mapper import phase_shift_mapper
 from .pilot_inserter import pilot_inserter
 from .radar_processor import radar_processor
 
 
-class _Receiver(Node):
+class _Receiver(Chain):
     def frames_dropped(self) -> int:
         """Frames that a `frame_start` tag has cut short or skipped."""
         return int(self._chain[0].frames_dropped())
 
 
-class ue_transmitter(Node):
+class ue_transmitter(Chain):
     """One UE's samples, at unit power on each used subcarrier, with `frame_start` tags.
 
     Args:

@@ -12,11 +12,11 @@ from gnuradio import gr
 from . import lifetime
 
 
-class Node(gr.hier_block2):
-    """A chain of blocks. Those with an `assign` port share the node's.
+class Chain(gr.hier_block2):
+    """Blocks in a row. Those with an `assign` port share the chain's.
 
     Args:
-        outputs: The ports of the chain's blocks that are the node's too.
+        outputs: The message ports of its blocks that are the chain's too.
     """
 
     def __init__(self, name: str, chain: Sequence[Any], outputs: Sequence[str] = ()) -> None:
