@@ -10,7 +10,6 @@ from gnuradio import gr
 
 from ..dsp import checks
 from ..dsp.allocation import Allocation
-from ..dsp.checks import InputError
 from ..dsp.estimation import DEFAULT_SPILL_DB, check_spill_db
 from ..dsp.status import Status
 from ..dsp.waveform import Waveform
@@ -71,7 +70,7 @@ class allocator(PythonBlock):
         self._clock = FrameClock(allocation.waveform.frame_samples)
         self._last_named = 0
         self._listen("request", self._request)
-        self._listen("status", lambda message: self._observe(*read_status(message)))
+        self._listen("status", lambda message: self._observe(*read_status(message, len(allocation))))
         self.message_port_register_out(_ASSIGN)
 
     def _step(self, inputs: Items, outputs: Items) -> int:
@@ -102,8 +101,6 @@ class allocator(PythonBlock):
             self._warn(f"no room for {checks.listing(refused)} yet")
 
     def _observe(self, seen: int, status: Status) -> None:
-        if len(status.taps) != len(self._told[0]):
-            raise InputError("it is from a base station with other UEs")
         frame = self._next_frame()
         self._keeper.observe(seen, status, frame)
         self._tell(frame)

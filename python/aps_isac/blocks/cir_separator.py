@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..dsp import checks
-from ..dsp.allocation import Assignment, check_separable
+from ..dsp.allocation import Assignment, check_separable, longest_window
 from ..dsp.arrays import Complex
 from ..dsp.separation import Separator
 from ..dsp.waveform import Waveform
@@ -48,7 +48,7 @@ def cir_separator(
     ues = tuple(assignments)
     check_separable(waveform, ues)
     output = checks.choice("output", output, OUTPUTS)
-    taps = _longest(ues) if max_taps is None else checks.whole("max_taps", max_taps, 1, waveform.cp)
+    taps = longest_window(ues) if max_taps is None else checks.whole("max_taps", max_taps, 1, waveform.cp)
     # Each sample becomes a sample of every UE's CFR.
     room = LARGE_BYTES * {"cfr": 4}.get(output, 1)
     if native.is_chosen(impl):
@@ -56,10 +56,6 @@ def cir_separator(
         arguments = native.waveform(waveform), list(map(native.assignment, ues)), kind, taps
         return with_buffer(native.module.cir_separator(*arguments), room)
     return with_buffer(_CirSeparator(waveform, ues, output, taps), room)
-
-
-def _longest(ues: Sequence[Assignment]) -> int:
-    return max(1, *(each.taps for each in ues))
 
 
 class _CirSeparator(FramedBlock):
@@ -96,7 +92,7 @@ class _CirSeparator(FramedBlock):
                 f"from frame {frame}, {count} UEs overlap or lie off the sample grid, "
                 "and their channels are NaN"
             )
-        if self._output == "cir" and _longest(self._schedule.ues) > self._width:
+        if self._output == "cir" and longest_window(self._schedule.ues) > self._width:
             self._warn(f"from frame {frame}, a CIR is cut to max_taps = {self._width}")
 
     def _may_join(self, frame: int) -> bool:

@@ -70,13 +70,16 @@ def assignment_message(frame: int, ues: Sequence[Assignment], refused: Sequence[
     return pmt.to_pmt({"refused": list(refused), "ues": entries, "frame": frame})
 
 
-def read_status(message: Any) -> tuple[int, Status]:
-    """The frame and the status in a base station's message."""
+def read_status(message: Any, ues: int) -> tuple[int, Status]:
+    """The frame and the status in the message of a base station that has so many UEs."""
     try:
         columns = [pmt.f64vector_elements(_field(message, key)) for key in STATUS_FIELDS]
-        return pmt.to_long(_field(message, "frame")), Status(*np.array(columns, float))
+        frame, status = pmt.to_long(_field(message, "frame")), Status(*np.array(columns, float))
     except (TypeError, ValueError, RuntimeError):
         raise InputError("it is not a base station's status") from None
+    if len(status.taps) != ues:
+        raise InputError(f"it is about {len(status.taps)} UEs, and the cell has {ues}")
+    return frame, status
 
 
 def motion_message(frame: int, names: Any, scores: Real) -> Any:

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from ..blocks.messages import read_status
 from ..blocks.python_block import vector
 from ..dsp.allocation import Allocation
 from ..dsp.arrays import Complex
@@ -12,7 +13,7 @@ from ..io.scenario import Scenario, allocation_of
 from ..view.live.delay_axis import DelayAxisPanel
 from ..view.live.feeds import UplinkFeed
 from ..view.live.panel import check_thread
-from .sink import FRAME_OUTPUT, DisplaySink, Inbox, read_status_of
+from .sink import FRAME_OUTPUT, DisplaySink, Inbox
 
 
 class delay_axis(DisplaySink):
@@ -31,7 +32,7 @@ class delay_axis(DisplaySink):
         self._uplink = UplinkFeed(allocation)
         row = vector(np.complex64, allocation.waveform.active_count)
         super().__init__(row, len(allocation), self._add, self._uplink, FRAME_OUTPUT)
-        self._status = Inbox(self, "status", partial(read_status_of, allocation))
+        self._status = Inbox(self, "status", partial(read_status, ues=len(allocation)))
         self.widget = DelayAxisPanel(self._uplink, title)
 
     def _add(self, frame: int, cfr: Complex) -> None:

@@ -9,11 +9,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from ..blocks.endpoints import FrameSink
 from ..blocks.frame_clock import FRAME_START
-from ..blocks.messages import read_status
 from ..blocks.python_block import Items, PythonBlock
-from ..dsp.allocation import Allocation
-from ..dsp.checks import InputError
-from ..dsp.status import Status
 from ..view.live.feeds import Feed
 
 T = TypeVar("T")
@@ -74,10 +70,3 @@ class Inbox(Generic[T]):
         """That frame's message, or failing that the newest."""
         self._handle_waiting(self._port)
         return self._by_frame.pop(frame, self._newest)
-
-
-def read_status_of(allocation: Allocation, message: Any) -> tuple[int, Status]:
-    frame, status = read_status(message)
-    if len(status.taps) != len(allocation):
-        raise InputError(f"it is about {len(status.taps)} UEs, and the cell has {len(allocation)}")
-    return frame, status

@@ -3,13 +3,13 @@
 
 from typing import Any
 
+from ..blocks.messages import read_status
 from ..blocks.python_block import PythonBlock
 from ..dsp.allocation import Allocation
 from ..io.scenario import Scenario, allocation_of
 from ..view.live.feeds import UplinkFeed
 from ..view.live.panel import check_thread
 from ..view.live.table import TablePanel
-from .sink import read_status_of
 
 
 class ue_table(PythonBlock):
@@ -29,5 +29,5 @@ class ue_table(PythonBlock):
         self.widget = TablePanel(self._uplink, title)
 
     def _add(self, message: Any) -> None:
-        frame, status = read_status_of(self._uplink.allocation, message)
+        frame, status = read_status(message, len(self._uplink.allocation))
         self._uplink.add(frame, None, status)

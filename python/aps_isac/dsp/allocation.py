@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Who gets which window on the delay axis, or which comb or block of the band."""
 
-import contextlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
@@ -10,7 +9,7 @@ from types import MappingProxyType
 from . import checks
 from .checks import InputError, SettingError
 from .covers import MAX_COVER
-from .waveform import MAX_SUBCARRIERS, SCHEMES, Waveform
+from .waveform import MAX_SUBCARRIERS, SCHEMES, Waveform, under_scheme
 
 AUTO = "auto"
 
@@ -125,6 +124,11 @@ def longest_channel(waveform: Waveform) -> tuple[int, str]:
     return waveform.usable_cp, f"the prefix covers {waveform.usable_cp}{shaped}"
 
 
+def longest_window(ues: Iterable[Assignment]) -> int:
+    """In taps, and 1 if none has a window."""
+    return max([1, *(each.taps for each in ues)])
+
+
 def wanted_taps(name: str, taps: object) -> int | str:
     if isinstance(taps, str) and taps == AUTO:
         return AUTO
@@ -138,6 +142,11 @@ def room(waveform: Waveform) -> tuple[int, str]:
     if waveform.scheme == "ps":
         return waveform.subcarriers // waveform.cp, "prefix-long windows"
     return waveform.slots, "combs" if waveform.scheme == "ci" else "blocks"
+
+
+def shift_step(waveform: Waveform) -> int:
+    """Samples of shift in a unit of `room`; 0 where that is a comb or a block."""
+    return {"aps": 1, "ps": waveform.cp}.get(waveform.scheme, 0)
 
 
 def allocate(
@@ -163,7 +172,7 @@ def allocate(
         taps = {default_name(position): length for position, length in enumerate(taps)}
     longest, limit = longest_channel(waveform)
     total, unit = room(waveform)
-    step = {"aps": 1, "ps": waveform.cp}.get(waveform.scheme, 0)
+    step = shift_step(waveform)
     assignments, requested, refused = [], {}, {}
     used, first_without_room = 0, ""
     # Where there is a slot for everyone, each UE has its own for good, also while it is away.
@@ -200,13 +209,8 @@ def allocate(
 
 def fits_by_scheme(allocation: Allocation, taps: Mapping[str, int | str]) -> dict[str, int]:
     """How many UEs with these taps each scheme admits, in the same waveform."""
-    counts = {}
-    for scheme in SCHEMES:
-        other = replace(allocation.waveform, scheme=scheme, ratio=None, root=1)
-        with contextlib.suppress(SettingError):  # "aps" and "ps" may carry a ratio they never use
-            other = replace(other, ratio=allocation.waveform.ratio)
-        counts[scheme] = len(allocate(other, taps, guard=allocation.guard).admitted)
-    return counts
+    waveforms = (under_scheme(allocation.waveform, scheme) for scheme in SCHEMES)
+    return {w.scheme: len(allocate(w, taps, guard=allocation.guard).admitted) for w in waveforms}
 
 
 def conflicts(waveform: Waveform, assignments: Sequence[Assignment]) -> dict[int, str]:

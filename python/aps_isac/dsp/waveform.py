@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The one description of the signal, from which every size, axis and limit follows."""
 
-from dataclasses import dataclass
+import contextlib
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -229,3 +230,13 @@ class Waveform:
         """The velocity of each row of a map, ascending. Positive is approaching."""
         bins = self.symbols * padding
         return (np.arange(bins) - bins // 2) * (self.velocity_resolution_mps / padding)
+
+
+def under_scheme(waveform: Waveform, scheme: str) -> Waveform:
+    """The same signal, shared in another way."""
+    if scheme == waveform.scheme:
+        return waveform
+    other = replace(waveform, scheme=scheme, ratio=None, root=1)
+    with contextlib.suppress(SettingError):  # "aps" and "ps" may carry a ratio they never use
+        other = replace(other, ratio=waveform.ratio)
+    return other

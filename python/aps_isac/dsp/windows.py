@@ -4,7 +4,7 @@
 import math
 from dataclasses import dataclass
 
-from .allocation import AUTO, Allocation, Assignment, longest_channel, room, wanted_taps
+from .allocation import AUTO, Allocation, Assignment, longest_channel, room, shift_step, wanted_taps
 from .estimation import SETTLING_FRAMES
 from .status import Status
 
@@ -49,7 +49,7 @@ class WindowKeeper:
         self._headroom = max(1, free - allocation.guard) if waveform.scheme == "aps" else 2
         self._ues = []
         for own, asked in zip(allocation, allocation.requested.values(), strict=True):
-            start = own.slot + int(own.shift) // (waveform.cp if waveform.scheme == "ps" else 1)
+            start = own.slot + int(own.shift) // (shift_step(waveform) or 1)
             wanted = self._longest if asked == AUTO else int(asked)
             self._ues.append(_Ue(own.name, asked == AUTO, wanted, own.taps, start, asked == AUTO))
         self._queue = [ue for ue in self._ues if ue.wanted and not ue.taps]
@@ -59,8 +59,7 @@ class WindowKeeper:
         return [ue.name for ue in self._queue]
 
     def assignments(self) -> list[Assignment]:
-        waveform = self._waveform
-        step = {"aps": 1, "ps": waveform.cp}.get(waveform.scheme, 0)
+        step = shift_step(self._waveform)
         return [
             Assignment(ue.name, shift=ue.start * step, taps=ue.taps, slot=0 if step else ue.start)
             for ue in self._ues

@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A simulation to play with: it has no end, runs at a pace to be watched, and saves nothing."""
 
-import contextlib
 import itertools
 import threading
 from collections.abc import Mapping
@@ -9,10 +8,9 @@ from dataclasses import dataclass, replace
 
 from ..dsp import checks
 from ..dsp.allocation import allocate, default_name
-from ..dsp.checks import SettingError
 from ..dsp.echoes import Shuttle, Target
 from ..dsp.links import Link
-from ..dsp.waveform import MAX_SUBCARRIERS, Waveform
+from ..dsp.waveform import MAX_SUBCARRIERS, Waveform, under_scheme
 from ..io.radios import MAX_FRAMES
 from ..io.scenario import Scenario
 from ..io.ues import Ue
@@ -57,15 +55,6 @@ def most_ues(cell: Scenario) -> int:
     return min(len(cell) + _SPARE_UES, MAX_SUBCARRIERS)
 
 
-def _under(waveform: Waveform, scheme: str) -> Waveform:
-    if scheme == waveform.scheme:
-        return waveform
-    other = replace(waveform, scheme=scheme, ratio=None, root=1)
-    with contextlib.suppress(SettingError):  # "aps" and "ps" may carry a ratio they never use
-        other = replace(other, ratio=waveform.ratio)
-    return other
-
-
 def _with_spares(cell: Scenario) -> list[Ue]:
     names = (name for name in map(default_name, itertools.count(len(cell))) if name not in cell)
     spares = (
@@ -82,7 +71,7 @@ def _seats(waveform: Waveform) -> int:
 
 def _varied(cell: Scenario, settings: Settings) -> Scenario:
     """Unlike in a scenario file, UEs that do not fit are no error. They wait."""
-    waveform, ues, wishes = _under(cell.waveform, settings.scheme), [], {}
+    waveform, ues, wishes = under_scheme(cell.waveform, settings.scheme), [], {}
     for position, ue in enumerate(_with_spares(cell)):
         takes_part = position < min(settings.ues, _seats(waveform))
         if not takes_part:

@@ -149,9 +149,8 @@ class _Reader:
         movers = _tables(fields, "scatterer", place, ("delay", "doppler"))
         for n, each in enumerate(movers):
             with inside(f"{place}.scatterer[{n}]"):
-                scatterers.append(
-                    Scatterer(each["delay"], each["doppler"], gain_db=each.get("gain_db", -10))
-                )
+                gain_db = each.get("gain_db", Scatterer.gain_db)
+                scatterers.append(Scatterer(each["delay"], each["doppler"], gain_db=gain_db))
         changes = [
             {"frame": each["frame"], **self._link_keys(each)}
             for each in _tables(fields, "change", place, ("frame",))
@@ -245,7 +244,7 @@ class _Reader:
         )
         unused = ["doppler"] if responses is not None else list(_FILE_KEYS)
         unused += [] if link.model.startswith("tdl") else ["delay_spread"]
-        for key in set(unused) & set(new):
+        for key in sorted(set(unused) & set(new)):
             raise SettingError(key, new[key], f"it does not apply to the channel {link.model!r}")
         if link.model == "rayleigh" and taps is None:
             raise SettingError("channel", model, "it needs a number of taps, not 'auto'")

@@ -130,10 +130,9 @@ class radio_receiver(PythonBlock):
         return super().stop()
 
     def _observe(self, message: Any) -> None:
-        frame, status = read_status(message)
-        if not isinstance(self._node, Station) or len(status.taps) != len(self._node.cell):
-            raise InputError("it is not this node's")
-        self._node.observe(frame, status)
+        if not isinstance(self._node, Station):
+            raise InputError("only the base station's node takes a status")
+        self._node.observe(*read_status(message, len(self._node.cell)))
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [0 if self._ready.size or self._is_due() else 1]

@@ -3,8 +3,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from ..dsp.detection import Detector
 from ..dsp.echoes import Target
 from ..dsp.noise import Stream, complex_normal, generator
@@ -14,7 +12,7 @@ from ..dsp.thresholds import check_detector
 from ..dsp.waveform import Waveform
 from . import scene
 from .comparison import Comparison, Estimate, mean_of, moments
-from .study import Findings, Plan, Result, Results, Settings, Study, batches
+from .study import Findings, Plan, Result, Results, Settings, Study, batches, summed
 
 CFARS = ("cfar", "os-cfar")
 _ENOUGH_ALARMS = 30
@@ -65,7 +63,7 @@ def analyse(settings: Settings, results: Results) -> Findings:
     findings, waveform = Findings([], []), scene.scene_waveform(settings)
     cells = waveform.subcarriers * waveform.symbols
     for (sweep, detector, value), batch in results.items():
-        sums = np.sum([next(iter(result.values())) for result in batch], axis=0)
+        sums = summed(batch, "alarms" if sweep == "pfa" else "outcome")
         row = dict.fromkeys(_COLUMNS) | {"sweep": sweep, "detector": detector}
         findings.rows.append(row)
         if sweep == "pfa":

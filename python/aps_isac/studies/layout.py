@@ -15,7 +15,7 @@ from ..dsp.uplink import Uplink
 from ..dsp.waveform import SCHEMES, Waveform
 from .comparison import Comparison, Estimate, mean_of, moments
 from .population import expected_ues, full_cell
-from .study import Findings, Plan, Result, Results, Row, Settings, Study, batches, waveform_of
+from .study import Findings, Plan, Result, Results, Row, Settings, Study, batches, summed, waveform_of
 
 _MOST_DRAWN = 1024  # subcarriers; a picture of more shows nothing
 
@@ -86,7 +86,7 @@ def analyse(settings: Settings, results: Results) -> Findings:
         ),
         Comparison(
             "UEs under aps, on average",
-            mean_of(np.sum([result["ues"] for result in results["draws"]], axis=0)),
+            mean_of(summed(results["draws"], "ues")),
             expected_ues("normal", size, cp),
             tolerance=0.05,
         ),

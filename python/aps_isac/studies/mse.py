@@ -16,7 +16,7 @@ from ..dsp.uplink import Crowd, Uplink
 from ..dsp.waveform import Waveform
 from .comparison import Comparison, Estimate, mean_of, moments
 from .population import SCHEMES, full_cell
-from .study import Findings, Plan, Result, Results, Settings, Study, batches, fraction, waveform_of
+from .study import Findings, Plan, Result, Results, Settings, Study, batches, fraction, summed, waveform_of
 
 CHANNELS = ("flat", "selective")
 ACCURACY_DB = 0.3
@@ -92,7 +92,7 @@ def analyse(settings: Settings, results: Results) -> Findings:
     gaps: dict[tuple[str, str], list[Estimate]] = {}
     for curve, batch in results.items():
         channel, ratio, scheme, constrained = curve
-        sums = {key: np.sum([result[key] for result in batch], axis=0) for key in batch[0]}
+        sums = {key: summed(batch, key) for key in batch[0]}
         for index, snr_db in enumerate(settings["snr_db"]):
             mse, formula, gap = (
                 mean_of(sums[key][index]).in_db() for key in ("mse", "formula", "quotient")

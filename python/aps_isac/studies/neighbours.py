@@ -3,8 +3,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from ..dsp import checks, ofdm
 from ..dsp.allocation import allocate
 from ..dsp.echoes import EchoChannel, Target
@@ -16,7 +14,7 @@ from ..dsp.radar_chain import RadarChain
 from ..dsp.waveform import SPEED_OF_LIGHT, Waveform
 from . import scene
 from .comparison import Comparison, mean_of, moments
-from .study import Findings, Plan, Result, Results, Settings, Study, batches
+from .study import Findings, Plan, Result, Results, Settings, Study, batches, summed
 
 _FASTEST_MPS = 40
 _WEAKER_DB = 6  # each further path of a neighbour
@@ -76,7 +74,7 @@ def plan(settings: Settings) -> Plan:
 def analyse(settings: Settings, results: Results) -> Findings:
     findings = Findings([], [])
     for sweep, (count, gain_db, cover) in _sweeps(settings):
-        sums = np.sum([result["outcome"] for result in results[count, gain_db, cover]], axis=0)
+        sums = summed(results[count, gain_db, cover], "outcome")
         found, range_m2, _, ghosts = map(mean_of, sums)
         missed = found._replace(value=1 - found.value)
         findings.rows.append(

@@ -12,7 +12,7 @@ from ..dsp.arrays import Index
 from ..dsp.noise import Stream, generator
 from ..dsp.waveform import Waveform
 from .comparison import Estimate, mean_of, moments
-from .study import Result, Settings, Task, batches, waveform_of
+from .study import Result, Settings, Task, batches, summed, waveform_of
 
 DISTRIBUTIONS = ("gamma", "normal", "mirrored-gamma")
 SCHEMES = ("aps", "ps", "ci")
@@ -90,5 +90,4 @@ def count_tasks(settings: Settings, distribution: str, subcarriers: int, cp: int
 
 def admitted(results: Sequence[Result]) -> dict[str, Estimate]:
     """The mean number of UEs under each scheme, from the results of `count_tasks`."""
-    sums = np.sum([result["ues"] for result in results], axis=0)
-    return dict(zip(SCHEMES, map(mean_of, sums), strict=True))
+    return dict(zip(SCHEMES, map(mean_of, summed(results, "ues")), strict=True))

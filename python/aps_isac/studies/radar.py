@@ -15,7 +15,7 @@ from ..dsp.radar_chain import RadarChain
 from ..dsp.waveform import Waveform
 from . import probe, scene
 from .comparison import Comparison, Estimate, mean_of, moments
-from .study import Findings, Plan, Result, Results, Settings, Study, Task, batches, fraction
+from .study import Findings, Plan, Result, Results, Settings, Study, Task, batches, fraction, summed
 
 GAINS = ("rayleigh", "unit")
 AS_IN_THE_PAPER = RadarSettings(window="rectangular", detector="threshold")
@@ -138,9 +138,7 @@ def analyse(settings: Settings, results: Results) -> Findings:
 
         for gains in GAINS:
             nearest, default = (
-                list(
-                    map(mean_of, np.sum([result[name] for result in results[label, gains]], axis=0))
-                )
+                list(map(mean_of, summed(results[label, gains], name)))
                 for name in ("nearest", "default")
             )
             findings.rows.append(

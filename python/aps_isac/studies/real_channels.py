@@ -21,7 +21,7 @@ from ..dsp.separation import Separator
 from ..dsp.uplink import Crowd, Uplink, check_link
 from ..dsp.waveform import SCHEMES, Waveform
 from .comparison import Comparison, Estimate, mean_of, moments
-from .study import Findings, Plan, Result, Results, Settings, Study, batches, waveform_of
+from .study import Findings, Plan, Result, Results, Settings, Study, batches, summed, waveform_of
 
 _MODELS = ("tdl-a", "tdl-b", "tdl-c")
 _SCORED_FRAMES = 4
@@ -138,9 +138,7 @@ def analyse(settings: Settings, results: Results) -> Findings:
     findings = Findings([], [])
     measured: dict[tuple[Point, str], Estimate] = {}
     for sweep, guard, point in _sweeps(settings):
-        sums = {
-            key: np.sum([r[key] for r in results[point]], axis=0) for key in ("error_db", "ues")
-        }
+        sums = {key: summed(results[point], key) for key in ("error_db", "ues")}
         for estimator, each in zip(ESTIMATORS, sums["error_db"], strict=True):
             error = measured[point, estimator] = mean_of(each)
             findings.rows.append(

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from ..dsp.waveform import Waveform
@@ -59,6 +60,11 @@ def batches(work: Callable[..., Result], settings: Settings, *arguments: Any) ->
         partial(work, *arguments, settings["seed"], range(start, min(start + size, total)))
         for start in range(0, total, size)
     ]
+
+
+def summed(batch: Sequence[Result], key: str) -> NDArray[Any]:
+    """The moments of all a point's trials, from those of its `batches`."""
+    return np.asarray(np.sum([result[key] for result in batch], axis=0))
 
 
 def waveform_of(**fields: Any) -> Waveform:
