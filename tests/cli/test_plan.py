@@ -1,5 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import re
+import resource
 from pathlib import Path
 
 import pytest
@@ -13,6 +14,16 @@ def test_init_writes_a_scenario_that_plans_also_with_its_comments_enabled(cell_f
     assert command("plan", path, "--json").json()["scenario"]["waveform"]["active"] == 100
     assert command("init", path).status == 2
     assert "\nactive = 100" in path.read_text()
+
+
+def test_init_keeps_the_earlier_file_if_it_cannot_write_the_new_one(cell_file, command):
+    earlier, limits = cell_file.read_bytes(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (1000, limits[1]))
+    try:
+        status = command("init", cell_file, "--force").status
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert (status, cell_file.read_bytes()) == (1, earlier)
 
 
 def test_plan_gives_windows_and_limits_and_writes_nothing(cell_file, command):
