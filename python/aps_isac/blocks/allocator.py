@@ -70,7 +70,9 @@ class allocator(PythonBlock):
         self._clock = FrameClock(allocation.waveform.frame_samples)
         self._last_named = 0
         self._listen("request", self._request)
-        self._listen("status", lambda message: self._observe(*read_status(message, len(allocation))))
+        self._listen(
+            "status", lambda message: self._observe(*read_status(message, len(allocation)))
+        )
         self.message_port_register_out(_ASSIGN)
 
     def _step(self, inputs: Items, outputs: Items) -> int:

@@ -48,7 +48,11 @@ def cir_separator(
     ues = tuple(assignments)
     check_separable(waveform, ues)
     output = checks.choice("output", output, OUTPUTS)
-    taps = longest_window(ues) if max_taps is None else checks.whole("max_taps", max_taps, 1, waveform.cp)
+    taps = (
+        longest_window(ues)
+        if max_taps is None
+        else checks.whole("max_taps", max_taps, 1, waveform.cp)
+    )
     # Each sample becomes a sample of every UE's CFR.
     room = LARGE_BYTES * {"cfr": 4}.get(output, 1)
     if native.is_chosen(impl):

@@ -12,10 +12,10 @@ from ..dsp.allocation import Allocation
 from ..io.scenario import Scenario, allocation_of
 from . import native
 from .buffers import LARGE_BYTES, with_buffer
+from .chain import Chain
 from .cir_separator import OUTPUTS, cir_separator
 from .csi_estimator import csi_estimator, separating_estimator
 from .frame_clock import LAST_FRAME
-from .chain import Chain
 from .ofdm_modulator import ofdm_modulator
 from .phase_shift_mapper import phase_shift_mapper
 from .pilot_inserter import pilot_inserter

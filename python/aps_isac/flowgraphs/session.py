@@ -25,13 +25,15 @@ def replay_period_s(frames: int, frame_duration_s: float) -> float:
 
 
 class Session:
-    """Attributes:
-    settings: Those of the sandbox. None if there is to be none.
-    on_run: Is given each experiment before it runs, in the session's thread.
-    has_begun: Set once there is something to show, or never will be.
-    is_saved: The experiment's results are written.
-    problem: Why there is no sandbox with these settings.
-    failure: What has ended the session.
+    """Saves an experiment, and then runs sandboxes until it is closed.
+
+    Attributes:
+        settings: Those of the sandbox. None if there is to be none.
+        on_run: Is given each experiment before it runs, in the session's thread.
+        has_begun: Set once there is something to show, or never will be.
+        is_saved: The experiment's results are written.
+        problem: Why there is no sandbox with these settings.
+        failure: What has ended the session.
     """
 
     def __init__(

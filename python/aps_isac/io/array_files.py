@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..dsp.checks import InputError
+from .lazy_array import MAX_ARRAYS, LazyArray, mapped, of_type, reading, refuse_beyond_limit
 from .matlab import open_mat
 from .samples import file_size
-from .lazy_array import MAX_ARRAYS, LazyArray, mapped, of_type, reading, refuse_beyond_limit
 
 SUFFIXES = (".npy", ".npz", ".mat")
 _MOST_HEADER_BYTES = 2**16

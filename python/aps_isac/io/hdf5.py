@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from ..dsp.checks import InputError
-from .lazy_array import MAX_ARRAYS, Selection, Parts, LazyArray, refuse_beyond_limit
+from .lazy_array import MAX_ARRAYS, LazyArray, Parts, Selection, refuse_beyond_limit
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _SIGNATURE_BYTES = (0, 512)  # MATLAB puts a header of its own in front

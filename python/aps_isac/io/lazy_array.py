@@ -78,7 +78,9 @@ def of_type(
 ) -> LazyArray:
     """An array of one of NumPy's own real or complex types."""
     part = np.empty(0, dtype).real.dtype
-    return LazyArray(path, shape, part, dtype.kind == "c", lambda index: _split(fetch(index)), offset)
+    return LazyArray(
+        path, shape, part, dtype.kind == "c", lambda index: _split(fetch(index)), offset
+    )
 
 
 def mapped(

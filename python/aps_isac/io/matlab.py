@@ -18,7 +18,15 @@ import numpy as np
 
 from ..dsp.checks import InputError
 from .hdf5 import is_hdf5, open_hdf5
-from .lazy_array import MAX_ARRAYS, Selection, Parts, LazyArray, mapped, of_type, refuse_beyond_limit
+from .lazy_array import (
+    MAX_ARRAYS,
+    LazyArray,
+    Parts,
+    Selection,
+    mapped,
+    of_type,
+    refuse_beyond_limit,
+)
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15

@@ -11,9 +11,9 @@ from ..dsp.checks import InputError, SettingError
 from ..dsp.waveform import Waveform
 from . import sigmf
 from .array_files import SUFFIXES, open_arrays
+from .lazy_array import LazyArray
 from .samples import ArraySamples, Extent, FileSamples, Samples, file_size, part_type
 from .sigmf import Marks
-from .lazy_array import LazyArray
 
 RAW_TYPES = {".cfile": "cf32", ".raw32": "cf32", ".cs16": "ci16", ".cs8": "ci8"} | {
     f".{name}": name

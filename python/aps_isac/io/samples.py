@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ..dsp.arrays import Complex
 from ..dsp.checks import InputError, SettingError
-from .lazy_array import Selection, LazyArray
+from .lazy_array import LazyArray, Selection
 
 _DATATYPE = re.compile(r"([rc])(f32|f64|[iu](?:8|16|32))(_le|_be)?")
 _UHD_NAMES = {"fc32": "cf32", "fc64": "cf64", "sc16": "ci16", "sc8": "ci8"}

@@ -83,9 +83,8 @@ def analyse(settings: Settings, results: Results) -> Findings:
             ),
         ]
     findings.notes.append(
-        "A simulated target is moved away, and the radar's cell "
-        "of zero range is read. A comb keeps "
-        "the full band's resolution but repeats early; a block does not repeat but is wide."
+        "A simulated target is moved away, and the radar's cell of zero range is read. A comb "
+        "keeps the full band's resolution but repeats early; a block does not repeat but is wide."
     )
     return findings
 

@@ -7,8 +7,8 @@ from .population import admitted, count_tasks, expected_ues
 from .study import Findings, Plan, Results, Settings, Study, doublings
 
 _LAST_WINDOW = (
-    "The paper divides N by the mean length. The last window "
-    "rarely fits, which costs about half a UE."
+    "The paper divides N by the mean length. The last window rarely fits, which costs about half "
+    "a UE."
 )
 
 

@@ -78,10 +78,9 @@ def analyse(settings: Settings, results: Results) -> Findings:
             for label, key, paper in zip(_LABELS, ("ues", *TOTALS), papers, strict=True)
         ]
     findings.notes.append(
-        "These are counts for a split-radix FFT, not timings. The "
-        "allocator gives the UEs, with every "
-        "channel half a prefix long. The paper's printed formula for the base station's additions "
-        "disagrees with its own table; the corrected one is used."
+        "These are counts for a split-radix FFT, not timings. The allocator gives the UEs, with "
+        "every channel half a prefix long. The paper's printed formula for the base station's "
+        "additions disagrees with its own table; the corrected one is used."
     )
     return findings
 

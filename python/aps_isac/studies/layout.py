@@ -15,7 +15,18 @@ from ..dsp.uplink import Uplink
 from ..dsp.waveform import SCHEMES, Waveform
 from .comparison import Comparison, Estimate, mean_of, moments
 from .population import expected_ues, full_cell
-from .study import Findings, Plan, Result, Results, Row, Settings, Study, batches, summed, waveform_of
+from .study import (
+    Findings,
+    Plan,
+    Result,
+    Results,
+    Row,
+    Settings,
+    Study,
+    batches,
+    summed,
+    waveform_of,
+)
 
 _MOST_DRAWN = 1024  # subcarriers; a picture of more shows nothing
 
@@ -93,9 +104,8 @@ def analyse(settings: Settings, results: Results) -> Findings:
     ]
     worst_db = max(row["nmse_db"] for row in findings.rows)
     findings.notes.append(
-        "The picture shows the fullest draw; a typical one holds "
-        "fewer UEs. Without noise, the worst "
-        f"of its channels comes back with an error of {worst_db} dB."
+        "The picture shows the fullest draw; a typical one holds fewer UEs. Without noise, the "
+        f"worst of its channels comes back with an error of {worst_db} dB."
     )
     return findings
 

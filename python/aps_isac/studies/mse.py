@@ -16,7 +16,18 @@ from ..dsp.uplink import Crowd, Uplink
 from ..dsp.waveform import Waveform
 from .comparison import Comparison, Estimate, mean_of, moments
 from .population import SCHEMES, full_cell
-from .study import Findings, Plan, Result, Results, Settings, Study, batches, fraction, summed, waveform_of
+from .study import (
+    Findings,
+    Plan,
+    Result,
+    Results,
+    Settings,
+    Study,
+    batches,
+    fraction,
+    summed,
+    waveform_of,
+)
 
 CHANNELS = ("flat", "selective")
 ACCURACY_DB = 0.3
@@ -128,11 +139,10 @@ def analyse(settings: Settings, results: Results) -> Findings:
             quantity = f"{label} over aps at ratio {fraction(ratio)}, selective (dB)"
             findings.comparisons.append(Comparison(quantity, excess, expected, paper, ACCURACY_DB))
     findings.notes.append(
-        "The prefix is the ratio times N. Each trial draws new "
-        "channel lengths and taps, and each of its "
-        "symbols is estimated alone. The formula is the noise "
-        "power times L/N, or L/(ratio N) for ci "
-        "under the power constraint, at the lengths drawn. The constraint does not touch aps or ps."
+        "The prefix is the ratio times N. Each trial draws new channel lengths and taps, and each "
+        "of its symbols is estimated alone. The formula is the noise power times L/N, or L/(ratio "
+        "N) for ci under the power constraint, at the lengths drawn. The constraint does not "
+        "touch aps or ps."
     )
     return findings
 

@@ -164,17 +164,15 @@ def analyse(settings: Settings, results: Results) -> Findings:
                 settings, label, waveform, gains, nearest[1], default
             )
     findings.notes += [
-        "Resolution is the true range or velocity at which a target's "
-        "power in the zero cell first vanishes. "
-        "A limit is how far the reading falls back once a moved "
-        "target wraps round. The range figures are "
-        "measured with a prefix of N samples; with the real prefix, echoes lose power beyond "
+        "Resolution is the true range or velocity at which a target's power in the zero cell "
+        "first vanishes. A limit is how far the reading falls back once a moved target wraps "
+        "round. The range figures are measured with a prefix of N samples; with the real prefix, "
+        "echoes lose power beyond "
         f"{findings.rows[0]['prefix_range_m']:.1f} m.",
-        "As in the paper, the range error is at the nearest bin, "
-        "with no window, a fixed threshold and "
-        "gains drawn from CN(0, 1). It counts the targets found, "
-        "each where the map folds it to: a comb "
-        "shows a target beyond its unambiguous range at a wrong range, which this error hides.",
+        "As in the paper, the range error is at the nearest bin, with no window, a fixed "
+        "threshold and gains drawn from CN(0, 1). It counts the targets found, each where the map "
+        "folds it to: a comb shows a target beyond its unambiguous range at a wrong range, which "
+        "this error hides.",
     ]
     return findings
 
@@ -195,8 +193,8 @@ def _error_comparisons(
             rounding,
             _PAPER[label][2] if label in _PAPER else None,
             rounding * 0.02,
-            "Ours is close to rounding to the nearest bin alone. The "
-            "paper's is higher, and we have not found why.",
+            "Ours is close to rounding to the nearest bin alone. The paper's is higher, and we "
+            "have not found why.",
         )
     elif label == "aps":
         bound = scene.bound_cells(waveform, settings["snr_db"])

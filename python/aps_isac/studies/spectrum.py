@@ -192,12 +192,11 @@ def analyse(settings: Settings, results: Results) -> Findings:
         for scheme in ("aps", "ci")
     ]
     notes = [
-        "The mask is the FCC's for white-space devices (47 CFR "
-        f"15.709, an older edition): {ADJACENT_DB} dB "
-        "in any 100 kHz of the adjacent 6 MHz. The paper's IEEE "
-        "802.22 mask is not available as numbers. "
-        "The samples come from the transmitter's flowgraph, with no amplifier. They are "
-        "those of a cell's second UE; other combs lie up to a few tones nearer the channel's edge.",
+        "The mask is the FCC's for white-space devices (47 CFR 15.709, an older edition): "
+        f"{ADJACENT_DB} dB in any 100 kHz of the adjacent 6 MHz. The paper's IEEE 802.22 mask is "
+        "not available as numbers. The samples come from the transmitter's flowgraph, with no "
+        "amplifier. They are those of a cell's second UE; other combs lie up to a few tones "
+        "nearer the channel's edge.",
         "Where 100 kHz holds a comb's tone together with the gap beside it, the mask hardly sees "
         "the comb's higher peaks.",
     ]

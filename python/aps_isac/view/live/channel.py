@@ -20,8 +20,10 @@ _MOST_THICK_POINTS = 512  # Qt takes far longer over a line that is thick or smo
 
 
 class ChannelPanel(Panel[UplinkFeed]):
-    """Attributes:
-    position: The UE's. Any thread may set it, and then call `touch`.
+    """The response above, and the spectrogram below.
+
+    Attributes:
+        position: The UE's. Any thread may set it, and then call `touch`.
     """
 
     def __init__(self, feed: UplinkFeed, title: str, position: int = 0) -> None:

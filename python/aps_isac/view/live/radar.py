@@ -47,7 +47,7 @@ class _Axis:
 
 
 class RadarPanel(Panel[RadarFeed]):
-    """Attributes that any thread may set, before it calls `touch`:
+    """Any thread may set its attributes, and then call `touch`.
 
     Attributes:
         levels_db: The ends of the colour scale. None follows the noise floor and the peak.
