@@ -27,6 +27,7 @@ add_library(gnuradio-aps_isac STATIC
     lib/cir_separator_impl.cc
     lib/csi_estimator_impl.cc
     lib/frame_clock.cc
+    lib/frame_sender.cc
     lib/frame_store.cc
     lib/messages.cc
     lib/phase_shift_mapper_impl.cc
@@ -62,7 +63,8 @@ add_library(gnuradio-aps_isac STATIC
     lib/estimation/toeplitz.cc
     lib/estimation/uncoverer.cc)
 # GCC 14 takes the members of a virtual base for unset, though the final class has built it.
-set_source_files_properties(lib/symbol_receiver.cc PROPERTIES COMPILE_OPTIONS -Wno-uninitialized)
+set_source_files_properties(lib/frame_sender.cc lib/symbol_receiver.cc
+    PROPERTIES COMPILE_OPTIONS -Wno-uninitialized)
 set_target_properties(gnuradio-aps_isac PROPERTIES POSITION_INDEPENDENT_CODE ON
     CXX_VISIBILITY_PRESET hidden)
 target_include_directories(gnuradio-aps_isac PUBLIC

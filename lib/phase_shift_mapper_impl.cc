@@ -26,8 +26,7 @@ public:
           d_cover(dsp::cover_code(w.symbols, ue.cover))
     {
         update_ramp();
-        message_port_register_in(assign_port());
-        set_msg_handler(assign_port(), [this](const pmt::pmt_t& m) { d_schedule.receive(m); });
+        d_schedule.listen(*this);
     }
 
     int work(int noutput_items,

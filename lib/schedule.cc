@@ -12,6 +12,7 @@ namespace {
 
 constexpr std::size_t max_waiting = 1024;
 
+const pmt::pmt_t assign_port = pmt::intern("assign");
 const pmt::pmt_t frame_key = pmt::intern("frame");
 const pmt::pmt_t ues_key = pmt::intern("ues");
 const pmt::pmt_t name_key = pmt::intern("name");
@@ -62,18 +63,18 @@ void refuse_unknown_keys(const pmt::pmt_t& entry)
 
 } // namespace
 
-const pmt::pmt_t& assign_port()
-{
-    static const pmt::pmt_t port = pmt::intern("assign");
-    return port;
-}
-
 schedule::schedule(const waveform& w, std::vector<assignment> ues, logger_ptr logger)
     : d_waveform(w), d_ues(dsp::checked(std::move(ues), w)), d_logger(std::move(logger))
 {
     for (const auto& ue : d_ues) {
         d_positions.emplace(ue.name, d_positions.size());
     }
+}
+
+void schedule::listen(gr::basic_block& block)
+{
+    block.message_port_register_in(assign_port);
+    block.set_msg_handler(assign_port, [this](const pmt::pmt_t& message) { receive(message); });
 }
 
 void schedule::change::apply(assignment& target) const
@@ -135,7 +136,7 @@ void schedule::receive(const pmt::pmt_t& message)
 bool schedule::begin_frame(gr::basic_block& block, std::int64_t frame)
 {
     // A message sent before this frame's items may have come after this work call began.
-    while (const pmt::pmt_t message = block.delete_head_nowait(assign_port())) {
+    while (const pmt::pmt_t message = block.delete_head_nowait(assign_port)) {
         receive(message);
     }
     d_begun = frame;

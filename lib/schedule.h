@@ -12,9 +12,6 @@
 
 namespace gr::aps_isac {
 
-//! The name of the message port that takes assignments.
-const pmt::pmt_t& assign_port();
-
 /*!
  * \brief Some UEs' assignments, and the changes that wait for their frames.
  *
@@ -25,8 +22,8 @@ class schedule
 public:
     schedule(const waveform& w, std::vector<assignment> ues, logger_ptr logger);
 
-    //! Takes a message from the `assign` port: whole, or if anything in it is wrong not at all.
-    void receive(const pmt::pmt_t& message);
+    //! Gives \p block, which must own this schedule, its `assign` port.
+    void listen(gr::basic_block& block);
 
     //! Applies what is due for \p block at the start of \p frame. True if there was anything.
     bool begin_frame(gr::basic_block& block, std::int64_t frame);
@@ -43,6 +40,8 @@ private:
         void apply(assignment& target) const;
     };
 
+    //! Takes a message whole, or if anything in it is wrong not at all.
+    void receive(const pmt::pmt_t& message);
     std::vector<change> parse(const pmt::pmt_t& entries) const;
 
     waveform d_waveform;

@@ -25,8 +25,7 @@ symbol_receiver::symbol_receiver(const waveform& w, std::vector<assignment> ues,
     // With GNU Radio's usual 64 KiB before us, waking the threads costs more than all our work. It
     // makes that buffer twice as long as our decimation, so we claim one until it has been made.
     set_relative_rate(1, std::max<std::uint64_t>(1, input_buffer_samples / 2 / d_item_values));
-    message_port_register_in(assign_port());
-    set_msg_handler(assign_port(), [this](const pmt::pmt_t& m) { d_schedule.receive(m); });
+    d_schedule.listen(*this);
 }
 
 bool symbol_receiver::start()

@@ -8,7 +8,7 @@
 namespace gr::aps_isac {
 
 /*!
- * \brief What the two receivers share: cuts samples into symbols, and streams out the rows that
+ * \brief What the receivers share: cuts samples into symbols, and streams out the rows that
  * they yield.
  *
  * It takes any number of samples and gives any number of rows in a call, so no size of symbol or

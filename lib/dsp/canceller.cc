@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "canceller.h"
 #include "cholesky.h"
+#include "formulas.h"
 #include "kernels.h"
 #include "order.h"
 #include "pilots.h"
@@ -31,8 +32,6 @@ constexpr double dynamic_range = 1e-11;
 constexpr double regularisation = 1e-10;
 constexpr double damping = 1e-3;
 constexpr int own_source = 0;
-
-double wrapped(double turns) { return turns - std::floor(turns + 0.5); }
 
 } // namespace
 

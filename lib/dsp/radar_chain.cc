@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "radar_chain.h"
 #include "assignments.h"
+#include "formulas.h"
 #include "kernels.h"
 #include "products.h"
 #include "require.h"
@@ -132,9 +133,8 @@ void radar_chain::find_targets(double energy)
         }
     }
     for (const peak& each : d_peaks) {
-        const double turns = each.doppler - std::floor(each.doppler + 0.5);
         d_found.range_m.push_back(each.delay * d_waveform.unambiguous_range_m());
-        d_found.velocity_mps.push_back(turns * 2 * d_waveform.max_velocity_mps());
+        d_found.velocity_mps.push_back(wrapped(each.doppler) * 2 * d_waveform.max_velocity_mps());
         d_found.snr_db.push_back(10 * std::log10(each.power / each.floor));
     }
 }

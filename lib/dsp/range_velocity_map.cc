@@ -1,9 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "range_velocity_map.h"
+#include "formulas.h"
 #include "kernels.h"
 #include "require.h"
-
-#include <gnuradio/math.h>
 
 #include <algorithm>
 #include <cmath>
@@ -42,19 +41,6 @@ int range_bins(const waveform& w, const map_settings& settings)
     within("the map's cells", padding * w.symbols * columns, 1, max_map_cells);
     return columns;
 }
-
-template <typename T>
-std::vector<T> hann(int size)
-{
-    std::vector<T> weights(size);
-    for (int i = 0; i < size; ++i) {
-        weights[i] = static_cast<T>(std::pow(std::sin(GR_M_PI * (i + 1) / (size + 1)), 2));
-    }
-    return weights;
-}
-
-template std::vector<float> hann(int size);
-template std::vector<double> hann(int size);
 
 aligned<float> hann_taper(const waveform& w, const tones& own)
 {

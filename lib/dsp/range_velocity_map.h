@@ -9,11 +9,7 @@ namespace gr::aps_isac::dsp {
 //! Columns of the map. Throws if the settings do not suit the waveform.
 int range_bins(const waveform& w, const map_settings& settings);
 
-//! Hann's window without its zeros.
-template <typename T>
-std::vector<T> hann(int size);
-
-//! [tone]: that, with 0 at an empty DC and unit energy.
+//! [tone]: Hann's window, with 0 at an empty DC and unit energy.
 aligned<float> hann_taper(const waveform& w, const tones& own);
 
 //! Turns an echo matrix into power over velocity and range.

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "tracker.h"
+#include "formulas.h"
 #include "require.h"
 
 #include <algorithm>
@@ -43,7 +44,6 @@ const std::vector<std::uint32_t>& tracker::update(std::int64_t frame,
     const waveform& w = d_waveform;
     const double range_span = w.unambiguous_range_m();
     const double velocity_span = 2 * w.max_velocity_mps();
-    const auto wrap = [](double x, double span) { return x - span * std::floor(x / span + 0.5); };
     forget(frame);
 
     d_pairings.clear();
@@ -54,8 +54,8 @@ const std::vector<std::uint32_t>& tracker::update(std::int64_t frame,
         const double gate_mps = velocity_span / w.symbols + acceleration_mps2 * gap_s;
         const double gate_m = w.range_resolution_m() + gate_mps * gap_s / 2;
         for (std::size_t d = 0; d < range_m.size(); ++d) {
-            const double off_m = wrap(range_m[d] - expected_m, range_span);
-            const double off_mps = wrap(velocity_mps[d] - each.velocity_mps, velocity_span);
+            const double off_m = wrapped(range_m[d] - expected_m, range_span);
+            const double off_mps = wrapped(velocity_mps[d] - each.velocity_mps, velocity_span);
             if (std::abs(off_m) <= gate_m && std::abs(off_mps) <= gate_mps) {
                 const double cost = std::hypot(off_m / gate_m, off_mps / gate_mps);
                 // A stray detection beside a target must not take over its track.

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "band.h"
 
+#include "../dsp/formulas.h"
 #include "../dsp/kernels.h"
 #include "../dsp/pilots.h"
-#include "../dsp/range_velocity_map.h"
 
 #include <gnuradio/math.h>
 

@@ -3,7 +3,6 @@
 #include "cells.h"
 #include "checks.h"
 #include "frame_store.h"
-#include "schedule.h"
 
 #include <gnuradio/aps_isac/cir_separator.h>
 #include <gnuradio/aps_isac/csi_estimator.h>
@@ -17,6 +16,8 @@
 namespace stress {
 
 namespace {
+
+const pmt::pmt_t assign_port = pmt::intern("assign");
 
 //! Every block, in a flowgraph that never ends by itself.
 struct station {
@@ -63,7 +64,7 @@ struct station {
     void post(const pmt::pmt_t& message) const
     {
         for (const auto& block : blocks) {
-            block->_post(assign_port(), message);
+            block->_post(assign_port, message);
         }
     }
 
@@ -148,7 +149,7 @@ const test_case wrong_types("wrong_types", [] {
     const cell given = make_cell(30, 0, 2);
     const auto transmitter = ue_transmitter::make(given.w, given.ues[0], 2);
     for (const auto& message : wrong_messages()) {
-        transmitter->_post(assign_port(), message);
+        transmitter->_post(assign_port, message);
     }
     expect(output_of(transmitter) == output_of(ue_transmitter::make(given.w, given.ues[0], 2)),
            "wrong messages change nothing");
