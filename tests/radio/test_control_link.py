@@ -63,6 +63,22 @@ def test_a_ue_obeys_only_the_newest_order_that_answers_it(bench):
     assert [tell(10, 1, answers="x"), tell(11, 1, digest="x"), tell(12, 999)] == [8, 8, 8]
 
 
+def test_a_ue_is_not_sounded_until_the_base_station_can_compare_their_clocks(bench):
+    cell = aps_isac.Scenario.load(bench, overrides=[f"radio.control={free_address()}"])
+    station, ours, theirs = aps_isac.radio_node(cell, "bs"), 85 * 10**13, 3 * 10**14
+
+    def answers(count):
+        hello = Hello(cell_digest(cell), "car", "run", count, theirs, True, True)
+        station._receive([b"route", encode(hello)])
+        return [decode(order, Order) for _, order in station._due()]
+
+    assert answers(1) == []
+    station.advance(ours)
+    assert [order.sound_db for order in answers(2)] == [-30]
+    assert station._peers["car"].clock == theirs - ours
+    station.close()
+
+
 @pytest.mark.parametrize("same", [True, False])
 def test_only_the_same_key_gets_an_answer(bench, same):
     Path("ours").write_text("a" * 32)

@@ -124,6 +124,8 @@ class Station(Node):
         if (hello := self._read(parts[-1], Hello)) is None:
             return
         with self.changed:
+            if hello.sounding and self.now is None:
+                return  # its clock cannot be compared with ours yet, and it will ask again
             peer = self._peers.get(hello.ue)
             known = peer and peer.hello
             if peer is None:
@@ -136,7 +138,8 @@ class Station(Node):
                 peer.earlier_runs.append(peer.hello.run)
             was_gone = time.monotonic() > peer.heard_at + TIMEOUT_S
             peer.hello, peer.route, peer.heard_at = hello, parts[0], time.monotonic()
-            peer.clock = hello.tick - (self.now or 0)
+            if self.now is not None:
+                peer.clock = hello.tick - self.now
             if was_gone or not known or (known.run, known.present) != (hello.run, hello.present):
                 self._reset(peer)
 
