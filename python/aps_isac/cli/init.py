@@ -16,7 +16,7 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> bool:
     path = arguments.file
-    make_way([path], force=arguments.force, keep=True)
+    make_way([path], force=arguments.force)
     write_whole(path, (options.PACKAGED / "starter.toml").read_text(encoding="utf-8"))
     if arguments.json:
         print(json_text({"file": str(path)}), end="")

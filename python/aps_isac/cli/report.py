@@ -47,5 +47,5 @@ def _write(path: Path, page: bytes, *, force: bool) -> None:
             raise InputError(
                 f"{path} exists and differs from the new page; replace it with --force"
             )
-    make_way([path], force=force, keep=True)
+    make_way([path], force=force)
     write_whole(path, page)

@@ -10,10 +10,10 @@ from pathlib import Path
 from ..dsp.checks import InputError
 
 
-def make_way(paths: Iterable[Path], *, force: bool, keep: bool = False) -> None:
+def make_way(paths: Iterable[Path], *, force: bool, remove: bool = False) -> None:
     """Make the folders of `paths`, and refuse if any exists.
 
-    With `force` it is removed, or with `keep` as well left for `write_whole` to replace.
+    With `force` it is left for `write_whole` to replace, or with `remove` as well it goes now.
     """
     paths = list(paths)
     taken = [path for path in paths if os.path.lexists(path)]
@@ -29,7 +29,7 @@ def make_way(paths: Iterable[Path], *, force: bool, keep: bool = False) -> None:
             raise InputError(f"{folder}: cannot make the folder: {error.strerror}") from None
         if not os.access(folder, os.W_OK | os.X_OK):
             raise InputError(f"{folder}: cannot write there; choose another folder")
-    for path in () if keep else taken:
+    for path in taken if remove else ():
         path.unlink()
 
 

@@ -27,7 +27,7 @@ class RecordingWriter:
         if path.is_dir() or path.suffix.lower() in (*RAW_TYPES, ARCHIVE):
             raise InputError(f"{path}: a recording is written as SigMF; name it X{META}")
         self.meta, self.data = sigmf_pair(path)
-        make_way([self.meta, self.data], force=force)
+        make_way([self.meta, self.data], force=force, remove=True)
         self._waveform, self._description = waveform, description
         self._lock = threading.Lock()
         self._runs = [(0, 0)]  # the first frame of each, and the frames written before it

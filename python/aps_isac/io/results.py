@@ -30,7 +30,7 @@ class ResultFolder:
         others: Sequence[Path] = (),
     ) -> None:
         usual = [path / name for name in (SUMMARY, CSI, DETECTIONS, LAST_FRAME, REPORT)]
-        make_way([*usual, *others], force=force)
+        make_way([*usual, *others], force=force, remove=True)
         self.path = path
         self.write_summary(summary)  # first, so that none is without it
         with ExitStack() as opened:

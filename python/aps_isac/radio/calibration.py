@@ -38,7 +38,7 @@ def calibration_path(identity: Identity) -> Path:
 
 def store(identity: Identity, delay: float) -> Path:
     path = calibration_path(identity)
-    make_way([path], force=True, keep=True)
+    make_way([path], force=True)
     write_whole(path, json_text({"format": FORMAT, **identity._asdict(), "loop_delay": delay}))
     return path
 

@@ -92,7 +92,7 @@ class StudyFolder:
             if name in self._studies or not self.checkpoints(name, wanted[name]).exist()
             for file in files[name]
         ]
-        make_way(shared + own, force=force, keep=True)
+        make_way(shared + own, force=force)
         self._save_summary()
 
     def _earlier_studies(self) -> dict[str, Any] | None:
