@@ -1,9 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import re
-import resource
 from pathlib import Path
 
 import pytest
+
+from support.disk import files_limited_to
 
 
 def test_init_writes_a_scenario_that_plans_also_with_its_comments_enabled(cell_file, command):
@@ -17,12 +18,9 @@ def test_init_writes_a_scenario_that_plans_also_with_its_comments_enabled(cell_f
 
 
 def test_init_keeps_the_earlier_file_if_it_cannot_write_the_new_one(cell_file, command):
-    earlier, limits = cell_file.read_bytes(), resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (1000, limits[1]))
-    try:
+    earlier = cell_file.read_bytes()
+    with files_limited_to(1000):
         status = command("init", cell_file, "--force").status
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert (status, cell_file.read_bytes()) == (1, earlier)
 
 

@@ -3,7 +3,6 @@
 
 import errno
 import os
-import resource
 import shutil
 from contextlib import suppress
 
@@ -16,6 +15,7 @@ from gnuradio.aps_isac.io.csi_file import CsiFile
 from gnuradio.aps_isac.io.detections_file import DetectionsFile
 
 from support import cells
+from support.disk import files_limited_to
 
 CELL = cells.cell([{"taps": 4}] * 3)
 STEP = 40
@@ -85,14 +85,9 @@ def test_the_detections_end_on_a_whole_row(tmp_path):
     table.add(
         {"=1+1": DetectionTable(np.array([3, 3]), np.array([[9, -2, 30, 1], [4, 0, 20, 2.0]]))}
     )
-    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (2**20, limits[1]))
-    try:
-        with pytest.raises(OSError, match=r"detections\.csv"):
-            table.add({"x" * 999: DetectionTable(np.arange(2000), np.ones((2000, 4)))})
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-        table.close()
+    with files_limited_to(2**20), pytest.raises(OSError, match=r"detections\.csv"):
+        table.add({"x" * 999: DetectionTable(np.arange(2000), np.ones((2000, 4)))})
+    table.close()
     assert (tmp_path / "detections.csv").read_text().splitlines(keepends=True)[1:] == [
         "3,1.500000000,'=1+1,4.0000,0.0000,20.00,2\n",
         "3,1.500000000,'=1+1,9.0000,-2.0000,30.00,1\n",

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..dsp import checks
-from ..dsp.allocation import Assignment, check_separable, longest_window
+from ..dsp.allocation import Assignment, check_separable, cir_length, longest_window
 from ..dsp.arrays import Complex
 from ..dsp.separation import Separator
 from ..dsp.waveform import Waveform
@@ -48,11 +48,7 @@ def cir_separator(
     ues = tuple(assignments)
     check_separable(waveform, ues)
     output = checks.choice("output", output, OUTPUTS)
-    taps = (
-        longest_window(ues)
-        if max_taps is None
-        else checks.whole("max_taps", max_taps, 1, waveform.cp)
-    )
+    taps = cir_length(waveform, ues, max_taps)
     # Each sample becomes a sample of every UE's CFR.
     room = LARGE_BYTES * {"cfr": 4}.get(output, 1)
     if native.is_chosen(impl):

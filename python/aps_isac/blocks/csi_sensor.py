@@ -9,7 +9,7 @@ import pmt
 from gnuradio.gr.gateway import py_io_signature
 
 from ..dsp import checks
-from ..dsp.allocation import Assignment, longest_window
+from ..dsp.allocation import Assignment, cir_length
 from ..dsp.arrays import Real
 from ..dsp.sensing import DEFAULT_LENGTH, Sensor, doppler_axis_hz
 from ..dsp.separation import impulse_response
@@ -50,8 +50,7 @@ class csi_sensor(FramedBlock):
     ) -> None:
         ues = tuple(assignments)
         checks.whole("the number of UEs", len(ues), 1, MAX_SUBCARRIERS)
-        taps = longest_window(ues) if max_taps is None else max_taps
-        taps = checks.whole("max_taps", taps, 1, waveform.cp)
+        taps = cir_length(waveform, ues, max_taps)
         sensor = Sensor(len(ues), length=length, taps=taps)
         each_frame = (
             1 if checks.choice("source", source, ("frame", "cfr")) == "frame" else waveform.symbols

@@ -129,6 +129,12 @@ def longest_window(ues: Iterable[Assignment]) -> int:
     return max([1, *(each.taps for each in ues)])
 
 
+def cir_length(waveform: Waveform, ues: Iterable[Assignment], max_taps: int | None) -> int:
+    """A block's checked `max_taps`. None takes the longest window."""
+    taps = longest_window(ues) if max_taps is None else max_taps
+    return checks.whole("max_taps", taps, 1, waveform.cp)
+
+
 def wanted_taps(name: str, taps: object) -> int | str:
     if isinstance(taps, str) and taps == AUTO:
         return AUTO

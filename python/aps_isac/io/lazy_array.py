@@ -74,13 +74,10 @@ def of_type(
     shape: tuple[int, ...],
     dtype: np.dtype[Any],
     fetch: Callable[[Selection], NDArray[Any]],
-    offset: int | None = None,
 ) -> LazyArray:
     """An array of one of NumPy's own real or complex types."""
     part = np.empty(0, dtype).real.dtype
-    return LazyArray(
-        path, shape, part, dtype.kind == "c", lambda index: _split(fetch(index)), offset
-    )
+    return LazyArray(path, shape, part, dtype.kind == "c", lambda index: _split(fetch(index)))
 
 
 def mapped(
