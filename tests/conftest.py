@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pytest
+from gnuradio import gr
 from gnuradio.aps_isac.cli import main
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
@@ -69,6 +70,16 @@ def cell_file(tmp_path, monkeypatch):
     path = Path("cell.toml")
     path.write_text(CELL)
     return path
+
+
+@pytest.fixture(scope="session")
+def platform():
+    """GRC's library of blocks."""
+    from gnuradio.grc.core.platform import Platform
+
+    library = Platform(name="test", prefs=gr.prefs(), version=gr.version())
+    library.build_library([*library.config.block_paths, str(Path(__file__).parents[1] / "grc")])
+    return library
 
 
 class Outcome(NamedTuple):
