@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 from gnuradio.aps_isac import Scenario
-from gnuradio.aps_isac.dsp.scoring import ChannelScore
 from gnuradio.aps_isac.flowgraphs.frames import Frame
 from gnuradio.aps_isac.flowgraphs.loopback import Loopback
+from gnuradio.aps_isac.sim.scoring import ChannelScore
 
 # The first path is at tap 32, and the longest link has 99% of its energy within 71 taps.
 TAPS = [29, 108]

@@ -23,9 +23,9 @@ import peers
 import pmt
 from fftw_limit import transform_seconds
 from gnuradio import aps_isac, blocks, gr
-from gnuradio.aps_isac.blocks.buffers import with_buffer
+from gnuradio.aps_isac.blocks.runtime.buffers import with_buffer
 from gnuradio.aps_isac.flowgraphs.replay import Replay
-from gnuradio.aps_isac.io.recording import open_recording
+from gnuradio.aps_isac.io.recording.reader import open_recording
 from harness import Timer, cpu_seconds, drain, heard, rates, saved, timed, timed_array
 from threadpoolctl import threadpool_limits
 

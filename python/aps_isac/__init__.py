@@ -21,14 +21,14 @@ try:
     from .blocks.phase_shift_mapper import phase_shift_mapper
     from .blocks.pilot_inserter import pilot_inserter
     from .blocks.radar_processor import radar_processor
-    from .dsp.allocation import Assignment, allocate
-    from .dsp.echoes import Target
-    from .dsp.links import Link, Scatterer
-    from .dsp.waveform import Waveform
-    from .io.scenario import Scenario
+    from .mac.allocation import allocate
+    from .phy.waveform import Assignment, Waveform
     from .radio.blocks import radio_receiver, radio_transmitter
     from .radio.nodes import radio_node
     from .radio.virtual import VirtualAir
+    from .scenario import Scenario
+    from .sim.echoes import Target
+    from .sim.links import Link, Scatterer
 except Exception as error:  # a library built for another NumPy raises more than ImportError
     from .installation.faults import explained
 

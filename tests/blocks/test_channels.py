@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from gnuradio import aps_isac, blocks, gr
 from gnuradio.aps_isac import Assignment, Target, radar_channel, uplink_channel
-from gnuradio.aps_isac.dsp.uplink import Crowd, Uplink
+from gnuradio.aps_isac.sim.uplink import Crowd, Uplink
 
 from support import reference
 from support.flow import Capture, run, through

@@ -4,7 +4,7 @@
 import numpy as np
 import pytest
 from gnuradio import aps_isac
-from gnuradio.aps_isac.dsp.covers import cover_codes
+from gnuradio.aps_isac.phy.waveform.cover_codes import cover_codes
 
 from support import multipath, reference
 from support.cells import cell, simulate

@@ -6,8 +6,8 @@ import time
 import numpy as np
 import pytest
 from gnuradio import aps_isac, blocks, gr
-from gnuradio.aps_isac.blocks import native
-from gnuradio.aps_isac.blocks.frame_store import FrameStore
+from gnuradio.aps_isac.blocks.runtime import native
+from gnuradio.aps_isac.blocks.runtime.frame_store import FrameStore
 
 from support.flow import run, through
 from support.reference import waveform

@@ -4,7 +4,7 @@
 import numpy as np
 import pytest
 from gnuradio.aps_isac import radar_processor
-from gnuradio.aps_isac.io.recorder import RecordingWriter
+from gnuradio.aps_isac.io.recording.writer import RecordingWriter
 
 from support import reference
 from support.echoes import SCENE, SHIFTED, WINDOWS, assert_found, detect, echoes, frames_of

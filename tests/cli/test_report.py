@@ -18,8 +18,8 @@ import numpy as np
 import pytest
 from gnuradio.aps_isac import Scenario
 from gnuradio.aps_isac.cli import main
-from gnuradio.aps_isac.io.stored_run import StoredRun
-from gnuradio.aps_isac.io.stored_summary import read_summary
+from gnuradio.aps_isac.results.stored_run import StoredRun
+from gnuradio.aps_isac.results.stored_summary import read_summary
 from gnuradio.aps_isac.view import headline
 
 NAMES = ["_a $x$ é 車/", "=1+1<script>", "W" * 60 + "-042"]

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from gnuradio.aps_isac import __version__
 from gnuradio.aps_isac.cli import _COMMANDS
-from gnuradio.aps_isac.io.document import KEYS
+from gnuradio.aps_isac.scenario.document import KEYS
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

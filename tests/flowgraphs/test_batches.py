@@ -2,9 +2,9 @@
 """How many frames come at once depends on timing, and so must not show in any result."""
 
 import numpy as np
-from gnuradio.aps_isac.dsp.status import Status
 from gnuradio.aps_isac.flowgraphs.frames import Batch
 from gnuradio.aps_isac.flowgraphs.watch import Watch
+from gnuradio.aps_isac.phy.uplink.status import Status
 from hypothesis import given
 from hypothesis import strategies as st
 

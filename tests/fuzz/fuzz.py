@@ -24,16 +24,16 @@ import scipy.io
 
 with atheris.instrument_imports(include=["gnuradio", "tomllib", "tarfile"]):
     from gnuradio.aps_isac import Scenario, radio_node
-    from gnuradio.aps_isac.dsp.checks import InputError
-    from gnuradio.aps_isac.io.document import KEYS, read_document
+    from gnuradio.aps_isac.common.checks import InputError
     from gnuradio.aps_isac.io.outputs import json_text
-    from gnuradio.aps_isac.io.recording import open_recording
-    from gnuradio.aps_isac.io.summary import plan_summary
+    from gnuradio.aps_isac.io.recording.reader import open_recording
     from gnuradio.aps_isac.radio.protocol import cell_digest
+    from gnuradio.aps_isac.results.summary import plan_summary
+    from gnuradio.aps_isac.scenario.document import KEYS, read_document
 
 ROOT = Path(__file__).parents[2]
-SCENARIOS = [ROOT / "tests/io/format1.toml", *ROOT.glob("apps/*.toml")]
-SCENARIOS += ROOT.glob("python/aps_isac/io/*.toml")
+SCENARIOS = [ROOT / "tests/scenario/format1.toml", *ROOT.glob("apps/*.toml")]
+SCENARIOS += ROOT.glob("python/aps_isac/scenario/*.toml")
 BENCH = Scenario.load(ROOT / "apps/bench.toml")
 SAMPLES = np.exp(1j * np.arange(24)).astype(np.complex64)
 EDGES = [
@@ -143,7 +143,7 @@ def saved(name: str, *savers):
 
 
 def save_meta(path: Path) -> None:
-    path.write_bytes((ROOT / "tests/io/format1.sigmf-meta").read_bytes())
+    path.write_bytes((ROOT / "tests/io/recording/format1.sigmf-meta").read_bytes())
     SAMPLES.tofile(path.with_suffix(".sigmf-data"))
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio import aps_isac
-from gnuradio.aps_isac.dsp.framing import Timing
+from gnuradio.aps_isac.phy.sync.frame_timing import Timing
 from gnuradio.aps_isac.radio import node as nodes
 from gnuradio.aps_isac.radio.protocol import Hello, Order, cell_digest, decode, encode
 from hypothesis import given

@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 import pytest
 from gnuradio import aps_isac, blocks, gr, uhd
-from gnuradio.aps_isac.dsp.framing import Placement, Timing, placed, restored
+from gnuradio.aps_isac.phy.sync.frame_timing import Placement, Timing, placed, restored
 
 from support import reference
 from support.flow import run, through

@@ -10,7 +10,7 @@ from pathlib import Path
 import yaml
 from gnuradio import aps_isac
 from gnuradio.aps_isac import cli, displays
-from gnuradio.aps_isac.io.document import KEYS
+from gnuradio.aps_isac.scenario.document import KEYS
 
 BLOCKS = Path(__file__).parents[2] / "grc"
 

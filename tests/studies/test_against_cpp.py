@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from gnuradio import aps_isac, gr
 from gnuradio.aps_isac.studies import mse, radar, scene
-from gnuradio.aps_isac.studies.comparison import mean_of
+from gnuradio.aps_isac.studies.engine.comparison import mean_of
 
 from support.flow import Capture, run, targets, through
 from support.reference import waveform

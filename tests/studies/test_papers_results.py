@@ -3,7 +3,7 @@
 
 import numpy as np
 import pytest
-from gnuradio.aps_isac.studies.comparison import Comparison, Estimate, mean_of, moments
+from gnuradio.aps_isac.studies.engine.comparison import Comparison, Estimate, mean_of, moments
 from gnuradio.aps_isac.studies.population import expected_ues
 from gnuradio.aps_isac.view.studies.style import select
 

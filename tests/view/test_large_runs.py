@@ -7,8 +7,8 @@ import tracemalloc
 import h5py
 import numpy as np
 import pytest
-from gnuradio.aps_isac.io.stored_channels import read_motion, read_window_history
-from gnuradio.aps_isac.io.stored_detections import read_detections
+from gnuradio.aps_isac.results.stored_channels import read_motion, read_window_history
+from gnuradio.aps_isac.results.stored_detections import read_detections
 from gnuradio.aps_isac.view.page import Page
 from gnuradio.aps_isac.view.tables import Table
 

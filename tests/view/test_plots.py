@@ -4,9 +4,9 @@
 import numpy as np
 import pytest
 from gnuradio.aps_isac import Assignment, Waveform
-from gnuradio.aps_isac.dsp.detection import Detection
-from gnuradio.aps_isac.io.last_frame import RadarFrame
-from gnuradio.aps_isac.io.stored_channels import WindowHistory
+from gnuradio.aps_isac.phy.radar.detector import Detection
+from gnuradio.aps_isac.results.last_frame import RadarFrame
+from gnuradio.aps_isac.results.stored_channels import WindowHistory
 from gnuradio.aps_isac.view import plots, trends
 
 WAVEFORM = Waveform(subcarriers=4096, cp=64, symbols=16, sample_rate=30e6, carrier=3e9)

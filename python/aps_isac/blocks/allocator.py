@@ -8,17 +8,17 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..dsp import checks
-from ..dsp.allocation import Allocation
-from ..dsp.estimation import DEFAULT_SPILL_DB, check_spill_db
-from ..dsp.status import Status
-from ..dsp.waveform import Waveform
-from ..dsp.windows import WindowKeeper
-from ..io.scenario import Scenario, allocation_of
-from .buffers import BUFFER_BYTES, LARGE_BYTES, buffer_items
-from .frame_clock import LAST_FRAME, FrameClock
-from .messages import assignment_message, check_keys, read_status, read_ues
-from .python_block import Items, PythonBlock
+from ..common import checks
+from ..mac.allocation import Allocation
+from ..mac.window_scheduler import WindowKeeper
+from ..phy.uplink.estimator import DEFAULT_SPILL_DB, check_spill_db
+from ..phy.uplink.status import Status
+from ..phy.waveform import Waveform
+from ..scenario import Scenario, allocation_of
+from .runtime.buffers import BUFFER_BYTES, LARGE_BYTES, buffer_items
+from .runtime.frame_clock import LAST_FRAME, FrameClock
+from .runtime.messages import assignment_message, check_keys, read_status, read_ues
+from .runtime.python_block import Items, PythonBlock
 
 _ASSIGN = pmt.intern("assign")
 

@@ -5,15 +5,15 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from ..dsp import checks
-from ..dsp.arrays import Complex
-from ..dsp.echoes import EchoChannel, Target, as_targets
-from ..dsp.links import Scatterer
-from ..dsp.uplink import Channel, Uplink
-from ..dsp.waveform import MAX_SUBCARRIERS, Waveform
-from .buffers import with_buffer
-from .framed_block import FramedBlock
-from .python_block import Items
+from ..common import checks
+from ..common.arrays import Complex
+from ..phy.waveform import MAX_SUBCARRIERS, Waveform
+from ..sim.echoes import EchoChannel, Target, as_targets
+from ..sim.links import Scatterer
+from ..sim.uplink import Channel, Uplink
+from .runtime.buffers import with_buffer
+from .runtime.framed_block import FramedBlock
+from .runtime.python_block import Items
 
 
 class AirBlock(FramedBlock):

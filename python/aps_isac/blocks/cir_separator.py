@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ..dsp import checks
-from ..dsp.allocation import Assignment, check_separable, cir_length, longest_window
-from ..dsp.arrays import Complex
-from ..dsp.separation import Separator
-from ..dsp.waveform import Waveform
-from . import native
-from .buffers import LARGE_BYTES, with_buffer
-from .framed_block import FramedBlock
-from .python_block import Items, vector
-from .schedule import Schedule
+from ..common import checks
+from ..common.arrays import Complex
+from ..phy.uplink.separator import Separator
+from ..phy.waveform import Assignment, Waveform
+from ..phy.waveform.assignment import check_separable, cir_length, longest_window
+from .runtime import native
+from .runtime.buffers import LARGE_BYTES, with_buffer
+from .runtime.framed_block import FramedBlock
+from .runtime.python_block import Items, vector
+from .runtime.schedule import Schedule
 
 OUTPUTS = ("cir", "cfr", "frame", "delay")
 _BATCH_VALUES = 2**20

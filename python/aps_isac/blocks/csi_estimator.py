@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ..dsp import checks
-from ..dsp.allocation import Assignment, check_separable
-from ..dsp.arrays import Complex
-from ..dsp.estimation import DEFAULT_ESTIMATOR, DEFAULT_SPILL_DB, ESTIMATORS, check_spill_db
-from ..dsp.waveform import Waveform
-from . import native
-from .buffers import LARGE_BYTES, with_buffer
+from ..common import checks
+from ..common.arrays import Complex
+from ..phy.uplink.estimator import DEFAULT_ESTIMATOR, DEFAULT_SPILL_DB, ESTIMATORS, check_spill_db
+from ..phy.waveform import Assignment, Waveform
+from ..phy.waveform.assignment import check_separable
+from .runtime import native
+from .runtime.buffers import LARGE_BYTES, with_buffer
 
 
 def csi_estimator(

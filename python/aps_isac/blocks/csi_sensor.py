@@ -8,16 +8,16 @@ import numpy as np
 import pmt
 from gnuradio.gr.gateway import py_io_signature
 
-from ..dsp import checks
-from ..dsp.allocation import Assignment, cir_length
-from ..dsp.arrays import Real
-from ..dsp.sensing import DEFAULT_LENGTH, Sensor, doppler_axis_hz
-from ..dsp.separation import impulse_response
-from ..dsp.waveform import MAX_SUBCARRIERS, Waveform
-from .buffers import with_buffer
-from .framed_block import FramedBlock
-from .messages import motion_message
-from .python_block import Items, vector
+from ..common import checks
+from ..common.arrays import Real
+from ..phy.uplink.sensing import DEFAULT_LENGTH, Sensor, doppler_axis_hz
+from ..phy.uplink.separator import impulse_response
+from ..phy.waveform import MAX_SUBCARRIERS, Assignment, Waveform
+from ..phy.waveform.assignment import cir_length
+from .runtime.buffers import with_buffer
+from .runtime.framed_block import FramedBlock
+from .runtime.messages import motion_message
+from .runtime.python_block import Items, vector
 
 _MOTION = "motion"
 

@@ -9,13 +9,13 @@ import numpy as np
 import pmt
 from numpy.typing import DTypeLike, NDArray
 
-from ..dsp.allocation import Assignment
-from ..dsp.arrays import Complex
-from .buffers import LARGE_BYTES, with_buffer
-from .frame_clock import tag_frame
-from .framed_block import FramedBlock
-from .messages import assignment_message
-from .python_block import WORK_DONE, Items, PythonBlock
+from ..common.arrays import Complex
+from ..phy.waveform import Assignment
+from .runtime.buffers import LARGE_BYTES, with_buffer
+from .runtime.frame_clock import tag_frame
+from .runtime.framed_block import FramedBlock
+from .runtime.messages import assignment_message
+from .runtime.python_block import WORK_DONE, Items, PythonBlock
 
 _ASSIGN = pmt.intern("assign")
 

@@ -7,19 +7,19 @@ A cell is a Scenario, or the result of `allocate`. Each block has an `assign` po
 from dataclasses import asdict
 from typing import Any
 
-from ..dsp import checks
-from ..dsp.allocation import Allocation
-from ..io.scenario import Scenario, allocation_of
-from . import native
-from .buffers import LARGE_BYTES, with_buffer
-from .chain import Chain
+from ..common import checks
+from ..mac.allocation import Allocation
+from ..scenario import Scenario, allocation_of
 from .cir_separator import OUTPUTS, cir_separator
 from .csi_estimator import csi_estimator, separating_estimator
-from .frame_clock import LAST_FRAME
 from .ofdm_modulator import ofdm_modulator
 from .phase_shift_mapper import phase_shift_mapper
 from .pilot_inserter import pilot_inserter
 from .radar_processor import radar_processor
+from .runtime import native
+from .runtime.buffers import LARGE_BYTES, with_buffer
+from .runtime.chain import Chain
+from .runtime.frame_clock import LAST_FRAME
 
 
 class _Receiver(Chain):

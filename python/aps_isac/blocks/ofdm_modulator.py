@@ -5,8 +5,8 @@ import math
 
 from gnuradio import gr
 
-from ..dsp.waveform import Waveform
-from .buffers import with_buffer
+from ..phy.waveform import Waveform
+from .runtime.buffers import with_buffer
 
 
 class ofdm_modulator(gr.hier_block2):

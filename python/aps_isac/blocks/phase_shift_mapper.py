@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from ..dsp.allocation import Assignment, check_assignment
-from ..dsp.covers import cover_codes
-from ..dsp.pilots import phase_ramp
-from ..dsp.waveform import Waveform
-from . import native
-from .buffers import with_buffer
-from .frame_clock import FrameClock
-from .python_block import Items, PythonBlock, vector
-from .schedule import Schedule
+from ..phy.waveform import Assignment, Waveform
+from ..phy.waveform.assignment import check_assignment
+from ..phy.waveform.cover_codes import cover_codes
+from ..phy.waveform.pilots import phase_ramp
+from .runtime import native
+from .runtime.buffers import with_buffer
+from .runtime.frame_clock import FrameClock
+from .runtime.python_block import Items, PythonBlock, vector
+from .runtime.schedule import Schedule
 
 
 def phase_shift_mapper(waveform: Waveform, assignment: Assignment, *, impl: str = "cpp") -> Any:

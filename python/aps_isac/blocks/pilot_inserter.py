@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from ..dsp import checks
-from ..dsp.allocation import Assignment, check_assignment
-from ..dsp.pilots import shared_pilot, slot_weights
-from ..dsp.waveform import Waveform
-from . import native
-from .buffers import with_buffer
-from .frame_clock import LAST_FRAME, FrameClock, tag_frame
-from .python_block import WORK_DONE, Items, PythonBlock, vector
-from .schedule import Schedule
+from ..common import checks
+from ..phy.waveform import Assignment, Waveform
+from ..phy.waveform.assignment import check_assignment
+from ..phy.waveform.pilots import shared_pilot, slot_weights
+from .runtime import native
+from .runtime.buffers import with_buffer
+from .runtime.frame_clock import LAST_FRAME, FrameClock, tag_frame
+from .runtime.python_block import WORK_DONE, Items, PythonBlock, vector
+from .runtime.schedule import Schedule
 
 
 def pilot_inserter(

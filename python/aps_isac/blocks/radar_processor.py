@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 from gnuradio.gr.gateway import py_io_signature
 
-from ..dsp.allocation import Assignment, check_assignment
-from ..dsp.arrays import Real
-from ..dsp.radar import RadarSettings
-from ..dsp.radar_chain import RadarChain
-from ..dsp.waveform import Waveform
-from ..io.background import read_background
-from . import native
-from .buffers import LARGE_BYTES, with_buffer
-from .framed_block import FramedBlock
-from .python_block import Items, vector
-from .schedule import Schedule
+from ..common.arrays import Real
+from ..io.recording.background import read_background
+from ..phy.radar.radar_chain import RadarChain
+from ..phy.radar.settings import RadarSettings
+from ..phy.waveform import Assignment, Waveform
+from ..phy.waveform.assignment import check_assignment
+from .runtime import native
+from .runtime.buffers import LARGE_BYTES, with_buffer
+from .runtime.framed_block import FramedBlock
+from .runtime.python_block import Items, vector
+from .runtime.schedule import Schedule
 
 _DETECTIONS = "detections"
 _BATCH_VALUES = 2**19

@@ -8,10 +8,10 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from pathlib import Path
 
-from ..dsp.checks import InputError
+from ..common.checks import InputError
 from ..flowgraphs.loopback import Loopback
 from ..flowgraphs.sandbox import Settings
-from ..io.scenario import Scenario
+from ..scenario import Scenario
 from . import options
 from .running import run_experiment
 

@@ -6,11 +6,11 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable
 from pathlib import Path
 
-from ..blocks.native import IMPLEMENTATIONS
-from ..io.scenario import Scenario
+from ..blocks.runtime.native import IMPLEMENTATIONS
+from ..scenario import Scenario
 from ..view.live.screen import open_screen
 
-PACKAGED = Path(__file__).parent.parent / "io"
+PACKAGED = Path(__file__).parent.parent / "scenario"
 
 
 def add_scenario(parser: ArgumentParser) -> None:

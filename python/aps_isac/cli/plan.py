@@ -4,7 +4,7 @@
 from argparse import ArgumentParser, Namespace
 
 from ..io.outputs import json_text
-from ..io.summary import plan_summary
+from ..results.summary import plan_summary
 from ..view.tables import tables
 from ..view.terminal import print_tables
 from . import options

@@ -4,10 +4,10 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from ..dsp import checks
+from ..common import checks
+from ..common.units import quantity
 from ..flowgraphs.replay import Replay
-from ..io.recording import open_recording
-from ..io.text import quantity
+from ..io.recording.reader import open_recording
 from . import options
 from .running import run_experiment
 

@@ -5,11 +5,11 @@ import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from ..dsp.checks import InputError
+from ..common.checks import InputError
 from ..io.outputs import json_text, make_way, write_whole
-from ..io.stored_run import StoredRun
-from ..io.stored_summary import read_summary
-from ..io.summary import REPORT
+from ..results.stored_run import StoredRun
+from ..results.stored_summary import read_summary
+from ..results.summary import REPORT
 from ..view.report import stored_run_report
 from ..view.study_report import study_report
 from . import options

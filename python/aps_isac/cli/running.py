@@ -13,7 +13,7 @@ from ..flowgraphs.runner import deferred_interrupts
 from ..flowgraphs.sandbox import Settings
 from ..flowgraphs.session import Session
 from ..io.outputs import json_text
-from ..io.summary import REPORT
+from ..results.summary import REPORT
 from ..view import terminal
 from ..view.report import folder_report
 from ..view.tables import outcome, tables

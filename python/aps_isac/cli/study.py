@@ -6,17 +6,17 @@ import threading
 from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
 from collections.abc import Mapping
 
-from ..dsp import checks
+from ..common import checks
 from ..flowgraphs.runner import deferred_interrupts, logs_on_stderr
-from ..io.document import inside
 from ..io.outputs import json_text, write_whole
-from ..io.summary import REPORT
+from ..results.summary import REPORT
+from ..scenario.document import inside
 from ..studies import STUDIES
-from ..studies.folder import StudyFolder
-from ..studies.settings import resolve
-from ..studies.study import Plan, Settings
-from ..studies.sweep import Sweep, record
-from ..studies.workers import Runner, open_runner
+from ..studies.engine.folder import StudyFolder
+from ..studies.engine.settings import resolve
+from ..studies.engine.study import Plan, Settings
+from ..studies.engine.sweep import Sweep, record
+from ..studies.engine.workers import Runner, open_runner
 from ..view import studies as figures
 from ..view import terminal
 from ..view.study_report import comparison_table, overview_table, settings_text, study_report

@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from ..blocks.messages import read_status
-from ..blocks.python_block import vector
-from ..dsp.allocation import Allocation
-from ..dsp.arrays import Complex
-from ..io.scenario import Scenario, allocation_of
+from ..blocks.runtime.messages import read_status
+from ..blocks.runtime.python_block import vector
+from ..common.arrays import Complex
+from ..mac.allocation import Allocation
+from ..scenario import Scenario, allocation_of
 from ..view.live.delay_axis import DelayAxisPanel
 from ..view.live.feeds import UplinkFeed
 from ..view.live.panel import check_thread

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks.messages import read_detections
-from ..blocks.python_block import vector
-from ..dsp import checks
-from ..dsp.allocation import Allocation
-from ..dsp.arrays import Real
-from ..dsp.checks import SettingError
-from ..dsp.echoes import Target, as_targets
-from ..dsp.radar import RadarSettings
-from ..dsp.waveform import Waveform
-from ..io.scenario import Scenario, allocation_of
+from ..blocks.runtime.messages import read_detections
+from ..blocks.runtime.python_block import vector
+from ..common import checks
+from ..common.arrays import Real
+from ..common.checks import SettingError
+from ..mac.allocation import Allocation
+from ..phy.radar.settings import RadarSettings
+from ..phy.waveform import Waveform
+from ..scenario import Scenario, allocation_of
+from ..sim.echoes import Target, as_targets
 from ..view.live.feeds import RadarFeed
 from ..view.live.panel import check_thread
 from ..view.live.radar import RadarPanel

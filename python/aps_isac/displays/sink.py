@@ -8,8 +8,8 @@ import pmt
 from numpy.typing import DTypeLike, NDArray
 
 from ..blocks.endpoints import FrameSink
-from ..blocks.frame_clock import FRAME_START
-from ..blocks.python_block import Items, PythonBlock
+from ..blocks.runtime.frame_clock import FRAME_START
+from ..blocks.runtime.python_block import Items, PythonBlock
 from ..view.live.feeds import Feed
 
 T = TypeVar("T")

@@ -8,10 +8,10 @@ from gnuradio import gr
 
 from ..blocks.csi_sensor import csi_sensor
 from ..blocks.endpoints import FrameSink
-from ..blocks.python_block import vector
-from ..dsp.allocation import Allocation
-from ..dsp.sensing import DEFAULT_LENGTH
-from ..io.scenario import Scenario, allocation_of
+from ..blocks.runtime.python_block import vector
+from ..mac.allocation import Allocation
+from ..phy.uplink.sensing import DEFAULT_LENGTH
+from ..scenario import Scenario, allocation_of
 from ..view.live.channel import ChannelPanel
 from ..view.live.feeds import UplinkFeed
 from ..view.live.panel import check_thread

@@ -3,10 +3,10 @@
 
 from typing import Any
 
-from ..blocks.messages import read_status
-from ..blocks.python_block import PythonBlock
-from ..dsp.allocation import Allocation
-from ..io.scenario import Scenario, allocation_of
+from ..blocks.runtime.messages import read_status
+from ..blocks.runtime.python_block import PythonBlock
+from ..mac.allocation import Allocation
+from ..scenario import Scenario, allocation_of
 from ..view.live.feeds import UplinkFeed
 from ..view.live.panel import check_thread
 from ..view.live.table import TablePanel

@@ -9,14 +9,14 @@ import numpy as np
 from gnuradio import gr
 
 from ..blocks.endpoints import FrameSink
-from ..dsp.alignment import loop_delay
-from ..dsp.allocation import allocate
-from ..dsp.arrays import Complex
-from ..dsp.checks import InputError
-from ..io.scenario import BS_NAME, Scenario
-from ..io.summary import Summary
+from ..common.arrays import Complex
+from ..common.checks import InputError
+from ..mac.allocation import allocate
+from ..phy.sync.frame_search import loop_delay
 from ..radio import calibration
 from ..radio.terminal import Terminal
+from ..results.summary import Summary
+from ..scenario import BS_NAME, Scenario
 from .on_radios import connect_radio, open_radios
 from .runner import run_flowgraph
 

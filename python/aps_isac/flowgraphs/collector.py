@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks.frame_store import FrameStore, StoredFrames
 from ..blocks.hierarchical import bs_receiver, ue_radar
-from ..blocks.python_block import vector
-from ..dsp.detection import Detection, DetectionTable
-from ..dsp.separation import impulse_response
-from ..dsp.status import STATUS_FIELDS, Status
-from ..io.scenario import Scenario
+from ..blocks.runtime.frame_store import FrameStore, StoredFrames
+from ..blocks.runtime.python_block import vector
+from ..phy.radar.detector import Detection, DetectionTable
+from ..phy.uplink.separator import impulse_response
+from ..phy.uplink.status import STATUS_FIELDS, Status
+from ..scenario import Scenario
 from .frames import Batch
 
 

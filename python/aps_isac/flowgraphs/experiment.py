@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 from gnuradio import gr
 
-from ..io.results import ResultFolder
-from ..io.scenario import Scenario
-from ..io.summary import Summary, plan_summary
+from ..results.folder import ResultFolder
+from ..results.summary import Summary, plan_summary
+from ..scenario import Scenario
 from .collector import Collector
 from .frames import Batch, Frame
 from .last_frame import keep_last_frame

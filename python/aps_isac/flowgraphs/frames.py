@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..dsp.arrays import Complex, Index, Real
-from ..dsp.detection import Detection, DetectionTable
-from ..dsp.sensing import Sensed
-from ..dsp.status import Status
+from ..common.arrays import Complex, Index, Real
+from ..phy.radar.detector import Detection, DetectionTable
+from ..phy.uplink.sensing import Sensed
+from ..phy.uplink.status import Status
 
 
 @dataclass

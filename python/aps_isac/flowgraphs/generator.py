@@ -10,11 +10,11 @@ from gnuradio import gr
 
 from ..blocks.endpoints import FrameSink
 from ..blocks.hierarchical import ue_transmitter
-from ..dsp.arrays import Complex
-from ..dsp.checks import InputError
-from ..io.recorder import RecordingWriter
-from ..io.scenario import Scenario
-from ..io.summary import Summary, plan_summary
+from ..common.arrays import Complex
+from ..common.checks import InputError
+from ..io.recording.writer import RecordingWriter
+from ..results.summary import Summary, plan_summary
+from ..scenario import Scenario
 from .runner import run_flowgraph
 
 

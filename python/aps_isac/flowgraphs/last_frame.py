@@ -3,9 +3,9 @@
 
 from pathlib import Path
 
-from ..dsp.echoes import true_states
-from ..io.last_frame import LastFrame, RadarFrame, write_last_frame
-from ..io.scenario import Scenario
+from ..results.last_frame import LastFrame, RadarFrame, write_last_frame
+from ..scenario import Scenario
+from ..sim.echoes import true_states
 from .frames import Frame
 from .truth import Truth
 

@@ -4,19 +4,19 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..blocks.buffers import buffer_items
 from ..blocks.channels import AirBlock, radar_channel
 from ..blocks.hierarchical import ue_transmitter
 from ..blocks.ofdm_modulator import ofdm_modulator
 from ..blocks.phase_shift_mapper import phase_shift_mapper
 from ..blocks.pilot_inserter import pilot_inserter
-from ..blocks.python_block import Items
-from ..blocks.schedule import Schedule
-from ..dsp.arrays import Complex
-from ..dsp.checks import InputError
-from ..dsp.noise import MAX_SEED
-from ..dsp.uplink import Crowd, Uplink
-from ..io.scenario import Scenario
+from ..blocks.runtime.buffers import buffer_items
+from ..blocks.runtime.python_block import Items
+from ..blocks.runtime.schedule import Schedule
+from ..common.arrays import Complex
+from ..common.checks import InputError
+from ..common.noise import MAX_SEED
+from ..scenario import Scenario
+from ..sim.uplink import Crowd, Uplink
 from .experiment import Experiment
 from .pacing import Gate, PacedAllocator
 from .truth import Truth

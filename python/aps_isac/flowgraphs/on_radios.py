@@ -9,14 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks.buffers import with_buffer
 from ..blocks.endpoints import FrameSink
-from ..dsp.arrays import Complex
-from ..dsp.checks import InputError
-from ..io.recorder import RecordingWriter
-from ..io.scenario import BS_NAME, Scenario
-from ..io.sigmf import META, sigmf_pair
-from ..io.summary import Summary
+from ..blocks.runtime.buffers import with_buffer
+from ..common.arrays import Complex
+from ..common.checks import InputError
+from ..io.recording.sigmf import META, sigmf_pair
+from ..io.recording.writer import RecordingWriter
 from ..radio import calibration
 from ..radio.blocks import radio_receiver, radio_transmitter
 from ..radio.devices import Device, check_settings, open_device, set_time_by_pps
@@ -25,6 +23,8 @@ from ..radio.nodes import ALL, is_sounded, make_nodes
 from ..radio.station import Station
 from ..radio.terminal import Terminal
 from ..radio.virtual import VirtualAir
+from ..results.summary import Summary
+from ..scenario import BS_NAME, Scenario
 from .experiment import Experiment
 from .truth import Truth
 

@@ -12,12 +12,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..blocks.allocator import allocator
-from ..blocks.buffers import with_buffer
-from ..blocks.python_block import Items, PythonBlock, vector
-from ..dsp.status import Status
-from ..dsp.waveform import Waveform
-from ..io.scenario import Scenario
-from ..io.ues import Ue
+from ..blocks.runtime.buffers import with_buffer
+from ..blocks.runtime.python_block import Items, PythonBlock, vector
+from ..phy.uplink.status import Status
+from ..phy.waveform import Waveform
+from ..scenario import Scenario
+from ..scenario.ues import Ue
 
 LEAD_FRAMES = 2
 _PATIENCE_SECONDS = 0.05  # then the scheduler gets a turn, so that it can stop the flowgraph

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..blocks.endpoints import FrameSource, Run
-from ..dsp.alignment import find_frame, holds_pilot
-from ..dsp.checks import InputError
-from ..io.recording import Recording
-from ..io.scenario import Scenario
-from ..io.summary import ambiguities
+from ..common.checks import InputError
+from ..io.recording.reader import Recording
+from ..phy.sync.frame_search import find_frame, holds_pilot
+from ..results.summary import ambiguities
+from ..scenario import Scenario
 from .experiment import Experiment
 
 _SEARCHED_SAMPLES, _SEARCHES = 2**17, 64

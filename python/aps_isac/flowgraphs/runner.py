@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ..blocks.python_block import block_failures
+from ..blocks.runtime.python_block import block_failures
 
 
 @contextmanager

@@ -6,14 +6,15 @@ import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from ..dsp import checks
-from ..dsp.allocation import allocate, default_name
-from ..dsp.echoes import Shuttle, Target
-from ..dsp.links import Link
-from ..dsp.waveform import MAX_SUBCARRIERS, Waveform, under_scheme
-from ..io.radios import MAX_FRAMES
-from ..io.scenario import Scenario
-from ..io.ues import Ue
+from ..common import checks
+from ..mac.allocation import allocate, default_name
+from ..phy.waveform import MAX_SUBCARRIERS, Waveform
+from ..phy.waveform.numerology import under_scheme
+from ..scenario import Scenario
+from ..scenario.radios import MAX_FRAMES
+from ..scenario.ues import Ue
+from ..sim.echoes import Shuttle, Target
+from ..sim.links import Link
 from .loopback import Loopback
 from .pacing import Metronome, PacedAllocator
 

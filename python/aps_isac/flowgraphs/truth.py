@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ..dsp.arrays import Complex
-from ..dsp.noise import noise_power
-from ..dsp.scoring import ChannelScore, RadarScore, TargetScore, aligned, decibels
-from ..dsp.separation import noise_gain
-from ..dsp.uplink import Uplink
-from ..io.scenario import Scenario
-from ..io.summary import Summary
+from ..common.arrays import Complex
+from ..common.noise import noise_power
+from ..common.units import decibels
+from ..phy.uplink.separator import noise_gain
+from ..results.summary import Summary
+from ..scenario import Scenario
+from ..sim.scoring import ChannelScore, RadarScore, TargetScore, aligned
+from ..sim.uplink import Uplink
 from .frames import Frame
 
 

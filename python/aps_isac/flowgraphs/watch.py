@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from ..dsp import checks
-from ..dsp.allocation import AUTO, Assignment, fits_by_scheme
-from ..dsp.arrays import Real
-from ..dsp.scoring import decibels
-from ..dsp.sensing import Sensor
-from ..dsp.status import Status
-from ..io.scenario import Scenario
-from ..io.summary import Summary
+from ..common import checks
+from ..common.arrays import Real
+from ..common.units import decibels
+from ..mac.allocation import AUTO, fits_by_scheme
+from ..phy.uplink.sensing import Sensor
+from ..phy.uplink.status import Status
+from ..phy.waveform import Assignment
+from ..results.summary import Summary
+from ..scenario import Scenario
 from .frames import Batch
 
 

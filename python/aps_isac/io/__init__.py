@@ -1,2 +1,2 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Files: scenarios, recordings and results."""
+"""Bytes on disk: text, arrays and recordings."""

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from ..dsp.arrays import Complex, Real
-from ..dsp.echoes import echo_path
-from ..dsp.framing import tone, transmit_scale
-from ..dsp.links import Link, link_at
-from ..dsp.noise import Stream, complex_normal, generator, noise_power
-from ..dsp.uplink import Uplink, steering
-from ..io.scenario import Scenario
+from ..common.arrays import Complex, Real
+from ..common.noise import Stream, complex_normal, generator, noise_power
+from ..phy.sync.frame_timing import tone, transmit_scale
+from ..scenario import Scenario
+from ..sim.echoes import echo_path
+from ..sim.links import Link, link_at
+from ..sim.uplink import Uplink, steering
 
 BS = 0  # a radio's number; the UEs follow
 MAX_BLOCK = 16_384

@@ -10,14 +10,14 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..blocks.buffers import with_buffer
-from ..blocks.frame_clock import LAST_FRAME, tag_frame
-from ..blocks.messages import assignment_message, read_status
-from ..blocks.python_block import WORK_DONE, Items, PythonBlock
-from ..dsp import checks
-from ..dsp.arrays import Complex
-from ..dsp.checks import InputError, SettingError
-from ..dsp.framing import Placement, restored
+from ..blocks.runtime.buffers import with_buffer
+from ..blocks.runtime.frame_clock import LAST_FRAME, tag_frame
+from ..blocks.runtime.messages import assignment_message, read_status
+from ..blocks.runtime.python_block import WORK_DONE, Items, PythonBlock
+from ..common import checks
+from ..common.arrays import Complex
+from ..common.checks import InputError, SettingError
+from ..phy.sync.frame_timing import Placement, restored
 from .node import Change, Node
 from .station import Station
 from .terminal import Piece, Terminal

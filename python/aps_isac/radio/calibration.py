@@ -7,10 +7,10 @@ import os
 from pathlib import Path
 from typing import NamedTuple
 
-from ..dsp import checks
-from ..dsp.checks import InputError
+from ..common import checks
+from ..common.checks import InputError
+from ..io.inputs import read_text
 from ..io.outputs import json_text, make_way, write_whole
-from ..io.text import read_text
 
 FORMAT = 1
 

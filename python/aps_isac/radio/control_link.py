@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from ..dsp.checks import InputError, SettingError
-from ..io.text import read_text
+from ..common.checks import InputError, SettingError
+from ..io.inputs import read_text
 from .protocol import MAX_BYTES
 
 DEFAULT_ADDRESS = "tcp://127.0.0.1:5858"

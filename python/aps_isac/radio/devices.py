@@ -6,10 +6,10 @@ import time
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from ..dsp import checks
-from ..dsp.checks import InputError, SettingError
-from ..dsp.waveform import Waveform
-from ..io.radios import RadioSettings
+from ..common import checks
+from ..common.checks import InputError, SettingError
+from ..phy.waveform import Waveform
+from ..scenario.radios import RadioSettings
 from .blocks import exact_rate
 from .calibration import Identity
 from .node import Node

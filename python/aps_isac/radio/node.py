@@ -9,12 +9,12 @@ from collections.abc import Callable, Iterable
 from fractions import Fraction
 from typing import Any
 
-from ..dsp.allocation import Assignment
-from ..dsp.arrays import Complex
-from ..dsp.checks import InputError
-from ..dsp.framing import Placement
-from ..io.radios import RadioSettings
-from ..io.scenario import Scenario
+from ..common.arrays import Complex
+from ..common.checks import InputError
+from ..phy.sync.frame_timing import Placement
+from ..phy.waveform import Assignment
+from ..scenario import Scenario
+from ..scenario.radios import RadioSettings
 from .control_link import DEFAULT_ADDRESS, ControlLink, Parts
 from .protocol import cell_digest, decode
 

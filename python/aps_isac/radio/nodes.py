@@ -1,9 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Which nodes run, and whether they need the control link."""
 
-from ..dsp.checks import InputError, SettingError
-from ..io.scenario import BS_NAME, Scenario
-from ..io.ues import Ue
+from ..common.checks import InputError, SettingError
+from ..scenario import BS_NAME, Scenario
+from ..scenario.ues import Ue
 from .control_link import check_address
 from .node import Grid, Node
 from .station import Station

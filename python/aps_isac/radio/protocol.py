@@ -9,11 +9,11 @@ import json
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
-from ..dsp import checks
-from ..dsp.allocation import Assignment
-from ..dsp.checks import InputError
-from ..dsp.framing import Timing
-from ..io.scenario import Scenario
+from ..common import checks
+from ..common.checks import InputError
+from ..phy.sync.frame_timing import Timing
+from ..phy.waveform import Assignment
+from ..scenario import Scenario
 
 VERSION = 1
 MAX_BYTES = 4096

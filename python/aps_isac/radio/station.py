@@ -10,14 +10,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..dsp import sounding
-from ..dsp.allocation import AUTO, allocate, longest_channel
-from ..dsp.arrays import Complex
-from ..dsp.framing import Placement, Timing
-from ..dsp.status import Status
-from ..dsp.steering import Steering
-from ..dsp.windows import WindowKeeper
-from ..io.scenario import BS_NAME, TIMING_MARGIN, Scenario
+from ..common.arrays import Complex
+from ..mac.allocation import AUTO, allocate
+from ..mac.window_scheduler import WindowKeeper
+from ..phy.sync import sounding
+from ..phy.sync.clock_control import Steering
+from ..phy.sync.frame_timing import Placement, Timing
+from ..phy.uplink.status import Status
+from ..phy.waveform.assignment import longest_channel
+from ..scenario import BS_NAME, Scenario
+from ..scenario.cell import TIMING_MARGIN
 from .control_link import Parts
 from .node import REPEAT_S, TIMEOUT_S, Node
 from .protocol import MAX_WINDOWS, Hello, Order, encode

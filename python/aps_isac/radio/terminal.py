@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..dsp import sounding
-from ..dsp.allocation import Assignment, check_assignment
-from ..dsp.arrays import Complex
-from ..dsp.framing import Placement, Timing, placed, transmit_scale
-from ..dsp.pilots import ue_pilot
-from ..io.scenario import Scenario
+from ..common.arrays import Complex
+from ..phy.sync import sounding
+from ..phy.sync.frame_timing import Placement, Timing, placed, transmit_scale
+from ..phy.waveform import Assignment
+from ..phy.waveform.assignment import check_assignment
+from ..phy.waveform.pilots import ue_pilot
+from ..scenario import Scenario
 from .control_link import Parts
 from .node import REPEAT_S, TIMEOUT_S, Grid, Node
 from .protocol import Hello, Order, encode

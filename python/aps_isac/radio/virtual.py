@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks import lifetime, native
-from ..dsp.arrays import Complex
-from ..dsp.checks import InputError, SettingError
-from ..io.scenario import BS_NAME, Scenario
+from ..blocks.runtime import lifetime, native
+from ..common.arrays import Complex
+from ..common.checks import InputError, SettingError
+from ..scenario import BS_NAME, Scenario
 from .air import BS, HISTORY, Air
 
 _Render = ctypes.CFUNCTYPE(c_int64, c_char_p, c_int64, c_int64, c_void_p)

@@ -5,13 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from ..dsp import checks
-from ..dsp.arrays import Real
-from ..dsp.echoes import Target
-from ..dsp.waveform import Waveform
-from .comparison import Comparison, Estimate
+from ..common import checks
+from ..common.arrays import Real
+from ..phy.waveform import Waveform
+from ..sim.echoes import Target
+from .engine.comparison import Comparison, Estimate
+from .engine.study import Findings, Plan, Result, Results, Settings, Study, waveform_of
 from .probe import first_null, plain_probe, sample_range_m
-from .study import Findings, Plan, Result, Results, Settings, Study, waveform_of
 
 _SCHEMES = ("aps", "ci", "cb")
 _POINTS_A_SAMPLE = 16

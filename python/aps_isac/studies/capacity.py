@@ -1,10 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """How many UEs each scheme holds, against the prefix and against the subcarriers."""
 
-from ..dsp import checks
-from .comparison import Comparison, Estimate
+from ..common import checks
+from .engine.comparison import Comparison, Estimate
+from .engine.study import Findings, Plan, Results, Settings, Study, doublings
 from .population import admitted, count_tasks, expected_ues
-from .study import Findings, Plan, Results, Settings, Study, doublings
 
 _LAST_WINDOW = (
     "The paper divides N by the mean length. The last window rarely fits, which costs about half "

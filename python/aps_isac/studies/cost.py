@@ -3,12 +3,12 @@
 
 import math
 
-from ..dsp import checks
-from ..dsp.allocation import allocate
-from ..dsp.checks import SettingError
-from .comparison import Comparison, Estimate
+from ..common import checks
+from ..common.checks import SettingError
+from ..mac.allocation import allocate
+from .engine.comparison import Comparison, Estimate
+from .engine.study import Findings, Plan, Results, Row, Settings, Study, fraction, waveform_of
 from .population import SCHEMES
-from .study import Findings, Plan, Results, Row, Settings, Study, fraction, waveform_of
 
 TOTALS = ("control_bits", "ue_add", "ue_mult", "bs_add", "bs_mult")
 _LABELS = (

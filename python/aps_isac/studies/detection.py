@@ -3,16 +3,17 @@
 
 from dataclasses import replace
 
-from ..dsp.detection import Detector
-from ..dsp.echoes import Target
-from ..dsp.noise import Stream, complex_normal, generator
-from ..dsp.radar import DETECTORS, RadarSettings, RangeVelocityMap
-from ..dsp.radar_chain import RadarChain
-from ..dsp.thresholds import check_detector
-from ..dsp.waveform import Waveform
+from ..common.noise import Stream, complex_normal, generator
+from ..phy.radar.detector import Detector
+from ..phy.radar.radar_chain import RadarChain
+from ..phy.radar.range_velocity_map import RangeVelocityMap
+from ..phy.radar.settings import DETECTORS, RadarSettings
+from ..phy.radar.thresholds import check_detector
+from ..phy.waveform import Waveform
+from ..sim.echoes import Target
 from . import scene
-from .comparison import Comparison, Estimate, mean_of, moments
-from .study import Findings, Plan, Result, Results, Settings, Study, batches, summed
+from .engine.comparison import Comparison, Estimate, mean_of, moments
+from .engine.study import Findings, Plan, Result, Results, Settings, Study, batches, summed
 
 CFARS = ("cfar", "os-cfar")
 _ENOUGH_ALARMS = 30

@@ -1,10 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """How many UEs fit when most channels are short, middling or long."""
 
-from ..dsp import checks
-from .comparison import Comparison
+from ..common import checks
+from .engine.comparison import Comparison
+from .engine.study import Findings, Plan, Results, Settings, Study, doublings
 from .population import DISTRIBUTIONS, admitted, count_tasks, expected_ues
-from .study import Findings, Plan, Results, Settings, Study, doublings
 
 # The paper's words are "nearly 1,000" and "about 250", read here as within 3%.
 _PAPER = {("gamma", "aps"): 1000, ("gamma", "ps"): 250, ("gamma", "ci"): 250}

@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..dsp import checks, ofdm
-from ..dsp.allocation import Allocation, allocate
-from ..dsp.noise import Stream, generator
-from ..dsp.pilots import ue_pilot
-from ..dsp.scoring import decibels
-from ..dsp.separation import Separator
-from ..dsp.uplink import Uplink
-from ..dsp.waveform import SCHEMES, Waveform
-from .comparison import Comparison, Estimate, mean_of, moments
-from .population import expected_ues, full_cell
-from .study import (
+from ..common import checks
+from ..common.noise import Stream, generator
+from ..common.units import decibels
+from ..mac.allocation import Allocation, allocate
+from ..phy.uplink.separator import Separator
+from ..phy.waveform import Waveform, ofdm
+from ..phy.waveform.numerology import SCHEMES
+from ..phy.waveform.pilots import ue_pilot
+from ..sim.uplink import Uplink
+from .engine.comparison import Comparison, Estimate, mean_of, moments
+from .engine.study import (
     Findings,
     Plan,
     Result,
@@ -27,6 +27,7 @@ from .study import (
     summed,
     waveform_of,
 )
+from .population import expected_ues, full_cell
 
 _MOST_DRAWN = 1024  # subcarriers; a picture of more shows nothing
 

@@ -7,16 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..dsp import checks
-from ..dsp.allocation import Assignment, allocate
-from ..dsp.arrays import Complex
-from ..dsp.noise import MAX_SEED, Stream, add_noise, generator, noise_power
-from ..dsp.separation import Separator, noise_gain
-from ..dsp.uplink import Crowd, Uplink
-from ..dsp.waveform import Waveform
-from .comparison import Comparison, Estimate, mean_of, moments
-from .population import SCHEMES, full_cell
-from .study import (
+from ..common import checks
+from ..common.arrays import Complex
+from ..common.noise import MAX_SEED, Stream, add_noise, generator, noise_power
+from ..mac.allocation import allocate
+from ..phy.uplink.separator import Separator, noise_gain
+from ..phy.waveform import Assignment, Waveform
+from ..sim.uplink import Crowd, Uplink
+from .engine.comparison import Comparison, Estimate, mean_of, moments
+from .engine.study import (
     Findings,
     Plan,
     Result,
@@ -28,6 +27,7 @@ from .study import (
     summed,
     waveform_of,
 )
+from .population import SCHEMES, full_cell
 
 CHANNELS = ("flat", "selective")
 ACCURACY_DB = 0.3

@@ -3,18 +3,19 @@
 
 from collections.abc import Iterator
 
-from ..dsp import checks, ofdm
-from ..dsp.allocation import allocate
-from ..dsp.echoes import EchoChannel, Target
-from ..dsp.links import Scatterer
-from ..dsp.noise import MAX_SEED, Stream, generator
-from ..dsp.pilots import ue_pilot
-from ..dsp.radar import RadarSettings
-from ..dsp.radar_chain import RadarChain
-from ..dsp.waveform import SPEED_OF_LIGHT, Waveform
+from ..common import checks
+from ..common.noise import MAX_SEED, Stream, generator
+from ..mac.allocation import allocate
+from ..phy.radar.radar_chain import RadarChain
+from ..phy.radar.settings import RadarSettings
+from ..phy.waveform import Waveform, ofdm
+from ..phy.waveform.numerology import SPEED_OF_LIGHT
+from ..phy.waveform.pilots import ue_pilot
+from ..sim.echoes import EchoChannel, Target
+from ..sim.links import Scatterer
 from . import scene
-from .comparison import Comparison, mean_of, moments
-from .study import Findings, Plan, Result, Results, Settings, Study, batches, summed
+from .engine.comparison import Comparison, mean_of, moments
+from .engine.study import Findings, Plan, Result, Results, Settings, Study, batches, summed
 
 _FASTEST_MPS = 40
 _WEAKER_DB = 6  # each further path of a neighbour

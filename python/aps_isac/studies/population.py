@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..dsp.allocation import Allocation, allocate
-from ..dsp.arrays import Index
-from ..dsp.noise import Stream, generator
-from ..dsp.waveform import Waveform
-from .comparison import Estimate, mean_of, moments
-from .study import Result, Settings, Task, batches, summed, waveform_of
+from ..common.arrays import Index
+from ..common.noise import Stream, generator
+from ..mac.allocation import Allocation, allocate
+from ..phy.waveform import Waveform
+from .engine.comparison import Estimate, mean_of, moments
+from .engine.study import Result, Settings, Task, batches, summed, waveform_of
 
 DISTRIBUTIONS = ("gamma", "normal", "mirrored-gamma")
 SCHEMES = ("aps", "ps", "ci")

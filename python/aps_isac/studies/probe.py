@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..dsp import ofdm
-from ..dsp.allocation import Assignment
-from ..dsp.arrays import Complex, Real
-from ..dsp.detection import Detection, Detector
-from ..dsp.echoes import EchoChannel, Target
-from ..dsp.pilots import ue_pilot
-from ..dsp.radar import RadarSettings, RangeVelocityMap
-from ..dsp.waveform import SPEED_OF_LIGHT, Waveform
+from ..common.arrays import Complex, Real
+from ..phy.radar.detector import Detection, Detector
+from ..phy.radar.range_velocity_map import RangeVelocityMap
+from ..phy.radar.settings import RadarSettings
+from ..phy.waveform import Assignment, Waveform, ofdm
+from ..phy.waveform.numerology import SPEED_OF_LIGHT
+from ..phy.waveform.pilots import ue_pilot
+from ..sim.echoes import EchoChannel, Target
 
 UE = Assignment("probe")
 

@@ -7,15 +7,27 @@ from functools import partial
 
 import numpy as np
 
-from ..dsp import checks
-from ..dsp.detection import Detector
-from ..dsp.echoes import Target
-from ..dsp.radar import RadarSettings, RangeVelocityMap
-from ..dsp.radar_chain import RadarChain
-from ..dsp.waveform import Waveform
+from ..common import checks
+from ..phy.radar.detector import Detector
+from ..phy.radar.radar_chain import RadarChain
+from ..phy.radar.range_velocity_map import RangeVelocityMap
+from ..phy.radar.settings import RadarSettings
+from ..phy.waveform import Waveform
+from ..sim.echoes import Target
 from . import probe, scene
-from .comparison import Comparison, Estimate, mean_of, moments
-from .study import Findings, Plan, Result, Results, Settings, Study, Task, batches, fraction, summed
+from .engine.comparison import Comparison, Estimate, mean_of, moments
+from .engine.study import (
+    Findings,
+    Plan,
+    Result,
+    Results,
+    Settings,
+    Study,
+    Task,
+    batches,
+    fraction,
+    summed,
+)
 
 GAINS = ("rayleigh", "unit")
 AS_IN_THE_PAPER = RadarSettings(window="rectangular", detector="threshold")

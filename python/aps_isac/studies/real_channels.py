@@ -9,19 +9,31 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..blocks.csi_estimator import Estimator
-from ..dsp import checks
-from ..dsp.allocation import Assignment, allocate, default_name, longest_channel
-from ..dsp.arrays import Real
-from ..dsp.checks import SettingError
-from ..dsp.estimation import ESTIMATORS, SETTLING_FRAMES
-from ..dsp.links import Link
-from ..dsp.noise import MAX_SEED, Stream, add_noise, generator
-from ..dsp.scoring import ChannelScore
-from ..dsp.separation import Separator
-from ..dsp.uplink import Crowd, Uplink, check_link
-from ..dsp.waveform import SCHEMES, Waveform
-from .comparison import Comparison, Estimate, mean_of, moments
-from .study import Findings, Plan, Result, Results, Settings, Study, batches, summed, waveform_of
+from ..common import checks
+from ..common.arrays import Real
+from ..common.checks import SettingError
+from ..common.noise import MAX_SEED, Stream, add_noise, generator
+from ..mac.allocation import allocate, default_name
+from ..phy.uplink.estimator import ESTIMATORS, SETTLING_FRAMES
+from ..phy.uplink.separator import Separator
+from ..phy.waveform import Assignment, Waveform
+from ..phy.waveform.assignment import longest_channel
+from ..phy.waveform.numerology import SCHEMES
+from ..sim.links import Link
+from ..sim.scoring import ChannelScore
+from ..sim.uplink import Crowd, Uplink, check_link
+from .engine.comparison import Comparison, Estimate, mean_of, moments
+from .engine.study import (
+    Findings,
+    Plan,
+    Result,
+    Results,
+    Settings,
+    Study,
+    batches,
+    summed,
+    waveform_of,
+)
 
 _MODELS = ("tdl-a", "tdl-b", "tdl-c")
 _SCORED_FRAMES = 4

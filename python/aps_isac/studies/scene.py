@@ -6,18 +6,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..dsp import checks
-from ..dsp.allocation import Assignment
-from ..dsp.arrays import Complex
-from ..dsp.checks import SettingError
-from ..dsp.detection import Detection
-from ..dsp.echoes import Target
-from ..dsp.noise import Stream, add_noise, complex_normal, generator
-from ..dsp.scoring import RadarScore
-from ..dsp.waveform import Waveform
+from ..common import checks
+from ..common.arrays import Complex
+from ..common.checks import SettingError
+from ..common.noise import Stream, add_noise, complex_normal, generator
+from ..phy.radar.detector import Detection
+from ..phy.waveform import Assignment, Waveform
+from ..sim.echoes import Target
+from ..sim.scoring import RadarScore
 from . import probe
-from .comparison import Estimate
-from .study import Settings
+from .engine.comparison import Estimate
+from .engine.study import Settings
 
 WAVEFORM: Settings = {
     "subcarriers": 128,

@@ -4,8 +4,8 @@
 import statistics
 from collections.abc import Iterator
 
-from ..io.stored_run import StoredRun
-from ..io.summary import SUMMARY, Summary
+from ..results.stored_run import StoredRun
+from ..results.summary import SUMMARY, Summary
 from .tables import SCHEME_NAMES, counted, figure, time_unit
 
 

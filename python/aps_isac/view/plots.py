@@ -9,12 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
-from ..dsp.allocation import Assignment
-from ..dsp.arrays import Complex, Real
-from ..dsp.scoring import decibels
-from ..dsp.waveform import Waveform
-from ..io.last_frame import RadarFrame
-from ..io.stored_channels import Response
+from ..common.arrays import Complex, Real
+from ..common.units import decibels
+from ..phy.waveform import Assignment, Waveform
+from ..results.last_frame import RadarFrame
+from ..results.stored_channels import Response
 from . import charts
 from .charts import HALF, WIDE, colour, panel
 from .pixels import peak_hold

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ..dsp.allocation import Assignment
-from ..io.stored_run import StoredRun
-from ..io.stored_summary import read_summary
-from ..io.summary import SUMMARY
-from ..io.toml_text import toml_text
+from ..phy.waveform import Assignment
+from ..results.stored_run import StoredRun
+from ..results.stored_summary import read_summary
+from ..results.summary import SUMMARY
+from ..scenario.toml_text import toml_text
 from . import headline, plots, tables, trends
 from .charts import report_look
 from .page import CREDIT, Page

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..io.summary import Summary
+from ..results.summary import Summary
 from .page import CREDIT, Page
 from .tables import Table
 

@@ -4,8 +4,8 @@
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from ..dsp.detection import Detection
-from ..io.summary import Summary
+from ..phy.radar.detector import Detection
+from ..results.summary import Summary
 
 SCHEME_NAMES = {
     "aps": "adaptive phase shift",

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from ..dsp.arrays import Real
-from ..dsp.scoring import decibels
-from ..dsp.waveform import Waveform
-from ..io.stored_channels import Motion, Mover, WindowHistory
+from ..common.arrays import Real
+from ..common.units import decibels
+from ..phy.waveform import Waveform
+from ..results.stored_channels import Motion, Mover, WindowHistory
 from . import charts
 from .charts import HALF, WIDE, colour, panel
 from .pixels import peak_hold

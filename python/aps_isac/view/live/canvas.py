@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...dsp.arrays import Real
+from ...common.arrays import Real
 from . import theme
 from .effort import effort
 from .feeds import Point

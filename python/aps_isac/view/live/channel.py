@@ -3,8 +3,8 @@
 
 import numpy as np
 
-from ...dsp.scoring import decibels
-from ...dsp.sensing import doppler_axis_hz
+from ...common.units import decibels
+from ...phy.uplink.sensing import doppler_axis_hz
 from ..pixels import peak_hold
 from ..tables import figure
 from . import theme

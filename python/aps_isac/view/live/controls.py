@@ -7,11 +7,11 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from ...dsp.checks import InputError
-from ...dsp.echoes import MAX_TARGETS, Target
-from ...dsp.waveform import SCHEMES
+from ...common.checks import InputError
 from ...flowgraphs.sandbox import Settings, most_ues
-from ...io.scenario import Scenario
+from ...phy.waveform.numerology import SCHEMES
+from ...scenario import Scenario
+from ...sim.echoes import MAX_TARGETS, Target
 from ..tables import SCHEME_NAMES
 from . import theme
 from .qt import QtCore, QtWidgets

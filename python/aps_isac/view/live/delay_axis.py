@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...dsp.allocation import Allocation, Assignment
-from ...dsp.arrays import Real
-from ...dsp.scoring import decibels
-from ...dsp.separation import impulse_response
-from ...dsp.waveform import Waveform
+from ...common.arrays import Real
+from ...common.units import decibels
+from ...mac.allocation import Allocation
+from ...phy.uplink.separator import impulse_response
+from ...phy.waveform import Assignment, Waveform
 from ..tables import SCHEME_NAMES, figure
 from . import theme
 from .canvas import Canvas, Levels

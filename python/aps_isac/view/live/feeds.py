@@ -12,12 +12,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
-from ...dsp.allocation import Allocation, Assignment
-from ...dsp.arrays import Complex, Real
-from ...dsp.detection import Detection
-from ...dsp.echoes import Target
-from ...dsp.status import Status
-from ...dsp.waveform import Waveform
+from ...common.arrays import Complex, Real
+from ...mac.allocation import Allocation
+from ...phy.radar.detector import Detection
+from ...phy.uplink.status import Status
+from ...phy.waveform import Assignment, Waveform
+from ...sim.echoes import Target
 
 Point = tuple[float, float]
 

@@ -8,10 +8,10 @@ from functools import partial
 
 import numpy as np
 
-from ...dsp.arrays import Real
-from ...dsp.detection import Detection
-from ...dsp.echoes import true_states
-from ...dsp.scoring import decibels
+from ...common.arrays import Real
+from ...common.units import decibels
+from ...phy.radar.detector import Detection
+from ...sim.echoes import true_states
 from ..pixels import peak_hold
 from ..tables import counted, figure
 from . import theme

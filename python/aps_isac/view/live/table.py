@@ -5,8 +5,8 @@ import math
 from collections import Counter
 from typing import Any
 
-from ...dsp.allocation import Assignment
-from ...dsp.status import Status
+from ...phy.uplink.status import Status
+from ...phy.waveform import Assignment
 from ..tables import figure
 from . import theme
 from .feeds import UplinkFeed

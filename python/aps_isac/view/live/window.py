@@ -5,11 +5,11 @@ import threading
 from collections.abc import Sequence
 from pathlib import Path
 
-from ...dsp.echoes import Target
 from ...flowgraphs.experiment import Experiment
 from ...flowgraphs.frames import Frame
 from ...flowgraphs.sandbox import Sandbox
 from ...flowgraphs.session import Session
+from ...sim.echoes import Target
 from ..tables import counted
 from . import theme
 from .channel import ChannelPanel

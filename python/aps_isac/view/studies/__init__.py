@@ -8,7 +8,7 @@ from typing import NamedTuple
 import matplotlib
 from matplotlib.figure import Figure
 
-from ...studies.study import Findings
+from ...studies.engine.study import Findings
 from . import counts, detecting, estimation, real_channels, sensing, spectra
 from .style import PRINT
 

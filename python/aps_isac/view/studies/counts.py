@@ -5,7 +5,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ...studies.study import Findings, fraction
+from ...studies.engine.study import Findings, fraction
 from . import style
 from .style import column, distinct, select
 

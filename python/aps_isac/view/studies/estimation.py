@@ -7,8 +7,8 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ...dsp.arrays import Complex
-from ...studies.study import Findings, Row, fraction
+from ...common.arrays import Complex
+from ...studies.engine.study import Findings, Row, fraction
 from . import style
 from .style import column, distinct, select
 

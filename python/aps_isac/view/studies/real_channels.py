@@ -4,7 +4,7 @@
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...studies.study import Findings, Row
+from ...studies.engine.study import Findings, Row
 from . import style
 from .style import column, distinct, select
 

@@ -4,7 +4,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...studies.study import Findings, fraction
+from ...studies.engine.study import Findings, fraction
 from ..plots import show_map
 from . import style
 from .style import column, distinct, select

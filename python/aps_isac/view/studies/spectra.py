@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ...studies.study import Findings
+from ...studies.engine.study import Findings
 from . import style
 from .style import column, distinct, select
 

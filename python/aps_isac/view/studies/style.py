@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator, ScalarFormatter
 
-from ...studies.study import Row
+from ...studies.engine.study import Row
 
 PAGE_INCHES = 7.16  # two columns of an IEEE page
 PRINT = {

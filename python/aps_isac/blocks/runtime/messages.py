@@ -1,0 +1,100 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The PMT dictionaries that the blocks exchange. `lib/messages.cc` makes the receivers'."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pmt
+
+from ...common import checks
+from ...common.arrays import Real
+from ...common.checks import InputError
+from ...phy.radar.detector import Detection
+from ...phy.radar.radar_chain import RadarReport
+from ...phy.uplink.status import STATUS_FIELDS, Status
+from ...phy.waveform import Assignment
+from .frame_clock import LAST_FRAME
+
+Fields = dict[str, Any]
+ASSIGNED = ("name", "shift", "taps", "slot")
+_MEASURED = ("range_m", "velocity_mps", "snr_db")
+
+
+def _dictionary(value: object) -> Fields:
+    if not isinstance(value, dict):
+        raise InputError("it and each of its UEs must be a dictionary")
+    return value
+
+
+def read_ues(message: Any) -> tuple[int | None, list[Fields]]:
+    """The frame, if any, and the entries of {frame, ues: [{name, ...}, ...]}."""
+    try:
+        content = _dictionary(pmt.to_python(message))
+    except (TypeError, ValueError, RuntimeError):
+        raise InputError("it and each of its UEs must be a dictionary") from None
+    frame, entries = content.get("frame"), content.get("ues")
+    if frame is not None and not (type(frame) is int and 0 <= frame <= LAST_FRAME):
+        raise InputError("'frame' must be a whole number from 0")
+    if not isinstance(entries, list | tuple):
+        raise InputError("'ues' must be a list")
+    if not all(isinstance(_dictionary(entry).get("name"), str) for entry in entries):
+        raise InputError("each UE needs a 'name'")
+    return frame, list(entries)
+
+
+def check_keys(entry: Fields, known: Sequence[str]) -> None:
+    for key in entry:
+        if key not in known:
+            raise InputError(f"a UE has no {key!r}; {checks.suggestion(str(key), known)}")
+
+
+def _message(entries: Fields) -> Any:
+    message = pmt.make_dict()
+    for key, value in reversed(entries.items()):  # a dictionary prints its newest entry first
+        message = pmt.dict_add(message, pmt.intern(key), value)
+    return message
+
+
+def _field(message: Any, key: str) -> Any:
+    return pmt.dict_ref(message, pmt.intern(key), pmt.PMT_NIL)
+
+
+def _column(values: Iterable[float]) -> Any:
+    column = list(values)
+    return pmt.init_f64vector(len(column), column)
+
+
+def assignment_message(frame: int, ues: Sequence[Assignment], refused: Sequence[str]) -> Any:
+    entries = [{key: getattr(each, key) for key in ASSIGNED} for each in ues]
+    return pmt.to_pmt({"refused": list(refused), "ues": entries, "frame": frame})
+
+
+def read_status(message: Any, ues: int) -> tuple[int, Status]:
+    """The frame and the status in the message of a base station that has so many UEs."""
+    try:
+        columns = [pmt.f64vector_elements(_field(message, key)) for key in STATUS_FIELDS]
+        frame, status = pmt.to_long(_field(message, "frame")), Status(*np.array(columns, float))
+    except (TypeError, ValueError, RuntimeError):
+        raise InputError("it is not a base station's status") from None
+    if len(status.taps) != ues:
+        raise InputError(f"it is about {len(status.taps)} UEs, and the cell has {ues}")
+    return frame, status
+
+
+def motion_message(frame: int, names: Any, scores: Real) -> Any:
+    return _message(
+        {"frame": pmt.from_long(frame), "ue": names, "motion": _column(scores.tolist())}
+    )
+
+
+def read_detections(message: Any) -> tuple[int, RadarReport]:
+    """The frame and the report in a radar's message."""
+    try:
+        columns = [pmt.f64vector_elements(_field(message, key)) for key in _MEASURED]
+        tracks = pmt.u32vector_elements(_field(message, "track"))
+        detections = [Detection(*row) for row in zip(*columns, tracks, strict=True)]
+        flags = (pmt.to_bool(_field(message, key)) for key in ("valid", "clipped"))
+        return pmt.to_long(_field(message, "frame")), RadarReport(detections, *flags)
+    except (TypeError, ValueError, RuntimeError):
+        raise InputError("it is not a radar's detections") from None

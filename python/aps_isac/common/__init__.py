@@ -1,0 +1,2 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Checks, units, array types and seeded noise, which every other package may use."""

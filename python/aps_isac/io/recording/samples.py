@@ -1,0 +1,137 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Complex samples in a file, read a piece at a time."""
+
+import abc
+import bisect
+import itertools
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...common.arrays import Complex
+from ...common.checks import InputError, SettingError
+from ..arrays.lazy_array import LazyArray, Selection
+
+_DATATYPE = re.compile(r"([rc])(f32|f64|[iu](?:8|16|32))(_le|_be)?")
+_UHD_NAMES = {"fc32": "cf32", "fc64": "cf64", "sc16": "ci16", "sc8": "ci8"}
+_PIECE_BYTES = 2**18  # converted at a time, so as to stay in the cache
+
+
+def part_type(key: str, datatype: object) -> np.dtype[Any]:
+    """The type of a real or an imaginary part, from SigMF's or UHD's name for a sample."""
+    name = datatype.strip().lower() if isinstance(datatype, str) else ""
+    if not (match := _DATATYPE.fullmatch(_UHD_NAMES.get(name, name))):
+        raise SettingError(key, datatype, "must be a type such as 'cf32_le', 'ci16_le' or 'cu8'")
+    if match[1] == "r":
+        raise SettingError(key, datatype, "the samples are real-valued; record complex baseband")
+    return np.dtype(f"{'>' if match[3] == '_be' else '<'}{match[2][0]}{int(match[2][1:]) // 8}")
+
+
+def _convert(parts: NDArray[Any], out: NDArray[np.float32]) -> None:
+    """Integers are scaled to the range -1 to 1."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        out[...] = parts
+    if parts.dtype.kind != "f":
+        out *= 2.0 ** (1 - 8 * parts.itemsize)
+    if parts.dtype.kind == "u":
+        out -= 1
+
+
+class Samples(abc.ABC):
+    """One channel of a recording. Any thread may read it."""
+
+    @abc.abstractmethod
+    def __len__(self) -> int: ...
+
+    @abc.abstractmethod
+    def _fill(self, start: int, pairs: NDArray[np.float32]) -> None:
+        """`pairs` is [sample, I or Q]."""
+
+    def read_into(self, start: int, out: Complex) -> None:
+        """Fill a contiguous complex64 array with the samples from `start` on."""
+        if out.dtype != np.complex64 or not out.flags.c_contiguous:
+            raise TypeError("out must be a contiguous complex64 array")
+        if not 0 <= start <= len(self) - out.size:
+            raise IndexError(f"samples {start} to {start + out.size} are not among the {len(self)}")
+        self._fill(start, out.reshape(-1).view(np.float32).reshape(-1, 2))
+
+    def read(self, start: int, count: int) -> Complex:
+        self.read_into(start, out := np.empty(count, np.complex64))
+        return out
+
+
+class Extent(NamedTuple):
+    byte: int
+    samples: int
+
+
+class FileSamples(Samples):
+    """One of some interleaved channels, in stretches of a file."""
+
+    def __init__(
+        self,
+        path: Path,
+        part: np.dtype[Any],
+        extents: Sequence[Extent],
+        channels: int,
+        channel: int,
+    ) -> None:
+        self._path, self._part, self._extents = path, part, extents
+        self._channels, self._channel = channels, channel
+        self._starts = [0, *itertools.accumulate(each.samples for each in extents)]
+        self._stride = 2 * channels * part.itemsize
+        self._is_plain = channels == 1 and part == np.float32
+
+    def __len__(self) -> int:
+        return self._starts[-1]
+
+    def _fill(self, start: int, pairs: NDArray[np.float32]) -> None:
+        most = len(pairs) if self._is_plain else max(1, _PIECE_BYTES // self._stride)
+        file = os.open(self._path, os.O_RDONLY)
+        try:
+            while len(pairs):
+                n = bisect.bisect_right(self._starts, start) - 1
+                taken = min(most, len(pairs), self._starts[n + 1] - start)
+                byte = self._extents[n].byte + (start - self._starts[n]) * self._stride
+                if self._is_plain:
+                    self._load(file, byte, pairs[:taken])
+                else:
+                    self._load(file, byte, raw := np.empty((taken, self._channels, 2), self._part))
+                    _convert(raw[:, self._channel], pairs[:taken])
+                start, pairs = start + taken, pairs[taken:]
+        finally:
+            os.close(file)
+
+    def _load(self, file: int, byte: int, array: NDArray[Any]) -> None:
+        rest = array.reshape(-1).view(np.uint8).data
+        while rest:
+            if not (count := os.preadv(file, [rest], byte)):
+                raise InputError(f"{self._path}: the file became shorter while it was read")
+            byte, rest = byte + count, rest[count:]
+
+
+class ArraySamples(Samples):
+    """Along one axis of an array that is complex, or has I and Q on an axis of two.
+
+    Args:
+        index: What to take of each axis, with `time` still to be filled in.
+    """
+
+    def __init__(self, array: LazyArray, index: Selection, time: int) -> None:
+        self._array, self._before, self._after = array, index[:time], index[time + 1 :]
+
+    def __len__(self) -> int:
+        return self._array.shape[len(self._before)]
+
+    def _fill(self, start: int, pairs: NDArray[np.float32]) -> None:
+        parts = self._array.read((*self._before, slice(start, start + len(pairs)), *self._after))
+        if self._array.is_complex:
+            _convert(parts[0], pairs[:, 0])
+            _convert(parts[1], pairs[:, 1])
+        else:
+            _convert(parts[0].T if slice(None) in self._before else parts[0], pairs)

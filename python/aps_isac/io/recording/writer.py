@@ -1,0 +1,112 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Writes whole frames as a SigMF recording."""
+
+import bisect
+import threading
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ..._version import __version__
+from ...common.arrays import Complex
+from ...common.checks import InputError
+from ...phy.waveform import Assignment, Waveform
+from ..outputs import json_text, make_way, naming, write_whole
+from .reader import RAW_TYPES
+from .sigmf import ARCHIVE, FORMAT, META, OURS, sigmf_pair
+
+
+class RecordingWriter:
+    """As `cf32_le`. The metadata is always ahead of the samples, so any part of it opens.
+
+    A capture starts after each gap, with `core:global_index` counting the frames left out.
+    """
+
+    def __init__(self, path: Path, waveform: Waveform, description: str, *, force: bool) -> None:
+        if path.is_dir() or path.suffix.lower() in (*RAW_TYPES, ARCHIVE):
+            raise InputError(f"{path}: a recording is written as SigMF; name it X{META}")
+        self.meta, self.data = sigmf_pair(path)
+        make_way([self.meta, self.data], force=force, remove=True)
+        self._waveform, self._description = waveform, description
+        self._lock = threading.Lock()
+        self._runs = [(0, 0)]  # the first frame of each, and the frames written before it
+        self._changes: list[tuple[int, Sequence[Assignment]]] = []
+        self._discarded: Sequence[tuple[int, int]] = ()
+        self._next = self._written = 0
+        self._describe(complete=False)
+        self._file = self.data.open("xb")
+
+    def write(self, samples: Complex, frame: int | None = None) -> None:
+        """Append frames. Without the number of the first, they follow on."""
+        with self._lock, naming(self.data):
+            if frame is not None and frame != self._next:
+                self._runs = [*self._runs, (frame, self._written)][not self._written :]
+                self._next = frame
+                self._describe(complete=False)
+            self._file.write(samples.astype("<c8", copy=False).data)
+            self._file.flush()
+            frames = samples.size // self._waveform.frame_samples
+            self._next, self._written = self._next + frames, self._written + frames
+
+    def mark(self, frame: int, ues: Sequence[Assignment]) -> None:
+        """These assignments hold from this frame."""
+        with self._lock:
+            self._changes.append((frame, ues))
+            self._describe(complete=False)
+
+    def close(
+        self, *, complete: bool = True, frames: int = 0, discarded: Sequence[tuple[int, int]] = ()
+    ) -> None:
+        """Finish it.
+
+        Args:
+            frames: The length of the run, if its last ones may have been dropped.
+            discarded: Ranges of frames that are in no result, though this node may have them.
+        """
+        self._discarded = discarded
+        with naming(self.data):
+            self._file.close()
+        self._next = max(self._next, frames if complete else 0)
+        self._describe(complete=complete)
+
+    def _position(self, frame: int) -> int:
+        """The frames in the file before this one, or before the next that is there."""
+        run = max(0, bisect.bisect_right(self._runs, frame, key=lambda run: run[0]) - 1)
+        limit = self._runs[run + 1][1] if self._runs[run + 1 :] else self._written
+        return max(0, min(self._runs[run][1] + frame - self._runs[run][0], limit - 1))
+
+    def _describe(self, *, complete: bool) -> None:
+        waveform, size = self._waveform, self._waveform.frame_samples
+        fields: dict[str, Any] = {
+            "core:datatype": "cf32_le",
+            "core:sample_rate": waveform.sample_rate,
+            "core:version": "1.0.0",
+            "core:description": self._description,
+            "core:recorder": f"gr-aps-isac {__version__}",
+            "core:extensions": [{"name": OURS, "version": "1.0.0", "optional": True}],
+            f"{OURS}:format": FORMAT,
+            f"{OURS}:complete": complete,
+            f"{OURS}:discarded": list(map(list, self._discarded)),
+        } | ({f"{OURS}:samples_spanned": self._next * size} if complete else {})
+        captures = [
+            {
+                "core:sample_start": written * size,
+                "core:global_index": frame * size,
+                "core:frequency": waveform.carrier,
+            }
+            for frame, written in self._runs
+        ]
+        annotations = [
+            {
+                "core:sample_start": self._position(frame) * size,
+                "core:label": "reassignment",
+                f"{OURS}:frame": frame,
+                f"{OURS}:ues": [
+                    {"name": ue.name, "shift": ue.shift, "taps": ue.taps, "slot": ue.slot}
+                    for ue in ues
+                ],
+            }
+            for frame, ues in self._changes
+        ]
+        content = {"global": fields, "captures": captures, "annotations": annotations}
+        write_whole(self.meta, json_text(content))

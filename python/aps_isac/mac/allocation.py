@@ -1,0 +1,155 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Who gets which window on the delay axis, or which comb or block of the band."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from types import MappingProxyType
+
+from ..common import checks
+from ..common.checks import SettingError
+from ..phy.waveform import Assignment, Waveform
+from ..phy.waveform.assignment import longest_channel
+from ..phy.waveform.numerology import SCHEMES, under_scheme
+
+AUTO = "auto"
+
+
+@dataclass(frozen=True)
+class Allocation:
+    """What `allocate` decided. Iterate over its assignments, or index it by name or position.
+
+    Attributes:
+        requested: The taps that each UE asked for, by name.
+        refused: For each UE that did not fit, the reason. Its assignment has no taps.
+    """
+
+    waveform: Waveform
+    guard: int
+    cover: bool
+    requested: Mapping[str, int | str]
+    refused: Mapping[str, str]
+    assignments: tuple[Assignment, ...]
+
+    def __str__(self) -> str:
+        return f"{len(self.admitted)} of {len(self)} UEs"
+
+    def __len__(self) -> int:
+        return len(self.assignments)
+
+    def __iter__(self) -> Iterator[Assignment]:
+        return iter(self.assignments)
+
+    def __getitem__(self, ue: str | int) -> Assignment:
+        return self.assignments[self.position(ue)]
+
+    def __contains__(self, ue: object) -> bool:
+        return ue in (self.requested if isinstance(ue, str) else self.assignments)
+
+    def __reduce__(self) -> tuple[Callable[..., "Allocation"], tuple[object, ...]]:
+        return partial(allocate, guard=self.guard, cover=self.cover), (
+            self.waveform,
+            dict(self.requested),
+        )
+
+    def position(self, ue: str | int) -> int:
+        """A UE's place in the order, which is its row in the separator's output."""
+        if not isinstance(ue, str):
+            return checks.whole("ue", ue, 0, len(self) - 1)
+        if ue not in self.requested:
+            raise SettingError("ue", ue, f"no such UE; {checks.suggestion(ue, self.requested)}")
+        return list(self.requested).index(ue)
+
+    @property
+    def admitted(self) -> tuple[Assignment, ...]:
+        """The assignments of the UEs that fit."""
+        return tuple(each for each in self if each.taps)
+
+
+def default_name(position: int) -> str:
+    """What a UE is called when nobody named it."""
+    return f"ue{position}"
+
+
+def wanted_taps(name: str, taps: object) -> int | str:
+    if isinstance(taps, str) and taps == AUTO:
+        return AUTO
+    return checks.whole(f"ue[{name!r}].taps", taps, 0, 2**31 - 1)
+
+
+def room(waveform: Waveform) -> tuple[int, str]:
+    """How much there is to hand out, and its unit."""
+    if waveform.scheme == "aps":
+        return waveform.subcarriers, "samples of the delay axis"
+    if waveform.scheme == "ps":
+        return waveform.subcarriers // waveform.cp, "prefix-long windows"
+    return waveform.slots, "combs" if waveform.scheme == "ci" else "blocks"
+
+
+def shift_step(waveform: Waveform) -> int:
+    """Samples of shift in a unit of `room`; 0 where that is a comb or a block."""
+    return {"aps": 1, "ps": waveform.cp}.get(waveform.scheme, 0)
+
+
+def allocate(
+    waveform: Waveform,
+    taps: Mapping[str, int | str] | Iterable[int | str],
+    *,
+    guard: int = 0,
+    cover: bool = False,
+) -> Allocation:
+    """Admit UEs in order while they fit. Once one finds no room, those after it wait too.
+
+    Args:
+        waveform: Its scheme decides the layout.
+        taps: Each UE's channel length by name, or a list of them for "ue0", "ue1", ...
+            A length of 0 asks for no window. "auto" gets the longest there can be, until an
+            `allocator` block has measured the channel.
+        guard: Empty samples after each window under "aps". The last window has them too,
+            because the delay axis wraps round to the first.
+        cover: Give each UE its own phase on each symbol, so that radars can cancel each other.
+    """
+    guard = checks.whole("guard", guard, 0, waveform.subcarriers - 1)
+    if not isinstance(taps, Mapping):
+        taps = {default_name(position): length for position, length in enumerate(taps)}
+    longest, limit = longest_channel(waveform)
+    total, unit = room(waveform)
+    step = shift_step(waveform)
+    assignments, requested, refused = [], {}, {}
+    used, first_without_room = 0, ""
+    # Where there is a slot for everyone, each UE has its own for good, also while it is away.
+    reserved = not waveform.shares_band and len(taps) <= total
+    for position, (name, wanted) in enumerate(taps.items()):
+        asked = requested[name] = wanted_taps(name, wanted)
+        length = longest if asked == AUTO else int(asked)
+        used = position if reserved else used
+        need = length + guard if waveform.scheme == "aps" else 1
+        if length > longest:
+            refused[name] = f"it has {length} taps and {limit}"
+        elif length and first_without_room:
+            refused[name] = f"it waits behind {first_without_room!r}"
+        elif length and used + need > total:
+            refused[name] = f"it needs {need} of the {total} {unit} and {total - used} are free"
+            first_without_room = name
+        elif length:
+            slot = 0 if waveform.shares_band else used
+            assignments.append(Assignment(name, shift=used * step, taps=length, slot=slot))
+            used += need
+            continue
+        assignments.append(Assignment(name, taps=0, slot=position if reserved else 0))
+    if checks.flag("cover", cover):
+        assignments = [replace(each, cover=n) for n, each in enumerate(assignments, 1)]
+    return Allocation(
+        waveform,
+        guard,
+        cover,
+        MappingProxyType(requested),
+        MappingProxyType(refused),
+        tuple(assignments),
+    )
+
+
+def fits_by_scheme(allocation: Allocation, taps: Mapping[str, int | str]) -> dict[str, int]:
+    """How many UEs with these taps each scheme admits, in the same waveform."""
+    waveforms = (under_scheme(allocation.waveform, scheme) for scheme in SCHEMES)
+    return {w.scheme: len(allocate(w, taps, guard=allocation.guard).admitted) for w in waveforms}

@@ -1,0 +1,37 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The range-velocity map of a UE's own echoes."""
+
+import numpy as np
+import scipy.fft
+
+from ...common.arrays import Complex, Real
+from ..waveform import Assignment, Waveform
+from ..waveform.tapers import slot_taper, taper
+from .echo_matrix import Tones
+from .settings import RadarSettings
+
+
+class RangeVelocityMap:
+    """Turns a frame of echoes into power over velocity and range."""
+
+    def __init__(self, waveform: Waveform, assignment: Assignment, settings: RadarSettings) -> None:
+        window, self.shape = settings.window, settings.map_shape(waveform)
+        self.tones = Tones(waveform, assignment)
+        weights = taper(window, waveform.symbols), slot_taper(waveform, window, assignment.slot)
+        self._taper = np.outer(*weights).astype(np.complex64)
+        # This turn from symbol to symbol moves zero velocity to the middle.
+        turns = np.arange(waveform.symbols) * (self.shape[0] // 2) % self.shape[0] / self.shape[0]
+        self._taper *= np.exp(2j * np.pi * turns)[:, None]
+
+    def power(self, ratio: Complex, out: Real | None = None) -> Real:
+        """[..., velocity, range] from the echo matrix."""
+        rows, columns = self.shape
+        profiles = scipy.fft.ifft(ratio * self._taper, columns, norm="forward", overwrite_x=True)
+        cells = scipy.fft.fft(profiles, rows, axis=-2, overwrite_x=True)
+        parts = cells.view(cells.real.dtype)
+        np.square(parts, out=parts)
+        return np.asarray(np.add(cells.real, cells.imag, out=out))
+
+    def __call__(self, symbols: Complex) -> Real:
+        """[velocity, range] from one frame's samples [symbol, N + cp]."""
+        return self.power(self.tones.divide(symbols))

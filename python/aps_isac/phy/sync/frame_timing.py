@@ -1,0 +1,103 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Frames on a radio's own clock: where each lies, and how it is turned."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from ...common.arrays import Complex
+from ..waveform import Assignment, Waveform, ofdm
+from ..waveform.pilots import ue_pilot
+
+_OVERSAMPLING = 4
+_SLOTS_TRIED = 16
+
+
+class Placement(NamedTuple):
+    """A frame starts at `tick + fraction`, turned by `phase + turning * (sample - tick)` cycles."""
+
+    tick: int
+    fraction: float = 0.0
+    turning: float = 0.0
+    phase: float = 0.0
+
+
+class Timing(NamedTuple):
+    """Frames at an even pace from one of them on, which starts at `tick + fraction`.
+
+    Ticks are whole numbers, because a float at today's time is coarser than a sample.
+    """
+
+    frame: int
+    tick: int
+    fraction: float = 0.0
+    stretch: float = 0.0  # a frame is longer than nominal by this share
+    turning: float = 0.0  # cycles a sample
+
+    def at(self, frame: int, size: int) -> "Timing":
+        """The same, told from another frame."""
+        nominal = (frame - self.frame) * size
+        beyond = self.fraction + nominal * self.stretch
+        whole = round(beyond)
+        return self._replace(frame=frame, tick=self.tick + nominal + whole, fraction=beyond - whole)
+
+    def first_from(self, tick: int, size: int) -> int:
+        """The first frame that starts at this tick or later."""
+        frame = self.frame + round((tick - self.tick) / (size * (1 + self.stretch)))
+        return frame + (self.at(frame, size).tick < tick)
+
+
+def tone(turning: float, first: int, count: int) -> Complex:
+    """exp(j 2 pi turning n) for `count` samples from n = `first`."""
+    step = int(np.sqrt(count)) + 1
+    coarse = np.exp(2j * np.pi * (turning * first % 1 + turning * np.arange(0, count, step)))
+    fine = np.exp(2j * np.pi * turning * np.arange(step))
+    table = np.outer(coarse.astype(np.complex64), fine.astype(np.complex64))
+    return np.asarray(table.ravel()[:count])
+
+
+@lru_cache(maxsize=4)
+def transmit_scale(waveform: Waveform, backoff_db: float) -> float:
+    """What keeps a UE's signal this far under full scale, between the samples and at any shift."""
+    peak = 0.0
+    for slot in range(min(waveform.slots, _SLOTS_TRIED)):
+        for symbol in ue_pilot(waveform, Assignment("any", slot=slot)):
+            peak = max(peak, np.abs(np.fft.fft(symbol, _OVERSAMPLING * symbol.size)).max())
+    return float(10 ** (-backoff_db / 20) * np.sqrt(waveform.subcarriers) / peak)
+
+
+def _turned(samples: Complex, place: Placement, first: int, sign: int) -> Complex:
+    if not place.turning and not place.phase:
+        return samples
+    start = np.complex64(np.exp(2j * np.pi * sign * place.phase))
+    return samples * tone(sign * place.turning, first, samples.size) * start
+
+
+@lru_cache(maxsize=8)
+def _delay(waveform: Waveform, samples: float) -> Complex:
+    """[FFT bin]"""
+    turns = np.fft.fftfreq(waveform.subcarriers, 1.0) * samples
+    return np.asarray(np.exp(-2j * np.pi * turns), np.complex64)
+
+
+def placed(waveform: Waveform, pilot: Complex, place: Placement) -> Complex:
+    """The samples from `place.tick` on, of one frame [symbol, subcarrier]."""
+    bodies = scipy.fft.ifft(ofdm.fft_order(pilot) * _delay(waveform, place.fraction), norm="ortho")
+    symbols, edge = ofdm.with_prefix(waveform, bodies), waveform.rolloff
+    falling = (1 + np.cos(np.pi * np.arange(1, edge + 1) / (edge + 1))) / 2
+    symbols[:, :edge] += falling * (np.roll(bodies[:, :edge], 1, axis=0) - symbols[:, :edge])
+    return _turned(symbols.ravel(), place, 0, 1)
+
+
+def restored(waveform: Waveform, samples: Complex, place: Placement, early: int) -> Complex:
+    """A frame as if it had come on time and unturned, from samples taken from `tick - early` on.
+
+    Taking them early keeps what precedes a path between the samples out of the symbol before.
+    """
+    samples = _turned(samples, place, -early, -1)
+    if not early and not place.fraction:
+        return samples
+    undo = _delay(waveform, -early - place.fraction)
+    return ofdm.filtered(waveform, samples.reshape(waveform.symbols, -1), undo).ravel()

@@ -1,0 +1,31 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Cover codes: the phase that each UE puts on each symbol. `lib/dsp/pilots.cc` makes the same."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...common.arrays import Complex
+
+MAX_COVER = 2**20
+
+
+def cover_prime(symbols: int) -> int:
+    """The covers from 1 to its square all differ."""
+    candidates = itertools.count(max(5, symbols))
+    return next(n for n in candidates if all(n % d for d in range(2, math.isqrt(n) + 1)))
+
+
+def cover_codes(symbols: int, covers: Sequence[int]) -> Complex:
+    """[cover, symbol]. Cover 0 is no cover.
+
+    Cover a + P b is exp(j 2 pi (a m^2 + b m^3) / P). The quotient of two is a chirp, which spreads
+    evenly over all Dopplers, so no Doppler makes one UE look like another.
+    """
+    prime = cover_prime(symbols)
+    cubic, square = np.divmod(np.array(covers, np.int64)[:, None], prime)
+    m = np.arange(symbols, dtype=np.int64)
+    steps = (square + cubic % prime * m) % prime * (m * m % prime) % prime
+    return np.asarray(np.exp(2j * np.pi * steps / prime), np.complex64)

@@ -1,0 +1,55 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What a UE transmits, in the frequency domain. Frequency vectors have DC in the middle."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ...common.arrays import Complex
+from .assignment import Assignment
+from .cover_codes import cover_codes
+from .numerology import Waveform
+from .sequences import gold_qpsk, zadoff_chu
+
+
+@lru_cache(maxsize=4)
+def shared_pilot(waveform: Waveform) -> Complex:
+    """X[symbol, subcarrier]: unit modulus where any UE may send, and 0 elsewhere. Read-only."""
+    pilot = np.zeros((waveform.symbols, waveform.subcarriers), np.complex64)
+    centre = waveform.subcarriers // 2
+    if waveform.pilot == "gold":
+        sequence = gold_qpsk(waveform.c_init, waveform.symbols * waveform.active_count)
+        pilot[:, waveform.active_k + centre] = sequence.reshape(waveform.symbols, -1)
+    else:
+        # Only a whole sequence has low peak power, so each comb or block carries its own. An
+        # empty DC punctures it, which keeps the two halves of the chirp in line.
+        for slot in range(waveform.slots):
+            positions = waveform.positions(slot)
+            sequence = zadoff_chu(waveform.root, int(positions[-1]) + 1)
+            pilot[:, waveform.slot_k(slot) + centre] = sequence[positions]
+    pilot.flags.writeable = False
+    return pilot
+
+
+def slot_weights(waveform: Waveform, slot: int) -> Complex:
+    """[subcarrier]: the pilot's amplitude on one comb or block, and 0 elsewhere."""
+    weights = np.zeros(waveform.subcarriers, np.complex64)
+    weights[waveform.slot_k(slot) + waveform.subcarriers // 2] = waveform.amplitude
+    return weights
+
+
+def phase_ramp(waveform: Waveform, assignment: Assignment) -> Complex:
+    """[subcarrier]: exp(-j 2 pi k shift / N), or all 0 for a UE without a window."""
+    ramp = np.exp(-2j * np.pi * waveform.k * assignment.shift / waveform.subcarriers)
+    return np.asarray(ramp * (assignment.taps > 0), np.complex64)
+
+
+def ue_weights(waveform: Waveform, assignment: Assignment) -> Complex:
+    """[subcarrier]: what one UE multiplies the shared pilot by."""
+    return slot_weights(waveform, assignment.slot) * phase_ramp(waveform, assignment)
+
+
+def ue_pilot(waveform: Waveform, assignment: Assignment) -> Complex:
+    """[symbol, subcarrier]: one frame of what a UE sends."""
+    cover = cover_codes(waveform.symbols, [assignment.cover]).T
+    return shared_pilot(waveform) * ue_weights(waveform, assignment) * cover

@@ -1,0 +1,68 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A run's folder of results, written as they come."""
+
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+from ..io.outputs import json_text, make_way, write_whole
+from ..scenario import Scenario
+from .csi_file import CsiFile
+from .detections_file import DetectionsFile
+from .summary import LAST_FRAME, REPORT, SUMMARY, Summary
+
+CSI, DETECTIONS = "csi.h5", "detections.csv"
+_FLUSH_SECONDS = 0.5
+_SUMMARY_SHARE = 0.02  # of the run's time, since that of a thousand UEs is long
+
+
+class ResultFolder:
+    """The result files. Earlier ones are refused, or with `force` replaced."""
+
+    def __init__(
+        self,
+        path: Path,
+        cell: Scenario,
+        summary: Summary,
+        *,
+        force: bool,
+        others: Sequence[Path] = (),
+    ) -> None:
+        usual = [path / name for name in (SUMMARY, CSI, DETECTIONS, LAST_FRAME, REPORT)]
+        make_way([*usual, *others], force=force, remove=True)
+        self.path = path
+        self.write_summary(summary)  # first, so that none is without it
+        with ExitStack() as opened:
+            self.detections = DetectionsFile(path / DETECTIONS, cell.waveform.frame_duration_s)
+            opened.callback(self.detections.close)
+            self.csi = CsiFile(path / CSI, cell)
+            opened.callback(self.csi.close, complete=False)
+            self.csi.flush()
+            opened.pop_all()
+        self._flush_at = self._summarise_at = time.monotonic() + _FLUSH_SECONDS
+
+    def flush_if_due(self, summary: Callable[[], Summary]) -> None:
+        """Keeps the files on the disk less than a second behind."""
+        if time.monotonic() < self._flush_at:
+            return
+        self.csi.flush()
+        now = time.monotonic()
+        self._flush_at = now + _FLUSH_SECONDS
+        if now >= self._summarise_at:
+            start = time.thread_time()
+            self.write_summary(summary())
+            self._summarise_at = now + (time.thread_time() - start) / _SUMMARY_SHARE
+
+    def close(self, *, complete: bool) -> None:
+        """Finish the two files that grow. The summary and the report can still be written."""
+        try:
+            self.csi.close(complete=complete)
+        finally:
+            self.detections.close()
+
+    def write_summary(self, summary: Summary) -> None:
+        write_whole(self.path / SUMMARY, json_text(summary))
+
+    def write_report(self, html: str) -> None:
+        write_whole(self.path / REPORT, html)

@@ -1,0 +1,166 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What `summary.json` says before any signal is processed: the plan, and its warnings."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+from .._version import __version__
+from ..mac.allocation import AUTO, fits_by_scheme
+from ..phy.waveform import Waveform
+from ..phy.waveform.cover_codes import cover_prime
+from ..scenario import Scenario
+from ..scenario.ues import Ue
+from ..sim.echoes import Target
+
+FORMAT = 1
+SUMMARY, REPORT, LAST_FRAME = "summary.json", "report.html", "last_frame.h5"
+Summary = dict[str, Any]
+_MOST_GHOSTS = 256
+_LEAST_COVERED_SYMBOLS = 16
+LIMITS = (
+    "spacing_hz",
+    "frame_duration_s",
+    "range_resolution_m",
+    "prefix_range_m",
+    "unambiguous_range_m",
+    "velocity_resolution_mps",
+    "max_velocity_mps",
+)
+
+
+def plan_summary(cell: Scenario, command: str) -> Summary:
+    return {
+        "format": FORMAT,
+        "version": __version__,
+        "command": command,
+        "scenario": cell.to_dict(),
+        "ues": [asdict(each) for each in cell.allocation],
+        "fits": fits_by_scheme(cell.allocation, {ue.name: ue.taps for ue in cell.ues}),
+        "limits": {key: getattr(cell.waveform, key) for key in LIMITS},
+        "ghosts": list(itertools.islice(_ghosts(cell), _MOST_GHOSTS)),
+        "warnings": list(_warnings(cell)),
+    }
+
+
+def _ghosts(cell: Scenario) -> Iterator[dict[str, Any]]:
+    """Where each radar sees each other UE's pilot: by its stated paths, or else with no delay."""
+    waveform = cell.waveform
+    if cell.allocation.cover or not waveform.shares_band:
+        return
+    metres_a_sample = waveform.unambiguous_range_m / waveform.subcarriers
+    for ue in [ue for ue in cell.ues if ue.radar] or cell.ues:
+        own = cell[ue.name]
+        for other in cell.allocation.admitted if own.taps else ():
+            delays = [path.delay_samples for path in ue.neighbours.get(other.name, [])]
+            for delay in (delays or [0]) if other != own else ():
+                samples = (other.shift - own.shift + delay) % waveform.subcarriers
+                yield {"ue": ue.name, "neighbour": other.name, "range_m": samples * metres_a_sample}
+
+
+def ambiguities(waveform: Waveform) -> Iterator[str]:
+    """What a radar on a comb or a block cannot tell."""
+    period = waveform.unambiguous_range_m
+    if waveform.slots > 1 and waveform.scheme == "ci":
+        yield (
+            f"under 'ci' ranges are ambiguous: a target shown at R may be at R + {period:.1f} m, "
+            f"R + {2 * period:.1f} m and so on"
+        )
+    if waveform.slots > 1 and waveform.scheme == "cb":
+        cell = waveform.range_resolution_m
+        yield (
+            f"under 'cb' ranges are ambiguous within the resolution of {cell:.1f} m: targets that "
+            f"close show as one, where the whole band resolves {cell / waveform.slots:.1f} m"
+        )
+
+
+def _radar_problems(cell: Scenario) -> Iterator[str]:
+    waveform, radars = cell.waveform, [ue for ue in cell.ues if ue.radar]
+    yield from ambiguities(waveform) if radars else ()
+    if not waveform.shares_band:
+        return
+    if not cell.allocation.cover and any(ue.neighbours for ue in radars):
+        yield "without allocation.cover = true, each neighbour shows as a ghost target"
+    covers = cover_prime(waveform.symbols) ** 2
+    if cell.allocation.cover and (waveform.symbols < _LEAST_COVERED_SYMBOLS or len(cell) > covers):
+        yield (
+            f"waveform.symbols = {waveform.symbols}: too few for the cover codes to tell "
+            f"{len(cell)} UEs apart well; use at least {_LEAST_COVERED_SYMBOLS}, and more than the "
+            "root of their number"
+        )
+    limit_hz = waveform.symbols / waveform.frame_duration_s / 2
+    for ue in radars:
+        for name, paths in ue.neighbours.items():
+            if any(
+                p.delay_samples > waveform.usable_cp or abs(p.doppler_hz) > limit_hz for p in paths
+            ):
+                yield (
+                    f"{ue.name!r} hears {name!r} beyond the prefix of {waveform.usable_cp} samples "
+                    f"or a Doppler of {limit_hz:.0f} Hz, and cannot cancel all of it"
+                )
+
+
+def _warnings(cell: Scenario) -> Iterator[str]:
+    waveform = cell.waveform
+    has_empties = waveform.active_count < waveform.subcarriers
+    if cell.estimator == "window" and has_empties and waveform.scheme != "cb":
+        yield (
+            f"waveform.active = {waveform.active}: with empty subcarriers the 'window' estimator "
+            "leaks, and its error stops falling as the SNR rises; set bs.estimator to 'joint'"
+        )
+    off_grid = any(
+        link and (link.delays(waveform) % 1).any() for ue in cell.ues for _, link in ue.links
+    )
+    if (
+        waveform.scheme == "aps"
+        and cell.allocation.guard < 2
+        and len(cell) > 1
+        and (has_empties or off_grid)
+    ):
+        yield (
+            f"allocation.guard = {cell.allocation.guard}: these channels leak between the windows, "
+            "and neighbours are hard to tell apart with a guard under 2"
+        )
+    if waveform.carrier < waveform.sample_rate / 2:
+        yield (
+            f"waveform.carrier = {waveform.carrier:g} Hz lies inside the "
+            "signal's own band; is its unit missing?"
+        )
+    yield from _radar_problems(cell)
+    for ue in cell.ues:
+        yield from _link_problems(cell, ue)
+        for target in ue.targets:
+            label = f"the target of {ue.name!r} at {target.range_m:g} m"
+            yield from (f"{label} {problem}" for problem in _target_problems(cell, target))
+
+
+def _link_problems(cell: Scenario, ue: Ue) -> Iterator[str]:
+    delays = [delay for _, link in ue.links if link for delay in link.delays(cell.waveform)]
+    if not delays:
+        return
+    reach = (
+        f"the channel of {ue.name!r} has paths from {min(delays):.1f} to {max(delays):.1f} samples"
+    )
+    if min(delays) < 0 or max(delays) > cell.waveform.usable_cp:
+        yield f"{reach}, outside the prefix of {cell.waveform.usable_cp}, so symbols interfere"
+    elif ue.taps != AUTO and max(delays) > int(ue.taps) - 0.5:
+        yield f"{reach}, and spills out of its {ue.taps} taps"
+
+
+def _target_problems(cell: Scenario, target: Target) -> Iterator[str]:
+    waveform = cell.waveform
+    last_m, _ = target.state((cell.frames - 1) * waveform.frame_duration_s)
+    harm = "raises the noise" if waveform.pilot == "gold" else "makes false targets"
+    for limit_m, limit, outcome in (
+        (waveform.prefix_range_m, "that the prefix covers", f"its echo loses power and {harm}"),
+        (waveform.unambiguous_range_m, "of unambiguous range", "it shows at a shorter range"),
+    ):
+        if max(target.range_m, last_m) > limit_m:
+            verb = "is" if target.range_m > limit_m else "moves"
+            yield f"{verb} beyond the {limit_m:.1f} m {limit}, so {outcome}"
+    if abs(target.velocity_mps) > waveform.max_velocity_mps:
+        yield (
+            f"has velocity {target.velocity_mps:g} m/s, beyond the limit of "
+            f"{waveform.max_velocity_mps:.1f} m/s either way, so it shows at a wrong velocity"
+        )

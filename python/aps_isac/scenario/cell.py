@@ -1,0 +1,256 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A whole cell: its waveform, its UEs, and what the simulator puts around them."""
+
+import math
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from ..common import checks
+from ..common.checks import InputError, SettingError
+from ..common.noise import MAX_SEED
+from ..common.units import quantity
+from ..mac.allocation import AUTO, Allocation, allocate
+from ..phy.radar.settings import RadarSettings
+from ..phy.radar.thresholds import check_detector
+from ..phy.uplink.estimator import DEFAULT_ESTIMATOR, DEFAULT_SPILL_DB, ESTIMATORS, check_spill_db
+from ..phy.uplink.sensing import DEFAULT_LENGTH, check_interval
+from ..phy.waveform import Assignment, Waveform
+from ..phy.waveform.assignment import longest_channel
+from ..sim.uplink import Channel
+from .document import KEYS, Table, inside, override, read_document, read_table
+from .radios import MAX_FRAMES, RadioSettings, VirtualSettings, read_radio
+from .ues import Ue, read_ues
+
+FORMAT = 1
+BS_NAME = "bs"
+TIMING_MARGIN = 4  # taps that a sounded UE's window has beyond its channel, half on each side
+_REQUIRED = ("subcarriers", "cp", "symbols", "sample_rate", "carrier")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """A checked, immutable cell. Make one with `load` or `from_dict`.
+
+    Like an allocation, it yields the UEs' assignments, and is indexed by name or position.
+    """
+
+    seed: int
+    frames: int
+    allocation: Allocation
+    ues: tuple[Ue, ...]
+    bs_snr_db: float
+    estimator: str
+    spill_db: float
+    sensing_frames: int
+    radar_snr_db: float
+    radar: RadarSettings
+    radio: RadioSettings  # what all nodes start from
+    bs_radio: RadioSettings
+    virtual: VirtualSettings
+
+    def __str__(self) -> str:
+        return str(self.allocation)
+
+    def __len__(self) -> int:
+        return len(self.allocation)
+
+    def __iter__(self) -> Iterator[Assignment]:
+        return iter(self.allocation)
+
+    def __getitem__(self, ue: str | int) -> Assignment:
+        return self.allocation[ue]
+
+    def __contains__(self, ue: object) -> bool:
+        return ue in self.allocation
+
+    @property
+    def waveform(self) -> Waveform:
+        return self.allocation.waveform
+
+    @property
+    def channels(self) -> list[Channel]:
+        """Each UE's simulated channel, as `uplink_channel` takes them."""
+        return [ue.channel for ue in self.ues]
+
+    @property
+    def is_adaptive(self) -> bool:
+        """Whether its windows change while it runs."""
+        return any(ue.taps == AUTO or ue.join or ue.leave for ue in self.ues)
+
+    @property
+    def max_taps(self) -> int:
+        """The longest window that any of its UEs can come to have."""
+        return _max_taps(self.waveform, self.ues)
+
+    def ue(self, ue: str | int) -> Ue:
+        """All that the scenario says of a UE, by its name or position."""
+        return self.ues[self.allocation.position(ue)]
+
+    def on_device(self, device: str | None) -> "Scenario":
+        """The same cell, with these UHD arguments in place of every node's."""
+        if device is None:
+            return self
+        return replace(
+            self,
+            radio=replace(self.radio, device=device),
+            bs_radio=replace(self.bs_radio, device=device),
+            ues=tuple(replace(ue, radio=replace(ue.radio, device=device)) for ue in self.ues),
+        )
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], *, overrides: Iterable[str] = ()) -> "Scenario":
+        """Read a TOML file, or raise a ValueError that names the key and the remedy.
+
+        Args:
+            overrides: Settings such as "bs.snr_db=30", as for `--set`.
+        """
+        document = read_document(Path(path))
+        override(document, overrides)
+        try:
+            return cls.from_dict(document, folder=Path(path).parent)
+        except InputError as error:
+            raise InputError(f"{os.fspath(path)}: {error}") from None
+
+    @classmethod
+    def from_dict(
+        cls, document: Mapping[str, Any], *, folder: str | os.PathLike[str] = "."
+    ) -> "Scenario":
+        """Check nested dictionaries with a scenario file's keys. Paths start at `folder`."""
+        if quantity("format", document.get("format", FORMAT)) != FORMAT:
+            remedy = f"this version reads format {FORMAT}; upgrade gr-aps-isac"
+            raise SettingError("format", document["format"], remedy)
+        top = read_table(document, "")
+        signal, sharing, bs, radar, virtual = (
+            read_table(top.get(kind, {}), kind)
+            for kind in ("waveform", "allocation", "bs", "radar", "virtual")
+        )
+        guard = sharing.pop("guard", 0)
+        cover = sharing.pop("cover", False)
+        waveform = _waveform(signal | sharing)
+        folder = Path(folder)
+        radio = read_radio(top.get("radio", {}), "radio", "radio", RadioSettings(), folder)
+        with inside("virtual"):
+            rehearsal = VirtualSettings(**virtual)
+        seed = checks.whole("seed", top.get("seed", 0), 0, MAX_SEED)
+        frames = checks.whole("frames", top.get("frames", 20), 1, MAX_FRAMES)
+        with inside("radar"):
+            radar_snr_db = checks.snr("snr_db", radar.pop("snr_db", 10.0))
+            settings = RadarSettings(**radar)
+            settings.map_shape(waveform)
+        ues = read_ues(top.get("ue", []), waveform, folder, radio, listens="radar" in top)
+        with inside("bs"):
+            spill_db = check_spill_db(bs.get("spill_db", DEFAULT_SPILL_DB))
+        length = bs.get("sensing_frames", DEFAULT_LENGTH)
+        try:
+            length = (
+                0 if length == 0 else check_interval(length, len(ues), _max_taps(waveform, ues))
+            )
+        except SettingError as error:
+            raise SettingError(
+                "bs.sensing_frames", length, f"{error.remedy}; 0 turns it off"
+            ) from None
+        allocation = _allocation(waveform, ues, guard, cover)
+        with inside("radar"):
+            if any(ue.radar for ue in ues):
+                check_detector(waveform, settings)
+        return cls(
+            seed=seed,
+            frames=frames,
+            allocation=allocation,
+            ues=ues,
+            bs_snr_db=checks.snr("bs.snr_db", bs.get("snr_db", 20.0)),
+            estimator=checks.choice(
+                "bs.estimator", bs.get("estimator", DEFAULT_ESTIMATOR), ESTIMATORS
+            ),
+            spill_db=spill_db,
+            sensing_frames=length,
+            radar_snr_db=radar_snr_db,
+            radar=settings,
+            radio=radio,
+            bs_radio=read_radio(bs.get("radio", {}), "bs.radio", "bs.radio", radio, folder),
+            virtual=rehearsal,
+        )
+
+    def to_dict(self) -> Table:
+        """Every setting with its default filled in, fit for JSON and for `from_dict`."""
+        waveform = self.waveform
+        fields = asdict(waveform) | {
+            "active": waveform.active_count,
+            "guard": self.allocation.guard,
+            "cover": self.allocation.cover,
+        }
+        fields |= {} if waveform.shares_band else {"ratio": 1 / waveform.slots}
+        signal, sharing = (
+            {key: fields[key] for key in KEYS[kind] if fields[key] is not None}
+            for kind in ("waveform", "allocation")
+        )
+        return {
+            "format": FORMAT,
+            "seed": self.seed,
+            "frames": self.frames,
+            "waveform": signal,
+            "allocation": sharing,
+            "bs": {
+                "snr_db": _finite(self.bs_snr_db),
+                "estimator": self.estimator,
+                "spill_db": self.spill_db,
+                "sensing_frames": self.sensing_frames,
+                "radio": self.bs_radio.table(self.radio),
+            },
+            "radar": {"snr_db": _finite(self.radar_snr_db), **asdict(self.radar)},
+            "ue": [ue.table(self.radio) for ue in self.ues],
+            "radio": {key: value for key, value in vars(self.radio).items() if value is not None},
+            "virtual": self.virtual.table(),
+        }
+
+
+def allocation_of(cell: Scenario | Allocation) -> Allocation:
+    if not isinstance(cell, Scenario | Allocation):
+        raise SettingError("cell", cell, "give Scenario.load(path), or the result of allocate()")
+    return cell.allocation if isinstance(cell, Scenario) else cell
+
+
+def _max_taps(waveform: Waveform, ues: Sequence[Ue]) -> int:
+    def taps(ue: Ue) -> int:
+        is_real = ue.radio.device and not ue.radio.is_virtual
+        may_be_sounded = is_real or ue.radio.sounding or ue.clock_ppm is not None
+        return longest if ue.taps == AUTO else int(ue.taps) + TIMING_MARGIN * bool(may_be_sounded)
+
+    longest = longest_channel(waveform)[0]
+    return min(longest, max(map(taps, ues)))
+
+
+def _finite(snr_db: float) -> float | str:
+    return "inf" if math.isinf(snr_db) else snr_db
+
+
+def _waveform(fields: Table) -> Waveform:
+    if missing := [f"waveform.{key}" for key in _REQUIRED if key not in fields]:
+        raise InputError(f"{', '.join(missing)}: missing; `aps-isac init` writes an example")
+    try:
+        return Waveform(**fields)
+    except SettingError as error:
+        raise error.within("waveform" if error.key in KEYS["waveform"] else "allocation") from None
+
+
+def _allocation(waveform: Waveform, ues: Sequence[Ue], guard: Any, cover: Any) -> Allocation:
+    """UEs may wait only for room that can come free."""
+    with inside("allocation"):
+        start = allocate(
+            waveform, {ue.name: 0 if ue.join else ue.taps for ue in ues}, guard=guard, cover=cover
+        )
+    lasting = [ue for ue in ues if ue.taps != AUTO and not ue.join and ue.leave is None]
+    needed = {ue.name: ue.taps for ue in (lasting if waveform.shares_band else ues)}
+    allocation = allocate(waveform, needed, guard=guard)
+    if not allocation.refused:
+        return start
+    (first, reason), *others = allocation.refused.items()
+    behind = f", nor after it {checks.listing([name for name, _ in others])}" if others else ""
+    remedy = {
+        "aps": "shorten taps or allocation.guard, or raise waveform.subcarriers",
+        "ps": "shorten waveform.cp, or set allocation.scheme to 'aps'",
+    }.get(waveform.scheme, "lower allocation.ratio, or set allocation.scheme to 'aps'")
+    raise InputError(f"UE {first!r} does not fit{behind}: {reason}; remove UEs, {remedy}")

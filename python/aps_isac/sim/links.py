@@ -1,0 +1,188 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""One UE's way to the base station: where its paths lie, and how they change."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, field
+
+import numpy as np
+
+from ..common import checks
+from ..common.arrays import Complex, Real
+from ..common.checks import SettingError
+from ..common.noise import Stream, complex_normal, generator
+from ..phy.waveform import MAX_SUBCARRIERS, Waveform
+from .delay_profiles import PROFILES
+
+MODELS = ("rayleigh", *PROFILES, "measured")
+MAX_MEASURED_TAPS = 4096
+MAX_SCATTERERS = 100
+_SINUSOIDS = 32
+_LINE_OF_SIGHT_DOPPLER = 0.7  # of the maximum, as in TR 38.901
+
+
+@dataclass(frozen=True)
+class Scatterer:
+    """One path. Its gain is relative to a link's power, or to the signal that a neighbour sends."""
+
+    delay_samples: float
+    doppler_hz: float
+    _: KW_ONLY
+    gain_db: float = -10.0
+
+    def __post_init__(self) -> None:
+        checks.settle(
+            self,
+            delay_samples=checks.real("delay", self.delay_samples, 0, MAX_SUBCARRIERS, "samples"),
+            doppler_hz=checks.real("doppler", self.doppler_hz, -1e9, 1e9, "Hz"),
+            gain_db=checks.real("gain_db", self.gain_db, -200, 100, "dB"),
+        )
+
+    @classmethod
+    def of(cls, path: "Scatterer | Sequence[float]") -> "Scatterer":
+        """Itself, or from its delay, its Doppler and perhaps its gain."""
+        if isinstance(path, Scatterer):
+            return path
+        if not isinstance(path, Sequence) or len(path) not in (2, 3):
+            raise SettingError("path", path, "give (delay in samples, Doppler in Hz, gain in dB)")
+        return cls(path[0], path[1], gain_db=path[2] if path[2:] else cls.gain_db)
+
+
+@dataclass(frozen=True)
+class Link:
+    """A simulated channel. All but "rayleigh" have unit mean power before `power_db`.
+
+    Args:
+        model: "rayleigh", "tdl-a" to "tdl-e", "epa", "eva", "etu" or "measured".
+        taps: For "rayleigh", the number of CN(0, 1) taps on the sample grid.
+        delay_spread_s: For the TDL models, the RMS delay spread.
+        doppler_hz: The paths fade with Jakes's spectrum up to this; 0 holds them still. With None
+            they are drawn anew for every frame.
+        power_db: Received power, relative to that at which the SNR is stated.
+        timing_offset: Samples by which every path is late.
+        frequency_offset_hz: Of the UE's carrier, above the base station's.
+        scatterers: Each a Scatterer, or a pair of delay in samples and Doppler in Hz.
+        responses: For "measured", impulse responses [snapshot, tap]. Each frame takes the next.
+        tap_rate_hz: Their sample rate; None takes the waveform's.
+    """
+
+    model: str = "rayleigh"
+    _: KW_ONLY
+    taps: int = 1
+    delay_spread_s: float = 100e-9
+    doppler_hz: float | None = None
+    power_db: float = 0.0
+    timing_offset: float = 0.0
+    frequency_offset_hz: float = 0.0
+    scatterers: Sequence[Scatterer] = ()
+    responses: Complex | None = field(default=None, compare=False, repr=False)
+    tap_rate_hz: float | None = None
+
+    def __post_init__(self) -> None:
+        most = MAX_SUBCARRIERS
+        checks.whole("the number of scatterers", len(self.scatterers), 0, MAX_SCATTERERS)
+        checks.settle(
+            self,
+            model=checks.choice("channel", self.model, MODELS),
+            taps=checks.whole("taps", self.taps, 1, most),
+            delay_spread_s=checks.real("delay_spread", self.delay_spread_s, 0, 1, "s"),
+            power_db=checks.real("power_db", self.power_db, -200, 100, "dB"),
+            timing_offset=checks.real("timing_offset", self.timing_offset, -most, most, "samples"),
+            frequency_offset_hz=checks.real(
+                "frequency_offset", self.frequency_offset_hz, -1e9, 1e9, "Hz"
+            ),
+            scatterers=tuple(map(Scatterer.of, self.scatterers)),
+        )
+        if self.doppler_hz is not None:
+            checks.real("doppler", self.doppler_hz, 0, 1e9, "Hz")
+        if self.tap_rate_hz is not None:
+            checks.real("channel_rate", self.tap_rate_hz, 1, 1e13, "Hz")
+        if (self.model == "measured") != (self.responses is not None):
+            raise SettingError("channel", self.model, "'measured' and responses go together")
+        if self.responses is not None:
+            checks.settle(self, responses=_unit_power(self.responses))
+
+    def __str__(self) -> str:
+        return self.model  # what GRC shows on a block's face
+
+    def delays(self, waveform: Waveform) -> Real:
+        """[path] in samples, the scatterers last."""
+        if self.responses is not None:
+            step = waveform.sample_rate / (self.tap_rate_hz or waveform.sample_rate)
+            own = np.arange(self.responses.shape[1]) * step
+        elif self.model == "rayleigh":
+            own = np.arange(self.taps, dtype=float)
+        else:
+            profile = PROFILES[self.model]
+            unit_s = 1e-9 if profile.delays_in_ns else self.delay_spread_s
+            own = np.array(profile.paths)[:, 0] * unit_s * waveform.sample_rate
+        moving = [each.delay_samples for each in self.scatterers]
+        return np.asarray(np.concatenate([own, moving]) + self.timing_offset)
+
+    def length(self, waveform: Waveform) -> int:
+        """The taps of a window that holds every path."""
+        return max(1, int(np.ceil(self.delays(waveform).max() - 1e-9)) + 1)
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether it is the same for all symbols of a frame."""
+        return not (self.doppler_hz or self.frequency_offset_hz or self.scatterers)
+
+    def gains(self, waveform: Waveform, seed: int, ue: int, frame: int) -> Complex:
+        """[symbol, path] in a frame, without the frequency offset; one row if they all agree."""
+        times = symbol_times(waveform, frame)[: 1 if self.is_steady else None, None]
+        if self.responses is not None:
+            own = self.responses[frame % len(self.responses)]
+        else:
+            own = self._fading(times, seed, ue, frame)
+        moving = np.array([(each.doppler_hz, each.gain_db) for each in self.scatterers]).reshape(
+            -1, 2
+        )
+        turning = 10 ** (moving[:, 1] / 20) * np.exp(2j * np.pi * moving[:, 0] * times)
+        own = np.broadcast_to(own, (len(times), own.shape[-1]))
+        return np.asarray(np.hstack([own, turning]) * 10 ** (self.power_db / 20))
+
+    def _fading(self, times: Real, seed: int, ue: int, frame: int) -> Complex:
+        powers, line_of_sight = np.ones(self.taps), False
+        if self.model != "rayleigh":
+            powers = 10 ** (np.array(PROFILES[self.model].paths)[:, 1] / 10)
+            powers, line_of_sight = powers / powers.sum(), PROFILES[self.model].line_of_sight
+        rng = generator(seed, Stream.LINK, ue, frame if self.doppler_hz is None else 0)
+        rays = _SINUSOIDS if self.doppler_hz else 1
+        # The rays' angles are spread evenly and their powers are equal, so that a single run has
+        # the right mean power and nearly Jakes's spectrum.
+        weights = complex_normal(rng, (powers.size, rays))
+        angles = np.pi * (np.arange(rays) + rng.random((powers.size, 1))) / rays
+        dopplers = (self.doppler_hz or 0) * np.cos(angles)
+        if rays > 1:
+            weights /= np.abs(weights) * np.sqrt(rays)
+        gains = np.sum(weights * np.exp(2j * np.pi * dopplers * times[..., None]), axis=-1)
+        if line_of_sight:
+            turns = rng.random() + _LINE_OF_SIGHT_DOPPLER * (self.doppler_hz or 0) * times[:, 0]
+            gains[:, 0] = np.exp(2j * np.pi * turns)
+        return np.asarray(gains * np.sqrt(powers))
+
+
+# A link from each frame on, ascending. None is a UE that is not there, as it is before the first.
+Timeline = Sequence[tuple[int, Link | None]]
+
+
+def link_at(timeline: Timeline, frame: int) -> Link | None:
+    return next((link for start, link in reversed(timeline) if start <= frame), None)
+
+
+def symbol_times(waveform: Waveform, frame: int) -> Real:
+    """[symbol]: the middle of what the receiver transforms, in seconds."""
+    middles = np.arange(waveform.symbols) * waveform.symbol_samples + waveform.cp
+    middles = middles + (waveform.subcarriers - 1) / 2
+    return np.asarray(frame * waveform.frame_duration_s + middles / waveform.sample_rate)
+
+
+def _unit_power(responses: Complex) -> Complex:
+    taps = np.atleast_2d(np.array(responses, complex))
+    if taps.ndim != 2 or not 1 <= taps.shape[1] <= MAX_MEASURED_TAPS or not len(taps):
+        remedy = f"must be [snapshot, tap], with 1 to {MAX_MEASURED_TAPS} taps"
+        raise SettingError("responses.shape", taps.shape, remedy)
+    power = np.mean(np.sum(np.abs(taps) ** 2, axis=1))
+    if not 0 < power < np.inf:
+        raise SettingError("responses.power", float(power), "must be finite and not 0")
+    return np.asarray(taps / np.sqrt(power), np.complex64)
