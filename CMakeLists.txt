@@ -24,52 +24,53 @@ add_compile_options(-Wall -Wextra $<$<BOOL:${APS_ISAC_WERROR}>:-Werror>)
 
 # Static, so that the Python module needs neither ldconfig nor a run path wherever it is put.
 add_library(gnuradio-aps_isac STATIC
-    lib/cir_separator_impl.cc
-    lib/csi_estimator_impl.cc
-    lib/frame_clock.cc
-    lib/frame_sender.cc
-    lib/frame_store.cc
-    lib/messages.cc
-    lib/phase_shift_mapper_impl.cc
-    lib/pilot_inserter_impl.cc
-    lib/publisher.cc
-    lib/radar_processor_impl.cc
-    lib/schedule.cc
-    lib/symbol_receiver.cc
-    lib/ue_transmitter_impl.cc
-    lib/dsp/canceller.cc
-    lib/dsp/detector.cc
-    lib/dsp/kernels.cc
-    lib/dsp/order.cc
-    lib/dsp/pilots.cc
-    lib/dsp/products.cc
-    lib/dsp/radar_chain.cc
-    lib/dsp/range_velocity_map.cc
-    lib/dsp/refiner.cc
-    lib/dsp/separator.cc
-    lib/dsp/simd.cc
-    lib/dsp/tones.cc
-    lib/dsp/tracker.cc
-    lib/dsp/transforms.cc
-    lib/dsp/waveform.cc
-    lib/dsp/windows.cc
-    lib/estimation/band.cc
-    lib/estimation/estimator.cc
-    lib/estimation/frame_sums.cc
-    lib/estimation/learner.cc
-    lib/estimation/learning.cc
-    lib/estimation/model.cc
-    lib/estimation/status.cc
-    lib/estimation/toeplitz.cc
-    lib/estimation/uncoverer.cc)
+    lib/blocks/cir_separator_impl.cc
+    lib/blocks/csi_estimator_impl.cc
+    lib/blocks/phase_shift_mapper_impl.cc
+    lib/blocks/pilot_inserter_impl.cc
+    lib/blocks/radar_processor_impl.cc
+    lib/blocks/ue_transmitter_impl.cc
+    lib/math/fft.cc
+    lib/math/matrix_products.cc
+    lib/math/order_statistics.cc
+    lib/math/simd.cc
+    lib/math/toeplitz_inverse.cc
+    lib/math/vector_arithmetic.cc
+    lib/phy/radar/detector.cc
+    lib/phy/radar/echo_matrix.cc
+    lib/phy/radar/neighbour_canceller.cc
+    lib/phy/radar/radar_chain.cc
+    lib/phy/radar/range_velocity_map.cc
+    lib/phy/radar/target_fit.cc
+    lib/phy/radar/tracker.cc
+    lib/phy/uplink/delay_windows.cc
+    lib/phy/uplink/estimator.cc
+    lib/phy/uplink/frame_statistics.cc
+    lib/phy/uplink/joint/cover_despreader.cc
+    lib/phy/uplink/joint/delay_dictionary.cc
+    lib/phy/uplink/joint/delay_profile_tracker.cc
+    lib/phy/uplink/joint/lmmse_filter.cc
+    lib/phy/uplink/joint/sparse_bayesian_learning.cc
+    lib/phy/uplink/separator.cc
+    lib/phy/uplink/ue_status.cc
+    lib/phy/waveform/numerology.cc
+    lib/phy/waveform/pilots.cc
+    lib/runtime/assignment_schedule.cc
+    lib/runtime/frame_counter.cc
+    lib/runtime/frame_sender.cc
+    lib/runtime/frame_store.cc
+    lib/runtime/message_publisher.cc
+    lib/runtime/messages.cc
+    lib/runtime/symbol_receiver.cc)
 # GCC 14 takes the members of a virtual base for unset, though the final class has built it.
-set_source_files_properties(lib/frame_sender.cc lib/symbol_receiver.cc
+set_source_files_properties(lib/runtime/frame_sender.cc lib/runtime/symbol_receiver.cc
     PROPERTIES COMPILE_OPTIONS -Wno-uninitialized)
 set_target_properties(gnuradio-aps_isac PROPERTIES POSITION_INDEPENDENT_CODE ON
     CXX_VISIBILITY_PRESET hidden)
 target_include_directories(gnuradio-aps_isac PUBLIC
     $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
-    $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+    $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>
+    PRIVATE lib)
 target_link_libraries(gnuradio-aps_isac PUBLIC gnuradio::gnuradio-runtime gnuradio::gnuradio-fft
     PRIVATE fftw3f::fftw3f ${FFTW3_LIBRARY})
 # The last makes complex products plain arithmetic, without a call to mend infinities.
@@ -92,7 +93,7 @@ target_link_libraries(_native PRIVATE gnuradio-aps_isac)
 
 find_package(UHD CONFIG QUIET)
 if(UHD_FOUND)
-    add_library(virtual_usrp MODULE lib/virtual_usrp/device.cc lib/virtual_usrp/world.cc)
+    add_library(virtual_usrp MODULE lib/virtual_usrp/uhd_device.cc lib/virtual_usrp/medium.cc)
     target_include_directories(virtual_usrp SYSTEM PRIVATE ${UHD_INCLUDE_DIRS})
     target_link_libraries(virtual_usrp PRIVATE ${UHD_LIBRARIES})
 else()

@@ -2,8 +2,8 @@
 // What the Python constructors refuse first, and a C++ caller can still pass.
 #include "cells.h"
 #include "checks.h"
-#include "estimation/estimator.h"
-#include "frame_store.h"
+#include "phy/uplink/estimator.h"
+#include "runtime/frame_store.h"
 
 #include <gnuradio/aps_isac/cir_separator.h>
 #include <gnuradio/aps_isac/csi_estimator.h>

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "checks.h"
-#include "dsp/simd.h"
+#include "math/simd.h"
 
 #include <unistd.h>
 

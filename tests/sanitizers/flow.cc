@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "flow.h"
 
-#include "frame_clock.h"
+#include "runtime/frame_counter.h"
 
 #include <gnuradio/io_signature.h>
 

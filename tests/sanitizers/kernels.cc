@@ -3,10 +3,10 @@
 // the heap, since the padding of a grid and GNU Radio's mapped buffers would hide an overrun.
 #include "checks.h"
 
-#include "dsp/kernels.h"
-#include "dsp/order.h"
-#include "dsp/products.h"
-#include "estimation/frame_sums.h"
+#include "math/matrix_products.h"
+#include "math/order_statistics.h"
+#include "math/vector_arithmetic.h"
+#include "phy/uplink/frame_statistics.h"
 
 #include <algorithm>
 #include <cmath>

@@ -2,7 +2,7 @@
 // Flowgraphs that other threads talk to, stop, start again and destroy.
 #include "cells.h"
 #include "checks.h"
-#include "frame_store.h"
+#include "runtime/frame_store.h"
 
 #include <gnuradio/aps_isac/cir_separator.h>
 #include <gnuradio/aps_isac/csi_estimator.h>

@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "parts.h"
 
-#include "dsp/require.h"
-#include "dsp/simd.h"
-#include "estimation/estimator.h"
-#include "frame_store.h"
-#include "messages.h"
-#include "publisher.h"
+#include "common/checks.h"
+#include "math/simd.h"
+#include "phy/uplink/estimator.h"
+#include "runtime/frame_store.h"
+#include "runtime/message_publisher.h"
+#include "runtime/messages.h"
 
 #include <pybind11/complex.h>
 #include <pybind11/stl.h>

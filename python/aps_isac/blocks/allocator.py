@@ -16,7 +16,7 @@ from ..phy.uplink.status import Status
 from ..phy.waveform import Waveform
 from ..scenario import Scenario, allocation_of
 from .runtime.buffers import BUFFER_BYTES, LARGE_BYTES, buffer_items
-from .runtime.frame_clock import LAST_FRAME, FrameClock
+from .runtime.frame_counter import LAST_FRAME, FrameClock
 from .runtime.messages import assignment_message, check_keys, read_status, read_ues
 from .runtime.python_block import Items, PythonBlock
 

@@ -12,10 +12,10 @@ from ..phy.uplink.separator import Separator
 from ..phy.waveform import Assignment, Waveform
 from ..phy.waveform.assignment import check_separable, cir_length, longest_window
 from .runtime import native
+from .runtime.assignment_schedule import Schedule
 from .runtime.buffers import LARGE_BYTES, with_buffer
 from .runtime.framed_block import FramedBlock
 from .runtime.python_block import Items, vector
-from .runtime.schedule import Schedule
 
 OUTPUTS = ("cir", "cfr", "frame", "delay")
 _BATCH_VALUES = 2**20

@@ -12,7 +12,7 @@ from numpy.typing import DTypeLike, NDArray
 from ..common.arrays import Complex
 from ..phy.waveform import Assignment
 from .runtime.buffers import LARGE_BYTES, with_buffer
-from .runtime.frame_clock import tag_frame
+from .runtime.frame_counter import tag_frame
 from .runtime.framed_block import FramedBlock
 from .runtime.messages import assignment_message
 from .runtime.python_block import WORK_DONE, Items, PythonBlock

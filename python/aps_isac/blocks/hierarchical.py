@@ -19,7 +19,7 @@ from .radar_processor import radar_processor
 from .runtime import native
 from .runtime.buffers import LARGE_BYTES, with_buffer
 from .runtime.chain import Chain
-from .runtime.frame_clock import LAST_FRAME
+from .runtime.frame_counter import LAST_FRAME
 
 
 class _Receiver(Chain):

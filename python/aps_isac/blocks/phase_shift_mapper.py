@@ -10,10 +10,10 @@ from ..phy.waveform.assignment import check_assignment
 from ..phy.waveform.cover_codes import cover_codes
 from ..phy.waveform.pilots import phase_ramp
 from .runtime import native
+from .runtime.assignment_schedule import Schedule
 from .runtime.buffers import with_buffer
-from .runtime.frame_clock import FrameClock
+from .runtime.frame_counter import FrameClock
 from .runtime.python_block import Items, PythonBlock, vector
-from .runtime.schedule import Schedule
 
 
 def phase_shift_mapper(waveform: Waveform, assignment: Assignment, *, impl: str = "cpp") -> Any:

@@ -10,10 +10,10 @@ from ..phy.waveform import Assignment, Waveform
 from ..phy.waveform.assignment import check_assignment
 from ..phy.waveform.pilots import shared_pilot, slot_weights
 from .runtime import native
+from .runtime.assignment_schedule import Schedule
 from .runtime.buffers import with_buffer
-from .runtime.frame_clock import LAST_FRAME, FrameClock, tag_frame
+from .runtime.frame_counter import LAST_FRAME, FrameClock, tag_frame
 from .runtime.python_block import WORK_DONE, Items, PythonBlock, vector
-from .runtime.schedule import Schedule
 
 
 def pilot_inserter(

@@ -18,10 +18,10 @@ from ..phy.radar.settings import RadarSettings
 from ..phy.waveform import Assignment, Waveform
 from ..phy.waveform.assignment import check_assignment
 from .runtime import native
+from .runtime.assignment_schedule import Schedule
 from .runtime.buffers import LARGE_BYTES, with_buffer
 from .runtime.framed_block import FramedBlock
 from .runtime.python_block import Items, vector
-from .runtime.schedule import Schedule
 
 _DETECTIONS = "detections"
 _BATCH_VALUES = 2**19

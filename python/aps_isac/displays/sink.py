@@ -8,7 +8,7 @@ import pmt
 from numpy.typing import DTypeLike, NDArray
 
 from ..blocks.endpoints import FrameSink
-from ..blocks.runtime.frame_clock import FRAME_START
+from ..blocks.runtime.frame_counter import FRAME_START
 from ..blocks.runtime.python_block import Items, PythonBlock
 from ..view.live.feeds import Feed
 

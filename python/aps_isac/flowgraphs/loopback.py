@@ -9,9 +9,9 @@ from ..blocks.hierarchical import ue_transmitter
 from ..blocks.ofdm_modulator import ofdm_modulator
 from ..blocks.phase_shift_mapper import phase_shift_mapper
 from ..blocks.pilot_inserter import pilot_inserter
+from ..blocks.runtime.assignment_schedule import Schedule
 from ..blocks.runtime.buffers import buffer_items
 from ..blocks.runtime.python_block import Items
-from ..blocks.runtime.schedule import Schedule
 from ..common.arrays import Complex
 from ..common.checks import InputError
 from ..common.noise import MAX_SEED

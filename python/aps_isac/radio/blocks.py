@@ -11,7 +11,7 @@ import pmt
 from gnuradio import gr
 
 from ..blocks.runtime.buffers import with_buffer
-from ..blocks.runtime.frame_clock import LAST_FRAME, tag_frame
+from ..blocks.runtime.frame_counter import LAST_FRAME, tag_frame
 from ..blocks.runtime.messages import assignment_message, read_status
 from ..blocks.runtime.python_block import WORK_DONE, Items, PythonBlock
 from ..common import checks

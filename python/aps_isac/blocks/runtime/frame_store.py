@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The end of a receiver, from which many frames are taken at once. See `lib/frame_store.h`."""
+"""The end of a receiver, from which many frames are taken at once."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple

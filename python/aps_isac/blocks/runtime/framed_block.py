@@ -8,7 +8,7 @@ import numpy as np
 from gnuradio import gr
 from numpy.typing import NDArray
 
-from .frame_clock import FrameClock, tag_frame
+from .frame_counter import FrameClock, tag_frame
 from .python_block import Items, PythonBlock
 
 

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The PMT dictionaries that the blocks exchange. `lib/messages.cc` makes the receivers'."""
+"""The PMT dictionaries that the blocks exchange. `lib/runtime/messages.cc` makes the receivers'."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -14,7 +14,7 @@ from ...phy.radar.detector import Detection
 from ...phy.radar.radar_chain import RadarReport
 from ...phy.uplink.status import STATUS_FIELDS, Status
 from ...phy.waveform import Assignment
-from .frame_clock import LAST_FRAME
+from .frame_counter import LAST_FRAME
 
 Fields = dict[str, Any]
 ASSIGNED = ("name", "shift", "taps", "slot")

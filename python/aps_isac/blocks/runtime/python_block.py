@@ -76,7 +76,7 @@ class PythonBlock(gr.basic_block):
         self.set_msg_handler(pmt.intern(port), guarded)
 
     def _open_output(self, port: str) -> Callable[[Any], bool]:
-        """Open a port for results. The function returned publishes as `lib/publisher.h` says."""
+        """Open a port for results. The function returned keeps its consumers' queues bounded."""
         self.message_port_register_out(pmt.intern(port))
         return partial(native.module.publisher(port).publish, self.gateway)
 

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""From maps to one peak a target. `lib/dsp/detector.cc` follows the same steps."""
+"""From maps to one peak a target."""
 
 import math
 from typing import Any, NamedTuple, TypeAlias

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""One UE's tones in a received frame, over its own pilot. `lib/dsp/tones.cc` is the same."""
+"""One UE's tones in a received frame, over its own pilot."""
 
 import numpy as np
 import scipy.fft

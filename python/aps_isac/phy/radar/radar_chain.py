@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Frames of samples to maps and targets. `lib/dsp/radar_chain.cc` takes the same steps."""
+"""Frames of samples to maps and targets."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from ...common.arrays import Complex, Index, Real
 from ..waveform import Assignment, Waveform
 from ..waveform.tapers import slot_taper, taper
-from .canceller import Canceller
 from .detector import Detection, DetectionTable, Detector, Peaks, strongest_first
 from .echo_matrix import Tones, are_clipped
+from .neighbour_canceller import Canceller
 from .range_velocity_map import RangeVelocityMap
-from .refiner import MAX_REFINED, Fit, Refiner
 from .settings import RadarSettings
+from .target_fit import MAX_REFINED, Fit, Refiner
 
 _CACHED_VALUES = 2**15  # of the frames that take each step together
 

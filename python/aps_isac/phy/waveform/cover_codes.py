@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Cover codes: the phase that each UE puts on each symbol. `lib/dsp/pilots.cc` makes the same."""
+"""Cover codes: the phase that each UE puts on each symbol."""
 
 import itertools
 import math

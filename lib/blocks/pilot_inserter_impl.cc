@@ -1,0 +1,62 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "phy/waveform/pilots.h"
+#include "runtime/frame_sender.h"
+#include "runtime/ports.h"
+#include <gnuradio/aps_isac/pilot_inserter.h>
+
+#include <volk/volk.h>
+
+namespace gr::aps_isac {
+
+namespace {
+
+class pilot_inserter_impl : public pilot_inserter, public frame_sender
+{
+public:
+    pilot_inserter_impl(const waveform& w, const assignment& ue, std::int64_t frames)
+        : gr::sync_block("pilot_inserter",
+                         io_signature::make(0, 0, 0),
+                         vector_port<gr_complex>(w.subcarriers)),
+          frame_sender(w, ue, frames, w.symbols),
+          d_waveform(w),
+          d_slot_k(w.slot_k()),
+          d_pilot(dsp::shared_pilot(w)),
+          d_weights(w.subcarriers)
+    {
+        use_slot(ue.slot);
+    }
+
+private:
+    void reassign(const assignment& ue) override { use_slot(ue.slot); }
+
+    void write_items(int first, int count, gr_complex* out) override
+    {
+        const int size = d_waveform.subcarriers;
+        for (int symbol = first; symbol < first + count; ++symbol, out += size) {
+            volk_32fc_32f_multiply_32fc(out, d_pilot[symbol], d_weights.data(), size);
+        }
+    }
+
+    void use_slot(int slot)
+    {
+        std::fill(d_weights.begin(), d_weights.end(), 0);
+        for (const int k : d_slot_k[slot]) {
+            d_weights[k + d_waveform.subcarriers / 2] = d_waveform.amplitude();
+        }
+    }
+
+    waveform d_waveform;
+    std::vector<std::vector<int>> d_slot_k;
+    dsp::grid<gr_complex> d_pilot;
+    dsp::aligned<float> d_weights;
+};
+
+} // namespace
+
+pilot_inserter::sptr
+pilot_inserter::make(const waveform& w, const assignment& ue, std::int64_t frames)
+{
+    return gnuradio::make_block_sptr<pilot_inserter_impl>(w.checked(), ue, frames);
+}
+
+} // namespace gr::aps_isac

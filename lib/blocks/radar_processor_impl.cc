@@ -1,0 +1,87 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "phy/radar/radar_chain.h"
+#include "runtime/message_publisher.h"
+#include "runtime/messages.h"
+#include "runtime/ports.h"
+#include "runtime/symbol_receiver.h"
+#include <gnuradio/aps_isac/radar_processor.h>
+
+#include <algorithm>
+#include <tuple>
+
+namespace gr::aps_isac {
+
+namespace {
+
+class radar_processor_impl : public radar_processor, public symbol_receiver
+{
+public:
+    radar_processor_impl(const waveform& w,
+                         const assignment& ue,
+                         const map_settings& map,
+                         const detector_settings& detector,
+                         const interference_settings& interference)
+        : gr::block("radar_processor",
+                    vector_port<gr_complex>(1),
+                    vector_port<float>(dsp::range_bins(w, map), true)),
+          symbol_receiver(w, { ue }),
+          d_ue(ue),
+          d_make_chain([=](const assignment& own) {
+              return std::make_unique<dsp::radar_chain>(w, own, map, detector, interference);
+          }),
+          d_chain(d_make_chain(ue)),
+          d_reporter(w, ue.name)
+    {
+        message_port_register_out(pmt::intern("detections"));
+    }
+
+    std::int64_t frames_dropped() const override { return clock().dropped(); }
+
+private:
+    void reassign(const std::vector<assignment>& ues, std::int64_t /*frame*/) override
+    {
+        const auto pilot = [](const assignment& ue) {
+            return std::tuple(ue.shift, ue.taps > 0, ue.slot);
+        };
+        if (pilot(ues[0]) != pilot(d_ue)) {
+            d_ue = ues[0];
+            d_chain = d_make_chain(d_ue);
+        }
+    }
+
+    int take_symbol(const gr_complex* body, int symbol, std::int64_t frame) override
+    {
+        if (!d_chain->load(body, symbol)) {
+            return 0;
+        }
+        d_publisher.hold(d_reporter.message(frame, d_chain->found()));
+        return d_chain->power().rows();
+    }
+
+    void end_work() override { d_publisher.release(*this); }
+
+    void write_rows(int first, int count, void* out) override
+    {
+        d_chain->power().copy_rows(static_cast<float*>(out), first, count);
+    }
+
+    publisher d_publisher{ "detections" };
+    assignment d_ue;
+    std::function<std::unique_ptr<dsp::radar_chain>(const assignment&)> d_make_chain;
+    std::unique_ptr<dsp::radar_chain> d_chain;
+    detection_reporter d_reporter;
+};
+
+} // namespace
+
+radar_processor::sptr radar_processor::make(const waveform& w,
+                                            const assignment& ue,
+                                            const map_settings& map,
+                                            const detector_settings& detector,
+                                            const interference_settings& interference)
+{
+    return gnuradio::make_block_sptr<radar_processor_impl>(
+        w.checked(), ue, map, detector, interference);
+}
+
+} // namespace gr::aps_isac

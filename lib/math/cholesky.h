@@ -1,0 +1,47 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "matrix.h"
+#include "vector_arithmetic.h"
+
+#include <algorithm>
+#include <complex>
+
+//! Solving A X = B for a positive definite A = L L', in the first `size` rows of some grids.
+namespace gr::aps_isac::dsp::cholesky {
+
+using matrix = grid<std::complex<double>>;
+
+//! Replaces the lower triangle of A with L.
+inline void factor(matrix& lower, int size)
+{
+    for (int a = 0; a < size; ++a) {
+        for (int b = 0; b <= a; ++b) {
+            auto sum = lower[a][b];
+            for (int c = 0; c < b; ++c) {
+                sum -= lower[a][c] * std::conj(lower[b][c]);
+            }
+            // Round-off must not make the diagonal negative.
+            lower[a][b] = b < a ? sum / lower[b][b].real()
+                                : std::sqrt(std::max(sum.real(), 1e-12 * lower[a][a].real()));
+        }
+    }
+}
+
+//! Replaces B with the inverse of L times it, or with \p transposed that of L'.
+inline void substitute(const matrix& lower, matrix& sides, int size, bool transposed)
+{
+    const int width = sides.columns();
+    for (int step = 0; step < size; ++step) {
+        const int a = transposed ? size - 1 - step : step;
+        for (int earlier = 0; earlier < step; ++earlier) {
+            const int b = transposed ? size - 1 - earlier : earlier;
+            const auto weight = transposed ? std::conj(lower[b][a]) : lower[a][b];
+            add(sides[a], sides[a], -weight, sides[b], width);
+        }
+        const double inverse = 1 / lower[a][a].real();
+        std::for_each_n(sides[a], width, [=](auto& value) { value *= inverse; });
+    }
+}
+
+} // namespace gr::aps_isac::dsp::cholesky

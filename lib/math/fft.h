@@ -1,0 +1,64 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "matrix.h"
+
+#include <gnuradio/gr_complex.h>
+
+#include <cstdint>
+
+struct fftwf_plan_s;
+struct fftw_plan_s;
+
+/*!
+ * FFTW's transforms, unscaled, in the forms that gr::fft lacks. They share its lock and its file of
+ * wisdom. Each shape is planned once in a process.
+ */
+namespace gr::aps_isac::dsp {
+
+enum class direction : std::uint8_t { forward, backward };
+
+//! Of one vector, from any memory, which it leaves alone.
+class row_fft
+{
+public:
+    row_fft(int size, direction sign);
+
+    //! \p out must start on a cache line, and lie apart from \p in.
+    void operator()(gr_complex* out, const gr_complex* in);
+
+private:
+    fftwf_plan_s* d_plan;
+    aligned<gr_complex> d_copy; //!< of an input that FFTW cannot take where it lies
+};
+
+//! Forward and in place, of the first \p columns of a grid, which must outlive it.
+class column_fft
+{
+public:
+    column_fft(grid<gr_complex>& cells, int columns);
+
+    void operator()() const;
+
+private:
+    fftwf_plan_s* d_plan;
+    gr_complex* d_cells;
+};
+
+//! In double precision. Any thread may use it. The output must lie apart from the input.
+class precise_fft
+{
+public:
+    explicit precise_fft(int size);
+
+    int size() const { return d_size; }
+    void forward(gr_complexd* out, const gr_complexd* in) const;
+    void backward(gr_complexd* out, const gr_complexd* in) const;
+
+private:
+    int d_size;
+    fftw_plan_s* d_forward;
+    fftw_plan_s* d_backward;
+};
+
+} // namespace gr::aps_isac::dsp

@@ -1,0 +1,49 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "math/matrix.h"
+#include <gnuradio/aps_isac/radar_settings.h>
+
+namespace gr::aps_isac::dsp {
+
+struct peak {
+    int row;
+    int column;
+    double power;
+    double floor;
+    double doppler; //!< turns a symbol
+    double delay;   //!< turns a tone
+};
+
+//! From a map to one peak a target. The steps are explained in the Python dsp/detection.py.
+class detector
+{
+public:
+    detector(int rows, int columns, detector_settings settings);
+
+    //! Adds to \p found from the map of a frame with this energy, less the targets in it already.
+    void detect(const grid<float>& power, double energy, std::vector<peak>& found);
+
+    //! Whether it is worth looking again with these taken out.
+    bool may_hide_others(const std::vector<peak>& found) const;
+
+private:
+    struct candidate {
+        int row;
+        int column;
+        float power;
+        double sidelobes; //!< amplitude that the targets found so far may have put here
+    };
+
+    double noise_floor(const grid<float>& power);
+    void find_candidates(const grid<float>& power, double least);
+    double noise(const grid<float>& power, const candidate& cell, double floor);
+    double sidelobes(const peak& target, const candidate& cell) const;
+
+    detector_settings d_settings;
+    std::array<int, 2> d_reach{}; //!< of the training cells
+    std::vector<float> d_sample;
+    std::vector<candidate> d_candidates;
+};
+
+} // namespace gr::aps_isac::dsp

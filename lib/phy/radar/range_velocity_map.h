@@ -1,0 +1,37 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "echo_matrix.h"
+#include <gnuradio/aps_isac/radar_settings.h>
+
+namespace gr::aps_isac::dsp {
+
+//! Columns of the map. Throws if the settings do not suit the waveform.
+int range_bins(const waveform& w, const map_settings& settings);
+
+//! [tone]: Hann's window, with 0 at an empty DC and unit energy.
+aligned<float> hann_taper(const waveform& w, const tones& own);
+
+//! Turns an echo matrix into power over velocity and range.
+class range_velocity_map
+{
+public:
+    range_velocity_map(const waveform& w, const tones& own, const map_settings& settings);
+
+    //! From [symbol][tone] to [velocity][range], both ascending.
+    void transform(const grid<gr_complex>& ratio, grid<float>& power);
+
+    int rows() const { return d_padded.rows(); }
+    int columns() const { return d_padded.columns(); }
+    const std::vector<float>& velocity_taper() const { return d_velocity_taper; }
+
+private:
+    std::vector<float> d_velocity_taper;
+    aligned<float> d_range_taper;
+    grid<gr_complex> d_padded; //!< [symbol][tone], and then [velocity][tone]
+    aligned<gr_complex> d_profile;
+    column_fft d_to_velocity;
+    row_fft d_to_range;
+};
+
+} // namespace gr::aps_isac::dsp

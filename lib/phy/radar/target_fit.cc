@@ -1,0 +1,234 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "target_fit.h"
+#include "math/matrix_products.h"
+#include "math/vector_arithmetic.h"
+
+#include <gnuradio/math.h>
+
+#include <algorithm>
+
+namespace gr::aps_isac::dsp {
+
+namespace {
+
+constexpr int most_sweeps = 12;
+constexpr double longest_step = 0.3;
+constexpr double last_step = 2e-3;
+constexpr double furthest = 0.8;
+constexpr double edge = 0.125;
+constexpr double notch = 1.5;
+constexpr int notch_trials = 12;
+
+} // namespace
+
+refiner::axis::axis(int length, float sign)
+    : size(length),
+      weights(size),
+      ramp(size),
+      shapes(max_refined, size),
+      slopes(max_refined, size),
+      probes(max_refined, size),
+      collapsed(max_refined, size),
+      own(size),
+      weighted(size)
+{
+    for (int i = 0; i < size; ++i) {
+        const double inward = std::min(i, size - 1 - i) + 0.5;
+        const double root = std::sin(GR_M_PI / 2 * std::min(inward / (edge * size), 1.0));
+        weights[i] = static_cast<float>(root * root);
+        ramp[i] = { 0, sign * static_cast<float>(GR_M_PI * (2 * i - size + 1) / size) };
+    }
+}
+
+void refiner::axis::make_probe(int target)
+{
+    weigh(probes[target], shapes[target], weights.data(), 1, size);
+}
+
+//! In resolution cells.
+double refiner::axis::step(int target)
+{
+    weigh(weighted.data(), shapes[target], weights.data(), 1, size);
+    const std::array<const gr_complex*, 3> others = { shapes[target], slopes[target], own.data() };
+    const auto with_shape = inner(weighted.data(), others, size);
+    weigh(weighted.data(), slopes[target], weights.data(), 1, size);
+    const auto with_slope = inner(weighted.data(), others, size);
+    const double power = with_shape[0].real();
+    const gr_complexd overlap = with_shape[1];
+    const gr_complexd along = with_shape[2];
+    const double steepness = with_slope[1].real();
+    const gr_complexd across = with_slope[2];
+    const double curvature = std::norm(along) * (steepness * power - std::norm(overlap));
+    if (!(curvature > 1e-5 * std::norm(along) * steepness * power)) {
+        return 0;
+    }
+    const gr_complexd slope = std::conj(along) * (across * power - std::conj(overlap) * along);
+    return slope.real() * power / curvature;
+}
+
+refiner::refiner(const waveform& w, const assignment& ue, aligned<gr_complex> mean)
+    : d_is_exact(w.pilot != pilot_kind::gold),
+      d_symbol(w, ue, 1),
+      d_mean(std::move(mean)),
+      d_turning(w.subcarriers),
+      d_amounts(w.symbols, max_refined),
+      d_mix(max_refined, w.symbols),
+      d_slow(w.symbols, 1),
+      d_fast(d_symbol.count(), -1)
+{
+    const auto present = d_symbol.pick(std::vector<float>(w.subcarriers, 1));
+    auto& weights = d_fast.weights;
+    std::transform(
+        weights.begin(), weights.end(), present.begin(), weights.begin(), std::multiplies());
+}
+
+void refiner::shape_symbols(int target, double doppler)
+{
+    const int size = d_slow.size;
+    phasors(d_slow.shapes[target], doppler, size);
+    multiply(d_slow.slopes[target], d_slow.shapes[target], d_slow.ramp.data(), size);
+    for (gr_complex* row : { d_slow.shapes[target], d_slow.slopes[target] }) {
+        if (!d_mean.empty()) {
+            const gr_complex mean = inner(d_mean.data(), row, size);
+            std::for_each_n(row, size, [=](gr_complex& value) { value -= mean; });
+        }
+    }
+}
+
+void refiner::shape_tones(int target, double doppler, double delay)
+{
+    const int size = d_fast.size;
+    phasors(d_fast.shapes[target], -delay, size);
+    multiply(d_fast.slopes[target], d_fast.shapes[target], d_fast.ramp.data(), size);
+    if (!d_is_exact) {
+        return;
+    }
+    d_symbol.turning(d_turning.data(), doppler);
+    for (gr_complex* row : { d_fast.shapes[target], d_fast.slopes[target] }) {
+        gr_complex* samples = d_symbol.synthesise(row, 0);
+        multiply(samples, samples, d_turning.data(), static_cast<int>(d_turning.size()));
+        d_symbol.divide(d_fast.weighted.data(), samples, 0);
+        add(row, row, 1, d_fast.weighted.data(), size);
+    }
+}
+
+double refiner::slow_doppler(int target)
+{
+    double best = 0;
+    float best_score = -1;
+    for (int trial = 0; trial < notch_trials; ++trial) {
+        const double doppler = notch * (2 * trial + 1 - notch_trials) / notch_trials / d_slow.size;
+        shape_symbols(target, doppler);
+        const gr_complex* shape = d_slow.shapes[target];
+        const float score = std::norm(inner(shape, d_slow.collapsed[target], d_slow.size)) /
+                            energy(shape, d_slow.size);
+        if (score > best_score) {
+            best = doppler;
+            best_score = score;
+        }
+    }
+    return best;
+}
+
+void refiner::isolate(axis& on, const axis& other, int target)
+{
+    std::copy_n(on.collapsed[target], on.size, on.own.begin());
+    for (int t = 0; t < d_targets; ++t) {
+        if (t != target) {
+            const gr_complex share = inner(other.probes[target], other.shapes[t], other.size);
+            add(on.own.data(), on.own.data(), -d_gains[t] * share, on.shapes[t], on.size);
+        }
+    }
+}
+
+//! Returns how far it has moved.
+double refiner::improve(int target, peak& place, const peak& first)
+{
+    isolate(d_slow, d_fast, target);
+    isolate(d_fast, d_slow, target);
+    const auto move = [&](axis& on, double& value, double start) {
+        const double before = (value - start) * on.size;
+        const double step = std::clamp(on.step(target), -longest_step, longest_step);
+        const double after = std::clamp(before + step, -furthest, furthest);
+        value = start + after / on.size;
+        return std::abs(after - before);
+    };
+    const double moved = std::max(move(d_slow, place.doppler, first.doppler),
+                                  move(d_fast, place.delay, first.delay));
+    shape_symbols(target, place.doppler);
+    shape_tones(target, place.doppler, place.delay);
+
+    gr_complex* weighted = d_fast.weighted.data();
+    weigh(weighted, d_fast.shapes[target], d_fast.weights.data(), 1, d_fast.size);
+    const gr_complex gain = inner(d_slow.probes[target], d_slow.shapes[target], d_slow.size) *
+                            inner(weighted, d_fast.shapes[target], d_fast.size);
+    d_gains[target] =
+        std::abs(gain) > 1e-9F ? inner(weighted, d_fast.own.data(), d_fast.size) / gain : 0;
+    return moved;
+}
+
+void refiner::collapse_tones(const grid<gr_complex>& ratio)
+{
+    for (int t = 0; t < d_targets; t += 3) {
+        const auto row = [&](int ahead) { return std::min(t + ahead, d_targets - 1); };
+        const auto& probes = d_fast.probes;
+        const std::array three = { probes[t], probes[row(1)], probes[row(2)] };
+        for (int symbol = 0; symbol < d_slow.size; ++symbol) {
+            const auto sums = inner(ratio[symbol], three, d_fast.size);
+            for (int ahead = 0; ahead < 3; ++ahead) {
+                d_slow.collapsed[row(ahead)][symbol] = std::conj(sums[ahead]);
+            }
+        }
+    }
+}
+
+void refiner::refine(const grid<gr_complex>& ratio, std::vector<peak>& peaks)
+{
+    d_targets = std::min(static_cast<int>(peaks.size()), max_refined);
+    for (int t = 0; t < d_targets; ++t) {
+        shape_tones(t, peaks[t].doppler, peaks[t].delay);
+        d_fast.make_probe(t);
+    }
+    collapse_tones(ratio);
+    for (int t = 0; t < d_targets; ++t) {
+        peak& place = peaks[t];
+        if (!d_mean.empty() && std::abs(place.doppler) * d_slow.size < notch) {
+            place.doppler = slow_doppler(t);
+        }
+        shape_symbols(t, place.doppler);
+        d_slow.make_probe(t);
+        conjugate(d_mix[t], d_slow.probes[t], d_slow.size);
+        d_gains[t] = 0;
+    }
+    product(d_fast.collapsed, d_mix, ratio, { d_targets, d_slow.size, d_fast.size });
+    d_first.assign(peaks.begin(), peaks.begin() + d_targets);
+    for (int sweep = 0; sweep < most_sweeps; ++sweep) {
+        double longest = 0;
+        for (int t = 0; t < d_targets; ++t) {
+            longest = std::max(longest, improve(t, peaks[t], d_first[t]));
+        }
+        if (longest < last_step && sweep > 0) {
+            break;
+        }
+    }
+    for (int t = 0; t < d_targets; ++t) {
+        const double moved = std::max(std::abs(peaks[t].doppler - d_first[t].doppler) * d_slow.size,
+                                      std::abs(peaks[t].delay - d_first[t].delay) * d_fast.size);
+        if (!(moved <= 0.999 * furthest)) {
+            peaks[t] = d_first[t];
+        }
+    }
+}
+
+void refiner::subtract(grid<gr_complex>& ratio)
+{
+    // An empty DC needs no care here, since the map gives it no weight.
+    for (int symbol = 0; symbol < d_slow.size; ++symbol) {
+        for (int t = 0; t < d_targets; ++t) {
+            d_amounts[symbol][t] = -d_gains[t] * d_slow.shapes[t][symbol];
+        }
+    }
+    add_product(ratio, d_amounts, d_fast.shapes, { d_slow.size, d_targets, d_fast.size });
+}
+
+} // namespace gr::aps_isac::dsp

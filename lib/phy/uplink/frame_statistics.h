@@ -1,0 +1,25 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "math/matrix.h"
+
+#include <gnuradio/gr_complex.h>
+
+namespace gr::aps_isac::estimation {
+
+//! What the estimator needs of a frame's symbols, for each delay, from one pass over them.
+struct frame_sums {
+    frame_sums(int symbols, int delays);
+
+    //! From [symbol][delay].
+    void take(const dsp::grid<gr_complex>& axis);
+
+    //! The mean of all symbols; then, if there are two or more, those of the first and last half.
+    dsp::grid<gr_complexd> means;
+    //! Of the differences that are taken: second ones, which hardly see a slow channel, or fewer.
+    int order;
+    std::vector<double> changes;    //!< the mean power of those differences
+    std::vector<gr_complexd> turns; //!< the sum of each symbol times the conjugate of the last
+};
+
+} // namespace gr::aps_isac::estimation

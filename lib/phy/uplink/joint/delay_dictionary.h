@@ -1,0 +1,105 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "math/fft.h"
+
+#include <gnuradio/aps_isac/waveform.h>
+
+namespace gr::aps_isac::estimation {
+
+using dsp::aligned;
+using dsp::grid;
+using dsp::rows_at;
+
+constexpr int fine = 4; //!< points of the delay grid in a sample
+constexpr int nobody = -1;
+
+/*!
+ * \brief One slot's tones, and whose each point of their delay axis is.
+ *
+ * A shared band holds all UEs, and a comb or a block one. The gap between two windows is divided
+ * between them, most of a wide one going to the earlier, since channels spill late. Vectors over
+ * the tones include an empty DC as a 0. It never changes, so any thread may use it.
+ */
+struct band {
+    //! A UE's points, which follow each other round the axis.
+    struct share {
+        int start;        //!< the point at which its window starts
+        int first_offset; //!< from there; 0 or less
+        int count;
+    };
+
+    band(const waveform& signal, int slot, std::vector<assignment> members);
+
+    int ue_count() const { return static_cast<int>(ues.size()); }
+    double tone_count() const { return static_cast<double>(k.size()); }
+    bool is_whole() const { return static_cast<int>(k.size()) == samples; }
+
+    //! Calls visit(point, its offset from the window's start) for each of a UE's points in order.
+    template <typename Visit>
+    void each_point(int ue, Visit visit) const
+    {
+        const share& own = shares[ue];
+        int point = (own.start + own.first_offset + points) % points;
+        for (int i = 0; i < own.count; ++i, point = point + 1 < points ? point + 1 : 0) {
+            visit(point, own.first_offset + i);
+        }
+    }
+
+    //! Writes [tone] from [FFT bin].
+    template <typename T>
+    void pick(gr_complexd* tones, const T* bins) const
+    {
+        for (int tone = 0, each = k.front(); tone < span; ++tone, each += stride) {
+            tones[tone] = tone == hole ? 0 : gr_complexd(bins[w.bin(each)]);
+        }
+    }
+
+    //! Writes [point]: the sum of the tones, turned back by each point's delay.
+    void correlate(gr_complexd* out, const gr_complexd* tones) const;
+
+    //! [point]: the power of that, averaged over the first \p count rows.
+    std::vector<double> mean_power(const grid<gr_complexd>& tones, int count) const;
+
+    //! The same through a Hann window of unit energy.
+    std::vector<double> tapered_power(grid<gr_complexd> tones, int count) const;
+
+    //! [point]: the power of the paths around it together, over the sum of their powers.
+    std::vector<double> coherence(const grid<gr_complexd>& gains) const;
+
+    waveform w;
+    std::vector<assignment> ues;
+    std::vector<int> k; //!< the subcarriers
+    int stride;
+    int span; //!< tones, with the hole
+    int hole; //!< the tone at an empty DC, or -1
+    int samples;
+    int points;
+    std::vector<share> shares;
+    std::vector<int> owner;   //!< [point] the position in ues, or nobody
+    std::vector<char> inside; //!< [point] whether it lies in its owner's window
+    dsp::precise_fft over_points;
+    dsp::precise_fft over_lags; //!< long enough for a convolution of two vectors of tones
+
+private:
+    void divide_axis();
+};
+
+//! Turns the gains of paths on a band's points into frequency responses.
+class responder
+{
+public:
+    explicit responder(const band& own);
+
+    //! Writes [active subcarrier] from [point].
+    void write(gr_complex* out, const gr_complexd* gains, int ue);
+
+private:
+    const band& d_band;
+    std::vector<gr_complexd> d_to_carrier; //!< [point]
+    aligned<gr_complex> d_paths;           //!< 0 between calls
+    aligned<gr_complex> d_spectrum;
+    dsp::row_fft d_to_frequency;
+};
+
+} // namespace gr::aps_isac::estimation

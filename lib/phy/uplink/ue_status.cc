@@ -1,0 +1,73 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "ue_status.h"
+
+#include <algorithm>
+#include <numeric>
+
+namespace gr::aps_isac::estimation {
+
+namespace {
+
+constexpr double first_path_share = 0.01;
+constexpr double spill_share = 0.01;
+//! What lies this many times over the noise at one delay is a path.
+constexpr double detectable = 8;
+//! A path on a window's edge may be learned this many points beside it.
+constexpr int edge_points = 2;
+
+//! At a UE's points, with 0 where the sample around has nothing detectable.
+std::vector<double> paths_of(const model& known, const std::vector<double>& power, int ue)
+{
+    std::vector<double> own;
+    known.own->each_point(ue, [&](int point, int /*offset*/) { own.push_back(power[point]); });
+    const double least = detectable * known.noise / known.own->tone_count();
+    const auto size = static_cast<int>(own.size());
+    std::vector<double> paths(size);
+    for (int i = 0; i < size; ++i) {
+        const auto first = own.begin() + std::max(i - fine / 2, 0);
+        const auto end = own.begin() + std::min(i + fine / 2 + 1, size);
+        paths[i] = std::accumulate(first, end, 0.0) > least ? own[i] : 0;
+    }
+    return paths;
+}
+
+} // namespace
+
+description describe(const model& known, const std::vector<double>& power, int ue, double spill_db)
+{
+    const band& own = *known.own;
+    const auto paths = paths_of(known, power, ue);
+    const double total = std::accumulate(paths.begin(), paths.end(), 0.0);
+    description found;
+    if (!(total > 0)) {
+        return found;
+    }
+    const double may_spill = std::pow(10, spill_db / 10);
+    double before = 0;
+    double outside = 0;
+    double mean = 0;
+    double square = 0;
+    int offset = own.shares[ue].first_offset;
+    for (const double path : paths) {
+        const double share = path / total;
+        const double delay = static_cast<double>(offset) / fine;
+        before += share;
+        mean += share * delay;
+        square += share * delay * delay;
+        if (before >= first_path_share && std::isnan(found.timing_offset)) {
+            found.timing_offset = delay;
+        }
+        if (1 - before <= may_spill && std::isnan(found.taps_needed)) {
+            found.taps_needed = std::max(1.0, std::ceil(delay - 1.0 * edge_points / fine) + 1);
+        }
+        if (offset < -edge_points || offset > fine * (own.ues[ue].taps - 1) + edge_points) {
+            outside += share;
+        }
+        ++offset;
+    }
+    found.delay_spread_s = std::sqrt(std::max(square - mean * mean, 0.0)) / own.w.sample_rate_hz;
+    found.spills = outside > spill_share;
+    return found;
+}
+
+} // namespace gr::aps_isac::estimation

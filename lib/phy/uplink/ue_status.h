@@ -1,0 +1,32 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "phy/uplink/joint/lmmse_filter.h"
+
+#include <cmath>
+
+namespace gr::aps_isac::estimation {
+
+//! What the profile says of one UE's channel.
+struct description {
+    double timing_offset = NAN; //!< samples from the start of its window to its first path
+    double delay_spread_s = NAN;
+    double taps_needed = NAN; //!< of a window that would hold it
+    bool spills = false;      //!< more than 1% of its power lies outside its window
+};
+
+//! What the base station can say of one UE. The measurements are NaN if it is not heard.
+struct status {
+    double shift = 0;
+    int taps = 0;
+    double snr_db = NAN; //!< of this frame's channel, on one subcarrier of one symbol
+    double frequency_offset_hz = NAN;
+    description channel;
+    bool silent = false;
+    bool settled = false; //!< it has been heard for long enough to have been learned
+};
+
+//! From the power at each point. taps_needed may leave out \p spill_db of it.
+description describe(const model& known, const std::vector<double>& power, int ue, double spill_db);
+
+} // namespace gr::aps_isac::estimation

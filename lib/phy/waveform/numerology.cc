@@ -1,0 +1,97 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "assignment.h"
+#include "common/checks.h"
+#include <gnuradio/aps_isac/waveform.h>
+
+#include <cmath>
+
+namespace gr::aps_isac {
+
+namespace {
+constexpr int max_subcarriers = 32768;
+constexpr int max_frame_samples = 1 << 23;
+constexpr double speed_of_light = 299792458.0;
+} // namespace
+
+double waveform::range_resolution_m() const
+{
+    const int tones = scheme == scheme_kind::cb ? active_count() / slots : active_count();
+    return unambiguous_range_m() * stride() / tones;
+}
+
+double waveform::unambiguous_range_m() const
+{
+    return speed_of_light * subcarriers / (2 * sample_rate_hz * stride());
+}
+
+double waveform::max_velocity_mps() const
+{
+    return speed_of_light * sample_rate_hz / (4 * carrier_hz * symbol_samples());
+}
+
+float waveform::amplitude() const
+{
+    return power_constraint ? 1.0F : std::sqrt(static_cast<float>(slots));
+}
+
+std::vector<int> waveform::active_k() const
+{
+    const bool all = active_count() == subcarriers;
+    std::vector<int> numbers;
+    for (int k = -(active_count() / 2); static_cast<int>(numbers.size()) < active_count(); ++k) {
+        if (all || k != 0) {
+            numbers.push_back(k);
+        }
+    }
+    return numbers;
+}
+
+std::vector<std::vector<int>> waveform::slot_k() const
+{
+    std::vector<std::vector<int>> owned(slots);
+    const int block = active_count() / slots;
+    int position = 0;
+    for (const int k : active_k()) {
+        const int slot =
+            scheme == scheme_kind::ci ? (k + subcarriers / 2) % slots : position++ / block;
+        if (slot < slots) {
+            owned[slot].push_back(k);
+        }
+    }
+    return owned;
+}
+
+const waveform& waveform::checked() const
+{
+    using dsp::require;
+    using dsp::within;
+    within("subcarriers", subcarriers, 2, max_subcarriers);
+    within("cp", cp, 1, subcarriers);
+    within("symbols", symbols, 1, max_frame_samples / symbol_samples());
+    require(std::isfinite(sample_rate_hz) && sample_rate_hz > 0, "sample_rate_hz must be positive");
+    require(std::isfinite(carrier_hz) && carrier_hz > 0, "carrier_hz must be positive");
+    within("active", active, 0, subcarriers);
+    require(active == subcarriers || active % 2 == 0, "active must be even, or all subcarriers");
+    require(pilot <= pilot_kind::zadoff_chu, "pilot must be gold or zadoff_chu");
+    require(scheme <= scheme_kind::cb, "scheme must be aps, ps, ci or cb");
+    within("c_init", c_init, 0, INT32_MAX);
+    within("root", root, 1, max_subcarriers);
+    within("slots", slots, 1, shares_band() ? 1 : active_count());
+    require(subcarriers % slots == 0, "slots must divide subcarriers");
+    for (const auto& owned : slot_k()) {
+        require(!owned.empty(), "slots must leave each UE a subcarrier");
+    }
+    return *this;
+}
+
+const assignment& assignment::checked(const waveform& w) const
+{
+    const std::string key = "ue['" + name + "'].";
+    dsp::require(std::abs(shift) <= max_subcarriers, key + "shift must be from -32768 to 32768");
+    dsp::within(key + "taps", taps, 0, w.cp);
+    dsp::within(key + "slot", slot, 0, w.slots - 1);
+    dsp::within(key + "cover", cover, 0, dsp::max_cover);
+    return *this;
+}
+
+} // namespace gr::aps_isac

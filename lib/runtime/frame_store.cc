@@ -1,0 +1,172 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "frame_store.h"
+#include "common/checks.h"
+
+#include <gnuradio/io_signature.h>
+
+#include <algorithm>
+
+namespace gr::aps_isac {
+
+namespace {
+
+constexpr std::size_t most_bytes = 4U << 20U;
+constexpr std::size_t most_frames = 512;
+//! Then the scheduler gets a turn, so that it can stop the flowgraph.
+constexpr std::chrono::milliseconds patience(50);
+//! The clock counts nanoseconds in 64 bits.
+constexpr double longest_wait_s = 86400;
+
+const pmt::pmt_t frame_key = pmt::intern("frame");
+
+const pmt::pmt_t& in_port()
+{
+    static const pmt::pmt_t port = pmt::intern("in");
+    return port;
+}
+
+void append(std::vector<double>& values, const pmt::pmt_t& value)
+{
+    std::size_t size = 0;
+    if (pmt::is_f64vector(value)) {
+        const double* first = pmt::f64vector_elements(value, size);
+        values.insert(values.end(), first, first + size);
+    } else if (pmt::is_u32vector(value)) {
+        const std::uint32_t* first = pmt::u32vector_elements(value, size);
+        values.insert(values.end(), first, first + size);
+    } else if (pmt::is_bool(value)) {
+        values.push_back(pmt::to_bool(value) ? 1 : 0);
+    }
+}
+
+} // namespace
+
+frame_store::frame_store(int item_bytes, int frame_items, const std::vector<std::string>& keys)
+    : gr::sync_block("frame_store",
+                     io_signature::make(1, 1, dsp::within("item_bytes", item_bytes, 1, INT32_MAX)),
+                     io_signature::make(0, 0, 0)),
+      d_item_bytes(keys.empty() ? 0 : item_bytes),
+      d_frame_items(dsp::within("frame_items", frame_items, 1, INT32_MAX)),
+      d_most_frames(
+          std::clamp<std::size_t>(most_bytes / (d_item_bytes * frame_items + 1), 1, most_frames)),
+      d_clock(frame_items),
+      d_partial(d_item_bytes * frame_items)
+{
+    for (const auto& key : keys) {
+        d_keys.push_back(pmt::intern(key));
+    }
+    d_stored.columns.resize(keys.size());
+    message_port_register_in(in_port());
+    set_msg_handler(in_port(), [this](const pmt::pmt_t& m) { d_messages.push_back(m); });
+}
+
+//! Whether it holds 1 / \p share of what it can.
+bool frame_store::is_filled(std::size_t share) const
+{
+    return d_stored.numbers.size() * share >= d_most_frames;
+}
+
+stored_frames frame_store::take(double seconds)
+{
+    std::unique_lock held(d_lock);
+    const std::chrono::duration<double> limit(seconds > 0 ? std::min(seconds, longest_wait_s) : 0);
+    d_changed.wait_for(held, limit, [&] { return is_filled(2) || d_is_stopped; });
+    stored_frames taken;
+    taken.columns.resize(d_keys.size());
+    std::swap(taken, d_stored);
+    d_changed.notify_all();
+    return taken;
+}
+
+bool frame_store::start()
+{
+    const std::lock_guard held(d_lock);
+    d_is_stopped = false;
+    return true;
+}
+
+bool frame_store::stop()
+{
+    const std::lock_guard held(d_lock);
+    d_is_stopped = true;
+    d_changed.notify_all();
+    return true;
+}
+
+//! Null if there is none. A receiver publishes it before it gives the frame's items.
+pmt::pmt_t frame_store::message_of(std::int64_t frame)
+{
+    while (const pmt::pmt_t message = delete_head_nowait(in_port())) {
+        d_messages.push_back(message);
+    }
+    while (!d_messages.empty()) {
+        pmt::pmt_t message = d_messages.front();
+        const auto number = frame_number(pmt::dict_ref(message, frame_key, pmt::PMT_NIL));
+        if (number > frame) {
+            break;
+        }
+        d_messages.pop_front();
+        if (number == frame) {
+            return message;
+        }
+    }
+    return nullptr;
+}
+
+void frame_store::keep(const std::uint8_t* items, std::int64_t frame)
+{
+    const pmt::pmt_t message = message_of(frame);
+    if (!message && !d_keys.empty()) {
+        return;
+    }
+    d_stored.numbers.push_back(frame);
+    d_stored.items.reserve(d_most_frames * d_partial.size());
+    d_stored.items.insert(d_stored.items.end(), items, items + d_partial.size());
+    for (auto& column : d_stored.columns) {
+        column.counts.push_back(0);
+    }
+    // One walk, since looking each key up would take as long as copying a map.
+    for (pmt::pmt_t rest = message; rest && pmt::is_pair(rest); rest = pmt::cdr(rest)) {
+        const pmt::pmt_t entry = pmt::car(rest);
+        const auto key = std::find(
+            d_keys.begin(), d_keys.end(), pmt::is_pair(entry) ? pmt::car(entry) : pmt::PMT_NIL);
+        if (key != d_keys.end()) {
+            auto& [values, counts] = d_stored.columns[key - d_keys.begin()];
+            const std::size_t before = values.size();
+            append(values, pmt::cdr(entry));
+            counts.back() += static_cast<std::int64_t>(values.size() - before);
+        }
+    }
+}
+
+int frame_store::work(int noutput_items,
+                      gr_vector_const_void_star& input_items,
+                      gr_vector_void_star& /*output_items*/)
+{
+    const auto* in = static_cast<const std::uint8_t*>(input_items[0]);
+    get_tags_in_window(d_tags, 0, 0, noutput_items, frame_start_key());
+    std::unique_lock held(d_lock);
+    d_clock.expect(d_tags);
+    int item = 0;
+    while (item < noutput_items &&
+           d_changed.wait_for(held, patience, [&] { return !is_filled(1); })) {
+        const int count = d_clock.span(nitems_read(0) + item, noutput_items - item);
+        const std::uint8_t* items = in + item * d_item_bytes;
+        if (count < d_frame_items) {
+            std::copy_n(
+                items, count * d_item_bytes, d_partial.data() + d_clock.position() * d_item_bytes);
+            items = d_partial.data();
+        }
+        if (d_clock.position() + count == d_frame_items) {
+            keep(items, d_clock.frame());
+        }
+        d_clock.advance(count);
+        item += count;
+        if (is_filled(2)) {
+            d_changed.notify_all();
+        }
+    }
+    return item;
+}
+
+} // namespace gr::aps_isac

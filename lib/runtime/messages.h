@@ -1,0 +1,30 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "phy/radar/radar_chain.h"
+#include "phy/radar/tracker.h"
+#include "phy/uplink/ue_status.h"
+
+#include <pmt/pmt.h>
+
+namespace gr::aps_isac {
+
+pmt::pmt_t status_message(std::int64_t frame,
+                          const pmt::pmt_t& names,
+                          const std::vector<estimation::status>& ues);
+
+//! Gives a radar's detections their tracks, and makes its messages. The Python radar uses it too.
+class detection_reporter
+{
+public:
+    detection_reporter(const waveform& w, const std::string& ue);
+
+    pmt::pmt_t message(std::int64_t frame, const dsp::detections& found);
+
+private:
+    waveform d_waveform;
+    pmt::pmt_t d_ue;
+    dsp::tracker d_tracker;
+};
+
+} // namespace gr::aps_isac

@@ -1,0 +1,137 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "symbol_receiver.h"
+
+#include "math/matrix.h"
+
+#include <algorithm>
+
+namespace gr::aps_isac {
+
+constexpr std::uint64_t input_buffer_samples = 1U << 17U;
+constexpr int cache_line_samples = 8;
+constexpr int most_fetched = 1024;
+constexpr int most_fetched_bytes = 4096;
+
+symbol_receiver::symbol_receiver(const waveform& w, std::vector<assignment> ues, bool whole_symbols)
+    : d_cp(whole_symbols ? 0 : w.cp),
+      d_item_values(whole_symbols ? w.subcarriers : 1),
+      d_symbol_items(whole_symbols ? 1 : w.symbol_samples()),
+      d_row_bytes(d_output_signature->sizeof_stream_item(0)),
+      d_clock(w.symbols * d_symbol_items),
+      d_schedule(w, std::move(ues), d_logger),
+      d_partial(d_symbol_items)
+{
+    set_tag_propagation_policy(TPP_DONT);
+    // With GNU Radio's usual 64 KiB before us, waking the threads costs more than all our work. It
+    // makes that buffer twice as long as our decimation, so we claim one until it has been made.
+    set_relative_rate(1, std::max<std::uint64_t>(1, input_buffer_samples / 2 / d_item_values));
+    d_schedule.listen(*this);
+}
+
+bool symbol_receiver::start()
+{
+    set_relative_rate(1, 1);
+    return true;
+}
+
+void symbol_receiver::warn_of_conflicts(int count, std::int64_t frame)
+{
+    if (count > 0) {
+        d_logger->warn("from frame {:d}, {:d} UEs overlap or lie off the sample grid, and their "
+                       "channels are NaN",
+                       frame,
+                       count);
+    }
+}
+
+void symbol_receiver::forecast(int /*noutput_items*/, gr_vector_int& ninput_items_required)
+{
+    // Asking for nothing lets the last rows out after the input has ended.
+    ninput_items_required[0] = d_rows_given < d_rows_ready ? 0 : 1;
+}
+
+int symbol_receiver::general_work(int noutput_items,
+                                  gr_vector_int& ninput_items,
+                                  gr_vector_const_void_star& input_items,
+                                  gr_vector_void_star& output_items)
+{
+    const auto* in = static_cast<const gr_complex*>(input_items[0]);
+    const int available = ninput_items[0];
+    const std::uint64_t offset = nitems_read(0);
+    get_tags_in_window(d_tags, 0, 0, available, frame_start_key());
+    d_clock.expect(d_tags);
+
+    int consumed = 0;
+    int produced = 0;
+    while (true) {
+        if (output_items.empty()) {
+            d_rows_given = d_rows_ready;
+        } else {
+            produced += give_rows(output_items[0], produced, noutput_items - produced);
+        }
+        if (d_rows_given < d_rows_ready || consumed == available) {
+            break;
+        }
+        consumed += take_samples(in + std::ptrdiff_t{ consumed } * d_item_values,
+                                 offset + consumed,
+                                 available - consumed);
+    }
+    end_work();
+    consume_each(consumed);
+    return produced;
+}
+
+int symbol_receiver::take_samples(const gr_complex* in, std::uint64_t offset, int available)
+{
+    const int span = d_clock.span(offset, available);
+    const std::int64_t frame = d_clock.frame();
+    if (d_clock.position() == 0) {
+        d_untagged_frame = frame;
+        if (d_schedule.begin_frame(*this, frame)) {
+            reassign(d_schedule.ues(), frame);
+        }
+    }
+    const int symbol = d_clock.position() / d_symbol_items;
+    const int held = d_clock.position() % d_symbol_items;
+    const int count = std::min(span, d_symbol_items - held);
+    // Another core wrote the samples, and a transform's strides do not fetch them ahead.
+    const int fetched = std::min(available, count + std::min(d_symbol_items, most_fetched));
+    for (int i = count; i < fetched; i += cache_line_samples) {
+        __builtin_prefetch(in + i);
+    }
+    if (count < d_symbol_items) {
+        std::copy_n(in, count, d_partial.begin() + held);
+        in = d_partial.data();
+    }
+    if (held + count == d_symbol_items) {
+        d_rows_ready = take_symbol(in + d_cp, symbol, frame);
+        d_rows_given = 0;
+    }
+    d_clock.advance(count);
+    return count;
+}
+
+int symbol_receiver::give_rows(void* out, int produced, int room)
+{
+    const int count = std::min(room, d_rows_ready - d_rows_given);
+    if (count == 0) {
+        return 0;
+    }
+    if (d_untagged_frame >= 0) {
+        add_item_tag(
+            0, nitems_written(0) + produced, frame_start_key(), pmt::from_long(d_untagged_frame));
+        d_untagged_frame = -1;
+    }
+    char* rows = static_cast<char*>(out) + produced * d_row_bytes;
+    write_rows(d_rows_given, count, rows);
+    // The next ones are fetched while their transforms run.
+    const auto ahead =
+        std::min<std::ptrdiff_t>(std::min(count, room - count) * d_row_bytes, most_fetched_bytes);
+    for (std::ptrdiff_t i = 0; i < ahead; i += dsp::cache_line_bytes) {
+        __builtin_prefetch(rows + count * d_row_bytes + i, 1);
+    }
+    d_rows_given += count;
+    return count;
+}
+
+} // namespace gr::aps_isac

@@ -1,0 +1,60 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "assignment_schedule.h"
+#include "frame_counter.h"
+#include <gnuradio/block.h>
+
+namespace gr::aps_isac {
+
+/*!
+ * \brief What the receivers share: cuts samples into symbols, and streams out the rows that
+ * they yield.
+ *
+ * It takes any number of samples and gives any number of rows in a call, so no size of symbol or
+ * frame depends on the size of a buffer.
+ */
+class symbol_receiver : virtual public gr::block
+{
+public:
+    bool start() override;
+    void forecast(int noutput_items, gr_vector_int& ninput_items_required) override;
+    int general_work(int noutput_items,
+                     gr_vector_int& ninput_items,
+                     gr_vector_const_void_star& input_items,
+                     gr_vector_void_star& output_items) override;
+
+protected:
+    //! With \p whole_symbols, each input item is a symbol's N values, and there is no prefix.
+    symbol_receiver(const waveform& w, std::vector<assignment> ues, bool whole_symbols = false);
+
+    //! Called at the start of a frame from which the assignments differ.
+    virtual void reassign(const std::vector<assignment>& ues, std::int64_t frame) = 0;
+    //! Takes the N samples after a symbol's prefix. Returns the number of rows that are ready.
+    virtual int take_symbol(const gr_complex* body, int symbol, std::int64_t frame) = 0;
+    virtual void write_rows(int first, int count, void* out) = 0;
+
+    void warn_of_conflicts(int count, std::int64_t frame);
+    const frame_clock& clock() const { return d_clock; }
+
+    //! Called last in each work call, before its rows are handed on.
+    virtual void end_work() {}
+
+private:
+    int take_samples(const gr_complex* in, std::uint64_t offset, int available);
+    int give_rows(void* out, int produced, int room);
+
+    int d_cp;
+    int d_item_values;
+    int d_symbol_items;
+    std::ptrdiff_t d_row_bytes;
+    frame_clock d_clock;
+    schedule d_schedule;
+    std::vector<tag_t> d_tags;
+    std::vector<gr_complex> d_partial; //!< a symbol that spans work calls
+    int d_rows_ready = 0;
+    int d_rows_given = 0;
+    std::int64_t d_untagged_frame = -1; //!< the frame whose first row is still to be given
+};
+
+} // namespace gr::aps_isac
