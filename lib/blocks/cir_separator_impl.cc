@@ -75,8 +75,8 @@ private:
     int d_rows;
     separator_output d_output;
     int d_width;
-    dsp::windows d_windows;
-    dsp::separator d_separator;
+    phy::delay_windows d_windows;
+    phy::separator d_separator;
 };
 
 } // namespace
@@ -86,9 +86,9 @@ cir_separator::sptr cir_separator::make(const waveform& w,
                                         separator_output output,
                                         int max_taps)
 {
-    dsp::require(output <= separator_output::delay, "output must be cir, cfr, frame or delay");
+    require(output <= separator_output::delay, "output must be cir, cfr, frame or delay");
     const int taps =
-        dsp::within("max_taps", max_taps == 0 ? longest_window(ues) : max_taps, 1, w.checked().cp);
+        within("max_taps", max_taps == 0 ? longest_window(ues) : max_taps, 1, w.checked().cp);
     const int tones = output == separator_output::delay ? w.subcarriers : w.active_count();
     const int width = output == separator_output::cir ? taps : tones;
     return gnuradio::make_block_sptr<cir_separator_impl>(w, ues, output, width);

@@ -73,8 +73,8 @@ private:
     }
 
     publisher d_publisher{ "status" };
-    estimation::estimator d_estimator;
-    std::optional<dsp::separator> d_separator;
+    phy::estimator d_estimator;
+    std::optional<phy::separator> d_separator;
     pmt::pmt_t d_names;
 };
 
@@ -85,7 +85,7 @@ csi_estimator::sptr csi_estimator::make(const waveform& w,
                                         const estimator_settings& settings,
                                         estimator_input input)
 {
-    dsp::require(input <= estimator_input::samples, "input must be delay or samples");
+    require(input <= estimator_input::samples, "input must be delay or samples");
     return gnuradio::make_block_sptr<csi_estimator_impl>(
         w.checked(), ues, settings, input == estimator_input::delay);
 }

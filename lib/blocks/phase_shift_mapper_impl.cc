@@ -23,7 +23,7 @@ public:
           d_clock(w.symbols),
           d_schedule(w, { ue }, d_logger),
           d_ramp(w.subcarriers),
-          d_cover(dsp::cover_code(w.symbols, ue.cover))
+          d_cover(phy::cover_code(w.symbols, ue.cover))
     {
         update_ramp();
         d_schedule.listen(*this);
@@ -46,7 +46,7 @@ public:
             }
             volk_32fc_x2_multiply_32fc(out, in, d_ramp.data(), size);
             if (d_schedule.ues()[0].cover != 0) {
-                dsp::scale(out, out, d_cover[d_clock.position()], size);
+                math::scale(out, out, d_cover[d_clock.position()], size);
             }
             d_clock.advance(1);
         }
@@ -58,16 +58,16 @@ private:
     {
         int k = -(d_waveform.subcarriers / 2);
         for (auto& value : d_ramp) {
-            value = dsp::phase_ramp(d_waveform, d_schedule.ues()[0], k++);
+            value = phy::phase_ramp(d_waveform, d_schedule.ues()[0], k++);
         }
     }
 
     waveform d_waveform;
-    frame_clock d_clock;
+    frame_counter d_clock;
     schedule d_schedule;
     std::vector<tag_t> d_tags;
-    dsp::aligned<gr_complex> d_ramp;
-    dsp::aligned<gr_complex> d_cover;
+    math::aligned<gr_complex> d_ramp;
+    math::aligned<gr_complex> d_cover;
 };
 
 } // namespace

@@ -20,7 +20,7 @@ public:
           frame_sender(w, ue, frames, w.symbols),
           d_waveform(w),
           d_slot_k(w.slot_k()),
-          d_pilot(dsp::shared_pilot(w)),
+          d_pilot(phy::shared_pilot(w)),
           d_weights(w.subcarriers)
     {
         use_slot(ue.slot);
@@ -47,8 +47,8 @@ private:
 
     waveform d_waveform;
     std::vector<std::vector<int>> d_slot_k;
-    dsp::grid<gr_complex> d_pilot;
-    dsp::aligned<float> d_weights;
+    math::matrix<gr_complex> d_pilot;
+    math::aligned<float> d_weights;
 };
 
 } // namespace

@@ -23,11 +23,11 @@ public:
                          const interference_settings& interference)
         : gr::block("radar_processor",
                     vector_port<gr_complex>(1),
-                    vector_port<float>(dsp::range_bins(w, map), true)),
+                    vector_port<float>(phy::range_bins(w, map), true)),
           symbol_receiver(w, { ue }),
           d_ue(ue),
           d_make_chain([=](const assignment& own) {
-              return std::make_unique<dsp::radar_chain>(w, own, map, detector, interference);
+              return std::make_unique<phy::radar_chain>(w, own, map, detector, interference);
           }),
           d_chain(d_make_chain(ue)),
           d_reporter(w, ue.name)
@@ -67,8 +67,8 @@ private:
 
     publisher d_publisher{ "detections" };
     assignment d_ue;
-    std::function<std::unique_ptr<dsp::radar_chain>(const assignment&)> d_make_chain;
-    std::unique_ptr<dsp::radar_chain> d_chain;
+    std::function<std::unique_ptr<phy::radar_chain>(const assignment&)> d_make_chain;
+    std::unique_ptr<phy::radar_chain> d_chain;
     detection_reporter d_reporter;
 };
 

@@ -22,7 +22,7 @@ public:
           d_waveform(w),
           d_samples(w.frame_samples()),
           d_frame{ d_samples.data(), w.symbol_samples() },
-          d_tail(dsp::within("rolloff", rolloff, 0, w.cp - 1))
+          d_tail(within("rolloff", rolloff, 0, w.cp - 1))
     {
         build(ue);
     }
@@ -41,7 +41,7 @@ private:
     void build(const assignment& ue)
     {
         const waveform& w = d_waveform;
-        dsp::tones own(w, ue, w.symbols);
+        phy::echo_matrix own(w, ue, w.symbols);
         const std::vector<gr_complex> flat(own.count(), w.amplitude());
         for (int symbol = 0; symbol < w.symbols; ++symbol) {
             const gr_complex* body = own.synthesise(flat.data(), symbol);
@@ -67,8 +67,8 @@ private:
 
     waveform d_waveform;
     std::vector<gr_complex> d_samples;
-    dsp::rows_at<gr_complex> d_frame; //!< the same by symbol
-    std::vector<gr_complex> d_tail;   //!< how the last symbol would have gone on
+    math::rows_at<gr_complex> d_frame; //!< the same by symbol
+    std::vector<gr_complex> d_tail;    //!< how the last symbol would have gone on
 };
 
 } // namespace

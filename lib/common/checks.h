@@ -5,7 +5,7 @@
 #include <stdexcept>
 #include <string>
 
-namespace gr::aps_isac::dsp {
+namespace gr::aps_isac {
 
 inline void require(bool condition, const std::string& complaint)
 {
@@ -23,4 +23,4 @@ inline int within(const std::string& key, std::int64_t value, int low, int high)
     return static_cast<int>(value);
 }
 
-} // namespace gr::aps_isac::dsp
+} // namespace gr::aps_isac

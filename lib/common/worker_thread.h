@@ -7,15 +7,15 @@
 #include <mutex>
 #include <thread>
 
-namespace gr::aps_isac::estimation {
+namespace gr::aps_isac {
 
 //! A thread that does jobs in order. Those that have not begun when it ends are left undone.
-class worker
+class worker_thread
 {
 public:
-    worker() : d_thread([this] { run(); }) {}
+    worker_thread() : d_thread([this] { run(); }) {}
 
-    ~worker()
+    ~worker_thread()
     {
         submit(nullptr, true);
         d_thread.join();
@@ -55,4 +55,4 @@ private:
     std::thread d_thread;
 };
 
-} // namespace gr::aps_isac::estimation
+} // namespace gr::aps_isac

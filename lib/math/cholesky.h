@@ -7,13 +7,13 @@
 #include <algorithm>
 #include <complex>
 
-//! Solving A X = B for a positive definite A = L L', in the first `size` rows of some grids.
-namespace gr::aps_isac::dsp::cholesky {
+//! Solving A X = B for a positive definite A = L L', in the first `size` rows of some matrices.
+namespace gr::aps_isac::math::cholesky {
 
-using matrix = grid<std::complex<double>>;
+using precise_matrix = matrix<std::complex<double>>;
 
 //! Replaces the lower triangle of A with L.
-inline void factor(matrix& lower, int size)
+inline void factor(precise_matrix& lower, int size)
 {
     for (int a = 0; a < size; ++a) {
         for (int b = 0; b <= a; ++b) {
@@ -29,7 +29,8 @@ inline void factor(matrix& lower, int size)
 }
 
 //! Replaces B with the inverse of L times it, or with \p transposed that of L'.
-inline void substitute(const matrix& lower, matrix& sides, int size, bool transposed)
+inline void
+substitute(const precise_matrix& lower, precise_matrix& sides, int size, bool transposed)
 {
     const int width = sides.columns();
     for (int step = 0; step < size; ++step) {
@@ -44,4 +45,4 @@ inline void substitute(const matrix& lower, matrix& sides, int size, bool transp
     }
 }
 
-} // namespace gr::aps_isac::dsp::cholesky
+} // namespace gr::aps_isac::math::cholesky

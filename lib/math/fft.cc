@@ -10,7 +10,7 @@
 #include <map>
 #include <mutex>
 
-namespace gr::aps_isac::dsp {
+namespace gr::aps_isac::math {
 
 namespace {
 
@@ -103,7 +103,7 @@ void row_fft::operator()(gr_complex* out, const gr_complex* in)
     execute(d_plan, out, in);
 }
 
-column_fft::column_fft(grid<gr_complex>& cells, int columns)
+column_fft::column_fft(matrix<gr_complex>& cells, int columns)
     : d_plan(single_plan(cells.rows(), columns, cells.pitch(), direction::forward)),
       d_cells(cells[0])
 {
@@ -128,4 +128,4 @@ void precise_fft::backward(gr_complexd* out, const gr_complexd* in) const
     execute(d_backward, out, in);
 }
 
-} // namespace gr::aps_isac::dsp
+} // namespace gr::aps_isac::math

@@ -14,7 +14,7 @@ struct fftw_plan_s;
  * FFTW's transforms, unscaled, in the forms that gr::fft lacks. They share its lock and its file of
  * wisdom. Each shape is planned once in a process.
  */
-namespace gr::aps_isac::dsp {
+namespace gr::aps_isac::math {
 
 enum class direction : std::uint8_t { forward, backward };
 
@@ -32,11 +32,11 @@ private:
     aligned<gr_complex> d_copy; //!< of an input that FFTW cannot take where it lies
 };
 
-//! Forward and in place, of the first \p columns of a grid, which must outlive it.
+//! Forward and in place, of the first \p columns of a matrix, which must outlive it.
 class column_fft
 {
 public:
-    column_fft(grid<gr_complex>& cells, int columns);
+    column_fft(matrix<gr_complex>& cells, int columns);
 
     void operator()() const;
 
@@ -61,4 +61,4 @@ private:
     fftw_plan_s* d_backward;
 };
 
-} // namespace gr::aps_isac::dsp
+} // namespace gr::aps_isac::math

@@ -6,7 +6,7 @@
 #include <new>
 #include <vector>
 
-namespace gr::aps_isac::dsp {
+namespace gr::aps_isac::math {
 
 constexpr std::size_t cache_line_bytes = 64;
 
@@ -51,10 +51,10 @@ struct rows_at {
  * cache, which makes its transform three times slower.
  */
 template <typename T>
-class grid
+class matrix
 {
 public:
-    grid(int rows, int columns)
+    matrix(int rows, int columns)
         : d_rows(rows),
           d_columns(columns),
           d_pitch((((columns + per_line - 1) / per_line) | 1) * per_line),
@@ -91,4 +91,8 @@ private:
     aligned<T> d_cells;
 };
 
-} // namespace gr::aps_isac::dsp
+} // namespace gr::aps_isac::math
+
+namespace gr::aps_isac::phy {
+using namespace math;
+} // namespace gr::aps_isac::phy

@@ -3,7 +3,7 @@
 
 #include "simd.h"
 
-namespace gr::aps_isac::dsp {
+namespace gr::aps_isac::math {
 
 namespace {
 
@@ -16,14 +16,14 @@ struct tile {
     Pack by_imag[Rows][Packs] = {};
 
     template <typename T>
-    tile(rows_at<const T> weights, rows_at<const T> matrix, int terms)
+    tile(rows_at<const T> weights, rows_at<const T> right, int terms)
     {
         constexpr index step = sizeof(Pack) / sizeof(T);
         for (index term = 0; term < terms; ++term) {
             Pack values[Packs];
 #pragma GCC unroll 4
             for (int p = 0; p < Packs; ++p) {
-                values[p] = simd::load(Pack{}, matrix[term] + p * step);
+                values[p] = simd::load(Pack{}, right[term] + p * step);
             }
 #pragma GCC unroll 6
             for (int r = 0; r < Rows; ++r) {
@@ -56,7 +56,7 @@ template <int Rows, typename T, typename Width>
 void some_rows(Width bytes,
                rows_at<T> out,
                rows_at<const T> weights,
-               rows_at<const T> matrix,
+               rows_at<const T> right,
                sizes size,
                bool adds)
 {
@@ -65,7 +65,7 @@ void some_rows(Width bytes,
         for (index row = 0; row < whole; row += Rows) {
             const tile<decltype(v), Rows, packs> sums(
                 rows_at<const T>{ weights[row], weights.pitch },
-                rows_at<const T>{ matrix[0] + column, matrix.pitch },
+                rows_at<const T>{ right[0] + column, right.pitch },
                 size.terms);
             constexpr index count = index{ Rows } * packs;
 #pragma GCC unroll 24
@@ -81,47 +81,43 @@ void some_rows(Width bytes,
     });
     if constexpr (Rows > 1) {
         size.rows -= whole;
-        some_rows<Rows == 6 ? 2 : 1, T>(bytes,
-                                        { out[whole], out.pitch },
-                                        { weights[whole], weights.pitch },
-                                        matrix,
-                                        size,
-                                        adds);
+        some_rows<Rows == 6 ? 2 : 1, T>(
+            bytes, { out[whole], out.pitch }, { weights[whole], weights.pitch }, right, size, adds);
     }
 }
 
 template <typename T>
 void all_rows(
-    rows_at<T> out, rows_at<const T> weights, rows_at<const T> matrix, sizes size, bool adds)
+    rows_at<T> out, rows_at<const T> weights, rows_at<const T> right, sizes size, bool adds)
 {
     constexpr int rows = std::is_floating_point_v<T> ? 6 : 3;
-    simd::widest([=](auto bytes) { some_rows<rows, T>(bytes, out, weights, matrix, size, adds); });
+    simd::widest([=](auto bytes) { some_rows<rows, T>(bytes, out, weights, right, size, adds); });
 }
 
 } // namespace
 
 void product(rows_at<gr_complex> out,
              rows_at<const gr_complex> weights,
-             rows_at<const gr_complex> matrix,
+             rows_at<const gr_complex> right,
              sizes size)
 {
-    all_rows(out, weights, matrix, size, false);
+    all_rows(out, weights, right, size, false);
 }
 
 void product(rows_at<double> out,
              rows_at<const double> weights,
-             rows_at<const double> matrix,
+             rows_at<const double> right,
              sizes size)
 {
-    all_rows(out, weights, matrix, size, false);
+    all_rows(out, weights, right, size, false);
 }
 
 void add_product(rows_at<gr_complex> out,
                  rows_at<const gr_complex> weights,
-                 rows_at<const gr_complex> matrix,
+                 rows_at<const gr_complex> right,
                  sizes size)
 {
-    all_rows(out, weights, matrix, size, true);
+    all_rows(out, weights, right, size, true);
 }
 
 void mirrored_product(gr_complex* out,
@@ -149,4 +145,4 @@ void mirrored_product(gr_complex* out,
     });
 }
 
-} // namespace gr::aps_isac::dsp
+} // namespace gr::aps_isac::math

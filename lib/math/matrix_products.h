@@ -6,7 +6,7 @@
 #include <gnuradio/gr_complex.h>
 
 //! Products of matrices that are too small to be worth a call to BLAS.
-namespace gr::aps_isac::dsp {
+namespace gr::aps_isac::math {
 
 //! A matrix of \p rows by \p terms, times one of \p terms by \p columns.
 struct sizes {
@@ -18,17 +18,17 @@ struct sizes {
 //! out = weights matrix
 void product(rows_at<gr_complex> out,
              rows_at<const gr_complex> weights,
-             rows_at<const gr_complex> matrix,
+             rows_at<const gr_complex> right,
              sizes size);
 void product(rows_at<double> out,
              rows_at<const double> weights,
-             rows_at<const double> matrix,
+             rows_at<const double> right,
              sizes size);
 
 //! out += weights matrix
 void add_product(rows_at<gr_complex> out,
                  rows_at<const gr_complex> weights,
-                 rows_at<const gr_complex> matrix,
+                 rows_at<const gr_complex> right,
                  sizes size);
 
 /*!
@@ -42,4 +42,4 @@ void mirrored_product(gr_complex* out,
                       int terms,
                       int half);
 
-} // namespace gr::aps_isac::dsp
+} // namespace gr::aps_isac::math

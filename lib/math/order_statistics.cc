@@ -8,7 +8,7 @@
 #include <cstdint>
 #include <limits>
 
-namespace gr::aps_isac::dsp {
+namespace gr::aps_isac::math {
 
 namespace {
 
@@ -72,9 +72,9 @@ float ranked(const float* values, int size, int rank)
     });
 }
 
-double quantile(std::vector<double> values, double share)
+double quantile(std::vector<double> values, double fraction)
 {
-    const double place = share * static_cast<double>(values.size() - 1);
+    const double place = fraction * static_cast<double>(values.size() - 1);
     const auto before = values.begin() + static_cast<index>(place);
     std::nth_element(values.begin(), before, values.end());
     const double next =
@@ -130,4 +130,4 @@ int first_above(const float* values, float least, int start, int size)
     });
 }
 
-} // namespace gr::aps_isac::dsp
+} // namespace gr::aps_isac::math

@@ -3,7 +3,7 @@
 
 #include <cstdlib>
 
-namespace gr::aps_isac::dsp::simd {
+namespace gr::aps_isac::math::simd {
 
 namespace {
 
@@ -28,4 +28,4 @@ int find_vector_bytes() noexcept
 
 const int vector_bytes = find_vector_bytes();
 
-} // namespace gr::aps_isac::dsp::simd
+} // namespace gr::aps_isac::math::simd

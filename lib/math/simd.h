@@ -11,7 +11,7 @@
  * The compiler's own vectors, for the loops that VOLK lacks. A kernel is written once for any
  * width. On x86-64 it is built for SSE2, AVX2 and AVX-512, and elsewhere for 16 bytes.
  */
-namespace gr::aps_isac::dsp::simd {
+namespace gr::aps_isac::math::simd {
 
 using index = std::ptrdiff_t;
 
@@ -195,4 +195,4 @@ Wide padded(Pack v)
     }
 }
 
-} // namespace gr::aps_isac::dsp::simd
+} // namespace gr::aps_isac::math::simd

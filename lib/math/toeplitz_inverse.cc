@@ -6,10 +6,7 @@
 
 #include <algorithm>
 
-namespace gr::aps_isac::estimation {
-
-using dsp::aligned;
-using dsp::grid;
+namespace gr::aps_isac::math {
 
 namespace {
 
@@ -28,10 +25,10 @@ void levinson(gr_complexd* forward, const std::vector<gr_complexd>& column)
     double error = column[0].real();
     for (int order = 1; order < size; ++order) {
         gr_complexd* backward = mirror.data() + size - 1 - order;
-        const gr_complexd reflection = -dsp::inner(backward + 1, column.data() + 1, order) / error;
+        const gr_complexd reflection = -inner(backward + 1, column.data() + 1, order) / error;
         std::copy_n(forward, order + 1, before.begin());
-        dsp::add(forward, forward, reflection, backward, order + 1);
-        dsp::add(backward, backward, std::conj(reflection), before.data(), order + 1);
+        add(forward, forward, reflection, backward, order + 1);
+        add(backward, backward, std::conj(reflection), before.data(), order + 1);
         error *= 1 - std::norm(reflection);
     }
     std::for_each_n(forward, size, [gain = 1 / std::sqrt(error)](auto& value) { value *= gain; });
@@ -40,8 +37,8 @@ void levinson(gr_complexd* forward, const std::vector<gr_complexd>& column)
 } // namespace
 
 toeplitz_inverse::toeplitz_inverse(const std::vector<gr_complexd>& column,
-                                   int hole,
-                                   dsp::precise_fft lags)
+                                   int dc_tone,
+                                   precise_fft lags)
     : d_size(static_cast<int>(column.size())),
       d_lags(lags),
       d_factors(2, lags.size()),
@@ -58,11 +55,11 @@ toeplitz_inverse::toeplitz_inverse(const std::vector<gr_complexd>& column,
         lags.forward(d_spectra[0], d_factors[0]);
         lags.forward(d_spectra[1], d_factors[1]);
     }
-    if (hole >= 0) {
+    if (dc_tone >= 0) {
         aligned<gr_complexd> dropped(d_size);
-        dropped[hole] = 1;
+        dropped[dc_tone] = 1;
         solve({ dropped.data() }, 1);
-        const double gain = 1 / std::sqrt(dropped[hole].real());
+        const double gain = 1 / std::sqrt(dropped[dc_tone].real());
         std::for_each(dropped.begin(), dropped.end(), [=](auto& value) { value *= gain; });
         d_dropped = std::move(dropped);
     }
@@ -79,8 +76,8 @@ void toeplitz_inverse::write_out()
     aligned<gr_complexd> moving(2 * static_cast<std::size_t>(d_size));
     gr_complexd* column = moving.data() + d_size;
     for (int j = 0; j < sums; ++j, --column) {
-        dsp::add(column, column, std::conj(d_factors[0][j]), d_factors[0], d_size);
-        dsp::add(column, column, -std::conj(d_factors[1][j]), d_factors[1], d_size);
+        add(column, column, std::conj(d_factors[0][j]), d_factors[0], d_size);
+        add(column, column, -std::conj(d_factors[1][j]), d_factors[1], d_size);
         double* from_sum = d_written[j];
         double* from_difference = d_written[std::min(sums + j, d_size - 1)];
         const double weight = j < pairs ? 0.5 : 0.25;
@@ -101,10 +98,10 @@ void toeplitz_inverse::write_out()
     }
 }
 
-void toeplitz_inverse::solve_written(dsp::rows_at<gr_complexd> vectors, int count) const
+void toeplitz_inverse::solve_written(rows_at<gr_complexd> vectors, int count) const
 {
-    thread_local grid<double> in(2 * rows_at_once, most_written);
-    thread_local grid<double> out(2 * rows_at_once, most_written);
+    thread_local matrix<double> in(2 * rows_at_once, most_written);
+    thread_local matrix<double> out(2 * rows_at_once, most_written);
     const int pairs = d_size / 2;
     const int sums = d_size - pairs;
     for (int row = 0; row < count; ++row) {
@@ -121,7 +118,7 @@ void toeplitz_inverse::solve_written(dsp::rows_at<gr_complexd> vectors, int coun
         }
     }
     // Whole vectors of the zeros after each row cost less than a ragged end.
-    dsp::product(out, in, d_written, { 2 * count, d_size, (d_size + 7) / 8 * 8 });
+    product(out, in, d_written, { 2 * count, d_size, (d_size + 7) / 8 * 8 });
     for (int row = 0; row < count; ++row) {
         gr_complexd* z = vectors[row];
         const double* real = out[2 * row];
@@ -137,9 +134,9 @@ void toeplitz_inverse::solve_written(dsp::rows_at<gr_complexd> vectors, int coun
 void toeplitz_inverse::solve_by_transforms(gr_complexd* vector) const
 {
     const int length = d_lags.size();
-    thread_local grid<gr_complexd> scratch(0, 0);
+    thread_local matrix<gr_complexd> scratch(0, 0);
     if (scratch.columns() < length) {
-        scratch = grid<gr_complexd>(4, length);
+        scratch = matrix<gr_complexd>(4, length);
     }
     gr_complexd* values = scratch[0];
     gr_complexd* spectrum = scratch[1];
@@ -147,25 +144,25 @@ void toeplitz_inverse::solve_by_transforms(gr_complexd* vector) const
     d_lags.forward(spectrum, values);
     for (int factor = 0; factor < 2; ++factor) {
         gr_complexd* own = scratch[2 + factor];
-        dsp::multiply_conjugate(own, spectrum, d_spectra[factor], length);
+        multiply_conjugate(own, spectrum, d_spectra[factor], length);
         d_lags.backward(values, own);
         std::fill(values + d_size, values + length, 0);
         d_lags.forward(own, values);
-        dsp::multiply(own, own, d_spectra[factor], length);
+        multiply(own, own, d_spectra[factor], length);
     }
-    dsp::add(spectrum, scratch[2], -1, scratch[3], length);
+    add(spectrum, scratch[2], -1, scratch[3], length);
     d_lags.backward(values, spectrum);
     const double gain = 1.0 / length / length;
     std::transform(values, values + d_size, vector, [=](gr_complexd each) { return gain * each; });
 }
 
-void toeplitz_inverse::solve(dsp::rows_at<gr_complexd> vectors, int count) const
+void toeplitz_inverse::solve(rows_at<gr_complexd> vectors, int count) const
 {
     for (int first = 0; first < count; first += rows_at_once) {
         const int rows = std::min(rows_at_once, count - first);
         std::array<gr_complexd, rows_at_once> overlaps;
         for (int row = 0; row < rows && !d_dropped.empty(); ++row) {
-            overlaps[row] = dsp::inner(d_dropped.data(), vectors[first + row], d_size);
+            overlaps[row] = inner(d_dropped.data(), vectors[first + row], d_size);
         }
         if (d_written.rows() > 0) {
             solve_written({ vectors[first], vectors.pitch }, rows);
@@ -176,17 +173,17 @@ void toeplitz_inverse::solve(dsp::rows_at<gr_complexd> vectors, int count) const
                 solve_by_transforms(vector);
             }
             if (!d_dropped.empty()) {
-                dsp::add(vector, vector, -overlaps[row], d_dropped.data(), d_size);
+                add(vector, vector, -overlaps[row], d_dropped.data(), d_size);
             }
         }
     }
 }
 
 // Musicus: each diagonal of the inverse sums to a weighted correlation of x with itself.
-std::vector<double> toeplitz_inverse::sensitivity(const dsp::precise_fft& points) const
+std::vector<double> toeplitz_inverse::sensitivity(const precise_fft& points) const
 {
     aligned<gr_complexd> padded(points.size());
-    grid<gr_complexd> turned(3, points.size());
+    matrix<gr_complexd> turned(3, points.size());
     std::copy(d_dropped.begin(), d_dropped.end(), padded.begin());
     points.backward(turned[0], padded.data());
     std::copy_n(d_factors[0], d_size, padded.begin());
@@ -202,4 +199,4 @@ std::vector<double> toeplitz_inverse::sensitivity(const dsp::precise_fft& points
     return found;
 }
 
-} // namespace gr::aps_isac::estimation
+} // namespace gr::aps_isac::math

@@ -3,7 +3,7 @@
 
 #include "fft.h"
 
-namespace gr::aps_isac::estimation {
+namespace gr::aps_isac::math {
 
 /*!
  * \brief Inverts the Hermitian Toeplitz matrix with a given first column, less one row and column.
@@ -11,31 +11,31 @@ namespace gr::aps_isac::estimation {
  * Levinson's recursion gives the inverse's first column x. By Gohberg and Semencul the inverse is
  * then (A A' - B B') / x[0], where A and B are lower triangular Toeplitz matrices made from x,
  * which transforms apply in O(K log K). A small inverse is written out instead, in a basis in which
- * its mirror symmetry makes it real. Leaving out the hole takes a term of rank one from it.
+ * its mirror symmetry makes it real. Leaving out the DC tone takes a term of rank one from it.
  */
 class toeplitz_inverse
 {
 public:
-    //! \p hole is -1 for none. \p lags is of at least twice the column's length, less 1.
-    toeplitz_inverse(const std::vector<gr_complexd>& column, int hole, dsp::precise_fft lags);
+    //! \p dc_tone is -1 for none. \p lags is of at least twice the column's length, less 1.
+    toeplitz_inverse(const std::vector<gr_complexd>& column, int dc_tone, precise_fft lags);
 
-    //! Multiplies \p count rows by the inverse. The hole is ignored, and comes out 0.
-    void solve(dsp::rows_at<gr_complexd> vectors, int count) const;
+    //! Multiplies \p count rows by the inverse. The DC tone is ignored, and comes out 0.
+    void solve(rows_at<gr_complexd> vectors, int count) const;
 
     //! a' inverse a for the steering vector a[j] = exp(-j 2 pi j i / size) of each of its points i.
-    std::vector<double> sensitivity(const dsp::precise_fft& points) const;
+    std::vector<double> sensitivity(const precise_fft& points) const;
 
 private:
     void write_out();
-    void solve_written(dsp::rows_at<gr_complexd> vectors, int count) const;
+    void solve_written(rows_at<gr_complexd> vectors, int count) const;
     void solve_by_transforms(gr_complexd* vector) const;
 
     int d_size;
-    dsp::precise_fft d_lags;
-    dsp::grid<gr_complexd> d_factors; //!< the first columns of A and B, over the root of x[0]
-    dsp::grid<gr_complexd> d_spectra; //!< theirs; no columns if it is written out
-    dsp::grid<double> d_written;      //!< over the sums and differences of mirrored values
-    dsp::aligned<gr_complexd> d_dropped;
+    precise_fft d_lags;
+    matrix<gr_complexd> d_factors; //!< the first columns of A and B, over the root of x[0]
+    matrix<gr_complexd> d_spectra; //!< theirs; no columns if it is written out
+    matrix<double> d_written;      //!< over the sums and differences of mirrored values
+    aligned<gr_complexd> d_dropped;
 };
 
-} // namespace gr::aps_isac::estimation
+} // namespace gr::aps_isac::math

@@ -7,7 +7,7 @@
 
 #include <algorithm>
 
-namespace gr::aps_isac::dsp {
+namespace gr::aps_isac::math {
 
 namespace {
 
@@ -225,4 +225,4 @@ void phasors(gr_complex* out, double turns, int size)
     }
 }
 
-} // namespace gr::aps_isac::dsp
+} // namespace gr::aps_isac::math

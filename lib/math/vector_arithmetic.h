@@ -6,7 +6,7 @@
 #include <array>
 
 //! Loops along vectors, which VOLK lacks or runs slowly. An output may be one of the inputs.
-namespace gr::aps_isac::dsp {
+namespace gr::aps_isac::math {
 
 //! The sum of conj(a) b.
 gr_complex inner(const gr_complex* a, const gr_complex* b, int size);
@@ -54,4 +54,4 @@ void add_powers(double* out, const gr_complexd* in, int size);
 //! out[i] = exp(j 2 pi turns (i - (size - 1) / 2))
 void phasors(gr_complex* out, double turns, int size);
 
-} // namespace gr::aps_isac::dsp
+} // namespace gr::aps_isac::math

@@ -22,7 +22,7 @@ const pmt::pmt_t slot_key = pmt::intern("slot");
 
 pmt::pmt_t field(const pmt::pmt_t& dictionary, const pmt::pmt_t& key)
 {
-    dsp::require(pmt::is_dict(dictionary), "it and each of its UEs must be a dictionary");
+    require(pmt::is_dict(dictionary), "it and each of its UEs must be a dictionary");
     return pmt::dict_ref(dictionary, key, pmt::PMT_NIL);
 }
 
@@ -35,8 +35,8 @@ std::optional<double> number(const pmt::pmt_t& entry, const pmt::pmt_t& key)
     if (pmt::is_uint64(value)) {
         return static_cast<double>(pmt::to_uint64(value));
     }
-    dsp::require(pmt::is_integer(value) || pmt::is_real(value),
-                 pmt::symbol_to_string(key) + " must be a number");
+    require(pmt::is_integer(value) || pmt::is_real(value),
+            pmt::symbol_to_string(key) + " must be a number");
     return pmt::to_double(value);
 }
 
@@ -46,8 +46,8 @@ std::optional<int> whole(const pmt::pmt_t& entry, const pmt::pmt_t& key)
     if (!value) {
         return std::nullopt;
     }
-    dsp::require(*value == std::floor(*value) && std::abs(*value) <= INT32_MAX,
-                 pmt::symbol_to_string(key) + " must be a whole number");
+    require(*value == std::floor(*value) && std::abs(*value) <= INT32_MAX,
+            pmt::symbol_to_string(key) + " must be a whole number");
     return static_cast<int>(*value);
 }
 
@@ -55,16 +55,15 @@ void refuse_unknown_keys(const pmt::pmt_t& entry)
 {
     for (auto keys = pmt::dict_keys(entry); !pmt::is_null(keys); keys = pmt::cdr(keys)) {
         const pmt::pmt_t key = pmt::car(keys);
-        dsp::require(key == name_key || key == shift_key || key == taps_key || key == slot_key,
-                     "a UE has name, shift, taps and slot, but no '" + pmt::write_string(key) +
-                         "'");
+        require(key == name_key || key == shift_key || key == taps_key || key == slot_key,
+                "a UE has name, shift, taps and slot, but no '" + pmt::write_string(key) + "'");
     }
 }
 
 } // namespace
 
 schedule::schedule(const waveform& w, std::vector<assignment> ues, logger_ptr logger)
-    : d_waveform(w), d_ues(dsp::checked(std::move(ues), w)), d_logger(std::move(logger))
+    : d_waveform(w), d_ues(phy::checked(std::move(ues), w)), d_logger(std::move(logger))
 {
     for (const auto& ue : d_ues) {
         d_positions.emplace(ue.name, d_positions.size());
@@ -87,13 +86,13 @@ void schedule::change::apply(assignment& target) const
 std::vector<schedule::change> schedule::parse(const pmt::pmt_t& entries) const
 {
     const bool is_tuple = pmt::is_tuple(entries);
-    dsp::require(is_tuple || pmt::is_vector(entries), "'ues' must be a list");
+    require(is_tuple || pmt::is_vector(entries), "'ues' must be a list");
     std::vector<change> changes;
     for (std::size_t i = 0; i < pmt::length(entries); ++i) {
         const pmt::pmt_t entry =
             is_tuple ? pmt::tuple_ref(entries, i) : pmt::vector_ref(entries, i);
         const pmt::pmt_t name = field(entry, name_key);
-        dsp::require(pmt::is_symbol(name), "each UE needs a 'name'");
+        require(pmt::is_symbol(name), "each UE needs a 'name'");
         // Every block judges every entry, or some would obey a message that others ignore.
         refuse_unknown_keys(entry);
         change wanted{
@@ -116,12 +115,12 @@ void schedule::receive(const pmt::pmt_t& message)
 {
     try {
         const std::int64_t frame = frame_number(field(message, frame_key));
-        dsp::require(frame >= 0, "'frame' must be a whole number from 0");
+        require(frame >= 0, "'frame' must be a whole number from 0");
         auto changes = parse(field(message, ues_key));
         if (changes.empty()) {
             return;
         }
-        dsp::require(d_waiting.size() < max_waiting, "1024 messages are already waiting");
+        require(d_waiting.size() < max_waiting, "1024 messages are already waiting");
         if (frame <= d_begun) {
             d_logger->warn("the assignment for frame {:d} is late and holds from frame {:d}",
                            frame,

@@ -22,14 +22,14 @@ std::int64_t frame_number(const pmt::pmt_t& value)
     return -1;
 }
 
-void frame_clock::expect(std::vector<tag_t>& tags)
+void frame_counter::expect(std::vector<tag_t>& tags)
 {
     d_tags.swap(tags);
     std::stable_sort(d_tags.begin(), d_tags.end(), tag_t::offset_compare);
     std::reverse(d_tags.begin(), d_tags.end());
 }
 
-int frame_clock::span(std::uint64_t offset, int available)
+int frame_counter::span(std::uint64_t offset, int available)
 {
     for (; !d_tags.empty() && d_tags.back().offset <= offset; d_tags.pop_back()) {
         restart(d_tags.back().value);
@@ -41,7 +41,7 @@ int frame_clock::span(std::uint64_t offset, int available)
     return std::min(available, d_frame_items - d_position);
 }
 
-void frame_clock::advance(int items)
+void frame_counter::advance(int items)
 {
     d_position += items;
     if (d_position == d_frame_items) {
@@ -50,7 +50,7 @@ void frame_clock::advance(int items)
     }
 }
 
-void frame_clock::restart(const pmt::pmt_t& value)
+void frame_counter::restart(const pmt::pmt_t& value)
 {
     // What comes before the first tag is a lead-in, not a damaged frame.
     const int cut_short = d_tagged && d_position > 0 ? 1 : 0;

@@ -17,10 +17,10 @@ const pmt::pmt_t& frame_start_key();
 std::int64_t frame_number(const pmt::pmt_t& value);
 
 //! Follows which frame a stream is in: by counting items, and by obeying `frame_start` tags.
-class frame_clock
+class frame_counter
 {
 public:
-    explicit frame_clock(int frame_items) : d_frame_items(frame_items) {}
+    explicit frame_counter(int frame_items) : d_frame_items(frame_items) {}
 
     //! Once in each work call, with the `frame_start` tags on its input.
     void expect(std::vector<tag_t>& tags);

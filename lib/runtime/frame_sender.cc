@@ -10,7 +10,7 @@ frame_sender::frame_sender(const waveform& w,
                            int frame_items)
     : d_frames(frames), d_clock(frame_items), d_schedule(w, { ue }, d_logger)
 {
-    dsp::require(frames >= 0, "frames must not be negative");
+    require(frames >= 0, "frames must not be negative");
     d_schedule.listen(*this);
 }
 

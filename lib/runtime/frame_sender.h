@@ -27,7 +27,7 @@ protected:
 
 private:
     std::int64_t d_frames;
-    frame_clock d_clock;
+    frame_counter d_clock;
     schedule d_schedule;
 };
 

@@ -43,10 +43,10 @@ void append(std::vector<double>& values, const pmt::pmt_t& value)
 
 frame_store::frame_store(int item_bytes, int frame_items, const std::vector<std::string>& keys)
     : gr::sync_block("frame_store",
-                     io_signature::make(1, 1, dsp::within("item_bytes", item_bytes, 1, INT32_MAX)),
+                     io_signature::make(1, 1, within("item_bytes", item_bytes, 1, INT32_MAX)),
                      io_signature::make(0, 0, 0)),
       d_item_bytes(keys.empty() ? 0 : item_bytes),
-      d_frame_items(dsp::within("frame_items", frame_items, 1, INT32_MAX)),
+      d_frame_items(within("frame_items", frame_items, 1, INT32_MAX)),
       d_most_frames(
           std::clamp<std::size_t>(most_bytes / (d_item_bytes * frame_items + 1), 1, most_frames)),
       d_clock(frame_items),
@@ -60,10 +60,10 @@ frame_store::frame_store(int item_bytes, int frame_items, const std::vector<std:
     set_msg_handler(in_port(), [this](const pmt::pmt_t& m) { d_messages.push_back(m); });
 }
 
-//! Whether it holds 1 / \p share of what it can.
-bool frame_store::is_filled(std::size_t share) const
+//! Whether it holds 1 / \p fraction of what it can.
+bool frame_store::is_filled(std::size_t fraction) const
 {
-    return d_stored.numbers.size() * share >= d_most_frames;
+    return d_stored.numbers.size() * fraction >= d_most_frames;
 }
 
 stored_frames frame_store::take(double seconds)

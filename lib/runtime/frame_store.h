@@ -46,7 +46,7 @@ public:
              gr_vector_void_star& output_items) override;
 
 private:
-    bool is_filled(std::size_t share) const;
+    bool is_filled(std::size_t fraction) const;
     void keep(const std::uint8_t* items, std::int64_t frame);
     pmt::pmt_t message_of(std::int64_t frame);
 
@@ -54,7 +54,7 @@ private:
     int d_frame_items;
     std::vector<pmt::pmt_t> d_keys;
     std::size_t d_most_frames;
-    frame_clock d_clock;
+    frame_counter d_clock;
     std::vector<tag_t> d_tags;
     std::vector<std::uint8_t> d_partial; //!< a frame that spans work calls
     std::deque<pmt::pmt_t> d_messages;

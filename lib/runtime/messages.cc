@@ -50,9 +50,8 @@ pmt::pmt_t numbers(const std::vector<double>& values)
 
 } // namespace
 
-pmt::pmt_t status_message(std::int64_t frame,
-                          const pmt::pmt_t& names,
-                          const std::vector<estimation::status>& ues)
+pmt::pmt_t
+status_message(std::int64_t frame, const pmt::pmt_t& names, const std::vector<phy::status>& ues)
 {
     std::vector<double> values(ues.size());
     const auto column = [&](auto of) {
@@ -78,7 +77,7 @@ detection_reporter::detection_reporter(const waveform& w, const std::string& ue)
 {
 }
 
-pmt::pmt_t detection_reporter::message(std::int64_t frame, const dsp::detections& found)
+pmt::pmt_t detection_reporter::message(std::int64_t frame, const phy::detections& found)
 {
     const auto& tracks = d_tracker.update(frame, found.range_m, found.velocity_mps);
     return detection_keys.with(

@@ -9,9 +9,8 @@
 
 namespace gr::aps_isac {
 
-pmt::pmt_t status_message(std::int64_t frame,
-                          const pmt::pmt_t& names,
-                          const std::vector<estimation::status>& ues);
+pmt::pmt_t
+status_message(std::int64_t frame, const pmt::pmt_t& names, const std::vector<phy::status>& ues);
 
 //! Gives a radar's detections their tracks, and makes its messages. The Python radar uses it too.
 class detection_reporter
@@ -19,12 +18,12 @@ class detection_reporter
 public:
     detection_reporter(const waveform& w, const std::string& ue);
 
-    pmt::pmt_t message(std::int64_t frame, const dsp::detections& found);
+    pmt::pmt_t message(std::int64_t frame, const phy::detections& found);
 
 private:
     waveform d_waveform;
     pmt::pmt_t d_ue;
-    dsp::tracker d_tracker;
+    phy::tracker d_tracker;
 };
 
 } // namespace gr::aps_isac

@@ -127,7 +127,7 @@ int symbol_receiver::give_rows(void* out, int produced, int room)
     // The next ones are fetched while their transforms run.
     const auto ahead =
         std::min<std::ptrdiff_t>(std::min(count, room - count) * d_row_bytes, most_fetched_bytes);
-    for (std::ptrdiff_t i = 0; i < ahead; i += dsp::cache_line_bytes) {
+    for (std::ptrdiff_t i = 0; i < ahead; i += phy::cache_line_bytes) {
         __builtin_prefetch(rows + count * d_row_bytes + i, 1);
     }
     d_rows_given += count;

@@ -67,13 +67,13 @@ double radio::world_seconds(tick at) const { return (to_time(at) - epoch).get_re
 
 tick radio::at_world_seconds(double seconds) const { return to_tick(epoch + seconds * speed); }
 
-world& world::instance()
+medium& medium::instance()
 {
-    static auto* const only = new world; // UHD's threads may outlive the static objects
+    static auto* const only = new medium; // UHD's threads may outlive the static objects
     return *only;
 }
 
-void world::reset(const air& between)
+void medium::reset(const air& between)
 {
     change([&](double) {
         d_air = between;
@@ -82,7 +82,7 @@ void world::reset(const air& between)
     });
 }
 
-std::shared_ptr<radio> world::find(const std::string& name)
+std::shared_ptr<radio> medium::find(const std::string& name)
 {
     return with_lock([&](double) {
         auto& found = d_radios[name];
@@ -94,7 +94,7 @@ std::shared_ptr<radio> world::find(const std::string& name)
     });
 }
 
-double world::now()
+double medium::now()
 {
     const auto earlier = std::exchange(d_wall, clock::now());
     const bool streams = std::any_of(d_radios.begin(), d_radios.end(), [](const auto& each) {
@@ -107,7 +107,7 @@ double world::now()
     return d_seconds;
 }
 
-double world::slowest_receiver()
+double medium::slowest_receiver()
 {
     double slowest = std::numeric_limits<double>::infinity();
     for (const auto& [name, each] : d_radios) {
@@ -120,7 +120,7 @@ double world::slowest_receiver()
     return slowest;
 }
 
-bool world::transmitters_reach(const radio& own) const
+bool medium::transmitters_reach(const radio& own) const
 {
     const double seconds = own.world_seconds(own.rendered + d_air.block + margin);
     return std::all_of(d_radios.begin(), d_radios.end(), [&](const auto& named) {
@@ -134,7 +134,7 @@ bool world::transmitters_reach(const radio& own) const
     });
 }
 
-tick world::render(radio& own, std::unique_lock<std::mutex>& lock)
+tick medium::render(radio& own, std::unique_lock<std::mutex>& lock)
 {
     const air between = d_air;
     const tick first = own.rendered;
@@ -157,8 +157,8 @@ tick world::render(radio& own, std::unique_lock<std::mutex>& lock)
     return count;
 }
 
-std::size_t
-world::receive(radio& own, sample* out, std::size_t most, uhd::rx_metadata_t& about, double timeout)
+std::size_t medium::receive(
+    radio& own, sample* out, std::size_t most, uhd::rx_metadata_t& about, double timeout)
 {
     std::unique_lock lock(d_mutex);
     about.reset();
@@ -194,7 +194,7 @@ world::receive(radio& own, sample* out, std::size_t most, uhd::rx_metadata_t& ab
     return count;
 }
 
-void world::begin_packet(radio& own, const uhd::tx_metadata_t& about)
+void medium::begin_packet(radio& own, const uhd::tx_metadata_t& about)
 {
     const tick earliest = own.at_world_seconds(now());
     const bool is_new = about.start_of_burst || !own.in_burst;
@@ -215,7 +215,7 @@ void world::begin_packet(radio& own, const uhd::tx_metadata_t& about)
     }
 }
 
-void world::store(radio& own, const sample* in, tick count)
+void medium::store(radio& own, const sample* in, tick count)
 {
     if (!own.discarding && count > 0) {
         auto& kept =
@@ -225,11 +225,11 @@ void world::store(radio& own, const sample* in, tick count)
     own.horizon += count;
 }
 
-std::size_t world::send(radio& own,
-                        const sample* in,
-                        std::size_t count,
-                        const uhd::tx_metadata_t& about,
-                        double timeout)
+std::size_t medium::send(radio& own,
+                         const sample* in,
+                         std::size_t count,
+                         const uhd::tx_metadata_t& about,
+                         double timeout)
 {
     std::unique_lock lock(d_mutex);
     own.last_call = clock::now();
@@ -287,7 +287,7 @@ std::size_t world::send(radio& own,
     return taken;
 }
 
-bool world::next_event(radio& own, uhd::async_metadata_t& event, double timeout)
+bool medium::next_event(radio& own, uhd::async_metadata_t& event, double timeout)
 {
     std::unique_lock lock(d_mutex);
     if (!own.reported.wait_for(lock, seconds(timeout), [&] { return !own.events.empty(); })) {
@@ -298,7 +298,7 @@ bool world::next_event(radio& own, uhd::async_metadata_t& event, double timeout)
     return true;
 }
 
-void world::read(const radio& own, tick first, tick count, sample* out)
+void medium::read(const radio& own, tick first, tick count, sample* out)
 {
     const std::lock_guard lock(d_mutex);
     std::fill_n(out, count, 0);

@@ -31,7 +31,7 @@ struct air {
     tick history = 8192; //!< how far back a receiver may read
 };
 
-//! One device. The world's mutex guards it.
+//! One device. The medium's mutex guards it.
 struct radio {
     enum class stream : std::uint8_t { unused, expected, running, ended };
     struct burst {
@@ -42,7 +42,7 @@ struct radio {
 
     std::string name;
     double speed = 1;       //!< of its clock
-    uhd::time_spec_t epoch; //!< what its clock showed when the world began
+    uhd::time_spec_t epoch; //!< what its clock showed when the medium began
     tick master_clock_hz = 32'000'000;
     tick decimation = 32;
 
@@ -67,7 +67,7 @@ struct radio {
     double rate() const;
     tick to_tick(const uhd::time_spec_t& time) const;
     uhd::time_spec_t to_time(tick at) const;
-    //! The tick at the world's beginning, and the fraction of a sample after it.
+    //! The tick at the medium's beginning, and the fraction of a sample after it.
     std::pair<tick, double> origin() const;
     double world_seconds(tick at) const;
     tick at_world_seconds(double seconds) const;
@@ -79,16 +79,16 @@ struct radio {
  * While nothing streams, time follows the wall clock. Otherwise it moves only as the receivers are
  * read, and waits for every transmitter, so a slow computer causes no fault of its own.
  */
-class world
+class medium
 {
 public:
-    static world& instance();
+    static medium& instance();
 
     //! Forgets the radios, and takes this air from now on.
     void reset(const air& between);
     //! Makes it if it is new.
     std::shared_ptr<radio> find(const std::string& name);
-    //! Calls `action(seconds since the world began)` under the lock.
+    //! Calls `action(seconds since the medium began)` under the lock.
     template <typename Action>
     auto with_lock(Action action)
     {

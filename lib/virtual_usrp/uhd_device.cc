@@ -22,7 +22,7 @@ using words = std::vector<std::string>;
 constexpr std::size_t packet_samples = 16384;
 constexpr double fastest_hz = 61.44e6;
 
-world& the_world() { return world::instance(); }
+medium& the_medium() { return medium::instance(); }
 
 void check(const uhd::stream_args_t& args)
 {
@@ -44,13 +44,13 @@ public:
                 double timeout,
                 bool /*one_packet*/) override
     {
-        return the_world().receive(*d_own, static_cast<sample*>(buffers[0]), most, about, timeout);
+        return the_medium().receive(*d_own, static_cast<sample*>(buffers[0]), most, about, timeout);
     }
 
     void issue_stream_cmd(const uhd::stream_cmd_t& command) override
     {
-        the_world().change([&, &own = *d_own](double) {
-            const tick earliest = own.at_world_seconds(the_world().earliest_start());
+        the_medium().change([&, &own = *d_own](double) {
+            const tick earliest = own.at_world_seconds(the_medium().earliest_start());
             const auto mode = command.stream_mode;
             const bool starts = mode != uhd::stream_cmd_t::STREAM_MODE_STOP_CONTINUOUS;
             own.rendered = command.stream_now ? earliest : own.to_tick(command.time_spec);
@@ -85,12 +85,12 @@ public:
                 double timeout) override
     {
         const auto* in = count > 0 ? static_cast<const sample*>(buffers[0]) : nullptr;
-        return the_world().send(*d_own, in, count, about, timeout);
+        return the_medium().send(*d_own, in, count, about, timeout);
     }
 
     bool recv_async_msg(uhd::async_metadata_t& event, double timeout) override
     {
-        return the_world().next_event(*d_own, event, timeout);
+        return the_medium().next_event(*d_own, event, timeout);
     }
 
     void post_output_action(const std::shared_ptr<uhd::rfnoc::action_info>&, size_t) {}
@@ -103,7 +103,7 @@ class device : public uhd::device
 {
 public:
     explicit device(const uhd::device_addr_t& address)
-        : d_own(the_world().find(address["node"])),
+        : d_own(the_medium().find(address["node"])),
           d_fixed_clock_hz(address.cast<double>("master_clock_rate", 0))
     {
         if (!(d_fixed_clock_hz == 0 || (d_fixed_clock_hz >= 1e3 && d_fixed_clock_hz <= 1e9))) {
@@ -128,7 +128,7 @@ public:
     device& operator=(const device&) = delete;
     ~device() override
     {
-        the_world().change([&](double) { d_own->receiver = d_own->transmitter = stream::unused; });
+        the_medium().change([&](double) { d_own->receiver = d_own->transmitter = stream::unused; });
     }
 
     uhd::rx_streamer::sptr get_rx_stream(const uhd::stream_args_t& args) override
@@ -145,7 +145,7 @@ public:
 
     bool recv_async_msg(uhd::async_metadata_t& event, double timeout) override
     {
-        return the_world().next_event(*d_own, event, timeout);
+        return the_medium().next_event(*d_own, event, timeout);
     }
 
 private:
@@ -184,19 +184,19 @@ private:
     {
         const auto own = d_own;
         _tree->create<double>(board + "tick_rate").set_publisher([=] {
-            return the_world().with_lock(
+            return the_medium().with_lock(
                 [&](double) { return static_cast<double>(own->master_clock_hz); });
         });
         set("time/cmd", uhd::time_spec_t());
         for (const bool pps : { false, true }) {
             _tree->create<uhd::time_spec_t>(board + (pps ? "time/pps" : "time/now"))
                 .set_publisher([=] {
-                    return the_world().with_lock([&](double now) {
+                    return the_medium().with_lock([&](double now) {
                         return own->epoch + (pps ? std::floor(now) : now) * own->speed;
                     });
                 })
                 .add_coerced_subscriber([=](const uhd::time_spec_t& time) {
-                    the_world().with_lock([&](double now) {
+                    the_medium().with_lock([&](double now) {
                         own->epoch =
                             time - uhd::time_spec_t((pps ? std::floor(now) + 1 : now) * own->speed);
                     });
@@ -212,7 +212,7 @@ private:
             d_fixed_clock_hz > 0
                 ? std::min(std::round(d_fixed_clock_hz / wanted), 1024.0)
                 : std::exp2(std::min(std::floor(std::log2(fastest_hz / wanted)), 9.0));
-        return the_world().with_lock([&](double) {
+        return the_medium().with_lock([&](double) {
             d_own->decimation = std::llround(divisor);
             d_own->master_clock_hz =
                 std::llround(d_fixed_clock_hz > 0 ? d_fixed_clock_hz : wanted * divisor);
@@ -230,7 +230,7 @@ private:
         _tree->create<double>(board + dsp + "/rate/value")
             .set_coercer([this, &state](double wanted) { return set_rate(state, wanted); })
             .set_publisher(
-                [this] { return the_world().with_lock([&](double) { return d_own->rate(); }); });
+                [this] { return the_medium().with_lock([&](double) { return d_own->rate(); }); });
         set(dsp + "/rate/range", uhd::meta_range_t(1e3, fastest_hz));
         set_ranged(dsp + "/freq", -fastest_hz / 2, fastest_hz / 2, 0);
         set_ranged(front + "/freq", 70e6, 100e9, 0);
@@ -276,13 +276,13 @@ void aps_isac_set_air(decltype(air::render) render,
                       tick block,
                       tick history)
 {
-    the_world().reset(render != nullptr ? air{ render, fault, block, history } : air{});
+    the_medium().reset(render != nullptr ? air{ render, fault, block, history } : air{});
 }
 
 void aps_isac_set_clock(const char* name, double speed, std::int64_t seconds, double fraction)
 {
-    const auto own = the_world().find(name);
-    the_world().with_lock([&](double) {
+    const auto own = the_medium().find(name);
+    the_medium().with_lock([&](double) {
         own->speed = speed;
         own->epoch = uhd::time_spec_t(seconds, fraction);
     });
@@ -290,15 +290,15 @@ void aps_isac_set_clock(const char* name, double speed, std::int64_t seconds, do
 
 tick aps_isac_origin(const char* name, double* fraction)
 {
-    const auto own = the_world().find(name);
-    const auto origin = the_world().with_lock([&](double) { return own->origin(); });
+    const auto own = the_medium().find(name);
+    const auto origin = the_medium().with_lock([&](double) { return own->origin(); });
     *fraction = origin.second;
     return origin.first;
 }
 
 void aps_isac_read(const char* name, tick first, tick count, sample* out)
 {
-    the_world().read(*the_world().find(name), first, count, out);
+    the_medium().read(*the_medium().find(name), first, count, out);
 }
 
 } // extern "C"

@@ -11,7 +11,8 @@ from gnuradio.aps_isac.view.live import radar, theme
 from matplotlib import colormaps
 from PyQt5 import QtCore, QtGui, QtWidgets
 
-from displays.scene import (
+from displays.screen import has_colour, point_at, rows, says, show, until
+from displays.small_cell import (
     CELL,
     CELL_M,
     CELL_MPS,
@@ -24,7 +25,6 @@ from displays.scene import (
     give,
     source_of,
 )
-from displays.screen import has_colour, point_at, rows, says, show, until
 from support.flow import post, run, stored, through
 
 pytestmark = pytest.mark.usefixtures("screen")

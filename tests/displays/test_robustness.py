@@ -15,8 +15,8 @@ from gnuradio import aps_isac, blocks, gr
 from gnuradio.aps_isac import displays
 from gnuradio.aps_isac.blocks.runtime.python_block import block_failures
 
-from displays.scene import CELL, CELL_M, FRAME_SAMPLES, WAVEFORM, M, N, give
 from displays.screen import discard, point_at, says, show, until
+from displays.small_cell import CELL, CELL_M, FRAME_SAMPLES, WAVEFORM, M, N, give
 from support.flow import post, run, through
 
 pytestmark = pytest.mark.usefixtures("screen")

@@ -3,7 +3,7 @@
 
 import numpy as np
 from gnuradio.aps_isac.flowgraphs.frames import Batch
-from gnuradio.aps_isac.flowgraphs.watch import Watch
+from gnuradio.aps_isac.flowgraphs.uplink_monitor import UplinkMonitor
 from gnuradio.aps_isac.phy.uplink.status import Status
 from hypothesis import given
 from hypothesis import strategies as st
@@ -16,7 +16,7 @@ NUMBERS = np.r_[0:10, 11:14, 20:37]
 
 
 def watched(cuts):
-    rng, watch, sensed = np.random.default_rng(0), Watch(CELL), {}
+    rng, watch, sensed = np.random.default_rng(0), UplinkMonitor(CELL), {}
     cfr = noise(rng, (len(NUMBERS), 2, 200)).astype(np.complex64)
     status = rng.random((10, len(NUMBERS), 2))
     status[2:7, rng.random(len(NUMBERS)) < 0.5] = np.nan

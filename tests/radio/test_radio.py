@@ -180,7 +180,7 @@ def test_a_stream_that_starts_between_two_samples_is_put_back_on_the_grid(bench)
     cell = aps_isac.Scenario.load(bench)
     w, node = cell.waveform, aps_isac.radio_node(cell, "bs")
     grid, first = reference.pilot(w, cell["car"]), 17 * 10**8 * 500_000
-    node.grid.start(first)  # a vector source gives all its samples at once
+    node.origin.start(first)  # a vector source gives all its samples at once
     n = first % w.frame_samples + np.arange(12 * w.frame_samples) + 0.375
     at = gr.pmt.make_tuple(gr.pmt.from_uint64(17 * 10**8), gr.pmt.from_double(0.375 / 5e5))
     tag = gr.tag_utils.python_to_tag((0, gr.pmt.intern("rx_time"), at, gr.pmt.PMT_NIL))

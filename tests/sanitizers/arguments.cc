@@ -34,7 +34,7 @@ void expect_all_refuse(const std::string& key, const waveform& w, const assignme
     expect_refusal(key, [&] { cir_separator::make(w, { ue }); });
     expect_refusal(key, [&] { csi_estimator::make(w, { ue }, { true, -45, true }); });
     expect_refusal(key, [&] { radar_processor::make(w, ue); });
-    expect_refusal(key, [&] { estimation::estimator(w, { ue }, {}); });
+    expect_refusal(key, [&] { phy::estimator(w, { ue }, {}); });
 }
 
 template <typename Settings, typename Field, typename Value>
@@ -84,7 +84,7 @@ const test_case options("options", [] {
     expect_refusal("frames", [&] { pilot_inserter::make(w, ue, -1); });
     expect_refusal("rolloff", [&] { ue_transmitter::make(w, ue, 0, w.cp); });
     expect_refusal("UE", [&] { cir_separator::make(w, {}); });
-    expect_refusal("UE", [&] { estimation::estimator(w, {}, {}); });
+    expect_refusal("UE", [&] { phy::estimator(w, {}, {}); });
     expect_refusal("named", [&] { cir_separator::make(w, { ue, ue }); });
     expect_refusal("overlap", [&] { csi_estimator::make(w, { ue, { "b" } }); });
     expect_refusal("max_taps", [&] { cir_separator::make(w, { ue }, {}, -1); });

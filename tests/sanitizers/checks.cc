@@ -43,7 +43,7 @@ test_case::test_case(const char* name, void (*body)()) noexcept { cases()[name] 
 int main(int argc, char** argv)
 {
     using namespace stress;
-    const int bytes = gr::aps_isac::dsp::simd::vector_bytes;
+    const int bytes = gr::aps_isac::math::simd::vector_bytes;
     if (const char* asked = std::getenv("APS_ISAC_VECTOR_BYTES");
         asked != nullptr && asked != std::to_string(bytes)) {
         std::fprintf(stderr, "skipped: this processor has no vectors of %s bytes\n", asked);

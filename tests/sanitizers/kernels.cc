@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The vector kernels against plain loops, at every ragged length. Each array has its exact size on
-// the heap, since the padding of a grid and GNU Radio's mapped buffers would hide an overrun.
+// the heap, since the padding of a matrix and GNU Radio's mapped buffers would hide an overrun.
 #include "checks.h"
 
 #include "math/matrix_products.h"
@@ -17,7 +17,7 @@ namespace stress {
 
 namespace {
 
-namespace dsp = gr::aps_isac::dsp;
+namespace math = gr::aps_isac::math;
 using std::vector;
 
 //! More than four packs of floats at the greatest width, and a tail of every narrower one.
@@ -69,26 +69,26 @@ void in_either_precision(int n)
     for (int i = 0; i < n; ++i) {
         sum += std::conj(a[i]) * b[i];
     }
-    expect_near(dsp::inner(a.data(), b.data(), n), sum, "inner", n);
+    expect_near(math::inner(a.data(), b.data(), n), sum, "inner", n);
     compare<T>(
         "multiply",
         n,
-        [&](T* out) { dsp::multiply(out, out, b.data(), n); },
+        [&](T* out) { math::multiply(out, out, b.data(), n); },
         [&](int i, T old) { return old * b[i]; });
     compare<T>(
         "multiply_conjugate",
         n,
-        [&](T* out) { dsp::multiply_conjugate(out, a.data(), out, n); },
+        [&](T* out) { math::multiply_conjugate(out, a.data(), out, n); },
         [&](int i, T old) { return a[i] * std::conj(old); });
     compare<T>(
         "add",
         n,
-        [&](T* out) { dsp::add(out, out, gain, b.data(), n); },
+        [&](T* out) { math::add(out, out, gain, b.data(), n); },
         [&](int i, T old) { return old + gain * b[i]; });
     compare<Real>(
         "add_powers",
         n,
-        [&](Real* out) { dsp::add_powers(out, a.data(), n); },
+        [&](Real* out) { math::add_powers(out, a.data(), n); },
         [&](int i, Real old) { return old + std::norm(a[i]); });
 }
 
@@ -101,40 +101,40 @@ void in_single_precision(int n)
     const auto weights = drawn<float>(n);
     const T gain(0.3F, -0.8F);
     const std::array three = { a.data(), b.data(), c.data() };
-    const auto sums = dsp::inner(a.data(), three, n);
+    const auto sums = math::inner(a.data(), three, n);
     for (int i = 0; i < 3; ++i) {
-        expect_near(sums[i], dsp::inner(a.data(), three[i], n), "inner with three", n);
+        expect_near(sums[i], math::inner(a.data(), three[i], n), "inner with three", n);
     }
-    expect_near(dsp::energy(a.data(), n), sums[0], "energy", n);
+    expect_near(math::energy(a.data(), n), sums[0], "energy", n);
     compare<T>(
         "add_products",
         n,
-        [&](T* out) { dsp::add_products(out, gain, a.data(), b.data(), n); },
+        [&](T* out) { math::add_products(out, gain, a.data(), b.data(), n); },
         [&](int i, T old) { return old + gain * a[i] * b[i]; });
     compare<T>(
         "scale",
         n,
-        [&](T* out) { dsp::scale(out, out, gain, n); },
+        [&](T* out) { math::scale(out, out, gain, n); },
         [&](int, T old) { return gain * old; });
     compare<T>(
         "conjugate",
         n,
-        [&](T* out) { dsp::conjugate(out, out, n); },
+        [&](T* out) { math::conjugate(out, out, n); },
         [&](int, T old) { return std::conj(old); });
     compare<T>(
         "weigh",
         n,
-        [&](T* out) { dsp::weigh(out, out, weights.data(), 2, n); },
+        [&](T* out) { math::weigh(out, out, weights.data(), 2, n); },
         [&](int i, T old) { return 2 * weights[i] * old; });
     compare<float>(
         "powers",
         n,
-        [&](float* out) { dsp::powers(out, a.data(), n); },
+        [&](float* out) { math::powers(out, a.data(), n); },
         [&](int i, float) { return std::norm(a[i]); });
     compare<T>(
         "phasors",
         n,
-        [&](T* out) { dsp::phasors(out, 0.13, n); },
+        [&](T* out) { math::phasors(out, 0.13, n); },
         [&](int i, T) { return std::polar(1.0, M_PI * 0.13 * (2 * i - n + 1)); });
 }
 
@@ -152,19 +152,21 @@ const test_case order("order", [] {
         auto sorted = values;
         std::sort(sorted.begin(), sorted.end());
         for (const int rank : { 0, n / 4, n / 2, n - 1 }) {
-            expect(dsp::ranked(values.data(), n, rank) == sorted[rank], "ranked");
+            expect(math::ranked(values.data(), n, rank) == sorted[rank], "ranked");
             const double sum = std::accumulate(sorted.begin(), sorted.begin() + rank + 1, 0.0);
-            expect_near(
-                dsp::mean_up_to(values.data(), n, sorted[rank]), sum / (rank + 1), "mean_up_to", n);
+            expect_near(math::mean_up_to(values.data(), n, sorted[rank]),
+                        sum / (rank + 1),
+                        "mean_up_to",
+                        n);
             const auto above = std::find_if(
                 values.begin(), values.end(), [&](float each) { return each > sorted[rank]; });
-            expect(dsp::first_above(values.data(), sorted[rank], 0, n) == above - values.begin(),
+            expect(math::first_above(values.data(), sorted[rank], 0, n) == above - values.begin(),
                    "first_above");
         }
-        expect(dsp::extremes(values.data(), n) == std::pair(sorted[0], sorted[n - 1]), "extremes");
+        expect(math::extremes(values.data(), n) == std::pair(sorted[0], sorted[n - 1]), "extremes");
         auto lows = sorted;
         auto highs = sorted;
-        dsp::widen(lows.data(), highs.data(), values.data(), n);
+        math::widen(lows.data(), highs.data(), values.data(), n);
         for (int i = 0; i < n; ++i) {
             expect(lows[i] == std::min(sorted[i], values[i]) &&
                        highs[i] == std::max(sorted[i], values[i]),
@@ -174,16 +176,16 @@ const test_case order("order", [] {
 });
 
 template <typename T, typename Product>
-void compare_product(const char* kernel, dsp::sizes size, Product product, T kept)
+void compare_product(const char* kernel, math::sizes size, Product product, T kept)
 {
     const auto weights = drawn<T>(size.rows * size.terms);
     const auto matrix = drawn<T>(size.terms * size.columns);
-    const dsp::rows_at<const T> left{ weights.data(), size.terms };
-    const dsp::rows_at<const T> right{ matrix.data(), size.columns };
+    const math::rows_at<const T> left{ weights.data(), size.terms };
+    const math::rows_at<const T> right{ matrix.data(), size.columns };
     compare<T>(
         kernel,
         size.rows * size.columns,
-        [&](T* out) { product(dsp::rows_at<T>{ out, size.columns }, left, right, size); },
+        [&](T* out) { product(math::rows_at<T>{ out, size.columns }, left, right, size); },
         [&](int i, T old) {
             T sum = kept * old;
             for (int term = 0; term < size.terms; ++term) {
@@ -194,23 +196,23 @@ void compare_product(const char* kernel, dsp::sizes size, Product product, T kep
 }
 
 const test_case products("products", [] {
-    const auto product = [](auto... given) { dsp::product(given...); };
+    const auto product = [](auto... given) { math::product(given...); };
     for (int columns = 1; columns <= longest; ++columns) {
         const int terms = 1 + columns % 5;
         for (const int rows : { 0, 1, 2, 5, 6, 9 }) {
-            const dsp::sizes size{ rows, terms, columns };
+            const math::sizes size{ rows, terms, columns };
             compare_product<gr_complex>("complex product", size, product, 0);
             compare_product<double>("real product", size, product, 0);
-            compare_product<gr_complex>("add_product", size, dsp::add_product, 1);
+            compare_product<gr_complex>("add_product", size, math::add_product, 1);
         }
         const auto weights = drawn<gr_complex>(terms);
         const auto matrix = drawn<gr_complex>(terms * columns);
-        const dsp::rows_at<const gr_complex> right{ matrix.data(), columns };
+        const math::rows_at<const gr_complex> right{ matrix.data(), columns };
         compare<gr_complex>(
             "mirrored_product",
             2 * columns,
             [&](gr_complex* out) {
-                dsp::mirrored_product(out, weights.data(), right, terms, columns);
+                math::mirrored_product(out, weights.data(), right, terms, columns);
             },
             [&](int i, gr_complex) {
                 gr_complex sum;
@@ -225,11 +227,11 @@ const test_case products("products", [] {
 
 void compare_frame_sums(int symbols, int delays)
 {
-    dsp::grid<gr_complex> axis(symbols, delays);
+    math::matrix<gr_complex> axis(symbols, delays);
     for (int m = 0; m < symbols; ++m) {
         std::copy_n(drawn<gr_complex>(delays).begin(), delays, axis[m]);
     }
-    gr::aps_isac::estimation::frame_sums sums(symbols, delays);
+    gr::aps_isac::phy::frame_statistics sums(symbols, delays);
     sums.take(axis);
     for (int n = 0; n < delays; ++n) {
         gr_complexd sum;
@@ -240,15 +242,18 @@ void compare_frame_sums(int symbols, int delays)
             turns += m < 1 ? 0 : axis[m][n] * std::conj(axis[m - 1][n]);
             changes += m < 2 ? 0 : std::norm(axis[m][n] - 2.0F * axis[m - 1][n] + axis[m - 2][n]);
         }
-        expect_near(sums.means[0][n], sum / (1.0 * symbols), "frame_sums' mean", delays);
-        expect_near(sums.turns[n], turns, "frame_sums' turns", delays);
+        expect_near(sums.means[0][n], sum / (1.0 * symbols), "frame_statistics' mean", delays);
+        expect_near(sums.lag_products[n], turns, "frame_statistics' turns", delays);
         if (symbols > 2) {
-            expect_near(sums.changes[n], changes / (symbols - 2), "frame_sums' changes", delays);
+            expect_near(sums.difference_powers[n],
+                        changes / (symbols - 2),
+                        "frame_statistics' changes",
+                        delays);
         }
     }
 }
 
-const test_case frame_sums("frame_sums", [] {
+const test_case frame_statistics("frame_statistics", [] {
     for (const int symbols : { 1, 2, 3, 67 }) {
         for (int delays = 1; delays <= 17; ++delays) {
             compare_frame_sums(symbols, delays);

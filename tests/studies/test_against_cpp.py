@@ -4,7 +4,8 @@
 import numpy as np
 import pytest
 from gnuradio import aps_isac, gr
-from gnuradio.aps_isac.studies import mse, radar, scene
+from gnuradio.aps_isac.studies import mse, radar
+from gnuradio.aps_isac.studies import radar_trials as scene
 from gnuradio.aps_isac.studies.engine.comparison import mean_of
 
 from support.flow import Capture, run, targets, through

@@ -7,7 +7,7 @@ namespace gr::aps_isac {
 struct estimator_settings {
     //! Estimates all UEs together, which undoes the leakage between windows; or only cuts them out.
     bool joint = true;
-    //! The share of a channel's power that the status's `taps_needed` may leave out, -80 to -3.
+    //! The fraction of a channel's power that the status's `taps_needed` may leave out, -80 to -3.
     double spill_db = -45;
     //! Learns in a thread of its own. The stream then never waits, and estimates depend on timing.
     bool live = false;

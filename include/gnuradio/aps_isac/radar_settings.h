@@ -36,7 +36,7 @@ struct detector_settings {
     std::array<std::vector<double>, 2> smear;
     int rank = 0;     //!< from 1, of the training cell that estimates the noise; 0 for their mean
     double scale = 1; //!< from that cell to the noise's mean
-    //! Peaks are skipped that would pass only if the noise were under this share of the floor.
+    //! Peaks are skipped that would pass only if the noise were under this fraction of the floor.
     double shortlist = 0.25;
     //! A range whose median exceeds the noise by this factor has that for its noise; 0 never.
     double ridge = 0;

@@ -7,7 +7,7 @@
 #include <cmath>
 #include <tuple>
 
-namespace gr::aps_isac::dsp {
+namespace gr::aps_isac::phy {
 
 namespace {
 
@@ -39,7 +39,7 @@ double mean_from_median(const std::vector<float>& cells)
     return ranked(cells.data(), size, size / 2) / std::log(2.0);
 }
 
-bool is_highest(const grid<float>& power, int row, int column)
+bool is_highest(const matrix<float>& power, int row, int column)
 {
     for (int down = -1; down <= 1; ++down) {
         const float* line = power[wrap(row + down, power.rows())];
@@ -60,7 +60,7 @@ double vertex(double before, double height, double after)
     return before + after < 0 ? 0.5 * (before - after) / (before + after) : 0;
 }
 
-peak measure(const grid<float>& power, int row, int column, double floor)
+peak measure(const matrix<float>& power, int row, int column, double floor)
 {
     const int rows = power.rows();
     const int columns = power.columns();
@@ -109,7 +109,7 @@ bool detector::may_hide_others(const std::vector<peak>& found) const
            found[0].power > hiding * d_settings.factor * found[0].floor;
 }
 
-void detector::detect(const grid<float>& power, double energy, std::vector<peak>& found)
+void detector::detect(const matrix<float>& power, double energy, std::vector<peak>& found)
 {
     const double least_noise = energy * dynamic_range;
     const double floor = std::max(noise_floor(power), least_noise);
@@ -137,7 +137,7 @@ void detector::detect(const grid<float>& power, double energy, std::vector<peak>
     }
 }
 
-double detector::noise_floor(const grid<float>& power)
+double detector::noise_floor(const matrix<float>& power)
 {
     const int columns = power.columns();
     const int cells = power.rows() * columns;
@@ -152,7 +152,7 @@ double detector::noise_floor(const grid<float>& power)
     return mean_from_median(d_sample);
 }
 
-void detector::find_candidates(const grid<float>& power, double least)
+void detector::find_candidates(const matrix<float>& power, double least)
 {
     d_candidates.clear();
     const auto roughly = static_cast<float>(std::min(0.999 * least, 1e38));
@@ -170,7 +170,7 @@ void detector::find_candidates(const grid<float>& power, double least)
     });
 }
 
-double detector::noise(const grid<float>& power, const candidate& cell, double floor)
+double detector::noise(const matrix<float>& power, const candidate& cell, double floor)
 {
     const auto& training = d_settings.training;
     const int rows = power.rows();
@@ -220,4 +220,4 @@ double detector::sidelobes(const peak& target, const candidate& cell) const
            (across[column] + smear[0][target.row] * smear[1][column]);
 }
 
-} // namespace gr::aps_isac::dsp
+} // namespace gr::aps_isac::phy

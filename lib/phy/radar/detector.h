@@ -4,7 +4,7 @@
 #include "math/matrix.h"
 #include <gnuradio/aps_isac/radar_settings.h>
 
-namespace gr::aps_isac::dsp {
+namespace gr::aps_isac::phy {
 
 struct peak {
     int row;
@@ -22,7 +22,7 @@ public:
     detector(int rows, int columns, detector_settings settings);
 
     //! Adds to \p found from the map of a frame with this energy, less the targets in it already.
-    void detect(const grid<float>& power, double energy, std::vector<peak>& found);
+    void detect(const matrix<float>& power, double energy, std::vector<peak>& found);
 
     //! Whether it is worth looking again with these taken out.
     bool may_hide_others(const std::vector<peak>& found) const;
@@ -35,9 +35,9 @@ private:
         double sidelobes; //!< amplitude that the targets found so far may have put here
     };
 
-    double noise_floor(const grid<float>& power);
-    void find_candidates(const grid<float>& power, double least);
-    double noise(const grid<float>& power, const candidate& cell, double floor);
+    double noise_floor(const matrix<float>& power);
+    void find_candidates(const matrix<float>& power, double least);
+    double noise(const matrix<float>& power, const candidate& cell, double floor);
     double sidelobes(const peak& target, const candidate& cell) const;
 
     detector_settings d_settings;
@@ -46,4 +46,4 @@ private:
     std::vector<candidate> d_candidates;
 };
 
-} // namespace gr::aps_isac::dsp
+} // namespace gr::aps_isac::phy

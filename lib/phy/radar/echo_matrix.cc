@@ -9,14 +9,17 @@
 
 #include <algorithm>
 
-namespace gr::aps_isac::dsp {
+namespace gr::aps_isac::phy {
 
-tones::tones(const waveform& w, const assignment& ue, int symbols)
-    : tones(w, ue, symbols, w.slot_k()[ue.slot])
+echo_matrix::echo_matrix(const waveform& w, const assignment& ue, int symbols)
+    : echo_matrix(w, ue, symbols, w.slot_k()[ue.slot])
 {
 }
 
-tones::tones(const waveform& w, const assignment& ue, int symbols, const std::vector<int>& k)
+echo_matrix::echo_matrix(const waveform& w,
+                         const assignment& ue,
+                         int symbols,
+                         const std::vector<int>& k)
     : d_size(w.subcarriers),
       d_symbol_samples(w.symbol_samples()),
       d_first_k(k.front()),
@@ -29,7 +32,7 @@ tones::tones(const waveform& w, const assignment& ue, int symbols, const std::ve
       d_forward(d_size, direction::forward),
       d_backward(d_size, direction::backward)
 {
-    d_hole = static_cast<int>(k.size()) < count() ? d_below : -1;
+    d_dc_tone = static_cast<int>(k.size()) < count() ? d_below : -1;
     const auto pilot = shared_pilot(w);
     const auto cover = cover_code(w.symbols, ue.cover);
     const auto unitary = static_cast<float>(1 / std::sqrt(d_size));
@@ -41,7 +44,7 @@ tones::tones(const waveform& w, const assignment& ue, int symbols, const std::ve
     }
 }
 
-void tones::divide(gr_complex* ratio, const gr_complex* samples, int symbol)
+void echo_matrix::divide(gr_complex* ratio, const gr_complex* samples, int symbol)
 {
     gr_complex* bins = d_heard.data();
     const gr_complex* pilot = d_pilot[symbol];
@@ -57,7 +60,7 @@ void tones::divide(gr_complex* ratio, const gr_complex* samples, int symbol)
     }
 }
 
-gr_complex* tones::synthesise(const gr_complex* response, int symbol)
+gr_complex* echo_matrix::synthesise(const gr_complex* response, int symbol)
 {
     gr_complex* bins = d_sent.data();
     const gr_complex* pilot = d_pilot[symbol];
@@ -73,7 +76,7 @@ gr_complex* tones::synthesise(const gr_complex* response, int symbol)
     return d_samples.data();
 }
 
-void tones::turning(gr_complex* out, double doppler) const
+void echo_matrix::rotation(gr_complex* out, double doppler) const
 {
     const double angle = GR_M_PI * doppler / d_symbol_samples;
     const double mean = angle == 0 ? 1 : std::sin(angle * d_size) / (d_size * std::sin(angle));
@@ -108,4 +111,4 @@ bool clipping::found() const
     return high > low && places >= clipped_places;
 }
 
-} // namespace gr::aps_isac::dsp
+} // namespace gr::aps_isac::phy

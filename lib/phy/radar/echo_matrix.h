@@ -5,14 +5,14 @@
 
 #include <gnuradio/aps_isac/waveform.h>
 
-namespace gr::aps_isac::dsp {
+namespace gr::aps_isac::phy {
 
 //! One UE's tones in some symbols, over its own pilot. The Python dsp/tones.py explains it.
-class tones
+class echo_matrix
 {
 public:
     //! For the first \p symbols of a frame.
-    tones(const waveform& w, const assignment& ue, int symbols);
+    echo_matrix(const waveform& w, const assignment& ue, int symbols);
 
     int count() const { return d_pilot.columns(); }
 
@@ -25,7 +25,7 @@ public:
     {
         aligned<T> picked(count());
         for (int tone = 0; tone < count(); ++tone) {
-            picked[tone] = tone == d_hole ? T{} : subcarriers[subcarrier(tone)];
+            picked[tone] = tone == d_dc_tone ? T{} : subcarriers[subcarrier(tone)];
         }
         return picked;
     }
@@ -38,10 +38,10 @@ public:
     gr_complex* synthesise(const gr_complex* response, int symbol);
 
     //! Writes [sample]: what a Doppler does within a symbol, less what stays on each tone.
-    void turning(gr_complex* out, double doppler) const;
+    void rotation(gr_complex* out, double doppler) const;
 
 private:
-    tones(const waveform& w, const assignment& ue, int symbols, const std::vector<int>& k);
+    echo_matrix(const waveform& w, const assignment& ue, int symbols, const std::vector<int>& k);
     int bin(int tone) const
     {
         const int k = d_first_k + tone * d_stride;
@@ -52,9 +52,9 @@ private:
     int d_symbol_samples;
     int d_first_k;
     int d_stride;
-    int d_hole = -1;
-    int d_below;              //!< tones under DC
-    grid<gr_complex> d_pilot; //!< [symbol][tone] with the transform's scale
+    int d_dc_tone = -1;
+    int d_below;                //!< tones under DC
+    matrix<gr_complex> d_pilot; //!< [symbol][tone] with the transform's scale
     aligned<gr_complex> d_heard;
     aligned<gr_complex> d_sent; //!< 0 beside the tones
     aligned<gr_complex> d_samples;
@@ -76,4 +76,4 @@ private:
     aligned<float> d_highs;
 };
 
-} // namespace gr::aps_isac::dsp
+} // namespace gr::aps_isac::phy

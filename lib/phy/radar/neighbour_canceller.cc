@@ -14,7 +14,7 @@
 #include <numeric>
 #include <utility>
 
-namespace gr::aps_isac::dsp {
+namespace gr::aps_isac::phy {
 
 namespace {
 
@@ -35,7 +35,10 @@ constexpr int own_source = 0;
 
 } // namespace
 
-canceller::canceller(const waveform& w, tones& own, int cover, const std::vector<int>& others)
+neighbour_canceller::neighbour_canceller(const waveform& w,
+                                         echo_matrix& own,
+                                         int cover,
+                                         const std::vector<int>& others)
     : d_tones(own),
       d_interferes(w.pilot == pilot_kind::gold),
       d_symbols(w.symbols),
@@ -56,7 +59,7 @@ canceller::canceller(const waveform& w, tones& own, int cover, const std::vector
       d_along_slopes(d_most, own.count()),
       d_clean(d_symbols, own.count()),
       d_left(d_symbols, own.count()),
-      d_turning(d_most, w.subcarriers),
+      d_rotation(d_most, w.subcarriers),
       d_amounts(d_symbols, d_most),
       d_profiles(d_symbols, w.subcarriers),
       d_sum(w.subcarriers),
@@ -83,11 +86,11 @@ canceller::canceller(const waveform& w, tones& own, int cover, const std::vector
 
 //! to[symbol][tone] += the sum over a of weight(a) slow[a][symbol] fast[a][tone]
 template <typename Weight>
-void canceller::add_components(grid<gr_complex>& to,
-                               const grid<gr_complex>& slow,
-                               const grid<gr_complex>& fast,
-                               int parts,
-                               Weight weight)
+void neighbour_canceller::add_components(matrix<gr_complex>& to,
+                                         const matrix<gr_complex>& slow,
+                                         const matrix<gr_complex>& fast,
+                                         int parts,
+                                         Weight weight)
 {
     for (int m = 0; m < d_symbols; ++m) {
         for (int a = 0; a < parts; ++a) {
@@ -97,7 +100,7 @@ void canceller::add_components(grid<gr_complex>& to,
     add_product(to, d_amounts, fast, { d_symbols, parts, to.columns() });
 }
 
-void canceller::cancel(grid<gr_complex>& ratio, double mean_power)
+void neighbour_canceller::cancel(matrix<gr_complex>& ratio, double mean_power)
 {
     const int size = d_tones.count();
     const double least = dynamic_range * size * mean_power;
@@ -148,7 +151,7 @@ void canceller::cancel(grid<gr_complex>& ratio, double mean_power)
 }
 
 //! The shapes, and an orthonormal basis for them. Close Dopplers need double precision.
-void canceller::make_shapes()
+void neighbour_canceller::make_shapes()
 {
     for (int a = 0; a < count(); ++a) {
         phasors(d_shapes[a], d_parts[a].doppler, d_symbols);
@@ -169,7 +172,7 @@ void canceller::make_shapes()
     }
 }
 
-void canceller::find_responses()
+void neighbour_canceller::find_responses()
 {
     const int size = d_tones.count();
     product(d_along_basis, d_probes, d_clean, { count(), d_symbols, size });
@@ -186,7 +189,7 @@ void canceller::find_responses()
     }
 }
 
-void canceller::move_dopplers()
+void neighbour_canceller::move_dopplers()
 {
     const int size = d_tones.count();
     const int moving = count() - 1; // the first stands still
@@ -219,17 +222,17 @@ void canceller::move_dopplers()
     }
 }
 
-void canceller::remove_interference(const grid<gr_complex>& ratio)
+void neighbour_canceller::remove_interference(const matrix<gr_complex>& ratio)
 {
-    const int size = d_turning.columns();
+    const int size = d_rotation.columns();
     for (int a = 1; a < count(); ++a) {
-        d_tones.turning(d_turning[a], d_parts[a].doppler);
+        d_tones.rotation(d_rotation[a], d_parts[a].doppler);
     }
     for (int m = 0; m < d_symbols; ++m) {
         std::fill(d_sum.begin(), d_sum.end(), 0);
         for (int a = 1; a < count(); ++a) {
             const gr_complex* samples = d_tones.synthesise(d_responses[a], m);
-            add_products(d_sum.data(), d_shapes[a][m], samples, d_turning[a], size);
+            add_products(d_sum.data(), d_shapes[a][m], samples, d_rotation[a], size);
         }
         d_tones.divide(d_clean[m], d_sum.data(), m);
         add(d_clean[m], ratio[m], -1, d_clean[m], d_tones.count());
@@ -238,7 +241,7 @@ void canceller::remove_interference(const grid<gr_complex>& ratio)
 
 //! In the rows that left(symbol) gives.
 template <typename Row>
-double canceller::search(Row left, double least)
+double neighbour_canceller::search(Row left, double least)
 {
     const int size = d_profiles.columns();
     std::fill(d_power.begin(), d_power.end(), 0);
@@ -269,7 +272,7 @@ double canceller::search(Row left, double least)
     return std::accumulate(d_power.begin(), d_power.end(), 0.0) / size;
 }
 
-void canceller::search_column(int column, double floor)
+void neighbour_canceller::search_column(int column, double floor)
 {
     for (int m = 0; m < d_symbols; ++m) {
         d_slow[m] = d_profiles[m][column];
@@ -300,4 +303,4 @@ void canceller::search_column(int column, double floor)
     }
 }
 
-} // namespace gr::aps_isac::dsp
+} // namespace gr::aps_isac::phy

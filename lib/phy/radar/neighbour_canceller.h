@@ -3,16 +3,19 @@
 
 #include "echo_matrix.h"
 
-namespace gr::aps_isac::dsp {
+namespace gr::aps_isac::phy {
 
 //! Takes other UEs' pilots out of an echo matrix. The Python dsp/cancellation.py explains how.
-class canceller
+class neighbour_canceller
 {
 public:
     //! \p own must outlive it.
-    canceller(const waveform& w, tones& own, int cover, const std::vector<int>& others);
+    neighbour_canceller(const waveform& w,
+                        echo_matrix& own,
+                        int cover,
+                        const std::vector<int>& others);
 
-    void cancel(grid<gr_complex>& ratio, double mean_power);
+    void cancel(matrix<gr_complex>& ratio, double mean_power);
 
 private:
     struct component {
@@ -25,41 +28,41 @@ private:
     void make_shapes();
     void find_responses();
     template <typename Weight>
-    void add_components(grid<gr_complex>& to,
-                        const grid<gr_complex>& slow,
-                        const grid<gr_complex>& fast,
+    void add_components(matrix<gr_complex>& to,
+                        const matrix<gr_complex>& slow,
+                        const matrix<gr_complex>& fast,
                         int parts,
                         Weight weight);
     void move_dopplers();
-    void remove_interference(const grid<gr_complex>& ratio);
+    void remove_interference(const matrix<gr_complex>& ratio);
     template <typename Row>
     double search(Row left, double least);
     void search_column(int column, double floor);
 
-    tones& d_tones;
+    echo_matrix& d_tones;
     bool d_interferes;
     int d_symbols;
     int d_most;
     double d_chance;
     std::vector<component> d_parts;
-    grid<gr_complex> d_codes; //!< [source][symbol]
+    matrix<gr_complex> d_codes; //!< [source][symbol]
     aligned<float> d_taper;
     aligned<gr_complex> d_ramp;
-    grid<gr_complex> d_shapes; //!< [component][symbol]
-    grid<gr_complex> d_basis;  //!< the same, made orthonormal
-    grid<gr_complex> d_probes; //!< its conjugate
-    grid<gr_complex> d_slopes; //!< conjugates
-    grid<gr_complexd> d_exact;
-    grid<gr_complexd> d_steps;
-    grid<gr_complexd> d_gram;
-    grid<gr_complex> d_responses; //!< [component][tone]
-    grid<gr_complex> d_along_basis;
-    grid<gr_complex> d_along_slopes;
-    grid<gr_complex> d_clean;    //!< [symbol][tone] without the interference between tones
-    grid<gr_complex> d_left;     //!< [symbol][tone]
-    grid<gr_complex> d_turning;  //!< [component][sample]
-    grid<gr_complex> d_amounts;  //!< [symbol][component]
-    grid<gr_complex> d_profiles; //!< [symbol][delay]
+    matrix<gr_complex> d_shapes; //!< [component][symbol]
+    matrix<gr_complex> d_basis;  //!< the same, made orthonormal
+    matrix<gr_complex> d_probes; //!< its conjugate
+    matrix<gr_complex> d_slopes; //!< conjugates
+    matrix<gr_complexd> d_exact;
+    matrix<gr_complexd> d_steps;
+    matrix<gr_complexd> d_gram;
+    matrix<gr_complex> d_responses; //!< [component][tone]
+    matrix<gr_complex> d_along_basis;
+    matrix<gr_complex> d_along_slopes;
+    matrix<gr_complex> d_clean;    //!< [symbol][tone] without the interference between tones
+    matrix<gr_complex> d_left;     //!< [symbol][tone]
+    matrix<gr_complex> d_rotation; //!< [component][sample]
+    matrix<gr_complex> d_amounts;  //!< [symbol][component]
+    matrix<gr_complex> d_profiles; //!< [symbol][delay]
     aligned<gr_complex> d_sum;
     aligned<gr_complex> d_padded;
     aligned<gr_complex> d_uncovered; //!< [symbol], padded
@@ -74,4 +77,4 @@ private:
     std::vector<int> d_columns;
 };
 
-} // namespace gr::aps_isac::dsp
+} // namespace gr::aps_isac::phy

@@ -11,7 +11,7 @@
 #include <limits>
 #include <numeric>
 
-namespace gr::aps_isac::dsp {
+namespace gr::aps_isac::phy {
 
 namespace {
 
@@ -37,7 +37,7 @@ radar_chain::radar_chain(const waveform& w,
       d_detector(d_map.rows(), d_map.columns(), detection),
       d_mean(interference.remove_mean ? mean_weights(d_map.velocity_taper())
                                       : aligned<gr_complex>()),
-      d_refiner(w, ue, d_mean),
+      d_fit(w, ue, d_mean),
       d_still(d_tones.count()),
       d_ratio(w.symbols, d_tones.count()),
       d_left(detection.looks_twice ? w.symbols : 0, d_tones.count()),
@@ -119,18 +119,18 @@ void radar_chain::find_targets(double energy)
 {
     d_peaks.clear();
     d_detector.detect(d_power, energy, d_peaks);
-    d_refiner.refine(d_ratio, d_peaks);
+    d_fit.refine(d_ratio, d_peaks);
     if (const auto known = d_peaks.size();
         known < max_refined && d_detector.may_hide_others(d_peaks)) {
         d_left = d_ratio;
-        d_refiner.subtract(d_left);
+        d_fit.subtract(d_left);
         d_map.transform(d_left, d_left_power);
         d_detector.detect(d_left_power, energy, d_peaks);
         if (d_peaks.size() > known) {
             std::stable_sort(d_peaks.begin(), d_peaks.end(), [](const peak& a, const peak& b) {
                 return a.power > b.power;
             });
-            d_refiner.refine(d_ratio, d_peaks);
+            d_fit.refine(d_ratio, d_peaks);
         }
     }
     for (const peak& each : d_peaks) {
@@ -140,4 +140,4 @@ void radar_chain::find_targets(double energy)
     }
 }
 
-} // namespace gr::aps_isac::dsp
+} // namespace gr::aps_isac::phy

@@ -7,7 +7,7 @@
 
 #include <optional>
 
-namespace gr::aps_isac::dsp {
+namespace gr::aps_isac::phy {
 
 //! One entry a target, strongest first.
 struct detections {
@@ -32,7 +32,7 @@ public:
     bool load(const gr_complex* body, int symbol);
 
     //! [velocity][range], both ascending.
-    const grid<float>& power() const { return d_power; }
+    const matrix<float>& power() const { return d_power; }
     const detections& found() const { return d_found; }
 
 private:
@@ -41,23 +41,23 @@ private:
     void find_targets(double energy);
 
     waveform d_waveform;
-    tones d_tones;
+    echo_matrix d_tones;
     clipping d_clipping;
     range_velocity_map d_map;
     detector d_detector;
     aligned<gr_complex> d_mean; //!< [symbol] weights; empty to keep the mean
-    refiner d_refiner;
-    std::optional<canceller> d_canceller;
+    target_fit d_fit;
+    std::optional<neighbour_canceller> d_canceller;
     aligned<gr_complex> d_background; //!< [tone]; empty for none
     aligned<gr_complex> d_background_probe;
     aligned<gr_complex> d_background_mean;
     aligned<gr_complex> d_still;
-    grid<gr_complex> d_ratio;
-    grid<gr_complex> d_left;
-    grid<float> d_power;
-    grid<float> d_left_power;
+    matrix<gr_complex> d_ratio;
+    matrix<gr_complex> d_left;
+    matrix<float> d_power;
+    matrix<float> d_left_power;
     std::vector<peak> d_peaks;
     detections d_found;
 };
 
-} // namespace gr::aps_isac::dsp
+} // namespace gr::aps_isac::phy

@@ -8,7 +8,7 @@
 #include <cmath>
 #include <numeric>
 
-namespace gr::aps_isac::dsp {
+namespace gr::aps_isac::phy {
 
 namespace {
 
@@ -42,7 +42,7 @@ int range_bins(const waveform& w, const map_settings& settings)
     return columns;
 }
 
-aligned<float> hann_taper(const waveform& w, const tones& own)
+aligned<float> hann_taper(const waveform& w, const echo_matrix& own)
 {
     auto weights = own.pick(std::vector<float>(w.subcarriers, 1));
     const auto window = hann<float>(own.count());
@@ -56,7 +56,7 @@ aligned<float> hann_taper(const waveform& w, const tones& own)
 }
 
 range_velocity_map::range_velocity_map(const waveform& w,
-                                       const tones& own,
+                                       const echo_matrix& own,
                                        const map_settings& settings)
     : d_velocity_taper(or_equal_weights(settings.velocity_taper, w.symbols, w.symbols)),
       d_range_taper(own.pick(
@@ -68,7 +68,7 @@ range_velocity_map::range_velocity_map(const waveform& w,
 {
 }
 
-void range_velocity_map::transform(const grid<gr_complex>& ratio, grid<float>& power)
+void range_velocity_map::transform(const matrix<gr_complex>& ratio, matrix<float>& power)
 {
     for (int symbol = 0; symbol < ratio.rows(); ++symbol) {
         weigh(d_padded[symbol],
@@ -86,4 +86,4 @@ void range_velocity_map::transform(const grid<gr_complex>& ratio, grid<float>& p
     }
 }
 
-} // namespace gr::aps_isac::dsp
+} // namespace gr::aps_isac::phy

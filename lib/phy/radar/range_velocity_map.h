@@ -4,22 +4,22 @@
 #include "echo_matrix.h"
 #include <gnuradio/aps_isac/radar_settings.h>
 
-namespace gr::aps_isac::dsp {
+namespace gr::aps_isac::phy {
 
 //! Columns of the map. Throws if the settings do not suit the waveform.
 int range_bins(const waveform& w, const map_settings& settings);
 
 //! [tone]: Hann's window, with 0 at an empty DC and unit energy.
-aligned<float> hann_taper(const waveform& w, const tones& own);
+aligned<float> hann_taper(const waveform& w, const echo_matrix& own);
 
 //! Turns an echo matrix into power over velocity and range.
 class range_velocity_map
 {
 public:
-    range_velocity_map(const waveform& w, const tones& own, const map_settings& settings);
+    range_velocity_map(const waveform& w, const echo_matrix& own, const map_settings& settings);
 
     //! From [symbol][tone] to [velocity][range], both ascending.
-    void transform(const grid<gr_complex>& ratio, grid<float>& power);
+    void transform(const matrix<gr_complex>& ratio, matrix<float>& power);
 
     int rows() const { return d_padded.rows(); }
     int columns() const { return d_padded.columns(); }
@@ -28,10 +28,10 @@ public:
 private:
     std::vector<float> d_velocity_taper;
     aligned<float> d_range_taper;
-    grid<gr_complex> d_padded; //!< [symbol][tone], and then [velocity][tone]
+    matrix<gr_complex> d_padded; //!< [symbol][tone], and then [velocity][tone]
     aligned<gr_complex> d_profile;
     column_fft d_to_velocity;
     row_fft d_to_range;
 };
 
-} // namespace gr::aps_isac::dsp
+} // namespace gr::aps_isac::phy

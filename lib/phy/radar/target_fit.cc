@@ -7,7 +7,7 @@
 
 #include <algorithm>
 
-namespace gr::aps_isac::dsp {
+namespace gr::aps_isac::phy {
 
 namespace {
 
@@ -21,7 +21,7 @@ constexpr int notch_trials = 12;
 
 } // namespace
 
-refiner::axis::axis(int length, float sign)
+target_fit::axis::axis(int length, float sign)
     : size(length),
       weights(size),
       ramp(size),
@@ -40,13 +40,13 @@ refiner::axis::axis(int length, float sign)
     }
 }
 
-void refiner::axis::make_probe(int target)
+void target_fit::axis::make_probe(int target)
 {
     weigh(probes[target], shapes[target], weights.data(), 1, size);
 }
 
 //! In resolution cells.
-double refiner::axis::step(int target)
+double target_fit::axis::step(int target)
 {
     weigh(weighted.data(), shapes[target], weights.data(), 1, size);
     const std::array<const gr_complex*, 3> others = { shapes[target], slopes[target], own.data() };
@@ -66,11 +66,11 @@ double refiner::axis::step(int target)
     return slope.real() * power / curvature;
 }
 
-refiner::refiner(const waveform& w, const assignment& ue, aligned<gr_complex> mean)
+target_fit::target_fit(const waveform& w, const assignment& ue, aligned<gr_complex> mean)
     : d_is_exact(w.pilot != pilot_kind::gold),
       d_symbol(w, ue, 1),
       d_mean(std::move(mean)),
-      d_turning(w.subcarriers),
+      d_rotation(w.subcarriers),
       d_amounts(w.symbols, max_refined),
       d_mix(max_refined, w.symbols),
       d_slow(w.symbols, 1),
@@ -82,7 +82,7 @@ refiner::refiner(const waveform& w, const assignment& ue, aligned<gr_complex> me
         weights.begin(), weights.end(), present.begin(), weights.begin(), std::multiplies());
 }
 
-void refiner::shape_symbols(int target, double doppler)
+void target_fit::shape_symbols(int target, double doppler)
 {
     const int size = d_slow.size;
     phasors(d_slow.shapes[target], doppler, size);
@@ -95,7 +95,7 @@ void refiner::shape_symbols(int target, double doppler)
     }
 }
 
-void refiner::shape_tones(int target, double doppler, double delay)
+void target_fit::shape_tones(int target, double doppler, double delay)
 {
     const int size = d_fast.size;
     phasors(d_fast.shapes[target], -delay, size);
@@ -103,16 +103,16 @@ void refiner::shape_tones(int target, double doppler, double delay)
     if (!d_is_exact) {
         return;
     }
-    d_symbol.turning(d_turning.data(), doppler);
+    d_symbol.rotation(d_rotation.data(), doppler);
     for (gr_complex* row : { d_fast.shapes[target], d_fast.slopes[target] }) {
         gr_complex* samples = d_symbol.synthesise(row, 0);
-        multiply(samples, samples, d_turning.data(), static_cast<int>(d_turning.size()));
+        multiply(samples, samples, d_rotation.data(), static_cast<int>(d_rotation.size()));
         d_symbol.divide(d_fast.weighted.data(), samples, 0);
         add(row, row, 1, d_fast.weighted.data(), size);
     }
 }
 
-double refiner::slow_doppler(int target)
+double target_fit::slow_doppler(int target)
 {
     double best = 0;
     float best_score = -1;
@@ -130,19 +130,19 @@ double refiner::slow_doppler(int target)
     return best;
 }
 
-void refiner::isolate(axis& on, const axis& other, int target)
+void target_fit::isolate(axis& on, const axis& other, int target)
 {
     std::copy_n(on.collapsed[target], on.size, on.own.begin());
     for (int t = 0; t < d_targets; ++t) {
         if (t != target) {
-            const gr_complex share = inner(other.probes[target], other.shapes[t], other.size);
-            add(on.own.data(), on.own.data(), -d_gains[t] * share, on.shapes[t], on.size);
+            const gr_complex fraction = inner(other.probes[target], other.shapes[t], other.size);
+            add(on.own.data(), on.own.data(), -d_gains[t] * fraction, on.shapes[t], on.size);
         }
     }
 }
 
 //! Returns how far it has moved.
-double refiner::improve(int target, peak& place, const peak& first)
+double target_fit::improve(int target, peak& place, const peak& first)
 {
     isolate(d_slow, d_fast, target);
     isolate(d_fast, d_slow, target);
@@ -167,7 +167,7 @@ double refiner::improve(int target, peak& place, const peak& first)
     return moved;
 }
 
-void refiner::collapse_tones(const grid<gr_complex>& ratio)
+void target_fit::collapse_tones(const matrix<gr_complex>& ratio)
 {
     for (int t = 0; t < d_targets; t += 3) {
         const auto row = [&](int ahead) { return std::min(t + ahead, d_targets - 1); };
@@ -182,7 +182,7 @@ void refiner::collapse_tones(const grid<gr_complex>& ratio)
     }
 }
 
-void refiner::refine(const grid<gr_complex>& ratio, std::vector<peak>& peaks)
+void target_fit::refine(const matrix<gr_complex>& ratio, std::vector<peak>& peaks)
 {
     d_targets = std::min(static_cast<int>(peaks.size()), max_refined);
     for (int t = 0; t < d_targets; ++t) {
@@ -220,7 +220,7 @@ void refiner::refine(const grid<gr_complex>& ratio, std::vector<peak>& peaks)
     }
 }
 
-void refiner::subtract(grid<gr_complex>& ratio)
+void target_fit::subtract(matrix<gr_complex>& ratio)
 {
     // An empty DC needs no care here, since the map gives it no weight.
     for (int symbol = 0; symbol < d_slow.size; ++symbol) {
@@ -231,4 +231,4 @@ void refiner::subtract(grid<gr_complex>& ratio)
     add_product(ratio, d_amounts, d_fast.shapes, { d_slow.size, d_targets, d_fast.size });
 }
 
-} // namespace gr::aps_isac::dsp
+} // namespace gr::aps_isac::phy

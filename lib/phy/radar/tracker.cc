@@ -6,7 +6,7 @@
 #include <algorithm>
 #include <cmath>
 
-namespace gr::aps_isac::dsp {
+namespace gr::aps_isac::phy {
 
 namespace {
 
@@ -54,8 +54,9 @@ const std::vector<std::uint32_t>& tracker::update(std::int64_t frame,
         const double gate_mps = velocity_span / w.symbols + acceleration_mps2 * gap_s;
         const double gate_m = w.range_resolution_m() + gate_mps * gap_s / 2;
         for (std::size_t d = 0; d < range_m.size(); ++d) {
-            const double off_m = wrapped(range_m[d] - expected_m, range_span);
-            const double off_mps = wrapped(velocity_mps[d] - each.velocity_mps, velocity_span);
+            const double off_m = math::wrapped(range_m[d] - expected_m, range_span);
+            const double off_mps =
+                math::wrapped(velocity_mps[d] - each.velocity_mps, velocity_span);
             if (std::abs(off_m) <= gate_m && std::abs(off_mps) <= gate_mps) {
                 const double cost = std::hypot(off_m / gate_m, off_mps / gate_mps);
                 // A stray detection beside a target must not take over its track.
@@ -89,4 +90,4 @@ const std::vector<std::uint32_t>& tracker::update(std::int64_t frame,
     return d_ids;
 }
 
-} // namespace gr::aps_isac::dsp
+} // namespace gr::aps_isac::phy

@@ -3,7 +3,7 @@
 
 #include <gnuradio/aps_isac/waveform.h>
 
-namespace gr::aps_isac::dsp {
+namespace gr::aps_isac::phy {
 
 /*!
  * \brief Joins detections over frames. The Python radar uses this one too.
@@ -46,4 +46,4 @@ private:
     std::vector<std::uint32_t> d_ids;
 };
 
-} // namespace gr::aps_isac::dsp
+} // namespace gr::aps_isac::phy

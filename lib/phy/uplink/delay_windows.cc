@@ -13,7 +13,7 @@
 #include <numeric>
 #include <tuple>
 
-namespace gr::aps_isac::dsp {
+namespace gr::aps_isac::phy {
 
 namespace {
 
@@ -34,16 +34,16 @@ bool any_cover(const std::vector<assignment>& ues)
 
 } // namespace
 
-windows::windows(const waveform& w, const std::vector<assignment>& ues)
+delay_windows::delay_windows(const waveform& w, const std::vector<assignment>& ues)
     : d_waveform(w),
       d_tones((w.scheme == scheme_kind::cb ? w.active_count() : w.subcarriers) / w.slots),
       d_slot_k(w.slot_k()),
       d_undo(any_cover(ues) ? static_cast<int>(ues.size()) : 0, w.symbols),
       d_windows(ues.size()),
       d_order(ues.size()),
-      d_steering(w.active_count() % 2 == 0 ? std::min(w.cp, most_summed_taps) : 0,
-                 w.active_count() / 2),
-      d_to_centre(d_steering.rows()),
+      d_tap_phasors(w.active_count() % 2 == 0 ? std::min(w.cp, most_summed_taps) : 0,
+                    w.active_count() / 2),
+      d_to_centre(d_tap_phasors.rows()),
       d_padded(w.subcarriers),
       d_spectrum(w.subcarriers),
       d_taps(w.subcarriers),
@@ -55,20 +55,20 @@ windows::windows(const waveform& w, const std::vector<assignment>& ues)
     }
     const auto active = w.active_k();
     const double centre = (active.front() + active.back()) / 2.0;
-    for (int tap = 0; tap < d_steering.rows(); ++tap) {
+    for (int tap = 0; tap < d_tap_phasors.rows(); ++tap) {
         const auto turned = [&](double k) {
             return gr_complex(std::polar(1.0, -2 * GR_M_PI * k * tap / w.subcarriers));
         };
         d_to_centre[tap] = turned(centre);
-        std::transform(active.end() - d_steering.columns(),
+        std::transform(active.end() - d_tap_phasors.columns(),
                        active.end(),
-                       d_steering[tap],
+                       d_tap_phasors[tap],
                        [&](int k) { return turned(k - centre); });
     }
     require(assign(ues) == 0, "windows must lie on whole samples and must not overlap");
 }
 
-int windows::assign(const std::vector<assignment>& ues)
+int delay_windows::assign(const std::vector<assignment>& ues)
 {
     for (std::size_t u = 0; u < ues.size(); ++u) {
         const int taps = lies_on_axis(d_waveform, ues[u]) ? ues[u].taps : 0;
@@ -104,7 +104,7 @@ int windows::assign(const std::vector<assignment>& ues)
         d_order.begin(), d_order.end(), [&](int u) { return d_windows[u].taps != ues[u].taps; }));
 }
 
-void windows::uncover(gr_complex* values, int symbol) const
+void delay_windows::despread(gr_complex* values, int symbol) const
 {
     for (int u = 0; u < d_undo.rows(); ++u) {
         const window& own = d_windows[u];
@@ -118,7 +118,7 @@ void windows::uncover(gr_complex* values, int symbol) const
     }
 }
 
-const gr_complex* windows::taps_of(const gr_complex* values, const window& own)
+const gr_complex* delay_windows::taps_of(const gr_complex* values, const window& own)
 {
     if (d_waveform.shares_band()) {
         return values + own.shift;
@@ -131,7 +131,8 @@ const gr_complex* windows::taps_of(const gr_complex* values, const window& own)
     return d_taps.data();
 }
 
-void windows::write_cirs(gr_complex* out, const gr_complex* values, int first, int count, int width)
+void delay_windows::write_cirs(
+    gr_complex* out, const gr_complex* values, int first, int count, int width)
 {
     for (const int end = first + count; first < end;) {
         const window& own = d_windows[first];
@@ -148,7 +149,7 @@ void windows::write_cirs(gr_complex* out, const gr_complex* values, int first, i
     }
 }
 
-void windows::write_cfr(gr_complex* out, const gr_complex* values, int ue)
+void delay_windows::write_cfr(gr_complex* out, const gr_complex* values, int ue)
 {
     const window& own = d_windows[ue];
     const int active = d_waveform.active_count();
@@ -161,9 +162,9 @@ void windows::write_cfr(gr_complex* out, const gr_complex* values, int ue)
         return;
     }
     const gr_complex* taps = taps_of(values, own);
-    if (own.taps <= d_steering.rows()) {
+    if (own.taps <= d_tap_phasors.rows()) {
         multiply(d_taps.data(), taps, d_to_centre.data(), own.taps);
-        mirrored_product(out, d_taps.data(), d_steering, own.taps, active / 2);
+        mirrored_product(out, d_taps.data(), d_tap_phasors, own.taps, active / 2);
         return;
     }
     std::fill_n(d_padded.begin(), d_longest_written, 0);
@@ -173,7 +174,7 @@ void windows::write_cfr(gr_complex* out, const gr_complex* values, int ue)
     pick_active(out, d_waveform, d_spectrum);
 }
 
-void windows::write_block(gr_complex* out, const gr_complex* values, const window& own) const
+void delay_windows::write_block(gr_complex* out, const gr_complex* values, const window& own) const
 {
     std::fill_n(out, d_waveform.active_count(), unknown);
     out += static_cast<std::ptrdiff_t>(own.slot) * d_tones;
@@ -182,4 +183,4 @@ void windows::write_block(gr_complex* out, const gr_complex* values, const windo
     }
 }
 
-} // namespace gr::aps_isac::dsp
+} // namespace gr::aps_isac::phy

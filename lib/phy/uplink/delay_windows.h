@@ -7,7 +7,7 @@
 
 #include <limits>
 
-namespace gr::aps_isac::dsp {
+namespace gr::aps_isac::phy {
 
 constexpr gr_complex unknown(std::numeric_limits<float>::quiet_NaN(),
                              std::numeric_limits<float>::quiet_NaN());
@@ -17,11 +17,11 @@ constexpr gr_complex unknown(std::numeric_limits<float>::quiet_NaN(),
  *
  * Under a shared band those are the delay axis. Otherwise they are Y / X by FFT bin, over tones().
  */
-class windows
+class delay_windows
 {
 public:
     //! Throws if \p ues cannot be told apart.
-    windows(const waveform& w, const std::vector<assignment>& ues);
+    delay_windows(const waveform& w, const std::vector<assignment>& ues);
 
     //! Use these windows for the same UEs. Returns the number of UEs that conflict.
     int assign(const std::vector<assignment>& ues);
@@ -32,7 +32,7 @@ public:
     bool has_covers() const { return d_undo.rows() > 0; }
 
     //! Takes each UE's cover off its own window or slot.
-    void uncover(gr_complex* values, int symbol) const;
+    void despread(gr_complex* values, int symbol) const;
 
     //! Of \p count UEs from the \p first on.
     void write_cirs(gr_complex* out, const gr_complex* values, int first, int count, int width);
@@ -52,11 +52,11 @@ private:
     waveform d_waveform;
     int d_tones;
     std::vector<std::vector<int>> d_slot_k;
-    grid<gr_complex> d_undo; //!< [ue][symbol] the covers' conjugates; no rows without covers
+    matrix<gr_complex> d_undo; //!< [ue][symbol] the covers' conjugates; no rows without covers
     std::vector<window> d_windows;
     std::vector<int> d_order;
     //! [tap][upper subcarrier] for short windows, counted from the band's centre
-    grid<gr_complex> d_steering;
+    matrix<gr_complex> d_tap_phasors;
     aligned<gr_complex> d_to_centre; //!< [tap]
     aligned<gr_complex> d_padded;    //!< 0 beyond d_longest_written
     int d_longest_written = 0;
@@ -66,4 +66,4 @@ private:
     row_fft d_to_frequency;
 };
 
-} // namespace gr::aps_isac::dsp
+} // namespace gr::aps_isac::phy

@@ -11,12 +11,12 @@
 
 #include <list>
 
-namespace gr::aps_isac::estimation {
+namespace gr::aps_isac::phy {
 
 /*!
  * \brief One channel estimate a frame for every UE, and each UE's status.
  *
- * The joint estimate is one LMMSE solve for all UEs of a band, on a grid finer than the samples.
+ * The joint estimate is one LMMSE solve for all UEs of a band, at delays finer than the samples.
  * The delay profiles are learned without it too, since the status comes from them.
  */
 class estimator
@@ -29,67 +29,67 @@ public:
     //! What is known of a UE moves with its window. Returns the number of UEs that conflict.
     int assign(const std::vector<assignment>& ues);
 
-    const dsp::windows& windows() const { return d_windows; }
+    const delay_windows& windows() const { return d_windows; }
 
     //! [symbol][delay]: to be filled with a frame of the separator's delay axis.
-    grid<gr_complex>& axis() { return d_axis; }
+    matrix<gr_complex>& axis() { return d_axis; }
 
     void estimate();
 
     //! [ue][active subcarrier]
-    const grid<gr_complex>& responses() const { return d_responses; }
+    const matrix<gr_complex>& responses() const { return d_responses; }
     const std::vector<status>& statuses() const { return d_statuses; }
 
 private:
     //! A band, and what goes with it.
-    struct group {
-        group(std::shared_ptr<const band> where,
-              std::vector<int> positions,
-              const pasts& known,
-              worker* background,
-              int rows);
+    struct slot_estimator {
+        slot_estimator(std::shared_ptr<const delay_dictionary> where,
+                       std::vector<int> positions,
+                       const earlier_profiles& known,
+                       worker_thread* background,
+                       int rows);
 
-        std::shared_ptr<const band> own;
+        std::shared_ptr<const delay_dictionary> dictionary;
         std::vector<int> ues; //!< their positions among all
-        learner learning;
-        responder responding;
-        grid<gr_complexd> tones;
-        grid<gr_complexd> gains;
-        std::shared_ptr<const model> described;
-        std::vector<description> descriptions;
+        delay_profile_tracker tracker;
+        cfr_synthesiser synthesiser;
+        matrix<gr_complexd> tones;
+        matrix<gr_complexd> gains;
+        std::shared_ptr<const lmmse_filter> measured_with;
+        std::vector<delay_statistics> delays;
     };
 
-    void regroup();
-    const grid<gr_complex>& uncovered();
+    void make_slots();
+    const matrix<gr_complex>& despread();
     void cut_windows();
     std::optional<double> noise() const;
-    void estimate_band(group& each, std::optional<double> noise);
-    double frequency_offset_hz(const group& each, int member) const;
+    void estimate_band(slot_estimator& each, std::optional<double> noise);
+    double frequency_offset_hz(const slot_estimator& each, int member) const;
     void judge_silence();
 
     waveform d_waveform;
     estimator_settings d_settings;
     std::vector<assignment> d_ues;
-    dsp::windows d_windows;
+    delay_windows d_windows;
     double d_tones_in_use = 0;
-    std::unique_ptr<worker> d_background;
-    std::list<group> d_groups;
-    std::optional<uncoverer> d_uncoverer;
+    std::unique_ptr<worker_thread> d_background;
+    std::list<slot_estimator> d_slots;
+    std::optional<cover_despreader> d_despreader;
 
-    grid<gr_complex> d_axis;
-    grid<gr_complex> d_uncovered; //!< no rows without covers
-    frame_sums d_sums;
-    grid<gr_complexd> d_ratios; //!< the transforms of its means
+    matrix<gr_complex> d_axis;
+    matrix<gr_complex> d_despread; //!< no rows without covers
+    frame_statistics d_statistics;
+    matrix<gr_complexd> d_ratios; //!< the transforms of its means
     aligned<gr_complex> d_values;
     aligned<gr_complex> d_joint;
-    dsp::precise_fft d_over_delays;
-    dsp::row_fft d_to_frequency;
-    dsp::row_fft d_to_delay;
+    precise_fft d_over_delays;
+    row_fft d_to_frequency;
+    row_fft d_to_delay;
     bool d_is_cut = false;
     std::vector<double> d_powers;
     std::vector<double> d_heard_above;
-    grid<gr_complex> d_responses;
+    matrix<gr_complex> d_responses;
     std::vector<status> d_statuses;
 };
 
-} // namespace gr::aps_isac::estimation
+} // namespace gr::aps_isac::phy

@@ -5,19 +5,17 @@
 
 #include <algorithm>
 
-namespace gr::aps_isac::estimation {
+namespace gr::aps_isac::phy {
 
 namespace {
-
-namespace simd = dsp::simd;
 
 //! So many are summed in single precision before they join the double.
 constexpr int most_symbols_at_once = 32;
 
 //! Adds symbols \p first to \p end, of the delays in one pack.
 template <typename Pack>
-void add_stretch(frame_sums& sums,
-                 dsp::rows_at<const gr_complex> axis,
+void add_stretch(frame_statistics& sums,
+                 rows_at<const gr_complex> axis,
                  simd::index delay,
                  int first,
                  int end,
@@ -27,8 +25,8 @@ void add_stretch(frame_sums& sums,
         return simd::load(Pack{}, axis[std::max(symbol, 0)] + delay);
     };
     Pack sum{};
-    Pack changes{};
-    Pack turns{};
+    Pack difference_powers{};
+    Pack lag_products{};
     Pack last = at(first - 1);
     Pack last_step = last - at(first - 2);
     for (int symbol = first; symbol < end; ++symbol) {
@@ -37,38 +35,38 @@ void add_stretch(frame_sums& sums,
         const Pack change = sums.order == 2 ? step - last_step : step;
         sum += value;
         if (symbol >= sums.order) {
-            changes += change * change;
+            difference_powers += change * change;
         }
         if (symbol > 0) {
-            turns += simd::times(value, simd::conjugate(last));
+            lag_products += simd::times(value, simd::conjugate(last));
         }
         last = value;
         last_step = step;
     }
     for (std::size_t i = 0; i < simd::lanes<Pack>; i += 2, ++delay) {
         total[delay] += gr_complexd(sum[i], sum[i + 1]);
-        sums.turns[delay] += gr_complexd(turns[i], turns[i + 1]);
-        sums.changes[delay] += changes[i] + changes[i + 1];
+        sums.lag_products[delay] += gr_complexd(lag_products[i], lag_products[i + 1]);
+        sums.difference_powers[delay] += difference_powers[i] + difference_powers[i + 1];
     }
 }
 
 } // namespace
 
-frame_sums::frame_sums(int symbols, int delays)
+frame_statistics::frame_statistics(int symbols, int delays)
     : means(symbols > 1 ? 3 : 1, delays),
       order(std::min(2, symbols - 1)),
-      changes(delays),
-      turns(delays)
+      difference_powers(delays),
+      lag_products(delays)
 {
 }
 
-void frame_sums::take(const dsp::grid<gr_complex>& axis)
+void frame_statistics::take(const matrix<gr_complex>& axis)
 {
     const int symbols = axis.rows();
     const int half = symbols / 2;
     means.clear();
-    std::fill(changes.begin(), changes.end(), 0);
-    std::fill(turns.begin(), turns.end(), 0);
+    std::fill(difference_powers.begin(), difference_powers.end(), 0);
+    std::fill(lag_products.begin(), lag_products.end(), 0);
     const auto add = [&](int start, int stop, gr_complexd* total) {
         for (int first = start; first < stop; first += most_symbols_at_once) {
             const int end = std::min(first + most_symbols_at_once, stop);
@@ -92,8 +90,8 @@ void frame_sums::take(const dsp::grid<gr_complex>& axis)
         means[0][delay] = (means[0][delay] + means[1][delay] + means[2][delay]) * of_all;
         means[1][delay] *= of_half;
         means[2][delay] *= of_half;
-        changes[delay] *= of_changes;
+        difference_powers[delay] *= of_changes;
     }
 }
 
-} // namespace gr::aps_isac::estimation
+} // namespace gr::aps_isac::phy

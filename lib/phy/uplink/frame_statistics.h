@@ -5,21 +5,22 @@
 
 #include <gnuradio/gr_complex.h>
 
-namespace gr::aps_isac::estimation {
+namespace gr::aps_isac::phy {
 
 //! What the estimator needs of a frame's symbols, for each delay, from one pass over them.
-struct frame_sums {
-    frame_sums(int symbols, int delays);
+struct frame_statistics {
+    frame_statistics(int symbols, int delays);
 
     //! From [symbol][delay].
-    void take(const dsp::grid<gr_complex>& axis);
+    void take(const matrix<gr_complex>& axis);
 
     //! The mean of all symbols; then, if there are two or more, those of the first and last half.
-    dsp::grid<gr_complexd> means;
+    matrix<gr_complexd> means;
     //! Of the differences that are taken: second ones, which hardly see a slow channel, or fewer.
     int order;
-    std::vector<double> changes;    //!< the mean power of those differences
-    std::vector<gr_complexd> turns; //!< the sum of each symbol times the conjugate of the last
+    std::vector<double> difference_powers; //!< the mean power of those differences
+    std::vector<gr_complexd>
+        lag_products; //!< the sum of each symbol times the conjugate of the last
 };
 
-} // namespace gr::aps_isac::estimation
+} // namespace gr::aps_isac::phy

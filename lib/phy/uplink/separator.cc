@@ -7,14 +7,14 @@
 #include <algorithm>
 #include <cmath>
 
-namespace gr::aps_isac::dsp {
+namespace gr::aps_isac::phy {
 
-separator::separator(const waveform& w, const windows& ues, int averaged, bool uncovers)
+separator::separator(const waveform& w, const delay_windows& ues, int averaged, bool despreads)
     : d_windows(ues),
       d_size(w.subcarriers),
       d_shares_band(w.shares_band()),
       d_averaged(averaged),
-      d_uncovers(uncovers && ues.has_covers()),
+      d_despreads(despreads && ues.has_covers()),
       d_reference(pilot_reference(
           w, static_cast<float>(1 / (std::sqrt(d_size) * w.amplitude() * ues.tones() * averaged)))),
       d_spectrum(d_size),
@@ -32,13 +32,13 @@ bool separator::load(const gr_complex* body, int symbol)
     d_to_frequency(d_spectrum.data(), body);
     multiply(d_spectrum.data(), d_spectrum.data(), d_reference[symbol], d_size);
     // Without covers to take off, one inverse transform serves all the symbols of an average.
-    const bool each_to_delay = d_shares_band && d_uncovers;
+    const bool each_to_delay = d_shares_band && d_despreads;
     aligned<gr_complex>& own = each_to_delay ? d_axis : d_spectrum;
     if (each_to_delay) {
         d_to_delay(d_axis.data(), d_spectrum.data());
     }
-    if (d_uncovers) {
-        d_windows.uncover(own.data(), symbol);
+    if (d_despreads) {
+        d_windows.despread(own.data(), symbol);
     }
     if (is_first) {
         d_values.swap(own);
@@ -59,8 +59,8 @@ void separator::write_delay_axis(gr_complex* out)
         return;
     }
     d_to_delay(d_axis.data(), d_values.data());
-    const float share = static_cast<float>(d_windows.tones()) / static_cast<float>(d_size);
-    scale(out, d_axis.data(), share, d_size);
+    const float fraction = static_cast<float>(d_windows.tones()) / static_cast<float>(d_size);
+    scale(out, d_axis.data(), fraction, d_size);
 }
 
-} // namespace gr::aps_isac::dsp
+} // namespace gr::aps_isac::phy

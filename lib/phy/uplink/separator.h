@@ -3,14 +3,14 @@
 
 #include "delay_windows.h"
 
-namespace gr::aps_isac::dsp {
+namespace gr::aps_isac::phy {
 
 //! From the base station's symbols to the values out of which `windows` cuts the channels.
 class separator
 {
 public:
-    //! Averages each \p averaged symbols. With \p uncovers, their covers are taken off first.
-    separator(const waveform& w, const windows& ues, int averaged, bool uncovers);
+    //! Averages each \p averaged symbols. With \p despreads, their covers are taken off first.
+    separator(const waveform& w, const delay_windows& ues, int averaged, bool despreads);
 
     //! Takes the N samples after a symbol's prefix. True when there are new values.
     bool load(const gr_complex* body, int symbol);
@@ -21,12 +21,12 @@ public:
     void write_delay_axis(gr_complex* out);
 
 private:
-    const windows& d_windows;
+    const delay_windows& d_windows;
     int d_size;
     bool d_shares_band;
     int d_averaged;
-    bool d_uncovers;
-    grid<gr_complex> d_reference; //!< holds every scale factor, so that the CIRs need none
+    bool d_despreads;
+    matrix<gr_complex> d_reference; //!< holds every scale factor, so that the CIRs need none
     aligned<gr_complex> d_spectrum;
     aligned<gr_complex> d_axis;
     aligned<gr_complex> d_values;
@@ -34,4 +34,4 @@ private:
     row_fft d_to_delay;
 };
 
-} // namespace gr::aps_isac::dsp
+} // namespace gr::aps_isac::phy

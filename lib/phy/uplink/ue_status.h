@@ -5,10 +5,10 @@
 
 #include <cmath>
 
-namespace gr::aps_isac::estimation {
+namespace gr::aps_isac::phy {
 
 //! What the profile says of one UE's channel.
-struct description {
+struct delay_statistics {
     double timing_offset = NAN; //!< samples from the start of its window to its first path
     double delay_spread_s = NAN;
     double taps_needed = NAN; //!< of a window that would hold it
@@ -21,12 +21,15 @@ struct status {
     int taps = 0;
     double snr_db = NAN; //!< of this frame's channel, on one subcarrier of one symbol
     double frequency_offset_hz = NAN;
-    description channel;
+    delay_statistics channel;
     bool silent = false;
     bool settled = false; //!< it has been heard for long enough to have been learned
 };
 
 //! From the power at each point. taps_needed may leave out \p spill_db of it.
-description describe(const model& known, const std::vector<double>& power, int ue, double spill_db);
+delay_statistics measure_delays(const lmmse_filter& known,
+                                const std::vector<double>& power,
+                                int ue,
+                                double spill_db);
 
-} // namespace gr::aps_isac::estimation
+} // namespace gr::aps_isac::phy

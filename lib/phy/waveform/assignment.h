@@ -7,7 +7,7 @@
 
 #include <unordered_set>
 
-namespace gr::aps_isac::dsp {
+namespace gr::aps_isac::phy {
 
 constexpr int max_cover = 1 << 20;
 
@@ -22,4 +22,4 @@ inline std::vector<assignment> checked(std::vector<assignment> ues, const wavefo
     return ues;
 }
 
-} // namespace gr::aps_isac::dsp
+} // namespace gr::aps_isac::phy

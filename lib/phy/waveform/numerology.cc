@@ -63,8 +63,6 @@ std::vector<std::vector<int>> waveform::slot_k() const
 
 const waveform& waveform::checked() const
 {
-    using dsp::require;
-    using dsp::within;
     within("subcarriers", subcarriers, 2, max_subcarriers);
     within("cp", cp, 1, subcarriers);
     within("symbols", symbols, 1, max_frame_samples / symbol_samples());
@@ -87,10 +85,10 @@ const waveform& waveform::checked() const
 const assignment& assignment::checked(const waveform& w) const
 {
     const std::string key = "ue['" + name + "'].";
-    dsp::require(std::abs(shift) <= max_subcarriers, key + "shift must be from -32768 to 32768");
-    dsp::within(key + "taps", taps, 0, w.cp);
-    dsp::within(key + "slot", slot, 0, w.slots - 1);
-    dsp::within(key + "cover", cover, 0, dsp::max_cover);
+    require(std::abs(shift) <= max_subcarriers, key + "shift must be from -32768 to 32768");
+    within(key + "taps", taps, 0, w.cp);
+    within(key + "slot", slot, 0, w.slots - 1);
+    within(key + "cover", cover, 0, phy::max_cover);
     return *this;
 }
 

@@ -6,7 +6,7 @@
 #include <algorithm>
 #include <cmath>
 
-namespace gr::aps_isac::dsp {
+namespace gr::aps_isac::phy {
 
 namespace {
 
@@ -34,7 +34,7 @@ private:
     std::uint32_t d_x2;
 };
 
-void fill_gold(const waveform& w, grid<gr_complex>& pilot)
+void fill_gold(const waveform& w, matrix<gr_complex>& pilot)
 {
     const float level = std::sqrt(0.5F);
     const auto active = w.active_k();
@@ -64,7 +64,7 @@ int find_prime(int candidate, int step)
 }
 
 //! One extended sequence of clause 5.2.2.1 along each slot's tones, punctured by an empty DC.
-void fill_zadoff_chu(const waveform& w, grid<gr_complex>& pilot)
+void fill_zadoff_chu(const waveform& w, matrix<gr_complex>& pilot)
 {
     for (const auto& tones : w.slot_k()) {
         const int span = (tones.back() - tones.front()) / w.stride() + 1;
@@ -82,9 +82,9 @@ void fill_zadoff_chu(const waveform& w, grid<gr_complex>& pilot)
 
 } // namespace
 
-grid<gr_complex> shared_pilot(const waveform& w)
+matrix<gr_complex> shared_pilot(const waveform& w)
 {
-    grid<gr_complex> pilot(w.symbols, w.subcarriers);
+    matrix<gr_complex> pilot(w.symbols, w.subcarriers);
     if (w.pilot == pilot_kind::gold) {
         fill_gold(w, pilot);
     } else {
@@ -93,7 +93,7 @@ grid<gr_complex> shared_pilot(const waveform& w)
     return pilot;
 }
 
-grid<gr_complex> pilot_reference(const waveform& w, float gain)
+matrix<gr_complex> pilot_reference(const waveform& w, float gain)
 {
     auto reference = shared_pilot(w);
     for (int symbol = 0; symbol < w.symbols; ++symbol) {
@@ -129,4 +129,4 @@ gr_complex phase_ramp(const waveform& w, const assignment& ue, int k)
     return gr_complex(std::polar(magnitude, -2 * GR_M_PI * k * ue.shift / w.subcarriers));
 }
 
-} // namespace gr::aps_isac::dsp
+} // namespace gr::aps_isac::phy

@@ -5,13 +5,13 @@
 #include <gnuradio/aps_isac/waveform.h>
 #include <gnuradio/gr_complex.h>
 
-namespace gr::aps_isac::dsp {
+namespace gr::aps_isac::phy {
 
 //! X[symbol][subcarrier], DC in the middle: unit modulus where any UE may send, and 0 elsewhere.
-grid<gr_complex> shared_pilot(const waveform& w);
+matrix<gr_complex> shared_pilot(const waveform& w);
 
 //! [symbol][FFT bin]: the conjugate of the shared pilot, times \p gain.
-grid<gr_complex> pilot_reference(const waveform& w, float gain);
+matrix<gr_complex> pilot_reference(const waveform& w, float gain);
 
 //! exp(-j 2 pi k shift / N), or 0 for a UE without a window.
 gr_complex phase_ramp(const waveform& w, const assignment& ue, int k);
@@ -22,4 +22,4 @@ void pick_active(gr_complex* out, const waveform& w, const aligned<gr_complex>& 
 //! [symbol]: a UE's cover code, as in the Python dsp/covers.py.
 aligned<gr_complex> cover_code(int symbols, int cover);
 
-} // namespace gr::aps_isac::dsp
+} // namespace gr::aps_isac::phy

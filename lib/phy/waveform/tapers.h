@@ -5,7 +5,7 @@
 #include <cmath>
 #include <vector>
 
-namespace gr::aps_isac::dsp {
+namespace gr::aps_isac::phy {
 
 //! Hann's window without its zeros.
 template <typename T>
@@ -18,4 +18,4 @@ std::vector<T> hann(int size)
     return weights;
 }
 
-} // namespace gr::aps_isac::dsp
+} // namespace gr::aps_isac::phy

@@ -33,10 +33,10 @@ template <typename T>
 T* matrix_in(const py::buffer_info& array, py::ssize_t rows, py::ssize_t columns)
 {
     const auto size = static_cast<py::ssize_t>(sizeof(T));
-    dsp::require(array.itemsize == size && array.shape == std::vector{ rows, columns } &&
-                     (columns == 1 || array.strides[1] == size) &&
-                     (rows == 1 || array.strides[0] == columns * size),
-                 "the array has the wrong shape or type");
+    require(array.itemsize == size && array.shape == std::vector{ rows, columns } &&
+                (columns == 1 || array.strides[1] == size) &&
+                (rows == 1 || array.strides[0] == columns * size),
+            "the array has the wrong shape or type");
     return static_cast<T*>(array.ptr);
 }
 
@@ -54,7 +54,7 @@ py::tuple take(frame_store& store, double seconds)
     return py::make_tuple(copied(taken.numbers), bytes{ std::move(taken.items) }, columns);
 }
 
-void estimate(estimation::estimator& own, const py::buffer& delay_axis, const py::buffer& out)
+void estimate(phy::estimator& own, const py::buffer& delay_axis, const py::buffer& out)
 {
     auto& axis = own.axis();
     const auto given = delay_axis.request();
@@ -70,18 +70,17 @@ void estimate(estimation::estimator& own, const py::buffer& delay_axis, const py
 
 void bind_estimation(py::module& m)
 {
-    using estimation::toeplitz_inverse;
     using values = std::vector<gr_complexd>;
-    py::class_<estimation::estimator>(m, "estimator")
+    py::class_<phy::estimator>(m, "estimator")
         .def(py::init<const waveform&, const std::vector<assignment>&, const estimator_settings&>())
         .def("estimate", estimate);
-    m.def("toeplitz_inverse", [](const values& column, int hole, values vector, int points) {
+    m.def("toeplitz_inverse", [](const values& column, int dc_tone, values vector, int points) {
         const auto size = static_cast<int>(column.size());
-        dsp::require(size > 0 && vector.size() == column.size() && hole < size && points >= size,
-                     "the sizes disagree");
-        const toeplitz_inverse inverse(column, hole, dsp::precise_fft(2 * size));
+        require(size > 0 && vector.size() == column.size() && dc_tone < size && points >= size,
+                "the sizes disagree");
+        const math::toeplitz_inverse inverse(column, dc_tone, math::precise_fft(2 * size));
         inverse.solve({ vector.data() }, 1);
-        return std::pair(vector, inverse.sensitivity(dsp::precise_fft(points)));
+        return std::pair(vector, inverse.sensitivity(math::precise_fft(points)));
     });
 }
 
@@ -90,7 +89,7 @@ void bind_estimation(py::module& m)
 void bind_parts(py::module& m)
 {
     bind_estimation(m);
-    m.attr("vector_bytes") = dsp::simd::vector_bytes;
+    m.attr("vector_bytes") = math::simd::vector_bytes;
     py::class_<bytes>(m, "bytes", py::buffer_protocol()).def_buffer([](bytes& own) {
         return py::buffer_info(own.values.data(), static_cast<py::ssize_t>(own.values.size()));
     });

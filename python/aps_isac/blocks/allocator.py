@@ -10,13 +10,13 @@ from gnuradio import gr
 
 from ..common import checks
 from ..mac.allocation import Allocation
-from ..mac.window_scheduler import WindowKeeper
+from ..mac.window_scheduler import WindowScheduler
 from ..phy.uplink.estimator import DEFAULT_SPILL_DB, check_spill_db
 from ..phy.uplink.status import Status
 from ..phy.waveform import Waveform
 from ..scenario import Scenario, allocation_of
 from .runtime.buffers import BUFFER_BYTES, LARGE_BYTES, buffer_items
-from .runtime.frame_counter import LAST_FRAME, FrameClock
+from .runtime.frame_counter import LAST_FRAME, FrameCounter
 from .runtime.messages import assignment_message, check_keys, read_status, read_ues
 from .runtime.python_block import Items, PythonBlock
 
@@ -65,9 +65,9 @@ class allocator(PythonBlock):
         if lead_frames is None:
             lead_frames = frames_in_flight(allocation.waveform) + 1
         self._lead_frames = checks.whole("lead_frames", lead_frames, 1, LAST_FRAME)
-        self._keeper = WindowKeeper(allocation, check_spill_db(spill_db))
-        self._told = self._keeper.assignments(), self._keeper.waiting
-        self._clock = FrameClock(allocation.waveform.frame_samples)
+        self._scheduler = WindowScheduler(allocation, check_spill_db(spill_db))
+        self._told = self._scheduler.assignments(), self._scheduler.waiting
+        self._clock = FrameCounter(allocation.waveform.frame_samples)
         self._last_named = 0
         self._listen("request", self._request)
         self._listen(
@@ -94,21 +94,21 @@ class allocator(PythonBlock):
         for entry in entries:
             check_keys(entry, ("name", "taps"))
         frame = self._next_frame() if named is None else max(named, self._last_named)
-        self._keeper.request({entry["name"]: entry.get("taps") for entry in entries}, frame)
+        self._scheduler.request({entry["name"]: entry.get("taps") for entry in entries}, frame)
         if named is not None and named < frame:
             self._warn(f"the change for frame {named} waits for the one at frame {frame}")
         earlier = self._told[1]
         self._tell(frame)
-        if refused := [name for name in self._keeper.waiting if name not in earlier]:
+        if refused := [name for name in self._scheduler.waiting if name not in earlier]:
             self._warn(f"no room for {checks.listing(refused)} yet")
 
     def _observe(self, seen: int, status: Status) -> None:
         frame = self._next_frame()
-        self._keeper.observe(seen, status, frame)
+        self._scheduler.observe(seen, status, frame)
         self._tell(frame)
 
     def _tell(self, frame: int) -> None:
-        state = self._keeper.assignments(), self._keeper.waiting
+        state = self._scheduler.assignments(), self._scheduler.waiting
         if state != self._told:
             self._told, self._last_named = state, frame
             self.message_port_pub(_ASSIGN, assignment_message(frame, *state))

@@ -103,7 +103,7 @@ class _CirSeparator(FramedBlock):
         symbols = min(self._waveform.symbols, units[0].size // size)
         ratio = self._separator.divide(units[0].reshape(-1, symbols, size), first)
         if self._output != "delay":
-            ratio = self._separator.uncover(ratio, first)
+            ratio = self._separator.despread(ratio, first)
         if self._output == "frame":
             ratio = ratio.mean(axis=1, dtype=complex).astype(np.complex64)
         ratio = ratio.reshape(-1, ratio.shape[-1])

@@ -12,7 +12,7 @@ from ..phy.waveform.pilots import phase_ramp
 from .runtime import native
 from .runtime.assignment_schedule import Schedule
 from .runtime.buffers import with_buffer
-from .runtime.frame_counter import FrameClock
+from .runtime.frame_counter import FrameCounter
 from .runtime.python_block import Items, PythonBlock, vector
 
 
@@ -38,7 +38,7 @@ class _PhaseShiftMapper(PythonBlock):
         port = [vector(np.complex64, waveform.subcarriers)]
         super().__init__("phase_shift_mapper", port, port)
         self._waveform = waveform
-        self._clock = FrameClock(waveform.symbols)
+        self._clock = FrameCounter(waveform.symbols)
         self._schedule = Schedule(self, waveform, [assignment])
         self._ramp = phase_ramp(waveform, assignment)
         self._cover = cover_codes(waveform.symbols, [assignment.cover]).T

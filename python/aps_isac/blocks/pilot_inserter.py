@@ -12,7 +12,7 @@ from ..phy.waveform.pilots import shared_pilot, slot_weights
 from .runtime import native
 from .runtime.assignment_schedule import Schedule
 from .runtime.buffers import with_buffer
-from .runtime.frame_counter import LAST_FRAME, FrameClock, tag_frame
+from .runtime.frame_counter import LAST_FRAME, FrameCounter, tag_frame
 from .runtime.python_block import WORK_DONE, Items, PythonBlock, vector
 
 
@@ -41,7 +41,7 @@ class _PilotInserter(PythonBlock):
         super().__init__("pilot_inserter", None, [vector(np.complex64, waveform.subcarriers)])
         self._waveform = waveform
         self._end = frames or None
-        self._clock = FrameClock(waveform.symbols)
+        self._clock = FrameCounter(waveform.symbols)
         self._schedule = Schedule(self, waveform, [assignment])
         self._pilot = shared_pilot(waveform)
         self._weights = slot_weights(waveform, assignment.slot)

@@ -57,7 +57,7 @@ class Collector:
         self._add([source, radar], "detections", store, partial(_enter_radar, ue))
         return radar
 
-    def add_witness(self, source: Any) -> None:
+    def add_frame_counter(self, source: Any) -> None:
         """A UE without a radar, whose dropped frames are dropped from the results too."""
         store = FrameStore(np.dtype(np.complex64), self._cell.waveform.frame_samples, ())
         self._add([source], None, store, lambda batch, stored: None)

@@ -16,7 +16,7 @@ from .frames import Batch, Frame
 from .last_frame import keep_last_frame
 from .runner import run_flowgraph
 from .truth import Truth
-from .watch import Watch
+from .uplink_monitor import UplinkMonitor
 
 _MOST_GAPS = 100_000
 _BATCH_SECONDS, _OBSERVED_BATCH_SECONDS = 0.25, 0.03
@@ -40,7 +40,7 @@ class Experiment:
         self.frames_expected = frames_expected
         self.last: Frame | None = None
         self.observers: list[Callable[[Frame], None]] = []
-        self.watch = Watch(cell)
+        self.monitor = UplinkMonitor(cell)
         self.truth: Truth | None = None
         self.is_complete = False
         self.gaps: list[tuple[int, int]] = []
@@ -69,10 +69,10 @@ class Experiment:
                 f"{self._clipped} frames were clipped, which makes false targets; "
                 "lower the receiver's gain"
             )
-        warnings += self.watch.warnings()
+        warnings += self.monitor.warnings()
         summary = (
             self.plan
-            | self.watch.summary()
+            | self.monitor.summary()
             | {
                 "complete": self.is_complete,
                 "frames": self._frames,
@@ -117,7 +117,7 @@ class Experiment:
             self._results.flush_if_due(self.summary)
 
     def _deliver(self, batch: Batch) -> None:
-        self.watch.add(batch)
+        self.monitor.add(batch)
         if self._results:
             if batch.cfr is not None and batch.cir is not None and batch.status:
                 self._results.csi.add(batch.numbers, batch.cfr, batch.cir, batch.status)

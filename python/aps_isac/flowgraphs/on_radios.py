@@ -103,7 +103,7 @@ class OnRadios(Experiment):
         """The air's frame 0 is this node's, so that channels and faults fall on named frames."""
         if air := self._air:
             air.air.start_at(air.number(first.name), None)
-            first.grid.on_start = lambda tick: air.air.start_at(air.number(first.name), tick)
+            first.origin.on_start = lambda tick: air.air.start_at(air.number(first.name), tick)
 
     def _has_radar(self, node: Node) -> bool:
         return not self._together or self.cell.ue(node.name).radar
@@ -117,7 +117,7 @@ class OnRadios(Experiment):
             self._calibrate(node, device)
             receiver = self.collector.add_radar(source, node.name)
         else:
-            self.collector.add_witness(source)
+            self.collector.add_frame_counter(source)
             return
         self.top.msg_connect(source, "assign", receiver, "assign")
         if self._records:

@@ -74,7 +74,7 @@ class PacedAllocator(allocator):
         with self._spoken:
             while self._events and self._events[0][0] <= self._open_until:
                 _, name, taps = self._events.pop(0)
-                self._keeper.request({name: taps}, self._open_until)
+                self._scheduler.request({name: taps}, self._open_until)
         super()._observe(seen, status)
         with self._spoken:
             self._open_until = seen + LEAD_FRAMES + 1

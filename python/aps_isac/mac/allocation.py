@@ -77,7 +77,7 @@ def wanted_taps(name: str, taps: object) -> int | str:
     return checks.whole(f"ue[{name!r}].taps", taps, 0, 2**31 - 1)
 
 
-def room(waveform: Waveform) -> tuple[int, str]:
+def capacity(waveform: Waveform) -> tuple[int, str]:
     """How much there is to hand out, and its unit."""
     if waveform.scheme == "aps":
         return waveform.subcarriers, "samples of the delay axis"
@@ -113,7 +113,7 @@ def allocate(
     if not isinstance(taps, Mapping):
         taps = {default_name(position): length for position, length in enumerate(taps)}
     longest, limit = longest_channel(waveform)
-    total, unit = room(waveform)
+    total, unit = capacity(waveform)
     step = shift_step(waveform)
     assignments, requested, refused = [], {}, {}
     used, first_without_room = 0, ""

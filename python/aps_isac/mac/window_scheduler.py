@@ -8,7 +8,7 @@ from ..phy.uplink.estimator import SETTLING_FRAMES
 from ..phy.uplink.status import Status
 from ..phy.waveform import Assignment
 from ..phy.waveform.assignment import longest_channel
-from .allocation import AUTO, Allocation, room, shift_step, wanted_taps
+from .allocation import AUTO, Allocation, capacity, shift_step, wanted_taps
 
 _HOLD_FRAMES = 48  # for which a window must be too wide, or its UE silent, before it is taken away
 # Free samples after a measured channel keep the neighbours apart, and show when it grows.
@@ -32,7 +32,7 @@ class _Ue:
     spread: float | None = None  # in samples, when it was measured
 
 
-class WindowKeeper:
+class WindowScheduler:
     """First come, first served. A UE keeps its place unless the free room has to be gathered.
 
     An "auto" UE starts in a window as long as the prefix, and is cut to its measured channel. When
@@ -46,7 +46,7 @@ class WindowKeeper:
         self._allocation = allocation
         waveform = self._waveform = allocation.waveform
         self._longest = longest_channel(waveform)[0]
-        self._room = room(waveform)[0]
+        self._capacity = capacity(waveform)[0]
         free = max(_LEAST_FREE, round(-spill_db / _DB_A_FREE_SAMPLE))
         self._headroom = max(1, free - allocation.guard) if waveform.scheme == "aps" else 2
         self._ues = []
@@ -170,7 +170,7 @@ class WindowKeeper:
         )
 
     def _widest(self, ue: _Ue) -> int:
-        free = self._room - sum(self._size(other.taps) for other in self._others(ue))
+        free = self._capacity - sum(self._size(other.taps) for other in self._others(ue))
         if self._waveform.scheme == "aps":
             return min(self._longest, free - self._allocation.guard)
         return self._longest if free else 0
@@ -180,7 +180,7 @@ class WindowKeeper:
             return False
         others, size = self._others(ue), self._size(taps)
         starts = [0, *(other.start + self._size(other.taps) for other in others)]
-        ends = [*(other.start for other in others), self._room]
+        ends = [*(other.start for other in others), self._capacity]
         gaps = [
             (start, end) for start, end in zip(starts, ends, strict=True) if end - start >= size
         ]

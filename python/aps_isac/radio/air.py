@@ -188,8 +188,8 @@ class Air:
         response[above:] *= np.exp(-2j * np.pi * (whole + fraction - earliest))
         arrived = scipy.fft.ifft(scipy.fft.fft(sent) * response)[spread + _MARGIN :][:count]
         offset_hz += waveform.carrier * (self.clocks[source].speed - self.clocks[to].speed)
-        turning = tone(offset_hz / waveform.sample_rate, elapsed, count)
-        return np.asarray(arrived * turning / np.float32(self._scale))
+        frequency = tone(offset_hz / waveform.sample_rate, elapsed, count)
+        return np.asarray(arrived * frequency / np.float32(self._scale))
 
 
 def _power(link: Link | None) -> float:

@@ -23,7 +23,7 @@ REPEAT_S = 0.1
 Change = tuple[int, list[Assignment]]
 
 
-class Grid:
+class FrameOrigin:
     """The start of frame 0, for the nodes that share a clock. The first to know the time picks it.
 
     It is a whole number of frames from the clock's zero, so that nodes in other processes agree on
@@ -32,15 +32,15 @@ class Grid:
 
     def __init__(self, frame_samples: int, wait_samples: int) -> None:
         self._size, self._wait, self._lock = frame_samples, wait_samples, threading.Lock()
-        self.origin: int | None = None
+        self.tick: int | None = None
         self.on_start: Callable[[int], None] = lambda origin: None
 
     def start(self, now: int) -> int:
         with self._lock:
-            if self.origin is None:
-                self.origin = -(-(now + self._wait) // self._size) * self._size
-                self.on_start(self.origin)
-            return self.origin
+            if self.tick is None:
+                self.tick = -(-(now + self._wait) // self._size) * self._size
+                self.on_start(self.tick)
+            return self.tick
 
 
 class Node:
@@ -64,12 +64,14 @@ class Node:
         settings: RadioSettings,
         *,
         linked: bool,
-        grid: Grid | None = None,
+        origin: FrameOrigin | None = None,
     ) -> None:
         self.cell, self.waveform, self.name, self.settings = cell, cell.waveform, name, settings
         size = self.size = cell.waveform.frame_samples
         self.ahead = max(self.samples(settings.lead), 24_576) + 2 * size
-        self.grid = grid or Grid(size, self.ahead if settings.is_virtual else self.samples(1))
+        self.origin = origin or FrameOrigin(
+            size, self.ahead if settings.is_virtual else self.samples(1)
+        )
         self.rate = Fraction(cell.waveform.sample_rate)  # until the radio has said
         self.changed = threading.Condition()
         self.now: int | None = None
@@ -106,7 +108,7 @@ class Node:
         """The receiver has come this far."""
         with self.changed:
             if self.now is None:
-                self._begin(self.grid.start(tick))
+                self._begin(self.origin.start(tick))
             self.now = tick
             self.changed.notify_all()
 

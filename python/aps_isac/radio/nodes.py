@@ -5,7 +5,7 @@ from ..common.checks import InputError, SettingError
 from ..scenario import BS_NAME, Scenario
 from ..scenario.ues import Ue
 from .control_link import check_address
-from .node import Grid, Node
+from .node import FrameOrigin, Node
 from .station import Station
 from .terminal import Terminal
 
@@ -60,9 +60,9 @@ def make_nodes(cell: Scenario, which: str) -> list[Node]:
     present = [ue.name for ue in cell.ues if ue.name not in sounded and not ue.join]
     nodes: list[Node] = [Station(cell, linked=linked, present=present)]
     for ue in cell.ues:
-        grid: Grid | None = None if ue.name in sounded else nodes[0].grid
-        if grid and not ue.radio.is_virtual and ue.radio.time_source == "internal":
+        origin: FrameOrigin | None = None if ue.name in sounded else nodes[0].origin
+        if origin and not ue.radio.is_virtual and ue.radio.time_source == "internal":
             remedy = "it needs the base station's time; set time_source, or leave sounding on"
             raise SettingError(f"ue[{ue.name!r}].radio.sounding", False, remedy)
-        nodes.append(Terminal(cell, ue.name, linked=linked, sounded=not grid, grid=grid))
+        nodes.append(Terminal(cell, ue.name, linked=linked, sounded=not origin, origin=origin))
     return nodes

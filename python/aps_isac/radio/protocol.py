@@ -78,13 +78,13 @@ class Order(_Message):
         if self.sound_db is not None:
             checks.real("sound_db", self.sound_db, -100, 0)
         if self.timing is not None:
-            frame, tick, fraction, stretch, turning = self.timing
+            frame, tick, fraction, clock_offset, frequency = self.timing
             timing = Timing(
                 checks.whole("frame", frame, 0, 2**40),
                 checks.whole("tick", tick, -_HUGE, _HUGE),
                 checks.real("fraction", fraction, -1, 1),
-                checks.real("stretch", stretch, -1e-3, 1e-3),
-                checks.real("turning", turning, -0.5, 0.5),
+                checks.real("clock_offset", clock_offset, -1e-3, 1e-3),
+                checks.real("frequency", frequency, -0.5, 0.5),
             )
             checks.settle(self, timing=timing)
         checks.whole("windows", len(self.windows), 0, MAX_WINDOWS)

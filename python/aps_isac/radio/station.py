@@ -12,9 +12,9 @@ import numpy as np
 
 from ..common.arrays import Complex
 from ..mac.allocation import AUTO, allocate
-from ..mac.window_scheduler import WindowKeeper
+from ..mac.window_scheduler import WindowScheduler
 from ..phy.sync import sounding
-from ..phy.sync.clock_control import Steering
+from ..phy.sync.clock_control import ClockControl
 from ..phy.sync.frame_timing import Placement, Timing
 from ..phy.uplink.status import Status
 from ..phy.waveform.assignment import longest_channel
@@ -39,7 +39,7 @@ class _Peer:
     sound_db: float | None = None
     sound_from: int = 0  # the frame by which it will have obeyed
     search: "Future[Timing | None] | None" = None
-    steering: Steering | None = None
+    clock_control: ClockControl | None = None
     is_admitted: bool = False
     silent: float = 0  # frames; noise in its window now and then does not start the count again
     told: tuple[object, ...] = ()
@@ -68,7 +68,7 @@ class Station(Node):
         )
         lead = self.ahead + self.samples(_NETWORK_S) + _BUFFERED_SAMPLES
         self._lead = math.ceil(lead / self.size) + 3
-        self._keeper = WindowKeeper(start, cell.spill_db)
+        self._scheduler = WindowScheduler(start, cell.spill_db)
         self._assigned = list(cell)
         self._windows = {
             ue.name: deque([(0, ue.shift, ue.taps, ue.slot)], MAX_WINDOWS) for ue in start
@@ -84,7 +84,7 @@ class Station(Node):
         self._searcher.shutdown(cancel_futures=True)
 
     def placement(self, frame: int) -> tuple[int, Placement] | None:
-        origin = self.grid.origin
+        origin = self.origin.tick
         return None if origin is None else (frame, Placement(origin + frame * self.size))
 
     def _next_frame(self) -> int:
@@ -92,7 +92,7 @@ class Station(Node):
         return self._frame + self._lead
 
     def _publish(self, frame: int) -> None:
-        assigned = self._keeper.assignments()
+        assigned = self._scheduler.assignments()
         if [(a.shift, a.taps, a.slot) for a in assigned] == [
             (a.shift, a.taps, a.slot) for a in self._assigned
         ]:
@@ -111,13 +111,13 @@ class Station(Node):
             wanted = min(int(wanted) + TIMING_MARGIN, longest_channel(self.waveform)[0])
         if peer.is_admitted != admitted:
             peer.is_admitted = admitted
-            self._keeper.request({name: wanted}, self._next_frame())
+            self._scheduler.request({name: wanted}, self._next_frame())
             self._publish(self._next_frame())
 
     def _reset(self, peer: _Peer) -> None:
         """Start with it afresh."""
         hello = peer.hello
-        peer.steering = peer.search = None
+        peer.clock_control = peer.search = None
         peer.sound_db = _FIRST_SOUND_DB if hello.present and hello.sounding else None
         peer.sound_from, peer.silent = self._next_frame() if self._frame >= 0 else 2, 0
         self._admit(peer, hello.present and not hello.sounding)
@@ -150,7 +150,7 @@ class Station(Node):
         with self.changed:
             for name, peer in self._peers.items():
                 if now > peer.heard_at + TIMEOUT_S:
-                    peer.sound_db = peer.steering = None
+                    peer.sound_db = peer.clock_control = None
                     self._admit(peer, False)
                     continue
                 state = peer.sound_db, self._timing(peer), tuple(self._windows[name])
@@ -162,10 +162,10 @@ class Station(Node):
         return due
 
     def _timing(self, peer: _Peer) -> Timing | None:
-        if peer.steering:
-            return peer.steering.timing
-        shares_clock = peer.is_admitted and self.grid.origin is not None
-        return Timing(0, self.grid.origin or 0) if shares_clock else None
+        if peer.clock_control:
+            return peer.clock_control.timing
+        shares_clock = peer.is_admitted and self.origin.tick is not None
+        return Timing(0, self.origin.tick or 0) if shares_clock else None
 
     def heard(self, frame: int, samples: Complex) -> None:
         if self._recent and self._recent[-1][0] != frame - 1:
@@ -195,11 +195,11 @@ class Station(Node):
         if not (found := sounding.search(waveform, position, heard)):
             return None
         first, period = frames[0][0], sounding.period(waveform)
-        roughly = (self.grid.origin or 0) + first * self.size + clock
+        roughly = (self.origin.tick or 0) + first * self.size + clock
         whole, fraction = divmod(found.lag + self._aim(position), 1)
         tick = roughly + (int(whole) - roughly + period // 2) % period - period // 2
-        stretch = found.turning * waveform.sample_rate / waveform.carrier
-        return Timing(first, tick, fraction, stretch, -found.turning)
+        clock_offset = found.frequency * waveform.sample_rate / waveform.carrier
+        return Timing(first, tick, fraction, clock_offset, -found.frequency)
 
     def _aim(self, position: int) -> float:
         """Samples from the start of a sounded UE's window to its first path."""
@@ -219,7 +219,7 @@ class Station(Node):
                 return
             aim = self._aim(self.cell.allocation.position(peer.hello.ue))
             start = timing.at(self._next_frame(), self.size)
-            peer.sound_db, peer.steering = None, Steering(self.waveform, start, aim)
+            peer.sound_db, peer.clock_control = None, ClockControl(self.waveform, start, aim)
             self._admit(peer, True)
 
     def observe(self, frame: int, status: Status) -> None:
@@ -227,14 +227,14 @@ class Station(Node):
         if not self.linked:
             return
         with self.changed:
-            self._keeper.observe(frame, status, self._next_frame())
+            self._scheduler.observe(frame, status, self._next_frame())
             self._publish(self._next_frame())
             for name, peer in self._peers.items():
                 u = self.cell.allocation.position(name)
-                if not peer.steering or not status.taps[u]:
+                if not peer.clock_control or not status.taps[u]:
                     continue
                 late = status.timing_offset[u] if status.settled[u] else math.nan
-                peer.steering.observe(
+                peer.clock_control.observe(
                     frame, status.frequency_offset_hz[u], late, self._next_frame()
                 )
                 peer.silent = peer.silent + 1 if status.silent[u] else max(0, peer.silent - 0.2)

@@ -18,7 +18,7 @@ from ..phy.waveform.assignment import check_assignment
 from ..phy.waveform.pilots import ue_pilot
 from ..scenario import Scenario
 from .control_link import Parts
-from .node import REPEAT_S, TIMEOUT_S, Grid, Node
+from .node import REPEAT_S, TIMEOUT_S, FrameOrigin, Node
 from .protocol import Hello, Order, encode
 
 # UHD's sink reports a fault up to 0.1 s late.
@@ -44,11 +44,17 @@ class Terminal(Node):
     """
 
     def __init__(
-        self, cell: Scenario, name: str, *, linked: bool, sounded: bool, grid: Grid | None = None
+        self,
+        cell: Scenario,
+        name: str,
+        *,
+        linked: bool,
+        sounded: bool,
+        origin: FrameOrigin | None = None,
     ) -> None:
         self._position = cell.allocation.position(name)
         self._ue = cell.ues[self._position]
-        super().__init__(cell, name, self._ue.radio, linked=linked, grid=grid)
+        super().__init__(cell, name, self._ue.radio, linked=linked, origin=origin)
         self.sounded, self.hold = sounded, self.samples(_HOLD_S)
         self.early = min(_EARLY, cell.waveform.usable_cp // 8)
         self.scale = transmit_scale(cell.waveform, self.settings.backoff_db)
@@ -147,7 +153,7 @@ class Terminal(Node):
 
     def _frame_samples(self, order: Order | None) -> Complex:
         frame, timing = self._frame, self._timing.at(self._frame, self.size)
-        place = Placement(timing.tick, timing.fraction, timing.turning, self._phase)
+        place = Placement(timing.tick, timing.fraction, timing.frequency, self._phase)
         if (own := self._assignment(order)) != self._own:
             self._own, self._pilot = own, ue_pilot(self.waveform, own) * np.float32(self.scale)
             self._changes.append((frame, [own]))
@@ -165,7 +171,7 @@ class Terminal(Node):
         self._sent.append((frame, place))
         self._frame, self._end = frame + 1, place.tick + self.size
         following = self._timing.at(frame + 1, self.size).tick
-        self._phase = (self._phase + place.turning * (following - place.tick)) % 1
+        self._phase = (self._phase + place.frequency * (following - place.tick)) % 1
         return samples
 
     def _assignment(self, order: Order | None) -> Assignment:

@@ -14,7 +14,7 @@ from .summary import LAST_FRAME, REPORT, SUMMARY, Summary
 
 CSI, DETECTIONS = "csi.h5", "detections.csv"
 _FLUSH_SECONDS = 0.5
-_SUMMARY_SHARE = 0.02  # of the run's time, since that of a thousand UEs is long
+_SUMMARY_FRACTION = 0.02  # of the run's time, since that of a thousand UEs is long
 
 
 class ResultFolder:
@@ -52,7 +52,7 @@ class ResultFolder:
         if now >= self._summarise_at:
             start = time.thread_time()
             self.write_summary(summary())
-            self._summarise_at = now + (time.thread_time() - start) / _SUMMARY_SHARE
+            self._summarise_at = now + (time.thread_time() - start) / _SUMMARY_FRACTION
 
     def close(self, *, complete: bool) -> None:
         """Finish the two files that grow. The summary and the report can still be written."""

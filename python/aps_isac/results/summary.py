@@ -109,14 +109,14 @@ def _warnings(cell: Scenario) -> Iterator[str]:
             f"waveform.active = {waveform.active}: with empty subcarriers the 'window' estimator "
             "leaks, and its error stops falling as the SNR rises; set bs.estimator to 'joint'"
         )
-    off_grid = any(
+    between_samples = any(
         link and (link.delays(waveform) % 1).any() for ue in cell.ues for _, link in ue.links
     )
     if (
         waveform.scheme == "aps"
         and cell.allocation.guard < 2
         and len(cell) > 1
-        and (has_empties or off_grid)
+        and (has_empties or between_samples)
     ):
         yield (
             f"allocation.guard = {cell.allocation.guard}: these channels leak between the windows, "

@@ -47,8 +47,8 @@ def _row(size: int, scheme: str, ratio: float) -> Row:
         "bs_add": transforms * additions,
         "bs_mult": transforms * multiplications + 2 * size,
     }
-    shares = {f"{key}_per_ue": -(-total // ues) for key, total in totals.items()}
-    return {"scheme": scheme, "ratio": ratio, "ues": ues} | totals | shares
+    per_ue = {f"{key}_per_ue": -(-total // ues) for key, total in totals.items()}
+    return {"scheme": scheme, "ratio": ratio, "ues": ues} | totals | per_ue
 
 
 def _rows(settings: Settings) -> list[Row]:

@@ -11,7 +11,7 @@ from ..phy.radar.settings import DETECTORS, RadarSettings
 from ..phy.radar.thresholds import check_detector
 from ..phy.waveform import Waveform
 from ..sim.echoes import Target
-from . import scene
+from . import radar_trials as radar_trials
 from .engine.comparison import Comparison, Estimate, mean_of, moments
 from .engine.study import Findings, Plan, Result, Results, Settings, Study, batches, summed
 
@@ -27,24 +27,24 @@ def outcomes(
     seed: int,
     trials: range,
 ) -> Result:
-    chain = RadarChain(waveform, scene.radar_ue(waveform), radar)
+    chain = RadarChain(waveform, radar_trials.radar_ue(waveform), radar)
     found = (
         chain(heard)[1].detections
-        for heard in scene.frames(waveform, targets, snr_db, "unit", seed, trials)
+        for heard in radar_trials.frames(waveform, targets, snr_db, "unit", seed, trials)
     )
-    return {"outcome": moments([scene.outcome(waveform, targets, each) for each in found])}
+    return {"outcome": moments([radar_trials.outcome(waveform, targets, each) for each in found])}
 
 
 def alarms(waveform: Waveform, radar: RadarSettings, seed: int, trials: range) -> Result:
     """The moments of the detections in a frame of noise."""
-    to_map = RangeVelocityMap(waveform, scene.radar_ue(waveform), radar)
+    to_map = RangeVelocityMap(waveform, radar_trials.radar_ue(waveform), radar)
     detect, shape = Detector(waveform, radar), (waveform.symbols, waveform.symbol_samples)
     noises = (complex_normal(generator(seed, Stream.TRIAL, n), shape) for n in trials)
     return {"alarms": moments([len(detect(to_map(noise))) for noise in noises])}
 
 
 def plan(settings: Settings) -> Plan:
-    waveform, targets = scene.scene_waveform(settings), scene.targets(settings)
+    waveform, targets = radar_trials.trial_waveform(settings), radar_trials.targets(settings)
     tasks = {}
     for detector in DETECTORS:
         radar = RadarSettings(window=settings["window"], detector=detector, pfa=settings["at_pfa"])
@@ -61,7 +61,7 @@ def plan(settings: Settings) -> Plan:
 
 
 def analyse(settings: Settings, results: Results) -> Findings:
-    findings, waveform = Findings([], []), scene.scene_waveform(settings)
+    findings, waveform = Findings([], []), radar_trials.trial_waveform(settings)
     cells = waveform.subcarriers * waveform.symbols
     for (sweep, detector, value), batch in results.items():
         sums = summed(batch, "alarms" if sweep == "pfa" else "outcome")
@@ -76,15 +76,15 @@ def analyse(settings: Settings, results: Results) -> Findings:
                 findings.comparisons.append(Comparison(quantity, ratio, 1, tolerance=0.5))
             continue
         found, range_m2, velocity2, false = map(mean_of, sums)
-        bound = scene.bound_cells(waveform, value)
+        bound = radar_trials.bound_cells(waveform, value)
         row |= {
             "snr_db": value,
             "pfa": settings["at_pfa"] if detector in CFARS else None,
             "detection_probability": found.value,
             "false_alarm_rate": false.value / cells,
-            "range_rmse_m": scene.root(range_m2).value,
+            "range_rmse_m": radar_trials.root(range_m2).value,
             "range_bound_m": bound * waveform.range_resolution_m,
-            "velocity_rmse_mps": scene.root(velocity2).value,
+            "velocity_rmse_mps": radar_trials.root(velocity2).value,
             "velocity_bound_mps": bound * waveform.velocity_resolution_mps,
         }
         if detector == "cfar" and found.value > 0.99:
@@ -93,7 +93,7 @@ def analyse(settings: Settings, results: Results) -> Findings:
                 ("velocity (m/s)", velocity2, "velocity_bound_mps"),
             ):
                 quantity = f"RMS error in {name} at {value:g} dB; the bound is {row[key]:.2g}"
-                findings.comparisons.append(Comparison(quantity, scene.root(square)))
+                findings.comparisons.append(Comparison(quantity, radar_trials.root(square)))
     findings.notes.append(
         "Unit targets with random phases. A target is found if a detection lies within one "
         "resolution cell of it. The bound is Cramér and Rao's for noise alone. At high SNR a Gold "
@@ -119,8 +119,8 @@ STUDY = Study(
     "detection",
     "Detection, false alarms and accuracy",
     {
-        **scene.WAVEFORM,
-        **scene.TARGETS,
+        **radar_trials.WAVEFORM,
+        **radar_trials.TARGETS,
         "window": "hann",
         "snr_db": [-30.0, -27.0, -24.0, -22.0, -20.0, -18.0, -15.0, -10.0, 0.0, 10.0, 20.0],
         "pfa": [1e-2, 1e-3, 1e-4, 1e-5],

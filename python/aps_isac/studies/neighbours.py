@@ -13,7 +13,7 @@ from ..phy.waveform.numerology import SPEED_OF_LIGHT
 from ..phy.waveform.pilots import ue_pilot
 from ..sim.echoes import EchoChannel, Target
 from ..sim.links import Scatterer
-from . import scene
+from . import radar_trials as radar_trials
 from .engine.comparison import Comparison, mean_of, moments
 from .engine.study import Findings, Plan, Result, Results, Settings, Study, batches, summed
 
@@ -50,7 +50,7 @@ def outcomes(
         ]
         air = EchoChannel(waveform, targets, snr_db=snr_db, seed=noise_seed, neighbours=heard)
         _, report = chain(air.receive(0, *sent).reshape(waveform.symbols, -1))
-        each.append(scene.outcome(waveform, targets, report.detections))
+        each.append(radar_trials.outcome(waveform, targets, report.detections))
     return {"outcome": moments(each)}
 
 
@@ -63,7 +63,7 @@ def _sweeps(settings: Settings) -> Iterator[tuple[str, tuple[int, float, bool]]]
 
 
 def plan(settings: Settings) -> Plan:
-    arguments = scene.scene_waveform(settings), scene.targets(settings)
+    arguments = radar_trials.trial_waveform(settings), radar_trials.targets(settings)
     for _, (count, _, _) in _sweeps(settings):
         checks.whole("neighbours", count, 0, min(MAX_NEIGHBOURS, settings["subcarriers"] - 1))
     return {
@@ -88,7 +88,7 @@ def analyse(settings: Settings, results: Results) -> Findings:
                 "ghosts_margin": ghosts.margin,
                 "missed": missed.value,
                 "missed_margin": missed.margin,
-                "range_rmse_m": scene.root(range_m2).value,
+                "range_rmse_m": radar_trials.root(range_m2).value,
             }
         )
         if sweep == "strength":
@@ -109,8 +109,8 @@ STUDY = Study(
     "neighbours",
     "Radar among other UEs",
     {
-        **scene.WAVEFORM,
-        **scene.TARGETS,
+        **radar_trials.WAVEFORM,
+        **radar_trials.TARGETS,
         "snr_db": 10.0,
         "neighbours": [0, 1, 2, 3, 5, 8, 12],
         "gain_db": [-20.0, 0.0, 10.0, 20.0, 30.0, 40.0, 50.0, 60.0],

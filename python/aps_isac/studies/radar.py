@@ -14,7 +14,8 @@ from ..phy.radar.range_velocity_map import RangeVelocityMap
 from ..phy.radar.settings import RadarSettings
 from ..phy.waveform import Waveform
 from ..sim.echoes import Target
-from . import probe, scene
+from . import probe
+from . import radar_trials as radar_trials
 from .engine.comparison import Comparison, Estimate, mean_of, moments
 from .engine.study import (
     Findings,
@@ -43,7 +44,7 @@ _PAPER = {
 
 
 def variants(settings: Settings) -> dict[str, Waveform]:
-    aps = scene.scene_waveform(settings)
+    aps = radar_trials.trial_waveform(settings)
     others = {
         f"{scheme} {fraction(ratio)}": replace(
             aps, scheme=scheme, ratio=checks.real("ratio", ratio, 8 / aps.subcarriers, 1 / 2)
@@ -59,19 +60,21 @@ def errors(
 ) -> Result:
     """The moments of `scene.outcome`: at the nearest bin as in the paper, and with our defaults."""
     cell_m = waveform.range_resolution_m
-    ue = scene.radar_ue(waveform)
+    ue = radar_trials.radar_ue(waveform)
     to_map, detect = (
         RangeVelocityMap(waveform, ue, AS_IN_THE_PAPER),
         Detector(waveform, AS_IN_THE_PAPER),
     )
     chain = RadarChain(waveform, ue, RadarSettings())
     squares: dict[str, list[list[float]]] = {"nearest": [], "default": []}
-    for heard in scene.frames(waveform, targets, snr_db, gains, seed, trials):
+    for heard in radar_trials.frames(waveform, targets, snr_db, gains, seed, trials):
         nearest = [
             d._replace(range_m=round(d.range_m / cell_m) * cell_m) for d in detect(to_map(heard))
         ]
-        squares["nearest"].append(scene.outcome(waveform, targets, nearest))
-        squares["default"].append(scene.outcome(waveform, targets, chain(heard)[1].detections))
+        squares["nearest"].append(radar_trials.outcome(waveform, targets, nearest))
+        squares["default"].append(
+            radar_trials.outcome(waveform, targets, chain(heard)[1].detections)
+        )
     return {name: moments(values) for name, values in squares.items()}
 
 
@@ -90,7 +93,7 @@ def limits(waveform: Waveform, targets: list[Target], snr_db: float, seed: int) 
     )
     if waveform.frame_samples > 2**16:
         padded = AS_IN_THE_PAPER
-    (heard,) = scene.frames(waveform, targets, snr_db, "unit", seed, range(1))
+    (heard,) = radar_trials.frames(waveform, targets, snr_db, "unit", seed, range(1))
     measured = {
         "range_resolution_m": probe.first_null(lambda r: ranging.origin(Target(r)), 0.3 * metre),
         "unambiguous_range_m": probe.wrap_period(
@@ -103,7 +106,7 @@ def limits(waveform: Waveform, targets: list[Target], snr_db: float, seed: int) 
             lambda v: -fast.strongest(Target(0, -v)).velocity_mps, speed
         )
         / 2,
-        "map": RangeVelocityMap(waveform, scene.radar_ue(waveform), padded)(heard),
+        "map": RangeVelocityMap(waveform, radar_trials.radar_ue(waveform), padded)(heard),
     }
     return {key: np.asarray(value) for key, value in measured.items()}
 
@@ -111,7 +114,7 @@ def limits(waveform: Waveform, targets: list[Target], snr_db: float, seed: int) 
 def plan(settings: Settings) -> Plan:
     tasks: dict[tuple[str, str], list[Task]] = {}
     for label, waveform in variants(settings).items():
-        arguments = waveform, scene.targets(settings), settings["snr_db"]
+        arguments = waveform, radar_trials.targets(settings), settings["snr_db"]
         tasks[label, "limits"] = [partial(limits, *arguments, settings["seed"])]
         for gains in GAINS:
             tasks[label, gains] = batches(errors, settings, *arguments, gains)
@@ -124,7 +127,7 @@ def _rounding_m2(waveform: Waveform, targets: list[Target]) -> float:
 
 
 def analyse(settings: Settings, results: Results) -> Findings:
-    findings, targets = Findings([], []), scene.targets(settings)
+    findings, targets = Findings([], []), radar_trials.targets(settings)
     findings.arrays["targets"] = targets
     for label, waveform in variants(settings).items():
         (measured,) = results[label, "limits"]
@@ -198,7 +201,7 @@ def _error_comparisons(
     default: list[Estimate],
 ) -> Iterator[Comparison]:
     if gains == "rayleigh":
-        rounding = _rounding_m2(waveform, scene.targets(settings))
+        rounding = _rounding_m2(waveform, radar_trials.targets(settings))
         yield Comparison(
             f"{label}: range MSE at the nearest bin (m²)",
             nearest,
@@ -209,7 +212,7 @@ def _error_comparisons(
             "have not found why.",
         )
     elif label == "aps":
-        bound = scene.bound_cells(waveform, settings["snr_db"])
+        bound = radar_trials.bound_cells(waveform, settings["snr_db"])
         reason = (
             "The formula is the Cramér-Rao bound. Doppler's interference between "
             "the tones, and the soft ends of the fit, add to it."
@@ -220,7 +223,7 @@ def _error_comparisons(
         ):
             yield Comparison(
                 f"aps: RMS error between the bins, unit targets, {name}",
-                scene.root(square),
+                radar_trials.root(square),
                 bound * cell,
                 reason=reason,
             )
@@ -230,10 +233,10 @@ STUDY = Study(
     "radar",
     "Range-velocity maps",
     {
-        **scene.WAVEFORM,
+        **radar_trials.WAVEFORM,
         "ratio": [1 / 4, 1 / 8],
         "snr_db": 10.0,
-        **scene.TARGETS,
+        **radar_trials.TARGETS,
         "trials": 400,
         "seed": 1,
     },

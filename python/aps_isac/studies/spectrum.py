@@ -25,7 +25,7 @@ from .engine.study import Findings, Plan, Result, Results, Row, Settings, Study,
 CHANNEL_HZ, MEASUREMENT_HZ, ADJACENT_DB = 6e6, 100e3, -55.4
 _EDGE_HZ = 1.5 * CHANNEL_HZ
 _VARIANTS = (("aps", True), ("aps", False), ("ci", True), ("ci", False))
-_PREFIX_SHARES = (0, 1 / 8, 1 / 4, 3 / 8, 1 / 2, 5 / 8, 3 / 4)
+_PREFIX_FRACTIONS = (0, 1 / 8, 1 / 4, 3 / 8, 1 / 2, 5 / 8, 3 / 4)
 _FRAME_SAMPLES = 2**20
 _BINS_A_SUBCARRIER = 8
 # Not the first: its comb can have whole periods in the prefix, and then has no symbol edges at all.
@@ -94,7 +94,7 @@ def measure(waveform: Waveform) -> Result:
 
 def _signals(settings: Settings) -> dict[tuple[str, bool, str, int], Waveform]:
     plain, factor = _waveform(settings), _oversampling(settings)
-    rolloffs = sorted({int(share * settings["cp"]) for share in _PREFIX_SHARES})
+    rolloffs = sorted({int(fraction * settings["cp"]) for fraction in _PREFIX_FRACTIONS})
     return {
         (scheme, constrained, pilot, rolloff): replace(
             plain,

@@ -153,8 +153,8 @@ def map_reach_m(waveform: Waveform, radar: RadarFrame) -> float:
 
 def radar_map(waveform: Waveform, radar: RadarFrame) -> Figure:
     axes = panel(WIDE, 3.9, top=0.35, scale=True)
-    share = map_reach_m(waveform, radar) / waveform.unambiguous_range_m
-    columns = math.ceil(share * radar.power.shape[1])
+    fraction = map_reach_m(waveform, radar) / waveform.unambiguous_range_m
+    columns = math.ceil(fraction * radar.power.shape[1])
     image = show_map(axes, waveform, radar.power, charts.DEPTH_DB, columns=columns)
     image.set_interpolation("none")
     # The scale starts at the noise, and a map of noise alone stays dark.

@@ -44,8 +44,8 @@ def _windows(page: Page, run: StoredRun) -> None:
     ues = channels.windows if channels else run.planned
     present = sorted((u for u, ue in enumerate(ues) if ue.taps), key=lambda u: ues[u].shift)
     if not waveform.shares_band:
-        share = "comb" if waveform.scheme == "ci" else "block"
-        page.paragraph(f"Each UE has a {share} of subcarriers, so none needs a window.")
+        slot = "comb" if waveform.scheme == "ci" else "block"
+        page.paragraph(f"Each UE has a {slot} of subcarriers, so none needs a window.")
     elif not present:
         page.paragraph("No UE had a window at the end.")
     else:

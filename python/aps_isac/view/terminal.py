@@ -21,13 +21,15 @@ def print_tables(tables: Iterable[Table], *, whole: bool = False) -> None:
     console = rich.console.Console(width=None if sys.stdout.isatty() else 200)
     for table in tables:
         shown = table.rows if whole else table.rows[:_MAX_ROWS]
-        grid = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False)
+        drawn = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False)
         for position, heading in enumerate(table.header):
-            grid.add_column(Text(heading), justify="right" if position else "left", overflow="fold")
+            drawn.add_column(
+                Text(heading), justify="right" if position else "left", overflow="fold"
+            )
         for row in shown:
-            grid.add_row(*map(Text, row))
+            drawn.add_row(*map(Text, row))
         console.print(Text(table.title, style="bold"))
-        console.print(grid)
+        console.print(drawn)
         if len(shown) < len(table.rows):
             console.print(Text(f" and {len(table.rows) - len(shown)} more, in summary.json"))
         console.print()

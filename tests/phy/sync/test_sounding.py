@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from gnuradio.aps_isac import Assignment
 from gnuradio.aps_isac.phy.sync import sounding
-from gnuradio.aps_isac.phy.sync.clock_control import Steering
+from gnuradio.aps_isac.phy.sync.clock_control import ClockControl
 from gnuradio.aps_isac.phy.sync.frame_timing import Timing
 
 from support import reference
@@ -30,15 +30,15 @@ def searched(sound_db, lag, offset_hz):
 def test_a_sounding_gives_the_first_path_and_the_frequency_however_loud(sound_db, lag, offset_hz):
     found = searched(sound_db, lag, offset_hz)
     assert found.lag == pytest.approx(lag, abs=0.3)
-    assert found.turning * W.sample_rate == pytest.approx(offset_hz, abs=60)
+    assert found.frequency * W.sample_rate == pytest.approx(offset_hz, abs=60)
 
 
 def test_steering_moves_a_late_ue_earlier_and_turns_it_back():
-    steering = Steering(W, Timing(0, 1000, -0.4), aim=2)
+    clock_control = ClockControl(W, Timing(0, 1000, -0.4), aim=2)
     for frame in range(16):
-        steering.observe(frame, offset_hz=58, first_path=5, frame=20)
-    assert steering.timing[:3] == (20, 1000 + 20 * 5120 - 1, pytest.approx(-0.4))
-    assert steering.timing[3:] == pytest.approx((0.9e-8, -0.9 * 58 / 5e6))
+        clock_control.observe(frame, offset_hz=58, first_path=5, frame=20)
+    assert clock_control.timing[:3] == (20, 1000 + 20 * 5120 - 1, pytest.approx(-0.4))
+    assert clock_control.timing[3:] == pytest.approx((0.9e-8, -0.9 * 58 / 5e6))
 
 
 def test_without_a_sounding_nothing_is_found():

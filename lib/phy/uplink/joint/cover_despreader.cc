@@ -7,7 +7,7 @@
 
 #include <algorithm>
 
-namespace gr::aps_isac::estimation {
+namespace gr::aps_isac::phy {
 
 namespace {
 
@@ -15,11 +15,11 @@ constexpr double well_above = 5;
 
 } // namespace
 
-uncoverer::uncoverer(const band& own)
-    : d_band(own),
+cover_despreader::cover_despreader(const delay_dictionary& own)
+    : d_dictionary(own),
       d_symbols(own.w.symbols),
       d_averages(own.ue_count() <= d_symbols),
-      d_responder(own),
+      d_synthesiser(own),
       d_weights(own.ue_count(), d_symbols),
       d_removing(d_symbols, own.ue_count()),
       d_mixing(std::min(own.ue_count(), d_symbols), own.ue_count()),
@@ -34,74 +34,80 @@ uncoverer::uncoverer(const band& own)
       d_spectra(own.ue_count(), own.samples),
       d_each(own.ue_count(), own.samples),
       d_sum(own.samples),
-      d_to_frequency(own.samples, dsp::direction::forward),
-      d_to_delay(own.samples, dsp::direction::backward)
+      d_to_frequency(own.samples, direction::forward),
+      d_to_delay(own.samples, direction::backward)
 {
     const int ues = own.ue_count();
     for (int u = 0; u < ues; ++u) {
-        const auto code = dsp::cover_code(d_symbols, own.ues[u].cover);
+        const auto code = cover_code(d_symbols, own.ues[u].cover);
         for (int m = 0; m < d_symbols; ++m) {
             d_weights[u][m] = std::conj(code[m]) / static_cast<float>(d_symbols);
             d_removing[m][u] = -code[m];
         }
         std::transform(own.k.begin(), own.k.end(), d_ramps[u], [&](int k) {
-            return dsp::phase_ramp(own.w, own.ues[u], k);
+            return phase_ramp(own.w, own.ues[u], k);
         });
     }
     for (int m = 0; m < d_symbols; ++m) {
-        for (int delay = 0, point = 0; delay < own.samples; ++delay, point += fine) {
+        for (int delay = 0, point = 0; delay < own.samples; ++delay, point += oversampling) {
             const int u = own.owner[point];
-            d_undo[m][delay] = u == nobody ? 1 : -std::conj(d_removing[m][u]);
+            d_undo[m][delay] = u == no_ue ? 1 : -std::conj(d_removing[m][u]);
         }
     }
     if (d_averages) {
-        dsp::product(d_mixing, d_weights, d_removing, { ues, d_symbols, ues });
+        product(d_mixing, d_weights, d_removing, { ues, d_symbols, ues });
     } else {
         d_mixing = d_removing;
     }
 }
 
-void uncoverer::load(const grid<gr_complex>& axis)
+void cover_despreader::load(const matrix<gr_complex>& axis)
 {
     d_axis = &axis;
     d_fitted.reset();
 }
 
 //! Writes each path's gain, from the symbols averaged under its own UE's cover.
-void uncoverer::fit(const model& known, const grid<gr_complex>& spectra, gr_complexd* gains)
+void cover_despreader::fit(const lmmse_filter& known,
+                           const matrix<gr_complex>& spectra,
+                           gr_complexd* gains)
 {
     for (int row = 0; row < d_tones.rows(); ++row) {
-        d_band.pick(d_tones[row], spectra[row]);
+        d_dictionary.pick(d_tones[row], spectra[row]);
     }
     known.inverse.solve(d_tones, d_tones.rows());
-    std::fill_n(gains, d_band.points, 0);
+    std::fill_n(gains, d_dictionary.points, 0);
     for (int row = 0; row < d_tones.rows(); ++row) {
-        d_band.correlate(d_correlated.data(), d_tones[row]);
-        for (int u = d_averages ? row : 0; u < (d_averages ? row + 1 : d_band.ue_count()); ++u) {
+        d_dictionary.correlate(d_correlated.data(), d_tones[row]);
+        for (int u = d_averages ? row : 0; u < (d_averages ? row + 1 : d_dictionary.ue_count());
+             ++u) {
             const gr_complexd weight = d_averages ? 1 : d_weights[u][row];
-            d_band.each_point(u, [&](int point, int /*offset*/) {
+            d_dictionary.each_point(u, [&](int point, int /*offset*/) {
                 gains[point] += weight * (known.profile[point] * d_correlated[point]);
             });
         }
     }
 }
 
-void uncoverer::rebuild()
+void cover_despreader::rebuild()
 {
     const int active = d_responses.columns();
     const int below = active / 2;
-    for (int u = 0; u < d_band.ue_count(); ++u) {
+    for (int u = 0; u < d_dictionary.ue_count(); ++u) {
         gr_complex* response = d_responses[u];
-        d_responder.write(response, d_gains.data(), u);
-        dsp::multiply(d_spectra[u] + d_band.samples - below, response, d_ramps[u], below);
-        dsp::multiply(
-            d_spectra[u] + d_band.k[below], response + below, d_ramps[u] + below, active - below);
+        d_synthesiser.write(response, d_gains.data(), u);
+        multiply(d_spectra[u] + d_dictionary.samples - below, response, d_ramps[u], below);
+        multiply(d_spectra[u] + d_dictionary.k[below],
+                 response + below,
+                 d_ramps[u] + below,
+                 active - below);
     }
 }
 
 // The model expects the UEs to leak into each other in full, and so gives away some of each. Under
 // covers they hardly do, and a second pass takes most of that back.
-const grid<gr_complex>& uncoverer::responses(const std::shared_ptr<const model>& known)
+const matrix<gr_complex>&
+cover_despreader::responses(const std::shared_ptr<const lmmse_filter>& known)
 {
     if (known == d_fitted) {
         return d_responses;
@@ -109,55 +115,57 @@ const grid<gr_complex>& uncoverer::responses(const std::shared_ptr<const model>&
     d_fitted = known;
     const int rows = d_rows.rows();
     if (d_averages) {
-        dsp::product(d_each, d_weights, *d_axis, { rows, d_symbols, d_band.samples });
+        product(d_each, d_weights, *d_axis, { rows, d_symbols, d_dictionary.samples });
     }
     for (int row = 0; row < rows; ++row) {
         d_to_frequency(d_rows[row], d_averages ? d_each[row] : (*d_axis)[row]);
     }
     fit(*known, d_rows, d_gains.data());
     rebuild();
-    dsp::add_product(d_rows, d_mixing, d_spectra, { rows, d_band.ue_count(), d_band.samples });
+    add_product(
+        d_rows, d_mixing, d_spectra, { rows, d_dictionary.ue_count(), d_dictionary.samples });
     fit(*known, d_rows, d_more.data());
-    for (int point = 0; point < d_band.points; ++point) {
+    for (int point = 0; point < d_dictionary.points; ++point) {
         // Where noise is the reason, it is left so.
-        const double signal = known->profile[point] * d_band.tone_count();
+        const double signal = known->profile[point] * d_dictionary.tone_count();
         d_gains[point] += d_more[point] * (signal / (signal + well_above * known->noise));
     }
     rebuild();
     return d_responses;
 }
 
-void uncoverer::write_plain_mean(gr_complex* out) const
+void cover_despreader::write_plain_mean(gr_complex* out) const
 {
-    std::fill_n(out, d_band.samples, 0);
+    std::fill_n(out, d_dictionary.samples, 0);
     for (int m = 0; m < d_symbols; ++m) {
-        dsp::add_products(
-            out, 1 / static_cast<float>(d_symbols), (*d_axis)[m], d_undo[m], d_band.samples);
+        add_products(
+            out, 1 / static_cast<float>(d_symbols), (*d_axis)[m], d_undo[m], d_dictionary.samples);
     }
 }
 
-void uncoverer::uncover(grid<gr_complex>& out, const std::shared_ptr<const model>& known)
+void cover_despreader::despread(matrix<gr_complex>& out,
+                                const std::shared_ptr<const lmmse_filter>& known)
 {
-    const int size = d_band.samples;
-    if (!known || known->on_grid) {
+    const int size = d_dictionary.samples;
+    if (!known || known->sample_spaced) {
         for (int m = 0; m < d_symbols; ++m) {
-            dsp::multiply(out[m], (*d_axis)[m], d_undo[m], size);
+            multiply(out[m], (*d_axis)[m], d_undo[m], size);
         }
         return;
     }
     responses(known);
     std::fill(d_sum.begin(), d_sum.end(), 0);
-    for (int u = 0; u < d_band.ue_count(); ++u) {
+    for (int u = 0; u < d_dictionary.ue_count(); ++u) {
         d_to_delay(d_each[u], d_spectra[u]);
-        dsp::scale(d_each[u], d_each[u], 1 / static_cast<float>(size), size);
-        dsp::add(d_sum.data(), d_sum.data(), 1, d_each[u], size);
+        scale(d_each[u], d_each[u], 1 / static_cast<float>(size), size);
+        add(d_sum.data(), d_sum.data(), 1, d_each[u], size);
     }
-    dsp::product(out, d_removing, d_each, { d_symbols, d_band.ue_count(), size });
+    product(out, d_removing, d_each, { d_symbols, d_dictionary.ue_count(), size });
     for (int m = 0; m < d_symbols; ++m) {
-        dsp::add(out[m], out[m], 1, (*d_axis)[m], size);
-        dsp::multiply(out[m], out[m], d_undo[m], size);
-        dsp::add(out[m], out[m], 1, d_sum.data(), size);
+        add(out[m], out[m], 1, (*d_axis)[m], size);
+        multiply(out[m], out[m], d_undo[m], size);
+        add(out[m], out[m], 1, d_sum.data(), size);
     }
 }
 
-} // namespace gr::aps_isac::estimation
+} // namespace gr::aps_isac::phy

@@ -10,7 +10,7 @@
 #include <algorithm>
 #include <numeric>
 
-namespace gr::aps_isac::estimation {
+namespace gr::aps_isac::phy {
 
 namespace {
 
@@ -41,17 +41,19 @@ std::vector<double> sums_around(const std::vector<double>& values, int reach)
 
 } // namespace
 
-band::band(const waveform& signal, int slot, std::vector<assignment> members)
+delay_dictionary::delay_dictionary(const waveform& signal,
+                                   int slot,
+                                   std::vector<assignment> members)
     : w(signal),
       ues(std::move(members)),
       k(w.slot_k()[slot]),
       stride(w.stride()),
       span((k.back() - k.front()) / stride + 1),
-      hole(static_cast<int>(k.size()) < span ? -k.front() / stride : -1),
+      dc_tone(static_cast<int>(k.size()) < span ? -k.front() / stride : -1),
       samples(w.subcarriers / stride),
-      points(fine * samples),
-      shares(ues.size()),
-      owner(points, nobody),
+      points(oversampling * samples),
+      regions(ues.size()),
+      owner(points, no_ue),
       inside(points),
       over_points(points),
       over_lags(power_of_two_from(2 * span - 1))
@@ -59,35 +61,36 @@ band::band(const waveform& signal, int slot, std::vector<assignment> members)
     divide_axis();
 }
 
-void band::divide_axis()
+void delay_dictionary::divide_axis()
 {
     std::vector<int> order(ues.size());
     std::iota(order.begin(), order.end(), 0);
     std::sort(
         order.begin(), order.end(), [&](int a, int b) { return ues[a].shift < ues[b].shift; });
-    const auto start = [&](int u) { return fine * static_cast<int>(ues[u].shift); };
+    const auto start = [&](int u) { return oversampling * static_cast<int>(ues[u].shift); };
     const int cell = points / span;
     for (std::size_t i = 0; i < order.size(); ++i) {
         const bool is_last = i + 1 == order.size();
         const int u = order[i];
         const int next = order[is_last ? 0 : i + 1];
-        const int window = fine * (ues[u].taps - 1) + 1;
+        const int window = oversampling * (ues[u].taps - 1) + 1;
         const int gap = start(next) + (is_last ? points : 0) - start(u) - window;
         const int lead = std::min(gap / 2, 2 * cell + gap / 8);
-        shares[u].start = start(u);
-        shares[u].count += window + std::min(gap - lead, fine * w.cp);
-        shares[next].first_offset = -lead;
-        shares[next].count += lead;
+        regions[u].start = start(u);
+        regions[u].count += window + std::min(gap - lead, oversampling * w.cp);
+        regions[next].first_offset = -lead;
+        regions[next].count += lead;
     }
     for (int u = 0; u < ue_count(); ++u) {
         each_point(u, [&](int point, int offset) {
             owner[point] = u;
-            inside[point] = static_cast<char>(offset >= 0 && offset <= fine * (ues[u].taps - 1));
+            inside[point] =
+                static_cast<char>(offset >= 0 && offset <= oversampling * (ues[u].taps - 1));
         });
     }
 }
 
-void band::correlate(gr_complexd* out, const gr_complexd* tones) const
+void delay_dictionary::correlate(gr_complexd* out, const gr_complexd* tones) const
 {
     thread_local aligned<gr_complexd> padded;
     thread_local int filled = 0;
@@ -98,7 +101,7 @@ void band::correlate(gr_complexd* out, const gr_complexd* tones) const
 }
 
 // By way of the tones' autocorrelation, for which shorter transforms will do.
-std::vector<double> band::mean_power(const grid<gr_complexd>& tones, int count) const
+std::vector<double> delay_dictionary::mean_power(const matrix<gr_complexd>& tones, int count) const
 {
     const int size = over_lags.size();
     aligned<gr_complexd> in(std::max(size, points));
@@ -107,7 +110,7 @@ std::vector<double> band::mean_power(const grid<gr_complexd>& tones, int count) 
     for (int row = 0; row < count; ++row) {
         std::copy_n(tones[row], span, in.begin());
         over_lags.backward(out.data(), in.data());
-        dsp::add_powers(sum.data(), out.data(), size);
+        add_powers(sum.data(), out.data(), size);
     }
     std::copy(sum.begin(), sum.end(), in.begin());
     over_lags.forward(out.data(), in.data());
@@ -121,9 +124,9 @@ std::vector<double> band::mean_power(const grid<gr_complexd>& tones, int count) 
     return power;
 }
 
-std::vector<double> band::tapered_power(grid<gr_complexd> tones, int count) const
+std::vector<double> delay_dictionary::tapered_power(matrix<gr_complexd> tones, int count) const
 {
-    const auto window = dsp::hann<double>(span);
+    const auto window = hann<double>(span);
     const double gain =
         1 / std::sqrt(std::inner_product(window.begin(), window.end(), window.begin(), 0.0));
     for (int row = 0; row < count; ++row) {
@@ -134,7 +137,7 @@ std::vector<double> band::tapered_power(grid<gr_complexd> tones, int count) cons
     return mean_power(tones, count);
 }
 
-std::vector<double> band::coherence(const grid<gr_complexd>& gains) const
+std::vector<double> delay_dictionary::coherence(const matrix<gr_complexd>& gains) const
 {
     const int reach = std::min(2 * points / span, points / 4);
     aligned<gr_complexd> overlap(points);
@@ -149,10 +152,10 @@ std::vector<double> band::coherence(const grid<gr_complexd>& gains) const
     std::vector<double> apart(points);
     for (int row = 0; row < gains.rows(); ++row) {
         over_points.forward(spectrum.data(), gains[row]);
-        dsp::multiply(spectrum.data(), spectrum.data(), overlap.data(), points);
+        multiply(spectrum.data(), spectrum.data(), overlap.data(), points);
         over_points.backward(near.data(), spectrum.data());
-        dsp::multiply_conjugate(near.data(), near.data(), gains[row], points);
-        dsp::add_powers(apart.data(), gains[row], points);
+        multiply_conjugate(near.data(), near.data(), gains[row], points);
+        add_powers(apart.data(), gains[row], points);
         for (int point = 0; point < points; ++point) {
             together[point] += near[point].real();
         }
@@ -168,35 +171,35 @@ std::vector<double> band::coherence(const grid<gr_complexd>& gains) const
     return together;
 }
 
-responder::responder(const band& own)
-    : d_band(own),
+cfr_synthesiser::cfr_synthesiser(const delay_dictionary& own)
+    : d_dictionary(own),
       d_to_carrier(own.points),
-      d_paths(static_cast<std::size_t>(fine) * own.w.subcarriers),
+      d_paths(static_cast<std::size_t>(oversampling) * own.w.subcarriers),
       d_spectrum(d_paths.size()),
-      d_to_frequency(fine * own.w.subcarriers, dsp::direction::forward)
+      d_to_frequency(oversampling * own.w.subcarriers, direction::forward)
 {
     // The tones are counted from the first, so each path's gain has that tone's phase in it.
     for (int u = 0; u < own.ue_count(); ++u) {
         own.each_point(u, [&](int point, int offset) {
-            const double delay = own.ues[u].shift + static_cast<double>(offset) / fine;
+            const double delay = own.ues[u].shift + static_cast<double>(offset) / oversampling;
             d_to_carrier[point] =
                 std::polar(1.0, 2 * GR_M_PI * own.k.front() * delay / own.w.subcarriers);
         });
     }
 }
 
-void responder::write(gr_complex* out, const gr_complexd* gains, int ue)
+void cfr_synthesiser::write(gr_complex* out, const gr_complexd* gains, int ue)
 {
     const auto size = static_cast<int>(d_paths.size());
-    d_band.each_point(ue, [&](int point, int offset) {
+    d_dictionary.each_point(ue, [&](int point, int offset) {
         d_paths[offset < 0 ? offset + size : offset] =
             gr_complex(gains[point] * d_to_carrier[point]);
     });
     d_to_frequency(d_spectrum.data(), d_paths.data());
-    dsp::pick_active(out, d_band.w, d_spectrum);
-    const band::share& own = d_band.shares[ue];
+    pick_active(out, d_dictionary.w, d_spectrum);
+    const delay_dictionary::region& own = d_dictionary.regions[ue];
     std::fill(d_paths.end() + own.first_offset, d_paths.end(), 0);
     std::fill_n(d_paths.begin(), own.count + own.first_offset, 0);
 }
 
-} // namespace gr::aps_isac::estimation
+} // namespace gr::aps_isac::phy

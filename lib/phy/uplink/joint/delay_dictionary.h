@@ -5,14 +5,10 @@
 
 #include <gnuradio/aps_isac/waveform.h>
 
-namespace gr::aps_isac::estimation {
+namespace gr::aps_isac::phy {
 
-using dsp::aligned;
-using dsp::grid;
-using dsp::rows_at;
-
-constexpr int fine = 4; //!< points of the delay grid in a sample
-constexpr int nobody = -1;
+constexpr int oversampling = 4; //!< points of the delay grid in a sample
+constexpr int no_ue = -1;
 
 /*!
  * \brief One slot's tones, and whose each point of their delay axis is.
@@ -21,25 +17,25 @@ constexpr int nobody = -1;
  * between them, most of a wide one going to the earlier, since channels spill late. Vectors over
  * the tones include an empty DC as a 0. It never changes, so any thread may use it.
  */
-struct band {
+struct delay_dictionary {
     //! A UE's points, which follow each other round the axis.
-    struct share {
+    struct region {
         int start;        //!< the point at which its window starts
         int first_offset; //!< from there; 0 or less
         int count;
     };
 
-    band(const waveform& signal, int slot, std::vector<assignment> members);
+    delay_dictionary(const waveform& signal, int slot, std::vector<assignment> members);
 
     int ue_count() const { return static_cast<int>(ues.size()); }
     double tone_count() const { return static_cast<double>(k.size()); }
-    bool is_whole() const { return static_cast<int>(k.size()) == samples; }
+    bool is_full_band() const { return static_cast<int>(k.size()) == samples; }
 
     //! Calls visit(point, its offset from the window's start) for each of a UE's points in order.
     template <typename Visit>
     void each_point(int ue, Visit visit) const
     {
-        const share& own = shares[ue];
+        const region& own = regions[ue];
         int point = (own.start + own.first_offset + points) % points;
         for (int i = 0; i < own.count; ++i, point = point + 1 < points ? point + 1 : 0) {
             visit(point, own.first_offset + i);
@@ -51,7 +47,7 @@ struct band {
     void pick(gr_complexd* tones, const T* bins) const
     {
         for (int tone = 0, each = k.front(); tone < span; ++tone, each += stride) {
-            tones[tone] = tone == hole ? 0 : gr_complexd(bins[w.bin(each)]);
+            tones[tone] = tone == dc_tone ? 0 : gr_complexd(bins[w.bin(each)]);
         }
     }
 
@@ -59,47 +55,47 @@ struct band {
     void correlate(gr_complexd* out, const gr_complexd* tones) const;
 
     //! [point]: the power of that, averaged over the first \p count rows.
-    std::vector<double> mean_power(const grid<gr_complexd>& tones, int count) const;
+    std::vector<double> mean_power(const matrix<gr_complexd>& tones, int count) const;
 
     //! The same through a Hann window of unit energy.
-    std::vector<double> tapered_power(grid<gr_complexd> tones, int count) const;
+    std::vector<double> tapered_power(matrix<gr_complexd> tones, int count) const;
 
     //! [point]: the power of the paths around it together, over the sum of their powers.
-    std::vector<double> coherence(const grid<gr_complexd>& gains) const;
+    std::vector<double> coherence(const matrix<gr_complexd>& gains) const;
 
     waveform w;
     std::vector<assignment> ues;
     std::vector<int> k; //!< the subcarriers
     int stride;
-    int span; //!< tones, with the hole
-    int hole; //!< the tone at an empty DC, or -1
+    int span;    //!< tones, with the DC tone
+    int dc_tone; //!< the tone at an empty DC, or -1
     int samples;
     int points;
-    std::vector<share> shares;
-    std::vector<int> owner;   //!< [point] the position in ues, or nobody
+    std::vector<region> regions;
+    std::vector<int> owner;   //!< [point] the position in ues, or no_ue
     std::vector<char> inside; //!< [point] whether it lies in its owner's window
-    dsp::precise_fft over_points;
-    dsp::precise_fft over_lags; //!< long enough for a convolution of two vectors of tones
+    precise_fft over_points;
+    precise_fft over_lags; //!< long enough for a convolution of two vectors of tones
 
 private:
     void divide_axis();
 };
 
 //! Turns the gains of paths on a band's points into frequency responses.
-class responder
+class cfr_synthesiser
 {
 public:
-    explicit responder(const band& own);
+    explicit cfr_synthesiser(const delay_dictionary& own);
 
     //! Writes [active subcarrier] from [point].
     void write(gr_complex* out, const gr_complexd* gains, int ue);
 
 private:
-    const band& d_band;
+    const delay_dictionary& d_dictionary;
     std::vector<gr_complexd> d_to_carrier; //!< [point]
     aligned<gr_complex> d_paths;           //!< 0 between calls
     aligned<gr_complex> d_spectrum;
-    dsp::row_fft d_to_frequency;
+    row_fft d_to_frequency;
 };
 
-} // namespace gr::aps_isac::estimation
+} // namespace gr::aps_isac::phy

@@ -5,113 +5,116 @@
 
 #include <algorithm>
 
-namespace gr::aps_isac::estimation {
+namespace gr::aps_isac::phy {
 
 namespace {
 
 constexpr int learning_steps = 5;
-constexpr int pause_while_filling = 4; //!< frames from one lesson to the next
+constexpr int pause_while_filling = 4; //!< frames from one training_set to the next
 constexpr int pause_once_full = 16;
-constexpr double surprising = 2; //!< a frame that is as expected scores 1
+constexpr double innovation_limit = 2; //!< a frame that is as expected scores 1
 
 } // namespace
 
-learner::learner(std::shared_ptr<const band> own, const pasts& known, worker* background)
-    : d_band(std::move(own)),
+delay_profile_tracker::delay_profile_tracker(std::shared_ptr<const delay_dictionary> own,
+                                             const earlier_profiles& known,
+                                             worker_thread* background)
+    : d_dictionary(std::move(own)),
       d_background(background),
-      d_memory(memory_frames, d_band->span),
+      d_recent(memory_frames, d_dictionary->span),
       d_unsolved(0, 0)
 {
-    for (const auto& ue : d_band->ues) {
+    for (const auto& ue : d_dictionary->ues) {
         const auto found = known.find(ue.name);
         d_first_ages.push_back(found == known.end() ? 0 : found->second.frames);
         if (found != known.end()) {
-            d_pasts.insert(*found);
+            d_earlier.insert(*found);
         }
     }
 }
 
-grid<gr_complexd> learner::remembered() const
+matrix<gr_complexd> delay_profile_tracker::recent_frames() const
 {
-    grid<gr_complexd> frames(static_cast<int>(std::min<std::int64_t>(d_seen, memory_frames)),
-                             d_band->span);
-    std::copy(d_memory[0], d_memory[frames.rows()], frames[0]);
+    matrix<gr_complexd> frames(static_cast<int>(std::min<std::int64_t>(d_seen, memory_frames)),
+                               d_dictionary->span);
+    std::copy(d_recent[0], d_recent[frames.rows()], frames[0]);
     return frames;
 }
 
-lesson learner::next_lesson(std::optional<double> noise, int steps) const
+training_set delay_profile_tracker::next_training_set(std::optional<double> noise, int steps) const
 {
-    const auto& start = d_model && !d_model->on_grid ? d_model->profile : d_anchor->profile;
-    return { d_band, d_anchor, remembered(), noise, start, steps };
+    const auto& start = d_filter && !d_filter->sample_spaced ? d_filter->profile : d_prior->profile;
+    return { d_dictionary, d_prior, recent_frames(), noise, start, steps };
 }
 
-void learner::observe(grid<gr_complexd>& tones, std::optional<double> noise)
+void delay_profile_tracker::observe(matrix<gr_complexd>& tones, std::optional<double> noise)
 {
-    std::copy_n(tones[0], d_band->span, d_memory[static_cast<int>(d_seen++ % memory_frames)]);
-    ++d_unlearned;
+    std::copy_n(tones[0], d_dictionary->span, d_recent[static_cast<int>(d_seen++ % memory_frames)]);
+    ++d_frames_since_update;
     if (d_learning.valid() &&
         d_learning.wait_for(std::chrono::seconds(0)) == std::future_status::ready) {
-        d_model = std::make_shared<model>(d_learning.get());
+        d_filter = std::make_shared<lmmse_filter>(d_learning.get());
     }
-    if (!d_model) {
-        d_anchor = std::make_shared<anchor>(*d_band, remembered(), d_pasts);
-        d_model = std::make_shared<model>(learn(next_lesson(noise, 0)));
+    if (!d_filter) {
+        d_prior = std::make_shared<prior_profile>(*d_dictionary, recent_frames(), d_earlier);
+        d_filter = std::make_shared<lmmse_filter>(learn(next_training_set(noise, 0)));
     }
     d_unsolved = tones;
-    d_model->inverse.solve(tones, tones.rows());
-    const double surprise =
-        dsp::inner(d_unsolved[0], tones[0], d_band->span).real() / d_band->tone_count();
+    d_filter->inverse.solve(tones, tones.rows());
+    const double normalised_innovation =
+        inner(d_unsolved[0], tones[0], d_dictionary->span).real() / d_dictionary->tone_count();
     const int pause = d_seen < memory_frames ? pause_while_filling : pause_once_full;
-    const bool is_due = d_seen <= settling_frames || d_unlearned >= pause || surprise > surprising;
+    const bool is_due = d_seen <= settling_frames || d_frames_since_update >= pause ||
+                        normalised_innovation > innovation_limit;
     if (!is_due || d_learning.valid()) {
         return;
     }
-    d_unlearned = 0;
+    d_frames_since_update = 0;
     if (d_background != nullptr) {
-        auto task = std::make_shared<std::packaged_task<model()>>(
-            [given = next_lesson(noise, learning_steps)] { return learn(given); });
+        auto task = std::make_shared<std::packaged_task<lmmse_filter()>>(
+            [given = next_training_set(noise, learning_steps)] { return learn(given); });
         d_learning = task->get_future();
         d_background->submit([task] { (*task)(); });
         return;
     }
-    d_model = std::make_shared<model>(learn(next_lesson(noise, learning_steps)));
+    d_filter = std::make_shared<lmmse_filter>(learn(next_training_set(noise, learning_steps)));
     tones = d_unsolved;
-    d_model->inverse.solve(tones, tones.rows());
+    d_filter->inverse.solve(tones, tones.rows());
 }
 
-std::vector<double> learner::received() const
+std::vector<double> delay_profile_tracker::received() const
 {
-    const auto& vouching = d_anchor->frames;
-    const bool has_past = *std::max_element(vouching.begin(), vouching.end()) > 0;
-    if (d_model->on_grid || (has_past && d_seen < memory_frames)) {
-        return d_model->profile; // after a new layout, it knows more than the few frames since
+    const auto& weights = d_prior->frames;
+    const bool has_earlier = *std::max_element(weights.begin(), weights.end()) > 0;
+    if (d_filter->sample_spaced || (has_earlier && d_seen < memory_frames)) {
+        return d_filter->profile; // after a new layout, it knows more than the few frames since
     }
-    auto frames = remembered();
-    d_model->inverse.solve(frames, frames.rows());
-    grid<gr_complexd> gains(frames.rows(), d_band->points);
+    auto frames = recent_frames();
+    d_filter->inverse.solve(frames, frames.rows());
+    matrix<gr_complexd> gains(frames.rows(), d_dictionary->points);
     for (int row = 0; row < frames.rows(); ++row) {
-        d_model->write_gains(gains[row], frames[row]);
+        d_filter->write_gains(gains[row], frames[row]);
     }
-    auto power = d_band->coherence(gains);
+    auto power = d_dictionary->coherence(gains);
     std::transform(
-        power.begin(), power.end(), d_model->profile.begin(), power.begin(), std::multiplies());
+        power.begin(), power.end(), d_filter->profile.begin(), power.begin(), std::multiplies());
     return power;
 }
 
-void learner::hand_on(pasts& known) const
+void delay_profile_tracker::save_profiles(earlier_profiles& known) const
 {
-    if (!d_model) {
-        known.insert(d_pasts.begin(), d_pasts.end());
+    if (!d_filter) {
+        known.insert(d_earlier.begin(), d_earlier.end());
         return;
     }
-    for (int u = 0; u < d_band->ue_count(); ++u) {
-        const assignment& ue = d_band->ues[u];
-        past& own = known[ue.name] = {
-            d_band->shares[u].first_offset, {}, age(u), ue.taps, d_model->on_grid
+    for (int u = 0; u < d_dictionary->ue_count(); ++u) {
+        const assignment& ue = d_dictionary->ues[u];
+        earlier_profile& own = known[ue.name] = {
+            d_dictionary->regions[u].first_offset, {}, age(u), ue.taps, d_filter->sample_spaced
         };
-        d_band->each_point(
-            u, [&](int point, int /*offset*/) { own.powers.push_back(d_model->profile[point]); });
+        d_dictionary->each_point(
+            u, [&](int point, int /*offset*/) { own.powers.push_back(d_filter->profile[point]); });
     }
 }
 
-} // namespace gr::aps_isac::estimation
+} // namespace gr::aps_isac::phy

@@ -6,25 +6,27 @@
 
 #include <future>
 
-namespace gr::aps_isac::estimation {
+namespace gr::aps_isac::phy {
 
 constexpr int settling_frames = 8;
 
 //! Keeps one band's model up to date under one layout.
-class learner
+class delay_profile_tracker
 {
 public:
     //! With a \p background, it goes on with the model it has until a new one is ready.
-    learner(std::shared_ptr<const band> own, const pasts& known, worker* background);
+    delay_profile_tracker(std::shared_ptr<const delay_dictionary> own,
+                          const earlier_profiles& known,
+                          worker_thread* background);
 
     /*!
      * \brief Takes a frame's mean, in the first row of \p tones, and solves all rows in place.
      * \param noise its power in that row, where the frame's symbols show it
      */
-    void observe(grid<gr_complexd>& tones, std::optional<double> noise);
+    void observe(matrix<gr_complexd>& tones, std::optional<double> noise);
 
     //! Null before the first frame.
-    const std::shared_ptr<const model>& current() const { return d_model; }
+    const std::shared_ptr<const lmmse_filter>& current() const { return d_filter; }
 
     //! Frames seen of a UE, under earlier layouts too.
     std::int64_t age(int ue) const { return d_first_ages[ue] + d_seen; }
@@ -37,23 +39,23 @@ public:
     std::vector<double> received() const;
 
     //! Adds what the next layout can start from.
-    void hand_on(pasts& known) const;
+    void save_profiles(earlier_profiles& known) const;
 
 private:
-    grid<gr_complexd> remembered() const;
-    lesson next_lesson(std::optional<double> noise, int steps) const;
+    matrix<gr_complexd> recent_frames() const;
+    training_set next_training_set(std::optional<double> noise, int steps) const;
 
-    std::shared_ptr<const band> d_band;
-    worker* d_background;
-    pasts d_pasts;
+    std::shared_ptr<const delay_dictionary> d_dictionary;
+    worker_thread* d_background;
+    earlier_profiles d_earlier;
     std::vector<std::int64_t> d_first_ages;
     std::int64_t d_seen = 0;
-    int d_unlearned = 0;
-    grid<gr_complexd> d_memory; //!< a ring of frames
-    grid<gr_complexd> d_unsolved;
-    std::shared_ptr<const anchor> d_anchor;
-    std::shared_ptr<const model> d_model;
-    std::future<model> d_learning;
+    int d_frames_since_update = 0;
+    matrix<gr_complexd> d_recent; //!< a ring of frames
+    matrix<gr_complexd> d_unsolved;
+    std::shared_ptr<const prior_profile> d_prior;
+    std::shared_ptr<const lmmse_filter> d_filter;
+    std::future<lmmse_filter> d_learning;
 };
 
-} // namespace gr::aps_isac::estimation
+} // namespace gr::aps_isac::phy

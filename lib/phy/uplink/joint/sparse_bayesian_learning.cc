@@ -6,13 +6,13 @@
 #include <algorithm>
 #include <numeric>
 
-namespace gr::aps_isac::estimation {
+namespace gr::aps_isac::phy {
 
 namespace {
 
 constexpr double tiny = 1e-60; //!< a power that stands for silence
 //! Relative to the noise at one delay. A point that is kept there can still grow back.
-constexpr double floor_share = 0.003;
+constexpr double floor_fraction = 0.003;
 constexpr double outside_at_first = 1e-5;
 constexpr double most_growth = 100; //!< in one step
 constexpr double lowered = 4;
@@ -28,8 +28,8 @@ template <typename Wanted>
 std::vector<double> at_samples(const std::vector<double>& points, double gain, Wanted wanted)
 {
     std::vector<double> kept;
-    for (std::size_t point = 0; point < points.size(); point += fine) {
-        if (wanted(static_cast<int>(point / fine))) {
+    for (std::size_t point = 0; point < points.size(); point += oversampling) {
+        if (wanted(static_cast<int>(point / oversampling))) {
             kept.push_back(gain * points[point]);
         }
     }
@@ -45,19 +45,19 @@ constexpr auto all = [](int /*sample*/) { return true; };
  * the windows out. Where no sample is free, a taper shows leakage by lowering the quiet samples
  * inside the windows.
  */
-bool leaks(const lesson& given, const std::vector<double>& power, double noise)
+bool shows_leakage(const training_set& given, const std::vector<double>& power, double noise)
 {
-    const band& own = *given.own;
+    const delay_dictionary& own = *given.dictionary;
     const int frames = given.frames.rows();
     const double gain = 1 / own.tone_count();
-    const double quiet = dsp::quantile(at_samples(power, gain, all), 0.25);
+    const double quiet = quantile(at_samples(power, gain, all), 0.25);
     const double without_tails =
-        dsp::quantile(at_samples(own.tapered_power(given.frames, frames), 1, all), 0.25);
+        quantile(at_samples(own.tapered_power(given.frames, frames), 1, all), 0.25);
     if (quiet > lowered * std::max(without_tails, noise / 2) && own.samples >= 32) {
         return true;
     }
     const auto is_free = [&](int n) {
-        return own.inside[(fine * n + own.points) % own.points] == 0;
+        return own.inside[(oversampling * n + own.points) % own.points] == 0;
     };
     const auto is_beside = [&](int n) { return is_free(n) && !(is_free(n - 1) && is_free(n + 1)); };
     const auto is_loud = [&](const std::vector<double>& free) {
@@ -67,40 +67,41 @@ bool leaks(const lesson& given, const std::vector<double>& power, double noise)
     return is_loud(at_samples(power, gain, is_beside)) || is_loud(at_samples(power, gain, is_free));
 }
 
-double assumed_noise(const lesson& given, const std::vector<double>& power)
+double assumed_noise(const training_set& given, const std::vector<double>& power)
 {
-    const band& own = *given.own;
+    const delay_dictionary& own = *given.dictionary;
     const double gain = 1 / own.tone_count();
     const double signal = mean(at_samples(power, gain, all));
     double noise = given.noise.value_or(0);
     if (!given.noise) { // one symbol a frame: only the free samples can show it
         const auto free = at_samples(power, gain, [&](int n) {
-            return own.inside[static_cast<std::size_t>(fine) * n] == 0;
+            return own.inside[static_cast<std::size_t>(oversampling) * n] == 0;
         });
-        const double quiet = free.empty() ? 1e-5 * signal : dsp::quantile(free, 0.5);
+        const double quiet = free.empty() ? 1e-5 * signal : quantile(free, 0.5);
         noise = quiet / (1 - 1.0 / (3 * given.frames.rows())); // a mean of exponentials' median
     }
     return std::max({ noise, round_off * signal, tiny });
 }
 
-model on_grid(const lesson& given, const std::vector<double>& power, double noise)
+lmmse_filter
+sample_spaced(const training_set& given, const std::vector<double>& power, double noise)
 {
-    const band& own = *given.own;
+    const delay_dictionary& own = *given.dictionary;
     std::vector<double> profile(own.points);
-    for (int point = 0; point < own.points; point += fine) {
+    for (int point = 0; point < own.points; point += oversampling) {
         const double above = std::max(power[point] / own.tone_count() - noise, 0.0);
         profile[point] = own.inside[point] != 0 ? above / own.tone_count() : 0;
     }
-    model cutting(given.own, std::move(profile), noise);
-    cutting.on_grid = true;
+    lmmse_filter cutting(given.dictionary, std::move(profile), noise);
+    cutting.sample_spaced = true;
     return cutting;
 }
 
 //! A real filter bends the edges of a full band. Huge paths that cancel must not explain that.
-std::vector<double> ceiling(const band& own, const std::vector<double>& power)
+std::vector<double> ceiling(const delay_dictionary& own, const std::vector<double>& power)
 {
-    std::vector<double> most(own.points, own.is_whole() ? 0 : INFINITY);
-    for (int point = 0; point < own.points && own.is_whole(); ++point) {
+    std::vector<double> most(own.points, own.is_full_band() ? 0 : INFINITY);
+    for (int point = 0; point < own.points && own.is_full_band(); ++point) {
         for (int near = point - 2; near <= point + 2; ++near) {
             const double each = power[(near + own.points) % own.points];
             most[point] = std::max(most[point], each / own.tone_count() / own.tone_count());
@@ -109,47 +110,50 @@ std::vector<double> ceiling(const band& own, const std::vector<double>& power)
     return most;
 }
 
-model off_grid(const lesson& given, const std::vector<double>& power, double noise)
+lmmse_filter
+fractionally_spaced(const training_set& given, const std::vector<double>& power, double noise)
 {
-    const band& own = *given.own;
+    const delay_dictionary& own = *given.dictionary;
     const int frames = given.frames.rows();
-    const double least_noise = std::max(least_noise_share * mean(power) / own.span, tiny);
+    const double least_noise = std::max(least_noise_fraction * mean(power) / own.span, tiny);
     noise = std::max(noise, least_noise);
     const auto most = ceiling(own, power);
     const double chance = 1 / std::sqrt(frames);
     std::vector<double> profile = given.start;
     for (double& each : profile) {
-        each = std::max(each, floor_share * noise / own.tone_count());
+        each = std::max(each, floor_fraction * noise / own.tone_count());
     }
     for (int step = 0; step < given.steps; ++step) {
-        const model trial(given.own, profile, noise);
-        grid<gr_complexd> whitened = given.frames;
+        const lmmse_filter trial(given.dictionary, profile, noise);
+        matrix<gr_complexd> whitened = given.frames;
         trial.inverse.solve(whitened, frames);
         const auto seen = own.mean_power(whitened, frames);
         const auto expected = trial.inverse.sensitivity(own.over_points);
         if (!given.noise) {
             noise = std::max(noise * mean(seen) / mean(expected), least_noise);
         }
-        const double floor = floor_share * noise / own.tone_count();
+        const double floor = floor_fraction * noise / own.tone_count();
         for (int p = 0; p < own.points; ++p) {
             // A path needs more evidence than chance gives if it lies outside its window, or
             // between the samples where the samples alone can explain any signal.
-            const bool between = p % fine > 0 && own.is_whole();
-            const double doubt = 1 + chance * (static_cast<int>(between) + 1 - own.inside[p]);
+            const bool between = p % oversampling > 0 && own.is_full_band();
+            const double margin = 1 + chance * (static_cast<int>(between) + 1 - own.inside[p]);
             const double fitted =
-                profile[p] * seen[p] / std::max(expected[p] * doubt, seen[p] / most_growth + tiny);
-            const double weight = std::min<double>(given.first->frames[p], memory_frames - frames);
+                profile[p] * seen[p] / std::max(expected[p] * margin, seen[p] / most_growth + tiny);
+            const double weight = std::min<double>(given.prior->frames[p], memory_frames - frames);
             const double blended =
-                frames * std::min(fitted, most[p]) + weight * given.first->profile[p];
+                frames * std::min(fitted, most[p]) + weight * given.prior->profile[p];
             profile[p] = std::max(blended / (frames + weight), floor);
         }
     }
-    return { given.own, std::move(profile), noise };
+    return { given.dictionary, std::move(profile), noise };
 }
 
 } // namespace
 
-anchor::anchor(const band& own, const grid<gr_complexd>& first_frame, const pasts& known)
+prior_profile::prior_profile(const delay_dictionary& own,
+                             const matrix<gr_complexd>& first_frame,
+                             const earlier_profiles& known)
     : profile(own.tapered_power(first_frame, 1)), frames(own.points)
 {
     for (int point = 0; point < own.points; ++point) {
@@ -158,10 +162,11 @@ anchor::anchor(const band& own, const grid<gr_complexd>& first_frame, const past
     for (int u = 0; u < own.ue_count(); ++u) {
         const auto found = known.find(own.ues[u].name);
         // A wider window, or a first sign of leakage, may show paths that the past knew nothing of.
-        if (found == known.end() || found->second.taps < own.ues[u].taps || found->second.on_grid) {
+        if (found == known.end() || found->second.taps < own.ues[u].taps ||
+            found->second.sample_spaced) {
             continue;
         }
-        const past& earlier = found->second;
+        const earlier_profile& earlier = found->second;
         own.each_point(u, [&](int point, int offset) {
             const auto place = static_cast<std::size_t>(offset - earlier.first_offset);
             profile[point] = place < earlier.powers.size() ? earlier.powers[place] : 0;
@@ -170,12 +175,13 @@ anchor::anchor(const band& own, const grid<gr_complexd>& first_frame, const past
     }
 }
 
-model learn(const lesson& given)
+lmmse_filter learn(const training_set& given)
 {
-    const auto power = given.own->mean_power(given.frames, given.frames.rows());
+    const auto power = given.dictionary->mean_power(given.frames, given.frames.rows());
     const double noise = assumed_noise(given, power);
-    return given.own->is_whole() && !leaks(given, power, noise) ? on_grid(given, power, noise)
-                                                                : off_grid(given, power, noise);
+    return given.dictionary->is_full_band() && !shows_leakage(given, power, noise)
+               ? sample_spaced(given, power, noise)
+               : fractionally_spaced(given, power, noise);
 }
 
-} // namespace gr::aps_isac::estimation
+} // namespace gr::aps_isac::phy

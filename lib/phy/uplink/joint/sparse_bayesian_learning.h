@@ -7,40 +7,42 @@
 #include <optional>
 
 //! Learns the power at every delay of a band from recent frames: sparse Bayesian learning.
-namespace gr::aps_isac::estimation {
+namespace gr::aps_isac::phy {
 
 constexpr int memory_frames = 24;
 
 //! What was learned of one UE under an earlier layout.
-struct past {
+struct earlier_profile {
     int first_offset;
     std::vector<double> powers;
     std::int64_t frames;
     int taps;
-    bool on_grid;
+    bool sample_spaced;
 };
 
-using pasts = std::map<std::string, past>;
+using earlier_profiles = std::map<std::string, earlier_profile>;
 
 //! A profile to start from, which makes up the number until there are enough frames.
-struct anchor {
-    anchor(const band& own, const grid<gr_complexd>& first_frame, const pasts& known);
+struct prior_profile {
+    prior_profile(const delay_dictionary& own,
+                  const matrix<gr_complexd>& first_frame,
+                  const earlier_profiles& known);
 
     std::vector<double> profile;
     std::vector<double> frames; //!< [point] how many vouch for it
 };
 
 //! All that one round of learning needs, so that another thread can do it.
-struct lesson {
-    std::shared_ptr<const band> own;
-    std::shared_ptr<const anchor> first;
-    grid<gr_complexd> frames;    //!< [frame][tone]
+struct training_set {
+    std::shared_ptr<const delay_dictionary> dictionary;
+    std::shared_ptr<const prior_profile> prior;
+    matrix<gr_complexd> frames;  //!< [frame][tone]
     std::optional<double> noise; //!< where the symbols of a frame show it
     std::vector<double> start;
     int steps;
 };
 
 //! Raises the likelihood of the frames, by MacKay's fixed point.
-model learn(const lesson& given);
+lmmse_filter learn(const training_set& given);
 
-} // namespace gr::aps_isac::estimation
+} // namespace gr::aps_isac::phy

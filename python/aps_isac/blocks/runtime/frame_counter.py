@@ -19,7 +19,7 @@ def tag_frame(block: Any, item: int, frame: int) -> None:
     block.add_item_tag(0, block.nitems_written(0) + item, FRAME_START, pmt.from_long(frame))
 
 
-class FrameClock:
+class FrameCounter:
     """Counts a stream's items, and obeys its `frame_start` tags.
 
     A tag whose value is not a frame's number starts the next frame. Frames that a tag cuts short

@@ -8,7 +8,7 @@ import numpy as np
 from gnuradio import gr
 from numpy.typing import NDArray
 
-from .frame_counter import FrameClock, tag_frame
+from .frame_counter import FrameCounter, tag_frame
 from .python_block import Items, PythonBlock
 
 
@@ -40,7 +40,7 @@ class FramedBlock(PythonBlock):
         self._unit_items = unit_items
         self._batch_units, self._batch_frames = batch_units, batch_frames
         self._frame_items = unit_items * frame_units
-        self._clock = FrameClock(self._frame_items)
+        self._clock = FrameCounter(self._frame_items)
         self._partial = [np.zeros(unit_items, dtype) for dtype in in_sig]
         self._ready: NDArray[Any] = np.zeros(0)
         self._untagged_frame: int | None = None

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...common.arrays import Complex
 from ...common.checks import InputError
-from ...phy.radar.radar_chain import empty_scene
+from ...phy.radar.radar_chain import background_response
 from ...phy.waveform import Assignment, Waveform
 from .reader import open_recording
 
@@ -23,4 +23,4 @@ def read_background(path: Path, waveform: Waveform, assignment: Assignment) -> C
     samples = recording.read(0, frames * waveform.frame_samples)
     if not np.isfinite(samples).all():
         raise InputError(f"{path}: the background holds NaN or infinite samples; record it again")
-    return empty_scene(waveform, assignment, samples.reshape(frames, waveform.symbols, -1))
+    return background_response(waveform, assignment, samples.reshape(frames, waveform.symbols, -1))

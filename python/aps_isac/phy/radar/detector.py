@@ -13,12 +13,12 @@ from .settings import RadarSettings
 from .thresholds import design_thresholds
 
 MAX_DETECTIONS = 1024
-# Below this share of a frame's energy lies single precision's round-off, which is not random.
+# Below this fraction of a frame's energy lies single precision's round-off, which is not random.
 _DYNAMIC_RANGE = 1e-12
 _FLOOR_SAMPLES = 2048
 # Noise almost never reaches this multiple of its mean, so censoring leaves the false alarms alone.
 _LEAST_CENSORED = 15
-# The share of a subtracted target's sidelobes that an imperfect fit may leave.
+# The fraction of a subtracted target's sidelobes that an imperfect fit may leave.
 _MISFIT = 0.1
 _HIDING = 10  # times the threshold
 _MOST_GATHERED = 2**18  # training cells at once

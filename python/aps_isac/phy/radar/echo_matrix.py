@@ -13,7 +13,7 @@ from ..waveform.pilots import ue_pilot
 _CLIPPED_PLACES = 8
 
 
-class Tones:
+class EchoMatrix:
     """Makes the echo matrix G[symbol, tone], on the slot's even grid, with 0 at an empty DC.
 
     An echo is exp(j 2 pi symbol doppler) exp(-j 2 pi tone delay) in it, so both are in turns.
@@ -40,7 +40,7 @@ class Tones:
         ratio *= self._reference
         return ratio
 
-    def turning(self, doppler: float | Real) -> Complex:
+    def rotation(self, doppler: float | Real) -> Complex:
         """[..., sample]: what a Doppler does within a symbol, less what stays on each tone."""
         size = self.waveform.subcarriers
         turns = doppler * (np.arange(size) - (size - 1) / 2) / self.waveform.symbol_samples

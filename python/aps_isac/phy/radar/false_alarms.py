@@ -18,13 +18,13 @@ def averaging_factor(correlation: Complex, pfa: float) -> float:
     With the eigenvalues e of their n by n correlation matrix, pfa is the product of
     1 / (1 + factor e / n), which for independent cells is the textbook formula.
     """
-    shares = np.maximum(np.linalg.eigvalsh(correlation), 0) / len(correlation)
+    fractions = np.maximum(np.linalg.eigvalsh(correlation), 0) / len(correlation)
     factor = -math.log(pfa)
     for _ in range(200):  # Newton's method, which approaches this concave function from below
-        shortfall = -math.log(pfa) - np.log1p(factor * shares).sum()
+        shortfall = -math.log(pfa) - np.log1p(factor * fractions).sum()
         if shortfall < 1e-9:
             break
-        factor += shortfall / (shares / (1 + factor * shares)).sum()
+        factor += shortfall / (fractions / (1 + factor * fractions)).sum()
     return float(factor)
 
 
@@ -36,14 +36,14 @@ def ordered_factor(correlation: Complex, rank: int, pfa: float) -> float:
     from scipy.optimize import brentq
     from scipy.special import betaln, eval_genlaguerre
 
-    share = rank / (len(correlation) + 1)
-    level, n = -math.log(1 - share), np.arange(1, _SERIES_TERMS)
+    fraction = rank / (len(correlation) + 1)
+    level, n = -math.log(1 - fraction), np.arange(1, _SERIES_TERMS)
     # The covariance of two cells' lying under the level, as a series in their power's correlation.
-    terms = (level * (1 - share) * eval_genlaguerre(n - 1, 1, level) / n) ** 2
+    terms = (level * (1 - fraction) * eval_genlaguerre(n - 1, 1, level) / n) ** 2
     covariance = np.polyval(np.append(terms[::-1], 0), np.abs(correlation) ** 2)
-    np.fill_diagonal(covariance, share * (1 - share))
-    cells = share * (1 - share) / covariance.mean() + 1
-    below, above = share * cells, (1 - share) * cells
+    np.fill_diagonal(covariance, fraction * (1 - fraction))
+    cells = fraction * (1 - fraction) / covariance.mean() + 1
+    below, above = fraction * cells, (1 - fraction) * cells
 
     def excess(log_factor: float) -> float:
         ratio = betaln(below, above + math.exp(log_factor)) - betaln(below, above)

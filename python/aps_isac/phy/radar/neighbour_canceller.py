@@ -11,7 +11,7 @@ import scipy.fft
 from ...common.arrays import Complex, Real
 from ..waveform.cover_codes import cover_codes
 from ..waveform.tapers import slot_taper
-from .echo_matrix import Tones
+from .echo_matrix import EchoMatrix
 
 MAX_COMPONENTS = 48
 _MOST_ROUNDS = 16
@@ -35,7 +35,7 @@ class _Component:
     rounds: int = 0
 
 
-class Canceller:
+class NeighbourCanceller:
     """G is a sum of components: one UE's cover, turning at one Doppler, through any response.
 
     So paths that share a Doppler need one component, wherever they lie, and no UE's shift needs to
@@ -43,7 +43,7 @@ class Canceller:
     Under Gold, Doppler also spreads each tone over the others, which is rebuilt sample by sample.
     """
 
-    def __init__(self, tones: Tones, own: int, others: Sequence[int]) -> None:
+    def __init__(self, tones: EchoMatrix, own: int, others: Sequence[int]) -> None:
         self._tones = tones
         symbols = self._symbols = tones.waveform.symbols
         codes = cover_codes(symbols, [own, *others])
@@ -77,8 +77,8 @@ class Canceller:
 
     def _shapes(self, parts: Sequence[_Component]) -> Complex:
         """[component, symbol]"""
-        turning = np.exp(np.outer([part.doppler for part in parts], self._slope))
-        return np.asarray(self._codes[[part.source for part in parts]] * turning)
+        rotation = np.exp(np.outer([part.doppler for part in parts], self._slope))
+        return np.asarray(self._codes[[part.source for part in parts]] * rotation)
 
     def _inverse(self, shapes: Complex) -> Complex:
         gram = shapes.conj() @ shapes.T + _REGULARISATION * self._symbols * np.eye(len(shapes))
@@ -109,8 +109,8 @@ class Canceller:
         tones = self._tones
         samples = np.zeros((self._symbols, tones.waveform.subcarriers), np.complex64)
         for part, shape, response in zip(parts[1:], shapes[1:], responses[1:], strict=True):
-            turning = np.outer(shape, tones.turning(part.doppler)).astype(np.complex64)
-            samples += tones.to_samples(response, self._symbols) * turning
+            rotation = np.outer(shape, tones.rotation(part.doppler)).astype(np.complex64)
+            samples += tones.to_samples(response, self._symbols) * rotation
         return tones.from_samples(samples)
 
     def _search(self, left: Complex, parts: list[_Component], least: float) -> float:

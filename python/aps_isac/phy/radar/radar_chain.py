@@ -11,11 +11,11 @@ from ...common.arrays import Complex, Index, Real
 from ..waveform import Assignment, Waveform
 from ..waveform.tapers import slot_taper, taper
 from .detector import Detection, DetectionTable, Detector, Peaks, strongest_first
-from .echo_matrix import Tones, are_clipped
-from .neighbour_canceller import Canceller
+from .echo_matrix import EchoMatrix, are_clipped
+from .neighbour_canceller import NeighbourCanceller
 from .range_velocity_map import RangeVelocityMap
 from .settings import RadarSettings
-from .target_fit import MAX_REFINED, Fit, Refiner
+from .target_fit import MAX_REFINED, Fit, TargetFit
 
 _CACHED_VALUES = 2**15  # of the frames that take each step together
 
@@ -34,9 +34,9 @@ class RadarReports(NamedTuple):
     clipped: NDArray[np.bool_]
 
 
-def empty_scene(waveform: Waveform, assignment: Assignment, frames: Complex) -> Complex:
+def background_response(waveform: Waveform, assignment: Assignment, frames: Complex) -> Complex:
     """[subcarrier]: the mean response in samples [frame, symbol, N + cp]; 0 where unknown."""
-    tones, response = Tones(waveform, assignment), np.zeros(waveform.subcarriers, np.complex64)
+    tones, response = EchoMatrix(waveform, assignment), np.zeros(waveform.subcarriers, np.complex64)
     means = [tones.divide(symbols).mean(axis=0) for symbols in frames]
     response[tones.k + waveform.subcarriers // 2] = np.mean(means, axis=0)
     return response
@@ -47,7 +47,7 @@ class RadarChain:
 
     Args:
         neighbours: The covers of the UEs that may be heard.
-        background: From `empty_scene`.
+        background: From `background_response`.
     """
 
     def __init__(
@@ -68,10 +68,10 @@ class RadarChain:
             (weights / weights.sum()).astype(np.complex64) if settings.clutter == "mean" else None
         )
         tones = self._tones = self._map.tones
-        self._refiner = Refiner(tones, self._mean)
+        self._fit = TargetFit(tones, self._mean)
         self._canceller = None
         if neighbours and waveform.shares_band:
-            self._canceller = Canceller(tones, assignment.cover, neighbours)
+            self._canceller = NeighbourCanceller(tones, assignment.cover, neighbours)
 
     def __call__(self, symbols: Complex) -> tuple[Real, RadarReport]:
         """The map [velocity, range], and the rest, from one frame's samples [symbol, N + cp]."""
@@ -145,7 +145,7 @@ class RadarChain:
         for count in np.unique(counts[counts > 0]):
             alike, own = frames[counts == count], starts[counts == count, None] + np.arange(count)
             guesses = np.stack([peaks["doppler"][own], peaks["delay"][own]], axis=-1)
-            fit = self._refiner(ratio if len(alike) == len(ratio) else ratio[alike], guesses)
+            fit = self._fit(ratio if len(alike) == len(ratio) else ratio[alike], guesses)
             peaks["doppler"][own], peaks["delay"][own] = np.moveaxis(fit.places, -1, 0)
             fits.append((alike, fit))
         return fits

@@ -7,7 +7,7 @@ import scipy.fft
 from ...common.arrays import Complex, Real
 from ..waveform import Assignment, Waveform
 from ..waveform.tapers import slot_taper, taper
-from .echo_matrix import Tones
+from .echo_matrix import EchoMatrix
 from .settings import RadarSettings
 
 
@@ -16,7 +16,7 @@ class RangeVelocityMap:
 
     def __init__(self, waveform: Waveform, assignment: Assignment, settings: RadarSettings) -> None:
         window, self.shape = settings.window, settings.map_shape(waveform)
-        self.tones = Tones(waveform, assignment)
+        self.tones = EchoMatrix(waveform, assignment)
         weights = taper(window, waveform.symbols), slot_taper(waveform, window, assignment.slot)
         self._taper = np.outer(*weights).astype(np.complex64)
         # This turn from symbol to symbol moves zero velocity to the middle.

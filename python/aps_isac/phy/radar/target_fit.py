@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...common.arrays import Complex, Index, Real
-from .echo_matrix import Tones
+from .echo_matrix import EchoMatrix
 
 MAX_REFINED = 64
 _MOST_SWEEPS = 12
@@ -70,7 +70,7 @@ class Fit(NamedTuple):
     over_tones: Complex  # [frame, target, tone]
 
 
-class Refiner:
+class TargetFit:
     """Fits all targets together, each in turn with the others taken out.
 
     G is collapsed once for each target, along each axis, and the iterations use those two vectors.
@@ -81,7 +81,7 @@ class Refiner:
         mean: [symbol] the weights of a mean that has been taken out of G, if any.
     """
 
-    def __init__(self, tones: Tones, mean: Complex | None) -> None:
+    def __init__(self, tones: EchoMatrix, mean: Complex | None) -> None:
         self._tones, self._mean = tones, mean
         self._slow, self._fast = _Axis(tones.waveform.symbols, 1), _Axis(tones.count, -1)
         self._fast.weights *= np.isin(tones.k, tones.waveform.active_k)
@@ -94,8 +94,8 @@ class Refiner:
     def _over_tones(self, places: Real) -> Complex:
         tones, shapes = self._tones, self._fast.shapes(places[..., 1])
         if tones.waveform.pilot != "gold":
-            turning = tones.turning(places[..., 0, None, None, None])
-            samples = tones.to_samples(shapes[..., None, :], 1) * turning
+            rotation = tones.rotation(places[..., 0, None, None, None])
+            samples = tones.to_samples(shapes[..., None, :], 1) * rotation
             shapes += tones.from_samples(samples)[..., 0, :]
         return shapes
 
@@ -161,5 +161,5 @@ class Refiner:
 
 def _others(gains: Complex, across: Complex, probe: Complex, along: Complex) -> Complex:
     """What the targets leave along one axis, when the other is collapsed with `probe`."""
-    shares = gains * (across[:, :, 0] @ probe[..., None])[..., 0]
-    return np.asarray(shares[:, None] @ along[:, :, 0])[:, 0]
+    overlaps = gains * (across[:, :, 0] @ probe[..., None])[..., 0]
+    return np.asarray(overlaps[:, None] @ along[:, :, 0])[:, 0]

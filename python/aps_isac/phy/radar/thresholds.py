@@ -23,7 +23,7 @@ _ENOUGH_TRAINING_CELLS = 200
 _SIDELOBE_MARGIN = 1.25
 _SMEAR_MARGIN = 4  # far from the target, the ghosts of tones on both sides add up
 _SUBDIVISIONS = 8
-_ORDERED_SHARE = 0.75
+_ORDERED_FRACTION = 0.75
 _RIDGE_SYMBOLS = 16
 _ALWAYS_TRAINABLE = 16  # resolution cells on one axis; more than the widest window's guard cells
 
@@ -37,7 +37,7 @@ class Thresholds:
     rank: int  # from 1, of the training cell that estimates the noise; 0 for their mean
     scale: float  # from that cell to the noise's mean
     shortlist: (
-        float  # peaks are skipped that would pass only with noise under this share of the floor
+        float  # peaks are skipped that would pass only with noise under this fraction of the floor
     )
     ridge: float  # a range whose median exceeds the noise by this has that for its noise; 0 never
     notched: bool  # the mean has been taken out
@@ -84,8 +84,8 @@ class _Axis:
 def _training_cells(velocity: _Axis, distance: _Axis, window: str) -> Index:
     guard = velocity.guard(window), distance.guard(window)
     for arm in _ARMS:
-        grid = np.meshgrid(velocity.offsets(window, arm), distance.offsets(window, arm))
-        cells = np.stack(grid, axis=-1).reshape(-1, 2)
+        offsets = np.meshgrid(velocity.offsets(window, arm), distance.offsets(window, arm))
+        cells = np.stack(offsets, axis=-1).reshape(-1, 2)
         cells = cells[(np.abs(cells) > guard).any(axis=1)]
         if len(cells) >= _ENOUGH_TRAINING_CELLS:
             break
@@ -135,7 +135,7 @@ def design_thresholds(waveform: Waveform, settings: RadarSettings) -> Thresholds
             remedy = f"a map of {rows} by {columns} bins has no training cells; use 'threshold'"
             raise SettingError("detector", settings.detector, remedy)
         if settings.detector == "os-cfar":
-            rank = math.ceil(_ORDERED_SHARE * len(cells))
+            rank = math.ceil(_ORDERED_FRACTION * len(cells))
             scale = -1 / math.log(1 - rank / (len(cells) + 1))
         factor = max(_cfar_factor(velocity, axis, cells, rank, settings) for axis in distances)
         factor /= scale

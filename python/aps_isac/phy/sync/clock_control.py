@@ -15,7 +15,7 @@ _FREQUENCY_GAIN = 0.9
 _DEAD_BAND, _LONGEST_STEP = 0.75, 1.0
 
 
-class Steering:
+class ClockControl:
     """One clock makes a UE's carrier and its samples, so its frequency gives its drift in time.
 
     Args:
@@ -40,6 +40,10 @@ class Steering:
         self._measured.clear()
         start = timing._replace(fraction=timing.fraction - step).at(frame, waveform.frame_samples)
         self.timing = start._replace(
-            stretch=float(np.clip(timing.stretch + offset_hz / waveform.carrier, -1e-3, 1e-3)),
-            turning=float(np.clip(timing.turning - offset_hz / waveform.sample_rate, -0.5, 0.5)),
+            clock_offset=float(
+                np.clip(timing.clock_offset + offset_hz / waveform.carrier, -1e-3, 1e-3)
+            ),
+            frequency=float(
+                np.clip(timing.frequency - offset_hz / waveform.sample_rate, -0.5, 0.5)
+            ),
         )

@@ -16,11 +16,11 @@ _SLOTS_TRIED = 16
 
 
 class Placement(NamedTuple):
-    """A frame starts at `tick + fraction`, turned by `phase + turning * (sample - tick)` cycles."""
+    """A frame starts at `tick + fraction`, with `phase + frequency * (sample - tick)` cycles."""
 
     tick: int
     fraction: float = 0.0
-    turning: float = 0.0
+    frequency: float = 0.0
     phase: float = 0.0
 
 
@@ -33,27 +33,27 @@ class Timing(NamedTuple):
     frame: int
     tick: int
     fraction: float = 0.0
-    stretch: float = 0.0  # a frame is longer than nominal by this share
-    turning: float = 0.0  # cycles a sample
+    clock_offset: float = 0.0  # a frame is longer than nominal by this fraction
+    frequency: float = 0.0  # cycles a sample
 
     def at(self, frame: int, size: int) -> "Timing":
         """The same, told from another frame."""
         nominal = (frame - self.frame) * size
-        beyond = self.fraction + nominal * self.stretch
+        beyond = self.fraction + nominal * self.clock_offset
         whole = round(beyond)
         return self._replace(frame=frame, tick=self.tick + nominal + whole, fraction=beyond - whole)
 
     def first_from(self, tick: int, size: int) -> int:
         """The first frame that starts at this tick or later."""
-        frame = self.frame + round((tick - self.tick) / (size * (1 + self.stretch)))
+        frame = self.frame + round((tick - self.tick) / (size * (1 + self.clock_offset)))
         return frame + (self.at(frame, size).tick < tick)
 
 
-def tone(turning: float, first: int, count: int) -> Complex:
-    """exp(j 2 pi turning n) for `count` samples from n = `first`."""
+def tone(frequency: float, first: int, count: int) -> Complex:
+    """exp(j 2 pi frequency n) for `count` samples from n = `first`."""
     step = int(np.sqrt(count)) + 1
-    coarse = np.exp(2j * np.pi * (turning * first % 1 + turning * np.arange(0, count, step)))
-    fine = np.exp(2j * np.pi * turning * np.arange(step))
+    coarse = np.exp(2j * np.pi * (frequency * first % 1 + frequency * np.arange(0, count, step)))
+    fine = np.exp(2j * np.pi * frequency * np.arange(step))
     table = np.outer(coarse.astype(np.complex64), fine.astype(np.complex64))
     return np.asarray(table.ravel()[:count])
 
@@ -69,10 +69,10 @@ def transmit_scale(waveform: Waveform, backoff_db: float) -> float:
 
 
 def _turned(samples: Complex, place: Placement, first: int, sign: int) -> Complex:
-    if not place.turning and not place.phase:
+    if not place.frequency and not place.phase:
         return samples
     start = np.complex64(np.exp(2j * np.pi * sign * place.phase))
-    return samples * tone(sign * place.turning, first, samples.size) * start
+    return samples * tone(sign * place.frequency, first, samples.size) * start
 
 
 @lru_cache(maxsize=8)

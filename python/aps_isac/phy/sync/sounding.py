@@ -27,7 +27,7 @@ _WEAKEST_PATH = 0.03  # of the strongest, in power; the sidelobes lie lower
 
 class Sounded(NamedTuple):
     lag: float  # the code's sample that the first path brought at the first sample heard
-    turning: float  # cycles a sample
+    frequency: float  # cycles a sample
 
 
 def period(waveform: Waveform) -> int:
@@ -85,11 +85,11 @@ def _refined(waveform: Waveform, own: Complex, heard: Complex, lag: int, noise: 
     # peak at each multiple of the symbol rate.
     padded = 32 * heard.size
     spectrum = np.abs(scipy.fft.fft(heard * stretch(lag, heard.size).conj(), padded))
-    turning = float(np.fft.fftfreq(padded, 1.0)[spectrum.argmax()])
+    frequency = float(np.fft.fftfreq(padded, 1.0)[spectrum.argmax()])
     # An earlier path has brought a later part of the code.
     size, reach = scipy.fft.next_fast_len(heard.size + 2 * waveform.cp + 8), waveform.cp + 4
     cross = scipy.fft.fft(stretch(lag - reach, size))
-    cross *= scipy.fft.fft(heard * tone(-turning, 0, heard.size), size).conj()
+    cross *= scipy.fft.fft(heard * tone(-frequency, 0, heard.size), size).conj()
     band = np.fft.fftfreq(size, 1.0) * waveform.subcarriers / waveform.active_count
     cross *= np.cos(np.pi * np.clip(band, -0.5, 0.5)) ** 2
     fine = np.insert(cross, (size + 1) // 2, np.zeros(3 * size))
@@ -101,4 +101,4 @@ def _refined(waveform: Waveform, own: Complex, heard: Complex, lag: int, noise: 
         np.flatnonzero(power >= enough)[-1] / 4
         - _FOOT * waveform.subcarriers / waveform.active_count
     )
-    return Sounded(lag - reach + max(np.flatnonzero(is_peak)[-1] / 4, foot), turning)
+    return Sounded(lag - reach + max(np.flatnonzero(is_peak)[-1] / 4, foot), frequency)

@@ -29,7 +29,7 @@ class Separator:
         self._reference = ofdm.fft_order(shared_pilot(waveform).conj() / waveform.amplitude)
         self._active_bins = waveform.active_k % waveform.subcarriers
         turns = np.outer(np.arange(_MOST_SUMMED_TAPS), waveform.active_k) / waveform.subcarriers
-        self._steering = np.exp(-2j * np.pi * turns).astype(np.complex64)
+        self._tap_phasors = np.exp(-2j * np.pi * turns).astype(np.complex64)
         self.assign(assignments)
 
     def assign(self, assignments: Sequence[Assignment]) -> dict[int, str]:
@@ -62,7 +62,7 @@ class Separator:
         ratio *= self._reference[first : first + symbols.shape[-2]]
         return ratio
 
-    def uncover(self, ratio: Complex, first: int = 0) -> Complex:
+    def despread(self, ratio: Complex, first: int = 0) -> Complex:
         """Y / X from symbol `first` on, with each UE's cover taken off its own window or slot."""
         if self._undo is None:
             return ratio
@@ -90,9 +90,9 @@ class Separator:
             responses = responses.take(self._active_bins, axis=-1)
         else:
             windows = self._windows(ratio)
-            if windows.shape[-1] <= len(self._steering):
+            if windows.shape[-1] <= len(self._tap_phasors):
                 summed = (
-                    windows.reshape(-1, windows.shape[-1]) @ self._steering[: windows.shape[-1]]
+                    windows.reshape(-1, windows.shape[-1]) @ self._tap_phasors[: windows.shape[-1]]
                 )
                 responses = summed.reshape(*windows.shape[:-1], -1)
             else:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...common.arrays import Real
 from . import theme
-from .effort import effort
+from .drawing_time import drawing_time
 from .feeds import Point
 from .qt import QtCore, QtGui, QtWidgets, pg
 
@@ -107,7 +107,7 @@ class Canvas(pg.GraphicsLayoutWidget):
         )
 
     def paintEvent(self, event: QtGui.QPaintEvent) -> None:
-        with effort.counted():
+        with drawing_time.counted():
             super().paintEvent(event)
 
     def drawForeground(self, painter: QtGui.QPainter, rect: QtCore.QRectF) -> None:
@@ -189,8 +189,8 @@ class Heatmap:
     def show(self, level_db: Real, x: Span, y: Span, span: Span) -> None:
         """[y, x] between these edges. NaN has the lowest colour."""
         self._set_span(span)
-        share = np.nan_to_num((level_db - span[0]) / (span[1] - span[0]))
-        shades = (255 * np.clip(share, 0, 1)).astype(np.uint8)
+        fraction = np.nan_to_num((level_db - span[0]) / (span[1] - span[0]))
+        shades = (255 * np.clip(fraction, 0, 1)).astype(np.uint8)
         self._image.setImage(_colour_table()[shades], autoLevels=False)
         self._image.setRect(QtCore.QRectF(x[0], y[0], x[1] - x[0], y[1] - y[0]))
 

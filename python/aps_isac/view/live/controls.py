@@ -153,8 +153,8 @@ class Controls(QtWidgets.QFrame):
 
     def _add(self) -> None:
         self._added += 1
-        share, sway = self._added * _GOLDEN % 1, math.sin(2 * self._added)
-        range_m = (0.1 + 0.8 * share) * self._waveform.prefix_range_m
+        fraction, sway = self._added * _GOLDEN % 1, math.sin(2 * self._added)
+        range_m = (0.1 + 0.8 * fraction) * self._waveform.prefix_range_m
         velocity_mps = 0.5 * sway * self._waveform.max_velocity_mps
         target = Target(float(f"{range_m:.2g}"), float(f"{velocity_mps:.2g}"))
         self._set_targets([*self._settings.targets[self._radar], target])

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
 from . import theme
-from .effort import effort
+from .drawing_time import drawing_time
 from .feeds import Feed, Picture
 from .qt import QtCore, QtGui, QtWidgets
 
@@ -62,7 +62,7 @@ class Panel(QtWidgets.QFrame, Generic[F]):
         self.body.addLayout(self.header)
         self._drawn: tuple[object, ...] = (None, None, None)
         self._is_stale = True
-        self._busy_s = effort.total_s
+        self._busy_s = drawing_time.total_s
         self._timer = QtCore.QTimer(self)
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self._tick)
@@ -101,14 +101,14 @@ class Panel(QtWidgets.QFrame, Generic[F]):
 
     def showEvent(self, event: QtGui.QShowEvent) -> None:
         super().showEvent(event)
-        self._busy_s = effort.total_s
+        self._busy_s = drawing_time.total_s
         self._timer.start(0)
 
     def _tick(self) -> None:
         if self.failure or not self.isVisible():
             return
-        with effort.counted():
+        with drawing_time.counted():
             self.attempt(self.refresh)
-        earlier, self._busy_s = self._busy_s, effort.total_s
+        earlier, self._busy_s = self._busy_s, drawing_time.total_s
         rest_s = min((1 + _REST) * (self._busy_s - earlier), _LONGEST_REST_SECONDS)
         self._timer.start(round(1000 * max(self.period_s, rest_s)))

@@ -62,7 +62,7 @@ def _split(
     splitter.setHandleWidth(6)
     for widget, _ in parts:
         splitter.addWidget(widget)
-    splitter.setSizes([1000 * share for _, share in parts])
+    splitter.setSizes([1000 * fraction for _, fraction in parts])
     return splitter
 
 

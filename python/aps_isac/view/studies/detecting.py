@@ -53,12 +53,12 @@ def detection(findings: Findings) -> Figure:
 
 
 def neighbours(findings: Findings) -> Figure:
-    figure, grid = style.panels(2, 2, 4.4, sharex="col", sharey="row")
+    figure, panels = style.panels(2, 2, 4.4, sharex="col", sharey="row")
     sweeps = (
         ("number", "neighbours", "Neighbours", "{gain_db:g} dB over the echoes"),
         ("strength", "gain_db", "Strength over the echoes (dB)", "{neighbours} neighbours"),
     )
-    for (above, below), (sweep, along, label, title) in zip(grid.T, sweeps, strict=True):
+    for (above, below), (sweep, along, label, title) in zip(panels.T, sweeps, strict=True):
         for cover, look in zip((True, False), _LOOKS, strict=False):
             rows = select(findings.rows, sweep=sweep, cover=cover)
             rows.sort(key=lambda row: row[along])
@@ -70,7 +70,7 @@ def neighbours(findings: Findings) -> Figure:
                 axes.errorbar(*(column(rows, key) for key in (along, *keys)), label=name, **look)
         above.set(title=title.format(**rows[0]))
         below.set(xlabel=label)
-    grid[0, 0].set(ylabel="Ghosts a frame")
-    grid[1, 0].set(ylabel="Share of targets missed")
-    grid[0, 0].legend()
+    panels[0, 0].set(ylabel="Ghosts a frame")
+    panels[1, 0].set(ylabel="Share of targets missed")
+    panels[0, 0].legend()
     return figure

@@ -17,8 +17,8 @@ _MOST_NUMBERED = 16
 
 def layout(findings: Findings) -> Figure:
     schemes = distinct(findings.rows, "scheme")
-    figure, grid = style.panels(len(schemes), 2, 1.45 * len(schemes))
-    for (left, right), scheme in zip(grid, schemes, strict=True):
+    figure, panels = style.panels(len(schemes), 2, 1.45 * len(schemes))
+    for (left, right), scheme in zip(panels, schemes, strict=True):
         rows, arrays = select(findings.rows, scheme=scheme), findings.arrays[scheme]
         ues, size = arrays["used"].shape
         left.pcolormesh(
@@ -63,10 +63,10 @@ def _responses(axes: Axes, scheme: str, rows: list[Row], cir: Complex, size: int
 
 def mse(findings: Findings) -> Figure:
     channels, ratios = distinct(findings.rows, "channel"), distinct(findings.rows, "ratio")
-    figure, grid = style.panels(len(channels), len(ratios), 4.6, sharex=True, sharey=True)
+    figure, panels = style.panels(len(channels), len(ratios), 4.6, sharex=True, sharey=True)
     free = {"marker": "v", "markersize": 8}
     curves = [("aps", True, {}), ("ps", True, {}), ("ci", True, {}), ("ci", False, free)]
-    for (row, place), axes in np.ndenumerate(grid):
+    for (row, place), axes in np.ndenumerate(panels):
         panel = select(findings.rows, channel=channels[row], ratio=ratios[place])
         for scheme, constrained, changes in curves:
             rows = select(panel, scheme=scheme, power_constraint=constrained)
@@ -79,5 +79,5 @@ def mse(findings: Findings) -> Figure:
         axes.set(xlabel="SNR (dB)", ylabel="MSE of the CFR (dB)")
         axes.label_outer()
     keys = [style.key("aps"), style.key("ps"), style.key("ci", "ci, constrained")]
-    grid[0, -1].legend(handles=[*keys, style.key("ci", "ci, unconstrained", **free)])
+    panels[0, -1].legend(handles=[*keys, style.key("ci", "ci, unconstrained", **free)])
     return figure

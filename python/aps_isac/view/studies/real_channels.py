@@ -19,9 +19,9 @@ def _curves(axes: Axes, rows: list[Row], along: str) -> None:
 
 
 def errors(findings: Findings) -> Figure:
-    figure, grid = style.panels(2, 2, 4.8, sharey="row")
+    figure, panels = style.panels(2, 2, 4.8, sharey="row")
     sweeps = (("snr", "snr_db", "SNR (dB)"), ("guard", "guard", "Guard (samples)"))
-    for pair, (sweep, along, label) in zip(grid, sweeps, strict=True):
+    for pair, (sweep, along, label) in zip(panels, sweeps, strict=True):
         for axes, estimator in zip(pair, _ESTIMATORS, strict=True):
             rows = select(findings.rows, sweep=sweep, estimator=estimator)
             _curves(axes, rows, along)
@@ -32,7 +32,7 @@ def errors(findings: Findings) -> Figure:
         pair[0].set(ylabel="Error of the CFR (dB)")
     full = select(findings.rows, sweep="snr")
     counts = {scheme: select(full, scheme=scheme)[0]["ues"] for scheme in distinct(full, "scheme")}
-    grid[0, 1].legend(handles=[style.key(s, f"{s}, {n:.3g} UEs") for s, n in counts.items()])
+    panels[0, 1].legend(handles=[style.key(s, f"{s}, {n:.3g} UEs") for s, n in counts.items()])
     return figure
 
 

@@ -15,8 +15,8 @@ _MAP_DEPTH_DB = 40
 
 def ambiguity(findings: Findings) -> Figure:
     schemes = distinct(findings.rows, "scheme")
-    figure, grid = style.panels(len(schemes), 1, 3.9, sharex=True)
-    for (axes,), scheme in zip(grid, schemes, strict=True):
+    figure, panels = style.panels(len(schemes), 1, 3.9, sharex=True)
+    for (axes,), scheme in zip(panels, schemes, strict=True):
         rows = select(findings.rows, scheme=scheme)
         delays, step = column(rows, "delay_samples"), max(1, len(rows) // _MARKERS_A_CURVE)
         axes.plot(delays, column(rows, "formula"), **style.line(scheme))
@@ -31,10 +31,10 @@ def maps(findings: Findings) -> Figure:
     targets = findings.arrays["targets"]
     labels = [label for label in findings.arrays if label != "targets"]
     rows = -(-len(labels) // 3)
-    figure, grid = style.panels(rows, 3, 2.2 * rows)
+    figure, panels = style.panels(rows, 3, 2.2 * rows)
     far_m = 1.25 * max(target.range_m for target in targets)
     fast_mps = 2 * max(abs(target.velocity_mps) for target in targets)
-    for axes, label in zip(grid.flat, labels, strict=False):
+    for axes, label in zip(panels.flat, labels, strict=False):
         waveform, power = findings.arrays[label]
         image = show_map(axes, waveform, power / power.max(), _MAP_DEPTH_DB)
         for target in targets:
@@ -44,9 +44,9 @@ def maps(findings: Findings) -> Figure:
         axes.set(xlim=(0, max(far_m, 4 * waveform.range_resolution_m)), ylim=(-limit, limit))
         axes.set(title=label, xlabel="Range (m)", ylabel="Velocity (m/s)", facecolor="0.85")
         axes.grid(False)
-    for axes in grid.flat[len(labels) :]:
+    for axes in panels.flat[len(labels) :]:
         axes.set_axis_off()
-    figure.colorbar(image, ax=grid, label="Power below the peak (dB)", aspect=30)
+    figure.colorbar(image, ax=panels, label="Power below the peak (dB)", aspect=30)
     return figure
 
 

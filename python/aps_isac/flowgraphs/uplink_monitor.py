@@ -40,7 +40,7 @@ def _number(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-class Watch:
+class UplinkMonitor:
     """Runs the sensor on each frame, and sums up the statuses."""
 
     def __init__(self, cell: Scenario) -> None:

@@ -29,7 +29,7 @@ WAVEFORM: Settings = {
 TARGETS: Settings = {"range": [200.0, 400.0, 600.0], "velocity": [-40.0, 0.0, 40.0]}
 
 
-def scene_waveform(settings: Settings) -> Waveform:
+def trial_waveform(settings: Settings) -> Waveform:
     checks.whole("symbols", settings["symbols"], 8, 4096)
     return Waveform(**{key: settings[key] for key in WAVEFORM})
 
@@ -51,19 +51,19 @@ def radar_ue(waveform: Waveform) -> Assignment:
 
 
 def frames(
-    waveform: Waveform, scene: list[Target], snr_db: float, gains: str, seed: int, trials: range
+    waveform: Waveform, truth: list[Target], snr_db: float, gains: str, seed: int, trials: range
 ) -> Iterator[Complex]:
     """[symbol, sample]: each trial's echoes, with new gains and new noise."""
-    echoes = [probe.clean_echo(waveform, radar_ue(waveform), target) for target in scene]
+    echoes = [probe.clean_echo(waveform, radar_ue(waveform), target) for target in truth]
     for trial in trials:
         rng = generator(seed, Stream.TRIAL, trial)
-        weights = complex_normal(rng, (len(scene),))
+        weights = complex_normal(rng, (len(truth),))
         if gains == "unit":
             weights /= np.abs(weights)
         yield add_noise(np.sum(weights[:, None, None] * echoes, axis=0), snr_db, rng)
 
 
-def _folded(waveform: Waveform, scene: list[Target]) -> list[Target]:
+def _folded(waveform: Waveform, truth: list[Target]) -> list[Target]:
     """Where the map shows each target."""
     half_bin, limit = waveform.range_resolution_m / 2, waveform.max_velocity_mps
     return [
@@ -71,17 +71,17 @@ def _folded(waveform: Waveform, scene: list[Target]) -> list[Target]:
             max(0, (each.range_m + half_bin) % waveform.unambiguous_range_m - half_bin),
             (each.velocity_mps + limit) % (2 * limit) - limit,
         )
-        for each in scene
+        for each in truth
     ]
 
 
-def outcome(waveform: Waveform, scene: list[Target], found: list[Detection]) -> list[float]:
+def outcome(waveform: Waveform, truth: list[Target], found: list[Detection]) -> list[float]:
     """One frame's share of targets found, their mean squared errors, and its false targets."""
-    score = RadarScore(waveform, _folded(waveform, scene))
+    score = RadarScore(waveform, _folded(waveform, truth))
     score.add(0, found)
     hits = [(t.range_squares, t.velocity_squares) for t in score.targets if t.frames_found]
     return [
-        len(hits) / len(scene),
+        len(hits) / len(truth),
         *(np.mean(hits, axis=0) if hits else (math.nan, math.nan)),
         score.false_detections,
     ]

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 
-class _Effort:
+class _DrawingTime:
     def __init__(self) -> None:
         self.total_s = 0.0
 
@@ -19,4 +19,4 @@ class _Effort:
             self.total_s += time.thread_time() - start_s
 
 
-effort = _Effort()
+drawing_time = _DrawingTime()
