@@ -27,8 +27,8 @@ try:
     from .radio.nodes import radio_node
     from .radio.virtual import VirtualAir
     from .scenario import Scenario
-    from .sim.echoes import Target
     from .sim.links import Link, Scatterer
+    from .sim.targets import Target
 except Exception as error:  # a library built for another NumPy raises more than ImportError
     from .installation.faults import explained
 

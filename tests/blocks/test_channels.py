@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from gnuradio import aps_isac, blocks, gr
 from gnuradio.aps_isac import Assignment, Target, radar_channel, uplink_channel
-from gnuradio.aps_isac.sim.uplink import Crowd, Uplink
+from gnuradio.aps_isac.sim.uplink import Uplink
 
 from support import reference
 from support.flow import Capture, run, through
@@ -52,11 +52,11 @@ def test_noise_has_the_power_asked_for_and_follows_the_seed(make):
 
 
 @pytest.mark.parametrize("scheme", ["aps", "ci", "cb"])
-def test_a_crowd_equals_the_convolution_outside_the_prefixes(scheme):
+def test_symbols_summed_on_the_subcarriers_equal_the_convolution_outside_the_prefixes(scheme):
     w = waveform(subcarriers=32, cp=8, symbols=2, active=28, scheme=scheme, ratio=1 / 4)
     cell = aps_isac.allocate(w, [3, 8, 2])
     uplink = Uplink(w, [3, 8, 2], snr_db=np.inf, seed=0)
-    heard = Crowd(uplink, {1: cell[1], 2: cell[2]}).heard(6)
+    heard = uplink.receive(6, symbols=[(u, reference.pilot(w, cell[u])) for u in (1, 2)])
     expected = reference.uplink(w, cell.assignments[1:], uplink.taps(6)[1:])
     assert error_db(heard.reshape(2, 40)[:, 8:], expected.reshape(2, 40)[:, 8:]) < -110
 

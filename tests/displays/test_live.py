@@ -14,7 +14,7 @@ import h5py
 import numpy as np
 import pytest
 from gnuradio.aps_isac.flowgraphs import pacing, session
-from gnuradio.aps_isac.sim.echoes import Shuttle
+from gnuradio.aps_isac.sim.targets import Shuttle
 from gnuradio.aps_isac.view.live.window import LiveWindow
 from PyQt5 import QtCore
 

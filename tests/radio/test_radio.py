@@ -90,6 +90,17 @@ def test_a_cell_gives_the_simulations_results_and_survives_every_fault(bench, co
     assert Path("car/detections.csv").read_text() == Path("out/detections.csv").read_text()
 
 
+def test_a_scatterer_has_the_same_doppler_in_a_simulation_and_on_the_radios(bench, command):
+    """The mean Doppler counts each path by its power: 20 Hz times 1/2 over 1 + 1/2."""
+    np.save("direct.npy", np.array([1, 0j]))
+    moving = {"ue__bus__channel": "direct.npy", "ue__bus__scatterer__0__delay": 4}
+    moving |= {"ue__bus__scatterer__0__doppler": 20, "ue__bus__scatterer__0__gain_db": -3}
+    simulated = command("simulate", bench, "--out=simulated", "--json", **moving).json()
+    for summary in (simulated, radio(command, bench, "all", **moving)):
+        assert summary["status"][1]["frequency_offset_hz"] == pytest.approx(20 / 3, abs=0.7)
+    assert error_db(csi("out")[1][8:, 1], csi("simulated")[1][8:, 1]) < -30
+
+
 @pytest.mark.parametrize("delay", [46, 165, 165.4])
 def test_a_calibration_takes_the_bias_out_of_the_range(bench, command, delay):
     measured = command("calibrate", bench, "--node", "car", "--json", virtual__loop_delay=delay)

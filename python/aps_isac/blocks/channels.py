@@ -8,8 +8,9 @@ import numpy as np
 from ..common import checks
 from ..common.arrays import Complex
 from ..phy.waveform import MAX_SUBCARRIERS, Waveform
-from ..sim.echoes import EchoChannel, Target, as_targets
+from ..sim.echoes import EchoChannel
 from ..sim.links import Scatterer
+from ..sim.targets import Target, as_targets
 from ..sim.uplink import Channel, Uplink
 from .runtime.buffers import with_buffer
 from .runtime.framed_block import FramedBlock
@@ -31,7 +32,6 @@ class uplink_channel(AirBlock):
     Args:
         channels: For each UE a Link; or pairs of a frame and the Link from then on, with None for
             silence; or a number of the paper's taps, each CN(0, 1) and drawn anew for every frame.
-            Through a Link, the input must be OFDM frames of `waveform`.
         snr_db: Pilot power over noise power on one subcarrier; infinity for no noise.
         seed: With the frame's number, it fixes the channels and the noise.
     """
@@ -58,14 +58,13 @@ class uplink_channel(AirBlock):
         return self._uplink.responses(frame)
 
     def _process(self, frame: int, first: int, units: Items) -> Complex:
-        return self._uplink.receive(frame, {ue: sent[0] for ue, sent in enumerate(units)})
+        return self._uplink.receive(frame, enumerate(sent[0] for sent in units))
 
 
 class radar_channel(AirBlock):
     """A UE's samples, as they return from moving point targets, with noise.
 
     Delays are fractional and move from frame to frame; Doppler turns the phase at every sample.
-    The input must be OFDM frames of `waveform`.
 
     Args:
         targets: Each a Target, or a pair of range in m and velocity in m/s.

@@ -15,7 +15,7 @@ from ..mac.allocation import Allocation
 from ..phy.radar.settings import RadarSettings
 from ..phy.waveform import Waveform
 from ..scenario import Scenario, allocation_of
-from ..sim.echoes import Target, as_targets
+from ..sim.targets import Target, as_targets
 from ..view.live.feeds import RadarFeed
 from ..view.live.panel import check_thread
 from ..view.live.radar import RadarPanel

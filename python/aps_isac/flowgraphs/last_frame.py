@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..results.last_frame import LastFrame, RadarFrame, write_last_frame
 from ..scenario import Scenario
-from ..sim.echoes import true_states
+from ..sim.targets import true_states
 from .frames import Frame
 from .truth import Truth
 

@@ -15,8 +15,9 @@ from ..blocks.runtime.python_block import Items
 from ..common.arrays import Complex
 from ..common.checks import InputError
 from ..common.noise import MAX_SEED
+from ..phy.waveform.pilots import ue_pilot
 from ..scenario import Scenario
-from ..sim.uplink import Crowd, Uplink
+from ..sim.uplink import Uplink
 from .experiment import Experiment
 from .pacing import Gate, PacedAllocator
 from .truth import Truth
@@ -42,27 +43,24 @@ def _wired(cell: Scenario, usual_bytes: int) -> list[int]:
 
 
 class _Uplink(AirBlock):
-    """The uplink of the wired UEs, one input each, and of all the others as a crowd."""
+    """The uplink of the wired UEs, one input each, and of the others, whose symbols it makes."""
 
     def __init__(self, cell: Scenario, uplink: Uplink, wired: Sequence[int]) -> None:
         super().__init__("uplink_channel", cell.waveform, len(wired))
         self._uplink, self._wired = uplink, wired
         self._schedule = Schedule(self, cell.waveform, list(cell))
-        self._gather_crowd()
-
-    def _gather_crowd(self) -> None:
-        ues = enumerate(self._schedule.ues)
-        others = {u: each for u, each in ues if each.taps and u not in self._wired}
-        self._crowd = Crowd(self._uplink, others) if others else None
 
     def _begin_frame(self, frame: int) -> None:
-        if self._schedule.begin_frame(frame):
-            self._gather_crowd()
+        self._schedule.begin_frame(frame)
 
     def _process(self, frame: int, first: int, units: Items) -> Complex:
-        sent = {ue: samples[0] for ue, samples in zip(self._wired, units, strict=True)}
-        heard = self._uplink.receive(frame, sent)
-        return heard + self._crowd.heard(frame) if self._crowd else heard
+        samples = zip(self._wired, (each[0] for each in units), strict=True)
+        symbols = (
+            (u, ue_pilot(self._uplink.waveform, each))
+            for u, each in enumerate(self._schedule.ues)
+            if each.taps and u not in self._wired
+        )
+        return self._uplink.receive(frame, samples, symbols)
 
 
 class Loopback(Experiment):

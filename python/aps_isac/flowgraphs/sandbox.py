@@ -13,8 +13,8 @@ from ..phy.waveform.numerology import under_scheme
 from ..scenario import Scenario
 from ..scenario.radios import MAX_FRAMES
 from ..scenario.ues import Ue
-from ..sim.echoes import Shuttle, Target
 from ..sim.links import Link
+from ..sim.targets import Shuttle, Target
 from .loopback import Loopback
 from .pacing import Metronome, PacedAllocator
 

@@ -6,20 +6,20 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 
-from ..common.arrays import Complex, Real
+from ..common.arrays import Complex
 from ..common.noise import Stream, complex_normal, generator, noise_power
-from ..phy.sync.frame_timing import tone, transmit_scale
+from ..phy.sync.frame_timing import transmit_scale
 from ..scenario import Scenario
-from ..sim.echoes import echo_path
-from ..sim.links import Link, link_at
-from ..sim.uplink import Uplink, steering
+from ..sim.links import Link, scatterer_paths
+from ..sim.paths import Paths, joined, single_rays
+from ..sim.propagation import SINC_REACH, Signal, propagate
+from ..sim.targets import echo_paths
+from ..sim.uplink import Uplink
 
 BS = 0  # a radio's number; the UEs follow
 MAX_BLOCK = 16_384
 HISTORY = 65_536  # beyond the loop delay; a later echo is not returned
-_MARGIN = 256  # samples on each side of a block, for the tails of fractional delays
 _START_S = 1_700_000_000
 
 
@@ -30,7 +30,7 @@ class Clock(NamedTuple):
 
 
 class Air:
-    """Delays are those of a signal limited to the sampled band, and hold for a frame, like fading.
+    """The radios' clocks, levels and faults, around the simulator's paths.
 
     Args:
         read: (radio, first tick, count) gives what that radio has sent.
@@ -127,69 +127,41 @@ class Air:
         count = int(min(most, due, cell.waveform.frame_samples - within))
         rng = generator(cell.seed, Stream.AIR, radio, elapsed % 2**63)
         heard = complex_normal(rng, (count,), self._noise(radio))
-        if radio == BS:
-            for ue in range(len(cell.ues)):
-                delays, gains, offset_hz = self._uplink_paths(ue, max(frame, 0))
-                heard += self._through(ue + 1, BS, first, count, elapsed, delays, gains, offset_hz)
-        else:
-            for source, delay, gain, doppler_hz in self._radar_paths(radio, frame):
-                path = np.array([delay + cell.virtual.loop_delay]), np.array([gain])
-                heard += self._through(source, radio, first, count, elapsed, *path, doppler_hz)
+        for source, paths in self._paths(radio, max(frame, 0)):
+            # Within one call, the clocks differ by a steady delay and a frequency offset.
+            centre, fraction = self._convert(first + count // 2, radio, source)
+            offset_hz = cell.waveform.carrier * (
+                self.clocks[source].speed - self.clocks[radio].speed
+            )
+            signal = self._signal(source, centre - count // 2 - elapsed)
+            heard += propagate(
+                signal, paths.shifted(delay=-fraction, frequency_hz=offset_hz), elapsed, count
+            )
         return heard * np.float32(self._gains[radio])
 
-    def _uplink_paths(self, ue: int, frame: int) -> tuple[Real, Complex, float]:
+    def _signal(self, radio: int, start: int) -> Signal:
+        """What a radio has sent, at unit power, counted from its tick `start`."""
+
+        def read(first: int, count: int) -> Complex:
+            return self._read(radio, start + first, count) * np.float32(1 / self._scale)
+
+        return Signal(self.cell.waveform, read, has_symbol_timing=False)
+
+    def _paths(self, radio: int, frame: int) -> list[tuple[int, Paths]]:
+        """The radios that this one hears, each with its paths."""
         cell = self.cell
-        if link := link_at(cell.ues[ue].links, frame):
-            gains = link.gains(cell.waveform, cell.seed, ue, frame).mean(axis=0)
-            return link.delays(cell.waveform), gains, link.frequency_offset_hz
-        taps = int(cell.ues[ue].taps)
-        return np.arange(taps, dtype=float), self.uplink.taps(frame)[ue, :taps], 0.0
-
-    def _radar_paths(self, radio: int, frame: int) -> list[tuple[int, float, complex, float]]:
-        """Each one's source, delay, gain at the start of frame 0, and Doppler."""
-        cell, waveform = self.cell, self.cell.waveform
-        ue, time_s = cell.ues[radio - 1], max(frame, 0) * waveform.frame_duration_s
-        paths = [(radio, 0.0, complex(10 ** (cell.virtual.leakage_db / 20)), 0.0)]
-        for target in ue.targets:
-            delay, doppler_hz, _, gain_db = echo_path(waveform, target, time_s)
-            turns = echo_path(waveform, target, 0)[2]
-            gain = 10 ** (gain_db / 20) * np.exp(2j * np.pi * turns)
-            paths.append((radio, delay, gain, doppler_hz))
-        for name, heard in ue.neighbours.items():
-            source = cell.allocation.position(name) + 1
-            paths += [
-                (source, p.delay_samples, 10 ** (p.gain_db / 20), p.doppler_hz) for p in heard
-            ]
-        return [path for path in paths if path[1] < HISTORY - 2 * _MARGIN]
-
-    def _through(
-        self,
-        source: int,
-        to: int,
-        first: int,
-        count: int,
-        elapsed: int,
-        delays: Real,
-        gains: Complex,
-        offset_hz: float,
-    ) -> Complex:
-        waveform = self.cell.waveform
-        centre, fraction = self._convert(first + count // 2, to, source)
-        earliest = float(delays.min())
-        whole, spread = round(earliest - fraction), math.ceil(delays.max() - earliest)
-        size = scipy.fft.next_fast_len(count + spread + 2 * _MARGIN)
-        sent = self._read(source, centre - count // 2 - whole - spread - _MARGIN, size)
-        if not sent.any():
-            return np.zeros(count, np.complex64)
-        # The band's edge lies between two subcarriers, so that the lowest is not cut in half.
-        above = round(size * ((waveform.subcarriers + 1) // 2 - 0.5) / waveform.subcarriers)
-        response = gains.astype(np.complex64) @ steering(size, above, (delays - earliest).tobytes())
-        response = response * tone((whole + fraction - earliest) / size, 0, size)
-        response[above:] *= np.exp(-2j * np.pi * (whole + fraction - earliest))
-        arrived = scipy.fft.ifft(scipy.fft.fft(sent) * response)[spread + _MARGIN :][:count]
-        offset_hz += waveform.carrier * (self.clocks[source].speed - self.clocks[to].speed)
-        frequency = tone(offset_hz / waveform.sample_rate, elapsed, count)
-        return np.asarray(arrived * frequency / np.float32(self._scale))
+        if radio == BS:
+            taps = self.uplink.taps(frame)
+            return [(ue + 1, self.uplink.paths(frame, ue, taps)) for ue in range(len(cell))]
+        ue, leakage = cell.ues[radio - 1], single_rays(0, 10 ** (cell.virtual.leakage_db / 20))
+        heard = {radio: joined(leakage, echo_paths(cell.waveform, ue.targets, frame))} | {
+            cell.allocation.position(name) + 1: scatterer_paths(each)
+            for name, each in ue.neighbours.items()
+        }
+        longest, loop = HISTORY - 2 * SINC_REACH, cell.virtual.loop_delay
+        return [
+            (n, each.only(each.delays < longest).shifted(delay=loop)) for n, each in heard.items()
+        ]
 
 
 def _power(link: Link | None) -> float:

@@ -13,7 +13,7 @@ import numpy as np
 from ..common.arrays import Real
 from ..common.checks import InputError
 from ..phy.waveform import Assignment
-from ..sim.echoes import Target
+from ..sim.targets import Target
 from .folder import CSI, DETECTIONS
 from .last_frame import RadarFrame, radar_positions, read_radar
 from .stored_channels import (

@@ -12,7 +12,7 @@ from ..phy.waveform import Waveform
 from ..phy.waveform.cover_codes import cover_prime
 from ..scenario import Scenario
 from ..scenario.ues import Ue
-from ..sim.echoes import Target
+from ..sim.targets import Target
 
 FORMAT = 1
 SUMMARY, REPORT, LAST_FRAME = "summary.json", "report.html", "last_frame.h5"

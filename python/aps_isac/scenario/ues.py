@@ -14,8 +14,8 @@ from ..io.inputs import composed
 from ..mac.allocation import AUTO, default_name
 from ..phy.waveform import MAX_SUBCARRIERS, Waveform
 from ..phy.waveform.assignment import longest_channel
-from ..sim.echoes import MAX_TARGETS, Target
 from ..sim.links import MAX_SCATTERERS, Link, Scatterer, Timeline
+from ..sim.targets import MAX_TARGETS, Target
 from ..sim.uplink import Channel, check_link
 from .document import KEYS, Table, inside, path_in, read_list, read_table
 from .radios import MAX_FRAMES, RadioSettings, read_radio

@@ -1,8 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""One UE's way to the base station: where its paths lie, and how they change."""
+"""One UE's way to the base station: where its paths lie, and how they change.
+
+The paths are a tapped delay line (3GPP TR 38.901, clause 7.7.2). One that fades is a sum of R rays,
+g(t) = sum of exp(j (2 pi fd cos(angle) t + phase)) / sqrt(R), for the maximum Doppler fd.
+"""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, astuple, dataclass, field
 
 import numpy as np
 
@@ -12,6 +16,7 @@ from ..common.checks import SettingError
 from ..common.noise import Stream, complex_normal, generator
 from ..phy.waveform import MAX_SUBCARRIERS, Waveform
 from .delay_profiles import PROFILES
+from .paths import Paths, joined, single_rays
 
 MODELS = ("rayleigh", *PROFILES, "measured")
 MAX_MEASURED_TAPS = 4096
@@ -129,37 +134,51 @@ class Link:
 
     def gains(self, waveform: Waveform, seed: int, ue: int, frame: int) -> Complex:
         """[symbol, path] in a frame, without the frequency offset; one row if they all agree."""
-        times = symbol_times(waveform, frame)[: 1 if self.is_steady else None, None]
-        if self.responses is not None:
-            own = self.responses[frame % len(self.responses)]
-        else:
-            own = self._fading(times, seed, ue, frame)
-        moving = np.array([(each.doppler_hz, each.gain_db) for each in self.scatterers]).reshape(
-            -1, 2
-        )
-        turning = 10 ** (moving[:, 1] / 20) * np.exp(2j * np.pi * moving[:, 0] * times)
-        own = np.broadcast_to(own, (len(times), own.shape[-1]))
-        return np.asarray(np.hstack([own, turning]) * 10 ** (self.power_db / 20))
+        gains = _own_paths(self, waveform, seed, ue, frame).symbol_gains(waveform, frame)
+        return np.broadcast_to(gains, (1 if self.is_steady else waveform.symbols, gains.shape[1]))
 
-    def _fading(self, times: Real, seed: int, ue: int, frame: int) -> Complex:
-        powers, line_of_sight = np.ones(self.taps), False
-        if self.model != "rayleigh":
-            powers = 10 ** (np.array(PROFILES[self.model].paths)[:, 1] / 10)
-            powers, line_of_sight = powers / powers.sum(), PROFILES[self.model].line_of_sight
-        rng = generator(seed, Stream.LINK, ue, frame if self.doppler_hz is None else 0)
-        rays = _SINUSOIDS if self.doppler_hz else 1
-        # The rays' angles are spread evenly and their powers are equal, so that a single run has
-        # the right mean power and nearly Jakes's spectrum.
-        weights = complex_normal(rng, (powers.size, rays))
-        angles = np.pi * (np.arange(rays) + rng.random((powers.size, 1))) / rays
-        dopplers = (self.doppler_hz or 0) * np.cos(angles)
-        if rays > 1:
-            weights /= np.abs(weights) * np.sqrt(rays)
-        gains = np.sum(weights * np.exp(2j * np.pi * dopplers * times[..., None]), axis=-1)
-        if line_of_sight:
-            turns = rng.random() + _LINE_OF_SIGHT_DOPPLER * (self.doppler_hz or 0) * times[:, 0]
-            gains[:, 0] = np.exp(2j * np.pi * turns)
-        return np.asarray(gains * np.sqrt(powers))
+
+def link_paths(link: Link, waveform: Waveform, seed: int, ue: int, frame: int) -> Paths:
+    """Those of the UE at this position, in this frame."""
+    return _own_paths(link, waveform, seed, ue, frame).shifted(
+        frequency_hz=link.frequency_offset_hz
+    )
+
+
+def scatterer_paths(scatterers: Sequence[Scatterer]) -> Paths:
+    delays, dopplers_hz, gains_db = np.reshape(list(map(astuple, scatterers)), (-1, 3)).T
+    return single_rays(delays, 10 ** (gains_db / 20), dopplers_hz)
+
+
+def _own_paths(link: Link, waveform: Waveform, seed: int, ue: int, frame: int) -> Paths:
+    if link.responses is not None:
+        gains: Complex = link.responses[frame % len(link.responses), :, None]
+        dopplers_hz: Real = np.zeros(gains.shape)
+    else:
+        drawn_in = frame if link.doppler_hz is None else 0
+        gains, dopplers_hz = _fading_rays(link, generator(seed, Stream.LINK, ue, drawn_in))
+    delays = link.delays(waveform)
+    paths = Paths(delays[: len(gains)], gains, dopplers_hz)
+    if link.scatterers:
+        paths = joined(paths, scatterer_paths(link.scatterers))
+    return Paths(delays, paths.gains * 10 ** (link.power_db / 20), paths.dopplers_hz)
+
+
+def _fading_rays(link: Link, rng: np.random.Generator) -> tuple[Complex, Real]:
+    """Gains and Dopplers, both [path, ray]."""
+    profile, most_hz = PROFILES.get(link.model), link.doppler_hz or 0
+    powers = 10 ** (np.array(profile.paths)[:, 1] / 10) if profile else np.ones(link.taps)
+    powers, rays = powers / (powers.sum() if profile else 1), _SINUSOIDS if most_hz else 1
+    # The rays' angles are spread evenly and their powers are equal, so that a single run has
+    # the right mean power and nearly Jakes's spectrum.
+    gains = complex_normal(rng, (powers.size, rays)).astype(complex)
+    dopplers_hz = most_hz * np.cos(np.pi * (np.arange(rays) + rng.random((powers.size, 1))) / rays)
+    if rays > 1:
+        gains /= np.abs(gains) * np.sqrt(rays)
+    if profile and profile.line_of_sight:
+        gains[0] = np.exp(2j * np.pi * rng.random()) / rays
+        dopplers_hz[0] = _LINE_OF_SIGHT_DOPPLER * most_hz
+    return gains * np.sqrt(powers)[:, None], dopplers_hz
 
 
 # A link from each frame on, ascending. None is a UE that is not there, as it is before the first.
@@ -168,13 +187,6 @@ Timeline = Sequence[tuple[int, Link | None]]
 
 def link_at(timeline: Timeline, frame: int) -> Link | None:
     return next((link for start, link in reversed(timeline) if start <= frame), None)
-
-
-def symbol_times(waveform: Waveform, frame: int) -> Real:
-    """[symbol]: the middle of what the receiver transforms, in seconds."""
-    middles = np.arange(waveform.symbols) * waveform.symbol_samples + waveform.cp
-    middles = middles + (waveform.subcarriers - 1) / 2
-    return np.asarray(frame * waveform.frame_duration_s + middles / waveform.sample_rate)
 
 
 def _unit_power(responses: Complex) -> Complex:

@@ -12,7 +12,7 @@ from ..common.arrays import Complex
 from ..common.units import decibels
 from ..phy.radar.detector import Detection
 from ..phy.waveform import Waveform
-from .echoes import Target, true_states
+from .targets import Target, true_states
 
 _DELAY_STEPS = 8  # in a sample
 

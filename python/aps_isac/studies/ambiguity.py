@@ -8,7 +8,7 @@ import numpy as np
 from ..common import checks
 from ..common.arrays import Real
 from ..phy.waveform import Waveform
-from ..sim.echoes import Target
+from ..sim.targets import Target
 from .engine.comparison import Comparison, Estimate
 from .engine.study import Findings, Plan, Result, Results, Settings, Study, waveform_of
 from .probe import first_null, plain_probe, sample_range_m

@@ -10,8 +10,8 @@ from ..phy.radar.range_velocity_map import RangeVelocityMap
 from ..phy.radar.settings import DETECTORS, RadarSettings
 from ..phy.radar.thresholds import check_detector
 from ..phy.waveform import Waveform
-from ..sim.echoes import Target
-from . import radar_trials as radar_trials
+from ..sim.targets import Target
+from . import radar_trials
 from .engine.comparison import Comparison, Estimate, mean_of, moments
 from .engine.study import Findings, Plan, Result, Results, Settings, Study, batches, summed
 

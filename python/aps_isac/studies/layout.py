@@ -51,7 +51,7 @@ def _observe(cell: Allocation, seed: int) -> tuple[list[Row], dict[str, object]]
     waveform, ues = cell.waveform, cell.admitted
     uplink = Uplink(waveform, [ue.taps for ue in ues], snr_db=np.inf, seed=seed)
     pilots = np.array([ue_pilot(waveform, ue)[0] for ue in ues])
-    heard = uplink.receive(0, dict(enumerate(ofdm.modulate(waveform, pilots))))
+    heard = uplink.receive(0, enumerate(ofdm.modulate(waveform, pilots)))
     separator = Separator(waveform, ues)
     ratio = separator.divide(heard[None])
     truth = uplink.responses(0)

@@ -13,7 +13,8 @@ from ..common.noise import MAX_SEED, Stream, add_noise, generator, noise_power
 from ..mac.allocation import allocate
 from ..phy.uplink.separator import Separator, noise_gain
 from ..phy.waveform import Assignment, Waveform
-from ..sim.uplink import Crowd, Uplink
+from ..phy.waveform.pilots import ue_pilot
+from ..sim.uplink import Uplink
 from .engine.comparison import Comparison, Estimate, mean_of, moments
 from .engine.study import (
     Findings,
@@ -51,7 +52,8 @@ def draw(waveform: Waveform, channel: str, snrs_db: list[float], seed: int, tria
         ues = full_cell(waveform, "normal", rng).admitted
     lengths = [ue.taps for ue in ues]
     uplink = Uplink(waveform, lengths, snr_db=math.inf, seed=int(rng.integers(MAX_SEED)))
-    clean = Crowd(uplink, dict(enumerate(ues))).heard(0).reshape(waveform.symbols, -1)
+    pilots = (ue_pilot(waveform, ue) for ue in ues)
+    clean = uplink.noiseless(0, symbols=enumerate(pilots)).reshape(waveform.symbols, -1)
     return Trial(ues, uplink.responses(0), [add_noise(clean, snr_db, rng) for snr_db in snrs_db])
 
 

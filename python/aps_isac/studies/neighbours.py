@@ -11,9 +11,10 @@ from ..phy.radar.settings import RadarSettings
 from ..phy.waveform import Waveform, ofdm
 from ..phy.waveform.numerology import SPEED_OF_LIGHT
 from ..phy.waveform.pilots import ue_pilot
-from ..sim.echoes import EchoChannel, Target
+from ..sim.echoes import EchoChannel
 from ..sim.links import Scatterer
-from . import radar_trials as radar_trials
+from ..sim.targets import Target
+from . import radar_trials
 from .engine.comparison import Comparison, mean_of, moments
 from .engine.study import Findings, Plan, Result, Results, Settings, Study, batches, summed
 

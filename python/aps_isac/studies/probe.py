@@ -13,7 +13,8 @@ from ..phy.radar.settings import RadarSettings
 from ..phy.waveform import Assignment, Waveform, ofdm
 from ..phy.waveform.numerology import SPEED_OF_LIGHT
 from ..phy.waveform.pilots import ue_pilot
-from ..sim.echoes import EchoChannel, Target
+from ..sim.echoes import EchoChannel
+from ..sim.targets import Target
 
 UE = Assignment("probe")
 

@@ -13,9 +13,8 @@ from ..phy.radar.radar_chain import RadarChain
 from ..phy.radar.range_velocity_map import RangeVelocityMap
 from ..phy.radar.settings import RadarSettings
 from ..phy.waveform import Waveform
-from ..sim.echoes import Target
-from . import probe
-from . import radar_trials as radar_trials
+from ..sim.targets import Target
+from . import probe, radar_trials
 from .engine.comparison import Comparison, Estimate, mean_of, moments
 from .engine.study import (
     Findings,

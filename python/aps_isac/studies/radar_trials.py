@@ -12,8 +12,8 @@ from ..common.checks import SettingError
 from ..common.noise import Stream, add_noise, complex_normal, generator
 from ..phy.radar.detector import Detection
 from ..phy.waveform import Assignment, Waveform
-from ..sim.echoes import Target
 from ..sim.scoring import RadarScore
+from ..sim.targets import Target
 from . import probe
 from .engine.comparison import Estimate
 from .engine.study import Settings

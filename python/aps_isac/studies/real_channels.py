@@ -19,9 +19,10 @@ from ..phy.uplink.separator import Separator
 from ..phy.waveform import Assignment, Waveform
 from ..phy.waveform.assignment import longest_channel
 from ..phy.waveform.numerology import SCHEMES
+from ..phy.waveform.pilots import ue_pilot
 from ..sim.links import Link
 from ..sim.scoring import ChannelScore
-from ..sim.uplink import Crowd, Uplink, check_link
+from ..sim.uplink import Uplink, check_link
 from .engine.comparison import Comparison, Estimate, mean_of, moments
 from .engine.study import (
     Findings,
@@ -85,10 +86,10 @@ def cell_errors(
     """[estimator]: the mean over the UEs of their error over their power, once learned."""
     ues = list(cell)
     uplink = Uplink(waveform, list(cell.values()), snr_db=snr_db, seed=int(rng.integers(MAX_SEED)))
-    crowd, separator = Crowd(uplink, dict(enumerate(ues))), Separator(waveform, ues)
+    pilots, separator = [ue_pilot(waveform, ue) for ue in ues], Separator(waveform, ues)
     joint, scores = Estimator(waveform, ues), {name: ChannelScore(len(ues)) for name in ESTIMATORS}
     for frame in range(SETTLING_FRAMES + _SCORED_FRAMES):
-        heard = add_noise(crowd.heard(frame), snr_db, rng)
+        heard = add_noise(uplink.noiseless(frame, symbols=enumerate(pilots)), snr_db, rng)
         ratio = separator.divide(heard.reshape(waveform.symbols, -1))
         cfr = joint(separator.delay_axis(ratio))
         if frame >= SETTLING_FRAMES:

@@ -75,16 +75,10 @@ def _turned(samples: Complex, place: Placement, first: int, sign: int) -> Comple
     return samples * tone(sign * place.frequency, first, samples.size) * start
 
 
-@lru_cache(maxsize=8)
-def _delay(waveform: Waveform, samples: float) -> Complex:
-    """[FFT bin]"""
-    turns = np.fft.fftfreq(waveform.subcarriers, 1.0) * samples
-    return np.asarray(np.exp(-2j * np.pi * turns), np.complex64)
-
-
 def placed(waveform: Waveform, pilot: Complex, place: Placement) -> Complex:
     """The samples from `place.tick` on, of one frame [symbol, subcarrier]."""
-    bodies = scipy.fft.ifft(ofdm.fft_order(pilot) * _delay(waveform, place.fraction), norm="ortho")
+    delay = ofdm.delay_phasors(waveform, place.fraction)
+    bodies = scipy.fft.ifft(ofdm.fft_order(pilot) * delay, norm="ortho")
     symbols, edge = ofdm.with_prefix(waveform, bodies), waveform.rolloff
     falling = (1 + np.cos(np.pi * np.arange(1, edge + 1) / (edge + 1))) / 2
     symbols[:, :edge] += falling * (np.roll(bodies[:, :edge], 1, axis=0) - symbols[:, :edge])
@@ -99,5 +93,5 @@ def restored(waveform: Waveform, samples: Complex, place: Placement, early: int)
     samples = _turned(samples, place, -early, -1)
     if not early and not place.fraction:
         return samples
-    undo = _delay(waveform, -early - place.fraction)
+    undo = ofdm.delay_phasors(waveform, -early - place.fraction)
     return ofdm.filtered(waveform, samples.reshape(waveform.symbols, -1), undo).ravel()

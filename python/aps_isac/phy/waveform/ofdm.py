@@ -1,8 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Between subcarriers and samples. Both transforms are unitary."""
 
+import math
+from functools import lru_cache
+
 import numpy as np
 import scipy.fft
+from numpy.typing import ArrayLike
 
 from ...common.arrays import Complex
 from .numerology import Waveform
@@ -29,13 +33,21 @@ def filtered(waveform: Waveform, symbols: Complex, response: Complex) -> Complex
     return with_prefix(waveform, bodies)
 
 
-def advanced(waveform: Waveform, symbols: Complex, fraction: float) -> Complex:
-    """Samples [symbol, N + cp] taken a fraction of a sample later, as sums of tones."""
-    ramp = np.exp(2j * np.pi * np.fft.fftfreq(waveform.subcarriers, 1.0) * fraction)
-    between = filtered(waveform, symbols, ramp.astype(np.complex64))
-    if waveform.rolloff:  # the shaped edges are no sum of tones, and stay where they are
-        between[:, : waveform.cp] += symbols[:, : waveform.cp] - symbols[:, -waveform.cp :]
-    return between
+def upper_bins(waveform: Waveform, size: int) -> int:
+    """The positive frequencies of a transform of `size`. Their edge lies between subcarriers."""
+    return math.ceil(size * ((waveform.subcarriers + 1) // 2 - 0.5) / waveform.subcarriers)
+
+
+def delay_phasors(waveform: Waveform, delays: ArrayLike, size: int = 0) -> Complex:
+    """[delay, FFT bin k]: exp(-j 2 pi k delay / size), where `size` is N unless given."""
+    size = size or waveform.subcarriers
+    return _phasors(size, upper_bins(waveform, size), np.asarray(delays, float).tobytes())
+
+
+@lru_cache(maxsize=64)
+def _phasors(size: int, upper: int, delays: bytes) -> Complex:
+    cycles = np.outer(np.frombuffer(delays), np.r_[:upper, upper - size : 0] / size)
+    return np.asarray(np.exp(-2j * np.pi * cycles), np.complex64)
 
 
 def demodulate(waveform: Waveform, symbols: Complex) -> Complex:

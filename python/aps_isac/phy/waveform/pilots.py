@@ -44,12 +44,15 @@ def phase_ramp(waveform: Waveform, assignment: Assignment) -> Complex:
     return np.asarray(ramp * (assignment.taps > 0), np.complex64)
 
 
-def ue_weights(waveform: Waveform, assignment: Assignment) -> Complex:
+@lru_cache(maxsize=1024)
+def _ue_weights(waveform: Waveform, assignment: Assignment) -> Complex:
     """[subcarrier]: what one UE multiplies the shared pilot by."""
     return slot_weights(waveform, assignment.slot) * phase_ramp(waveform, assignment)
 
 
 def ue_pilot(waveform: Waveform, assignment: Assignment) -> Complex:
     """[symbol, subcarrier]: one frame of what a UE sends."""
-    cover = cover_codes(waveform.symbols, [assignment.cover]).T
-    return shared_pilot(waveform) * ue_weights(waveform, assignment) * cover
+    pilot = shared_pilot(waveform) * _ue_weights(waveform, assignment)
+    return (
+        pilot * cover_codes(waveform.symbols, [assignment.cover]).T if assignment.cover else pilot
+    )

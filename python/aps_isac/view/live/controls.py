@@ -11,7 +11,7 @@ from ...common.checks import InputError
 from ...flowgraphs.sandbox import Settings, most_ues
 from ...phy.waveform.numerology import SCHEMES
 from ...scenario import Scenario
-from ...sim.echoes import MAX_TARGETS, Target
+from ...sim.targets import MAX_TARGETS, Target
 from ..tables import SCHEME_NAMES
 from . import theme
 from .qt import QtCore, QtWidgets

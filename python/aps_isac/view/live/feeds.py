@@ -17,7 +17,7 @@ from ...mac.allocation import Allocation
 from ...phy.radar.detector import Detection
 from ...phy.uplink.status import Status
 from ...phy.waveform import Assignment, Waveform
-from ...sim.echoes import Target
+from ...sim.targets import Target
 
 Point = tuple[float, float]
 

@@ -11,7 +11,7 @@ import numpy as np
 from ...common.arrays import Real
 from ...common.units import decibels
 from ...phy.radar.detector import Detection
-from ...sim.echoes import true_states
+from ...sim.targets import true_states
 from ..pixels import peak_hold
 from ..tables import counted, figure
 from . import theme

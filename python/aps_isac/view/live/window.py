@@ -9,7 +9,7 @@ from ...flowgraphs.experiment import Experiment
 from ...flowgraphs.frames import Frame
 from ...flowgraphs.sandbox import Sandbox
 from ...flowgraphs.session import Session
-from ...sim.echoes import Target
+from ...sim.targets import Target
 from ..tables import counted
 from . import theme
 from .channel import ChannelPanel

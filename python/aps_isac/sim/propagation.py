@@ -1,0 +1,181 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Carries any samples x[n] along paths: the delay-Doppler model of a channel (Bello, 1963).
+
+    y[n] = sum over the rays of  gain * exp(j 2 pi doppler n / fs) * x(n - delay)
+
+A delay of whole samples is exact for any signal. Between the samples, x(t) depends on how it was
+made. OFDM symbols, whatever they carry, are evaluated as the sums of tones that they are. Anything
+else, and all that a radio sends, is limited to the sampled band, as a converter's filter does.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.fft
+from numpy.polynomial.chebyshev import chebpts1, chebvander
+
+from ..common.arrays import Complex, Index, Real
+from ..phy.sync.frame_timing import tone
+from ..phy.waveform import Waveform, ofdm
+from .paths import Paths
+
+SINC_REACH = 256  # samples on each side, for the tails of a band-limited delay
+_PIECE_SAMPLES, _PIECE_SYMBOLS = 2**14, 16
+_TONES_SPREAD, _OTHER_SPREAD = 64, 4096  # samples of delay that one filter covers
+_MOST_SUMMED = 24  # paths, up to which adding them is quicker than transforms
+_DOPPLER_ERROR = 1e-5  # in amplitude
+_PREFIX_MISMATCH = 0.01  # in power, up to which samples count as OFDM symbols
+_ROUND_OFF = 1e-9  # which must not push a whole delay past the prefix
+
+
+class Signal(NamedTuple):
+    """What one sender has sent. `read(first, count)` counts from the start of frame 0."""
+
+    waveform: Waveform
+    read: Callable[[int, int], Complex]
+    has_symbol_timing: bool  # any OFDM symbols in it start at multiples of their length
+
+
+def burst(waveform: Waveform, samples: Complex, start: int) -> Signal:
+    """These samples from the start of a symbol on, with silence before and after."""
+
+    def read(first: int, count: int) -> Complex:
+        out, begin = np.zeros(count, np.complex64), max(first, start)
+        part = samples.ravel()[begin - start : max(0, first + count - start)]
+        out[begin - first :][: part.size] = part
+        return out
+
+    return Signal(waveform, read, has_symbol_timing=True)
+
+
+def propagate(signal: Signal, paths: Paths, first: int, count: int) -> Complex:
+    """y[n] for `count` samples from n = `first`."""
+    waveform, heard = signal.waveform, np.zeros(count, np.complex64)
+    spread = _OTHER_SPREAD
+    if signal.has_symbol_timing and not _are_whole(paths.delays):
+        spread = min(_TONES_SPREAD, waveform.subcarriers)
+    clusters = (paths.delays - paths.delays.min(initial=np.inf)) // spread
+    step = max(_PIECE_SAMPLES, _PIECE_SYMBOLS * waveform.symbol_samples) + 2 * SINC_REACH
+    for start in range(0, count, step):
+        piece = heard[start : start + step]
+        for cluster in set(clusters.tolist()):
+            near = paths.only(clusters == cluster)
+            for shifts, delays, gains in _by_doppler(waveform, near, first + start, piece.size):
+                filtered = _filtered(signal, delays, gains, first + start, piece.size)
+                for shift, each in zip(shifts, filtered, strict=False):  # silence gives none
+                    piece += each * tone(shift, -(piece.size // 2), piece.size) if shift else each
+    return heard
+
+
+def _by_doppler(
+    waveform: Waveform, paths: Paths, first: int, count: int
+) -> Iterator[tuple[Real, Real, Complex]]:
+    """The paths as still filters, each followed by a frequency shift about the middle sample.
+
+    Gives shifts [filter] in cycles a sample, delays [path] and gains [filter, path]. Few Dopplers
+    have a filter each. Many, as in fading, are interpolated between fewer at Chebyshev's nodes.
+    """
+    if not paths.dopplers_hz.any():
+        yield np.zeros(1), paths.delays, paths.gains.sum(axis=1)[None]
+        return
+    shifts = paths.dopplers_hz / waveform.sample_rate
+    gains = paths.gains * np.exp(2j * np.pi * (shifts * float(first + count // 2) % 1))
+    distinct = np.unique(shifts)
+    centre, reach = (distinct[-1] + distinct[0]) / 2, (distinct[-1] - distinct[0]) / 2
+    nodes, error = 0, 2.0
+    while error > _DOPPLER_ERROR and nodes < distinct.size:
+        nodes += 1
+        error *= math.pi * float(reach) * count / 2 / nodes
+    if nodes == distinct.size:
+        for shift in distinct:
+            own = shifts == shift
+            has = own.any(axis=1)
+            yield np.array([shift]), paths.delays[has], np.sum(gains * own, axis=1)[None, has]
+        return
+    moments = np.einsum("pr,prn->np", gains, chebvander((shifts - centre) / reach, nodes - 1))
+    at_nodes: Any = np.linalg.solve(chebvander(chebpts1(nodes), nodes - 1).T, moments)
+    yield centre + reach * chebpts1(nodes), paths.delays, at_nodes
+
+
+def _rounded_up(delays: Real) -> Index:
+    return np.asarray(np.ceil(delays - _ROUND_OFF), int)
+
+
+def _are_whole(delays: Real) -> bool:
+    return bool(np.all(_rounded_up(delays) - delays < _ROUND_OFF))
+
+
+def _filtered(
+    signal: Signal, delays: Real, gains: Complex, first: int, count: int
+) -> Iterator[Complex]:
+    """The signal through each row of `gains` [filter, path]."""
+    waveform, gains, whole = signal.waveform, gains.astype(np.complex64), _rounded_up(delays)
+    size, earliest = waveform.symbol_samples, int(whole.min())
+    first, delays, whole = first - earliest, delays - earliest, whole - earliest
+    longest = int(whole.max())
+    if _are_whole(delays):
+        return _convolved(signal.read(first - longest, count + longest), whole, gains)
+    if signal.has_symbol_timing:
+        skip = first % size
+        sent = signal.read(first - skip - size, (math.ceil((skip + count) / size) + 1) * size)
+        symbols = sent.reshape(-1, size)
+        prefixes = symbols[:, waveform.rolloff : waveform.cp]
+        mismatch = prefixes - symbols[:, -waveform.usable_cp :]
+        if not abs(np.vdot(mismatch, mismatch)) > _PREFIX_MISMATCH * abs(
+            np.vdot(prefixes, prefixes)
+        ):
+            return (each[skip:][:count] for each in _as_tones(waveform, symbols, delays, gains))
+    length = scipy.fft.next_fast_len(count + longest + 2 * SINC_REACH)
+    sent = signal.read(first - longest - SINC_REACH, length)
+    filtered = _band_limited(waveform, sent, delays, gains)
+    return (each[longest + SINC_REACH :][:count] for each in filtered)
+
+
+def _convolved(sent: Complex, delays: Index, gains: Complex) -> Iterator[Complex]:
+    """From the longest delay on."""
+    longest = int(delays.max())
+    for each in gains if sent.any() else ():
+        if len(delays) <= _MOST_SUMMED:
+            heard = np.zeros(sent.size - longest, np.complex64)
+            for delay, gain in zip(delays.tolist(), each, strict=True):
+                heard += gain * sent[longest - delay :][: heard.size]
+        else:
+            taps = np.zeros(size := scipy.fft.next_fast_len(sent.size), np.complex64)
+            np.add.at(taps, delays, each)
+            heard = scipy.fft.ifft(scipy.fft.fft(sent, size) * scipy.fft.fft(taps))[longest:]
+        yield heard[: sent.size - longest]
+
+
+def _as_tones(
+    waveform: Waveform, symbols: Complex, delays: Real, gains: Complex
+) -> Iterator[Complex]:
+    """From the second of [symbol, N + cp] on. Each tone is multiplied by the response."""
+    whole, spectra = _rounded_up(delays), ofdm.demodulate(waveform, symbols)
+    phasors, edge = ofdm.delay_phasors(waveform, delays), np.arange(whole.max())
+    # Until a path's delay has passed, that path still brings the symbol before.
+    change = spectra[:-1] * ofdm.delay_phasors(waveform, -waveform.cp) - spectra[1:]
+    to_edge = ofdm.delay_phasors(waveform, waveform.cp - edge) / math.sqrt(waveform.subcarriers)
+    # Shaped edges and distortion are no sum of tones. They move by whole samples.
+    rest = np.zeros_like(symbols)
+    rest[:, : waveform.cp] = symbols[:, : waveform.cp] - symbols[:, -waveform.cp :]
+    rests = _convolved(rest.ravel()[waveform.symbol_samples - edge.size :], whole, gains)
+    for each in gains:
+        bodies = scipy.fft.ifft(spectra[1:] * (each @ phasors), norm="ortho", overwrite_x=True)
+        heard = ofdm.with_prefix(waveform, bodies)
+        heard[:, : edge.size] += change @ ((each * (whole > edge[:, None])) @ phasors * to_edge).T
+        yield heard.ravel() + next(rests, 0)
+
+
+def _band_limited(
+    waveform: Waveform, sent: Complex, delays: Real, gains: Complex
+) -> Iterator[Complex]:
+    """By one long transform, so the first and last `SINC_REACH` samples are spoilt."""
+    # What drifts from call to call is kept out of the phasors, which can then be reused.
+    common, upper = float(delays.min()), ofdm.upper_bins(waveform, sent.size)
+    phasors = ofdm.delay_phasors(waveform, np.round(delays - common, 9), sent.size)
+    if sent.any():
+        spectrum = scipy.fft.fft(sent) * tone(-common / sent.size, 0, sent.size)
+        spectrum[upper:] *= np.complex64(np.exp(2j * np.pi * common))
+        yield from (scipy.fft.ifft(spectrum * (each @ phasors), overwrite_x=True) for each in gains)

@@ -1,0 +1,97 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Point targets, and the paths of their echoes.
+
+At range R and velocity v, an echo has the delay 2 R / c, the Doppler 2 v fc / c and the phase
+-2 pi fc (2 R / c) (Sturm and Wiesbeck, 2011). The delay holds for a frame.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from ..common import checks
+from ..common.checks import SettingError
+from ..phy.waveform import Waveform
+from ..phy.waveform.numerology import SPEED_OF_LIGHT
+from .paths import Paths, single_rays
+
+MAX_TARGETS = 1000
+
+
+@dataclass(frozen=True)
+class Target:
+    """A point target in steady radial motion.
+
+    Args:
+        range_m: Its distance at the start of frame 0.
+        velocity_mps: Positive when it approaches.
+        gain_db: Power of its echo relative to the signal sent.
+    """
+
+    range_m: float
+    velocity_mps: float = 0.0
+    _: KW_ONLY
+    gain_db: float = 0.0
+
+    def __post_init__(self) -> None:
+        checks.settle(
+            self,
+            range_m=checks.real("range", self.range_m, 0, 1e7, "m"),
+            velocity_mps=checks.real("velocity", self.velocity_mps, -1e5, 1e5, "m/s"),
+            gain_db=checks.real("gain_db", self.gain_db, -200, 100, "dB"),
+        )
+
+    def state(self, time_s: float) -> tuple[float, float]:
+        """Its range and velocity at a time. Once it has passed the UE it recedes."""
+        ahead_m = self.range_m - self.velocity_mps * time_s
+        return (ahead_m, self.velocity_mps) if ahead_m >= 0 else (-ahead_m, -self.velocity_mps)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Shuttle(Target):
+    """A target for a run without an end: it turns round at the UE, and again at `far_m`.
+
+    Args:
+        start_s: When it is at `range_m`.
+        lapse: Seconds that it travels for each second of signal. Its Doppler stays its velocity's.
+    """
+
+    far_m: float
+    start_s: float = 0.0
+    lapse: float = 1.0
+
+    def state(self, time_s: float) -> tuple[float, float]:
+        travelled_m = self.velocity_mps * self.lapse * (time_s - self.start_s)
+        ahead_m = (self.range_m - travelled_m) % (2 * self.far_m)
+        if ahead_m <= self.far_m:
+            return ahead_m, self.velocity_mps
+        return 2 * self.far_m - ahead_m, -self.velocity_mps
+
+
+def as_targets(targets: Iterable[Target | Sequence[float]]) -> tuple[Target, ...]:
+    """Each is a Target already, or a range in m and a velocity in m/s."""
+    made = []
+    for each in targets if isinstance(targets, Iterable) else [targets]:
+        if not isinstance(each, Target) and np.shape(each) not in ((1,), (2,)):
+            raise SettingError("target", each, "give (range in m, velocity in m/s), or a Target")
+        made.append(each if isinstance(each, Target) else Target(*each))
+    checks.whole("the number of targets", len(made), 0, MAX_TARGETS)
+    return tuple(made)
+
+
+def true_states(
+    targets: Iterable[Target], waveform: Waveform, frame: int
+) -> list[tuple[float, float]]:
+    """Each one's range and velocity at the start of a frame."""
+    return [target.state(frame * waveform.frame_duration_s) for target in targets]
+
+
+def echo_paths(waveform: Waveform, targets: Sequence[Target], frame: int) -> Paths:
+    delays_s, rates = (
+        2 * np.reshape(true_states(targets, waveform, frame), (-1, 2)).T / SPEED_OF_LIGHT
+    )
+    # The phase is right at the start of this frame, also for a target that has turned round.
+    cycles = -waveform.carrier * (delays_s + rates * frame * waveform.frame_duration_s)
+    gains = 10 ** (np.array([each.gain_db for each in targets]) / 20) * np.exp(2j * np.pi * cycles)
+    return single_rays(delays_s * waveform.sample_rate, gains, rates * waveform.carrier)
