@@ -8,7 +8,9 @@ from pathlib import Path
 import pytest
 from gnuradio.aps_isac import __version__
 from gnuradio.aps_isac.cli import _COMMANDS
-from gnuradio.aps_isac.scenario.document import KEYS
+from gnuradio.aps_isac.scenario.keys import KEYS
+
+from docs import scenario_tables
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -41,10 +43,10 @@ def test_a_pages_examples_run_in_order(page, tmp_path, monkeypatch, command, cap
             assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*\)  # (.*)", text)
 
 
-def test_every_scenario_key_is_documented():
-    text = (ROOT / "docs/scenario.md").read_text("utf-8")
-    for key in (key for table in KEYS.values() for key in table):
-        assert re.search(rf"`\[*(ue\.)?{key}\]*`", text), key
+def test_the_scenarios_tables_are_those_of_the_declared_keys():
+    text = scenario_tables.PAGE.read_text("utf-8")
+    assert text == scenario_tables.updated(text), scenario_tables.__doc__
+    assert set(re.findall(r"<!-- keys: \[(.*)\]", text)) == set(KEYS) - {"bs.radio", "ue.radio"}
 
 
 def test_every_command_is_documented():

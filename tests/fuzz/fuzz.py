@@ -29,7 +29,8 @@ with atheris.instrument_imports(include=["gnuradio", "tomllib", "tarfile"]):
     from gnuradio.aps_isac.io.recording.reader import open_recording
     from gnuradio.aps_isac.radio.protocol import cell_digest
     from gnuradio.aps_isac.results.summary import plan_summary
-    from gnuradio.aps_isac.scenario.document import KEYS, read_document
+    from gnuradio.aps_isac.scenario.document import read_document
+    from gnuradio.aps_isac.scenario.keys import NAMES
 
 ROOT = Path(__file__).parents[2]
 SCENARIOS = [ROOT / "tests/scenario/format1.toml", *ROOT.glob("apps/*.toml")]
@@ -42,7 +43,7 @@ EDGES = [
     *(None, True, False, "", "auto", "1/0", "1e999", "ci", "cb", "ps", "zadoff-chu", "etu") * 4,
     *("tdl-d", "measured", "x.npy", "~x/a.mat", "\0", "\ud800", "\n", [], {}, [[]], [{}]) * 4,
 ]
-WORDS = [key for table in KEYS.values() for key in table]
+WORDS = [key for table in NAMES.values() for key in table]
 WORDS += [
     f"core:{key}" for key in ("offset", "num_channels", "header_bytes", "trailing_bytes", "dataset")
 ]

@@ -10,7 +10,7 @@ from pathlib import Path
 import yaml
 from gnuradio import aps_isac
 from gnuradio.aps_isac import cli, displays
-from gnuradio.aps_isac.scenario.document import KEYS
+from gnuradio.aps_isac.scenario.keys import NAMES
 
 BLOCKS = Path(__file__).parents[2] / "grc"
 
@@ -73,7 +73,7 @@ def block_ids():
 
 
 def facts():
-    keys = (f"scenario {table}.{key}".replace(" .", " ") for table in KEYS for key in KEYS[table])
+    keys = (f"scenario {table}.{key}".replace(" .", " ") for table in NAMES for key in NAMES[table])
     return [*python_names(), *flags(), *block_ids(), *keys]
 
 

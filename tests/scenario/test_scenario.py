@@ -5,7 +5,10 @@ from pathlib import Path
 
 import pytest
 from gnuradio.aps_isac import Scenario
-from gnuradio.aps_isac.scenario.document import KEYS
+from gnuradio.aps_isac.common.settings import REQUIRED
+from gnuradio.aps_isac.radio.protocol import cell_digest
+from gnuradio.aps_isac.scenario.document import read_document
+from gnuradio.aps_isac.scenario.keys import KEYS, NAMES
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -81,15 +84,52 @@ def test_a_syntax_error_gives_the_line_and_the_likely_fix(cell_file, line, hint)
         Scenario.load(cell_file)
 
 
+def table_in(document, kind):
+    """The last UE's, and of a list the first."""
+    for step in filter(None, kind.split(".")):
+        document = document[step]
+        document = document[-1 if step == "ue" else 0] if isinstance(document, list) else document
+    return document
+
+
+@pytest.mark.parametrize("kind", KEYS)
+def test_every_key_is_checked_as_it_is_read_and_named_in_full(kind):
+    for name in set(KEYS[kind]) - {"channel_index", "channel_taps"}:  # which their file judges
+        document = Scenario.load(EVERY_KEY).to_dict()
+        table_in(document, kind)[name] = {"no": "value"}
+        with pytest.raises(ValueError, match=rf"^{kind.split('.')[0]}\S*{name} = "):
+            Scenario.from_dict(document)
+
+
+def test_to_dict_gives_the_declared_defaults():
+    ues = [{"target": [{"range": 5}]}]
+    resolved = Scenario.from_dict({"waveform": PAPER, "ue": ues}).to_dict()
+    for kind in ("", "waveform", "allocation", "bs", "radar", "radio", "virtual", "ue.target"):
+        for name, key in KEYS[kind].items():
+            if key.default not in (None, REQUIRED):
+                assert json.dumps(table_in(resolved, kind)[name]) == json.dumps(key.default)
+
+
+def test_to_dict_keeps_every_key_that_was_given():
+    given, resolved = read_document(EVERY_KEY), Scenario.load(EVERY_KEY).to_dict()
+    for kind in KEYS:
+        assert set(table_in(given, kind)) <= set(table_in(resolved, kind)), kind
+
+
+def test_sensing_can_be_switched_off_with_false():
+    off = {"waveform": PAPER, "ue": [{}], "bs": {"sensing_frames": False}}
+    assert Scenario.from_dict(off).sensing_frames == 0
+
+
+def test_nodes_of_format_1_still_agree_on_their_cell():
+    assert cell_digest(Scenario.load(EVERY_KEY)) == "08b75e0a9393d789"
+
+
 @pytest.mark.parametrize("kind", KEYS)
 @given(st.data(), VALUES)
 def test_any_value_anywhere_is_taken_or_refused_in_words(kind, drawn, value):
     document = Scenario.load(EVERY_KEY).to_dict()
-    ue = document["ue"][-1]
-    tables = {"": document, "ue": ue, "ue.radio": ue["radio"], "bs.radio": document["bs"]["radio"]}
-    tables |= {kind: ue[kind[3:]][0] for kind in KEYS if kind not in tables and "." in kind}
-    key = drawn.draw(st.sampled_from(list(KEYS[kind])))
-    (tables | {k: v for k, v in document.items() if k != "ue"})[kind][key] = value
+    table_in(document, kind)[drawn.draw(st.sampled_from(NAMES[kind]))] = value
     try:
         resolved = Scenario.from_dict(document).to_dict()
     except ValueError as error:

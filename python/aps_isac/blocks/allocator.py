@@ -11,7 +11,7 @@ from gnuradio import gr
 from ..common import checks
 from ..mac.allocation import Allocation
 from ..mac.window_scheduler import WindowScheduler
-from ..phy.uplink.estimator import DEFAULT_SPILL_DB, check_spill_db
+from ..phy.uplink.estimator import SPILL_DB
 from ..phy.uplink.status import Status
 from ..phy.waveform import Waveform
 from ..scenario import Scenario, allocation_of
@@ -61,11 +61,11 @@ class allocator(PythonBlock):
         allocation = allocation_of(cell)
         super().__init__("allocator", [np.complex64], None)
         if spill_db is None:
-            spill_db = cell.spill_db if isinstance(cell, Scenario) else DEFAULT_SPILL_DB
+            spill_db = cell.spill_db if isinstance(cell, Scenario) else SPILL_DB.default
         if lead_frames is None:
             lead_frames = frames_in_flight(allocation.waveform) + 1
         self._lead_frames = checks.whole("lead_frames", lead_frames, 1, LAST_FRAME)
-        self._scheduler = WindowScheduler(allocation, check_spill_db(spill_db))
+        self._scheduler = WindowScheduler(allocation, SPILL_DB.check("spill_db", spill_db))
         self._told = self._scheduler.assignments(), self._scheduler.waiting
         self._clock = FrameCounter(allocation.waveform.frame_samples)
         self._last_named = 0

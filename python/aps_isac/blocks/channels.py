@@ -8,10 +8,10 @@ import numpy as np
 from ..common import checks
 from ..common.arrays import Complex
 from ..phy.waveform import MAX_SUBCARRIERS, Waveform
-from ..sim.echoes import EchoChannel
+from ..sim.echoes import ECHO_SNR_DB, EchoChannel
 from ..sim.links import Scatterer
 from ..sim.targets import Target, as_targets
-from ..sim.uplink import Channel, Uplink
+from ..sim.uplink import UPLINK_SNR_DB, Channel, Uplink
 from .runtime.buffers import with_buffer
 from .runtime.framed_block import FramedBlock
 from .runtime.python_block import Items
@@ -41,7 +41,7 @@ class uplink_channel(AirBlock):
         waveform: Waveform,
         channels: Mapping[str, Channel] | Iterable[Channel],
         *,
-        snr_db: float = 20.0,
+        snr_db: float = UPLINK_SNR_DB.default,
         seed: int = 0,
     ) -> None:
         each = list(channels.values() if isinstance(channels, Mapping) else channels)
@@ -79,7 +79,7 @@ class radar_channel(AirBlock):
         waveform: Waveform,
         targets: Iterable[Target | Sequence[float]],
         *,
-        snr_db: float = 10.0,
+        snr_db: float = ECHO_SNR_DB.default,
         seed: int = 0,
         neighbours: Sequence[Iterable[Scatterer | Sequence[float]]] = (),
     ) -> None:

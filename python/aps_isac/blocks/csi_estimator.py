@@ -8,7 +8,7 @@ import numpy as np
 
 from ..common import checks
 from ..common.arrays import Complex
-from ..phy.uplink.estimator import DEFAULT_ESTIMATOR, DEFAULT_SPILL_DB, ESTIMATORS, check_spill_db
+from ..phy.uplink.estimator import ESTIMATOR, SPILL_DB
 from ..phy.waveform import Assignment, Waveform
 from ..phy.waveform.assignment import check_separable
 from .runtime import native
@@ -19,8 +19,8 @@ def csi_estimator(
     waveform: Waveform,
     assignments: Iterable[Assignment],
     *,
-    estimator: str = DEFAULT_ESTIMATOR,
-    spill_db: float = DEFAULT_SPILL_DB,
+    estimator: str = ESTIMATOR.default,
+    spill_db: float = SPILL_DB.default,
     live: bool = False,
 ) -> Any:
     """Every UE's frequency response once a frame, from a `cir_separator` with output="delay".
@@ -68,15 +68,15 @@ class Estimator:
 def _described(
     waveform: Waveform,
     assignments: Iterable[Assignment],
-    estimator: str = DEFAULT_ESTIMATOR,
-    spill_db: float = DEFAULT_SPILL_DB,
+    estimator: str = ESTIMATOR.default,
+    spill_db: float = SPILL_DB.default,
     live: bool = False,
 ) -> tuple[Any, list[Any], Any]:
     ues = tuple(assignments)
     check_separable(waveform, ues)
     settings = native.module.estimator_settings(
-        checks.choice("estimator", estimator, ESTIMATORS) == "joint",
-        check_spill_db(spill_db),
+        ESTIMATOR.check("estimator", estimator) == "joint",
+        SPILL_DB.check("spill_db", spill_db),
         checks.flag("live", live),
     )
     return native.waveform(waveform), list(map(native.assignment, ues)), settings

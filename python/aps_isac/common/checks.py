@@ -94,6 +94,12 @@ def flag(key: str, value: object) -> bool:
     raise SettingError(key, value, "must be true or false, without quotes")
 
 
+def text(key: str, value: object) -> str:
+    if isinstance(value, str) and value.isprintable():
+        return value
+    raise SettingError(key, value, "must be text in quotes")
+
+
 def name(key: str, value: object) -> str:
     """`value`, if it can name a UE."""
     if isinstance(value, str) and len(value) <= MAX_NAME_LENGTH:

@@ -6,8 +6,10 @@ import enum
 import numpy as np
 
 from .arrays import Complex
+from .settings import Key, whole
 
 MAX_SEED = 2**63 - 1
+SEED = Key(whole(0, MAX_SEED), "Fixes the simulated channels and noise", 0)
 
 
 class Stream(enum.IntEnum):

@@ -31,6 +31,7 @@ _UNITS: dict[str, dict[str, Decimal]] = {
     },
     "dB": {"db": Decimal(1)},
     "": {},
+    "samples": {},
 }
 
 
@@ -61,7 +62,7 @@ def quantity(key: str, value: object, unit: str = "") -> object:
     if len(value) <= _LONGEST_NUMBER and (match := _NUMBER.fullmatch(text)):
         digits, suffix = match.groups()
         try:
-            if not unit and suffix.startswith("/"):
+            if unit in ("", "samples") and suffix.startswith("/"):
                 return float(Decimal(digits) / Decimal(suffix[1:]))
             if not suffix and re.fullmatch(r"[-+]?\d{1,30}", digits):
                 return int(digits)
@@ -69,7 +70,7 @@ def quantity(key: str, value: object, unit: str = "") -> object:
                 return float(Decimal(digits) * factor)
         except DecimalException:
             pass
-    examples = {"Hz": ', or text such as "7.68 MHz"', "": ""}
+    examples = {"Hz": ', or text such as "7.68 MHz"', "": "", "samples": ""}
     hint = examples[unit] if unit in examples else f" in {checks.listing(list(_UNITS[unit]))}"
     raise SettingError(key, value, f"must be a number{hint}")
 

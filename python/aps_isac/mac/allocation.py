@@ -8,11 +8,18 @@ from types import MappingProxyType
 
 from ..common import checks
 from ..common.checks import SettingError
-from ..phy.waveform import Assignment, Waveform
+from ..common.settings import (
+    FLAG,
+    Key,
+    whole,
+)
+from ..phy.waveform import MAX_SUBCARRIERS, Assignment, Waveform
 from ..phy.waveform.assignment import longest_channel
 from ..phy.waveform.numerology import SCHEMES, under_scheme
 
 AUTO = "auto"
+GUARD = Key(whole(0, MAX_SUBCARRIERS, "samples"), "Left empty after each window under `aps`", 0)
+COVER = Key(FLAG, "Cover codes, with which a radar cancels its neighbours", False)
 
 
 @dataclass(frozen=True)
@@ -95,8 +102,8 @@ def allocate(
     waveform: Waveform,
     taps: Mapping[str, int | str] | Iterable[int | str],
     *,
-    guard: int = 0,
-    cover: bool = False,
+    guard: int = GUARD.default,
+    cover: bool = COVER.default,
 ) -> Allocation:
     """Admit UEs in order while they fit. Once one finds no room, those after it wait too.
 
@@ -137,7 +144,7 @@ def allocate(
             used += need
             continue
         assignments.append(Assignment(name, taps=0, slot=position if reserved else 0))
-    if checks.flag("cover", cover):
+    if COVER.check("cover", cover):
         assignments = [replace(each, cover=n) for n, each in enumerate(assignments, 1)]
     return Allocation(
         waveform,

@@ -1,33 +1,35 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A whole cell: its waveform, its UEs, and what the simulator puts around them."""
 
+import json
 import math
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from ..common import checks
 from ..common.checks import InputError, SettingError
-from ..common.noise import MAX_SEED
+from ..common.settings import (
+    from_table,
+    table_of,
+)
 from ..common.units import quantity
 from ..mac.allocation import AUTO, Allocation, allocate
 from ..phy.radar.settings import RadarSettings
 from ..phy.radar.thresholds import check_detector
-from ..phy.uplink.estimator import DEFAULT_ESTIMATOR, DEFAULT_SPILL_DB, ESTIMATORS, check_spill_db
-from ..phy.uplink.sensing import DEFAULT_LENGTH, check_interval
+from ..phy.uplink.sensing import check_interval
 from ..phy.waveform import Assignment, Waveform
 from ..phy.waveform.assignment import longest_channel
 from ..sim.uplink import Channel
-from .document import KEYS, Table, inside, override, read_document, read_table
-from .radios import MAX_FRAMES, RadioSettings, VirtualSettings, read_radio
+from .document import Table, inside, override, read_document, read_table, with_defaults
+from .keys import FORMAT, KEYS
+from .radios import RadioSettings, VirtualSettings
 from .ues import Ue, read_ues
 
-FORMAT = 1
 BS_NAME = "bs"
 TIMING_MARGIN = 4  # taps that a sounded UE's window has beyond its channel, half on each side
-_REQUIRED = ("subcarriers", "cp", "symbols", "sample_rate", "carrier")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,89 +124,64 @@ class Scenario:
         if quantity("format", document.get("format", FORMAT)) != FORMAT:
             remedy = f"this version reads format {FORMAT}; upgrade gr-aps-isac"
             raise SettingError("format", document["format"], remedy)
-        top = read_table(document, "")
-        signal, sharing, bs, radar, virtual = (
-            read_table(top.get(kind, {}), kind)
-            for kind in ("waveform", "allocation", "bs", "radar", "virtual")
-        )
-        guard = sharing.pop("guard", 0)
-        cover = sharing.pop("cover", False)
-        waveform = _waveform(signal | sharing)
         folder = Path(folder)
-        radio = read_radio(top.get("radio", {}), "radio", "radio", RadioSettings(), folder)
-        with inside("virtual"):
-            rehearsal = VirtualSettings(**virtual)
-        seed = checks.whole("seed", top.get("seed", 0), 0, MAX_SEED)
-        frames = checks.whole("frames", top.get("frames", 20), 1, MAX_FRAMES)
-        with inside("radar"):
-            radar_snr_db = checks.snr("snr_db", radar.pop("snr_db", 10.0))
-            settings = RadarSettings(**radar)
-            settings.map_shape(waveform)
-        ues = read_ues(top.get("ue", []), waveform, folder, radio, listens="radar" in top)
-        with inside("bs"):
-            spill_db = check_spill_db(bs.get("spill_db", DEFAULT_SPILL_DB))
-        length = bs.get("sensing_frames", DEFAULT_LENGTH)
+        top = with_defaults(read_table(document, "", folder), "")
+        signal, sharing, bs, radar, shared, virtual = (
+            with_defaults(read_table(top.get(kind, {}), kind, folder), kind)
+            for kind in ("waveform", "allocation", "bs", "radar", "radio", "virtual")
+        )
         try:
-            length = (
-                0 if length == 0 else check_interval(length, len(ues), _max_taps(waveform, ues))
-            )
+            waveform = from_table(Waveform, signal | sharing)
         except SettingError as error:
-            raise SettingError(
-                "bs.sensing_frames", length, f"{error.remedy}; 0 turns it off"
-            ) from None
-        allocation = _allocation(waveform, ues, guard, cover)
+            raise error.within("waveform" if error.key in signal else "allocation") from None
+        radio, settings = RadioSettings(**shared), from_table(RadarSettings, radar)
+        ues = read_ues(top.get("ue", []), waveform, folder, radio, listens="radar" in top)
         with inside("radar"):
+            settings.map_shape(waveform)
             if any(ue.radar for ue in ues):
                 check_detector(waveform, settings)
+        try:
+            if length := bs["sensing_frames"]:
+                check_interval(length, len(ues), _max_taps(waveform, ues))
+        except SettingError as error:
+            remedy = f"{error.remedy}; 0 turns it off"
+            raise SettingError("bs.sensing_frames", length, remedy) from None
         return cls(
-            seed=seed,
-            frames=frames,
-            allocation=allocation,
+            seed=top["seed"],
+            frames=top["frames"],
+            allocation=_allocation(waveform, ues, sharing["guard"], sharing["cover"]),
             ues=ues,
-            bs_snr_db=checks.snr("bs.snr_db", bs.get("snr_db", 20.0)),
-            estimator=checks.choice(
-                "bs.estimator", bs.get("estimator", DEFAULT_ESTIMATOR), ESTIMATORS
-            ),
-            spill_db=spill_db,
+            bs_snr_db=bs["snr_db"],
+            estimator=bs["estimator"],
+            spill_db=bs["spill_db"],
             sensing_frames=length,
-            radar_snr_db=radar_snr_db,
+            radar_snr_db=radar["snr_db"],
             radar=settings,
             radio=radio,
-            bs_radio=read_radio(bs.get("radio", {}), "bs.radio", "bs.radio", radio, folder),
-            virtual=rehearsal,
+            bs_radio=replace(radio, **read_table(bs.get("radio", {}), "bs.radio", folder)),
+            virtual=VirtualSettings(**virtual),
         )
 
     def to_dict(self) -> Table:
         """Every setting with its default filled in, fit for JSON and for `from_dict`."""
-        waveform = self.waveform
-        fields = asdict(waveform) | {
-            "active": waveform.active_count,
-            "guard": self.allocation.guard,
-            "cover": self.allocation.cover,
-        }
-        fields |= {} if waveform.shares_band else {"ratio": 1 / waveform.slots}
-        signal, sharing = (
-            {key: fields[key] for key in KEYS[kind] if fields[key] is not None}
-            for kind in ("waveform", "allocation")
+        waveform, allocation = self.waveform, self.allocation
+        values = table_of(waveform) | {"guard": allocation.guard, "cover": allocation.cover}
+        values |= {"format": FORMAT, "active": waveform.active_count, **vars(self)}
+        values |= {} if waveform.shares_band else {"ratio": 1 / waveform.slots}
+
+        def table(kind: str, **own: Any) -> Table:
+            return {name: values[name] for name in KEYS[kind] if name in values} | own
+
+        return table(
+            "",
+            waveform=table("waveform"),
+            allocation=table("allocation"),
+            bs=table("bs", snr_db=_finite(self.bs_snr_db), radio=self.bs_radio.table(self.radio)),
+            radar={"snr_db": _finite(self.radar_snr_db), **table_of(self.radar)},
+            ue=[ue.table(self.radio) for ue in self.ues],
+            radio=table_of(self.radio),
+            virtual=json.loads(json.dumps(table_of(self.virtual))),  # with lists for its tuples
         )
-        return {
-            "format": FORMAT,
-            "seed": self.seed,
-            "frames": self.frames,
-            "waveform": signal,
-            "allocation": sharing,
-            "bs": {
-                "snr_db": _finite(self.bs_snr_db),
-                "estimator": self.estimator,
-                "spill_db": self.spill_db,
-                "sensing_frames": self.sensing_frames,
-                "radio": self.bs_radio.table(self.radio),
-            },
-            "radar": {"snr_db": _finite(self.radar_snr_db), **asdict(self.radar)},
-            "ue": [ue.table(self.radio) for ue in self.ues],
-            "radio": {key: value for key, value in vars(self.radio).items() if value is not None},
-            "virtual": self.virtual.table(),
-        }
 
 
 def allocation_of(cell: Scenario | Allocation) -> Allocation:
@@ -227,16 +204,7 @@ def _finite(snr_db: float) -> float | str:
     return "inf" if math.isinf(snr_db) else snr_db
 
 
-def _waveform(fields: Table) -> Waveform:
-    if missing := [f"waveform.{key}" for key in _REQUIRED if key not in fields]:
-        raise InputError(f"{', '.join(missing)}: missing; `aps-isac init` writes an example")
-    try:
-        return Waveform(**fields)
-    except SettingError as error:
-        raise error.within("waveform" if error.key in KEYS["waveform"] else "allocation") from None
-
-
-def _allocation(waveform: Waveform, ues: Sequence[Ue], guard: Any, cover: Any) -> Allocation:
+def _allocation(waveform: Waveform, ues: Sequence[Ue], guard: int, cover: bool) -> Allocation:
     """UEs may wait only for room that can come free."""
     with inside("allocation"):
         start = allocate(

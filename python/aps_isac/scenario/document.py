@@ -12,9 +12,12 @@ from typing import Any
 
 from ..common import checks
 from ..common.checks import InputError, SettingError
+from ..common.settings import NAME, REQUIRED, Key
 from ..common.units import quantity
 from ..io.inputs import WESTERN, composed, decode_marked, on_disk, read_bytes
-from ..mac.allocation import default_name
+from ..mac.allocation import AUTO, default_name
+from .keys import KEYS, NAMES, TAPS
+from .radios import FILE
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -24,98 +27,6 @@ else:
 MAX_FILE_BYTES = 2**20
 _MOST_DOTS = 16
 Table = dict[str, Any]
-
-_LINK: dict[str, str | None] = {
-    "channel": None,
-    "delay_spread": "s",
-    "doppler": "Hz",
-    "power_db": "dB",
-    "timing_offset": "",
-    "frequency_offset": "Hz",
-    "channel_variable": None,
-    "channel_index": None,
-    "channel_taps": None,
-    "channel_rate": "Hz",
-}
-_RADIO: dict[str, str | None] = {
-    "device": None,
-    "channel": "",
-    "tx_antenna": None,
-    "rx_antenna": None,
-    "tx_gain": "dB",
-    "rx_gain": "dB",
-    "frequency": "Hz",
-    "converter": "Hz",
-    "lo_offset": "Hz",
-    "clock_source": None,
-    "time_source": None,
-    "delay": "",
-    "sounding": None,
-    "control": None,
-    "key_file": None,
-}
-# The keys of each table, with the unit of those that are numbers. None marks the others.
-KEYS: dict[str, dict[str, str | None]] = {
-    "": {"format": "", "seed": "", "frames": ""}
-    | dict.fromkeys(["waveform", "allocation", "bs", "radar", "ue", "radio", "virtual"]),
-    "waveform": {
-        "subcarriers": "",
-        "active": "",
-        "cp": "",
-        "symbols": "",
-        "sample_rate": "Hz",
-        "carrier": "Hz",
-        "rolloff": "",
-        "pilot": None,
-        "c_init": "",
-        "root": "",
-    },
-    "allocation": {
-        "scheme": None,
-        "ratio": "",
-        "power_constraint": None,
-        "guard": "",
-        "cover": None,
-    },
-    "bs": {
-        "snr_db": "dB",
-        "estimator": None,
-        "spill_db": "dB",
-        "sensing_frames": "",
-        "radio": None,
-    },
-    "radar": {
-        "snr_db": "dB",
-        "window": None,
-        "range_padding": "",
-        "velocity_padding": "",
-        "detector": None,
-        "pfa": "",
-        "threshold_db": "dB",
-        "clutter": None,
-    },
-    "ue": {
-        "name": None,
-        "taps": "",
-        "radar": None,
-        "join": "",
-        "leave": "",
-        "clock_ppm": "",
-        "background": None,
-    }
-    | _LINK
-    | dict.fromkeys(["target", "neighbour", "scatterer", "change", "radio"]),
-    "ue.neighbour": {"name": None, "delay": "", "doppler": "Hz", "gain_db": "dB"},
-    "ue.scatterer": {"delay": "", "doppler": "Hz", "gain_db": "dB"},
-    "ue.change": {"frame": ""} | _LINK,
-    "ue.target": {"range": "m", "velocity": "m/s", "gain_db": "dB"},
-    "radio": _RADIO | {"backoff_db": "dB", "lead": "s"},
-    "bs.radio": _RADIO,
-    "ue.radio": _RADIO,
-    "virtual": {"loop_delay": "", "leakage_db": "dB", "level_db": "dB"}
-    | dict.fromkeys(["overflows", "underflows", "late"]),
-}
-
 
 # What web pages and old editors leave in a file, unseen.
 _INVISIBLE = str.maketrans("\u00a0\u2009\u202f", "   ", "\u200b\ufeff\x1a")
@@ -186,27 +97,47 @@ def inside(place: str) -> Iterator[None]:
         raise error.within(place) from None
 
 
-def read_table(table: object, kind: str, place: str | None = None) -> Table:
-    """One table, with its keys checked and its quantities as numbers."""
+def read_table(table: object, kind: str, folder: Path, place: str | None = None) -> Table:
+    """The keys that one table gives, checked. Quantities become numbers, and paths full ones."""
     place = kind if place is None else place
     if not isinstance(table, Mapping):
         raise SettingError(place, table, f"must be a table, headed [{kind}]")
-    values = {}
-    for key, value in table.items():
-        shown = checks.clipped(key if isinstance(key, str) and key.isprintable() else repr(key))
-        full = f"{place}.{shown}" if place else shown
-        if key not in KEYS[kind]:
-            raise InputError(f"{full}: unknown key; {_key_hint(str(key), kind)}")
-        unit = KEYS[kind][key]
-        values[key] = value if unit is None else quantity(full, value, unit)
+    values, prefix = {}, f"{place}." if place else ""
+    for name, value in table.items():
+        shown = checks.clipped(name if isinstance(name, str) and name.isprintable() else repr(name))
+        if name not in NAMES[kind]:
+            raise InputError(f"{prefix}{shown}: unknown key; {_key_hint(str(name), kind)}")
+        key = KEYS[kind].get(name)
+        values[name] = _read_value(key, prefix + name, value, folder) if key else value
+    required = [name for name, key in KEYS[kind].items() if key.default is REQUIRED]
+    if missing := [prefix + name for name in required if name not in values]:
+        raise InputError(f"{', '.join(missing)}: missing; `aps-isac init` writes an example")
     return values
 
 
+def _read_value(key: Key, name: str, value: object, folder: Path) -> Any:
+    if key.kind is FILE and value is not None:
+        return path_in(folder, name, value)
+    if key.kind is TAPS and is_auto(value):
+        return AUTO
+    if key.kind.unit is not None:
+        value = quantity(name, value, key.kind.unit)
+    return key.check(name, composed(value) if key.kind is NAME else value)
+
+
+def is_auto(taps: object) -> bool:
+    return isinstance(taps, str) and taps.strip().lower() == AUTO
+
+
+def with_defaults(values: Table, kind: str) -> Table:
+    return {name: key.default for name, key in KEYS[kind].items()} | values
+
+
 def _key_hint(key: str, kind: str) -> str:
-    homes = [f"[{home}]" if home else "the top of the file" for home in KEYS if key in KEYS[home]]
+    homes = [f"[{home}]" if home else "the top of the file" for home in KEYS if key in NAMES[home]]
     if homes:
         return f"it belongs in {' or '.join(homes)}"
-    return checks.suggestion(key, KEYS[kind])
+    return checks.suggestion(key, NAMES[kind])
 
 
 def path_in(folder: Path, key: str, name: object) -> str:

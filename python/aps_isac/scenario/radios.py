@@ -1,70 +1,56 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A scenario's [radio] and [virtual] tables."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Any
 
 from ..common import checks
 from ..common.checks import InputError, SettingError
-from .document import inside, path_in, read_table
+from ..common.settings import FLAG, TEXT, Kind, check_settings, choice, real, setting, whole
+from ..sim.paths import GAIN_DB
 
 MAX_FRAMES = 10**9
-SOURCES = ("internal", "external", "gpsdo", "mimo")
-
-
-def _text(key: str, value: object) -> str:
-    if isinstance(value, str) and value.isprintable():
-        return value
-    raise SettingError(key, value, "must be text in quotes")
+FILE = Kind(checks.text, "a file")
+_SOURCE = choice(("internal", "external", "gpsdo", "mimo"))
+_GAIN = real(-100, 200, "dB")
 
 
 @dataclass(frozen=True, kw_only=True)
 class RadioSettings:
-    """One node's radio. None leaves a choice to the device, or means that the user made none."""
+    """One node's radio."""
 
-    device: str | None = None
-    channel: int = 0
-    tx_antenna: str | None = None
-    rx_antenna: str | None = None
-    tx_gain: float | None = None
-    rx_gain: float | None = None
-    frequency: float | None = None
-    converter: float = 0.0
-    lo_offset: float = 0.0
-    clock_source: str = "internal"
-    time_source: str = "internal"
-    backoff_db: float = 3.0
-    delay: float | None = None
-    sounding: bool | None = None
-    lead: float = 0.03
-    control: str | None = None
-    key_file: str | None = None
+    device: str | None = setting(TEXT, "UHD's arguments. `--device` overrides it", None)
+    channel: int = setting(whole(0, 63), "Of the device's channels", 0)
+    tx_antenna: str | None = setting(TEXT, "The port that sends. Unset, the device's", None)
+    rx_antenna: str | None = setting(TEXT, "The port that receives. Unset, the device's", None)
+    tx_gain: float | None = setting(_GAIN, "A real transmitter needs it", None)
+    rx_gain: float | None = setting(_GAIN, "Unset, the device's", None)
+    frequency: float | None = setting(
+        real(1, 1e12, "Hz"),
+        "What the USRP tunes to. A real transmitter needs it. Unset, `carrier` less `converter`",
+        None,
+    )
+    converter: float = setting(real(0, 1e13, "Hz"), "What an external converter adds", 0.0)
+    lo_offset: float = setting(real(-1e9, 1e9, "Hz"), "Of the USRP's own oscillator", 0.0)
+    clock_source: str = setting(_SOURCE, "Of the 10 MHz reference", "internal")
+    time_source: str = setting(_SOURCE, "Of the pulse each second", "internal")
+    backoff_db: float = setting(real(0, 100, "dB"), "From the signal's peak to full scale", 3.0)
+    delay: float | None = setting(
+        real(-1e3, 1e6, "samples"),
+        "From a frame's start to its arrival. Unset, as calibrated",
+        None,
+    )
+    sounding: bool | None = setting(
+        FLAG,
+        "Whether its clock is measured. Unset, on real radios and with `clock_ppm`",
+        None,
+    )
+    lead: float = setting(real(1e-3, 1, "s"), "How far a transmitter runs ahead", 0.03)
+    control: str | None = setting(TEXT, "The base station's address on the control link", None)
+    key_file: str | None = setting(FILE, "Holds the control link's key", None)
 
     def __post_init__(self) -> None:
-        ranges = {
-            "tx_gain": (-100, 200, "dB"),
-            "rx_gain": (-100, 200, "dB"),
-            "frequency": (1, 1e12, "Hz"),
-            "converter": (0, 1e13, "Hz"),
-            "lo_offset": (-1e9, 1e9, "Hz"),
-            "backoff_db": (0, 100, "dB"),
-            "delay": (-1e3, 1e6, "samples"),
-            "lead": (1e-3, 1, "s"),
-        }
-        for key, value in list(vars(self).items()):
-            if value is None and getattr(RadioSettings, key) is None:
-                continue
-            if key in ranges:
-                value = checks.real(key, value, *ranges[key])
-            elif key.endswith("_source"):
-                value = checks.choice(key, value, SOURCES)
-            elif key == "channel":
-                value = checks.whole(key, value, 0, 63)
-            else:
-                value = checks.flag(key, value) if key == "sounding" else _text(key, value)
-            checks.settle(self, **{key: value})
+        check_settings(self)
 
     @property
     def is_virtual(self) -> bool:
@@ -84,17 +70,6 @@ class RadioSettings:
         return {key: value for key, value in vars(self).items() if value != getattr(shared, key)}
 
 
-def read_radio(
-    table: object, kind: str, place: str, shared: RadioSettings, folder: Path
-) -> RadioSettings:
-    """A table's keys, and for the rest those of `shared`."""
-    fields = read_table(table, kind, place)
-    with inside(place):
-        if "key_file" in fields:
-            fields["key_file"] = path_in(folder, "key_file", fields["key_file"])
-        return replace(shared, **fields)
-
-
 def _pairs(key: str, pairs: object) -> tuple[tuple[int, int], ...]:
     if not isinstance(pairs, list | tuple) or not all(
         isinstance(pair, list | tuple) and len(pair) == 2 for pair in pairs
@@ -106,30 +81,25 @@ def _pairs(key: str, pairs: object) -> tuple[tuple[int, int], ...]:
     )
 
 
+def _frames(key: str, frames: object) -> tuple[int, ...]:
+    if not isinstance(frames, list | tuple):
+        raise SettingError(key, frames, "must be a list of frames")
+    return tuple(checks.whole(key, frame, 0, MAX_FRAMES) for frame in frames)
+
+
+_PAIRS, _FRAMES = Kind(_pairs, "`[frame, samples]` pairs"), Kind(_frames, "a list of frames")
+
+
 @dataclass(frozen=True, kw_only=True)
 class VirtualSettings:
     """What only the virtual USRP reads."""
 
-    loop_delay: float = 0.0
-    leakage_db: float = 10.0
-    level_db: float = -20.0
-    overflows: tuple[tuple[int, int], ...] = ()
-    underflows: tuple[tuple[int, int], ...] = ()
-    late: tuple[int, ...] = ()
+    loop_delay: float = setting(real(0, 1e6, "samples"), "From a UE's sink to its own source", 0.0)
+    leakage_db: float = setting(GAIN_DB, "Of that path, over an echo at unit gain", 10.0)
+    level_db: float = setting(real(-100, 40, "dB"), "A receiver's power over full scale", -20.0)
+    overflows: tuple[tuple[int, int], ...] = setting(_PAIRS, "Lost at every receiver", ())
+    underflows: tuple[tuple[int, int], ...] = setting(_PAIRS, "Every transmitter stalls", ())
+    late: tuple[int, ...] = setting(_FRAMES, "Every transmitter's packet is late", ())
 
     def __post_init__(self) -> None:
-        if not isinstance(self.late, list | tuple):
-            raise SettingError("late", self.late, "must be a list of frames")
-        checks.settle(
-            self,
-            loop_delay=checks.real("loop_delay", self.loop_delay, 0, 1e6, "samples"),
-            leakage_db=checks.real("leakage_db", self.leakage_db, -200, 100, "dB"),
-            level_db=checks.real("level_db", self.level_db, -100, 40, "dB"),
-            overflows=_pairs("overflows", self.overflows),
-            underflows=_pairs("underflows", self.underflows),
-            late=tuple(checks.whole("late", frame, 0, MAX_FRAMES) for frame in self.late),
-        )
-
-    def table(self) -> Mapping[str, Any]:
-        faults = {key: list(map(list, getattr(self, key))) for key in ("overflows", "underflows")}
-        return vars(self) | faults | {"late": list(self.late)}
+        check_settings(self)

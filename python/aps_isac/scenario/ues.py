@@ -2,27 +2,30 @@
 """A scenario's [[ue]] tables."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..common import checks
 from ..common.arrays import Complex
 from ..common.checks import InputError, SettingError
+from ..common.settings import (
+    from_table,
+    table_of,
+)
 from ..io.arrays.array_files import SUFFIXES, open_arrays
 from ..io.arrays.responses import MAX_VALUES, pick_responses
 from ..io.inputs import composed
 from ..mac.allocation import AUTO, default_name
 from ..phy.waveform import MAX_SUBCARRIERS, Waveform
 from ..phy.waveform.assignment import longest_channel
-from ..sim.links import MAX_SCATTERERS, Link, Scatterer, Timeline
+from ..sim.links import MAX_SCATTERERS, MODELS, Link, Scatterer, Timeline
 from ..sim.targets import MAX_TARGETS, Target
 from ..sim.uplink import Channel, check_link
-from .document import KEYS, Table, inside, path_in, read_list, read_table
-from .radios import MAX_FRAMES, RadioSettings, read_radio
+from .document import Table, inside, is_auto, path_in, read_list, read_table, with_defaults
+from .keys import FILE_KEYS, KEYS, LINK_KEYS
+from .radios import MAX_FRAMES, RadioSettings
 
 MAX_CSI_VALUES = 2**25
-_LINK_KEYS = [key for key in KEYS["ue.change"] if key != "frame"]
-_FILE_KEYS = ("channel_variable", "channel_index", "channel_taps", "channel_rate")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,31 +50,14 @@ class Ue:
         return self.links or int(self.taps)
 
     def table(self, shared: RadioSettings) -> Table:
-        targets = [
-            {"range": each.range_m, "velocity": each.velocity_mps, "gain_db": each.gain_db}
-            for each in self.targets
-        ]
-        optional: Table = {
-            "clock_ppm": self.clock_ppm,
-            "join": self.join or None,
-            "leave": self.leave,
-        }
         heard = [
-            {"name": name, "delay": p.delay_samples, "doppler": p.doppler_hz, "gain_db": p.gain_db}
-            for name, paths in self.neighbours.items()
-            for p in paths
+            {"name": n, **table_of(path)} for n, paths in self.neighbours.items() for path in paths
         ]
-        optional |= {"background": self.background, "neighbour": heard or None}
-        optional["radio"] = self.radio.table(shared) or None
-        given = {key: value for key, value in optional.items() if value is not None}
-        return {
-            "name": self.name,
-            "taps": self.taps,
-            "radar": self.radar,
-            **given,
-            **self.written,
-            "target": targets,
-        }
+        own = {name: vars(self)[name] for name in KEYS["ue"] if name not in LINK_KEYS}
+        own |= {"join": self.join or None, "neighbour": heard or None}
+        own["radio"] = self.radio.table(shared) or None
+        given = {name: value for name, value in own.items() if value is not None}
+        return given | self.written | {"target": list(map(table_of, self.targets))}
 
 
 def read_ues(
@@ -84,7 +70,7 @@ def read_ues(
     if len(entries) > (most := min(MAX_SUBCARRIERS, MAX_CSI_VALUES // waveform.subcarriers)):
         raise InputError(f"ue: there are {len(entries)}; the limit at these subcarriers is {most}")
     # Reading that many takes seconds. Fewer are read, to say which is the first not to fit.
-    lasting = sum(not (_is_auto(each) or each.get("join") or "leave" in each) for each in entries)
+    lasting = sum(not (is_auto(e.get("taps")) or e.get("join") or "leave" in e) for e in entries)
     if lasting > max(waveform.subcarriers, 1000):
         raise InputError(
             f"ue: {lasting} UEs do not fit in {waveform.subcarriers} subcarriers, since each needs "
@@ -108,23 +94,6 @@ def read_ues(
     return tuple(ues.values())
 
 
-def _is_auto(entry: Table) -> bool:
-    return isinstance(entry.get("taps"), str) and entry["taps"].strip().lower() == AUTO
-
-
-def _tables(fields: Table, kind: str, place: str, required: tuple[str, ...]) -> list[Table]:
-    entries = read_list(fields.get(kind, []), f"ue.{kind}", f"{place}.{kind}")
-    if len(entries) > (most := MAX_SCATTERERS if kind == "scatterer" else MAX_TARGETS):
-        raise InputError(f"{place}.{kind}: there are {len(entries)}; the limit is {most}")
-    tables = [
-        read_table(each, f"ue.{kind}", f"{place}.{kind}[{n}]") for n, each in enumerate(entries)
-    ]
-    for n, table in enumerate(tables):
-        if missing := [key for key in required if key not in table]:
-            raise InputError(f"{place}.{kind}[{n}].{missing[0]}: missing")
-    return tables
-
-
 class _Reader:
     def __init__(self, waveform: Waveform, folder: Path, radio: RadioSettings) -> None:
         self._waveform, self._folder, self._radio = waveform, folder, radio
@@ -133,79 +102,61 @@ class _Reader:
 
     def ue(self, entry: Table, name: str, *, listens: bool) -> Ue:
         place = f"ue[{name!r}]"
-        is_auto = _is_auto(entry)
-        fields = read_table({**entry, "taps": 1} if is_auto else entry, "ue", place)
-        targets, scatterers = [], []
-        for n, each in enumerate(_tables(fields, "target", place, ("range",))):
-            with inside(f"{place}.target[{n}]"):
-                targets.append(
-                    Target(each["range"], each.get("velocity", 0), gain_db=each.get("gain_db", 0))
-                )
+        given = read_table(entry, "ue", self._folder, place)
+        fields = with_defaults(given, "ue")
+        targets, heard, movers, changes = (
+            self._tables(given, kind, place)
+            for kind in ("target", "neighbour", "scatterer", "change")
+        )
         neighbours: dict[str, list[Scatterer]] = {}
-        for n, each in enumerate(_tables(fields, "neighbour", place, ("name",))):
-            with inside(f"{place}.neighbour[{n}]"):
-                path = Scatterer.of([each.get(key, 0) for key in ("delay", "doppler", "gain_db")])
-                neighbours.setdefault(checks.name("name", composed(each["name"])), []).append(path)
-        written = self._link_keys(fields)
-        movers = _tables(fields, "scatterer", place, ("delay", "doppler"))
-        for n, each in enumerate(movers):
-            with inside(f"{place}.scatterer[{n}]"):
-                gain_db = each.get("gain_db", Scatterer.gain_db)
-                scatterers.append(Scatterer(each["delay"], each["doppler"], gain_db=gain_db))
-        changes = [
-            {"frame": each["frame"], **self._link_keys(each)}
-            for each in _tables(fields, "change", place, ("frame",))
-        ]
-
-        own = fields.get("radio", {})
-        radio = read_radio(own, "ue.radio", f"{place}.radio", self._radio, self._folder)
-
+        for each in heard:
+            path = from_table(Scatterer, with_defaults(each, "ue.neighbour"))
+            neighbours.setdefault(each["name"], []).append(path)
+        own = read_table(given.get("radio", {}), "ue.radio", self._folder, f"{place}.radio")
         with inside(place):
+            changes = [{"frame": each["frame"], **self._link_keys(each)} for each in changes]
+            written, links, taps = self._link_keys(given), [], fields["taps"]
             longest, limit = longest_channel(self._waveform)
-            taps = checks.whole("taps", fields.get("taps", longest), 1, 2**31 - 1)
-            first = {"channel": "tdl-a" if is_auto else "rayleigh"} | written
-            links = []
-            if is_auto or written or movers or changes:
-                links = self._timeline(first, changes, None if is_auto else taps, scatterers)
-                if "taps" not in fields:
-                    taps = min(longest, max(link.length(self._waveform) for _, link in links))
-            if taps > longest:
+            if taps == AUTO or written or movers or changes:
+                written = {"channel": "tdl-a" if taps == AUTO else "rayleigh"} | written
+                scatterers = [from_table(Scatterer, each) for each in movers]
+                links = self._timeline(written, changes, taps or longest, scatterers)
+                written |= {k: v for k, v in (("scatterer", movers), ("change", changes)) if v}
+            lengths = (link.length(self._waveform) for _, link in links)
+            taps = taps or min(longest, max(lengths, default=longest))
+            if taps != AUTO and taps > longest:
                 raised = (
                     "waveform.cp" if longest == self._waveform.usable_cp else "allocation.ratio"
                 )
                 raise SettingError("taps", taps, f"{limit}; shorten the channel or raise {raised}")
-            join = checks.whole("join", fields.get("join", 0), 0, MAX_FRAMES)
-            leave, ppm = fields.get("leave"), fields.get("clock_ppm")
-            extras = {"scatterer": movers, "change": changes}
-            return Ue(
-                name=name,
-                taps=AUTO if is_auto else taps,
-                radar=checks.flag(
-                    "radar", fields.get("radar", listens or bool(targets or neighbours))
-                ),
-                neighbours=neighbours,
-                radio=radio,
-                background=self._path("background", fields.get("background")),
-                join=join,
-                leave=None if leave is None else checks.whole("leave", leave, join + 1, MAX_FRAMES),
-                clock_ppm=None if ppm is None else checks.real("clock_ppm", ppm, -1000, 1000),
-                targets=tuple(targets),
-                links=tuple(links),
-                written=(first if links else {})
-                | {key: value for key, value in extras.items() if value},
-            )
+            if fields["leave"] is not None:
+                checks.whole("leave", fields["leave"], fields["join"] + 1, MAX_FRAMES)
+        radar = listens or bool(targets or heard) if fields["radar"] is None else fields["radar"]
+        fields |= {"name": name, "taps": taps, "radar": radar}
+        return Ue(
+            **{key: fields[key] for key in KEYS["ue"] if key not in LINK_KEYS},
+            targets=tuple(from_table(Target, each) for each in targets),
+            neighbours=neighbours,
+            radio=replace(self._radio, **own) if own else self._radio,
+            links=tuple(links),
+            written=written,
+        )
 
-    def _path(self, key: str, name: object) -> str | None:
-        return None if name is None else path_in(self._folder, key, name)
+    def _tables(self, fields: Table, name: str, place: str) -> list[Table]:
+        kind, place = f"ue.{name}", f"{place}.{name}"
+        entries = read_list(fields.get(name, []), kind, place)
+        if len(entries) > (most := MAX_SCATTERERS if name == "scatterer" else MAX_TARGETS):
+            raise InputError(f"{place}: there are {len(entries)}; the limit is {most}")
+        return [read_table(e, kind, self._folder, f"{place}[{n}]") for n, e in enumerate(entries)]
 
     def _link_keys(self, table: Table) -> Table:
-        keys = {key: table[key] for key in _LINK_KEYS if key in table}
-        if isinstance(name := keys.get("channel"), str) and name.lower().endswith(SUFFIXES):
-            keys["channel"] = self._path("channel", name)
+        keys = {key: table[key] for key in LINK_KEYS if key in table}
+        if (keys.get("channel") or "").lower().endswith(SUFFIXES):
+            keys["channel"] = path_in(self._folder, "channel", keys["channel"])
         return keys
 
     def _timeline(
-        self, first: Table, changes: list[Table], taps: int | None, scatterers: list[Scatterer]
+        self, first: Table, changes: list[Table], taps: int | str, scatterers: list[Scatterer]
     ) -> list[tuple[int, Link]]:
         links, keys = [(0, self._link(first, first, taps, scatterers))], first
         for n, change in enumerate(changes):
@@ -216,7 +167,9 @@ class _Reader:
         return links
 
     def _responses(self, name: str, keys: Table) -> Complex:
-        variable, index, crop = (keys.get(key) for key in _FILE_KEYS[:3])
+        variable, index, crop = (
+            keys.get(f"channel_{key}") for key in ("variable", "index", "taps")
+        )
         try:
             responses = pick_responses(self._arrays(Path(name)), variable, index, crop, self._room)
         except SettingError:
@@ -227,27 +180,21 @@ class _Reader:
         self._room -= responses.size
         return responses
 
-    def _link(self, keys: Table, new: Table, taps: int | None, scatterers: list[Scatterer]) -> Link:
+    def _link(self, keys: Table, new: Table, taps: int | str, scatterers: list[Scatterer]) -> Link:
         model, responses = keys["channel"], None
         if isinstance(model, str) and model.lower().endswith(SUFFIXES):
             model, responses = "measured", self._responses(model, keys)
-        link = Link(
-            model,
-            taps=taps or 1,
-            delay_spread_s=keys.get("delay_spread", Link.delay_spread_s),
-            doppler_hz=keys.get("doppler"),
-            power_db=keys.get("power_db", 0),
-            timing_offset=keys.get("timing_offset", 0),
-            frequency_offset_hz=keys.get("frequency_offset", 0),
-            scatterers=scatterers,
-            responses=responses,
-            tap_rate_hz=keys.get("channel_rate"),
+        if responses is None and checks.choice("channel", model, MODELS) == "rayleigh":
+            if taps == AUTO:
+                raise SettingError("channel", model, "it needs a number of taps, not 'auto'")
+        else:
+            taps = 1
+        link = from_table(
+            Link, keys, model=model, taps=taps, scatterers=scatterers, responses=responses
         )
-        unused = ["doppler"] if responses is not None else list(_FILE_KEYS)
+        unused = ["doppler"] if responses is not None else list(FILE_KEYS)
         unused += [] if link.model.startswith("tdl") else ["delay_spread"]
         for key in sorted(set(unused) & set(new)):
             raise SettingError(key, new[key], f"it does not apply to the channel {link.model!r}")
-        if link.model == "rayleigh" and taps is None:
-            raise SettingError("channel", model, "it needs a number of taps, not 'auto'")
         check_link(self._waveform, link)
         return link

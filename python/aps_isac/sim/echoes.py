@@ -7,12 +7,17 @@ import numpy as np
 
 from ..common import checks
 from ..common.arrays import Complex
-from ..common.noise import MAX_SEED, Stream, add_noise, generator
+from ..common.noise import SEED, Stream, add_noise, generator
+from ..common.settings import (
+    SNR,
+    Key,
+)
 from ..phy.waveform import Waveform
 from .links import Scatterer, scatterer_paths
 from .propagation import SINC_REACH, burst, propagate
 from .targets import MAX_TARGETS, Target, as_targets, echo_paths
 
+ECHO_SNR_DB = Key(SNR, "Of a simulated echo at unit gain, on one subcarrier", 10.0)
 MAX_DELAY_SAMPLES = 2**23
 
 
@@ -36,7 +41,7 @@ class EchoChannel:
         self._waveform = waveform
         self.targets, self._neighbours = as_targets(targets), list(map(scatterer_paths, neighbours))
         self.snr_db = checks.snr("snr_db", snr_db)
-        self._seed = checks.whole("seed", seed, 0, MAX_SEED)
+        self._seed = SEED.check("seed", seed)
         self._earlier = [np.zeros(0, np.complex64)] * (1 + len(neighbours))
 
     def receive(self, frame: int, samples: Complex, *others: Complex) -> Complex:

@@ -14,9 +14,16 @@ from ..common import checks
 from ..common.arrays import Complex, Real
 from ..common.checks import SettingError
 from ..common.noise import Stream, complex_normal, generator
+from ..common.settings import (
+    check_settings,
+    choice,
+    documented,
+    real,
+    setting,
+)
 from ..phy.waveform import MAX_SUBCARRIERS, Waveform
 from .delay_profiles import PROFILES
-from .paths import Paths, joined, single_rays
+from .paths import GAIN_DB, Paths, joined, single_rays
 
 MODELS = ("rayleigh", *PROFILES, "measured")
 MAX_MEASURED_TAPS = 4096
@@ -25,22 +32,20 @@ _SINUSOIDS = 32
 _LINE_OF_SIGHT_DOPPLER = 0.7  # of the maximum, as in TR 38.901
 
 
+@documented
 @dataclass(frozen=True)
 class Scatterer:
-    """One path. Its gain is relative to a link's power, or to the signal that a neighbour sends."""
+    """One path: of a link, from something that moves; or from a neighbour to a radar."""
 
-    delay_samples: float
-    doppler_hz: float
+    delay_samples: float = setting(
+        real(0, MAX_SUBCARRIERS, "samples"), "The path's delay", key="delay"
+    )
+    doppler_hz: float = setting(real(-1e9, 1e9, "Hz"), "Its Doppler shift", key="doppler")
     _: KW_ONLY
-    gain_db: float = -10.0
+    gain_db: float = setting(GAIN_DB, "Over the link's power, or a neighbour's signal", -10.0)
 
     def __post_init__(self) -> None:
-        checks.settle(
-            self,
-            delay_samples=checks.real("delay", self.delay_samples, 0, MAX_SUBCARRIERS, "samples"),
-            doppler_hz=checks.real("doppler", self.doppler_hz, -1e9, 1e9, "Hz"),
-            gain_db=checks.real("gain_db", self.gain_db, -200, 100, "dB"),
-        )
+        check_settings(self)
 
     @classmethod
     def of(cls, path: "Scatterer | Sequence[float]") -> "Scatterer":
@@ -52,55 +57,53 @@ class Scatterer:
         return cls(path[0], path[1], gain_db=path[2] if path[2:] else cls.gain_db)
 
 
+@documented
 @dataclass(frozen=True)
 class Link:
     """A simulated channel. All but "rayleigh" have unit mean power before `power_db`.
 
     Args:
-        model: "rayleigh", "tdl-a" to "tdl-e", "epa", "eva", "etu" or "measured".
-        taps: For "rayleigh", the number of CN(0, 1) taps on the sample grid.
-        delay_spread_s: For the TDL models, the RMS delay spread.
-        doppler_hz: The paths fade with Jakes's spectrum up to this; 0 holds them still. With None
-            they are drawn anew for every frame.
-        power_db: Received power, relative to that at which the SNR is stated.
-        timing_offset: Samples by which every path is late.
-        frequency_offset_hz: Of the UE's carrier, above the base station's.
+        taps: For "rayleigh", the number of CN(0, 1) taps, one on each sample.
         scatterers: Each a Scatterer, or a pair of delay in samples and Doppler in Hz.
         responses: For "measured", impulse responses [snapshot, tap]. Each frame takes the next.
-        tap_rate_hz: Their sample rate; None takes the waveform's.
     """
 
-    model: str = "rayleigh"
+    model: str = setting(choice(MODELS), "The paths' delays and powers", "rayleigh", key="channel")
     _: KW_ONLY
     taps: int = 1
-    delay_spread_s: float = 100e-9
-    doppler_hz: float | None = None
-    power_db: float = 0.0
-    timing_offset: float = 0.0
-    frequency_offset_hz: float = 0.0
+    delay_spread_s: float = setting(
+        real(0, 1, "s"), "RMS, of a TDL channel", 100e-9, key="delay_spread"
+    )
+    doppler_hz: float | None = setting(
+        real(0, 1e9, "Hz"),
+        "The fading's maximum Doppler; 0 holds the paths still. Unset, each frame draws them anew",
+        None,
+        key="doppler",
+    )
+    power_db: float = setting(GAIN_DB, "Received power, over that at which the SNR is stated", 0.0)
+    timing_offset: float = setting(
+        real(-MAX_SUBCARRIERS, MAX_SUBCARRIERS, "samples"), "By which every path is late", 0.0
+    )
+    frequency_offset_hz: float = setting(
+        real(-1e9, 1e9, "Hz"),
+        "Of its carrier, above the base station's",
+        0.0,
+        key="frequency_offset",
+    )
     scatterers: Sequence[Scatterer] = ()
     responses: Complex | None = field(default=None, compare=False, repr=False)
-    tap_rate_hz: float | None = None
+    tap_rate_hz: float | None = setting(
+        real(1, 1e13, "Hz"),
+        "The measured taps' rate. Unset, the waveform's",
+        None,
+        key="channel_rate",
+    )
 
     def __post_init__(self) -> None:
-        most = MAX_SUBCARRIERS
+        check_settings(self)
         checks.whole("the number of scatterers", len(self.scatterers), 0, MAX_SCATTERERS)
-        checks.settle(
-            self,
-            model=checks.choice("channel", self.model, MODELS),
-            taps=checks.whole("taps", self.taps, 1, most),
-            delay_spread_s=checks.real("delay_spread", self.delay_spread_s, 0, 1, "s"),
-            power_db=checks.real("power_db", self.power_db, -200, 100, "dB"),
-            timing_offset=checks.real("timing_offset", self.timing_offset, -most, most, "samples"),
-            frequency_offset_hz=checks.real(
-                "frequency_offset", self.frequency_offset_hz, -1e9, 1e9, "Hz"
-            ),
-            scatterers=tuple(map(Scatterer.of, self.scatterers)),
-        )
-        if self.doppler_hz is not None:
-            checks.real("doppler", self.doppler_hz, 0, 1e9, "Hz")
-        if self.tap_rate_hz is not None:
-            checks.real("channel_rate", self.tap_rate_hz, 1, 1e13, "Hz")
+        taps = checks.whole("taps", self.taps, 1, MAX_SUBCARRIERS)
+        checks.settle(self, taps=taps, scatterers=tuple(map(Scatterer.of, self.scatterers)))
         if (self.model == "measured") != (self.responses is not None):
             raise SettingError("channel", self.model, "'measured' and responses go together")
         if self.responses is not None:

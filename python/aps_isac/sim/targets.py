@@ -12,35 +12,33 @@ import numpy as np
 
 from ..common import checks
 from ..common.checks import SettingError
+from ..common.settings import (
+    check_settings,
+    documented,
+    real,
+    setting,
+)
 from ..phy.waveform import Waveform
 from ..phy.waveform.numerology import SPEED_OF_LIGHT
-from .paths import Paths, single_rays
+from .paths import GAIN_DB, Paths, single_rays
 
 MAX_TARGETS = 1000
 
 
+@documented
 @dataclass(frozen=True)
 class Target:
-    """A point target in steady radial motion.
+    """A point target in steady radial motion."""
 
-    Args:
-        range_m: Its distance at the start of frame 0.
-        velocity_mps: Positive when it approaches.
-        gain_db: Power of its echo relative to the signal sent.
-    """
-
-    range_m: float
-    velocity_mps: float = 0.0
+    range_m: float = setting(real(0, 1e7, "m"), "At the start of frame 0", key="range")
+    velocity_mps: float = setting(
+        real(-1e5, 1e5, "m/s"), "Positive when it approaches", 0.0, key="velocity"
+    )
     _: KW_ONLY
-    gain_db: float = 0.0
+    gain_db: float = setting(GAIN_DB, "The power of its echo, relative to the signal sent", 0.0)
 
     def __post_init__(self) -> None:
-        checks.settle(
-            self,
-            range_m=checks.real("range", self.range_m, 0, 1e7, "m"),
-            velocity_mps=checks.real("velocity", self.velocity_mps, -1e5, 1e5, "m/s"),
-            gain_db=checks.real("gain_db", self.gain_db, -200, 100, "dB"),
-        )
+        check_settings(self)
 
     def state(self, time_s: float) -> tuple[float, float]:
         """Its range and velocity at a time. Once it has passed the UE it recedes."""

@@ -10,12 +10,17 @@ import scipy.fft
 from ..common import checks
 from ..common.arrays import Complex
 from ..common.checks import SettingError
-from ..common.noise import MAX_SEED, Stream, add_noise, complex_normal, generator
+from ..common.noise import SEED, Stream, add_noise, complex_normal, generator
+from ..common.settings import (
+    SNR,
+    Key,
+)
 from ..phy.waveform import Waveform, ofdm
 from .links import Link, Timeline, link_at, link_paths
 from .paths import Paths, single_rays
 from .propagation import SINC_REACH, burst, propagate
 
+UPLINK_SNR_DB = Key(SNR, "Of the simulated uplink, on one subcarrier", 20.0)
 # A number of the paper's taps, a link, or links that follow each other.
 Channel = int | Link | Timeline
 Sent = Iterable[tuple[int, Complex]]  # pairs of a UE's position and what it sends
@@ -46,7 +51,7 @@ class Uplink:
             for link in filter(None, dict(timeline).values()):
                 check_link(waveform, link)
         self.snr_db = checks.snr("snr_db", snr_db)
-        self._seed = checks.whole("seed", seed, 0, MAX_SEED)
+        self._seed = SEED.check("seed", seed)
         self._width = max(1, int(self._lengths.max()))
         self._tail: Complex = np.zeros(0, np.complex64)
 

@@ -3,8 +3,14 @@
 
 from dataclasses import dataclass
 
-from ...common import checks
 from ...common.checks import SettingError
+from ...common.settings import (
+    check_settings,
+    choice,
+    real,
+    setting,
+    whole,
+)
 from ..waveform import Waveform
 from ..waveform.tapers import WINDOWS
 
@@ -16,29 +22,18 @@ MAX_MAP_CELLS = 2**25
 
 @dataclass(frozen=True, kw_only=True)
 class RadarSettings:
-    """How echoes become a map and detections. `radar_processor` describes the fields."""
+    """How echoes become a map and detections."""
 
-    window: str = "hann"
-    range_padding: int = 1
-    velocity_padding: int = 1
-    detector: str = "cfar"
-    pfa: float = 1e-8
-    threshold_db: float = 15.0
-    clutter: str = "none"
+    window: str = setting(choice(WINDOWS), "On both axes of the map", "hann")
+    range_padding: int = setting(whole(1, MAX_PADDING), "Bins in a range cell", 1)
+    velocity_padding: int = setting(whole(1, MAX_PADDING), "Bins in a velocity cell", 1)
+    detector: str = setting(choice(DETECTORS), "How the threshold is set", "cfar")
+    pfa: float = setting(real(1e-30, 0.5), "The CFARs' false alarms in each cell of a map", 1e-8)
+    threshold_db: float = setting(real(0, 120, "dB"), 'Of `"threshold"`, above the noise', 15.0)
+    clutter: str = setting(choice(CLUTTERS), '`"mean"` takes out whatever stands still', "none")
 
     def __post_init__(self) -> None:
-        checks.settle(
-            self,
-            window=checks.choice("window", self.window, WINDOWS),
-            range_padding=checks.whole("range_padding", self.range_padding, 1, MAX_PADDING),
-            velocity_padding=checks.whole(
-                "velocity_padding", self.velocity_padding, 1, MAX_PADDING
-            ),
-            detector=checks.choice("detector", self.detector, DETECTORS),
-            pfa=checks.real("pfa", self.pfa, 1e-30, 0.5),
-            threshold_db=checks.real("threshold_db", self.threshold_db, 0, 120, "dB"),
-            clutter=checks.choice("clutter", self.clutter, CLUTTERS),
-        )
+        check_settings(self)
 
     def map_shape(self, waveform: Waveform) -> tuple[int, int]:
         """(velocity bins, range bins)"""

@@ -1,13 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The settings of the base station's estimator, which is in `lib/estimation/`."""
+"""The settings of the base station's estimator, which is in `lib/phy/uplink/`."""
 
-from ...common import checks
+from ...common.settings import Key, choice, real
 
 ESTIMATORS = ("joint", "window")
-DEFAULT_ESTIMATOR = "joint"
-DEFAULT_SPILL_DB = -45.0
+ESTIMATOR = Key(choice(ESTIMATORS), '`"joint"` undoes the leakage between windows', "joint")
+SPILL_DB = Key(
+    real(-80, -3, "dB"),
+    'The fraction of a channel\'s power that an `"auto"` window may leave out',
+    -45.0,
+)
 SETTLING_FRAMES = 8  # `settling_frames` there
-
-
-def check_spill_db(value: object) -> float:
-    return checks.real("spill_db", value, -80, -3, "dB")

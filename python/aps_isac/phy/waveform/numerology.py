@@ -10,6 +10,15 @@ import numpy as np
 from ...common import checks
 from ...common.arrays import Index, Real
 from ...common.checks import SettingError
+from ...common.settings import (
+    FLAG,
+    check_settings,
+    choice,
+    documented,
+    real,
+    setting,
+    whole,
+)
 from .sequences import zadoff_chu_period
 
 SPEED_OF_LIGHT = 299_792_458.0
@@ -20,58 +29,48 @@ MAX_SYMBOLS = 65_536
 MAX_FRAME_SAMPLES = 2**23
 
 
+@documented
 @dataclass(frozen=True, kw_only=True)
 class Waveform:
-    """An OFDM pilot frame and the way that UEs share it. Checked when made, and immutable.
+    """An OFDM pilot frame and the way that UEs share it. Checked when made, and immutable."""
 
-    Args:
-        subcarriers: FFT length N.
-        cp: Cyclic prefix in samples. It bounds the uplink channels and the radar's clean range.
-        symbols: Symbols a frame, M. One frame is one radar interval.
-        sample_rate: In samples a second.
-        carrier: In Hz, as radiated. It scales Doppler to velocity.
-        active: Subcarriers in use, half on each side of an empty DC. None uses all.
-        rolloff: Samples at the start of each prefix in which one symbol fades into the next. It
-            lowers the emission outside the band, and the channels and echoes lose that much prefix.
-        pilot: "gold" or "zadoff-chu".
-        c_init: Initial state of the Gold sequence.
-        root: Root of the Zadoff-Chu sequence. With 1, Doppler smears the map least.
-        scheme: "aps", "ps", "ci" or "cb".
-        ratio: A UE's share of the band under "ci" and "cb": 1/2, 1/3, ... None takes the
-            smallest share whose comb still holds a channel as long as the prefix.
-        power_constraint: If false, "ci" and "cb" put the whole band's power in their share.
-    """
-
-    subcarriers: int
-    cp: int
-    symbols: int
-    sample_rate: float
-    carrier: float
-    active: int | None = None
-    rolloff: int = 0
-    pilot: str = "gold"
-    c_init: int = 1
-    root: int = 1
-    scheme: str = "aps"
-    ratio: float | None = None
-    power_constraint: bool = True
+    subcarriers: int = setting(whole(2, MAX_SUBCARRIERS), "The FFT length N")
+    active: int | None = setting(
+        whole(2, MAX_SUBCARRIERS),
+        "Subcarriers in use: an even number, half on each side of an empty DC. Unset, all N",
+        None,
+    )
+    cp: int = setting(
+        whole(1, MAX_SUBCARRIERS, "samples"),
+        "The cyclic prefix, at most N. It bounds the uplink channels and the radar's clean range",
+    )
+    symbols: int = setting(whole(1, MAX_SYMBOLS), "Symbols a frame, M: one radar interval")
+    sample_rate: float = setting(real(1, 1e11, "Hz"), "Samples a second")
+    carrier: float = setting(real(1, 1e13, "Hz"), "As radiated. It scales Doppler to velocity")
+    rolloff: int = setting(
+        whole(0, MAX_SUBCARRIERS, "samples"),
+        "Raised-cosine symbol edges, for less emission. They take that much of the prefix",
+        0,
+    )
+    pilot: str = setting(choice(PILOTS), "Zadoff-Chu has the lower peak power", "gold")
+    c_init: int = setting(whole(0, 2**31 - 1), "The initial state of the Gold sequence", 1)
+    root: int = setting(
+        whole(1, MAX_SUBCARRIERS), "Of Zadoff-Chu. With 1, Doppler smears a map least", 1
+    )
+    scheme: str = setting(choice(SCHEMES), "Adaptive shift, fixed shift, comb or block", "aps")
+    ratio: float | None = setting(
+        real(1 / MAX_SUBCARRIERS, 1),
+        "A comb's or block's fraction of the band: 1 over a divisor of N. Unset, about cp / N",
+        None,
+    )
+    power_constraint: bool = setting(
+        FLAG, "If false, a comb or block has the whole band's power", True
+    )
 
     def __post_init__(self) -> None:
-        size = checks.whole("subcarriers", self.subcarriers, 2, MAX_SUBCARRIERS)
-        checks.settle(
-            self,
-            subcarriers=size,
-            cp=checks.whole("cp", self.cp, 1, size),
-            symbols=checks.whole("symbols", self.symbols, 1, MAX_SYMBOLS),
-            sample_rate=checks.real("sample_rate", self.sample_rate, 1, 1e11, "Hz"),
-            carrier=checks.real("carrier", self.carrier, 1, 1e13, "Hz"),
-            pilot=checks.choice("pilot", self.pilot, PILOTS),
-            c_init=checks.whole("c_init", self.c_init, 0, 2**31 - 1),
-            root=checks.whole("root", self.root, 1, MAX_SUBCARRIERS),
-            scheme=checks.choice("scheme", self.scheme, SCHEMES),
-            power_constraint=checks.flag("power_constraint", self.power_constraint),
-        )
-        checks.settle(self, rolloff=checks.whole("rolloff", self.rolloff, 0, self.cp - 1))
+        check_settings(self)
+        checks.whole("cp", self.cp, 1, self.subcarriers)
+        checks.whole("rolloff", self.rolloff, 0, self.cp - 1)
         if self.frame_samples > MAX_FRAME_SAMPLES:
             most = MAX_FRAME_SAMPLES // self.symbol_samples
             remedy = f"a frame is limited to {MAX_FRAME_SAMPLES} samples; use at most {most}"
@@ -81,18 +80,14 @@ class Waveform:
         self._check_root()
 
     def _check_active(self) -> None:
-        if self.active is None:
-            return
-        active = checks.whole("active", self.active, 2, self.subcarriers)
+        active = checks.whole("active", self.active_count, 2, self.subcarriers)
         if active < self.subcarriers and active % 2:
             remedy = f"must be even, half on each side of DC, or all {self.subcarriers}"
             raise SettingError("active", active, remedy)
-        checks.settle(self, active=active)
 
     def _check_ratio(self) -> None:
-        if self.ratio is None:
+        if (ratio := self.ratio) is None:
             return
-        ratio = checks.real("ratio", self.ratio, 1 / MAX_SUBCARRIERS, 1)
         slots = round(1 / ratio)
         if abs(slots * ratio - 1) > 0.005:
             raise SettingError("ratio", ratio, "must be 1 over a whole number, such as 0.25")

@@ -1,75 +1,62 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A study's settings, from its defaults and the user's --set."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ...common import checks
 from ...common.checks import InputError, SettingError
-from ...common.noise import MAX_SEED
+from ...common.settings import Kind, real, whole
 from ...common.units import quantity
 from ...phy.waveform import MAX_SUBCARRIERS
-from ...phy.waveform.numerology import MAX_SYMBOLS, PILOTS
-from ...phy.waveform.tapers import WINDOWS
 from ...scenario.document import parse_value
+from ...scenario.keys import KEYS
 from .study import Settings, Study
 
 MAX_TRIALS = 10**7
 MAX_LIST = 64
-Check = Callable[[str, object], Any]
-
-
-def _whole(low: int, high: int) -> Check:
-    return lambda key, value: checks.whole(key, quantity(key, value), low, high)
-
-
-def _real(low: float, high: float, unit: str = "") -> Check:
-    return lambda key, value: checks.real(key, quantity(key, value, unit), low, high, unit)
-
-
-_CHECKS: dict[str, Check] = {
-    "trials": _whole(1, MAX_TRIALS),
-    "seed": _whole(0, MAX_SEED),
-    "subcarriers": _whole(8, MAX_SUBCARRIERS),
-    "max_subcarriers": _whole(8, MAX_SUBCARRIERS),
-    "cp": _whole(2, MAX_SUBCARRIERS),
-    "symbols": _whole(1, MAX_SYMBOLS),
-    "guard": _whole(0, MAX_SUBCARRIERS),
-    "sample_rate": _real(1, 1e11, "Hz"),
-    "carrier": _real(1, 1e13, "Hz"),
-    "ratio": _real(1 / MAX_SUBCARRIERS, 1 / 2),
-    "occupancy": _real(0.1, 1),
-    "snr_db": _real(-50, 80, "dB"),
-    "at_snr_db": _real(-50, 80, "dB"),
-    "at_guard": _whole(0, MAX_SUBCARRIERS),
-    "error_db": _real(-200, 20, "dB"),
-    "delay_spread": _real(1e-12, 1, "s"),
-    "ues": _whole(1, MAX_SUBCARRIERS),
-    "neighbours": _whole(0, MAX_SUBCARRIERS),
-    "at_neighbours": _whole(0, MAX_SUBCARRIERS),
-    "paths": _whole(1, 8),
-    "gain_db": _real(-100, 100, "dB"),
-    "at_gain_db": _real(-100, 100, "dB"),
-    "pfa": _real(1e-30, 0.5),
-    "at_pfa": _real(1e-30, 0.5),
-    "window": lambda key, value: checks.choice(key, value, WINDOWS),
-    "range": _real(0, 1e7, "m"),
-    "velocity": _real(-1e5, 1e5, "m/s"),
-    "pilot": lambda key, value: checks.choice(key, value, PILOTS),
+_KINDS: dict[str, Kind] = {
+    key: KEYS[table][key].kind
+    for table, keys in (
+        ("", ["seed"]),
+        ("waveform", ["symbols", "sample_rate", "carrier", "pilot"]),
+        ("allocation", ["guard"]),
+        ("radar", ["pfa", "window"]),
+        ("ue.target", ["range", "velocity"]),
+    )
+    for key in keys
+} | {
+    "trials": whole(1, MAX_TRIALS),
+    "subcarriers": whole(8, MAX_SUBCARRIERS),
+    "cp": whole(2, MAX_SUBCARRIERS),
+    "ratio": real(1 / MAX_SUBCARRIERS, 1 / 2),
+    "occupancy": real(0.1, 1),
+    "snr_db": real(-50, 80, "dB"),
+    "error_db": real(-200, 20, "dB"),
+    "delay_spread": real(1e-12, 1, "s"),
+    "ues": whole(1, MAX_SUBCARRIERS),
+    "neighbours": whole(0, MAX_SUBCARRIERS),
+    "paths": whole(1, 8),
+    "gain_db": real(-100, 100, "dB"),
 }
 # A scenario's sections name the same things, so its keys work here too.
 _SECTIONS = {"waveform": None, "allocation": None, "bs": "mse"}
 
 
+def _one(name: str, value: object) -> Any:
+    kind = _KINDS[name.removeprefix("--").removeprefix("at_").removeprefix("max_")]
+    return kind.check(name, value if kind.unit is None else quantity(name, value, kind.unit))
+
+
 def _checked(key: str, value: object, default: object) -> Any:
     if not isinstance(default, list):
-        return _CHECKS[key](key, value)
+        return _one(key, value)
     if isinstance(value, str) and value.startswith("[") and value.endswith("]"):
         value = value[1:-1].split(",")  # such as [1/4, 1/8], which is no TOML
     values = value if isinstance(value, list) else [value]
     if not 1 <= len(values) <= MAX_LIST:
         raise SettingError(key, value, f"give from 1 to {MAX_LIST} values")
-    checked = [_CHECKS[key](key, each) for each in values]
+    checked = [_one(key, each) for each in values]
     return checked if key in ("range", "velocity") else list(dict.fromkeys(checked))
 
 
@@ -80,7 +67,7 @@ def resolve(
     resolved = {study.name: dict(study.defaults) for study in studies}
     for key, value in (("trials", trials), ("seed", seed)):
         if value is not None:
-            checked = _CHECKS[key](f"--{key}", value)
+            checked = _one(f"--{key}", value)
             for settings in resolved.values():
                 settings.update({key: checked} if key in settings else {})
     for override in overrides:
