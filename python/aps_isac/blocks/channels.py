@@ -83,8 +83,9 @@ class radar_channel(AirBlock):
         seed: int = 0,
         neighbours: Sequence[Iterable[Scatterer | Sequence[float]]] = (),
     ) -> None:
-        super().__init__("radar_channel", waveform, 1 + len(neighbours))
-        paths = [list(map(Scatterer.of, each)) for each in neighbours]
+        heard = checks.several("neighbours", neighbours, Iterable)
+        paths = [list(map(Scatterer.of, each)) for each in heard]
+        super().__init__("radar_channel", waveform, 1 + len(paths))
         self._echoes = EchoChannel(waveform, targets, snr_db=snr_db, seed=seed, neighbours=paths)
 
     def set_snr_db(self, snr_db: float) -> None:

@@ -9,6 +9,8 @@ from typing import Any
 
 from ..common import checks
 from ..mac.allocation import Allocation
+from ..phy.uplink.estimator import ESTIMATOR
+from ..phy.waveform.assignment import cir_length
 from ..scenario import Scenario, allocation_of
 from .cir_separator import OUTPUTS, cir_separator
 from .csi_estimator import csi_estimator, separating_estimator
@@ -97,15 +99,16 @@ class bs_receiver(_Receiver):
         impl: str = "cpp",
     ) -> None:
         ues, waveform = allocation_of(cell), cell.waveform
-        if checks.choice("output", output, OUTPUTS) != "frame":
-            core = cir_separator(waveform, ues, output=output, max_taps=max_taps, impl=impl)
-            super().__init__("bs_receiver", [core])
-            return
-        settings: dict[str, Any] = {"live": live}
+        settings: dict[str, Any] = {"live": checks.flag("live", live)}
         if isinstance(cell, Scenario):
             settings |= {"estimator": cell.estimator, "spill_db": cell.spill_db}
         if estimator is not None:
-            settings["estimator"] = estimator
+            settings["estimator"] = ESTIMATOR.check("estimator", estimator)
+        taps = cir_length(waveform, ues, max_taps)
+        if checks.choice("output", output, OUTPUTS) != "frame":
+            core = cir_separator(waveform, ues, output=output, max_taps=taps, impl=impl)
+            super().__init__("bs_receiver", [core])
+            return
         if native.is_chosen(impl):
             chain = [separating_estimator(waveform, ues, **settings)]
         else:

@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 from gnuradio.gr.gateway import py_io_signature
 
+from ..common import checks
 from ..common.arrays import Real
+from ..common.checks import SettingError
 from ..io.recording.background import read_background
 from ..phy.radar.radar_chain import RadarChain
 from ..phy.radar.settings import RadarSettings
@@ -72,19 +74,22 @@ def radar_processor(
         threshold_db=threshold_db,
         clutter=clutter,
     )
-    covers = sorted({each.cover for each in neighbours} - {assignment.cover})
-    scene = read_background(Path(background), waveform, assignment) if background else None
+    if not isinstance(background or "", str | os.PathLike):
+        raise SettingError("background", background, "must be a recording's name")
+    heard = checks.several("neighbours", neighbours, Assignment)
+    covers = sorted({each.cover for each in heard} - {assignment.cover})
+    still = read_background(Path(background), waveform, assignment) if background else None
     if native.is_chosen(impl):
         block = native.module.radar_processor(
             native.waveform(waveform),
             native.assignment(assignment),
             native.map_settings(waveform, settings),
             native.detector_settings(waveform, settings),
-            native.interference_settings(settings, covers, scene),
+            native.interference_settings(settings, covers, still),
         )
     else:
         chain = partial(
-            RadarChain, waveform, settings=settings, neighbours=covers, background=scene
+            RadarChain, waveform, settings=settings, neighbours=covers, background=still
         )
         block = _RadarProcessor(waveform, assignment, chain, settings.map_shape(waveform))
     block.range_axis_m = waveform.range_axis_m(settings.range_padding)

@@ -4,6 +4,7 @@
 import difflib
 import numbers
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 MAX_NAME_LENGTH = 64
 _JOINERS = dict.fromkeys([0x200C, 0x200D])  # unseen, but part of Persian and Indic spelling
@@ -98,6 +99,16 @@ def text(key: str, value: object) -> str:
     if isinstance(value, str) and value.isprintable():
         return value
     raise SettingError(key, value, "must be text in quotes")
+
+
+def several(key: str, values: Any, kind: Any = object) -> list[Any]:
+    """`values` as a list, if it is a collection of this `kind`."""
+    listed = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else None
+    if listed is None or not all(isinstance(each, kind) for each in listed):
+        raise SettingError(
+            key, values, "must be a list" + f" of {kind.__name__}" * (kind is not object)
+        )
+    return listed
 
 
 def name(key: str, value: object) -> str:

@@ -8,11 +8,7 @@ from types import MappingProxyType
 
 from ..common import checks
 from ..common.checks import SettingError
-from ..common.settings import (
-    FLAG,
-    Key,
-    whole,
-)
+from ..common.settings import FLAG, Key, whole
 from ..phy.waveform import MAX_SUBCARRIERS, Assignment, Waveform
 from ..phy.waveform.assignment import longest_channel
 from ..phy.waveform.numerology import SCHEMES, under_scheme

@@ -3,45 +3,17 @@
 
 import hashlib
 import importlib
-import ipaddress
-import re
 import threading
 from collections.abc import Callable, Iterable
-from pathlib import Path
 from typing import Any
 
 from ..common.checks import InputError, SettingError
-from ..io.inputs import read_text
+from ..scenario.radios import check_address
 from .protocol import MAX_BYTES
 
-DEFAULT_ADDRESS = "tcp://127.0.0.1:5858"
-_SHORTEST_KEY = 32
 _POLL_MS = 5
 _QUEUED = 64
 Parts = list[bytes]
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host.strip("[]")).is_loopback
-    except ValueError:
-        return False
-
-
-def check_address(address: str, key_file: str | None) -> tuple[str, str | None]:
-    """The address as ZeroMQ takes it, and the key. Nothing is looked up or opened."""
-    match = re.fullmatch(r"(?:tcp://)?([\w.*-]+|\[[0-9a-fA-F:]+\]):(\d{1,5})", address, re.ASCII)
-    if not match or int(match[2]) > 65535:
-        raise SettingError("radio.control", address, f"write it like {DEFAULT_ADDRESS!r}")
-    host = "127.0.0.1" if match[1] == "localhost" else match[1]
-    key = None if key_file is None else read_text(Path(key_file), "key", 4096).strip()
-    if key is None and not _is_loopback(host):
-        remedy = "an address other than loopback needs radio.key_file, the same on every node"
-        raise SettingError("radio.control", address, remedy)
-    if key is not None and len(key) < _SHORTEST_KEY:
-        remedy = f"it needs {_SHORTEST_KEY} random characters, as from `openssl rand -hex 32`"
-        raise SettingError("radio.key_file", key_file, remedy)
-    return f"tcp://{host}:{match[2]}", key
 
 
 class ControlLink:

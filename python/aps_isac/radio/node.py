@@ -14,8 +14,8 @@ from ..common.checks import InputError
 from ..phy.sync.frame_timing import Placement
 from ..phy.waveform import Assignment
 from ..scenario import Scenario
-from ..scenario.radios import RadioSettings
-from .control_link import DEFAULT_ADDRESS, ControlLink, Parts
+from ..scenario.radios import DEFAULT_ADDRESS, RadioSettings
+from .control_link import ControlLink, Parts
 from .protocol import cell_digest, decode
 
 TIMEOUT_S = 2.0  # after which the other end of the control link is taken for gone

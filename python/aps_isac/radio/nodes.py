@@ -3,8 +3,8 @@
 
 from ..common.checks import InputError, SettingError
 from ..scenario import BS_NAME, Scenario
+from ..scenario.radios import check_address
 from ..scenario.ues import Ue
-from .control_link import check_address
 from .node import FrameOrigin, Node
 from .station import Station
 from .terminal import Terminal

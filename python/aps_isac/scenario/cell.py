@@ -11,10 +11,7 @@ from typing import Any
 
 from ..common import checks
 from ..common.checks import InputError, SettingError
-from ..common.settings import (
-    from_table,
-    table_of,
-)
+from ..common.settings import from_table, table_of
 from ..common.units import quantity
 from ..mac.allocation import AUTO, Allocation, allocate
 from ..phy.radar.settings import RadarSettings

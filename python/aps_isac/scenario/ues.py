@@ -8,10 +8,7 @@ from pathlib import Path
 from ..common import checks
 from ..common.arrays import Complex
 from ..common.checks import InputError, SettingError
-from ..common.settings import (
-    from_table,
-    table_of,
-)
+from ..common.settings import from_table, table_of
 from ..io.arrays.array_files import SUFFIXES, open_arrays
 from ..io.arrays.responses import MAX_VALUES, pick_responses
 from ..io.inputs import composed

@@ -8,10 +8,7 @@ import numpy as np
 from ..common import checks
 from ..common.arrays import Complex
 from ..common.noise import SEED, Stream, add_noise, generator
-from ..common.settings import (
-    SNR,
-    Key,
-)
+from ..common.settings import SNR, Key
 from ..phy.waveform import Waveform
 from .links import Scatterer, scatterer_paths
 from .propagation import SINC_REACH, burst, propagate

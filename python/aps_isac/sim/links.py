@@ -14,13 +14,7 @@ from ..common import checks
 from ..common.arrays import Complex, Real
 from ..common.checks import SettingError
 from ..common.noise import Stream, complex_normal, generator
-from ..common.settings import (
-    check_settings,
-    choice,
-    documented,
-    real,
-    setting,
-)
+from ..common.settings import check_settings, choice, documented, real, setting
 from ..phy.waveform import MAX_SUBCARRIERS, Waveform
 from .delay_profiles import PROFILES
 from .paths import GAIN_DB, Paths, joined, single_rays
@@ -101,9 +95,10 @@ class Link:
 
     def __post_init__(self) -> None:
         check_settings(self)
-        checks.whole("the number of scatterers", len(self.scatterers), 0, MAX_SCATTERERS)
+        movers = checks.several("scatterers", self.scatterers)
+        checks.whole("the number of scatterers", len(movers), 0, MAX_SCATTERERS)
         taps = checks.whole("taps", self.taps, 1, MAX_SUBCARRIERS)
-        checks.settle(self, taps=taps, scatterers=tuple(map(Scatterer.of, self.scatterers)))
+        checks.settle(self, taps=taps, scatterers=tuple(map(Scatterer.of, movers)))
         if (self.model == "measured") != (self.responses is not None):
             raise SettingError("channel", self.model, "'measured' and responses go together")
         if self.responses is not None:
@@ -193,7 +188,10 @@ def link_at(timeline: Timeline, frame: int) -> Link | None:
 
 
 def _unit_power(responses: Complex) -> Complex:
-    taps = np.atleast_2d(np.array(responses, complex))
+    try:
+        taps = np.atleast_2d(np.array(responses, complex))
+    except (TypeError, ValueError):
+        raise SettingError("responses", responses, "must be an array of numbers") from None
     if taps.ndim != 2 or not 1 <= taps.shape[1] <= MAX_MEASURED_TAPS or not len(taps):
         remedy = f"must be [snapshot, tap], with 1 to {MAX_MEASURED_TAPS} taps"
         raise SettingError("responses.shape", taps.shape, remedy)

@@ -7,9 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.arrays import Complex, Real
-from ..common.settings import (
-    real,
-)
+from ..common.settings import real
 from ..phy.waveform import Waveform, ofdm
 
 GAIN_DB = real(-200, 100, "dB")

@@ -12,12 +12,7 @@ import numpy as np
 
 from ..common import checks
 from ..common.checks import SettingError
-from ..common.settings import (
-    check_settings,
-    documented,
-    real,
-    setting,
-)
+from ..common.settings import check_settings, documented, real, setting
 from ..phy.waveform import Waveform
 from ..phy.waveform.numerology import SPEED_OF_LIGHT
 from .paths import GAIN_DB, Paths, single_rays

@@ -11,10 +11,7 @@ from ..common import checks
 from ..common.arrays import Complex
 from ..common.checks import SettingError
 from ..common.noise import SEED, Stream, add_noise, complex_normal, generator
-from ..common.settings import (
-    SNR,
-    Key,
-)
+from ..common.settings import SNR, Key
 from ..phy.waveform import Waveform, ofdm
 from .links import Link, Timeline, link_at, link_paths
 from .paths import Paths, single_rays
@@ -33,6 +30,16 @@ def check_link(waveform: Waveform, link: Link) -> None:
         raise SettingError("channel", link.model, remedy)
 
 
+def _check_timeline(waveform: Waveform, timeline: Timeline) -> None:
+    earlier = -math.inf
+    for pair in timeline:
+        if not (isinstance(pair, Sequence) and len(pair) == 2 and isinstance(pair[1], Link | None)):
+            raise SettingError("channel", pair, "give pairs of a frame, and a Link or None")
+        earlier = checks.real("a channel's frame", pair[0], earlier, math.inf)
+        if pair[1]:
+            check_link(waveform, pair[1])
+
+
 class Uplink:
     """A UE given as a number has that many taps, each CN(0, 1) and drawn anew for every frame."""
 
@@ -48,8 +55,7 @@ class Uplink:
             else:
                 self._lengths[ue] = checks.whole("taps", channel, 0, waveform.cp)
         for timeline in self._timelines.values():
-            for link in filter(None, dict(timeline).values()):
-                check_link(waveform, link)
+            _check_timeline(waveform, timeline)
         self.snr_db = checks.snr("snr_db", snr_db)
         self._seed = SEED.check("seed", seed)
         self._width = max(1, int(self._lengths.max()))

@@ -10,15 +10,7 @@ import numpy as np
 from ...common import checks
 from ...common.arrays import Index, Real
 from ...common.checks import SettingError
-from ...common.settings import (
-    FLAG,
-    check_settings,
-    choice,
-    documented,
-    real,
-    setting,
-    whole,
-)
+from ...common.settings import FLAG, check_settings, choice, documented, real, setting, whole
 from .sequences import zadoff_chu_period
 
 SPEED_OF_LIGHT = 299_792_458.0
