@@ -2,11 +2,13 @@
 """The simulated links, against the public tables, theory, and sums of tones."""
 
 import json
+from copy import deepcopy
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import scipy.special
-from gnuradio.aps_isac import Assignment, Link, Scatterer, uplink_channel
+from gnuradio.aps_isac import Assignment, Link, Scatterer, Scenario, uplink_channel
 
 from support import multipath, reference
 from support.flow import through
@@ -70,3 +72,18 @@ def test_a_scatterer_turns_at_its_doppler():
     np.testing.assert_allclose(gains[1:] / gains[:-1], np.exp(-2j * np.pi * 900 * 40 / 7.68e6))
     np.testing.assert_allclose(abs(gains), 10**-0.3)
     assert link.delays(SMALL)[-1] == 2.5
+
+
+def test_links_and_scenarios_are_equal_only_if_their_measured_responses_are(tmp_path):
+    first, second = reference.noise(np.random.default_rng(0), (2, 4, 3))
+    link = Link("measured", responses=first)
+    assert link != Link("measured", responses=second)
+    assert link != Link("measured", responses=first.reshape(3, 4))
+    same = Link("measured", responses=np.asfortranarray(first)), replace(link), deepcopy(link)
+    assert {link, *same} == {link}
+    cells = []
+    for responses in (first, second, first):
+        np.save(tmp_path / "h.npy", responses)
+        document = {"waveform": reference.PAPER, "ue": [{"channel": "h.npy"}]}
+        cells.append(Scenario.from_dict(document, folder=tmp_path))
+    assert cells[1] != cells[0] == cells[2]

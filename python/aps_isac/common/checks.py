@@ -105,9 +105,8 @@ def several(key: str, values: Any, kind: Any = object) -> list[Any]:
     """`values` as a list, if it is a collection of this `kind`."""
     listed = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else None
     if listed is None or not all(isinstance(each, kind) for each in listed):
-        raise SettingError(
-            key, values, "must be a list" + f" of {kind.__name__}" * (kind is not object)
-        )
+        of_kind = "" if kind is object else f" of {kind.__name__}"
+        raise SettingError(key, values, f"must be a list{of_kind}")
     return listed
 
 

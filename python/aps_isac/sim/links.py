@@ -7,6 +7,7 @@ g(t) = sum of exp(j (2 pi fd cos(angle) t + phase)) / sqrt(R), for the maximum D
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, astuple, dataclass, field
+from hashlib import sha256
 
 import numpy as np
 
@@ -92,6 +93,7 @@ class Link:
         None,
         key="channel_rate",
     )
+    _digest: object = field(default=None, init=False, repr=False)  # stands for `responses` in ==
 
     def __post_init__(self) -> None:
         check_settings(self)
@@ -102,7 +104,11 @@ class Link:
         if (self.model == "measured") != (self.responses is not None):
             raise SettingError("channel", self.model, "'measured' and responses go together")
         if self.responses is not None:
-            checks.settle(self, responses=_unit_power(self.responses))
+            scaled = _unit_power(self.responses)
+            scaled.flags.writeable = False
+            checks.settle(
+                self, responses=scaled, _digest=(scaled.shape, sha256(scaled.data).digest())
+            )
 
     def __str__(self) -> str:
         return self.model  # what GRC shows on a block's face
@@ -198,4 +204,5 @@ def _unit_power(responses: Complex) -> Complex:
     power = np.mean(np.sum(np.abs(taps) ** 2, axis=1))
     if not 0 < power < np.inf:
         raise SettingError("responses.power", float(power), "must be finite and not 0")
-    return np.asarray(taps / np.sqrt(power), np.complex64)
+    scale = 1 if abs(power - 1) < 1e-6 else np.sqrt(power)  # so that a copy equals its original
+    return np.ascontiguousarray(taps / scale + 0, np.complex64)
