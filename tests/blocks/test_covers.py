@@ -38,9 +38,9 @@ def test_the_ue_puts_its_cover_on_and_the_base_station_takes_it_off(impl, scheme
 
 
 @pytest.mark.parametrize("ues", [10, 20])
-def test_covers_make_the_base_stations_estimates_no_worse(data, ues):
+def test_covers_make_the_base_stations_estimates_no_worse(ues):
     rng = np.random.default_rng(0)
-    paths = [multipath.tdl(data, "TDL-C", s) for s in np.geomspace(30e-9, 1e-6 / ues, ues)]
+    paths = [multipath.tdl("TDL-C", s) for s in np.geomspace(30e-9, 1e-6 / ues, ues)]
     responses = np.stack([multipath.fading(multipath.WAVEFORM, rng, *p, 16) for p in paths], 1)
     errors = {}
     for cover in (False, True):

@@ -15,9 +15,9 @@ from support.multipath import WAVEFORM, estimates, fading, heard, learned_error_
 FRAMES = 20
 
 
-def tdl_cell(data, rng, w=WAVEFORM, ues=10):
+def tdl_cell(rng, w=WAVEFORM, ues=10):
     spreads = np.geomspace(30e-9, 300e-9, ues)
-    paths = [multipath.tdl(data, f"TDL-{'ABC'[u % 3]}", s) for u, s in enumerate(spreads)]
+    paths = [multipath.tdl(f"TDL-{'ABC'[u % 3]}", s) for u, s in enumerate(spreads)]
     cell = aps_isac.allocate(w, [int(np.ceil(d.max())) + 1 for d, _ in paths], guard=2)
     assert not cell.refused
     return cell, np.stack([fading(w, rng, *each, FRAMES) for each in paths], axis=1)
@@ -32,9 +32,9 @@ def both_errors(cell, responses, snr_db, rng):
 
 
 @pytest.mark.parametrize(("spread_db", "target_db"), [(0, -35), (20, -30)])
-def test_joint_undoes_the_leakage_on_tdl_channels(data, spread_db, target_db):
+def test_joint_undoes_the_leakage_on_tdl_channels(spread_db, target_db):
     rng = np.random.default_rng(1)
-    cell, responses = tdl_cell(data, rng)
+    cell, responses = tdl_cell(rng)
     responses *= 10 ** (rng.permutation(np.linspace(-spread_db, 0, 10)) / 20)[:, None]
     window, joint = both_errors(cell, responses, 30, rng)
     assert window > -17
@@ -57,11 +57,11 @@ def test_joint_undoes_the_leakage_on_measured_channels(data):
     [("aps", 10, 200), ("aps", 10, None), ("ps", 4, 200), ("ci", 4, 200), ("cb", 4, None)],
 )
 @pytest.mark.parametrize("channel", ["tdl", "paper"])
-def test_joint_is_never_much_worse_than_window(data, channel, scheme, ues, active, snr_db):
+def test_joint_is_never_much_worse_than_window(channel, scheme, ues, active, snr_db):
     rng = np.random.default_rng(3)
     w = replace(WAVEFORM, scheme=scheme, ratio=1 / 4, active=active)
     if channel == "tdl":
-        cell, responses = tdl_cell(data, rng, w, ues)
+        cell, responses = tdl_cell(rng, w, ues)
     else:
         cell = aps_isac.allocate(w, rng.integers(8, 24, ues).tolist(), guard=2)
         each = [fading(w, rng, np.arange(ue.taps), 1, FRAMES) for ue in cell]

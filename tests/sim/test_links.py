@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import scipy.special
 from gnuradio.aps_isac import Assignment, Link, Scatterer, Scenario, uplink_channel
+from gnuradio.aps_isac.sim.delay_profiles import PROFILES
 
 from support import multipath, reference
 from support.flow import through
@@ -18,17 +19,26 @@ SMALL = waveform(subcarriers=32, cp=8, symbols=5, active=28)
 MODELS = ["TDL-A", "TDL-B", "TDL-C", "TDL-D", "TDL-E", "EPA", "EVA", "ETU"]
 
 
+def test_the_tables_are_the_standards(data):
+    tables = json.loads((data / "tap_tables.json").read_text())
+    for model in MODELS:
+        table, own = tables[model], PROFILES[model.lower()]
+        delays = table.get("delay_ns") or table["normalised_delay"]
+        assert own.paths == tuple(zip(delays, table["power_db"], strict=True))
+        assert own[1:] == ("delay_ns" in table, table.get("first_entry_is_los", False))
+
+
 @pytest.mark.parametrize("model", MODELS)
-def test_a_model_has_the_standards_delays_and_powers(data, model):
-    table = json.loads((data / "tap_tables.json").read_text())[model]
+def test_a_model_has_its_tables_delays_and_powers(model):
+    delays, powers_db = np.transpose(PROFILES[model.lower()].paths)
     link = Link(model, delay_spread_s=200e-9, power_db=-3, timing_offset=0.25)
-    delays_ns = np.array(table.get("delay_ns") or np.multiply(table["normalised_delay"], 200))
+    delays_ns = delays * (200 if "TDL" in model else 1)
     np.testing.assert_allclose(link.delays(SMALL), delays_ns * 7.68e-3 + 0.25)
     powers = abs(np.concatenate([link.gains(SMALL, 1, 0, n) for n in range(1500)])) ** 2
-    expected = 10 ** (np.array(table["power_db"]) / 10)
+    expected = 10 ** (powers_db / 10)
     np.testing.assert_allclose(powers.mean(axis=0), 10**-0.3 * expected / expected.sum(), rtol=0.12)
     spread = powers[:, 0].std() / powers[:, 0].mean()  # 1 for a Rayleigh path
-    assert spread == pytest.approx(0 if table.get("first_entry_is_los") else 1, abs=0.12)
+    assert spread == pytest.approx(0 if model in ("TDL-D", "TDL-E") else 1, abs=0.12)
 
 
 def test_fading_has_jakess_correlation_across_frames():

@@ -1,10 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Uplinks with paths between the samples, built from the public tables and none of the product."""
-
-import json
+"""Uplinks with paths between the samples, which take only 3GPP's tables from the product."""
 
 import numpy as np
 from gnuradio import aps_isac
+from gnuradio.aps_isac.sim.delay_profiles import PROFILES
 
 from . import reference
 from .cells import NUMEROLOGY
@@ -13,11 +12,10 @@ from .flow import through
 WAVEFORM = aps_isac.Waveform(**NUMEROLOGY)
 
 
-def tdl(data, model, spread_s, rate=WAVEFORM.sample_rate):
+def tdl(model, spread_s, rate=WAVEFORM.sample_rate):
     """Delays in samples, and powers that sum to 1."""
-    table = json.loads((data / "tap_tables.json").read_text())[model]
-    powers = 10 ** (np.array(table["power_db"]) / 10)
-    return np.array(table["normalised_delay"]) * spread_s * rate, powers / powers.sum()
+    delays, powers_db = np.transpose(PROFILES[model.lower()].paths)
+    return delays * spread_s * rate, 10 ** (powers_db / 10) / np.sum(10 ** (powers_db / 10))
 
 
 def response(w, delays, gains):
