@@ -132,3 +132,32 @@ def test_a_ue_falls_silent_without_its_base_station_and_rejoins(bench):
             process.wait()
     assert "no answer from the base station" in Path("ue/summary.json").read_text()
     assert json.loads(Path("first/summary.json").read_text())["complete"] is False
+
+
+@pytest.mark.parametrize("backoff_db", [0, 3])
+@pytest.mark.parametrize(
+    "settings",
+    [
+        [],
+        ["waveform.pilot=zadoff-chu"],
+        ["allocation.scheme=ci"],
+        ["allocation.scheme=cb", "waveform.pilot=zadoff-chu"],
+        ["allocation.scheme=cb", "allocation.power_constraint=false"],
+    ],
+    ids=str,
+)
+def test_the_loudest_sounding_peaks_at_the_backoff(bench, settings, backoff_db):
+    more = [
+        f"radio.control={free_address()}",
+        "radio.sounding=true",
+        f"radio.backoff_db={backoff_db}",
+    ]
+    cell = aps_isac.Scenario.load(bench, overrides=settings + more)
+    ue = aps_isac.radio_node(cell, "car")
+
+    def sent(sound_db):
+        order = Order(cell_digest(cell), "car", "a", 1, ue._run, sound_db, None, ())
+        return np.concatenate([ue._frame_samples(order) for _ in range(52)])  # the whole code
+
+    assert 0.75 < abs(sent(0)).max() / 10 ** (-backoff_db / 20) <= 1
+    assert np.std(sent(-24)) / np.std(sent(-30)) == pytest.approx(10**0.3)

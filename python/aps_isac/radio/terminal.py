@@ -164,7 +164,8 @@ class Terminal(Node):
         if order and order.sound_db is not None:
             code = sounding.code(self.waveform, self._position)
             ticks = np.arange(self.size) + place.tick % code.size
-            samples = code[ticks % code.size] * np.float32(self.scale * 10 ** (order.sound_db / 20))
+            about = self.waveform, self._position, order.sound_db, self.settings.backoff_db
+            samples = code[ticks % code.size] * np.float32(sounding.amplitude(*about))
         # A slip of a sample or two lengthens or shortens the frame's first prefix.
         slip, size = place.tick - self._end, self.waveform.subcarriers
         samples = np.concatenate([samples[size - slip : size], samples[max(0, -slip) :]])

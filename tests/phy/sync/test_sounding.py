@@ -4,7 +4,7 @@ import pytest
 from gnuradio.aps_isac import Assignment
 from gnuradio.aps_isac.phy.sync import sounding
 from gnuradio.aps_isac.phy.sync.clock_control import ClockControl
-from gnuradio.aps_isac.phy.sync.frame_timing import Timing
+from gnuradio.aps_isac.phy.sync.frame_timing import Timing, transmit_scale
 
 from support import reference
 
@@ -43,3 +43,11 @@ def test_steering_moves_a_late_ue_earlier_and_turns_it_back():
 
 def test_without_a_sounding_nothing_is_found():
     assert searched(-200, 7, 0) is None
+
+
+@pytest.mark.parametrize("scheme", ["ci", "cb"])
+def test_the_pilot_of_every_slot_keeps_the_backoff(scheme):
+    w = reference.waveform(subcarriers=256, cp=8, symbols=4, scheme=scheme, ratio=1 / 32, c_init=3)
+    pilots = [reference.pilot(w, Assignment("any", slot=slot)) for slot in range(32)]
+    highest = abs(np.fft.fft(pilots, 4096)).max() / 16
+    assert 20 * np.log10(highest * transmit_scale(w, 3)) == pytest.approx(-3, abs=0.05)

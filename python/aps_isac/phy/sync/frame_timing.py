@@ -8,11 +8,11 @@ import numpy as np
 import scipy.fft
 
 from ...common.arrays import Complex
-from ..waveform import Assignment, Waveform, ofdm
-from ..waveform.pilots import ue_pilot
+from ..waveform import Waveform, ofdm
+from ..waveform.pilots import shared_pilot
 
-_OVERSAMPLING = 4
-_SLOTS_TRIED = 16
+OVERSAMPLING = 4
+_VALUES_AT_ONCE = 2**18
 
 
 class Placement(NamedTuple):
@@ -58,14 +58,23 @@ def tone(frequency: float, first: int, count: int) -> Complex:
     return np.asarray(table.ravel()[:count])
 
 
+def peak(spectra: Complex, size: int) -> float:
+    """The largest magnitude that any row of these even tones adds up to, at `size` instants."""
+    step = max(1, _VALUES_AT_ONCE // size)
+    parts = (spectra[n : n + step] for n in range(0, len(spectra), step))
+    return max(float(np.abs(scipy.fft.fft(part, size)).max()) for part in parts)
+
+
 @lru_cache(maxsize=4)
 def transmit_scale(waveform: Waveform, backoff_db: float) -> float:
     """What keeps a UE's signal this far under full scale, between the samples and at any shift."""
-    peak = 0.0
-    for slot in range(min(waveform.slots, _SLOTS_TRIED)):
-        for symbol in ue_pilot(waveform, Assignment("any", slot=slot)):
-            peak = max(peak, np.abs(np.fft.fft(symbol, _OVERSAMPLING * symbol.size)).max())
-    return float(10 ** (-backoff_db / 20) * np.sqrt(waveform.subcarriers) / peak)
+    size, highest = waveform.subcarriers, 0.0
+    for k in map(waveform.slot_k, range(waveform.slots)):
+        tones = shared_pilot(waveform)[
+            :, k[0] + size // 2 : k[-1] + size // 2 + 1 : waveform.stride
+        ]
+        highest = max(highest, peak(tones, OVERSAMPLING * min(size, 4 * tones.shape[1])))
+    return float(10 ** (-backoff_db / 20) * np.sqrt(size) / highest / waveform.amplitude)
 
 
 def _turned(samples: Complex, place: Placement, first: int, sign: int) -> Complex:

@@ -14,7 +14,7 @@ from ..waveform import Waveform, ofdm
 from ..waveform.cover_codes import cover_codes
 from ..waveform.pilots import shared_pilot
 from ..waveform.sequences import gold_qpsk
-from .frame_timing import tone
+from .frame_timing import OVERSAMPLING, peak, tone, transmit_scale
 
 MAX_PPM = 6.0
 _LEAST_PERIOD = 2**18
@@ -46,6 +46,21 @@ def code(waveform: Waveform, position: int) -> Complex:
     spectrum = gold_qpsk(2**30 + position, size)
     inside = np.abs(np.fft.fftfreq(size, 1.0)) * 2 * waveform.subcarriers <= waveform.active_count
     return np.asarray(scipy.fft.ifft(spectrum * inside, norm="ortho"), np.complex64)
+
+
+@lru_cache(maxsize=64)
+def _peak(waveform: Waveform, position: int) -> float:
+    spectrum = np.fft.fftshift(scipy.fft.fft(code(waveform, position), norm="forward"))
+    return peak(spectrum[None], OVERSAMPLING * spectrum.size)
+
+
+def amplitude(waveform: Waveform, position: int, sound_db: float, backoff_db: float) -> float:
+    """`sound_db` from the pilot's level on a subcarrier, but with no higher peaks than the pilot.
+
+    Noise has higher peaks than Zadoff-Chu, and more subcarriers than a comb or a block.
+    """
+    wanted = transmit_scale(waveform, backoff_db) * 10 ** (sound_db / 20)
+    return float(min(wanted, 10 ** (-backoff_db / 20) / _peak(waveform, position)))
 
 
 def without_pilots(waveform: Waveform, frame: Complex, covers: Sequence[int]) -> Complex:
