@@ -10,17 +10,9 @@ from gnuradio import aps_isac
 
 from support import multipath, reference
 from support.flow import move, post, through
-from support.multipath import WAVEFORM, estimates, fading, heard, learned_error_db
+from support.multipath import WAVEFORM, estimates, fading, heard, learned_error_db, tdl_cell
 
 FRAMES = 20
-
-
-def tdl_cell(rng, w=WAVEFORM, ues=10):
-    spreads = np.geomspace(30e-9, 300e-9, ues)
-    paths = [multipath.tdl(f"TDL-{'ABC'[u % 3]}", s) for u, s in enumerate(spreads)]
-    cell = aps_isac.allocate(w, [int(np.ceil(d.max())) + 1 for d, _ in paths], guard=2)
-    assert not cell.refused
-    return cell, np.stack([fading(w, rng, *each, FRAMES) for each in paths], axis=1)
 
 
 def both_errors(cell, responses, snr_db, rng):
@@ -43,11 +35,7 @@ def test_joint_undoes_the_leakage_on_tdl_channels(spread_db, target_db):
 
 def test_joint_undoes_the_leakage_on_measured_channels(data):
     rng = np.random.default_rng(2)
-    cir = np.load(data / "uwb_cirs.npz")["cir"][rng.permutation(36)[:10], :FRAMES, 30:52]
-    cir = cir / np.linalg.norm(cir, axis=-1, keepdims=True)
-    delays = np.arange(22) * 20.5 / 21 + 0.3  # the measured taps, moved off the sample grid
-    responses = multipath.response(WAVEFORM, delays, cir.transpose(1, 0, 2))
-    window, joint = both_errors(aps_isac.allocate(WAVEFORM, [22] * 10, guard=2), responses, 30, rng)
+    window, joint = both_errors(*multipath.measured_cell(data, rng), 30, rng)
     assert joint < min(-28, window - 3)
 
 
@@ -166,3 +154,16 @@ def test_the_status_measures_each_ue(estimator):
     np.testing.assert_allclose(spreads, [2, 0.5, np.nan, 5.65], atol=0.15)
     np.testing.assert_allclose(status["frequency_offset_hz"], [40, -150, np.nan, 0], atol=8)
     np.testing.assert_allclose(status["taps_needed"], [5, 5, np.nan, 14], atol=1)
+
+
+@pytest.mark.parametrize("silent", [range(12), range(43), range(10, 50)], ids=str)
+def test_a_ue_is_settled_and_learned_after_eight_frames_in_which_it_is_heard(silent):
+    rng, back = np.random.default_rng(9), silent.stop
+    cell, responses = small_cell(rng, back + 40)
+    responses[silent, 1] = 0
+    cfr, status = estimates(cell, heard(cell, responses, 30, rng))
+    assert status["silent"][:, 1].nonzero()[0].tolist() == list(silent)
+    assert status["settled"][back - 1 : back + 9, 1].tolist() == [0] * 8 + [1] * 2
+    assert status["settled"][:, 0].tolist() == [0] * 7 + [1] * (back + 33)
+    errors = np.mean(abs(cfr - responses[..., reference.is_active(WAVEFORM)])[:, 1] ** 2, axis=1)
+    assert errors[back + 8 : back + 16].mean() < 2 * errors[-8:].mean()

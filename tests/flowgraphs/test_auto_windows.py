@@ -77,3 +77,9 @@ def test_the_results_hold_the_windows_the_status_and_the_sensing(cell_file, comm
     assert taps[-1, 0] == summary["ues"][0]["taps"] < 20
     assert summary["status"][0]["snr_db"] == pytest.approx(20, abs=1.5)
     assert summary["targets"][0]["frames_found"] == 30
+
+
+def test_a_window_is_cut_only_after_eight_frames_in_which_its_ue_is_heard():
+    late = {"taps": "auto", "power_db": -200, "change": [{"frame": 12, "power_db": 0}]}
+    taps = simulate(cell([late], frames=26)).status["taps"][:, 0]
+    assert np.flatnonzero(np.diff(taps)).tolist() == [12 + 8]  # it takes effect two frames on

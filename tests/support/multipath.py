@@ -28,6 +28,22 @@ def fading(w, rng, delays, powers, frames):
     return response(w, delays, reference.noise(rng, (frames, len(delays))) * np.sqrt(powers))
 
 
+def tdl_cell(rng, w=WAVEFORM, ues=10):
+    spreads = np.geomspace(30e-9, 300e-9, ues)
+    paths = [tdl(f"TDL-{'ABC'[u % 3]}", s) for u, s in enumerate(spreads)]
+    cell = aps_isac.allocate(w, [int(np.ceil(d.max())) + 1 for d, _ in paths], guard=2)
+    assert not cell.refused
+    return cell, np.stack([fading(w, rng, *each, 20) for each in paths], axis=1)
+
+
+def measured_cell(data, rng):
+    cir = np.load(data / "uwb_cirs.npz")["cir"][rng.permutation(36)[:10], :20, 30:52]
+    cir = cir / np.linalg.norm(cir, axis=-1, keepdims=True)
+    delays = np.arange(22) * 20.5 / 21 + 0.3  # the measured taps, moved off the sample grid
+    responses = response(WAVEFORM, delays, cir.transpose(1, 0, 2))
+    return aps_isac.allocate(WAVEFORM, [22] * 10, guard=2), responses
+
+
 def heard(cell, responses, snr_db, rng):
     """The base station's samples, from [frame, ue, subcarrier] or [frame, ue, symbol, ...]"""
     w, responses = cell.waveform, np.asarray(responses)

@@ -62,6 +62,7 @@ estimator::estimator(const waveform& w,
       d_to_delay(w.subcarriers, direction::backward),
       d_powers(ues.size()),
       d_heard_above(ues.size()),
+      d_heard(ues.size()),
       d_responses(static_cast<int>(ues.size()), w.active_count()),
       d_statuses(ues.size())
 {
@@ -98,6 +99,8 @@ void estimator::make_slots()
         if (d_windows.is_known(u)) {
             slots[d_ues[u].slot].first.push_back(u);
             slots[d_ues[u].slot].second.push_back(d_ues[u]);
+        } else {
+            d_heard[u].reset();
         }
     }
     for (const auto& [slot, members] : slots) {
@@ -235,7 +238,6 @@ void estimator::estimate_band(slot_estimator& each, std::optional<double> noise)
             10 * std::log10(std::max(d_powers[u] / known->noise / d_waveform.symbols, 1e-30));
         told.frequency_offset_hz = frequency_offset_hz(each, member);
         told.channel = each.delays[member];
-        told.settled = each.tracker.age(member) >= settling_frames;
     }
 }
 
@@ -268,8 +270,11 @@ void estimator::judge_silence()
         status& told = d_statuses[u];
         if (d_windows.is_known(u) &&
             d_powers[u] <= std::max(d_heard_above[u], least_relative_power * strongest)) {
-            told = { told.shift, told.taps, NAN, NAN, {}, true, told.settled };
+            told = { told.shift, told.taps, NAN, NAN, {}, true };
         }
+        d_heard[u] <<= 1;
+        d_heard[u][0] = d_windows.is_known(u) && !told.silent;
+        told.settled = d_heard[u].count() >= settling_frames;
     }
 }
 

@@ -9,6 +9,7 @@
 
 #include <gnuradio/aps_isac/estimator_settings.h>
 
+#include <bitset>
 #include <list>
 
 namespace gr::aps_isac::phy {
@@ -88,6 +89,7 @@ private:
     bool d_is_cut = false;
     std::vector<double> d_powers;
     std::vector<double> d_heard_above;
+    std::vector<std::bitset<memory_frames>> d_heard; //!< [ue] in each of the last frames
     matrix<gr_complex> d_responses;
     std::vector<status> d_statuses;
 };

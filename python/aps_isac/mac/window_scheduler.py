@@ -26,6 +26,7 @@ class _Ue:
     start: int  # in the units of `room`
     measuring: bool = False
     since: int = 0  # the frame from which it has had these taps
+    heard: int = 0  # frames in which it has been heard since then
     held: int = 0  # frames for which the window has been too wide
     needed: int = 0  # the most that it needed in those frames
     quiet: int = 0
@@ -91,18 +92,16 @@ class WindowScheduler:
             if not ue.is_auto or not ue.taps or seen < ue.since:
                 continue
             ue.quiet = ue.quiet + 1 if status.silent[position] else 0
+            ue.heard += not math.isnan(status.snr_db[position])
             if ue.quiet >= _HOLD_FRAMES and self._queue:
                 ue.wanted, ue.measuring = self._longest, True
                 self._release(ue)
             elif not math.isnan(needed := status.taps_needed[position]):
                 spread = status.delay_spread_s[position] * self._waveform.sample_rate
-                age = seen - ue.since + 1
-                self._follow(ue, int(needed), spread, bool(status.spills[position]), age, frame)
+                self._follow(ue, int(needed), spread, bool(status.spills[position]), frame)
         self._admit(frame)
 
-    def _follow(
-        self, ue: _Ue, needed: int, spread: float, spills: bool, age: int, frame: int
-    ) -> None:
+    def _follow(self, ue: _Ue, needed: int, spread: float, spills: bool, frame: int) -> None:
         fitting = min(needed + self._headroom, self._longest)
         has_spread = (
             not ue.measuring and spread > _SPREAD_GROWTH * (ue.spread or 0) + _SPREAD_JITTER
@@ -111,7 +110,7 @@ class WindowScheduler:
             if not self._widen(ue, frame):
                 self._release(ue, first=True)
         elif ue.measuring:
-            if age >= SETTLING_FRAMES:
+            if ue.heard >= SETTLING_FRAMES:
                 ue.measuring, ue.spread = False, spread
                 self._place(ue, min(fitting, ue.taps), frame)
         elif fitting > ue.taps + 1:
@@ -186,7 +185,7 @@ class WindowScheduler:
         ]
         if not any(start <= ue.start <= end - size for start, end in gaps):
             ue.start = gaps[0][0] if gaps else self._gather(others)
-        ue.taps, ue.since, ue.held, ue.needed = taps, frame, 0, 0
+        ue.taps, ue.since, ue.heard, ue.held, ue.needed = taps, frame, 0, 0, 0
         return True
 
     def _gather(self, others: list[_Ue]) -> int:
