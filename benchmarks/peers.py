@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.fft
 from gnuradio import blocks, fft, gr
-from gnuradio.aps_isac.phy.waveform.pilots import shared_pilot
+from gnuradio.aps_isac.phy.waveform import shared_pilot
 from harness import drain, roomy
 
 

@@ -24,7 +24,7 @@ import scipy.io
 
 with atheris.instrument_imports(include=["gnuradio", "tomllib", "tarfile"]):
     from gnuradio.aps_isac import Scenario, radio_node
-    from gnuradio.aps_isac.common.checks import InputError
+    from gnuradio.aps_isac.common import InputError
     from gnuradio.aps_isac.io.outputs import json_text
     from gnuradio.aps_isac.io.recording.reader import open_recording
     from gnuradio.aps_isac.radio.protocol import cell_digest

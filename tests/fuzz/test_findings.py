@@ -17,7 +17,7 @@ import numpy as np
 import pytest
 import scipy.io
 from gnuradio.aps_isac import Scenario
-from gnuradio.aps_isac.common.checks import InputError
+from gnuradio.aps_isac.common import InputError
 from gnuradio.aps_isac.io.recording.reader import open_recording
 from gnuradio.aps_isac.radio.protocol import Hello, decode
 

@@ -5,8 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from ..common import checks
-from ..common.arrays import Complex
+from ..common import Complex, checks
 from ..phy.waveform import MAX_SUBCARRIERS, Waveform
 from ..sim.echoes import ECHO_SNR_DB, EchoChannel
 from ..sim.links import Scatterer

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..common import checks
-from ..common.arrays import Complex
+from ..common import Complex, checks
 from ..phy.uplink.separator import Separator
 from ..phy.waveform import Assignment, Waveform
 from ..phy.waveform.assignment import check_separable, cir_length, longest_window

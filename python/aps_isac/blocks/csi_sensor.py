@@ -8,8 +8,7 @@ import numpy as np
 import pmt
 from gnuradio.gr.gateway import py_io_signature
 
-from ..common import checks
-from ..common.arrays import Real
+from ..common import Real, checks
 from ..phy.uplink.sensing import DEFAULT_LENGTH, Sensor, doppler_axis_hz
 from ..phy.uplink.separator import impulse_response
 from ..phy.waveform import MAX_SUBCARRIERS, Assignment, Waveform

@@ -9,7 +9,7 @@ import numpy as np
 import pmt
 from numpy.typing import DTypeLike, NDArray
 
-from ..common.arrays import Complex
+from ..common import Complex
 from ..phy.waveform import Assignment
 from .runtime.buffers import LARGE_BYTES, with_buffer
 from .runtime.frame_counter import tag_frame

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..common import checks
-from ..phy.waveform import Assignment, Waveform
+from ..phy.waveform import Assignment, Waveform, shared_pilot
 from ..phy.waveform.assignment import check_assignment
-from ..phy.waveform.pilots import shared_pilot, slot_weights
+from ..phy.waveform.pilots import slot_weights
 from .runtime import native
 from .runtime.assignment_schedule import Schedule
 from .runtime.buffers import with_buffer

@@ -11,9 +11,7 @@ from typing import Any
 import numpy as np
 from gnuradio.gr.gateway import py_io_signature
 
-from ..common import checks
-from ..common.arrays import Real
-from ..common.checks import SettingError
+from ..common import Real, SettingError, checks
 from ..io.recording.background import read_background
 from ..phy.radar.radar_chain import RadarChain
 from ..phy.radar.settings import RadarSettings

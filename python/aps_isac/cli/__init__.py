@@ -13,7 +13,7 @@ import unicodedata
 from collections.abc import Sequence
 
 from .._version import __version__
-from ..common.checks import InputError
+from ..common import InputError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 _COMMANDS = {

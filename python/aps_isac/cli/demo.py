@@ -8,7 +8,7 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from pathlib import Path
 
-from ..common.checks import InputError
+from ..common import InputError
 from ..flowgraphs.loopback import Loopback
 from ..flowgraphs.sandbox import Settings
 from ..scenario import Scenario

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..common.checks import InputError
+from ..common import InputError
 from ..io.outputs import json_text
 from ..io.recording.reader import open_recording
 from ..results.summary import plan_summary

@@ -5,7 +5,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from ..common.checks import InputError
+from ..common import InputError
 from ..io.outputs import json_text, make_way, write_whole
 from ..results.stored_run import StoredRun
 from ..results.stored_summary import read_summary

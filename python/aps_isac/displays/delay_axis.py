@@ -7,7 +7,7 @@ import numpy as np
 
 from ..blocks.runtime.messages import read_status
 from ..blocks.runtime.python_block import vector
-from ..common.arrays import Complex
+from ..common import Complex
 from ..mac.allocation import Allocation
 from ..scenario import Scenario, allocation_of
 from ..view.live.delay_axis import DelayAxisPanel

@@ -8,9 +8,7 @@ import numpy as np
 
 from ..blocks.runtime.messages import read_detections
 from ..blocks.runtime.python_block import vector
-from ..common import checks
-from ..common.arrays import Real
-from ..common.checks import SettingError
+from ..common import Real, SettingError, checks
 from ..mac.allocation import Allocation
 from ..phy.radar.settings import RadarSettings
 from ..phy.waveform import Waveform

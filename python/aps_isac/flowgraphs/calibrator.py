@@ -9,8 +9,7 @@ import numpy as np
 from gnuradio import gr
 
 from ..blocks.endpoints import FrameSink
-from ..common.arrays import Complex
-from ..common.checks import InputError
+from ..common import Complex, InputError
 from ..mac.allocation import allocate
 from ..phy.sync.frame_search import loop_delay
 from ..radio import calibration

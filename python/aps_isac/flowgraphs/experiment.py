@@ -9,11 +9,12 @@ import numpy as np
 from gnuradio import gr
 
 from ..results.folder import ResultFolder
+from ..results.last_frame import LastFrame, RadarFrame, write_last_frame
 from ..results.summary import Summary, plan_summary
 from ..scenario import Scenario
+from ..sim.targets import true_states
 from .collector import Collector
 from .frames import Batch, Frame
-from .last_frame import keep_last_frame
 from .runner import run_flowgraph
 from .truth import Truth
 from .uplink_monitor import UplinkMonitor
@@ -156,5 +157,25 @@ class Experiment:
         finally:
             folder.close(complete=self.is_complete)
         folder.write_summary(self.summary())
-        keep_last_frame(path, self.cell, self.last, self.truth)
+        _keep_last_frame(path, self.cell, self.last, self.truth)
         return folder
+
+
+def _keep_last_frame(
+    folder: Path, cell: Scenario, frame: Frame | None, truth: Truth | None
+) -> None:
+    """Store `frame` beside its truth. A run without a usable frame stores nothing."""
+    if frame is None:
+        return
+    radars = {}
+    for name, power in frame.maps.items():
+        states = true_states(cell.ue(name).targets, cell.waveform, frame.number) if truth else None
+        radars[name] = RadarFrame(power, frame.detections.get(name, []), states)
+    last = LastFrame(
+        number=frame.number,
+        cfr=frame.cfr,
+        true_cfr=truth.cfr(frame) if truth and frame.cfr is not None else None,
+        status=frame.status,
+        radars=radars,
+    )
+    write_last_frame(folder, cell, last)

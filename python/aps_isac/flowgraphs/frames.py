@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..common.arrays import Complex, Index, Real
+from ..common import Complex, Index, Real
 from ..phy.radar.detector import Detection, DetectionTable
 from ..phy.uplink.sensing import Sensed
 from ..phy.uplink.status import Status

@@ -10,8 +10,7 @@ from gnuradio import gr
 
 from ..blocks.endpoints import FrameSink
 from ..blocks.hierarchical import ue_transmitter
-from ..common.arrays import Complex
-from ..common.checks import InputError
+from ..common import Complex, InputError
 from ..io.recording.writer import RecordingWriter
 from ..results.summary import Summary, plan_summary
 from ..scenario import Scenario

@@ -12,10 +12,9 @@ from ..blocks.pilot_inserter import pilot_inserter
 from ..blocks.runtime.assignment_schedule import Schedule
 from ..blocks.runtime.buffers import buffer_items
 from ..blocks.runtime.python_block import Items
-from ..common.arrays import Complex
-from ..common.checks import InputError
+from ..common import Complex, InputError
 from ..common.noise import MAX_SEED
-from ..phy.waveform.pilots import ue_pilot
+from ..phy.waveform import ue_pilot
 from ..scenario import Scenario
 from ..sim.uplink import Uplink
 from .experiment import Experiment

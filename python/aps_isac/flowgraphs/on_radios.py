@@ -11,8 +11,7 @@ import numpy as np
 
 from ..blocks.endpoints import FrameSink
 from ..blocks.runtime.buffers import with_buffer
-from ..common.arrays import Complex
-from ..common.checks import InputError
+from ..common import Complex, InputError
 from ..io.recording.sigmf import META, sigmf_pair
 from ..io.recording.writer import RecordingWriter
 from ..radio import calibration

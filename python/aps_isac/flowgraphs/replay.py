@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..blocks.endpoints import FrameSource, Run
-from ..common.checks import InputError
+from ..common import InputError
 from ..io.recording.reader import Recording
 from ..phy.sync.frame_search import find_frame, holds_pilot
 from ..results.summary import ambiguities

@@ -8,7 +8,7 @@ follows. No saved frame is ever made with a changed setting.
 import threading
 from collections.abc import Callable
 
-from ..common.checks import InputError
+from ..common import InputError
 from .experiment import Experiment
 from .pacing import Metronome
 from .sandbox import FRAMES_A_SECOND, Sandbox, Settings

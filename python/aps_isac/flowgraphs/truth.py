@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Complex
+from ..common import Complex
 from ..common.noise import noise_power
 from ..common.units import decibels
 from ..phy.uplink.separator import noise_gain

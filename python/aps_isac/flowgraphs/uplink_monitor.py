@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..common import checks
-from ..common.arrays import Real
+from ..common import Real, checks
 from ..common.units import decibels
 from ..mac.allocation import AUTO, fits_by_scheme
 from ..phy.uplink.sensing import Sensor

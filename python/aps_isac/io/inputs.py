@@ -6,8 +6,7 @@ import os
 import unicodedata
 from pathlib import Path
 
-from ..common import checks
-from ..common.checks import InputError
+from ..common import InputError, checks
 
 WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _LONGEST_DECOMPOSED = 4 * checks.MAX_NAME_LENGTH  # composing takes the square of the length

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..common.checks import InputError
+from ..common import InputError
 
 
 def make_way(paths: Iterable[Path], *, force: bool, remove: bool = False) -> None:

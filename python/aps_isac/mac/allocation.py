@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from types import MappingProxyType
 
-from ..common import checks
-from ..common.checks import SettingError
+from ..common import SettingError, checks
 from ..common.settings import FLAG, Key, whole
 from ..phy.waveform import MAX_SUBCARRIERS, Assignment, Waveform
 from ..phy.waveform.assignment import longest_channel

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Complex
+from ..common import Complex
 from ..common.noise import Stream, complex_normal, generator, noise_power
 from ..phy.sync.frame_timing import transmit_scale
 from ..scenario import Scenario

@@ -14,9 +14,7 @@ from ..blocks.runtime.buffers import with_buffer
 from ..blocks.runtime.frame_counter import LAST_FRAME, tag_frame
 from ..blocks.runtime.messages import assignment_message, read_status
 from ..blocks.runtime.python_block import WORK_DONE, Items, PythonBlock
-from ..common import checks
-from ..common.arrays import Complex
-from ..common.checks import InputError, SettingError
+from ..common import Complex, InputError, SettingError, checks
 from ..phy.sync.frame_timing import Placement, restored
 from .node import Change, Node
 from .station import Station

@@ -7,8 +7,7 @@ import os
 from pathlib import Path
 from typing import NamedTuple
 
-from ..common import checks
-from ..common.checks import InputError
+from ..common import InputError, checks
 from ..io.inputs import read_text
 from ..io.outputs import json_text, make_way, write_whole
 

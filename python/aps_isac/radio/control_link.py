@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from ..common.checks import InputError, SettingError
+from ..common import InputError, SettingError
 from ..scenario.radios import check_address
 from .protocol import MAX_BYTES
 

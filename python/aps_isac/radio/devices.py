@@ -6,8 +6,7 @@ import time
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from ..common import checks
-from ..common.checks import InputError, SettingError
+from ..common import InputError, SettingError, checks
 from ..phy.waveform import Waveform
 from ..scenario.radios import RadioSettings
 from .blocks import exact_rate

@@ -9,8 +9,7 @@ from collections.abc import Callable, Iterable
 from fractions import Fraction
 from typing import Any
 
-from ..common.arrays import Complex
-from ..common.checks import InputError
+from ..common import Complex, InputError
 from ..phy.sync.frame_timing import Placement
 from ..phy.waveform import Assignment
 from ..scenario import Scenario

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Which nodes run, and whether they need the control link."""
 
-from ..common.checks import InputError, SettingError
+from ..common import InputError, SettingError
 from ..scenario import BS_NAME, Scenario
 from ..scenario.radios import check_address
 from ..scenario.ues import Ue

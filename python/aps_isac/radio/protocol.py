@@ -9,8 +9,7 @@ import json
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
-from ..common import checks
-from ..common.checks import InputError
+from ..common import InputError, checks
 from ..phy.sync.frame_timing import Timing
 from ..phy.waveform import Assignment
 from ..scenario import Scenario

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..common.arrays import Complex
+from ..common import Complex
 from ..mac.allocation import AUTO, allocate
 from ..mac.window_scheduler import WindowScheduler
 from ..phy.sync import sounding

@@ -10,12 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Complex
+from ..common import Complex
 from ..phy.sync import sounding
 from ..phy.sync.frame_timing import Placement, Timing, placed, transmit_scale
-from ..phy.waveform import Assignment
+from ..phy.waveform import Assignment, ue_pilot
 from ..phy.waveform.assignment import check_assignment
-from ..phy.waveform.pilots import ue_pilot
 from ..scenario import Scenario
 from .control_link import Parts
 from .node import REPEAT_S, TIMEOUT_S, FrameOrigin, Node

@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..blocks.runtime import lifetime, native
-from ..common.arrays import Complex
-from ..common.checks import InputError, SettingError
+from ..common import Complex, InputError, SettingError
 from ..scenario import BS_NAME, Scenario
 from .air import BS, HISTORY, Air
 

@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from ..common.arrays import Complex, Index
+from ..common import Complex, Index
 from ..phy.uplink.sensing import Sensed, doppler_axis_hz
 from ..phy.uplink.status import STATUS_FIELDS, Status
 from ..scenario import Scenario

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
-from ..common.arrays import Complex, Real
+from ..common import Complex, Real
 from ..io.outputs import write_whole
 from ..phy.radar.detector import Detection, as_detections
 from ..phy.uplink.separator import impulse_response

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Complex, Real
+from ..common import Complex, Real
 from ..phy.waveform import Assignment
 
 _MOST_RESPONSES, _MOST_MOVERS = 4, 2

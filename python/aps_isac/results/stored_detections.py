@@ -10,7 +10,7 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Real
+from ..common import Real
 from ..io.outputs import spreadsheet_text
 
 _COLUMNS = ("time_s", "range_m", "velocity_mps", "track")

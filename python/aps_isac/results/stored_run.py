@@ -10,8 +10,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..common.arrays import Real
-from ..common.checks import InputError
+from ..common import InputError, Real
 from ..phy.waveform import Assignment
 from ..sim.targets import Target
 from .folder import CSI, DETECTIONS

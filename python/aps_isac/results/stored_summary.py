@@ -6,8 +6,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from ..common import checks
-from ..common.checks import InputError, SettingError
+from ..common import InputError, SettingError, checks
 from ..io.inputs import read_text
 from ..phy.waveform import Waveform
 from ..phy.waveform.numerology import SCHEMES

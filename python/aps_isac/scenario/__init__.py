@@ -2,5 +2,3 @@
 """The scenario file, and the cell that it describes."""
 
 from .cell import BS_NAME, Scenario, allocation_of
-
-__all__ = ["BS_NAME", "Scenario", "allocation_of"]

@@ -9,8 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ..common import checks
-from ..common.checks import InputError, SettingError
+from ..common import InputError, SettingError, checks
 from ..common.settings import from_table, table_of
 from ..common.units import quantity
 from ..mac.allocation import AUTO, Allocation, allocate

@@ -10,8 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..common import checks
-from ..common.checks import InputError, SettingError
+from ..common import InputError, SettingError, checks
 from ..common.settings import NAME, REQUIRED, Key
 from ..common.units import quantity
 from ..io.inputs import WESTERN, composed, decode_marked, on_disk, read_bytes

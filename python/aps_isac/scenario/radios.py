@@ -7,8 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..common import checks
-from ..common.checks import InputError, SettingError
+from ..common import InputError, SettingError, checks
 from ..common.settings import FLAG, TEXT, Kind, check_settings, choice, real, setting, whole
 from ..io.inputs import read_text
 from ..sim.paths import GAIN_DB

@@ -5,9 +5,7 @@ import functools
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..common import checks
-from ..common.arrays import Complex
-from ..common.checks import InputError, SettingError
+from ..common import Complex, InputError, SettingError, checks
 from ..common.settings import from_table, table_of
 from ..io.arrays.array_files import SUFFIXES, open_arrays
 from ..io.arrays.responses import MAX_VALUES, pick_responses

@@ -5,8 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ..common import checks
-from ..common.arrays import Complex
+from ..common import Complex, checks
 from ..common.noise import SEED, Stream, add_noise, generator
 from ..common.settings import SNR, Key
 from ..phy.waveform import Waveform
@@ -45,9 +44,8 @@ class EchoChannel:
         """What the UE hears during a frame, given what it and each neighbour send in it."""
         waveform, size = self._waveform, self._waveform.frame_samples
         heard = np.zeros(size, np.complex64)
-        for sender, paths in enumerate(
-            [echo_paths(waveform, self.targets, frame), *self._neighbours]
-        ):
+        own = echo_paths(waveform, self.targets, frame)
+        for sender, paths in enumerate([own, *self._neighbours]):
             reach = min(paths.delays.max(initial=0), MAX_DELAY_SAMPLES) + SINC_REACH
             kept = (int(reach) // waveform.symbol_samples + 1) * waveform.symbol_samples
             sent = np.append(self._earlier[sender][-kept:], (samples, *others)[sender])

@@ -11,9 +11,7 @@ from hashlib import sha256
 
 import numpy as np
 
-from ..common import checks
-from ..common.arrays import Complex, Real
-from ..common.checks import SettingError
+from ..common import Complex, Real, SettingError, checks
 from ..common.noise import Stream, complex_normal, generator
 from ..common.settings import check_settings, choice, documented, real, setting
 from ..phy.waveform import MAX_SUBCARRIERS, Waveform

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arrays import Complex, Real
+from ..common import Complex, Real
 from ..common.settings import real
 from ..phy.waveform import Waveform, ofdm
 

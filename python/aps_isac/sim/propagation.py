@@ -16,7 +16,7 @@ import numpy as np
 import scipy.fft
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 
-from ..common.arrays import Complex, Index, Real
+from ..common import Complex, Index, Real
 from ..phy.sync.frame_timing import tone
 from ..phy.waveform import Waveform, ofdm
 from .paths import Paths

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arrays import Complex
+from ..common import Complex
 from ..common.units import decibels
 from ..phy.radar.detector import Detection
 from ..phy.waveform import Waveform

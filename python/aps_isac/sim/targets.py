@@ -10,8 +10,7 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from ..common import checks
-from ..common.checks import SettingError
+from ..common import SettingError, checks
 from ..common.settings import check_settings, documented, real, setting
 from ..phy.waveform import Waveform
 from ..phy.waveform.numerology import SPEED_OF_LIGHT

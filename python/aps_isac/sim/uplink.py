@@ -3,13 +3,12 @@
 
 import math
 from collections.abc import Container, Iterable, Sequence
+from functools import cache, partial
 
 import numpy as np
 import scipy.fft
 
-from ..common import checks
-from ..common.arrays import Complex
-from ..common.checks import SettingError
+from ..common import Complex, SettingError, checks
 from ..common.noise import SEED, Stream, add_noise, complex_normal, generator
 from ..common.settings import SNR, Key
 from ..phy.waveform import Waveform, ofdm
@@ -52,10 +51,9 @@ class Uplink:
         for ue, channel in enumerate(channels):
             if isinstance(channel, Link | Sequence) and not isinstance(channel, str):
                 self._timelines[ue] = [(0, channel)] if isinstance(channel, Link) else channel
+                _check_timeline(waveform, self._timelines[ue])
             else:
                 self._lengths[ue] = checks.whole("taps", channel, 0, waveform.cp)
-        for timeline in self._timelines.values():
-            _check_timeline(waveform, timeline)
         self.snr_db = checks.snr("snr_db", snr_db)
         self._seed = SEED.check("seed", seed)
         self._width = max(1, int(self._lengths.max()))
@@ -100,26 +98,20 @@ class Uplink:
                 all UEs, and differs only within the prefixes, which the base station discards.
         """
         waveform, taps = self.waveform, self.taps(frame)
-        arrived, total, spectra = self._tail, None, None
+        tap_responses = cache(partial(scipy.fft.fft, taps, waveform.subcarriers))
+        summed = np.zeros((waveform.symbols, waveform.subcarriers), np.complex64)
+        heard = _added(self._tail, np.zeros(waveform.frame_samples, np.complex64))
         for ue, sent in samples:
-            arrived = _added(arrived, self._arrival(frame, sent, self.paths(frame, ue, taps)))
+            heard = _added(heard, self._arrival(frame, sent, self.paths(frame, ue, taps)))
         for ue, sent in symbols:
             if ue not in self._timelines:
-                spectra = scipy.fft.fft(taps, waveform.subcarriers) if spectra is None else spectra
-                response = spectra[ue]
+                summed += sent * tap_responses()[ue, waveform.k]
             elif _is_multiplicative(waveform, paths := self.paths(frame, ue, taps)):
-                response = paths.response(waveform, frame)
+                summed += sent * paths.response(waveform, frame)[waveform.k]
             else:
-                arrived = _added(
-                    arrived, self._arrival(frame, ofdm.modulate(waveform, sent), paths)
-                )
-                continue
-            total = _added(total, sent * response[waveform.k])
-        summed = np.zeros(waveform.frame_samples, np.complex64)
-        arrived = _added(
-            arrived, summed if total is None else ofdm.modulate(waveform, total).ravel()
-        )
-        heard, self._tail = np.split(arrived, [waveform.frame_samples])
+                heard = _added(heard, self._arrival(frame, ofdm.modulate(waveform, sent), paths))
+        heard = _added(heard, ofdm.modulate(waveform, summed).ravel()) if summed.any() else heard
+        heard, self._tail = np.split(heard, [waveform.frame_samples])
         return heard
 
     def _arrival(self, frame: int, sent: Complex, paths: Paths) -> Complex:
@@ -139,10 +131,8 @@ def _is_multiplicative(waveform: Waveform, paths: Paths) -> bool:
     return bool(in_prefix.all() and not paths.dopplers_hz.any())
 
 
-def _added(first: Complex | None, second: Complex) -> Complex:
+def _added(first: Complex, second: Complex) -> Complex:
     """The shorter is added into the start of the longer."""
-    if first is None:
-        return second
     shorter, longer = sorted([second, first], key=len)
     longer[: len(shorter)] += shorter
     return longer

@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from ..common import checks
-from ..common.arrays import Real
+from ..common import Real, checks
 from ..phy.waveform import Waveform
 from ..sim.targets import Target
 from .engine.comparison import Comparison, Estimate
-from .engine.study import Findings, Plan, Result, Results, Settings, Study, waveform_of
+from .engine.study import Findings, Plan, Result, Results, Settings, Study
+from .population import waveform_of
 from .probe import first_null, plain_probe, sample_range_m
 
 _SCHEMES = ("aps", "ci", "cb")

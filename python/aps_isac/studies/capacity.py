@@ -3,8 +3,8 @@
 
 from ..common import checks
 from .engine.comparison import Comparison, Estimate
-from .engine.study import Findings, Plan, Results, Settings, Study, doublings
-from .population import admitted, count_tasks, expected_ues
+from .engine.study import Findings, Plan, Results, Settings, Study
+from .population import admitted, count_tasks, doublings, expected_ues
 
 _LAST_WINDOW = (
     "The paper divides N by the mean length. The last window rarely fits, which costs about half "

@@ -3,12 +3,11 @@
 
 import math
 
-from ..common import checks
-from ..common.checks import SettingError
+from ..common import SettingError, checks
 from ..mac.allocation import allocate
 from .engine.comparison import Comparison, Estimate
-from .engine.study import Findings, Plan, Results, Row, Settings, Study, fraction, waveform_of
-from .population import SCHEMES
+from .engine.study import Findings, Plan, Results, Row, Settings, Study
+from .population import SCHEMES, fraction, waveform_of
 
 TOTALS = ("control_bits", "ue_add", "ue_mult", "bs_add", "bs_mult")
 _LABELS = (

@@ -3,8 +3,8 @@
 
 from ..common import checks
 from .engine.comparison import Comparison
-from .engine.study import Findings, Plan, Results, Settings, Study, doublings
-from .population import DISTRIBUTIONS, admitted, count_tasks, expected_ues
+from .engine.study import Findings, Plan, Results, Settings, Study
+from .population import DISTRIBUTIONS, admitted, count_tasks, doublings, expected_ues
 
 # The paper's words are "nearly 1,000" and "about 250", read here as within 3%.
 _PAPER = {("gamma", "aps"): 1000, ("gamma", "ps"): 250, ("gamma", "ci"): 250}

@@ -10,24 +10,12 @@ from ..common.noise import Stream, generator
 from ..common.units import decibels
 from ..mac.allocation import Allocation, allocate
 from ..phy.uplink.separator import Separator
-from ..phy.waveform import Waveform, ofdm
+from ..phy.waveform import Waveform, ofdm, ue_pilot
 from ..phy.waveform.numerology import SCHEMES
-from ..phy.waveform.pilots import ue_pilot
 from ..sim.uplink import Uplink
 from .engine.comparison import Comparison, Estimate, mean_of, moments
-from .engine.study import (
-    Findings,
-    Plan,
-    Result,
-    Results,
-    Row,
-    Settings,
-    Study,
-    batches,
-    summed,
-    waveform_of,
-)
-from .population import expected_ues, full_cell
+from .engine.study import Findings, Plan, Result, Results, Row, Settings, Study, batches, summed
+from .population import expected_ues, full_cell, waveform_of
 
 _MOST_DRAWN = 1024  # subcarriers; a picture of more shows nothing
 

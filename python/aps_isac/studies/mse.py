@@ -7,28 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common import checks
-from ..common.arrays import Complex
+from ..common import Complex, checks
 from ..common.noise import MAX_SEED, Stream, add_noise, generator, noise_power
 from ..mac.allocation import allocate
 from ..phy.uplink.separator import Separator, noise_gain
-from ..phy.waveform import Assignment, Waveform
-from ..phy.waveform.pilots import ue_pilot
+from ..phy.waveform import Assignment, Waveform, ue_pilot
 from ..sim.uplink import Uplink
 from .engine.comparison import Comparison, Estimate, mean_of, moments
-from .engine.study import (
-    Findings,
-    Plan,
-    Result,
-    Results,
-    Settings,
-    Study,
-    batches,
-    fraction,
-    summed,
-    waveform_of,
-)
-from .population import SCHEMES, full_cell
+from .engine.study import Findings, Plan, Result, Results, Settings, Study, batches, summed
+from .population import SCHEMES, fraction, full_cell, waveform_of
 
 CHANNELS = ("flat", "selective")
 ACCURACY_DB = 0.3

@@ -8,9 +8,8 @@ from ..common.noise import MAX_SEED, Stream, generator
 from ..mac.allocation import allocate
 from ..phy.radar.radar_chain import RadarChain
 from ..phy.radar.settings import RadarSettings
-from ..phy.waveform import Waveform, ofdm
+from ..phy.waveform import Waveform, ofdm, ue_pilot
 from ..phy.waveform.numerology import SPEED_OF_LIGHT
-from ..phy.waveform.pilots import ue_pilot
 from ..sim.echoes import EchoChannel
 from ..sim.links import Scatterer
 from ..sim.targets import Target

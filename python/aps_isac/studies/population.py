@@ -1,18 +1,18 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Random cells: channel lengths as the paper draws them, and how many UEs are then admitted."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Index
+from ..common import Index
 from ..common.noise import Stream, generator
 from ..mac.allocation import Allocation, allocate
 from ..phy.waveform import Waveform
 from .engine.comparison import Estimate, mean_of, moments
-from .engine.study import Result, Settings, Task, batches, summed, waveform_of
+from .engine.study import Result, Settings, Task, batches, summed
 
 DISTRIBUTIONS = ("gamma", "normal", "mirrored-gamma")
 SCHEMES = ("aps", "ps", "ci")
@@ -91,3 +91,21 @@ def count_tasks(settings: Settings, distribution: str, subcarriers: int, cp: int
 def admitted(results: Sequence[Result]) -> dict[str, Estimate]:
     """The mean number of UEs under each scheme, from the results of `count_tasks`."""
     return dict(zip(SCHEMES, map(mean_of, summed(results, "ues")), strict=True))
+
+
+def waveform_of(**fields: Any) -> Waveform:
+    """A waveform for a study whose results are in samples, whatever the rate and the carrier."""
+    usual: dict[str, Any] = {"symbols": 1, "sample_rate": 7.68e6, "carrier": 24e9}
+    return Waveform(**usual | fields)
+
+
+def doublings(first: int, last: int) -> Iterator[int]:
+    """first, 2 first, 4 first, ... and `last`."""
+    while first < last:
+        yield first
+        first *= 2
+    yield last
+
+
+def fraction(ratio: float) -> str:
+    return f"1/{round(1 / ratio)}"

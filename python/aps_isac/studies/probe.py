@@ -6,13 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..common.arrays import Complex, Real
+from ..common import Complex, Real
 from ..phy.radar.detector import Detection, Detector
 from ..phy.radar.range_velocity_map import RangeVelocityMap
 from ..phy.radar.settings import RadarSettings
-from ..phy.waveform import Assignment, Waveform, ofdm
+from ..phy.waveform import Assignment, Waveform, ofdm, ue_pilot
 from ..phy.waveform.numerology import SPEED_OF_LIGHT
-from ..phy.waveform.pilots import ue_pilot
 from ..sim.echoes import EchoChannel
 from ..sim.targets import Target
 

@@ -16,18 +16,8 @@ from ..phy.waveform import Waveform
 from ..sim.targets import Target
 from . import probe, radar_trials
 from .engine.comparison import Comparison, Estimate, mean_of, moments
-from .engine.study import (
-    Findings,
-    Plan,
-    Result,
-    Results,
-    Settings,
-    Study,
-    Task,
-    batches,
-    fraction,
-    summed,
-)
+from .engine.study import Findings, Plan, Result, Results, Settings, Study, Task, batches, summed
+from .population import fraction
 
 GAINS = ("rayleigh", "unit")
 AS_IN_THE_PAPER = RadarSettings(window="rectangular", detector="threshold")

@@ -6,9 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..common import checks
-from ..common.arrays import Complex
-from ..common.checks import SettingError
+from ..common import Complex, SettingError, checks
 from ..common.noise import Stream, add_noise, complex_normal, generator
 from ..phy.radar.detector import Detection
 from ..phy.waveform import Assignment, Waveform

@@ -11,14 +11,14 @@ from gnuradio import gr
 
 from ..blocks.endpoints import FrameSink
 from ..blocks.hierarchical import ue_transmitter
-from ..common import checks
-from ..common.arrays import Complex
+from ..common import Complex, checks
 from ..common.units import decibels
 from ..mac.allocation import allocate
 from ..phy.waveform import MAX_SUBCARRIERS, Waveform
 from ..phy.waveform.numerology import PILOTS
 from .engine.comparison import Comparison, Estimate
-from .engine.study import Findings, Plan, Result, Results, Row, Settings, Study, waveform_of
+from .engine.study import Findings, Plan, Result, Results, Row, Settings, Study
+from .population import waveform_of
 
 # 47 CFR 15.709, white-space devices: average power in any 100 kHz of the adjacent 6 MHz channels,
 # relative to the limit in the device's own channel.

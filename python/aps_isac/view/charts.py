@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
-from ..common.arrays import Real
+from ..common import Real
 
 # In inches. A picture is as wide as the page, or half of that.
 WIDE, HALF = 8.8, 4.3

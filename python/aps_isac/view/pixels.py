@@ -3,7 +3,7 @@
 
 import numpy as np
 
-from ..common.arrays import Real
+from ..common import Real
 
 
 def peak_hold(values: Real, rows: float, columns: float) -> Real:

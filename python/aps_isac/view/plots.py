@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
-from ..common.arrays import Complex, Real
+from ..common import Complex, Real
 from ..common.units import decibels
 from ..phy.waveform import Assignment, Waveform
 from ..results.last_frame import RadarFrame

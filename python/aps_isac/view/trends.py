@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from ..common.arrays import Real
+from ..common import Real
 from ..common.units import decibels
 from ..phy.waveform import Waveform
 from ..results.stored_channels import Motion, Mover, WindowHistory

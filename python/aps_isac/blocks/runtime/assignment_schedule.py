@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from ...common.checks import InputError
+from ...common import InputError
 from ...phy.waveform import Assignment, Waveform
 from ...phy.waveform.assignment import check_assignment
 from .messages import ASSIGNED, Fields, check_keys, read_ues

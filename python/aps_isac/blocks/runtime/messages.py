@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ...common import checks
-from ...common.arrays import Real
-from ...common.checks import InputError
+from ...common import InputError, Real, checks
 from ...phy.radar.detector import Detection
 from ...phy.radar.radar_chain import RadarReport
 from ...phy.uplink.status import STATUS_FIELDS, Status

@@ -5,12 +5,11 @@ import importlib
 from collections.abc import Sequence
 from typing import Any
 
-from ...common import checks
-from ...common.arrays import Complex
+from ...common import Complex, checks
 from ...phy.radar.settings import RadarSettings
 from ...phy.radar.thresholds import design_thresholds
-from ...phy.waveform import Assignment, Waveform
-from ...phy.waveform.tapers import band_taper, taper
+from ...phy.waveform import Assignment, Waveform, taper
+from ...phy.waveform.tapers import band_taper
 
 module: Any = importlib.import_module("..._native", __package__)
 IMPLEMENTATIONS = ("cpp", "python")
@@ -28,20 +27,15 @@ def _filled(struct: Any, **fields: object) -> Any:
 
 
 def waveform(source: Waveform) -> Any:
+    same = "subcarriers", "cp", "symbols", "c_init", "root", "slots", "power_constraint"
     return _filled(
         module.waveform(),
-        subcarriers=source.subcarriers,
-        cp=source.cp,
-        symbols=source.symbols,
+        **{key: getattr(source, key) for key in same},
         sample_rate_hz=source.sample_rate,
         carrier_hz=source.carrier,
         active=source.active_count,
         pilot=getattr(module.pilot_kind, source.pilot.replace("-", "_")),
-        c_init=source.c_init,
-        root=source.root,
         scheme=getattr(module.scheme_kind, source.scheme),
-        slots=source.slots,
-        power_constraint=source.power_constraint,
     )
 
 
@@ -72,16 +66,9 @@ def interference_settings(
 
 def detector_settings(source: Waveform, settings: RadarSettings) -> Any:
     design = design_thresholds(source, settings)
-    return _filled(
-        module.detector_settings(),
-        factor=design.factor,
-        training=design.training.tolist(),
-        rank=design.rank,
-        scale=design.scale,
-        shortlist=design.shortlist,
-        ridge=design.ridge,
-        notched=design.notched,
-        looks_twice=design.looks_twice,
-        sidelobes=[bound.tolist() for bound in design.sidelobes],
-        smear=[bound.tolist() for bound in design.smear],
-    )
+    arrays = {
+        "training": design.training.tolist(),
+        "sidelobes": [bound.tolist() for bound in design.sidelobes],
+        "smear": [bound.tolist() for bound in design.smear],
+    }
+    return _filled(module.detector_settings(), **vars(design) | arrays)

@@ -11,7 +11,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...common.checks import InputError
+from ...common import InputError
 from ..inputs import file_size
 from .lazy_array import MAX_ARRAYS, LazyArray, mapped, of_type, reading, refuse_beyond_limit
 from .matlab import open_mat

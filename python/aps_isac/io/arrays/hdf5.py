@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from ...common.checks import InputError
+from ...common import InputError
 from .lazy_array import MAX_ARRAYS, LazyArray, Parts, Selection, refuse_beyond_limit
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"

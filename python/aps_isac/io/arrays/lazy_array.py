@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...common.checks import InputError, clipped
+from ...common import InputError
+from ...common.checks import clipped
 
 MAX_BYTES = 2**30
 MAX_ARRAYS = 10_000

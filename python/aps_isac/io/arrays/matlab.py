@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.checks import InputError
+from ...common import InputError
 from .hdf5 import is_hdf5, open_hdf5
 from .lazy_array import (
     MAX_ARRAYS,

@@ -5,9 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...common import checks
-from ...common.arrays import Complex
-from ...common.checks import SettingError
+from ...common import Complex, SettingError, checks
 from ...sim.links import MAX_MEASURED_TAPS
 from .lazy_array import LazyArray
 

@@ -5,8 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...common.arrays import Complex
-from ...common.checks import InputError
+from ...common import Complex, InputError
 from ...phy.radar.radar_chain import background_response
 from ...phy.waveform import Assignment, Waveform
 from .reader import open_recording

@@ -6,8 +6,7 @@ import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ...common import checks
-from ...common.checks import InputError, SettingError
+from ...common import InputError, SettingError, checks
 from ...phy.waveform import Waveform
 from ..arrays.array_files import SUFFIXES, open_arrays
 from ..arrays.lazy_array import LazyArray

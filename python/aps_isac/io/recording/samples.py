@@ -13,8 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...common.arrays import Complex
-from ...common.checks import InputError, SettingError
+from ...common import Complex, InputError, SettingError
 from ..arrays.lazy_array import LazyArray, Selection
 
 _DATATYPE = re.compile(r"([rc])(f32|f64|[iu](?:8|16|32))(_le|_be)?")

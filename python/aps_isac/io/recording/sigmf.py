@@ -13,8 +13,7 @@ from dataclasses import dataclass, field
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
-from ...common import checks
-from ...common.checks import InputError, SettingError
+from ...common import InputError, SettingError, checks
 from ...common.units import quantity
 from ...phy.waveform import Assignment
 from ..inputs import decode_text, file_size, on_disk, read_text

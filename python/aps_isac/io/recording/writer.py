@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..._version import __version__
-from ...common.arrays import Complex
-from ...common.checks import InputError
+from ...common import Complex, InputError
 from ...phy.waveform import Assignment, Waveform
 from ..outputs import json_text, make_way, naming, write_whole
 from .reader import RAW_TYPES

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ...common.arrays import Index, Real
+from ...common import Index, Real
 from ..waveform import Waveform
 from .settings import RadarSettings
 from .thresholds import design_thresholds

@@ -5,9 +5,8 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from ...common.arrays import Complex, Real
-from ..waveform import Assignment, Waveform, ofdm
-from ..waveform.pilots import ue_pilot
+from ...common import Complex, Real
+from ..waveform import Assignment, Waveform, ofdm, ue_pilot
 
 # So many places in the symbol share a frame's extreme value only if something cut them off.
 _CLIPPED_PLACES = 8

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from ...common.arrays import Complex
+from ...common import Complex
 from ...common.noise import complex_normal
 
 _DRAWS = 20_000

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from ...common.arrays import Complex, Real
+from ...common import Complex, Real
+from ..waveform import slot_taper
 from ..waveform.cover_codes import cover_codes
-from ..waveform.tapers import slot_taper
 from .echo_matrix import EchoMatrix
 
 MAX_COMPONENTS = 48

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...common.arrays import Complex, Index, Real
-from ..waveform import Assignment, Waveform
-from ..waveform.tapers import slot_taper, taper
+from ...common import Complex, Index, Real
+from ..waveform import Assignment, Waveform, slot_taper, taper
 from .detector import Detection, DetectionTable, Detector, Peaks, strongest_first
 from .echo_matrix import EchoMatrix, are_clipped
 from .neighbour_canceller import NeighbourCanceller

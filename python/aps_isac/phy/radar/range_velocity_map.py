@@ -4,9 +4,8 @@
 import numpy as np
 import scipy.fft
 
-from ...common.arrays import Complex, Real
-from ..waveform import Assignment, Waveform
-from ..waveform.tapers import slot_taper, taper
+from ...common import Complex, Real
+from ..waveform import Assignment, Waveform, slot_taper, taper
 from .echo_matrix import EchoMatrix
 from .settings import RadarSettings
 

@@ -3,7 +3,7 @@
 
 from dataclasses import dataclass
 
-from ...common.checks import SettingError
+from ...common import SettingError
 from ...common.settings import check_settings, choice, real, setting, whole
 from ..waveform import Waveform
 from ..waveform.tapers import WINDOWS

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...common.arrays import Complex, Index, Real
+from ...common import Complex, Index, Real
 from .echo_matrix import EchoMatrix
 
 MAX_REFINED = 64

@@ -8,11 +8,10 @@ from functools import lru_cache
 import numpy as np
 import scipy.fft
 
-from ...common.arrays import Complex, Index, Real
-from ...common.checks import SettingError
-from ..waveform import Waveform
+from ...common import Complex, Index, Real, SettingError
+from ..waveform import Waveform, slot_taper, taper
 from ..waveform.sequences import zadoff_chu_period
-from ..waveform.tapers import WINDOWS, slot_taper, taper
+from ..waveform.tapers import WINDOWS
 from .false_alarms import averaging_factor, bin_probability, ordered_factor
 from .settings import RadarSettings
 

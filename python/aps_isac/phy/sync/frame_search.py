@@ -4,11 +4,10 @@
 import numpy as np
 import scipy.fft
 
-from ...common.arrays import Complex, Real
+from ...common import Complex, Real
 from ..radar.radar_chain import RadarChain
 from ..radar.settings import RadarSettings
-from ..waveform import Assignment, Waveform, ofdm
-from ..waveform.pilots import shared_pilot, ue_pilot
+from ..waveform import Assignment, Waveform, ofdm, shared_pilot, ue_pilot
 
 _SYMBOLS_COMPARED = 32
 _LEAKAGE_WITHIN_DB = 20

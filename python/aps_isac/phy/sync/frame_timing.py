@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from ...common.arrays import Complex
-from ..waveform import Waveform, ofdm
-from ..waveform.pilots import shared_pilot
+from ...common import Complex
+from ..waveform import Waveform, ofdm, shared_pilot
 
 OVERSAMPLING = 4
 _VALUES_AT_ONCE = 2**18

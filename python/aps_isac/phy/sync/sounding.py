@@ -9,10 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from ...common.arrays import Complex
-from ..waveform import Waveform, ofdm
+from ...common import Complex
+from ..waveform import Waveform, ofdm, shared_pilot
 from ..waveform.cover_codes import cover_codes
-from ..waveform.pilots import shared_pilot
 from ..waveform.sequences import gold_qpsk
 from .frame_timing import OVERSAMPLING, peak, tone, transmit_scale
 

@@ -24,9 +24,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...common.arrays import Complex, Index, Real
-from ..waveform import Assignment, Waveform
-from ..waveform.tapers import taper
+from ...common import Complex, Index, Real
+from ..waveform import Assignment, Waveform, taper
 from .estimator import SETTLING_FRAMES
 
 OVERSAMPLING = 4  # delays in a sample

@@ -7,10 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from ...common import checks
-from ...common.arrays import Complex, Real
-from ...common.checks import SettingError
-from ..waveform.tapers import taper
+from ...common import Complex, Real, SettingError, checks
+from ..waveform import taper
 
 DEFAULT_LENGTH = 16
 MAX_LENGTH = 4096

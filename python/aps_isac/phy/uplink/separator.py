@@ -6,11 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.fft
 
-from ...common.arrays import UNKNOWN, Complex
-from ..waveform import Assignment, Waveform, ofdm
+from ...common import UNKNOWN, Complex
+from ..waveform import Assignment, Waveform, ofdm, shared_pilot
 from ..waveform.assignment import conflicts
 from ..waveform.cover_codes import cover_codes
-from ..waveform.pilots import shared_pilot
 
 _MOST_SUMMED_TAPS = 24  # up to which a matrix product is quicker than a transform
 

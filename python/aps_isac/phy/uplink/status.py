@@ -3,7 +3,7 @@
 
 from dataclasses import dataclass, fields
 
-from ...common.arrays import Real
+from ...common import Real
 
 
 @dataclass

@@ -3,5 +3,5 @@
 
 from .assignment import Assignment
 from .numerology import MAX_SUBCARRIERS, Waveform
-
-__all__ = ["MAX_SUBCARRIERS", "Assignment", "Waveform"]
+from .pilots import shared_pilot, ue_pilot
+from .tapers import slot_taper, taper

@@ -4,8 +4,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
 
-from ...common import checks
-from ...common.checks import InputError, SettingError
+from ...common import InputError, SettingError, checks
 from .cover_codes import MAX_COVER
 from .numerology import MAX_SUBCARRIERS, Waveform
 

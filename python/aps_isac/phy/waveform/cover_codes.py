@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...common.arrays import Complex
+from ...common import Complex
 
 MAX_COVER = 2**20
 

@@ -7,9 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...common import checks
-from ...common.arrays import Index, Real
-from ...common.checks import SettingError
+from ...common import Index, Real, SettingError, checks
 from ...common.settings import FLAG, check_settings, choice, documented, real, setting, whole
 from .sequences import zadoff_chu_period
 

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import ArrayLike
 
-from ...common.arrays import Complex
+from ...common import Complex
 from .numerology import Waveform
 
 

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...common.arrays import Complex
+from ...common import Complex
 from .assignment import Assignment
 from .cover_codes import cover_codes
 from .numerology import Waveform
@@ -53,6 +53,6 @@ def _ue_weights(waveform: Waveform, assignment: Assignment) -> Complex:
 def ue_pilot(waveform: Waveform, assignment: Assignment) -> Complex:
     """[symbol, subcarrier]: one frame of what a UE sends."""
     pilot = shared_pilot(waveform) * _ue_weights(waveform, assignment)
-    return (
-        pilot * cover_codes(waveform.symbols, [assignment.cover]).T if assignment.cover else pilot
-    )
+    if assignment.cover:
+        pilot *= cover_codes(waveform.symbols, [assignment.cover]).T
+    return pilot

@@ -6,7 +6,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ...common.arrays import Complex
+from ...common import Complex
 
 _REGISTER = 31
 _WARM_UP = 1600

@@ -3,7 +3,7 @@
 
 import numpy as np
 
-from ...common.arrays import Real
+from ...common import Real
 from .numerology import Waveform
 
 # SciPy's name for each window, and the half-width of its main lobe in resolution cells.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...common.arrays import Real
+from ...common import Real
 
 CONFIDENCE = 0.95
 

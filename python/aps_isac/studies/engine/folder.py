@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..._version import __version__
-from ...common.checks import InputError
+from ...common import InputError
 from ...io.outputs import json_text, make_way, write_whole
 from ...results.summary import FORMAT, REPORT, SUMMARY
 from .study import Findings, Result, Settings

@@ -4,8 +4,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from ...common import checks
-from ...common.checks import InputError, SettingError
+from ...common import InputError, SettingError, checks
 from ...common.settings import Kind, real, whole
 from ...common.units import quantity
 from ...phy.waveform import MAX_SUBCARRIERS

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What a study is: settings, tasks that can run anywhere, and findings drawn from their results."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...phy.waveform import Waveform
 from .comparison import Comparison
 
 Settings = dict[str, Any]
@@ -65,21 +64,3 @@ def batches(work: Callable[..., Result], settings: Settings, *arguments: Any) ->
 def summed(batch: Sequence[Result], key: str) -> NDArray[Any]:
     """The moments of all a point's trials, from those of its `batches`."""
     return np.asarray(np.sum([result[key] for result in batch], axis=0))
-
-
-def waveform_of(**fields: Any) -> Waveform:
-    """A waveform for a study whose results are in samples, whatever the rate and the carrier."""
-    usual: dict[str, Any] = {"symbols": 1, "sample_rate": 7.68e6, "carrier": 24e9}
-    return Waveform(**usual | fields)
-
-
-def doublings(first: int, last: int) -> Iterator[int]:
-    """first, 2 first, 4 first, ... and `last`."""
-    while first < last:
-        yield first
-        first *= 2
-    yield last
-
-
-def fraction(ratio: float) -> str:
-    return f"1/{round(1 / ratio)}"

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from ..._version import __version__
-from ...common.checks import InputError
+from ...common import InputError
 from .study import Result, Task
 
 # Runs numbered tasks until they are done or the event is set, and yields results as they come.

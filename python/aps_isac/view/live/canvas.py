@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...common.arrays import Real
+from ...common import Real
 from . import theme
 from .drawing_time import drawing_time
 from .feeds import Point

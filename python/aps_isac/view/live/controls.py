@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from ...common.checks import InputError
+from ...common import InputError
 from ...flowgraphs.sandbox import Settings, most_ues
 from ...phy.waveform.numerology import SCHEMES
 from ...scenario import Scenario

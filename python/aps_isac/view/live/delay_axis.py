@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Real
+from ...common import Real
 from ...common.units import decibels
 from ...mac.allocation import Allocation
 from ...phy.uplink.separator import impulse_response

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
-from ...common.arrays import Complex, Real
+from ...common import Complex, Real
 from ...mac.allocation import Allocation
 from ...phy.radar.detector import Detection
 from ...phy.uplink.status import Status

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from ...common.arrays import Real
+from ...common import Real
 from ...common.units import decibels
 from ...phy.radar.detector import Detection
 from ...sim.targets import true_states

@@ -7,7 +7,7 @@ import subprocess
 import sys
 from typing import Any
 
-from ...common.checks import InputError
+from ...common import InputError
 
 _PATIENCE_SECONDS = 20
 # Without a screen Qt aborts its process, so another process tries first.

@@ -5,7 +5,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ...studies.engine.study import Findings, fraction
+from ...studies.engine.study import Findings
+from ...studies.population import fraction
 from . import style
 from .style import column, distinct, select
 

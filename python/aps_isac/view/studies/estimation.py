@@ -7,8 +7,9 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ...common.arrays import Complex
-from ...studies.engine.study import Findings, Row, fraction
+from ...common import Complex
+from ...studies.engine.study import Findings, Row
+from ...studies.population import fraction
 from . import style
 from .style import column, distinct, select
 

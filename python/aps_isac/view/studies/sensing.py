@@ -4,7 +4,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...studies.engine.study import Findings, fraction
+from ...studies.engine.study import Findings
+from ...studies.population import fraction
 from ..plots import show_map
 from . import style
 from .style import column, distinct, select
