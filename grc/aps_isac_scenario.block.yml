@@ -15,20 +15,27 @@ parameters:
     hide: ${ 'none' if overrides else 'part' }
 
 value: >-
-    ${ aps_isac.Scenario.load(path, overrides=overrides) }
+    ${ aps_isac.Scenario.load(
+    path if os.path.exists(path) else os.path.join(aps_isac._flowgraph_folder(), path),
+    overrides=overrides) }
 
 asserts:
 - ${ len(path) > 0 }
 
 templates:
-    imports: from gnuradio import aps_isac
+    imports: |-
+        import os
+        from gnuradio import aps_isac
     var_make: |-
-        self.${id} = ${id} = aps_isac.Scenario.load(${path}, overrides=${overrides})
+        <% from gnuradio.aps_isac import _flowgraph_folder %>\
+        self.${id} = ${id} = aps_isac.Scenario.load(
+            ${path} if os.path.exists(${path}) else os.path.join(${repr(_flowgraph_folder())}, ${path}),
+            overrides=${overrides})
 
 documentation: |-
     A cell from a scenario file, such as `aps-isac init` writes. With the ID cell, it stands wherever an Allocation block can, and cell.waveform stands for a Waveform block.
 
-    File: give the full path, because the editor reads it too, from a folder of its own.
+    File: a relative path is looked for in the working folder, and then beside the .grc file.
     Overrides: a list such as ['radar.pfa=1e-6'].
 
 file_format: 1

@@ -21,6 +21,7 @@ try:
     from .blocks.phase_shift_mapper import phase_shift_mapper
     from .blocks.pilot_inserter import pilot_inserter
     from .blocks.radar_processor import radar_processor
+    from .installation.places import flowgraph_folder as _flowgraph_folder  # noqa: F401
     from .mac.allocation import allocate
     from .phy.waveform import Assignment, Waveform
     from .radio.blocks import radio_receiver, radio_transmitter

@@ -79,6 +79,22 @@ def test_every_example_has_a_test_here_and_is_in_the_manual():
     assert [name for name in EXAMPLES if f"{name}.grc`" not in PAGE] == []
 
 
+@pytest.mark.parametrize("name", ["replay", "usrp_bs", "usrp_ue"])
+def test_an_example_compiles_from_any_folder(platform, tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)
+    assert platform.load_and_generate_flow_graph(str(APPS / f"{name}.grc"), ".")[1]
+
+
+def test_a_program_finds_the_scenario_beside_its_flowgraph(screen, platform, tmp_path, monkeypatch):
+    (folder := tmp_path / "Zoë's bench").mkdir()
+    (folder / "bench.toml").write_text((APPS / "bench.toml").read_text().replace("= 100", "= 77"))
+    monkeypatch.chdir(tmp_path)
+    example = shutil.copy(APPS / "usrp_bs.grc", folder.name)
+    program = Path(platform.load_and_generate_flow_graph(example, ".")[1]).resolve()
+    monkeypatch.chdir("/")
+    assert runpy.run_path(program)["usrp_bs"]().cell.frames == 77
+
+
 def test_the_headless_example_runs_to_its_end(compiled):
     program = [sys.executable, compiled("headless"), "--frames", "3"]
     printed = subprocess.check_output(program, text=True, timeout=60)

@@ -4,6 +4,7 @@
 import shlex
 import shutil
 import sys
+import traceback
 from pathlib import Path
 
 PACKAGE = Path(__file__).absolute().parent.parent
@@ -38,3 +39,12 @@ def companion_python() -> str | None:
     except (OSError, ValueError):
         return None
     return next((shutil.which(word) for word in words if "python" in Path(word).name), None)
+
+
+def flowgraph_folder() -> str:
+    """Of the .grc file that GRC is checking or compiling, which only its call stack can tell."""
+    for frame, _ in traceback.walk_stack(None):
+        caller = frame.f_locals.get("self")
+        if path := getattr(getattr(caller, "_flow_graph", caller), "grc_file_path", None):
+            return str(Path(path).absolute().parent)
+    return ""
