@@ -46,7 +46,7 @@ def errors_db(file: Path, scheme: str, spill_db: float) -> list[float]:
             score.add(frame.cfr, loopback.truth.cfr(frame))
 
     loopback.run(threading.Event(), keep=keep)
-    present = [u for u, ue in enumerate(loopback.watch.assignments()) if ue.taps]
+    present = [u for u, ue in enumerate(loopback.monitor.assignments()) if ue.taps]
     return [error for u in present if (error := score.nmse_db(u)) is not None]
 
 

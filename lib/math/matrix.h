@@ -93,6 +93,7 @@ private:
 
 } // namespace gr::aps_isac::math
 
+// The physical layer is written in these terms.
 namespace gr::aps_isac::phy {
 using namespace math;
 } // namespace gr::aps_isac::phy

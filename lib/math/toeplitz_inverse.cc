@@ -179,7 +179,7 @@ void toeplitz_inverse::solve(rows_at<gr_complexd> vectors, int count) const
     }
 }
 
-// Musicus: each diagonal of the inverse sums to a weighted correlation of x with itself.
+// Musicus (1985): each diagonal of the inverse sums to a weighted correlation of x with itself.
 std::vector<double> toeplitz_inverse::sensitivity(const precise_fft& points) const
 {
     aligned<gr_complexd> padded(points.size());

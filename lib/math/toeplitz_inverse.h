@@ -22,7 +22,7 @@ public:
     //! Multiplies \p count rows by the inverse. The DC tone is ignored, and comes out 0.
     void solve(rows_at<gr_complexd> vectors, int count) const;
 
-    //! a' inverse a for the steering vector a[j] = exp(-j 2 pi j i / size) of each of its points i.
+    //! a' inverse a for the vector a[j] = exp(-j 2 pi j i / size) of each of its points i.
     std::vector<double> sensitivity(const precise_fft& points) const;
 
 private:

@@ -15,7 +15,7 @@ struct peak {
     double delay;   //!< turns a tone
 };
 
-//! From a map to one peak a target. The steps are explained in the Python dsp/detection.py.
+//! CFAR detection: one peak a target, from a map [velocity][range]. Equations: detector.py.
 class detector
 {
 public:

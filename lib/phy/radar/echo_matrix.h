@@ -7,7 +7,7 @@
 
 namespace gr::aps_isac::phy {
 
-//! One UE's tones in some symbols, over its own pilot. The Python dsp/tones.py explains it.
+//! G[symbol][tone] = Y / S: what a UE hears, over what it sent. Equations: echo_matrix.py.
 class echo_matrix
 {
 public:

@@ -5,7 +5,7 @@
 
 namespace gr::aps_isac::phy {
 
-//! Takes other UEs' pilots out of an echo matrix. The Python dsp/cancellation.py explains how.
+//! Fits other UEs' pilots in G[symbol][tone] and subtracts them. Equations: neighbour_canceller.py.
 class neighbour_canceller
 {
 public:

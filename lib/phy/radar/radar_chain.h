@@ -18,7 +18,7 @@ struct detections {
     std::vector<double> snr_db;
 };
 
-//! A frame of samples to a map and its targets, as in the Python dsp/radar_chain.py.
+//! A frame of samples to a map and its targets, less clutter. Equations: radar_chain.py.
 class radar_chain
 {
 public:

@@ -12,7 +12,7 @@ int range_bins(const waveform& w, const map_settings& settings);
 //! [tone]: Hann's window, with 0 at an empty DC and unit energy.
 aligned<float> hann_taper(const waveform& w, const echo_matrix& own);
 
-//! Turns an echo matrix into power over velocity and range.
+//! The power of the two-dimensional transform of G. Equations: range_velocity_map.py.
 class range_velocity_map
 {
 public:

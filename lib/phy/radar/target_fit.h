@@ -10,7 +10,7 @@ namespace gr::aps_isac::phy {
 
 constexpr int max_refined = 64;
 
-//! Places targets between the bins. The steps are explained in the Python dsp/refinement.py.
+//! Places targets between the bins by least squares. Equations: target_fit.py.
 class target_fit
 {
 public:

@@ -6,10 +6,10 @@
 namespace gr::aps_isac::phy {
 
 /*!
- * \brief Joins detections over frames. The Python radar uses this one too.
+ * \brief Joins detections into tracks, by nearest neighbours. The Python radar uses this one too.
  *
- * Each track is moved on at its velocity, and detections go to tracks nearest first, in range and
- * velocity together; so targets that cross in range keep their tracks.
+ * A track is predicted as range - velocity * elapsed. Detections within about a cell of that, in
+ * range and in velocity, go to it nearest first; so targets that cross in range keep their tracks.
  */
 class tracker
 {

@@ -13,7 +13,7 @@ constexpr gr_complex unknown(std::numeric_limits<float>::quiet_NaN(),
                              std::numeric_limits<float>::quiet_NaN());
 
 /*!
- * \brief Cuts each UE's channel out of the values of all.
+ * \brief Cuts each UE's channel h[d] = z[shift + d] out of the values z of all.
  *
  * Under a shared band those are the delay axis. Otherwise they are Y / X by FFT bin, over tones().
  */

@@ -17,8 +17,8 @@ namespace gr::aps_isac::phy {
 /*!
  * \brief One channel estimate a frame for every UE, and each UE's status.
  *
- * The joint estimate is one LMMSE solve for all UEs of a band, at delays finer than the samples.
- * The delay profiles are learned without it too, since the status comes from them.
+ * It takes the joint estimate from joint/lmmse_filter.h, or else cuts windows.
+ * The delay profiles are learned either way, since the status comes from them.
  */
 class estimator
 {
@@ -42,7 +42,7 @@ public:
     const std::vector<status>& statuses() const { return d_statuses; }
 
 private:
-    //! A band, and what goes with it.
+    //! All UEs of a shared band, or the one of a comb or a block.
     struct slot_estimator {
         slot_estimator(std::shared_ptr<const delay_dictionary> where,
                        std::vector<int> positions,

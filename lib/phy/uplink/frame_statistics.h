@@ -7,7 +7,11 @@
 
 namespace gr::aps_isac::phy {
 
-//! What the estimator needs of a frame's symbols, for each delay, from one pass over them.
+/*!
+ * \brief What the estimator needs of a frame z[symbol m][delay], from one pass over it.
+ *
+ * The noise power of a symbol is mean |z[m + 1] - 2 z[m] + z[m - 1]|^2 / 6.
+ */
 struct frame_statistics {
     frame_statistics(int symbols, int delays);
 
@@ -19,8 +23,7 @@ struct frame_statistics {
     //! Of the differences that are taken: second ones, which hardly see a slow channel, or fewer.
     int order;
     std::vector<double> difference_powers; //!< the mean power of those differences
-    std::vector<gr_complexd>
-        lag_products; //!< the sum of each symbol times the conjugate of the last
+    std::vector<gr_complexd> lag_products; //!< the sum of z[m] conj(z[m - 1])
 };
 
 } // namespace gr::aps_isac::phy

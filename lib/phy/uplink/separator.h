@@ -5,7 +5,7 @@
 
 namespace gr::aps_isac::phy {
 
-//! From the base station's symbols to the values out of which `windows` cuts the channels.
+//! The delay axis z = IFFT(Y / X), out of which `delay_windows` cuts. Equations: separator.py.
 class separator
 {
 public:

@@ -15,7 +15,14 @@ struct delay_statistics {
     bool spills = false;      //!< more than 1% of its power lies outside its window
 };
 
-//! What the base station can say of one UE. The measurements are NaN if it is not heard.
+/*!
+ * \brief What the base station can say of one UE. The measurements are NaN if it is not heard.
+ *
+ *     snr = mean |H[k]|^2 / noise,    frequency = angle(sum of h2 conj(h1)) / (2 pi t),
+ *     spread^2 = sum of p d^2 - (sum of p d)^2,
+ *
+ * for path gains h1 and h2 in a frame's halves, t apart, and a delay profile p[d] that sums to 1.
+ */
 struct status {
     double shift = 0;
     int taps = 0;
@@ -23,7 +30,7 @@ struct status {
     double frequency_offset_hz = NAN;
     delay_statistics channel;
     bool silent = false;
-    bool settled = false; //!< it has been heard for long enough to have been learned
+    bool settled = false; //!< it has been heard in enough recent frames to have been learned
 };
 
 //! From the power at each point. taps_needed may leave out \p spill_db of it.

@@ -1,5 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Who gets which window on the delay axis, or which comb or block of the band."""
+"""Who gets which window on the delay axis, or which comb or block of the band.
+
+Under "aps", UE u has the shift n_u = sum over i < u of (taps_i + guard) (Sümer et al., 2025).
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace

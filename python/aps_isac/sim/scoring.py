@@ -43,7 +43,7 @@ class ChannelScore:
         self._power += np.sum(np.abs(truth) ** 2, axis=-1, where=known, dtype=float)
 
     def nmse_db(self, ue: int) -> float | None:
-        """The error over the channel's power, or None before the first estimate."""
+        """10 log10(sum |estimate - H|^2 / sum |H|^2), or None before the first estimate."""
         return float(decibels(self._error[ue] / self._power[ue])) if self._power[ue] else None
 
 

@@ -104,7 +104,7 @@ void cover_despreader::rebuild()
     }
 }
 
-// The model expects the UEs to leak into each other in full, and so gives away some of each. Under
+// The filter expects the UEs to leak into each other in full, and so gives away some of each. Under
 // covers they hardly do, and a second pass takes most of that back.
 const matrix<gr_complex>&
 cover_despreader::responses(const std::shared_ptr<const lmmse_filter>& known)

@@ -6,11 +6,12 @@
 namespace gr::aps_isac::phy {
 
 /*!
- * \brief Takes the UEs' cover codes off a shared band's delay axis.
+ * \brief Takes the cover codes c_u[m] off a shared band's delay axis z[symbol m][delay d].
  *
- * A sample of the axis is turned back by its owner's cover. That is wrong for what has leaked there
- * from another UE. So the model's estimate of each UE is taken out under its own cover first, and
- * put back without it.
+ * Multiplying by the conjugate of the code of the UE that owns d is wrong for what has leaked there
+ * from others. So each UE's estimate z_u is taken out under its own code, and put back without it:
+ *
+ *     (z[m][d] - sum of c_u[m] z_u[d]) conj(c_owner[m]) + sum of z_u[d].
  */
 class cover_despreader
 {

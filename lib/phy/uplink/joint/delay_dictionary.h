@@ -7,15 +7,15 @@
 
 namespace gr::aps_isac::phy {
 
-constexpr int oversampling = 4; //!< points of the delay grid in a sample
+constexpr int oversampling = 4; //!< points of the delay axis in a sample
 constexpr int no_ue = -1;
 
 /*!
- * \brief One slot's tones, and whose each point of their delay axis is.
+ * \brief The matrix A[tone k][point d] = exp(-j 2 pi k d / (4 N)), applied by FFTs.
  *
- * A shared band holds all UEs, and a comb or a block one. The gap between two windows is divided
- * between them, most of a wide one going to the earlier, since channels spill late. Vectors over
- * the tones include an empty DC as a 0. It never changes, so any thread may use it.
+ * Its columns are paths at every quarter of a sample, and each UE owns a region of them: its window
+ * and most of the gap after it, since channels spill late. A shared band holds all UEs, and a comb
+ * or a block one. Vectors over the tones have a 0 at an empty DC. Any thread may use it.
  */
 struct delay_dictionary {
     //! A UE's points, which follow each other round the axis.
@@ -51,7 +51,7 @@ struct delay_dictionary {
         }
     }
 
-    //! Writes [point]: the sum of the tones, turned back by each point's delay.
+    //! Writes A^H y [point], from y [tone].
     void correlate(gr_complexd* out, const gr_complexd* tones) const;
 
     //! [point]: the power of that, averaged over the first \p count rows.
@@ -81,7 +81,7 @@ private:
     void divide_axis();
 };
 
-//! Turns the gains of paths on a band's points into frequency responses.
+//! A UE's response H[k] = sum of h[d] exp(-j 2 pi k (d / 4 - shift) / N), over its own points d.
 class cfr_synthesiser
 {
 public:

@@ -10,7 +10,7 @@ namespace gr::aps_isac::phy {
 namespace {
 
 constexpr int learning_steps = 5;
-constexpr int pause_while_filling = 4; //!< frames from one training_set to the next
+constexpr int pause_while_filling = 4; //!< frames from one update to the next
 constexpr int pause_once_full = 16;
 constexpr double innovation_limit = 2; //!< a frame that is as expected scores 1
 

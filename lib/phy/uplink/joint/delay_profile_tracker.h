@@ -10,11 +10,11 @@ namespace gr::aps_isac::phy {
 
 constexpr int settling_frames = 8;
 
-//! Keeps one band's model up to date under one layout.
+//! Keeps one slot's LMMSE filter up to date, by learning again now and then, while no window moves.
 class delay_profile_tracker
 {
 public:
-    //! With a \p background, it goes on with the model it has until a new one is ready.
+    //! With a \p background, it goes on with the filter it has until a new one is ready.
     delay_profile_tracker(std::shared_ptr<const delay_dictionary> own,
                           const earlier_profiles& known,
                           worker_thread* background);

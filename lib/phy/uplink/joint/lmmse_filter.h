@@ -11,21 +11,26 @@ namespace gr::aps_isac::phy {
 //! The recursion behind the inverse loses accuracy beyond this spread of the covariance.
 constexpr double least_noise_fraction = 1e-8;
 
-//! The LMMSE estimator for a power at each point of a band, and a noise power on each tone.
+/*!
+ * \brief The LMMSE estimate of the path gains h[point] from a frame's mean y[tone] = A h + n:
+ *
+ *     h = P A^H C^-1 y,    C = A P A^H + s I    (van de Beek et al., 1995).
+ *
+ * P is the delay profile and s the noise power. joint_estimator.py has it in dense matrices.
+ */
 struct lmmse_filter {
     lmmse_filter(std::shared_ptr<const delay_dictionary> where,
                  std::vector<double> powers,
                  double noise_power);
 
-    //! Writes the paths' gains [point], from tones that the inverse has solved.
+    //! Writes h from C^-1 y.
     void write_gains(gr_complexd* out, const gr_complexd* whitened) const;
 
     std::shared_ptr<const delay_dictionary> dictionary;
     std::vector<double> profile;
     double noise;
     toeplitz_inverse inverse;
-    bool sample_spaced =
-        false; //!< the signal shows no path between the samples or outside the windows
+    bool sample_spaced = false; //!< no path shows between the samples or outside the windows
 };
 
 } // namespace gr::aps_isac::phy

@@ -161,7 +161,7 @@ prior_profile::prior_profile(const delay_dictionary& own,
     }
     for (int u = 0; u < own.ue_count(); ++u) {
         const auto found = known.find(own.ues[u].name);
-        // A wider window, or a first sign of leakage, may show paths that the past knew nothing of.
+        // A wider window, or a first sign of leakage, may show paths that were not seen before.
         if (found == known.end() || found->second.taps < own.ues[u].taps ||
             found->second.sample_spaced) {
             continue;

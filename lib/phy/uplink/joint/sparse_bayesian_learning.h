@@ -6,7 +6,11 @@
 #include <map>
 #include <optional>
 
-//! Learns the power at every delay of a band from recent frames: sparse Bayesian learning.
+/*!
+ * \brief Learns the delay profile p[point] from recent frames y[tone] (Wipf and Rao, 2007):
+ *
+ *     p_d <- p_d * mean |a_d^H C^-1 y|^2 / (a_d^H C^-1 a_d),    where a_d is column d of A.
+ */
 namespace gr::aps_isac::phy {
 
 constexpr int memory_frames = 24;
@@ -29,7 +33,7 @@ struct prior_profile {
                   const earlier_profiles& known);
 
     std::vector<double> profile;
-    std::vector<double> frames; //!< [point] how many vouch for it
+    std::vector<double> frames; //!< [point] how many it was learned from
 };
 
 //! All that one round of learning needs, so that another thread can do it.
@@ -42,7 +46,7 @@ struct training_set {
     int steps;
 };
 
-//! Raises the likelihood of the frames, by MacKay's fixed point.
+//! Repeats that step, which raises the likelihood of the frames.
 lmmse_filter learn(const training_set& given);
 
 } // namespace gr::aps_isac::phy

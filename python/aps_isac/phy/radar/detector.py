@@ -1,5 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""From maps to one peak a target."""
+"""From maps P[frame, velocity, range] to one peak a target, by CFAR detection (Rohling, 1983).
+
+    A peak is a target if  sqrt(P) > sqrt(factor * noise) + the sidelobes of stronger targets.
+
+`noise` is the mean of the training cells around it, or one of them by rank, or the map's floor.
+"""
 
 import math
 from typing import Any, NamedTuple, TypeAlias
@@ -113,9 +118,8 @@ def _place(power: Real, peaks: Peaks) -> None:
 class Detector:
     """Takes the peaks of a map from the strongest down.
 
-    A peak is a target if it stands above the threshold plus the sidelobes of the targets already
-    found. The CFAR's average leaves out cells that would be targets themselves against the
-    training cells' median, so that a few strong neighbours do not mask each other.
+    The CFAR's average leaves out cells that would be targets themselves against the training
+    cells' median, so that a few strong neighbours do not mask each other.
     """
 
     def __init__(self, waveform: Waveform, settings: RadarSettings) -> None:

@@ -1,5 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""One UE's tones in a received frame, over its own pilot."""
+"""The echo matrix G[symbol m, tone k]: what is heard over what was sent (Sturm and Wiesbeck, 2011).
+
+    G[m, k] = Y[m, k] / S[m, k] = sum of gain exp(j 2 pi m doppler) exp(-j 2 pi k delay) + noise
+
+The sum is over the targets. Doppler is in turns a symbol, and delay in turns a tone.
+"""
 
 import numpy as np
 import scipy.fft
@@ -13,10 +18,7 @@ _CLIPPED_PLACES = 8
 
 
 class EchoMatrix:
-    """Makes the echo matrix G[symbol, tone], on the slot's even grid, with 0 at an empty DC.
-
-    An echo is exp(j 2 pi symbol doppler) exp(-j 2 pi tone delay) in it, so both are in turns.
-    """
+    """Makes G on the evenly spaced tones of a UE's slot, with 0 at an empty DC."""
 
     def __init__(self, waveform: Waveform, assignment: Assignment) -> None:
         self.waveform, self.slot = waveform, assignment.slot

@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The factors that give a false-alarm rate on a map whose cells are correlated."""
+"""The CFAR's factor for a false-alarm rate, from its n training cells' correlation [cell, cell].
+
+cell averaging:     pfa = product over its eigenvalues e of 1 / (1 + factor e / n)
+order statistic:    pfa = B(r, n - r + 1 + factor) / B(r, n - r + 1), for rank r (Rohling, 1983)
+"""
 
 import math
 
@@ -13,11 +17,7 @@ _SERIES_TERMS = 40
 
 
 def averaging_factor(correlation: Complex, pfa: float) -> float:
-    """The factor on the training cells' mean that noise exceeds with probability `pfa`.
-
-    With the eigenvalues e of their n by n correlation matrix, pfa is the product of
-    1 / (1 + factor e / n), which for independent cells is the textbook formula.
-    """
+    """The factor on the training cells' mean that noise exceeds with probability `pfa`."""
     fractions = np.maximum(np.linalg.eigvalsh(correlation), 0) / len(correlation)
     factor = -math.log(pfa)
     for _ in range(200):  # Newton's method, which approaches this concave function from below

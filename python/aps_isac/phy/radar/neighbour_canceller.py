@@ -1,5 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Takes other UEs' pilots out of a radar's frame."""
+"""Takes other UEs' pilots out of the echo matrix G[symbol m, tone k], by least squares:
+
+    G[m, k] = sum over components i of  c_i[m] exp(j 2 pi m doppler_i) H_i[k]
+
+c_i is one UE's cover code over the radar's own, and H_i any response. H is solved for, and the
+Dopplers move by Gauss-Newton steps: variable projection (Golub and Pereyra, 1973).
+"""
 
 import math
 from collections.abc import Sequence
@@ -36,10 +42,9 @@ class _Component:
 
 
 class NeighbourCanceller:
-    """G is a sum of components: one UE's cover, turning at one Doppler, through any response.
+    """Paths that share a Doppler need one component, and no UE's shift needs to be known.
 
-    So paths that share a Doppler need one component, wherever they lie, and no UE's shift needs to
-    be known. The radar's own strong echoes are fitted too, so that the others take nothing of them.
+    The radar's own strong echoes are fitted too, so that the others take nothing of them.
     Under Gold, Doppler also spreads each tone over the others, which is rebuilt sample by sample.
     """
 

@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Frames of samples to maps and targets."""
+"""Frames of samples to maps and targets. Clutter leaves the echo matrix G[symbol, tone] here:
+
+"mean":          G[m, k] -= sum of w[m] G[m, k] / sum of w[m], for the map's window w
+a background:    G[m, k] -= b B[k], with the gain b fitted to G by least squares
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple

@@ -1,5 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The range-velocity map of a UE's own echoes."""
+"""The map P[velocity v, range r] of an echo matrix G[symbol m, tone k] (Sturm and Wiesbeck, 2011):
+
+    P[v, r] = |sum of w[m] w[k] G[m, k] exp(-j 2 pi m v / V) exp(j 2 pi k r / R)|^2
+
+V and R are the numbers of bins. The windows w have unit energy, so noise keeps its power.
+"""
 
 import numpy as np
 import scipy.fft

@@ -1,5 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Places targets between the bins by least squares."""
+"""Places targets between the bins, by fitting the echo matrix G[symbol m, tone k]:
+
+    minimise  sum of |G[m, k] - sum of gain exp(j 2 pi m doppler) exp(-j 2 pi k delay)|^2
+
+Each target is fitted in turn with the others taken out, as in RELAX (Li and Stoica, 1996).
+"""
 
 from typing import Any, NamedTuple
 
@@ -71,9 +76,8 @@ class Fit(NamedTuple):
 
 
 class TargetFit:
-    """Fits all targets together, each in turn with the others taken out.
+    """G is collapsed once for each target along each axis, and the iterations use those vectors.
 
-    G is collapsed once for each target, along each axis, and the iterations use those two vectors.
     Under Zadoff-Chu, Doppler moves an echo in range, so its exact shape is fitted. Under Gold the
     same interference between the tones is like noise.
 

@@ -35,9 +35,7 @@ class Thresholds:
     training: Index  # [cell, 2] offsets of the CFAR's training cells; none for a fixed threshold
     rank: int  # from 1, of the training cell that estimates the noise; 0 for their mean
     scale: float  # from that cell to the noise's mean
-    shortlist: (
-        float  # peaks are skipped that would pass only with noise under this fraction of the floor
-    )
+    shortlist: float  # the least noise, as a fraction of the floor, for which a peak is tried
     ridge: float  # a range whose median exceeds the noise by this has that for its noise; 0 never
     notched: bool  # the mean has been taken out
     looks_twice: bool  # the lobes are so high or wide that targets are also sought under them

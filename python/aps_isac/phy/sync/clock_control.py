@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Keeps a free-running UE on the base station's frequency and frame timing."""
+"""Keeps a free-running UE on the base station's frequency and frame timing.
+
+It is a first-order loop. For a measured offset f in Hz, the UE's frequency falls by 0.9 f, and its
+frames grow longer by the fraction 0.9 f / carrier.
+"""
 
 import math
 

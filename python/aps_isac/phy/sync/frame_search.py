@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Finding where frames start in samples that carry no time."""
+"""Finding where frames start in samples y[n] that carry no time.
+
+A prefix repeats N samples later, so symbols show in |sum of y[n] conj(y[n + N])| (van de Beek et
+al., 1997). The frame's first symbol is the one at which Y / X gives a delay profile with peaks.
+"""
 
 import numpy as np
 import scipy.fft

@@ -1,5 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Finding a new UE's timing and frequency from a faint noise that it sends under the others."""
+"""Finding a new UE's timing and frequency from a faint noise s[n] that it sends under the others.
+
+A matched filter seeks the peak of |sum of y[n] conj(s[n + lag]) exp(-j 2 pi frequency n)|.
+"""
 
 import math
 from collections.abc import Sequence

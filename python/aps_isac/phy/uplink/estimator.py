@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The settings of the base station's estimator, which is in `lib/phy/uplink/`."""
+"""The settings of the base station's estimator. `joint_estimator` has its equations."""
 
 from ...common.settings import Key, choice, real
 

@@ -1,5 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Sensing with the uplink's channels: what moves between a UE and the base station."""
+"""Sensing with the uplink's channels: what moves between a UE and the base station.
+
+    map[v, d] = |sum over t of w[t] h[t, d] exp(-j 2 pi v t / T)|^2     (Bello, 1963)
+    motion^2 = sum over k of covariance(a[t, k], a[t + 1, k])
+
+h[t, d] are T impulse responses, w is Hann's window, and a[t, k] is a CFR's magnitude at unit power.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -41,9 +47,8 @@ def check_interval(length: object, ues: int, taps: int) -> int:
 class Sensor:
     """Takes every UE's CFR at even times, and gives a result for each `length` of them.
 
-    The motion score uses magnitudes alone, each response scaled to unit power, so neither a random
-    phase nor a changing gain shows in it. It is the root of their covariance from one response to
-    the next: their deviation over the interval, less the part that is white noise.
+    Neither a random phase nor a changing gain shows in the motion score. Nor does white noise,
+    which has no covariance from one response to the next.
     """
 
     def __init__(self, ues: int, *, length: int, taps: int) -> None:

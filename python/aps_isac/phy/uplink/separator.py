@@ -1,5 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The base station's `window` estimator: every UE's channel from one received symbol."""
+"""The `window` estimator: every UE's channel from one received symbol Y (Sümer et al., 2025).
+
+z[d] = sum over k of (Y[k] / X[k]) exp(j 2 pi k d / N) / N      the delay axis, [symbol, delay]
+h_u[d] = z[n_u + d], for d = 0 ... L_u - 1                      the CIR, [symbol, ue, delay]
+H_u[k] = sum over d of h_u[d] exp(-j 2 pi k d / N)              the CFR, [symbol, ue, k]
+"""
 
 from collections.abc import Sequence
 
@@ -137,6 +142,6 @@ def impulse_response(waveform: Waveform, cfr: Complex, width: int) -> Complex:
 
 
 def noise_gain(waveform: Waveform, taps: float) -> float:
-    """A CFR's mean squared error from one symbol over the noise power, with no empty subcarrier."""
+    """A CFR's mean squared error from one symbol over the noise power: L / N on a full band."""
     kept = 1.0 if waveform.scheme == "cb" else taps / _tones(waveform)
     return kept / waveform.amplitude**2

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What the base station can say of each UE."""
+"""What the base station can say of each UE. `lib/phy/uplink/ue_status.h` has the equations."""
 
 from dataclasses import dataclass, fields
 

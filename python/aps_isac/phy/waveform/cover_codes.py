@@ -1,5 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Cover codes: the phase that each UE puts on each symbol."""
+"""Cover codes, [cover, symbol]: the phase that each UE puts on each symbol m (after Alltop, 1980).
+
+    c[m] = exp(j 2 pi (a m^2 + b m^3) / P)    for cover number a + P b, and a prime P >= M.
+
+The quotient of two spreads evenly over all Dopplers, so no Doppler makes one UE look like another.
+"""
 
 import itertools
 import math
@@ -19,11 +24,7 @@ def cover_prime(symbols: int) -> int:
 
 
 def cover_codes(symbols: int, covers: Sequence[int]) -> Complex:
-    """[cover, symbol]. Cover 0 is no cover.
-
-    Cover a + P b is exp(j 2 pi (a m^2 + b m^3) / P). The quotient of two is a chirp, which spreads
-    evenly over all Dopplers, so no Doppler makes one UE look like another.
-    """
+    """Cover 0 is no cover."""
     prime = cover_prime(symbols)
     cubic, square = np.divmod(np.array(covers, np.int64)[:, None], prime)
     m = np.arange(symbols, dtype=np.int64)

@@ -169,7 +169,7 @@ class Waveform:
         return k[slot * width : (slot + 1) * width]
 
     def positions(self, slot: int) -> Index:
-        """Where a slot's tones lie on its own even grid, from 0. An empty DC leaves a gap."""
+        """Where a slot's tones lie in its own even spacing, from 0. An empty DC leaves a gap."""
         k = self.slot_k(slot)
         return np.asarray((k - k[0]) // self.stride)
 

@@ -1,5 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Between subcarriers and samples. Both transforms are unitary."""
+"""Between subcarriers S[k] and samples x[n], by unitary transforms:
+
+x[n] = sum over k of S[k] exp(j 2 pi k n / N) / sqrt(N),    n = -cp ... N - 1.
+"""
 
 import math
 from functools import lru_cache

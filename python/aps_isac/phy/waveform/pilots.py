@@ -1,5 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What a UE transmits, in the frequency domain. Frequency vectors have DC in the middle."""
+"""What UE u sends on symbol m and subcarrier k, as [symbol, subcarrier] with DC in the middle:
+
+    S_u[m, k] = X[m, k] exp(-j 2 pi k n_u / N) c_u[m]
+
+X is the shared pilot, n_u the UE's shift in samples and c_u its cover code (Sümer et al., 2025).
+"""
 
 from functools import lru_cache
 

@@ -31,7 +31,7 @@ def _shift_register(state: int, taps: tuple[int, ...], length: int) -> NDArray[n
 
 
 def gold_bits(c_init: int, length: int) -> NDArray[np.uint8]:
-    """The pseudo-random sequence c(n) of clause 5.2.1."""
+    """c(n) = x1(n + 1600) XOR x2(n + 1600), from two shift registers (clause 5.2.1)."""
     total = _WARM_UP + length
     x1, x2 = _shift_register(1, (0, 3), total), _shift_register(c_init, (0, 1, 2, 3), total)
     return x1[_WARM_UP:] ^ x2[_WARM_UP:]
@@ -52,7 +52,7 @@ def zadoff_chu_period(length: int) -> int:
 
 
 def zadoff_chu(root: int, length: int) -> Complex:
-    """The cyclically extended Zadoff-Chu sequence of clause 5.2.2.1."""
+    """x(n) = exp(-j pi root n (n + 1) / P), repeated with its prime period P (clause 5.2.2.1)."""
     period = zadoff_chu_period(length)
     n = np.arange(length, dtype=np.int64) % period
     return np.asarray(np.exp(-1j * np.pi * (root * n * (n + 1) % (2 * period)) / period))

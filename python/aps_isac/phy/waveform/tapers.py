@@ -26,7 +26,7 @@ def taper(window: str, length: int) -> Real:
 
 
 def slot_taper(waveform: Waveform, window: str, slot: int) -> Real:
-    """The range taper on a slot's own grid of tones, with 0 at an empty DC."""
+    """The range taper on a slot's evenly spaced tones, with 0 at an empty DC."""
     positions = waveform.positions(slot)
     weights = np.zeros(positions[-1] + 1)
     weights[positions] = taper(window, weights.size)[positions]
