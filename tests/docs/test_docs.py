@@ -24,7 +24,16 @@ def snippets(page):
     "page",
     [
         f"docs/{n}.md"
-        for n in ("blocks", "commands", "paper", "recordings", "results", "scenario", "usrps")
+        for n in (
+            "blocks",
+            "commands",
+            "paper",
+            "recordings",
+            "results",
+            "scenario",
+            "scheme",
+            "usrps",
+        )
     ],
 )
 def test_a_pages_examples_run_in_order(page, tmp_path, monkeypatch, command, capsys):

@@ -37,7 +37,8 @@ class WindowScheduler:
     """First come, first served. A UE keeps its place unless the free room has to be gathered.
 
     An "auto" UE starts in a window as long as the prefix, and is cut to its measured channel. When
-    that reaches towards the end of its window, or spreads, it is measured again.
+    that reaches towards the end of its window, or spreads, it is measured again. Its window is
+    taps_needed + max(1, free - guard) under "aps", where free = max(3, round(-spill_db / 6.5)).
 
     Args:
         spill_db: The leakage to aim for. A lower one leaves more free samples after each channel.
