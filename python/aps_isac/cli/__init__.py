@@ -68,9 +68,13 @@ def _run(argv: Sequence[str]) -> int:
         return 0 if arguments.run(arguments) else FAILED
     from threadpoolctl import threadpool_limits
 
+    from ..view.live.screen import open_screen
+
     # The matrices are small, and idle BLAS threads spin on the cores that the blocks need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     with threadpool_limits(1):
+        if getattr(arguments, "live", False):  # before anything is written or opened
+            open_screen()
         return 0 if arguments.run(arguments) else INTERRUPTED
 
 

@@ -5,7 +5,6 @@ from argparse import ArgumentParser, Namespace
 
 from ..flowgraphs.calibrator import calibrate
 from ..flowgraphs.runner import deferred_interrupts, logs_on_stderr
-from ..io.outputs import json_text
 from . import options
 
 
@@ -19,8 +18,7 @@ def run(arguments: Namespace) -> bool:
     cell = options.load_scenario(arguments).on_device(arguments.device)
     with deferred_interrupts() as stop, logs_on_stderr():
         found = calibrate(cell, arguments.node, stop)
-    if found and arguments.json:
-        print(json_text(found), end="")
-    elif found:
-        print(f"Loop delay: {found['loop_delay']:.3f} samples\nStored in {found['file']}")
+    if found:
+        text = f"Loop delay: {found['loop_delay']:.3f} samples\nStored in {found['file']}"
+        options.print_result(arguments, found, text)
     return bool(found)

@@ -25,7 +25,6 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> bool:
-    options.check_live(arguments)
     cell = Scenario.load(options.PACKAGED / "demo.toml", overrides=arguments.set)
     experiment = Loopback(cell, command="demo", impl=arguments.impl)
     settings = replace(Settings.of(cell), fading_hz=_LIVE_FADING_HZ)

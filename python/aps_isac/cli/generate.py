@@ -6,7 +6,6 @@ from pathlib import Path
 
 from ..flowgraphs.generator import Generator
 from ..flowgraphs.runner import deferred_interrupts
-from ..io.outputs import json_text
 from ..view import terminal
 from ..view.tables import counted
 from . import options
@@ -26,9 +25,6 @@ def run(arguments: Namespace) -> bool:
     generator = Generator(cell, arguments.ue, impl=arguments.impl)
     with deferred_interrupts() as stop, terminal.progress(cell.frames) as progress:
         summary = generator.run_into(arguments.out, stop, force=arguments.force, progress=progress)
-    if arguments.json:
-        print(json_text(summary), end="")
-    else:
-        frames = f"{counted(summary['frames'], 'frame')} of {cell.waveform.frame_samples:,} samples"
-        print(f"Wrote {frames} to {summary['recording']['file']}")
+    frames = f"{counted(summary['frames'], 'frame')} of {cell.waveform.frame_samples:,} samples"
+    options.print_result(arguments, summary, f"Wrote {frames} to {summary['recording']['file']}")
     return bool(summary["complete"])

@@ -5,7 +5,7 @@ import shlex
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from ..io.outputs import json_text, make_way, write_whole
+from ..io.outputs import make_way, write_whole
 from . import options
 
 
@@ -18,8 +18,6 @@ def run(arguments: Namespace) -> bool:
     path = arguments.file
     make_way([path], force=arguments.force)
     write_whole(path, (options.PACKAGED / "starter.toml").read_text(encoding="utf-8"))
-    if arguments.json:
-        print(json_text({"file": str(path)}), end="")
-    else:
-        print(f"Wrote {path}. Edit it, then try: aps-isac plan {shlex.quote(str(path))}")
+    text = f"Wrote {path}. Edit it, then try: aps-isac plan {shlex.quote(str(path))}"
+    options.print_result(arguments, {"file": str(path)}, text)
     return True

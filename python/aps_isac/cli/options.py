@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ..blocks.runtime.native import IMPLEMENTATIONS
+from ..io.outputs import json_text
 from ..scenario import Scenario
-from ..view.live.screen import open_screen
 
 PACKAGED = Path(__file__).parent.parent / "scenario"
 
@@ -61,14 +61,12 @@ def add_json_and_force(parser: ArgumentParser) -> None:
     parser.add_argument("--force", action="store_true", help="overwrite earlier output")
 
 
-def check_live(arguments: Namespace) -> None:
-    """Before anything is written or opened."""
-    if arguments.live:
-        open_screen()
-
-
 def load_scenario(arguments: Namespace) -> Scenario:
     return Scenario.load(arguments.scenario, overrides=arguments.set)
+
+
+def print_result(arguments: Namespace, summary: object, text: str) -> None:
+    print(json_text(summary) if arguments.json else f"{text}\n", end="")
 
 
 def warn(warnings: Iterable[str]) -> None:

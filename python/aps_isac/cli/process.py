@@ -34,7 +34,6 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> bool:
-    options.check_live(arguments)
     cell = options.load_scenario(arguments)
     offset = None
     if arguments.offset.strip().lower() != "auto":

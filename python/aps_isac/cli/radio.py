@@ -21,7 +21,6 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> bool:
-    options.check_live(arguments)
     cell = options.load_scenario(arguments).on_device(arguments.device)
     with logs_on_stderr():
         experiment = OnRadios(cell, arguments.node, impl=arguments.impl, record=arguments.record)

@@ -39,10 +39,10 @@ def run_experiment(
         if not arguments.live:
             record(stop, lambda: None)
             return experiment.is_complete
-        from ..view.live.window import watch  # loads Qt
+        from ..view.live.window import run_in_window  # loads Qt
 
         session = Session(experiment, record, settings, impl=arguments.impl, is_replay=is_replay)
-        watch(session, out, stop)
+        run_in_window(session, out, stop)
     return experiment.is_complete
 
 

@@ -17,7 +17,6 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> bool:
-    options.check_live(arguments)
     cell = options.load_scenario(arguments)
     experiment = Loopback(cell, impl=arguments.impl)
     return run_experiment(experiment, arguments.out, arguments, Settings.of(cell))

@@ -165,7 +165,7 @@ class LiveWindow(QtWidgets.QWidget):
         self.closed.emit()
 
 
-def watch(session: Session, out: Path, stop: threading.Event) -> None:
+def run_in_window(session: Session, out: Path, stop: threading.Event) -> None:
     """Run a session until its window is closed or `stop` is set. Raises what it has raised."""
     window, loop = LiveWindow(session, out, stop), QtCore.QEventLoop()
     window.closed.connect(loop.quit)
