@@ -15,7 +15,7 @@ from ..studies import STUDIES
 from ..studies.engine.folder import StudyFolder
 from ..studies.engine.settings import resolve
 from ..studies.engine.study import Plan, Settings
-from ..studies.engine.sweep import Sweep, record
+from ..studies.engine.sweep import Sweep
 from ..studies.engine.workers import Runner, open_runner
 from ..view import studies as figures
 from ..view import terminal
@@ -91,10 +91,7 @@ def _run_pending(
     runner: Runner,
     stop: threading.Event,
 ) -> None:
-    sweeps = {
-        name: Sweep(plans[name], folder.checkpoints(name, settings[name]))
-        for name in folder.pending
-    }
+    sweeps = {name: Sweep(plans[name], folder.checkpoints[name]) for name in folder.pending}
     total = sum(len(sweep.tasks) for sweep in sweeps.values())
 
     def done() -> int:
@@ -109,5 +106,5 @@ def _run_pending(
                 return
             findings = STUDIES[name].analyse(settings[name], results)
             files, captions = figures.draw(name, findings)
-            entry = record(STUDIES[name], settings[name], findings) | {"pictures": captions}
+            entry = STUDIES[name].record(settings[name], findings) | {"pictures": captions}
             folder.add(name, entry, findings, files)

@@ -11,7 +11,7 @@ from ..sim.targets import Target
 from .engine.comparison import Comparison, Estimate
 from .engine.study import Findings, Plan, Result, Results, Settings, Study
 from .population import waveform_of
-from .probe import first_null, plain_probe, sample_range_m
+from .probe import Probe, first_null, sample_range_m
 
 _SCHEMES = ("aps", "ci", "cb")
 _POINTS_A_SAMPLE = 16
@@ -25,7 +25,7 @@ def _waveform(settings: Settings, scheme: str) -> Waveform:
 
 
 def sweep(waveform: Waveform) -> Result:
-    probe = plain_probe(waveform)
+    probe = Probe(waveform)
 
     def power_at(delay: float) -> float:
         return probe.origin(Target(delay * sample_range_m(waveform)))
@@ -50,7 +50,7 @@ def plan(settings: Settings) -> Plan:
 
 
 def analyse(settings: Settings, results: Results) -> Findings:
-    findings = Findings([], [])
+    findings = Findings()
     for scheme, (result,) in results.items():
         waveform = _waveform(settings, scheme)
         size, step = waveform.subcarriers, waveform.stride
@@ -67,20 +67,12 @@ def analyse(settings: Settings, results: Results) -> Findings:
             for delay, ours, exact in np.transpose([delays, amplitude, formula]).tolist()
         ]
         repeat = delays[(delays > null) & (amplitude > 0.9999)][0]
+        gap = Estimate(round(float(np.abs(amplitude - formula).max()), 7))
+        width = size / (tones * step)
         findings.comparisons += [
-            Comparison(
-                f"{scheme}: first null (samples)",
-                Estimate(null),
-                size / (tones * step),
-                tolerance=0.01,
-            ),
+            Comparison(f"{scheme}: first null (samples)", Estimate(null), width, tolerance=0.01),
             Comparison(f"{scheme}: next full peak (samples)", Estimate(float(repeat)), size / step),
-            Comparison(
-                f"{scheme}: largest gap from the formula's curve",
-                Estimate(round(float(np.abs(amplitude - formula).max()), 7)),
-                0,
-                tolerance=1e-4,
-            ),
+            Comparison(f"{scheme}: largest gap from the formula's curve", gap, 0, tolerance=1e-4),
         ]
     findings.notes.append(
         "A simulated target is moved away, and the radar's cell of zero range is read. A comb "

@@ -2,7 +2,7 @@
 """How many UEs each scheme holds, against the prefix and against the subcarriers."""
 
 from ..common import checks
-from .engine.comparison import Comparison, Estimate
+from .engine.comparison import Comparison
 from .engine.study import Findings, Plan, Results, Settings, Study
 from .population import admitted, count_tasks, doublings, expected_ues
 
@@ -22,10 +22,10 @@ def plan(settings: Settings) -> Plan:
 
 
 def analyse(settings: Settings, results: Results) -> Findings:
-    findings = Findings([], [])
+    findings = Findings()
     for (sweep, size, cp), batch in results.items():
         ues = admitted(batch)
-        formulas = {"aps": expected_ues("normal", size, cp, settings["guard"])}
+        expected = expected_ues("normal", size, cp, settings["guard"])
         findings.rows += [
             {
                 "sweep": sweep,
@@ -34,35 +34,21 @@ def analyse(settings: Settings, results: Results) -> Findings:
                 "scheme": scheme,
                 "ues": mean.value,
                 "margin": mean.margin,
-                "formula": formulas.get(scheme, size // cp),
+                "formula": expected if scheme == "aps" else size // cp,
                 "upper_bound": size,
             }
             for scheme, mean in ues.items()
         ]
         where = f"N = {size}, Ncp = {cp}"
         if sweep == "subcarriers":
-            findings.comparisons.append(
-                Comparison(
-                    f"aps: UEs at {where}",
-                    ues["aps"],
-                    formulas["aps"],
-                    paper=2 * size / cp,
-                    tolerance=formulas["aps"] * 0.005,
-                    reason=_LAST_WINDOW,
-                )
-            )
+            quantity, measured = f"aps: UEs at {where}", ues["aps"]
+            formula, paper, tolerance = expected, 2 * size / cp, expected * 0.005
         else:
-            fixed, margin = ues["ps"].value, ues["aps"].margin
-            findings.comparisons.append(
-                Comparison(
-                    f"aps over ps at {where}",
-                    Estimate(ues["aps"].value / fixed, margin and margin / fixed),
-                    formulas["aps"] / (size // cp),
-                    paper=2,
-                    tolerance=0.01,
-                    reason=_LAST_WINDOW,
-                )
-            )
+            quantity, measured = f"aps over ps at {where}", ues["aps"].over(ues["ps"].value)
+            formula, paper, tolerance = expected / (size // cp), 2, 0.01
+        findings.comparisons.append(
+            Comparison(quantity, measured, formula, paper, tolerance, _LAST_WINDOW)
+        )
     findings.notes.append(
         "Channel lengths are normal, with half the prefix as their mean. The formula is the exact "
         "mean of the renewal process. The bound N is reached when every channel has one tap."

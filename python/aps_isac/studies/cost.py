@@ -9,15 +9,14 @@ from .engine.comparison import Comparison, Estimate
 from .engine.study import Findings, Plan, Results, Row, Settings, Study
 from .population import SCHEMES, fraction, waveform_of
 
-TOTALS = ("control_bits", "ue_add", "ue_mult", "bs_add", "bs_mult")
-_LABELS = (
-    "UEs",
-    "control bits",
-    "UE additions",
-    "UE multiplications",
-    "BS additions",
-    "BS multiplications",
-)
+_LABELS = {
+    "ues": "UEs",
+    "control_bits": "control bits",
+    "ue_add": "UE additions",
+    "ue_mult": "UE multiplications",
+    "bs_add": "BS additions",
+    "bs_mult": "BS multiplications",
+}
 # The paper's table, by scheme and 1 / ratio: the UEs, then the totals.
 _PAPER = {
     ("aps", 4): (8, 64, 43040, 14368, 53800, 13352),
@@ -53,9 +52,8 @@ def _row(size: int, scheme: str, ratio: float) -> Row:
 def _rows(settings: Settings) -> list[Row]:
     size = settings["subcarriers"]
     if size & (size - 1):
-        raise SettingError(
-            "subcarriers", size, "the count is for a split-radix FFT; use a power of two"
-        )
+        remedy = "the count is for a split-radix FFT; use a power of two"
+        raise SettingError("subcarriers", size, remedy)
     return [_row(size, scheme, ratio) for scheme in SCHEMES for ratio in settings["ratio"]]
 
 
@@ -65,17 +63,12 @@ def plan(settings: Settings) -> Plan:
 
 
 def analyse(settings: Settings, results: Results) -> Findings:
-    findings = Findings(_rows(settings), [])
+    findings = Findings(_rows(settings))
     for row in findings.rows:
         papers = _PAPER.get((row["scheme"], round(1 / row["ratio"])), [None] * len(_LABELS))
-        findings.comparisons += [
-            Comparison(
-                f"{row['scheme']} {fraction(row['ratio'])}: {label}",
-                Estimate(row[key]),
-                paper=paper,
-            )
-            for label, key, paper in zip(_LABELS, ("ues", *TOTALS), papers, strict=True)
-        ]
+        for (key, label), paper in zip(_LABELS.items(), papers, strict=True):
+            quantity = f"{row['scheme']} {fraction(row['ratio'])}: {label}"
+            findings.comparisons.append(Comparison(quantity, Estimate(row[key]), paper=paper))
     findings.notes.append(
         "These are counts for a split-radix FFT, not timings. The allocator gives the UEs, with "
         "every channel half a prefix long. The paper's printed formula for the base station's "

@@ -12,8 +12,8 @@ from ..phy.radar.thresholds import check_detector
 from ..phy.waveform import Waveform
 from ..sim.targets import Target
 from . import radar_trials
-from .engine.comparison import Comparison, Estimate, mean_of, moments
-from .engine.study import Findings, Plan, Result, Results, Settings, Study, batches, summed
+from .engine.comparison import Comparison, moments
+from .engine.study import Findings, Plan, Result, Results, Settings, Study, batches, means
 
 CFARS = ("cfar", "os-cfar")
 _ENOUGH_ALARMS = 30
@@ -61,21 +61,20 @@ def plan(settings: Settings) -> Plan:
 
 
 def analyse(settings: Settings, results: Results) -> Findings:
-    findings, waveform = Findings([], []), radar_trials.trial_waveform(settings)
+    findings, waveform = Findings(), radar_trials.trial_waveform(settings)
     cells = waveform.subcarriers * waveform.symbols
     for (sweep, detector, value), batch in results.items():
-        sums = summed(batch, "alarms" if sweep == "pfa" else "outcome")
-        row = dict.fromkeys(_COLUMNS) | {"sweep": sweep, "detector": detector}
+        row = {"sweep": sweep, "detector": detector}
         findings.rows.append(row)
         if sweep == "pfa":
-            count, expected = mean_of(sums), value * cells
+            (count,), expected = means(batch, "alarms"), value * cells
             row |= {"pfa": value, "false_alarm_rate": count.value / cells}
             if expected * settings["trials"] >= _ENOUGH_ALARMS:
-                ratio = Estimate(count.value / expected, count.margin and count.margin / expected)
+                ratio = count.over(expected)
                 quantity = f"{detector}: false alarms over those asked for, at {value:g}"
                 findings.comparisons.append(Comparison(quantity, ratio, 1, tolerance=0.5))
             continue
-        found, range_m2, velocity2, false = map(mean_of, sums)
+        found, range_m2, velocity2, false = means(batch, "outcome")
         bound = radar_trials.bound_cells(waveform, value)
         row |= {
             "snr_db": value,
@@ -101,19 +100,6 @@ def analyse(settings: Settings, results: Results) -> Findings:
     )
     return findings
 
-
-_COLUMNS = (
-    "sweep",
-    "detector",
-    "snr_db",
-    "pfa",
-    "detection_probability",
-    "false_alarm_rate",
-    "range_rmse_m",
-    "range_bound_m",
-    "velocity_rmse_mps",
-    "velocity_bound_mps",
-)
 
 STUDY = Study(
     "detection",

@@ -22,7 +22,7 @@ def plan(settings: Settings) -> Plan:
 
 def analyse(settings: Settings, results: Results) -> Findings:
     cp = settings["cp"]
-    findings = Findings([], [], columns=("distribution", "subcarriers", "scheme", "ues"))
+    findings = Findings(columns=("distribution", "subcarriers", "scheme", "ues"))
     for (distribution, size), batch in results.items():
         for scheme, mean in admitted(batch).items():
             row = {"distribution": distribution, "subcarriers": size, "scheme": scheme}

@@ -13,8 +13,8 @@ from ..phy.uplink.separator import Separator
 from ..phy.waveform import Waveform, ofdm, ue_pilot
 from ..phy.waveform.numerology import SCHEMES
 from ..sim.uplink import Uplink
-from .engine.comparison import Comparison, Estimate, mean_of, moments
-from .engine.study import Findings, Plan, Result, Results, Row, Settings, Study, batches, summed
+from .engine.comparison import Comparison, Estimate, moments
+from .engine.study import Findings, Plan, Result, Results, Row, Settings, Study, batches, means
 from .population import expected_ues, full_cell, waveform_of
 
 _MOST_DRAWN = 1024  # subcarriers; a picture of more shows nothing
@@ -69,7 +69,7 @@ def analyse(settings: Settings, results: Results) -> Findings:
     waveform = _waveform(settings)
     size, cp = waveform.subcarriers, waveform.cp
     taps = max((result["fullest"] for result in results["draws"]), key=len).tolist()
-    findings = Findings([], [])
+    findings = Findings()
     for scheme in SCHEMES:
         cell = allocate(replace(waveform, scheme=scheme), taps)
         rows, findings.arrays[scheme] = _observe(cell, settings["seed"])
@@ -86,7 +86,7 @@ def analyse(settings: Settings, results: Results) -> Findings:
         ),
         Comparison(
             "UEs under aps, on average",
-            mean_of(summed(results["draws"], "ues")),
+            means(results["draws"], "ues")[0],
             expected_ues("normal", size, cp),
             tolerance=0.05,
         ),

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The error of a channel estimate from one symbol, against the SNR."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -13,8 +14,8 @@ from ..mac.allocation import allocate
 from ..phy.uplink.separator import Separator, noise_gain
 from ..phy.waveform import Assignment, Waveform, ue_pilot
 from ..sim.uplink import Uplink
-from .engine.comparison import Comparison, Estimate, mean_of, moments
-from .engine.study import Findings, Plan, Result, Results, Settings, Study, batches, summed
+from .engine.comparison import Comparison, Estimate, moments
+from .engine.study import Findings, Plan, Result, Results, Settings, Study, batches, means
 from .population import SCHEMES, fraction, full_cell, waveform_of
 
 CHANNELS = ("flat", "selective")
@@ -67,16 +68,13 @@ def curves(settings: Settings) -> Iterator[tuple[tuple[str, float, str, bool], W
     size = settings["subcarriers"]
     for ratio in settings["ratio"]:
         checks.real("ratio", ratio, 2 / size, 1 / 2)
-        checks.whole(
-            "symbols", settings["symbols"], 1, max(1, int(_MOST_VALUES * ratio / (2 * size)))
-        )
+        most_symbols = max(1, int(_MOST_VALUES * ratio / (2 * size)))
+        checks.whole("symbols", settings["symbols"], 1, most_symbols)
         shape = {"subcarriers": size, "cp": round(size * ratio), "symbols": settings["symbols"]}
-        for channel in CHANNELS:
-            for scheme in SCHEMES:
-                for constrained in (True, False):
-                    sharing = {"scheme": scheme, "ratio": ratio, "power_constraint": constrained}
-                    waveform = waveform_of(**shape, **sharing, pilot=settings["pilot"])
-                    yield (channel, ratio, scheme, constrained), waveform
+        for channel, scheme, constrained in itertools.product(CHANNELS, SCHEMES, (True, False)):
+            sharing = {"scheme": scheme, "ratio": ratio, "power_constraint": constrained}
+            waveform = waveform_of(**shape, **sharing, pilot=settings["pilot"])
+            yield (channel, ratio, scheme, constrained), waveform
 
 
 def plan(settings: Settings) -> Plan:
@@ -87,16 +85,14 @@ def plan(settings: Settings) -> Plan:
 
 
 def analyse(settings: Settings, results: Results) -> Findings:
-    findings = Findings([], [])
+    findings = Findings()
     first_point: dict[Any, Estimate] = {}
     gaps: dict[tuple[str, str], list[Estimate]] = {}
     for curve, batch in results.items():
         channel, ratio, scheme, constrained = curve
-        sums = {key: summed(batch, key) for key in batch[0]}
-        for index, snr_db in enumerate(settings["snr_db"]):
-            mse, formula, gap = (
-                mean_of(sums[key][index]).in_db() for key in ("mse", "formula", "quotient")
-            )
+        columns = (means(batch, key) for key in ("mse", "formula", "quotient"))
+        for snr_db, *estimates in zip(settings["snr_db"], *columns, strict=True):
+            mse, formula, gap = (each.in_db() for each in estimates)
             first_point.setdefault(curve, mse)
             gaps.setdefault((channel, scheme), []).append(
                 Estimate(mse.value - formula.value, gap.margin)

@@ -14,8 +14,8 @@ from ..sim.echoes import EchoChannel
 from ..sim.links import Scatterer
 from ..sim.targets import Target
 from . import radar_trials
-from .engine.comparison import Comparison, mean_of, moments
-from .engine.study import Findings, Plan, Result, Results, Settings, Study, batches, summed
+from .engine.comparison import Comparison, moments
+from .engine.study import Findings, Plan, Result, Results, Settings, Study, batches, means
 
 _FASTEST_MPS = 40
 _WEAKER_DB = 6  # each further path of a neighbour
@@ -73,10 +73,9 @@ def plan(settings: Settings) -> Plan:
 
 
 def analyse(settings: Settings, results: Results) -> Findings:
-    findings = Findings([], [])
+    findings = Findings()
     for sweep, (count, gain_db, cover) in _sweeps(settings):
-        sums = summed(results[count, gain_db, cover], "outcome")
-        found, range_m2, _, ghosts = map(mean_of, sums)
+        found, range_m2, _, ghosts = means(results[count, gain_db, cover], "outcome")
         missed = found._replace(value=1 - found.value)
         findings.rows.append(
             {

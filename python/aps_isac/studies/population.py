@@ -11,8 +11,8 @@ from ..common import Index
 from ..common.noise import Stream, generator
 from ..mac.allocation import Allocation, allocate
 from ..phy.waveform import Waveform
-from .engine.comparison import Estimate, mean_of, moments
-from .engine.study import Result, Settings, Task, batches, summed
+from .engine.comparison import Estimate, moments
+from .engine.study import Result, Settings, Task, batches, means
 
 DISTRIBUTIONS = ("gamma", "normal", "mirrored-gamma")
 SCHEMES = ("aps", "ps", "ci")
@@ -68,18 +68,13 @@ def count_admitted(
 ) -> Result:
     """`ues[scheme]`: the moments of the number admitted."""
     place = waveform.subcarriers, waveform.cp, DISTRIBUTIONS.index(distribution)
-    counts = [
-        [
-            len(
-                full_cell(
-                    each, distribution, generator(seed, Stream.TRIAL, *place, n), guard
-                ).admitted
-            )
-            for n in trials
-        ]
-        for each in (replace(waveform, scheme=scheme) for scheme in SCHEMES)
-    ]
-    return {"ues": moments(np.transpose(counts))}
+    waveforms = [replace(waveform, scheme=scheme) for scheme in SCHEMES]
+
+    def count(each: Waveform, trial: int) -> int:
+        rng = generator(seed, Stream.TRIAL, *place, trial)
+        return len(full_cell(each, distribution, rng, guard).admitted)
+
+    return {"ues": moments([[count(each, trial) for each in waveforms] for trial in trials])}
 
 
 def count_tasks(settings: Settings, distribution: str, subcarriers: int, cp: int) -> list[Task]:
@@ -90,7 +85,7 @@ def count_tasks(settings: Settings, distribution: str, subcarriers: int, cp: int
 
 def admitted(results: Sequence[Result]) -> dict[str, Estimate]:
     """The mean number of UEs under each scheme, from the results of `count_tasks`."""
-    return dict(zip(SCHEMES, map(mean_of, summed(results, "ues")), strict=True))
+    return dict(zip(SCHEMES, means(results, "ues"), strict=True))
 
 
 def waveform_of(**fields: Any) -> Waveform:

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Measures a radar from outside: moves one true target, and watches the map."""
+"""Measures a radar from outside: moves one true target, and reads the map."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -16,6 +16,7 @@ from ..sim.echoes import EchoChannel
 from ..sim.targets import Target
 
 UE = Assignment("probe")
+AS_IN_THE_PAPER = RadarSettings(window="rectangular", detector="threshold")
 
 
 def clean_echo(waveform: Waveform, ue: Assignment, target: Target) -> Complex:
@@ -28,7 +29,7 @@ def clean_echo(waveform: Waveform, ue: Assignment, target: Target) -> Complex:
 class Probe:
     """One UE's radar with no noise."""
 
-    def __init__(self, waveform: Waveform, settings: RadarSettings) -> None:
+    def __init__(self, waveform: Waveform, settings: RadarSettings = AS_IN_THE_PAPER) -> None:
         self._waveform = waveform
         self._map = RangeVelocityMap(waveform, UE, settings)
         self._detector = Detector(waveform, settings)
@@ -43,11 +44,6 @@ class Probe:
 
     def strongest(self, target: Target) -> Detection:
         return self._detector(self._power(target))[0]
-
-
-def plain_probe(waveform: Waveform) -> Probe:
-    """With no window, as in the paper."""
-    return Probe(waveform, RadarSettings(window="rectangular", detector="threshold"))
 
 
 def long_prefix(waveform: Waveform) -> Waveform:

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Range-velocity maps of the paper's scene, their limits and their range error."""
+"""Range-velocity maps of the paper's targets, their limits and their range error."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -14,13 +14,13 @@ from ..phy.radar.range_velocity_map import RangeVelocityMap
 from ..phy.radar.settings import RadarSettings
 from ..phy.waveform import Waveform
 from ..sim.targets import Target
-from . import probe, radar_trials
-from .engine.comparison import Comparison, Estimate, mean_of, moments
-from .engine.study import Findings, Plan, Result, Results, Settings, Study, Task, batches, summed
+from . import radar_trials
+from .engine.comparison import Comparison, Estimate, moments
+from .engine.study import Findings, Plan, Result, Results, Settings, Study, Task, batches, means
 from .population import fraction
+from .probe import AS_IN_THE_PAPER, Probe, first_null, long_prefix, sample_range_m, wrap_period
 
 GAINS = ("rayleigh", "unit")
-AS_IN_THE_PAPER = RadarSettings(window="rectangular", detector="threshold")
 _PICTURE_PADDING = 4
 # Resolution in m, unambiguous range in m, and range MSE in square metres.
 _PAPER = {
@@ -30,6 +30,14 @@ _PAPER = {
     "cb 1/4": (78.07, 2498, 734),
     "cb 1/8": (156.14, 2498, 3129),
 }
+_ROUNDING = (
+    "Ours is close to rounding to the nearest bin alone. The paper's is higher, and we have not "
+    "found why."
+)
+_BOUND = (
+    "The formula is the Cramér-Rao bound. Doppler's interference between the tones, and the soft "
+    "ends of the fit, add to it."
+)
 
 
 def variants(settings: Settings) -> dict[str, Waveform]:
@@ -47,54 +55,39 @@ def variants(settings: Settings) -> dict[str, Waveform]:
 def errors(
     waveform: Waveform, targets: list[Target], snr_db: float, gains: str, seed: int, trials: range
 ) -> Result:
-    """The moments of `scene.outcome`: at the nearest bin as in the paper, and with our defaults."""
+    """The moments of `outcome`: at the nearest bin as in the paper, and with our defaults."""
     cell_m = waveform.range_resolution_m
     ue = radar_trials.radar_ue(waveform)
-    to_map, detect = (
-        RangeVelocityMap(waveform, ue, AS_IN_THE_PAPER),
-        Detector(waveform, AS_IN_THE_PAPER),
-    )
+    to_map = RangeVelocityMap(waveform, ue, AS_IN_THE_PAPER)
+    detect = Detector(waveform, AS_IN_THE_PAPER)
     chain = RadarChain(waveform, ue, RadarSettings())
     squares: dict[str, list[list[float]]] = {"nearest": [], "default": []}
     for heard in radar_trials.frames(waveform, targets, snr_db, gains, seed, trials):
         nearest = [
             d._replace(range_m=round(d.range_m / cell_m) * cell_m) for d in detect(to_map(heard))
         ]
-        squares["nearest"].append(radar_trials.outcome(waveform, targets, nearest))
-        squares["default"].append(
-            radar_trials.outcome(waveform, targets, chain(heard)[1].detections)
-        )
+        for name, found in (("nearest", nearest), ("default", chain(heard)[1].detections)):
+            squares[name].append(radar_trials.outcome(waveform, targets, found))
     return {name: moments(values) for name, values in squares.items()}
 
 
 def limits(waveform: Waveform, targets: list[Target], snr_db: float, seed: int) -> Result:
     """Resolutions and limits, from the true range and velocity of a moved target; and a map."""
     fine = RadarSettings(detector="threshold", threshold_db=6, range_padding=8)
-    wide, metre = probe.long_prefix(waveform), probe.sample_range_m(waveform)
-    ranging, timing = probe.plain_probe(wide), probe.plain_probe(waveform)
-    far, fast = (
-        probe.Probe(wide, fine),
-        probe.Probe(waveform, replace(fine, range_padding=1, velocity_padding=8)),
-    )
+    wide, metre = long_prefix(waveform), sample_range_m(waveform)
+    ranging, timing, far = Probe(wide), Probe(waveform), Probe(wide, fine)
+    fast = Probe(waveform, replace(fine, range_padding=1, velocity_padding=8))
     speed = metre * waveform.sample_rate**2 / (waveform.carrier * waveform.frame_samples)
-    padded = replace(
-        AS_IN_THE_PAPER, range_padding=_PICTURE_PADDING, velocity_padding=_PICTURE_PADDING
-    )
-    if waveform.frame_samples > 2**16:
-        padded = AS_IN_THE_PAPER
+    padding = _PICTURE_PADDING if waveform.frame_samples <= 2**16 else 1
+    padded = replace(AS_IN_THE_PAPER, range_padding=padding, velocity_padding=padding)
     (heard,) = radar_trials.frames(waveform, targets, snr_db, "unit", seed, range(1))
+    span_m = wrap_period(lambda r: far.strongest(Target(r)).range_m, metre * waveform.slots)
+    span_mps = wrap_period(lambda v: -fast.strongest(Target(0, -v)).velocity_mps, speed)
     measured = {
-        "range_resolution_m": probe.first_null(lambda r: ranging.origin(Target(r)), 0.3 * metre),
-        "unambiguous_range_m": probe.wrap_period(
-            lambda r: far.strongest(Target(r)).range_m, metre * waveform.slots
-        ),
-        "velocity_resolution_mps": probe.first_null(
-            lambda v: timing.origin(Target(0, -v)), 0.3 * speed
-        ),
-        "max_velocity_mps": probe.wrap_period(
-            lambda v: -fast.strongest(Target(0, -v)).velocity_mps, speed
-        )
-        / 2,
+        "range_resolution_m": first_null(lambda r: ranging.origin(Target(r)), 0.3 * metre),
+        "unambiguous_range_m": span_m,
+        "velocity_resolution_mps": first_null(lambda v: timing.origin(Target(0, -v)), 0.3 * speed),
+        "max_velocity_mps": span_mps / 2,
         "map": RangeVelocityMap(waveform, radar_trials.radar_ue(waveform), padded)(heard),
     }
     return {key: np.asarray(value) for key, value in measured.items()}
@@ -116,7 +109,7 @@ def _rounding_m2(waveform: Waveform, targets: list[Target]) -> float:
 
 
 def analyse(settings: Settings, results: Results) -> Findings:
-    findings, targets = Findings([], []), radar_trials.targets(settings)
+    findings, targets = Findings(), radar_trials.targets(settings)
     findings.arrays["targets"] = targets
     for label, waveform in variants(settings).items():
         (measured,) = results[label, "limits"]
@@ -133,18 +126,16 @@ def analyse(settings: Settings, results: Results) -> Findings:
                 ("velocity limit (m/s)", "max_velocity_mps", None),
             ]
         for name, key, paper in compared:
-            formula = getattr(waveform, key)
+            formula, ours = getattr(waveform, key), Estimate(figures[key])
             findings.comparisons.append(
-                Comparison(
-                    f"{label}: {name}", Estimate(figures[key]), formula, paper, formula * 0.002
-                )
+                Comparison(f"{label}: {name}", ours, formula, paper, formula * 0.002)
             )
 
+        rounding = _rounding_m2(waveform, targets)
+        aliased = sum(target.range_m > waveform.unambiguous_range_m for target in targets)
         for gains in GAINS:
-            nearest, default = (
-                list(map(mean_of, summed(results[label, gains], name)))
-                for name in ("nearest", "default")
-            )
+            found, error, _, _ = means(results[label, gains], "nearest")
+            refined_found, *refined, _ = means(results[label, gains], "default")
             findings.rows.append(
                 {
                     "scheme": waveform.scheme,
@@ -152,21 +143,23 @@ def analyse(settings: Settings, results: Results) -> Findings:
                     "gains": gains,
                     **figures,
                     "prefix_range_m": waveform.prefix_range_m,
-                    "aliased_targets": sum(
-                        t.range_m > waveform.unambiguous_range_m for t in targets
-                    ),
-                    "found": nearest[0].value,
-                    "range_mse_m2": nearest[1].value,
-                    "margin_m2": nearest[1].margin,
-                    "rounding_mse_m2": _rounding_m2(waveform, targets),
-                    "refined_found": default[0].value,
-                    "refined_range_mse_m2": default[1].value,
-                    "refined_margin_m2": default[1].margin,
+                    "aliased_targets": aliased,
+                    "found": found.value,
+                    "range_mse_m2": error.value,
+                    "margin_m2": error.margin,
+                    "rounding_mse_m2": rounding,
+                    "refined_found": refined_found.value,
+                    "refined_range_mse_m2": refined[0].value,
+                    "refined_margin_m2": refined[0].margin,
                 }
             )
-            findings.comparisons += _error_comparisons(
-                settings, label, waveform, gains, nearest[1], default
-            )
+            if gains == "rayleigh":
+                quantity = f"{label}: range MSE at the nearest bin (m²)"
+                findings.comparisons.append(
+                    Comparison(quantity, error, rounding, papers[2], rounding * 0.02, _ROUNDING)
+                )
+            elif label == "aps":
+                findings.comparisons += _against_bound(waveform, settings["snr_db"], refined)
     findings.notes += [
         "Resolution is the true range or velocity at which a target's power in the zero cell "
         "first vanishes. A limit is how far the reading falls back once a moved target wraps "
@@ -181,41 +174,13 @@ def analyse(settings: Settings, results: Results) -> Findings:
     return findings
 
 
-def _error_comparisons(
-    settings: Settings,
-    label: str,
-    waveform: Waveform,
-    gains: str,
-    nearest: Estimate,
-    default: list[Estimate],
-) -> Iterator[Comparison]:
-    if gains == "rayleigh":
-        rounding = _rounding_m2(waveform, radar_trials.targets(settings))
-        yield Comparison(
-            f"{label}: range MSE at the nearest bin (m²)",
-            nearest,
-            rounding,
-            _PAPER[label][2] if label in _PAPER else None,
-            rounding * 0.02,
-            "Ours is close to rounding to the nearest bin alone. The paper's is higher, and we "
-            "have not found why.",
-        )
-    elif label == "aps":
-        bound = radar_trials.bound_cells(waveform, settings["snr_db"])
-        reason = (
-            "The formula is the Cramér-Rao bound. Doppler's interference between "
-            "the tones, and the soft ends of the fit, add to it."
-        )
-        for name, square, cell in (
-            ("range (m)", default[1], waveform.range_resolution_m),
-            ("velocity (m/s)", default[2], waveform.velocity_resolution_mps),
-        ):
-            yield Comparison(
-                f"aps: RMS error between the bins, unit targets, {name}",
-                radar_trials.root(square),
-                bound * cell,
-                reason=reason,
-            )
+def _against_bound(waveform: Waveform, snr_db: float, mse: list[Estimate]) -> Iterator[Comparison]:
+    """From the mean squared errors in range and in velocity."""
+    bound = radar_trials.bound_cells(waveform, snr_db)
+    cells = waveform.range_resolution_m, waveform.velocity_resolution_mps
+    for name, square, cell in zip(("range (m)", "velocity (m/s)"), mse, cells, strict=True):
+        quantity = f"aps: RMS error between the bins, unit targets, {name}"
+        yield Comparison(quantity, radar_trials.root(square), bound * cell, reason=_BOUND)
 
 
 STUDY = Study(

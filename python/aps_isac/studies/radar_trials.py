@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What the radar's studies share: the paper's scene, its echoes, and the bound on its errors."""
+"""What the radar's studies share: the paper's targets, their echoes, and the bound on errors."""
 
 import math
 from collections.abc import Iterator
@@ -41,11 +41,9 @@ def targets(settings: Settings) -> list[Target]:
 
 def radar_ue(waveform: Waveform) -> Assignment:
     """The cell's second UE, so that the shift or the slot is not 0."""
-    return (
-        Assignment("ue", shift=waveform.cp // 2)
-        if waveform.shares_band
-        else Assignment("ue", slot=1)
-    )
+    if waveform.shares_band:
+        return Assignment("ue", shift=waveform.cp // 2)
+    return Assignment("ue", slot=1)
 
 
 def frames(
@@ -87,9 +85,8 @@ def outcome(waveform: Waveform, truth: list[Target], found: list[Detection]) -> 
 
 def bound_cells(waveform: Waveform, snr_db: float) -> float:
     """The Cramer-Rao bound on one unit target's RMS error, in resolution cells."""
-    return math.sqrt(6 / (10 ** (snr_db / 10) * waveform.subcarriers * waveform.symbols)) / (
-        2 * math.pi
-    )
+    map_snr = 10 ** (snr_db / 10) * waveform.subcarriers * waveform.symbols
+    return math.sqrt(6 / map_snr) / (2 * math.pi)
 
 
 def root(square: Estimate) -> Estimate:

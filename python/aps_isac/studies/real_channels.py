@@ -2,9 +2,11 @@
 """The schemes and estimators on 3GPP channels, whose paths lie between the samples."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,12 +22,14 @@ from ..phy.waveform.numerology import SCHEMES
 from ..sim.links import Link
 from ..sim.scoring import ChannelScore
 from ..sim.uplink import Uplink, check_link
-from .engine.comparison import Comparison, Estimate, mean_of, moments
-from .engine.study import Findings, Plan, Result, Results, Settings, Study, batches, summed
+from .engine.comparison import Comparison, Estimate, moments
+from .engine.study import Findings, Plan, Result, Results, Settings, Study, batches, means
 from .population import waveform_of
 
 _MODELS = ("tdl-a", "tdl-b", "tdl-c")
 _SCORED_FRAMES = 4
+# A block's estimate covers only that block, so blocks cannot be counted against the rest.
+_FULL_BAND = ("aps", "ps", "ci")
 
 
 class Point(NamedTuple):
@@ -109,8 +113,7 @@ def _sweeps(settings: Settings) -> Iterator[tuple[str, int, Point]]:
             yield "snr", guard, Point(scheme, each, guard * (scheme == "aps"))
         for each in settings["guard"]:
             yield "guard", each, Point(scheme, snr_db, each * (scheme == "aps"))
-        # A block's estimate covers only that block, so blocks cannot be counted against the rest.
-        for count in settings["ues"] if scheme != "cb" else ():
+        for count in settings["ues"] if scheme in _FULL_BAND else ():
             fits = settings["subcarriers"] % count == 0 or scheme != "ci"
             if fits and 4 * count <= settings["subcarriers"] * settings["occupancy"]:
                 yield "ues", 0, Point(scheme, snr_db, 0, count)
@@ -136,12 +139,13 @@ def plan(settings: Settings) -> Plan:
 
 
 def analyse(settings: Settings, results: Results) -> Findings:
-    findings = Findings([], [])
-    measured: dict[tuple[Point, str], Estimate] = {}
+    findings = Findings()
+    errors_db: dict[tuple[str, str], dict[int, float]] = defaultdict(dict)  # by the number of UEs
     for sweep, guard, point in _sweeps(settings):
-        sums = {key: summed(results[point], key) for key in ("error_db", "ues")}
-        for estimator, each in zip(ESTIMATORS, sums["error_db"], strict=True):
-            error = measured[point, estimator] = mean_of(each)
+        (ues,) = means(results[point], "ues")
+        for estimator, error in zip(ESTIMATORS, means(results[point], "error_db"), strict=True):
+            if point.ues:
+                errors_db[point.scheme, estimator][point.ues] = error.value
             findings.rows.append(
                 {
                     "sweep": sweep,
@@ -149,25 +153,27 @@ def analyse(settings: Settings, results: Results) -> Findings:
                     "estimator": estimator,
                     "snr_db": point.snr_db,
                     "guard": guard,
-                    "ues": round(mean_of(sums["ues"]).value, 2),
+                    "ues": round(ues.value, 2),
                     "nmse_db": round(error.value, 2),
                     "margin_db": error.margin and round(error.margin, 2),
                 }
             )
-    held = [
-        _held(settings, measured, scheme, estimator, error_db)
-        for estimator in ESTIMATORS
-        for error_db in settings["error_db"]
-        for scheme in ("aps", "ps", "ci")
-    ]
-    findings.rows += held
-    findings.comparisons = [
-        Comparison(
-            f"UEs at {row['nmse_db']:g} dB: {row['scheme']}, {row['estimator']}",
-            Estimate(row["ues"]),
+    for estimator, limit_db, scheme in product(ESTIMATORS, settings["error_db"], _FULL_BAND):
+        tried = errors_db[scheme, estimator]
+        most = max((count for count in tried if tried[count] <= limit_db), default=0)
+        findings.rows.append(
+            {
+                "sweep": "equal-error",
+                "scheme": scheme,
+                "estimator": estimator,
+                "snr_db": settings["at_snr_db"],
+                "guard": 0,
+                "ues": most,
+                "nmse_db": limit_db,
+            }
         )
-        for row in held
-    ]
+        quantity = f"UEs at {limit_db:g} dB: {scheme}, {estimator}"
+        findings.comparisons.append(Comparison(quantity, Estimate(most)))
     findings.notes += [
         "Each UE has TDL-A, B or C, with a delay spread drawn evenly on a logarithmic scale, and "
         "gains drawn anew for every frame. The error is each UE's over its own power, averaged "
@@ -180,30 +186,6 @@ def analyse(settings: Settings, results: Results) -> Findings:
         "count at equal error is the largest number tried that meets it.",
     ]
     return findings
-
-
-def _held(
-    settings: Settings,
-    measured: dict[tuple[Point, str], Estimate],
-    scheme: str,
-    estimator: str,
-    error_db: float,
-) -> dict[str, Any]:
-    counts = [
-        point.ues
-        for (point, used), error in measured.items()
-        if point.ues and (point.scheme, used) == (scheme, estimator) and error.value <= error_db
-    ]
-    return {
-        "sweep": "equal-error",
-        "scheme": scheme,
-        "estimator": estimator,
-        "snr_db": settings["at_snr_db"],
-        "guard": 0,
-        "ues": max(counts, default=0),
-        "nmse_db": error_db,
-        "margin_db": None,
-    }
 
 
 STUDY = Study(

@@ -77,14 +77,13 @@ def measure(waveform: Waveform) -> Result:
     measured = np.fft.fftshift(uniform_filter1d(density, width, mode="wrap"))
     adjacent = np.abs(np.abs(frequency) - CHANNEL_HZ) <= (CHANNEL_HZ - MEASUREMENT_HZ) / 2
     shown = np.abs(frequency) <= _EDGE_HZ
+    tones = waveform.slot_k(_UE % waveform.slots) * _BINS_A_SUBCARRIER
     power = (np.abs(sent) ** 2).reshape(waveform.symbols, -1)
     return {
         "frequency_hz": frequency[shown],
         "fine_db": decibels(np.fft.fftshift(density)[shown]),
         "measured_db": decibels(measured[shown]),
-        "tone_db": decibels(
-            density[waveform.slot_k(_UE % waveform.slots) * _BINS_A_SUBCARRIER].mean()
-        ),
+        "tone_db": decibels(density[tones].mean()),
         "in_band_db": decibels(measured.max()),
         "adjacent_db": decibels(measured[adjacent].max()),
         "papr_db": decibels(power.max() / power.mean()),
@@ -120,11 +119,9 @@ def _rows(settings: Settings, results: Results) -> dict[Any, Row]:
         (result,) = results[point]
         # The transmitter is set so that aps just reaches the limit in its own channel.
         limit_db = float(results["aps", True, pilot, rolloff][0]["in_band_db"])
-        levels = {
-            key: float(result[key]) - limit_db for key in ("tone_db", "in_band_db", "adjacent_db")
-        }
-        levels |= {key: float(result[key]) for key in ("papr_db", "median_papr_db")}
-        levels = {key: round(level, 2) for key, level in levels.items()}
+        offsets_db = dict.fromkeys(("tone_db", "in_band_db", "adjacent_db"), limit_db)
+        offsets_db |= {"papr_db": 0, "median_papr_db": 0}
+        levels = {key: round(float(result[key]) - offsets_db[key], 2) for key in offsets_db}
         rows[point] = {
             "scheme": scheme,
             "power_constraint": constrained,
@@ -163,9 +160,8 @@ def _verdict(rows: list[Row]) -> str:
 def analyse(settings: Settings, results: Results) -> Findings:
     rows = _rows(settings, results)
     boost_db = -10 * math.log10(settings["ratio"])
-    aps, ci, free = (
-        rows[scheme, limited, "gold", 0] for scheme, limited in _VARIANTS[:1] + _VARIANTS[2:]
-    )
+    aps, ci = rows["aps", True, "gold", 0], rows["ci", True, "gold", 0]
+    free = rows["ci", False, "gold", 0]
     comparisons = [
         Comparison(
             "ci: peak of a tone without the constraint, over that with it (dB)",
@@ -209,9 +205,8 @@ def analyse(settings: Settings, results: Results) -> Findings:
     ):
         notes.append(_verdict([row for point, row in rows.items() if point[:3] == variant]))
     arrays: dict[Any, Any] = {point: batch[0] for point, batch in results.items()}
-    return Findings(
-        list(rows.values()), comparisons, notes, arrays | {"mask": (CHANNEL_HZ, ADJACENT_DB)}
-    )
+    arrays["mask"] = CHANNEL_HZ, ADJACENT_DB
+    return Findings(list(rows.values()), comparisons, notes, arrays)
 
 
 STUDY = Study(

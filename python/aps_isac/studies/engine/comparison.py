@@ -24,6 +24,9 @@ class Estimate(NamedTuple):
         margin = None if self.margin is None else 10 / math.log(10) * self.margin / self.value
         return Estimate(10 * math.log10(self.value), margin)
 
+    def over(self, divisor: float) -> "Estimate":
+        return Estimate(self.value / divisor, self.margin and self.margin / divisor)
+
     def minus(self, other: "Estimate") -> "Estimate":
         """The difference from an independent estimate."""
         if self.margin is None or other.margin is None:

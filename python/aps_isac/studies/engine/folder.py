@@ -78,6 +78,7 @@ class StudyFolder:
         force: bool,
     ) -> None:
         self.path = path
+        self.checkpoints = {name: Checkpoints(path, name, wanted[name]) for name in wanted}
         earlier = self._earlier_studies()
         self._studies = earlier or {}
         same = {n for n, record in self._studies.items() if record["settings"] == wanted.get(n)}
@@ -89,7 +90,7 @@ class StudyFolder:
         own = [
             path / file
             for name in self.pending
-            if name in self._studies or not self.checkpoints(name, wanted[name]).exist()
+            if name in self._studies or not self.checkpoints[name].exist()
             for file in files[name]
         ]
         make_way(shared + own, force=force)
@@ -106,9 +107,6 @@ class StudyFolder:
             return None
         return dict(summary["studies"]) if whole else None
 
-    def checkpoints(self, name: str, settings: Settings) -> Checkpoints:
-        return Checkpoints(self.path, name, settings)
-
     def summary(self) -> dict[str, Any]:
         return {
             "format": FORMAT,
@@ -124,7 +122,7 @@ class StudyFolder:
         """Write a finished study: its table, its other files, and its record in the summary."""
         columns = findings.columns or list(findings.rows[0])
         table = io.StringIO()
-        rows = [[_cell(row[column]) for column in columns] for row in findings.rows]
+        rows = [[_cell(row.get(column)) for column in columns] for row in findings.rows]
         csv.writer(table, lineterminator="\n").writerows([columns, *rows])
         write_whole(self.path / f"{name}.csv", table.getvalue())
         for file, content in files.items():
@@ -132,7 +130,7 @@ class StudyFolder:
         self._studies[name] = record
         self.pending.remove(name)
         self._save_summary()
-        self.checkpoints(name, record["settings"]).clear()
+        self.checkpoints[name].clear()
 
     def _save_summary(self) -> None:
         write_whole(self.path / SUMMARY, json_text(self.summary()))

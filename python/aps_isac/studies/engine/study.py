@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .comparison import Comparison
+from .comparison import Comparison, Estimate, mean_of
 
 Settings = dict[str, Any]
 Row = dict[str, Any]
@@ -25,13 +25,13 @@ _LEAST_BATCH, _MOST_BATCHES = 25, 200
 
 @dataclass
 class Findings:
-    """`rows` go to the CSV file; `arrays` hold what only the plots need."""
+    """`rows` go to the CSV file, blank where one lacks a column; `arrays` are for the plots."""
 
-    rows: list[Row]
-    comparisons: list[Comparison]
+    rows: list[Row] = field(default_factory=list)
+    comparisons: list[Comparison] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     arrays: dict[Any, Any] = field(default_factory=dict)
-    columns: Sequence[str] | None = None  # of the CSV file, if not all
+    columns: Sequence[str] | None = None  # of the CSV file, if not those of the first row
 
 
 class Study(NamedTuple):
@@ -44,11 +44,20 @@ class Study(NamedTuple):
     analyse: Callable[[Settings, Results], Findings]
     in_paper: bool = True
 
-    def is_papers(self, settings: Settings) -> bool:
-        """Whether the paper's figures apply: only the trials and the seed may differ."""
-        return self.in_paper and all(
+    def record(self, settings: Settings, findings: Findings) -> dict[str, Any]:
+        """What the summary keeps of it, once it is finished."""
+        # The paper's figures apply if only the trials and the seed differ.
+        with_paper = self.in_paper and all(
             settings[k] == v for k, v in self.defaults.items() if k not in ("trials", "seed")
         )
+        return {
+            "title": self.title,
+            "settings": settings,
+            "in_paper": self.in_paper,
+            "papers_settings": with_paper,
+            "comparisons": [each.record(with_paper=with_paper) for each in findings.comparisons],
+            "notes": findings.notes,
+        }
 
 
 def batches(work: Callable[..., Result], settings: Settings, *arguments: Any) -> list[Task]:
@@ -61,6 +70,7 @@ def batches(work: Callable[..., Result], settings: Settings, *arguments: Any) ->
     ]
 
 
-def summed(batch: Sequence[Result], key: str) -> NDArray[Any]:
-    """The moments of all a point's trials, from those of its `batches`."""
-    return np.asarray(np.sum([result[key] for result in batch], axis=0))
+def means(batch: Sequence[Result], key: str) -> list[Estimate]:
+    """Each quantity's mean over all a point's trials, from the moments of its `batches`."""
+    sums = np.sum([result[key] for result in batch], axis=0)
+    return [mean_of(each) for each in sums.reshape(-1, 3)]

@@ -3,10 +3,9 @@
 
 import threading
 from collections.abc import Callable
-from typing import Any
 
 from .folder import Checkpoints
-from .study import Findings, Plan, Result, Results, Settings, Study
+from .study import Plan, Result, Results
 from .workers import Runner
 
 
@@ -32,16 +31,3 @@ class Sweep:
             return None
         in_order = (self.done[number] for number in range(len(self.tasks)))
         return {point: [next(in_order) for _ in tasks] for point, tasks in self._plan.items()}
-
-
-def record(study: Study, settings: Settings, findings: Findings) -> dict[str, Any]:
-    """What the summary keeps of a finished study."""
-    with_paper = study.is_papers(settings)
-    return {
-        "title": study.title,
-        "settings": settings,
-        "in_paper": study.in_paper,
-        "papers_settings": with_paper,
-        "comparisons": [each.record(with_paper=with_paper) for each in findings.comparisons],
-        "notes": findings.notes,
-    }
