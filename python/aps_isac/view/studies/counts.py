@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 from ...studies.engine.study import Findings
 from ...studies.population import fraction
 from . import style
-from .style import column, distinct, select
+from .style import column, distinct, select, series
 
 
 def capacity(findings: Findings) -> Figure:
@@ -17,12 +17,10 @@ def capacity(findings: Findings) -> Figure:
     for axes, sweep in zip(pair, ("cp", "subcarriers"), strict=True):
         for scheme in schemes:
             rows = select(findings.rows, sweep=sweep, scheme=scheme)
-            x = column(rows, sweep)
-            axes.plot(x, column(rows, "formula"), **style.line(scheme))
-            axes.errorbar(
-                x, column(rows, "ues"), column(rows, "margin"), ls="", **style.marker(scheme)
-            )
-        axes.plot(x, column(rows, "upper_bound"), color="k", lw=0.7)
+            x, formula, ues, margin = series(rows, sweep, "formula", "ues", "margin")
+            axes.plot(x, formula, **style.line(scheme))
+            axes.errorbar(x, ues, margin, ls="", **style.marker(scheme))
+        axes.plot(*series(rows, sweep, "upper_bound"), color="k", lw=0.7)
         style.doubling_axes(axes, x)
         if sweep == "cp":
             axes.set(title=f"N = {rows[0]['subcarriers']}", xlabel="Prefix, Ncp (samples)")
@@ -30,7 +28,7 @@ def capacity(findings: Findings) -> Figure:
             axes.set(title=f"Ncp = {rows[0]['cp']}", xlabel="Subcarriers, N")
         axes.set_ylabel("UEs admitted")
     bound = Line2D([], [], color="k", lw=0.7, label="upper bound, N")
-    pair[1].legend(handles=[*map(style.key, schemes), bound])
+    pair[1].legend(handles=[*map(style.legend_entry, schemes), bound])
     return figure
 
 
@@ -40,11 +38,10 @@ def distributions(findings: Findings) -> Figure:
     for axes, name in zip(row_of_axes, names, strict=True):
         for scheme in schemes:
             rows = select(findings.rows, distribution=name, scheme=scheme)
-            points = column(rows, "subcarriers"), column(rows, "ues"), column(rows, "margin")
-            axes.errorbar(*points, **style.line(scheme) | style.marker(scheme))
+            axes.errorbar(*series(rows, "subcarriers", "ues", "margin"), **style.curve(scheme))
         axes.set(title=f"{name} channel lengths", xlabel="Subcarriers, N")
     row_of_axes[0].set(ylabel="UEs admitted", ylim=(0, None))
-    row_of_axes[-1].legend(handles=list(map(style.key, schemes)))
+    row_of_axes[-1].legend(handles=list(map(style.legend_entry, schemes)))
     return figure
 
 

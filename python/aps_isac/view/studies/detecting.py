@@ -3,12 +3,11 @@
 
 from typing import Any
 
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...studies.engine.study import Findings, Row
+from ...studies.engine.study import Findings
 from . import style
-from .style import column, distinct, select
+from .style import distinct, select, series
 
 _LOOKS: list[dict[str, Any]] = [
     {"color": colour, "marker": marker, "linestyle": dashes, "markerfacecolor": "none"}
@@ -21,19 +20,14 @@ _LOOKS: list[dict[str, Any]] = [
 ]
 
 
-def _curve(axes: Axes, rows: list[Row], x: str, y: str, **look: Any) -> None:
-    rows = sorted(rows, key=lambda row: row[x])
-    axes.plot(column(rows, x), column(rows, y), **look)
-
-
 def detection(findings: Findings) -> Figure:
     figure, ((found, alarms), errors) = style.panels(2, 2, 4.8)
     for detector, look in zip(distinct(findings.rows, "detector"), _LOOKS, strict=False):
         rows = select(findings.rows, detector=detector)
-        named = look | {"label": detector}
-        _curve(found, select(rows, sweep="snr"), "snr_db", "detection_probability", **named)
+        points = series(select(rows, sweep="snr"), "snr_db", "detection_probability")
+        found.plot(*points, label=detector, **look)
         if seen := [row for row in select(rows, sweep="pfa") if row["false_alarm_rate"]]:
-            _curve(alarms, seen, "pfa", "false_alarm_rate", **named)
+            alarms.plot(*series(seen, "pfa", "false_alarm_rate"), label=detector, **look)
     found.set(xlabel="SNR on a subcarrier (dB)", ylabel="Probability of detection")
     found.legend()
     asked = sorted(distinct(select(findings.rows, sweep="pfa"), "pfa"))
@@ -44,8 +38,9 @@ def detection(findings: Findings) -> Figure:
     rows = select(findings.rows, sweep="snr", detector="cfar")
     for axes, name, unit in zip(errors, ("range", "velocity"), ("m", "m/s"), strict=True):
         key = unit.replace("/", "p")
-        _curve(axes, rows, "snr_db", f"{name}_bound_{key}", color="0.6", label="Cramér-Rao bound")
-        _curve(axes, rows, "snr_db", f"{name}_rmse_{key}", **_LOOKS[0], label="cfar")
+        snr_db, bound, rmse = series(rows, "snr_db", f"{name}_bound_{key}", f"{name}_rmse_{key}")
+        axes.plot(snr_db, bound, color="0.6", label="Cramér-Rao bound")
+        axes.plot(snr_db, rmse, **_LOOKS[0], label="cfar")
         axes.set(yscale="log", xlabel="SNR on a subcarrier (dB)")
         axes.set(ylabel=f"RMS error in {name} ({unit})")
     errors[0].legend()
@@ -61,13 +56,9 @@ def neighbours(findings: Findings) -> Figure:
     for (above, below), (sweep, along, label, title) in zip(panels.T, sweeps, strict=True):
         for cover, look in zip((True, False), _LOOKS, strict=False):
             rows = select(findings.rows, sweep=sweep, cover=cover)
-            rows.sort(key=lambda row: row[along])
-            name = "with covers" if cover else "without"
-            for axes, keys in (
-                (above, ("ghosts_per_frame", "ghosts_margin")),
-                (below, ("missed", "missed_margin")),
-            ):
-                axes.errorbar(*(column(rows, key) for key in (along, *keys)), label=name, **look)
+            named = look | {"label": "with covers" if cover else "without"}
+            above.errorbar(*series(rows, along, "ghosts_per_frame", "ghosts_margin"), **named)
+            below.errorbar(*series(rows, along, "missed", "missed_margin"), **named)
         above.set(title=title.format(**rows[0]))
         below.set(xlabel=label)
     panels[0, 0].set(ylabel="Ghosts a frame")

@@ -11,7 +11,7 @@ from ...common import Complex
 from ...studies.engine.study import Findings, Row
 from ...studies.population import fraction
 from . import style
-from .style import column, distinct, select
+from .style import distinct, select, series
 
 _MOST_NUMBERED = 16
 
@@ -40,22 +40,15 @@ def layout(findings: Findings) -> Figure:
 
 
 def _responses(axes: Axes, scheme: str, rows: list[Row], cir: Complex, size: int) -> None:
-    shared = scheme in ("aps", "ps")
+    shared, colour = scheme in ("aps", "ps"), style.COLOURS[scheme]
+    along = axes.get_xaxis_transform()
     for row, taps in zip(rows, np.abs(cir), strict=True):
         start = row["shift"] if shared else row["ue"] * row["subcarriers"]
         delays = start + np.arange(row["taps"])
         axes.axvspan(start - 0.5, delays[-1] + 0.5, color=("0.85", "0.94")[row["ue"] % 2], lw=0)
-        axes.vlines(
-            delays, 0, taps[: row["taps"]], color=style.COLOURS[scheme], lw=min(2.5, 80 / size)
-        )
+        axes.vlines(delays, 0, taps[: row["taps"]], color=colour, lw=min(2.5, 80 / size))
         if len(rows) <= _MOST_NUMBERED:
-            axes.text(
-                delays.mean(),
-                0.86,
-                str(row["ue"]),
-                ha="center",
-                transform=axes.get_xaxis_transform(),
-            )
+            axes.text(delays.mean(), 0.86, str(row["ue"]), ha="center", transform=along)
     axes.grid(False)
     axes.set(xlim=(-0.5, size - 0.5), ylim=(0, 1.3 * np.abs(cir).max()), ylabel="Magnitude")
     title = "one IFFT for all UEs" if shared else "one IFFT for each UE, laid end to end"
@@ -71,14 +64,12 @@ def mse(findings: Findings) -> Figure:
         panel = select(findings.rows, channel=channels[row], ratio=ratios[place])
         for scheme, constrained, changes in curves:
             rows = select(panel, scheme=scheme, power_constraint=constrained)
-            rows.sort(key=lambda each: each["snr_db"])
-            snr_db = column(rows, "snr_db")
-            axes.plot(snr_db, column(rows, "formula_db"), **style.line(scheme))
-            points = snr_db, column(rows, "mse_db"), column(rows, "margin_db")
+            axes.plot(*series(rows, "snr_db", "formula_db"), **style.line(scheme))
+            points = series(rows, "snr_db", "mse_db", "margin_db")
             axes.errorbar(*points, ls="", **style.marker(scheme) | changes)
         axes.set(title=f"{channels[row]}, ratio {fraction(ratios[place])}")
         axes.set(xlabel="SNR (dB)", ylabel="MSE of the CFR (dB)")
         axes.label_outer()
-    keys = [style.key("aps"), style.key("ps"), style.key("ci", "ci, constrained")]
-    panels[0, -1].legend(handles=[*keys, style.key("ci", "ci, unconstrained", **free)])
+    entries = [*map(style.legend_entry, ("aps", "ps")), style.legend_entry("ci", "ci, constrained")]
+    panels[0, -1].legend(handles=[*entries, style.legend_entry("ci", "ci, unconstrained", **free)])
     return figure

@@ -57,12 +57,8 @@ def errors(findings: Findings) -> Figure:
     labels = [
         row["scheme"] + (f" {fraction(row['ratio'])}" if row["ratio"] < 1 else "") for row in rows
     ]
-    for axes, title, prefix in zip(
-        pair,
-        ("At the nearest bin, as in the paper", "Between the bins, by default"),
-        ("", "refined_"),
-        strict=True,
-    ):
+    titles = "At the nearest bin, as in the paper", "Between the bins, by default"
+    for axes, title, prefix in zip(pair, titles, ("", "refined_"), strict=True):
         bars = axes.bar(
             labels,
             np.nan_to_num(column(rows, f"{prefix}range_mse_m2")),

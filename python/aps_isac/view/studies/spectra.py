@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 
 from ...studies.engine.study import Findings
 from . import style
-from .style import column, distinct, select
+from .style import column, distinct, select, series
 
 # Without the constraint aps is the same signal, so it is drawn once.
 _CURVES: tuple[tuple[str, bool, str, dict[str, Any]], ...] = (
@@ -56,20 +56,17 @@ def shaping(findings: Findings) -> Figure:
     for axes, pilot in zip(row_of_axes, pilots, strict=False):
         for scheme, constrained, _, changes in _CURVES:
             rows = select(findings.rows, pilot=pilot, scheme=scheme, power_constraint=constrained)
-            look = style.line(scheme) | style.marker(scheme) | changes | {"markersize": 4}
-            axes.plot(column(rows, "rolloff"), column(rows, "adjacent_db"), **look)
+            look = style.curve(scheme) | changes | {"markersize": 4}
+            axes.plot(*series(rows, "rolloff", "adjacent_db"), **look)
         axes.axhline(findings.arrays["mask"][1], **_MASK)
         axes.set(title=f"Gain, {pilot} pilot", ylabel="Worst adjacent 100 kHz (dB re limit)")
     row_of_axes[1].sharey(row_of_axes[0])
     row_of_axes[1].autoscale()
-    keys = [
-        style.key(scheme, label, markersize=4, **changes) for scheme, _, label, changes in _CURVES
-    ]
-    row_of_axes[0].legend(handles=[*keys, Line2D([], [], **_MASK)])
-    row_of_axes[-1].plot(column(rows, "rolloff"), column(rows, "prefix_range_m"), "k.-")
-    row_of_axes[-1].set(
-        title="Cost, every scheme", ylabel="Range within the prefix (m)", ylim=(0, None)
-    )
+    entries = [style.legend_entry(s, label, markersize=4, **own) for s, _, label, own in _CURVES]
+    row_of_axes[0].legend(handles=[*entries, Line2D([], [], **_MASK)])
+    cost = row_of_axes[-1]
+    cost.plot(*series(rows, "rolloff", "prefix_range_m"), "k.-")
+    cost.set(title="Cost, every scheme", ylabel="Range within the prefix (m)", ylim=(0, None))
     for axes in row_of_axes:
         axes.set_xlabel("Roll-off (samples)")
     return figure

@@ -48,9 +48,12 @@ def marker(scheme: str) -> dict[str, Any]:
     return {"color": COLOURS[scheme], "marker": shape, "markersize": size, "markerfacecolor": face}
 
 
-def key(scheme: str, label: str | None = None, **changes: Any) -> Line2D:
-    """A legend's entry for a scheme's line and marker together."""
-    return Line2D([], [], label=label or scheme, **line(scheme) | marker(scheme) | changes)
+def curve(scheme: str) -> dict[str, Any]:
+    return line(scheme) | marker(scheme)
+
+
+def legend_entry(scheme: str, label: str | None = None, **changes: Any) -> Line2D:
+    return Line2D([], [], label=label or scheme, **curve(scheme) | changes)
 
 
 def select(rows: Iterable[Row], **wanted: object) -> list[Row]:
@@ -60,6 +63,12 @@ def select(rows: Iterable[Row], **wanted: object) -> list[Row]:
 def column(rows: Iterable[Row], name: str) -> list[Any]:
     """With 0 for a margin that one trial cannot give."""
     return [0 if row[name] is None else row[name] for row in rows]
+
+
+def series(rows: Iterable[Row], x: str, *others: str) -> list[list[Any]]:
+    """These columns, in the order of `x`."""
+    rows = sorted(rows, key=lambda row: row[x])
+    return [column(rows, name) for name in (x, *others)]
 
 
 def distinct(rows: Iterable[Row], name: str) -> list[Any]:
