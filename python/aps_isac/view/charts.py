@@ -89,7 +89,7 @@ def panel(
     return figure.add_axes((left / width, _BOTTOM / height, *inner))
 
 
-def add_scale(axes: Axes, image: AxesImage, text: str) -> None:
+def add_colour_bar(axes: Axes, image: AxesImage, text: str) -> None:
     figure, box = axes.figure, axes.get_position()
     inch = 1 / figure.get_figwidth()
     beside = figure.add_axes((box.x1 + 0.08 * inch, box.y0, 0.12 * inch, box.height))
@@ -97,7 +97,7 @@ def add_scale(axes: Axes, image: AxesImage, text: str) -> None:
     bar.outline.set_visible(False)
 
 
-def add_key(axes: Axes, **look: Any) -> None:
+def add_legend(axes: Axes, **look: Any) -> None:
     """Above the axes, where it hides nothing."""
     if axes.get_legend_handles_labels()[0]:
         axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncol=3, borderaxespad=0.2, **look)

@@ -106,10 +106,10 @@ def _radar(run: StoredRun) -> str:
     text = counted(run.detection_count, "detection")
     if len(run.radars) > 1:
         text += f" by {len(run.radars)} radars"
-    if run.summary_lags or "false_detections" not in summary:
+    if run.summary_lags or "false_detections" not in summary or not run.detection_count:
         return f"{text}."
     false = f"{summary['false_detections']:,}" if summary["false_detections"] else "none"
-    return f"{text}, {false} of them false." if run.detection_count else f"{text}."
+    return f"{text}, {false} of them false."
 
 
 def _targets(summary: Summary) -> str:
@@ -117,9 +117,8 @@ def _targets(summary: Summary) -> str:
     text = f"{len(found):,} of {len(summary['targets']):,} found"
     if not found:
         return f"{text}."
-    permille = (
-        1000 * sum(each["frames_found"] for each in found) // (len(found) * summary["frames"])
-    )
+    hits = sum(each["frames_found"] for each in found)
+    permille = 1000 * hits // (len(found) * summary["frames"])
     when = "every frame" if permille == 1000 else f"{permille / 10:g}% of the frames"
     metres, speed = (
         _rough(max(each.get(key, 0) for each in found))

@@ -35,7 +35,9 @@ def windows(
     """A span of the delay axis, with the windows `shown` and their responses [ue, delay]."""
     own = [ues[u] for u in shown]
     colours = [colour(u) for u in shown]
-    axes = _axes_under_names(own if named else [])
+    texts = [charts.label(ue.name) for ue in own] if named else []
+    top = 0.3 + 0.075 * max(map(charts.text_width, texts)) if texts else 0.15
+    axes = panel(WIDE, 2.2 + top, top=top)
     axes.broken_barh(
         [(ue.shift - 0.5, ue.taps) for ue in own],
         (0, 1),
@@ -49,15 +51,14 @@ def windows(
         axes.set_yticks([])
     else:
         heights = [np.abs(cir[u, : ues[u].taps]) for u in shown]
-        delays = np.concatenate(
-            [ue.shift + np.arange(h.size) for ue, h in zip(own, heights, strict=True)]
-        )
+        sizes = [each.size for each in heights]
+        delays = np.concatenate([ue.shift + np.arange(n) for ue, n in zip(own, sizes, strict=True)])
         stems = np.nan_to_num(np.concatenate(heights), posinf=0)
         axes.vlines(
             delays,
             0,
             stems,
-            colors=np.repeat(colours, [each.size for each in heights]),
+            colors=np.repeat(colours, sizes),
             lw=np.clip(350 / (span[1] - span[0]), 0.4, 4),
             rasterized=delays.size > charts.MOST_SHAPES,
         )
@@ -65,22 +66,16 @@ def windows(
     axes.set(xlabel="Delay (samples)", xlim=(span[0] - 0.5, span[1] - 0.5))
     axes.locator_params("x", integer=True)
     if named:
-        _write_names(axes, own, [ue.shift + (ue.taps - 1) / 2 for ue in own], colours)
+        _write_names(axes, texts, [ue.shift + (ue.taps - 1) / 2 for ue in own], colours)
     return axes.figure
 
 
-def _axes_under_names(ues: Sequence[Assignment]) -> Axes:
-    longest = max((charts.text_width(charts.label(ue.name)) for ue in ues), default=0)
-    top = 0.3 + 0.075 * longest if ues else 0.15
-    return panel(WIDE, 2.2 + top, top=top)
-
-
 def _write_names(
-    axes: Axes, ues: Sequence[Assignment], centres: Sequence[float], colours: Sequence[str]
+    axes: Axes, texts: Sequence[str], centres: Sequence[float], colours: Sequence[str]
 ) -> None:
     """Each above its centre, or as near as the others and the picture's edge leave room for."""
     low, high = axes.get_xlim()
-    gap, texts = (high - low) / _NAMES_ACROSS, [charts.label(ue.name) for ue in ues]
+    gap = (high - low) / _NAMES_ACROSS
     places = list(centres)
     for n in range(1, len(places)):
         places[n] = max(places[n], places[n - 1] + gap)
@@ -118,7 +113,7 @@ def response(waveform: Waveform, each: Response) -> Figure:
     axes.set(xlabel="Frequency from the carrier (MHz)", ylabel="Gain (dB)")
     charts.widen(axes, 6)
     axes.grid()
-    charts.add_key(axes)
+    charts.add_legend(axes)
     return axes.figure
 
 
@@ -161,7 +156,7 @@ def radar_map(waveform: Waveform, radar: RadarFrame) -> Figure:
     low, high = image.get_clim()
     low = max(low, float(np.median(image.get_array().data)))
     image.set_clim(low, max(high, low + _LEAST_DEPTH_DB))
-    charts.add_scale(axes, image, "Power (dB)")
+    charts.add_colour_bar(axes, image, "Power (dB)")
     extent = image.get_extent()
     if waveform.prefix_range_m < extent[1]:
         axes.axvline(waveform.prefix_range_m, color="w", ls=":", lw=1, label="end of the prefix")
@@ -173,5 +168,5 @@ def radar_map(waveform: Waveform, radar: RadarFrame) -> Figure:
         axes.plot(*np.transpose(radar.targets), "+", color="#ff3b30", ms=10, mew=1.4, label="true")
     axes.set(xlabel="Range (m)", ylabel="Velocity (m/s), positive approaching")
     axes.set(xlim=extent[:2], ylim=extent[2:])
-    charts.add_key(axes, frameon=True, facecolor="0.2", labelcolor="w", markerscale=0.6)
+    charts.add_legend(axes, frameon=True, facecolor="0.2", labelcolor="w", markerscale=0.6)
     return axes.figure

@@ -97,10 +97,9 @@ def _channels(page: Page, run: StoredRun) -> None:
     pictures = []
     for each in responses:
         name, value = run.names[each.position], values[each.position]
-        score = (
-            "" if value is None else f", with an {quantity} of {figure(value, 1)} dB over the run"
-        )
-        pictures.append((plots.response(run.waveform, each), f"The channel of {name}{score}."))
+        score = f", with an {quantity} of {figure(value, 1)} dB over the run"
+        caption = f"The channel of {name}{'' if value is None else score}."
+        pictures.append((plots.response(run.waveform, each), caption))
     page.pictures(pictures)
     if is_ranked and len(values) > plots.MOST_NAMED:
         expected = [ue.get("noise_nmse_db") if has_errors else None for ue in summary["ues"]]
@@ -117,7 +116,8 @@ def _maps(page: Page, run: StoredRun) -> None:
     if not run.maps and not has_scores:
         return
     page.heading("Radar")
-    _say_which_radars(page, run)
+    if (shown := len(run.shown_radars)) < (total := len(run.radars)):
+        page.paragraph(f"Of the {total} radars, the {shown} with most detections are pictured.")
     for name, radar in run.maps.items():
         found = counted(len(radar.detections), "detection")
         caption = f"The map of {name} in frame {run.map_frame:,}, with {found}."
@@ -128,14 +128,6 @@ def _maps(page: Page, run: StoredRun) -> None:
             page.table(tables.detection_table("Its detections", radar.detections), fold=True)
     if has_scores:
         page.table(tables.target_table(run.summary), fold=True)
-
-
-def _say_which_radars(page: Page, run: StoredRun) -> None:
-    if len(run.shown_radars) < len(run.radars):
-        page.paragraph(
-            f"Of the {len(run.radars)} radars, the {len(run.shown_radars)} with most detections "
-            "are pictured."
-        )
 
 
 def _tracks(page: Page, run: StoredRun) -> None:
@@ -151,12 +143,9 @@ def _tracks(page: Page, run: StoredRun) -> None:
         page.paragraph("This is a sample from all over the run, so a brief track may be missing.")
     for name in names:
         data = run.waveform, run.frames_spanned, run.detections.rows[name], run.true_paths(name)
-        page.pictures(
-            [
-                (trends.tracks(*data, velocity=False), f"Ranges from {name}."),
-                (trends.tracks(*data, velocity=True), f"Velocities towards {name}."),
-            ]
-        )
+        ranges = trends.tracks(*data, velocity=False), f"Ranges from {name}."
+        velocities = trends.tracks(*data, velocity=True), f"Velocities towards {name}."
+        page.pictures([ranges, velocities])
 
 
 def _motion(page: Page, run: StoredRun) -> None:

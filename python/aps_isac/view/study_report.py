@@ -39,14 +39,8 @@ def settings_text(settings: Record) -> str:
 
 def comparison_table(record: Record) -> Table:
     rows = [
-        [
-            each["quantity"],
-            _number(each["paper"]),
-            _number(each["formula"]),
-            _measured(each),
-            _verdict(each),
-        ]
-        for each in record["comparisons"]
+        [c["quantity"], _number(c["paper"]), _number(c["formula"]), _measured(c), _verdict(c)]
+        for c in record["comparisons"]
     ]
     if not record["in_paper"] and not any(row[4] for row in rows):
         return Table("Measured", ["Quantity", "Measured"], [[row[0], row[3]] for row in rows])
@@ -81,7 +75,7 @@ def _differences(record: Record) -> list[str]:
 
 
 def study_report(summary: Summary, folder: Path) -> str:
-    page = Page("APS-ISAC against its paper")
+    page, studies = Page("APS-ISAC against its paper"), summary["studies"]
     if not summary["complete"]:
         page.warning("Stopped before the end. Run the same command again to resume.")
     page.paragraph(
@@ -90,21 +84,17 @@ def study_report(summary: Summary, folder: Path) -> str:
     )
     page.table(overview_table(summary))
     page.heading("Where they differ")
-    differences = [
-        (n, text) for n, record in summary["studies"].items() for text in _differences(record)
-    ]
-    for name, text in differences:
-        page.warning(f"{name}. {text}")
+    differences = [f"{name}. {text}" for name in studies for text in _differences(studies[name])]
+    for text in differences:
+        page.warning(text)
     if not differences:
         page.paragraph("Nowhere.")
-    for name, record in summary["studies"].items():
+    for name, record in studies.items():
         page.heading(f"{record['title']} ({name}.csv)")
-        own = (
-            ""
-            if record["papers_settings"] or not record["in_paper"]
-            else " These are not the paper's, so its figures are left out."
-        )
-        page.paragraph(f"Settings: {settings_text(record['settings'])}.{own}")
+        text = f"Settings: {settings_text(record['settings'])}."
+        if record["in_paper"] and not record["papers_settings"]:
+            text += " These are not the paper's, so its figures are left out."
+        page.paragraph(text)
         for file, caption in record["pictures"].items():
             if (picture := folder / Path(file).name).is_file():
                 page.png(picture.read_bytes(), caption)

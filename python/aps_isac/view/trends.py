@@ -44,7 +44,7 @@ def by_ue(
     axes.locator_params("x", integer=True)
     charts.widen(axes, 6)
     axes.grid()
-    charts.add_key(axes)
+    charts.add_legend(axes)
     return axes.figure
 
 
@@ -100,7 +100,7 @@ def tracks(
     axes.set_xlim(np.array([-0.02, 1]) * end_s / seconds)
     axes.set_ylabel("Velocity (m/s)" if velocity else "Range (m)")
     axes.grid()
-    charts.add_key(axes, markerscale=5 / size)
+    charts.add_legend(axes, markerscale=5 / size)
     return axes.figure
 
 
@@ -129,7 +129,7 @@ def motion(waveform: Waveform, names: Sequence[str], sensed: Motion) -> Figure:
     # A still cell's noise must not be stretched to look like motion.
     top = max(float(np.nanmax(scores)), 0.05)
     image = axes.imshow(scores, origin="upper", extent=extent, vmin=0, vmax=top)
-    charts.add_scale(axes, image, "Motion score")
+    charts.add_colour_bar(axes, image, "Motion score")
     if labels:
         axes.set_yticks(range(len(labels)), labels, parse_math=False)
     else:
@@ -159,5 +159,5 @@ def _show_doppler(
     top_db = float(np.fmax.reduce(level, axis=None, initial=-300))
     extent = *across, *charts.edges(sensed.doppler_hz, 1 / waveform.frame_duration_s)
     image = axes.imshow(level, extent=extent, vmin=top_db - charts.DEPTH_DB, vmax=top_db)
-    charts.add_scale(axes, image, "Power (dB)")
+    charts.add_colour_bar(axes, image, "Power (dB)")
     axes.set_ylabel("Doppler (Hz)")
