@@ -7,9 +7,7 @@ Each is a sink whose `widget` goes into a Qt layout. Make it in the thread of th
 setters may be called from any thread. It takes every item, and draws the newest frame when it can.
 """
 
-from .delay_axis import delay_axis
 from .radar_map import radar_map
-from .ue_channel import ue_channel
-from .ue_table import ue_table
+from .uplink import delay_axis, ue_channel, ue_table
 
 __all__ = ["delay_axis", "radar_map", "ue_channel", "ue_table"]

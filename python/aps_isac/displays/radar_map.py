@@ -50,12 +50,9 @@ class radar_map(DisplaySink):
     ) -> None:
         waveform = cell if isinstance(cell, Waveform) else allocation_of(cell).waveform
         usual = cell.radar if isinstance(cell, Scenario) else RadarSettings()
-        rows, columns = RadarSettings(
-            range_padding=usual.range_padding if range_padding is None else range_padding,
-            velocity_padding=(
-                usual.velocity_padding if velocity_padding is None else velocity_padding
-            ),
-        ).map_shape(waveform)
+        across = usual.range_padding if range_padding is None else range_padding
+        up = usual.velocity_padding if velocity_padding is None else velocity_padding
+        rows, columns = RadarSettings(range_padding=across, velocity_padding=up).map_shape(waveform)
         check_thread()
         self._maps = RadarFeed(waveform)
         remedy = "give the display the radar's velocity_padding"

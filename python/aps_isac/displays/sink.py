@@ -15,8 +15,6 @@ from ..view.live.feeds import Feed
 T = TypeVar("T")
 _MOST_AHEAD = 256
 
-FRAME_OUTPUT = "connect the base station's output 'frame' for the same cell"
-
 
 class DisplaySink(FrameSink):
     """Says so if the frames have another size, where it would otherwise draw nonsense."""
