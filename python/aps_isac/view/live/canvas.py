@@ -10,8 +10,8 @@ import numpy as np
 
 from ...common import Real
 from . import theme
-from .drawing_time import drawing_time
 from .feeds import Point
+from .panel import drawing_time
 from .qt import QtCore, QtGui, QtWidgets, pg
 
 Span = tuple[float, float]
@@ -30,10 +30,6 @@ class _RoundAxis(pg.AxisItem):
         return [(next(n * decade for n in (1, 2, 5, 10) if n * decade >= least or n == 10), 0)]
 
 
-def _axes(*sides: str) -> dict[str, _RoundAxis]:
-    return {side: _RoundAxis(side) for side in sides}
-
-
 def _style(axis: Any, title: str) -> None:
     axis.setPen(theme.LINE)
     axis.setTextPen(theme.DIM)
@@ -45,7 +41,7 @@ def _style(axis: Any, title: str) -> None:
 class Canvas(pg.GraphicsLayoutWidget):
     """The wheel zooms, dragging pans, and a double click goes back to the whole picture.
 
-    pyqtgraph reads an axis's title as HTML, so users' text goes through `sketch` or a label.
+    pyqtgraph reads an axis's title as HTML, so users' text goes through `overlay` or a label.
 
     Attributes:
         pointer: Where the mouse is, in the axes' units.
@@ -59,17 +55,18 @@ class Canvas(pg.GraphicsLayoutWidget):
         self.setMinimumSize(240, 110)
         self.ci.setContentsMargins(0, 6, 10, 0)
         self.ci.setSpacing(6)
-        self.plot = self.addPlot(enableMenu=False, axisItems=_axes("left", "bottom"))
+        axes = {side: _RoundAxis(side) for side in ("left", "bottom")}
+        self.plot = self.addPlot(enableMenu=False, axisItems=axes)
         self.plot.hideButtons()
         self.box = self.plot.getViewBox()
         self.box.setBackgroundColor(theme.PLOT)
         self.box.setMouseEnabled(x=True, y=zooms_y)
         self.box.disableAutoRange()
-        _style(self.plot.getAxis("bottom"), x_title)
-        _style(self.plot.getAxis("left"), y_title)
-        self.plot.getAxis("left").setWidth(4 * self.fontMetrics().height() - 4)
+        _style(axes["bottom"], x_title)
+        _style(axes["left"], y_title)
+        axes["left"].setWidth(4 * self.fontMetrics().height() - 4)
         self.pointer: Point | None = None
-        self.sketch: Callable[[QtGui.QPainter], None] | None = None
+        self.overlay: Callable[[QtGui.QPainter], None] | None = None
         self._home: Span = (0, 1)
         self._home_y: Span | None = None
         self.box.sigRangeChangedManually.connect(self.changed)
@@ -95,7 +92,7 @@ class Canvas(pg.GraphicsLayoutWidget):
             self.box.setYRange(*span, padding=0)
 
     def area(self) -> QtCore.QRectF:
-        """Between the axes, in the pixels that `sketch` paints."""
+        """Between the axes, in the pixels that `overlay` paints."""
         return QtCore.QRectF(self.box.mapRectToScene(self.box.rect()))
 
     def pixel(self, x: Any, y: Any) -> tuple[Any, Any]:
@@ -111,11 +108,11 @@ class Canvas(pg.GraphicsLayoutWidget):
             super().paintEvent(event)
 
     def drawForeground(self, painter: QtGui.QPainter, rect: QtCore.QRectF) -> None:
-        if self.sketch:
+        if self.overlay:
             painter.save()
             painter.setClipRect(self.area())
             painter.setFont(self.font())
-            self.sketch(painter)
+            self.overlay(painter)
             painter.restore()
 
     def mouseMoveEvent(self, event: QtGui.QMouseEvent) -> None:
@@ -138,15 +135,13 @@ class Levels:
     """A scale in dB that follows the data, but not their flicker."""
 
     def __init__(self, slack_db: float) -> None:
-        self.span: Span = (0.0, 1.0)
-        self._slack_db, self._is_set = slack_db, False
+        self._slack_db = slack_db
+        self._span: Span = (math.inf, math.inf)  # far from whatever comes first
 
     def follow(self, low: float, high: float) -> Span:
-        if not self._is_set or any(
-            abs(new - old) > self._slack_db for new, old in zip((low, high), self.span, strict=True)
-        ):
-            self.span, self._is_set = (math.floor(low), math.ceil(high)), True
-        return self.span
+        if max(abs(low - self._span[0]), abs(high - self._span[1])) > self._slack_db:
+            self._span = math.floor(low), math.ceil(high)
+        return self._span
 
 
 @functools.cache
@@ -168,7 +163,7 @@ class Heatmap:
         self._image, self._ramp = (_SmoothImage(axisOrder="row-major") for _ in range(2))
         canvas.box.setBackgroundColor(_colour_table()[0].tolist())
         canvas.plot.addItem(self._image)
-        self._bar = canvas.addPlot(enableMenu=False, axisItems=_axes("right"))
+        self._bar = canvas.addPlot(enableMenu=False, axisItems={"right": _RoundAxis("right")})
         self._bar.hideButtons()
         self._bar.setMouseEnabled(x=False, y=False)
         self._bar.hideAxis("left")

@@ -21,29 +21,29 @@ from .qt import QtCore, QtGui
 
 _DEPTH_DB, _HEADROOM_DB = 50, 14
 _MOST_NAMED = 6
-_MOST_LANES_MARKED = 16
+_MOST_SLOTS_MARKED = 16
 
 
 class _Window(NamedTuple):
     position: int
     ue: Assignment
     start: float
-    held: int  # samples that nobody else can have
+    reserved: int  # samples that nobody else can have
     level_db: Real  # [tap]
     is_silent: bool
 
 
-def _lane(waveform: Waveform) -> int:
+def _axis_samples(waveform: Waveform) -> int:
     """Combs and blocks have a delay axis each, which are drawn side by side."""
     own = waveform.subcarriers // waveform.slots
     return max(own, waveform.cp) if waveform.scheme == "cb" else own
 
 
-def _held(allocation: Allocation, ue: Assignment) -> int:
+def _reserved(allocation: Allocation, ue: Assignment) -> int:
     waveform = allocation.waveform
     if waveform.scheme == "aps":
         return ue.taps + allocation.guard
-    return waveform.cp if waveform.scheme == "ps" else _lane(waveform)
+    return waveform.cp if waveform.scheme == "ps" else _axis_samples(waveform)
 
 
 class DelayAxisPanel(Panel[UplinkFeed]):
@@ -56,22 +56,22 @@ class DelayAxisPanel(Panel[UplinkFeed]):
         self._levels = Levels(slack_db=7)
         self._windows: list[_Window] = []
         self.canvas.set_y((_HEADROOM_DB - _DEPTH_DB, _HEADROOM_DB))
-        self.canvas.sketch = partial(self.attempt, self._sketch)
+        self.canvas.overlay = partial(self.attempt, self._paint_overlay)
         self.canvas.changed.connect(self.touch)
 
     def lay_out(self, feed: UplinkFeed) -> None:
         waveform, axis = feed.allocation.waveform, self.canvas.plot.getAxis("bottom")
-        lane = _lane(waveform)
-        self.canvas.set_home((-0.5, lane * waveform.slots - 0.5))
+        length = _axis_samples(waveform)
+        self.canvas.set_home((-0.5, length * waveform.slots - 0.5))
         if waveform.shares_band:
             axis.setLabel(f"Delay (samples of {1e9 / waveform.sample_rate:.4g} ns)")
             axis.setTicks(None)
             return
         kind = "comb" if waveform.scheme == "ci" else "block"
         axis.setLabel(f"Delay within each {kind} (samples)")
-        slots = range(0, waveform.slots, math.ceil(waveform.slots / _MOST_LANES_MARKED))
-        delays = (0, lane // 2) if len(slots) <= _MOST_LANES_MARKED // 2 else (0,)
-        axis.setTicks([[(slot * lane + d, str(d)) for slot in slots for d in delays]])
+        slots = range(0, waveform.slots, math.ceil(waveform.slots / _MOST_SLOTS_MARKED))
+        delays = (0, length // 2) if len(slots) <= _MOST_SLOTS_MARKED // 2 else (0,)
+        axis.setTicks([[(slot * length + d, str(d)) for slot in slots for d in delays]])
 
     def draw(self, feed: UplinkFeed) -> None:
         allocation, picture = feed.allocation, None if feed.problem else feed.latest
@@ -82,24 +82,25 @@ class DelayAxisPanel(Panel[UplinkFeed]):
             with np.errstate(invalid="ignore", over="ignore"):
                 cir = impulse_response(waveform, picture.cfr[served], waveform.cp)
                 level_db = decibels(np.abs(cir) ** 2)
-        lane = _lane(waveform)
+        length = _axis_samples(waveform)
         self._windows = []
         for position, row in zip(served, level_db, strict=True):
             ue, is_silent = ues[position], bool(picture and picture.is_silent(position))
-            start, held = ue.slot * lane + ue.shift, _held(allocation, ue)
-            self._windows.append(_Window(position, ue, start, held, row[: ue.taps], is_silent))
+            start, reserved = ue.slot * length + ue.shift, _reserved(allocation, ue)
+            self._windows.append(_Window(position, ue, start, reserved, row[: ue.taps], is_silent))
         if (known := level_db[np.isfinite(level_db)]).size:
             top = float(known.max()) + _HEADROOM_DB
             self.canvas.set_y(self._levels.follow(top - _DEPTH_DB, top))
         used = sum(ues[u].taps for u in served)
         self.caption.setText(
             f"{SCHEME_NAMES[waveform.scheme]} · {len(served):,} of {len(ues):,} UEs · "
-            f"windows fill {used:,} of {lane * waveform.slots:,} samples"
+            f"windows fill {used:,} of {length * waveform.slots:,} samples"
         )
+        has_spare = any(each.reserved > each.ue.taps for each in self._windows)
         notes = (
             _named("No window", [ue.name for ue in ues if not ue.taps]),
             _named("Silent", [each.ue.name for each in self._windows if each.is_silent]),
-            "Hatched: held but unused" * any(each.held > each.ue.taps for each in self._windows),
+            "Hatched: held but unused" if has_spare else "",
         )
         self.readout.setText(self._pointed() or " · ".join(filter(None, notes)))
         self.canvas.viewport().update()
@@ -113,25 +114,22 @@ class DelayAxisPanel(Panel[UplinkFeed]):
                 return f"{window.ue.name}, delay {tap} of its {window.ue.taps}: {power}"
         return ""
 
-    def _sketch(self, painter: QtGui.QPainter) -> None:
+    def _paint_overlay(self, painter: QtGui.QPainter) -> None:
         area, pixel = self.canvas.area(), self.canvas.pixel
         origin = pixel(-0.5, 0)[0]
         sample = pixel(0.5, 0)[0] - origin
         bar = max(1.0, min(round(0.62 * sample), 14))
         for window in self._windows:
             left, width = origin + window.start * sample, window.ue.taps * sample
-            if left > area.right() or left + window.held * sample < area.left():
+            if left > area.right() or left + window.reserved * sample < area.left():
                 continue
             gap = 1.0 if width > 6 else 0.0
             band = QtCore.QRectF(left + gap, area.top(), width - gap, area.height())
             painter.fillRect(band, theme.ue_colour(window.position, 0.15))
-            if (spare := (window.held - window.ue.taps) * sample) > 3:
-                hatch = QtGui.QBrush(
-                    theme.ue_colour(window.position, 0.3), QtCore.Qt.BrushStyle.BDiagPattern
-                )
-                painter.fillRect(
-                    QtCore.QRectF(band.right(), band.top(), spare, band.height()), hatch
-                )
+            if (spare := (window.reserved - window.ue.taps) * sample) > 3:
+                faint = theme.ue_colour(window.position, 0.3)
+                unused = QtCore.QRectF(band.right(), band.top(), spare, band.height())
+                painter.fillRect(unused, QtGui.QBrush(faint, QtCore.Qt.BrushStyle.BDiagPattern))
             colour = theme.ue_colour(window.position, 0.25 if window.is_silent else 1.0)
             tops = np.maximum(pixel(0, window.level_db)[1], area.top())
             for tap, top in enumerate(tops.tolist()):
@@ -149,9 +147,8 @@ def _name(painter: QtGui.QPainter, band: QtCore.QRectF, name: str, colour: QtGui
     if band.width() < line - 6:
         painter.fillRect(QtCore.QRectF(band.left(), band.top(), band.width(), 4), colour)
         return
-    length = int(
-        band.width() if is_across else min(length + 4, band.height() * _HEADROOM_DB / _DEPTH_DB)
-    )
+    longest = band.height() * _HEADROOM_DB / _DEPTH_DB
+    length = int(band.width() if is_across else min(length + 4, longest))
     tab = QtCore.QRectF(band.left(), band.top(), band.width(), line if is_across else length)
     painter.fillRect(tab, colour)
     painter.save()

@@ -1,12 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The frame around each picture, and when it is drawn."""
 
+import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, Generic, TypeVar
 
 from . import theme
-from .drawing_time import drawing_time
 from .feeds import Feed, Picture
 from .qt import QtCore, QtGui, QtWidgets
 
@@ -15,6 +16,24 @@ F = TypeVar("F", bound=Feed[Any])
 # Drawing holds Python's lock, which blocks need too. So it rests this many times as long.
 _REST = 3
 _LONGEST_REST_SECONDS = 2.0
+
+
+class _DrawingTime:
+    """The time that all our pictures have taken. Other widgets in the window are not counted."""
+
+    def __init__(self) -> None:
+        self.total_s = 0.0
+
+    @contextmanager
+    def counted(self) -> Iterator[None]:
+        start_s = time.thread_time()
+        try:
+            yield
+        finally:
+            self.total_s += time.thread_time() - start_s
+
+
+drawing_time = _DrawingTime()
 
 
 def check_thread() -> None:

@@ -75,7 +75,7 @@ class RadarPanel(Panel[RadarFeed]):
         self._found: Sequence[Detection] = ()
         self._trails: list[list[Point]] = []
         self._truth: list[Point] = []
-        self.canvas.sketch = partial(self.attempt, self._sketch)
+        self.canvas.overlay = partial(self.attempt, self._paint_overlay)
         self.canvas.changed.connect(self.touch)
         self.whole.toggled.connect(self.touch)
         self.automatic.clicked.connect(self._choose_scale)
@@ -103,7 +103,7 @@ class RadarPanel(Panel[RadarFeed]):
                 [*trails[each.track], each[:2]] for each in self._found if each.track in trails
             ]
             self._truth = true_states(feed.targets, waveform, picture.frame)
-            self.caption.setText(self._describe(picture, is_valid))
+            self.caption.setText(self._describe(picture) if is_valid else "the map is not finite")
             if self.canvas.pointer:
                 range_m, velocity_mps = self.canvas.pointer
                 power = picture.power[velocities.bin_at(velocity_mps), ranges.bin_at(range_m)]
@@ -143,11 +143,11 @@ class RadarPanel(Panel[RadarFeed]):
         self.heatmap.show(level_db, ranges.edges(columns), velocities.edges(rows), span)
         return True
 
-    def _describe(self, picture: RadarPicture, is_valid: bool) -> str:
+    def _describe(self, picture: RadarPicture) -> str:
         found = counted(len(picture.detections), "detection")
         if hidden := len(picture.detections) - len(self._in_view(picture.detections)):
             found += f", {hidden:,} out of view"
-        return found if is_valid else "the map is not finite"
+        return found
 
     def _in_view(self, found: Sequence[Detection]) -> list[Detection]:
         (near, far), (low, high) = self.canvas.box.viewRange()
@@ -156,7 +156,7 @@ class RadarPanel(Panel[RadarFeed]):
     def _at(self, point: Sequence[float]) -> QtCore.QPointF:
         return QtCore.QPointF(*self.canvas.pixel(point[0], point[1]))
 
-    def _sketch(self, painter: QtGui.QPainter) -> None:
+    def _paint_overlay(self, painter: QtGui.QPainter) -> None:
         area = self.canvas.area()
         x = self._at((self._prefix_m, 0)).x()
         if area.left() < x < area.right() - 2:
