@@ -4,8 +4,7 @@
 import numpy as np
 import pytest
 from gnuradio import aps_isac, gr
-from gnuradio.aps_isac.studies import mse, radar
-from gnuradio.aps_isac.studies import radar_trials as scene
+from gnuradio.aps_isac.studies import mse, radar, radar_trials
 from gnuradio.aps_isac.studies.engine.comparison import mean_of
 
 from support.flow import Capture, run, targets, through
@@ -46,14 +45,14 @@ def test_an_mse_point_is_what_a_whole_cpp_loopback_measures():
 def test_a_radar_point_is_what_the_cpp_radar_makes_of_the_same_echoes(label):
     settings = radar.STUDY.defaults
     w = radar.variants(settings)[label]
-    point = w, scene.targets(settings), 10, "unit", 1, range(10)
-    heard = np.ravel(list(scene.frames(*point)))
+    point = w, radar_trials.targets(settings), 10, "unit", 1, range(10)
+    heard = np.ravel(list(radar_trials.frames(*point)))
     measured = radar.errors(*point)
     for name, options in (
         ("default", {}),
         ("nearest", {"window": "rectangular", "detector": "threshold"}),
     ):
-        block = aps_isac.radar_processor(w, scene.radar_ue(w), impl="cpp", **options)
+        block = aps_isac.radar_processor(w, radar_trials.radar_ue(w), impl="cpp", **options)
         ranges = np.array([targets(m) for m in through(block, heard, radar=True).messages])[..., 0]
         if name == "nearest":
             ranges = np.rint(ranges / w.range_resolution_m) * w.range_resolution_m

@@ -29,8 +29,8 @@ def outcomes(
 ) -> Result:
     chain = RadarChain(waveform, radar_trials.radar_ue(waveform), radar)
     found = (
-        chain(heard)[1].detections
-        for heard in radar_trials.frames(waveform, targets, snr_db, "unit", seed, trials)
+        chain(received)[1].detections
+        for received in radar_trials.frames(waveform, targets, snr_db, "unit", seed, trials)
     )
     return {"outcome": moments([radar_trials.outcome(waveform, targets, each) for each in found])}
 
@@ -81,9 +81,9 @@ def analyse(settings: Settings, results: Results) -> Findings:
             "pfa": settings["at_pfa"] if detector in CFARS else None,
             "detection_probability": found.value,
             "false_alarm_rate": false.value / cells,
-            "range_rmse_m": radar_trials.root(range_m2).value,
+            "range_rmse_m": radar_trials.rms(range_m2).value,
             "range_bound_m": bound * waveform.range_resolution_m,
-            "velocity_rmse_mps": radar_trials.root(velocity2).value,
+            "velocity_rmse_mps": radar_trials.rms(velocity2).value,
             "velocity_bound_mps": bound * waveform.velocity_resolution_mps,
         }
         if detector == "cfar" and found.value > 0.99:
@@ -92,7 +92,7 @@ def analyse(settings: Settings, results: Results) -> Findings:
                 ("velocity (m/s)", velocity2, "velocity_bound_mps"),
             ):
                 quantity = f"RMS error in {name} at {value:g} dB; the bound is {row[key]:.2g}"
-                findings.comparisons.append(Comparison(quantity, radar_trials.root(square)))
+                findings.comparisons.append(Comparison(quantity, radar_trials.rms(square)))
     findings.notes.append(
         "Unit targets with random phases. A target is found if a detection lies within one "
         "resolution cell of it. The bound is Cramér and Rao's for noise alone. At high SNR a Gold "

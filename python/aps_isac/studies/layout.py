@@ -39,9 +39,9 @@ def _observe(cell: Allocation, seed: int) -> tuple[list[Row], dict[str, object]]
     waveform, ues = cell.waveform, cell.admitted
     uplink = Uplink(waveform, [ue.taps for ue in ues], snr_db=np.inf, seed=seed)
     pilots = np.array([ue_pilot(waveform, ue)[0] for ue in ues])
-    heard = uplink.receive(0, enumerate(ofdm.modulate(waveform, pilots)))
+    received = uplink.receive(0, enumerate(ofdm.modulate(waveform, pilots)))
     separator = Separator(waveform, ues)
-    ratio = separator.divide(heard[None])
+    ratio = separator.divide(received[None])
     truth = uplink.responses(0)
     error = np.nanmean(np.abs(separator.cfr(ratio)[0] - truth) ** 2, axis=-1)
     nmse_db = decibels(error / np.mean(np.abs(truth) ** 2, axis=-1))

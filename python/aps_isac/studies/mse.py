@@ -28,7 +28,7 @@ class Trial(NamedTuple):
 
     ues: tuple[Assignment, ...]
     truth: Complex  # [ue, subcarrier]
-    heard: list[Complex]  # for each SNR, [symbol, sample]
+    received: list[Complex]  # for each SNR, [symbol, sample]
 
 
 def draw(waveform: Waveform, channel: str, snrs_db: list[float], seed: int, trial: int) -> Trial:
@@ -51,9 +51,9 @@ def errors(
     """For each SNR, the moments of the error, of its formula, and of their quotient."""
     measured, expected = [], []
     for number in trials:
-        ues, truth, heard = draw(waveform, channel, snrs_db, seed, number)
+        ues, truth, received = draw(waveform, channel, snrs_db, seed, number)
         separator = Separator(waveform, ues)
-        misses = (separator.cfr(separator.divide(symbols)) - truth for symbols in heard)
+        misses = (separator.cfr(separator.divide(symbols)) - truth for symbols in received)
         measured.append([np.mean(miss.real**2 + miss.imag**2, dtype=float) for miss in misses])
         gain = noise_gain(waveform, float(np.mean([ue.taps for ue in ues])))
         expected.append([gain * noise_power(snr_db) for snr_db in snrs_db])

@@ -44,11 +44,11 @@ def outcomes(
         rng = generator(seed, Stream.TRIAL, trial)
         noise_seed = int(rng.integers(MAX_SEED))
         drawn = rng.uniform([0, -fastest_hz], [waveform.cp, fastest_hz], (count, paths, 2))
-        heard = [
+        links = [
             [Scatterer(*path, gain_db=gain_db - _WEAKER_DB * n) for n, path in enumerate(link)]
             for link in drawn
         ]
-        air = EchoChannel(waveform, targets, snr_db=snr_db, seed=noise_seed, neighbours=heard)
+        air = EchoChannel(waveform, targets, snr_db=snr_db, seed=noise_seed, neighbours=links)
         _, report = chain(air.receive(0, *sent).reshape(waveform.symbols, -1))
         each.append(radar_trials.outcome(waveform, targets, report.detections))
     return {"outcome": moments(each)}
@@ -87,7 +87,7 @@ def analyse(settings: Settings, results: Results) -> Findings:
                 "ghosts_margin": ghosts.margin,
                 "missed": missed.value,
                 "missed_margin": missed.margin,
-                "range_rmse_m": radar_trials.root(range_m2).value,
+                "range_rmse_m": radar_trials.rms(range_m2).value,
             }
         )
         if sweep == "strength":

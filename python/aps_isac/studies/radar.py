@@ -62,11 +62,11 @@ def errors(
     detect = Detector(waveform, AS_IN_THE_PAPER)
     chain = RadarChain(waveform, ue, RadarSettings())
     squares: dict[str, list[list[float]]] = {"nearest": [], "default": []}
-    for heard in radar_trials.frames(waveform, targets, snr_db, gains, seed, trials):
+    for received in radar_trials.frames(waveform, targets, snr_db, gains, seed, trials):
         nearest = [
-            d._replace(range_m=round(d.range_m / cell_m) * cell_m) for d in detect(to_map(heard))
+            d._replace(range_m=round(d.range_m / cell_m) * cell_m) for d in detect(to_map(received))
         ]
-        for name, found in (("nearest", nearest), ("default", chain(heard)[1].detections)):
+        for name, found in (("nearest", nearest), ("default", chain(received)[1].detections)):
             squares[name].append(radar_trials.outcome(waveform, targets, found))
     return {name: moments(values) for name, values in squares.items()}
 
@@ -80,7 +80,7 @@ def limits(waveform: Waveform, targets: list[Target], snr_db: float, seed: int) 
     speed = metre * waveform.sample_rate**2 / (waveform.carrier * waveform.frame_samples)
     padding = _PICTURE_PADDING if waveform.frame_samples <= 2**16 else 1
     padded = replace(AS_IN_THE_PAPER, range_padding=padding, velocity_padding=padding)
-    (heard,) = radar_trials.frames(waveform, targets, snr_db, "unit", seed, range(1))
+    (received,) = radar_trials.frames(waveform, targets, snr_db, "unit", seed, range(1))
     span_m = wrap_period(lambda r: far.strongest(Target(r)).range_m, metre * waveform.slots)
     span_mps = wrap_period(lambda v: -fast.strongest(Target(0, -v)).velocity_mps, speed)
     measured = {
@@ -88,7 +88,7 @@ def limits(waveform: Waveform, targets: list[Target], snr_db: float, seed: int) 
         "unambiguous_range_m": span_m,
         "velocity_resolution_mps": first_null(lambda v: timing.origin(Target(0, -v)), 0.3 * speed),
         "max_velocity_mps": span_mps / 2,
-        "map": RangeVelocityMap(waveform, radar_trials.radar_ue(waveform), padded)(heard),
+        "map": RangeVelocityMap(waveform, radar_trials.radar_ue(waveform), padded)(received),
     }
     return {key: np.asarray(value) for key, value in measured.items()}
 
@@ -180,7 +180,7 @@ def _against_bound(waveform: Waveform, snr_db: float, mse: list[Estimate]) -> It
     cells = waveform.range_resolution_m, waveform.velocity_resolution_mps
     for name, square, cell in zip(("range (m)", "velocity (m/s)"), mse, cells, strict=True):
         quantity = f"aps: RMS error between the bins, unit targets, {name}"
-        yield Comparison(quantity, radar_trials.root(square), bound * cell, reason=_BOUND)
+        yield Comparison(quantity, radar_trials.rms(square), bound * cell, reason=_BOUND)
 
 
 STUDY = Study(

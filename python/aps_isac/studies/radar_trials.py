@@ -59,7 +59,7 @@ def frames(
         yield add_noise(np.sum(weights[:, None, None] * echoes, axis=0), snr_db, rng)
 
 
-def _folded(waveform: Waveform, truth: list[Target]) -> list[Target]:
+def _aliased(waveform: Waveform, truth: list[Target]) -> list[Target]:
     """Where the map shows each target."""
     half_bin, limit = waveform.range_resolution_m / 2, waveform.max_velocity_mps
     return [
@@ -73,7 +73,7 @@ def _folded(waveform: Waveform, truth: list[Target]) -> list[Target]:
 
 def outcome(waveform: Waveform, truth: list[Target], found: list[Detection]) -> list[float]:
     """One frame's share of targets found, their mean squared errors, and its false targets."""
-    score = RadarScore(waveform, _folded(waveform, truth))
+    score = RadarScore(waveform, _aliased(waveform, truth))
     score.add(0, found)
     hits = [(t.range_squares, t.velocity_squares) for t in score.targets if t.frames_found]
     return [
@@ -89,6 +89,6 @@ def bound_cells(waveform: Waveform, snr_db: float) -> float:
     return math.sqrt(6 / map_snr) / (2 * math.pi)
 
 
-def root(square: Estimate) -> Estimate:
+def rms(square: Estimate) -> Estimate:
     value = math.sqrt(square.value)
     return Estimate(value, square.margin and square.margin / (2 * value))

@@ -47,7 +47,7 @@ def _links(rng: np.random.Generator, spreads_s: Sequence[float]) -> Iterator[Lin
         yield Link(_MODELS[rng.integers(3)], delay_spread_s=float(np.exp(rng.uniform(low, high))))
 
 
-def _squeezed(waveform: Waveform, lengths: Sequence[int]) -> list[Assignment]:
+def _admit_all(waveform: Waveform, lengths: Sequence[int]) -> list[Assignment]:
     """Room for all, at whatever cost: `aps` shares it by channel length, the others equally."""
     weights = lengths if waveform.scheme == "aps" else [1] * len(lengths)
     spare = waveform.subcarriers - len(lengths)
@@ -69,7 +69,7 @@ def _cell(waveform: Waveform, point: Point, offered: Iterator[Link]) -> dict[Ass
         if not point.ues and sum(lengths) > waveform.subcarriers:
             admitted = allocate(waveform, lengths, guard=point.guard).admitted
             return dict(zip(admitted, links, strict=False))
-    return dict(zip(_squeezed(waveform, lengths), links, strict=True))
+    return dict(zip(_admit_all(waveform, lengths), links, strict=True))
 
 
 def cell_errors(
@@ -81,8 +81,8 @@ def cell_errors(
     pilots, separator = [ue_pilot(waveform, ue) for ue in ues], Separator(waveform, ues)
     joint, scores = Estimator(waveform, ues), {name: ChannelScore(len(ues)) for name in ESTIMATORS}
     for frame in range(SETTLING_FRAMES + _SCORED_FRAMES):
-        heard = add_noise(uplink.noiseless(frame, symbols=enumerate(pilots)), snr_db, rng)
-        ratio = separator.divide(heard.reshape(waveform.symbols, -1))
+        received = add_noise(uplink.noiseless(frame, symbols=enumerate(pilots)), snr_db, rng)
+        ratio = separator.divide(received.reshape(waveform.symbols, -1))
         cfr = joint(separator.delay_axis(ratio))
         if frame >= SETTLING_FRAMES:
             truth = uplink.responses(frame)
