@@ -5,7 +5,6 @@ import math
 from typing import Any
 
 import numpy as np
-import pmt
 from gnuradio import gr
 
 from ..common import checks
@@ -17,10 +16,8 @@ from ..phy.waveform import Waveform
 from ..scenario import Scenario, allocation_of
 from .runtime.buffers import BUFFER_BYTES, LARGE_BYTES, buffer_items
 from .runtime.frame_counter import LAST_FRAME, FrameCounter
-from .runtime.messages import assignment_message, check_keys, read_status, read_ues
+from .runtime.messages import ASSIGN, assignment_message, check_keys, read_status, read_ues
 from .runtime.python_block import Items, PythonBlock
-
-_ASSIGN = pmt.intern("assign")
 
 
 def frames_in_flight(waveform: Waveform) -> int:
@@ -73,7 +70,7 @@ class allocator(PythonBlock):
         self._listen(
             "status", lambda message: self._observe(*read_status(message, len(allocation)))
         )
-        self.message_port_register_out(_ASSIGN)
+        self.message_port_register_out(ASSIGN)
 
     def _step(self, inputs: Items, outputs: Items) -> int:
         item, available = 0, len(inputs[0])
@@ -111,4 +108,4 @@ class allocator(PythonBlock):
         state = self._scheduler.assignments(), self._scheduler.waiting
         if state != self._told:
             self._told, self._last_named = state, frame
-            self.message_port_pub(_ASSIGN, assignment_message(frame, *state))
+            self.message_port_pub(ASSIGN, assignment_message(frame, *state))

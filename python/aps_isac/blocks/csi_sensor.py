@@ -18,8 +18,6 @@ from .runtime.framed_block import FramedBlock
 from .runtime.messages import motion_message
 from .runtime.python_block import Items, vector
 
-_MOTION = "motion"
-
 
 class csi_sensor(FramedBlock):
     """Each UE's delay-Doppler map or Doppler spectrum, and its motion score, from its CFRs.
@@ -67,7 +65,7 @@ class csi_sensor(FramedBlock):
         self._names = pmt.to_pmt([ue.name for ue in ues])
         self._to_cir = partial(impulse_response, waveform, width=taps)
         self._expected = 0
-        self._publish = self._open_output(_MOTION)
+        self._publish = self._open_output("motion")
         with_buffer(self)
 
     def _process(self, frame: int, first: int, units: Items) -> Real | None:

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import pmt
 from numpy.typing import DTypeLike, NDArray
 
 from ..common import Complex
@@ -14,10 +13,8 @@ from ..phy.waveform import Assignment
 from .runtime.buffers import LARGE_BYTES, with_buffer
 from .runtime.frame_counter import tag_frame
 from .runtime.framed_block import FramedBlock
-from .runtime.messages import assignment_message
+from .runtime.messages import ASSIGN, assignment_message
 from .runtime.python_block import WORK_DONE, Items, PythonBlock
-
-_ASSIGN = pmt.intern("assign")
 
 
 class Run(NamedTuple):
@@ -41,7 +38,7 @@ class FrameSource(PythonBlock):
         super().__init__("frame_source", None, [np.complex64])
         self._read_into, self._size, self._done = read_into, frame_samples, 0
         self._runs, self._changes = deque(runs), deque(changes)
-        self.message_port_register_out(_ASSIGN)
+        self.message_port_register_out(ASSIGN)
         with_buffer(self, 2 * LARGE_BYTES)
 
     def _step(self, inputs: Items, outputs: Items) -> int:
@@ -54,7 +51,7 @@ class FrameSource(PythonBlock):
             tag_frame(self, 0, run.frame)
         self._done += count
         while self._changes and self._changes[0][0] <= run.frame + self._done // self._size:
-            self.message_port_pub(_ASSIGN, assignment_message(*self._changes.popleft(), refused=()))
+            self.message_port_pub(ASSIGN, assignment_message(*self._changes.popleft()))
         if self._done == run.frames * self._size:
             self._runs.popleft()
             self._done = 0

@@ -23,7 +23,6 @@ from .runtime.buffers import LARGE_BYTES, with_buffer
 from .runtime.framed_block import FramedBlock
 from .runtime.python_block import Items, vector
 
-_DETECTIONS = "detections"
 _BATCH_VALUES = 2**19
 
 
@@ -118,7 +117,7 @@ class _RadarProcessor(FramedBlock):
         self._reporter = native.module.detection_reporter(
             native.waveform(waveform), assignment.name
         )
-        self._publish = self._open_output(_DETECTIONS)
+        self._publish = self._open_output("detections")
 
     def _begin_frame(self, frame: int) -> None:
         if self._schedule.begin_frame(frame):

@@ -12,7 +12,7 @@ from gnuradio import gr
 
 from ..blocks.runtime.buffers import with_buffer
 from ..blocks.runtime.frame_counter import LAST_FRAME, tag_frame
-from ..blocks.runtime.messages import assignment_message, read_status
+from ..blocks.runtime.messages import ASSIGN, assignment_message, read_status
 from ..blocks.runtime.python_block import WORK_DONE, Items, PythonBlock
 from ..common import Complex, InputError, SettingError, checks
 from ..phy.sync.frame_timing import Placement, restored
@@ -20,8 +20,8 @@ from .node import Change, Node
 from .station import Station
 from .terminal import Piece, Terminal
 
-_RX_TIME, _RX_RATE, _TX_TIME, _TX_SOB, _TX_EOB, _ASSIGN = map(
-    pmt.intern, ("rx_time", "rx_rate", "tx_time", "tx_sob", "tx_eob", "assign")
+_RX_TIME, _RX_RATE, _TX_TIME, _TX_SOB, _TX_EOB = map(
+    pmt.intern, ("rx_time", "rx_rate", "tx_time", "tx_sob", "tx_eob")
 )
 _FULL_SCALE = 0.99
 _RATE_TOLERANCE = 1e-7
@@ -112,7 +112,7 @@ class radio_receiver(PythonBlock):
         self._lag, self._frame = 0.0, 0
         self._held: deque[tuple[int, Placement, Complex]] = deque()
         self._ready = self._samples
-        self.message_port_register_out(_ASSIGN)
+        self.message_port_register_out(ASSIGN)
         self._listen("status", self._observe)
         with_buffer(self)
 
@@ -204,6 +204,6 @@ class radio_receiver(PythonBlock):
         self._ready = (parts * np.float32(1 / node.level)).view(np.complex64)  # quicker as reals
         node.heard(frame, self._ready)
         for change in node.take_changes():
-            self.message_port_pub(_ASSIGN, assignment_message(*change, refused=()))
+            self.message_port_pub(ASSIGN, assignment_message(*change))
             self._on_change(change)
         tag_frame(self, item, frame)

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The PMT dictionaries that the blocks exchange. `lib/runtime/messages.cc` makes the receivers'."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from ...phy.uplink.status import STATUS_FIELDS, Status
 from ...phy.waveform import Assignment
 from .frame_counter import LAST_FRAME
 
+ASSIGN = pmt.intern("assign")
 Fields = dict[str, Any]
 ASSIGNED = ("name", "shift", "taps", "slot")
 _MEASURED = ("range_m", "velocity_mps", "snr_db")
@@ -47,23 +48,11 @@ def check_keys(entry: Fields, known: Sequence[str]) -> None:
             raise InputError(f"a UE has no {key!r}; {checks.suggestion(str(key), known)}")
 
 
-def _message(entries: Fields) -> Any:
-    message = pmt.make_dict()
-    for key, value in reversed(entries.items()):  # a dictionary prints its newest entry first
-        message = pmt.dict_add(message, pmt.intern(key), value)
-    return message
-
-
 def _field(message: Any, key: str) -> Any:
     return pmt.dict_ref(message, pmt.intern(key), pmt.PMT_NIL)
 
 
-def _column(values: Iterable[float]) -> Any:
-    column = list(values)
-    return pmt.init_f64vector(len(column), column)
-
-
-def assignment_message(frame: int, ues: Sequence[Assignment], refused: Sequence[str]) -> Any:
+def assignment_message(frame: int, ues: Sequence[Assignment], refused: Sequence[str] = ()) -> Any:
     entries = [{key: getattr(each, key) for key in ASSIGNED} for each in ues]
     return pmt.to_pmt({"refused": list(refused), "ues": entries, "frame": frame})
 
@@ -81,9 +70,11 @@ def read_status(message: Any, ues: int) -> tuple[int, Status]:
 
 
 def motion_message(frame: int, names: Any, scores: Real) -> Any:
-    return _message(
-        {"frame": pmt.from_long(frame), "ue": names, "motion": _column(scores.tolist())}
-    )
+    message, motion = pmt.make_dict(), pmt.init_f64vector(len(scores), scores.tolist())
+    # A dictionary prints its newest entry first.
+    for key, value in (("motion", motion), ("ue", names), ("frame", pmt.from_long(frame))):
+        message = pmt.dict_add(message, pmt.intern(key), value)
+    return message
 
 
 def read_detections(message: Any) -> tuple[int, RadarReport]:
