@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from gnuradio.gr.gateway import py_io_signature
 
-from ..common import Real, SettingError, checks
-from ..io.recording.background import read_background
-from ..phy.radar.radar_chain import RadarChain
+from ..common import Complex, InputError, Real, SettingError, checks
+from ..io.recording.reader import open_recording
+from ..phy.radar.radar_chain import RadarChain, background_response
 from ..phy.radar.settings import RadarSettings
 from ..phy.waveform import Assignment, Waveform
 from ..phy.waveform.assignment import check_assignment
@@ -24,6 +24,7 @@ from .runtime.framed_block import FramedBlock
 from .runtime.python_block import Items, vector
 
 _BATCH_VALUES = 2**19
+_MOST_BACKGROUND_SAMPLES = 2**23
 
 
 def radar_processor(
@@ -75,7 +76,7 @@ def radar_processor(
         raise SettingError("background", background, "must be a recording's name")
     heard = checks.several("neighbours", neighbours, Assignment)
     covers = sorted({each.cover for each in heard} - {assignment.cover})
-    still = read_background(Path(background), waveform, assignment) if background else None
+    still = _read_background(Path(background), waveform, assignment) if background else None
     if native.is_chosen(impl):
         block = native.module.radar_processor(
             native.waveform(waveform),
@@ -92,6 +93,18 @@ def radar_processor(
     block.range_axis_m = waveform.range_axis_m(settings.range_padding)
     block.velocity_axis_mps = waveform.velocity_axis_mps(settings.velocity_padding)
     return with_buffer(block, LARGE_BYTES)
+
+
+def _read_background(path: Path, waveform: Waveform, assignment: Assignment) -> Complex:
+    """[subcarrier], from the recording's first frames. It must start on a frame."""
+    recording = open_recording(path, waveform).samples
+    frames = min(len(recording), _MOST_BACKGROUND_SAMPLES) // waveform.frame_samples
+    if not frames:
+        raise InputError(f"{path}: a background needs a frame of {waveform.frame_samples} samples")
+    samples = recording.read(0, frames * waveform.frame_samples)
+    if not np.isfinite(samples).all():
+        raise InputError(f"{path}: the background holds NaN or infinite samples; record it again")
+    return background_response(waveform, assignment, samples.reshape(frames, waveform.symbols, -1))
 
 
 class _RadarProcessor(FramedBlock):
