@@ -9,7 +9,7 @@ import numpy as np
 from gnuradio import gr
 
 from ..results.folder import ResultFolder
-from ..results.last_frame import LastFrame, RadarFrame, write_last_frame
+from ..results.last_frame import RadarFrame, write_last_frame
 from ..results.summary import Summary, plan_summary
 from ..scenario import Scenario
 from ..sim.targets import true_states
@@ -125,10 +125,9 @@ class Experiment:
                 self._results.csi.add_sensed(batch.sensed)
             self._results.detections.add(batch.detections)
         self._count(batch)
-        scoring = [self.truth.score] if self.truth else []
-        if watchers := self.observers + scoring:
+        if observers := self.observers + ([self.truth.score] if self.truth else []):
             for frame in map(batch.frame, range(len(batch))):
-                for observe in watchers:
+                for observe in observers:
                     observe(frame)
 
     def _count(self, batch: Batch) -> None:
@@ -157,25 +156,17 @@ class Experiment:
         finally:
             folder.close(complete=self.is_complete)
         folder.write_summary(self.summary())
-        _keep_last_frame(path, self.cell, self.last, self.truth)
+        if self.last:
+            self._write_last_frame(path, self.last)
         return folder
 
-
-def _keep_last_frame(
-    folder: Path, cell: Scenario, frame: Frame | None, truth: Truth | None
-) -> None:
-    """Store `frame` beside its truth. A run without a usable frame stores nothing."""
-    if frame is None:
-        return
-    radars = {}
-    for name, power in frame.maps.items():
-        states = true_states(cell.ue(name).targets, cell.waveform, frame.number) if truth else None
-        radars[name] = RadarFrame(power, frame.detections.get(name, []), states)
-    last = LastFrame(
-        number=frame.number,
-        cfr=frame.cfr,
-        true_cfr=truth.cfr(frame) if truth and frame.cfr is not None else None,
-        status=frame.status,
-        radars=radars,
-    )
-    write_last_frame(folder, cell, last)
+    def _write_last_frame(self, folder: Path, frame: Frame) -> None:
+        cell, truth, radars = self.cell, self.truth, {}
+        for name, power in frame.maps.items():
+            targets = cell.ue(name).targets
+            states = true_states(targets, cell.waveform, frame.number) if truth else None
+            radars[name] = RadarFrame(power, frame.detections.get(name, []), states)
+        true_cfr = truth.cfr(frame) if truth and frame.cfr is not None else None
+        write_last_frame(
+            folder, cell, frame.number, frame.cfr, frame.status, radars, true_cfr=true_cfr
+        )

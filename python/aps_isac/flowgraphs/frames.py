@@ -2,7 +2,6 @@
 """All receivers' results, for one frame and for many at once."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,8 +22,6 @@ class Frame:
     sensed: Sensed | None = None  # if a sensing interval ends with this frame
     maps: dict[str, Real] = field(default_factory=dict)  # [velocity, range]
     detections: dict[str, list[Detection]] = field(default_factory=dict)
-    finite: bool = True
-    clipped: bool = False
 
 
 @dataclass
@@ -47,17 +44,11 @@ class Batch:
     def frame(self, index: int) -> Frame:
         """A copy, so that whoever keeps it does not keep the whole batch."""
         number = int(self.numbers[index])
-
-        def own(values: Any) -> Any:
-            return values[index].copy()
-
         return Frame(
             number,
-            None if self.cfr is None else own(self.cfr),
-            self.status and Status(*map(own, vars(self.status).values())),
+            None if self.cfr is None else self.cfr[index].copy(),
+            self.status and Status(*(each[index].copy() for each in vars(self.status).values())),
             self.sensed.get(number),
-            {ue: own(maps) for ue, maps in self.maps.items()},
+            {ue: maps[index].copy() for ue, maps in self.maps.items()},
             {ue: table.of(number) for ue, table in self.detections.items()},
-            bool(self.finite[index]),
-            bool(self.clipped[index]),
         )

@@ -3,7 +3,6 @@
 
 import io
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -25,34 +24,36 @@ class RadarFrame(NamedTuple):
     targets: Sequence[tuple[float, float]] | None  # the true range and velocity of each
 
 
-@dataclass(frozen=True, kw_only=True)
-class LastFrame:
-    """The base station's parts are None in a run without one."""
+def write_last_frame(
+    folder: Path,
+    cell: Scenario,
+    number: int,
+    cfr: Complex | None,
+    status: Status | None,
+    radars: Mapping[str, RadarFrame],
+    *,
+    true_cfr: Complex | None,
+) -> None:
+    """What `csi.h5` also holds has the same name here, and no frame axis.
 
-    number: int
-    cfr: Complex | None  # [ue, active subcarrier]
-    true_cfr: Complex | None
-    status: Status | None
-    radars: Mapping[str, RadarFrame]
-
-
-def write_last_frame(folder: Path, cell: Scenario, frame: LastFrame) -> None:
-    """What `csi.h5` also holds has the same name here, and no frame axis."""
+    Args:
+        cfr: [ue, active subcarrier]. It and `status` are None in a run without a base station.
+    """
     waveform = cell.waveform
     image = io.BytesIO()  # HDF5 would crash on a full disk
     with h5py.File(image, "w") as file:
         file.attrs["format"] = FORMAT
-        file["frame"] = frame.number
+        file["frame"] = number
         file["ue"] = np.array([ue.name for ue in cell.ues], h5py.string_dtype())
         file["subcarrier"] = waveform.active_k
-        if frame.cfr is not None and frame.status:
-            file["cfr"] = frame.cfr
-            file["cir"] = impulse_response(waveform, frame.cfr, cell.max_taps)
-            for key, values in vars(frame.status).items():
+        if cfr is not None and status:
+            file["cfr"] = cfr
+            file["cir"] = impulse_response(waveform, cfr, cell.max_taps)
+            for key, values in vars(status).items():
                 file[f"status/{key}"] = np.asarray(values, np.float32)
-            if frame.true_cfr is not None:
-                file["true_cfr"] = np.asarray(frame.true_cfr, np.complex64)
-        for name, radar in frame.radars.items():
+            if true_cfr is not None:
+                file["true_cfr"] = np.asarray(true_cfr, np.complex64)
+        for name, radar in radars.items():
             # A UE's name may hold a slash, so it cannot name a group.
             group = file.create_group(f"radar/{cell.allocation.position(name)}")
             group["map"] = radar.power
@@ -62,11 +63,6 @@ def write_last_frame(folder: Path, cell: Scenario, frame: LastFrame) -> None:
             if radar.targets is not None:
                 group["true_targets"] = np.array(radar.targets, float).reshape(-1, 2)
     write_whole(folder / LAST_FRAME, image.getvalue())
-
-
-def radar_positions(file: Any) -> list[int]:
-    """The UEs that have a map in an open file."""
-    return sorted(map(int, file.get("radar", ())))
 
 
 def read_radar(file: Any, position: int) -> RadarFrame:

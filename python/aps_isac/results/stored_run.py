@@ -14,7 +14,7 @@ from ..common import InputError, Real
 from ..phy.waveform import Assignment
 from ..sim.targets import Target
 from .folder import CSI, DETECTIONS
-from .last_frame import RadarFrame, radar_positions, read_radar
+from .last_frame import RadarFrame, read_radar
 from .stored_channels import (
     Channels,
     Motion,
@@ -105,7 +105,7 @@ class StoredRun:
 
     def _read_last_frame(self, file: Any) -> None:
         self._check_origin(file)
-        mapped = {self.names[position]: position for position in radar_positions(file)}
+        mapped = {self.names[u]: u for u in sorted(map(int, file.get("radar", ())))}
         self._choose_radars(list(mapped))
         self.map_frame = int(file["frame"][()])
         maps = {n: read_radar(file, mapped[n]) for n in self.shown_radars if n in mapped}
