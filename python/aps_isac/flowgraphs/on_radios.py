@@ -4,6 +4,7 @@
 import threading
 import time
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -40,25 +41,21 @@ _REMEDIES = {
 def open_radios(nodes: Sequence[Node]) -> tuple[list[Device], VirtualAir | None]:
     """Nothing is opened unless every node's settings will do."""
     for node in nodes:
-        check_settings(node, transmits=isinstance(node, Terminal))
+        check_settings(node)
     virtual = [node.settings.is_virtual for node in nodes]
     if any(virtual) != all(virtual):
         raise InputError("radio.device: virtual and real radios cannot hear each other")
-    if not any(virtual) and len({(n.settings.device, n.settings.channel) for n in nodes}) < len(
-        nodes
-    ):
+    distinct = {(node.settings.device, node.settings.channel) for node in nodes}
+    if not any(virtual) and len(distinct) < len(nodes):
         raise InputError("radio.device: two nodes have the same radio; give each its own serial")
     air = VirtualAir(nodes[0].cell) if all(virtual) else None
-    devices = [open_device(node, air, transmits=isinstance(node, Terminal)) for node in nodes]
-    pulsed = [
-        d.source
-        for n, d in zip(nodes, devices, strict=True)
-        if n.settings.time_source != "internal"
-    ]
-    if pulsed:
+    devices = [open_device(node, air) for node in nodes]
+    pairs = zip(nodes, devices, strict=True)
+    if pulsed := [each.source for node, each in pairs if node.settings.time_source != "internal"]:
         set_time_by_pps(pulsed)
-    for node in nodes if air else ():
-        node.level = air.air.level(air.number(node.name))  # type: ignore[union-attr]
+    if air:
+        for node in nodes:
+            node.level = air.air.levels[air.number(node.name)]
     return devices, air
 
 
@@ -96,13 +93,10 @@ class OnRadios(Experiment):
             radars = [n.name for n in nodes if isinstance(n, Terminal) and self._has_radar(n)]
             truth = Truth(cell, self._air.air.uplink, radars, free_running=sounded, leaks=True)
             self.truth = None if which == BS_NAME else truth  # alone in its air, it hears nobody
-            self._tell_air(nodes[0])
-
-    def _tell_air(self, first: Node) -> None:
-        """The air's frame 0 is this node's, so that channels and faults fall on named frames."""
-        if air := self._air:
-            air.air.start_at(air.number(first.name), None)
-            first.origin.on_start = lambda tick: air.air.start_at(air.number(first.name), tick)
+            # The air's frame 0 is the first node's, so channels and faults fall on named frames.
+            start_at = partial(self._air.air.start_at, self._air.number(nodes[0].name))
+            start_at(None)
+            nodes[0].origin.on_start = start_at
 
     def _has_radar(self, node: Node) -> bool:
         return not self._together or self.cell.ue(node.name).radar
@@ -162,7 +156,10 @@ class OnRadios(Experiment):
 
     def run(self, stop: threading.Event, **options: Any) -> None:
         try:
-            self._connect()
+            first, *others = self._nodes
+            first.connect("tcp://127.0.0.1:0" if self._together else None)
+            for node in others:
+                node.connect(first.link.address if first.link else None)
             super().run(stop, **options)
         finally:
             for node in self._nodes:
@@ -185,12 +182,6 @@ class OnRadios(Experiment):
             self._moved = reached, time.monotonic()
         elif time.monotonic() > self._moved[1] + _STALLED_S:
             raise OSError(f"no samples have come for {_STALLED_S} s; check the radio and its cable")
-
-    def _connect(self) -> None:
-        first, *others = self._nodes
-        first.connect("tcp://127.0.0.1:0" if self._together else None)
-        for node in others:
-            node.connect(first.link.address if first.link else None)
 
     def summary(self) -> Summary:
         summary = super().summary()

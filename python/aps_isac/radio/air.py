@@ -38,6 +38,7 @@ class Air:
 
     Attributes:
         start: The base station's tick at frame 0. If nobody sets it, it is about the first heard.
+        levels: The amplitude at which each receiver gets a signal of unit power through unit gain.
     """
 
     def __init__(
@@ -59,13 +60,13 @@ class Air:
             for ue in cell.ues
         ]
         self._scale = transmit_scale(cell.waveform, cell.radio.backoff_db)
-        self._gains = [self._gain(radio) for radio in range(len(self.clocks))]
+        self.levels = [self._level(radio) for radio in range(len(self.clocks))]
         faults = cell.virtual
         self._overflows = [sorted(faults.overflows) for _ in self.clocks]
         stalls = sorted([*faults.underflows, *((frame, 0) for frame in faults.late)])
         self._stalls = [list(stalls) for _ in self.clocks]
 
-    def _gain(self, radio: int) -> float:
+    def _level(self, radio: int) -> float:
         """What brings a receiver to `level_db`, from signals at unit power."""
         cell = self.cell
         if radio == BS:
@@ -82,10 +83,6 @@ class Air:
 
     def _noise(self, radio: int) -> float:
         return noise_power(self.cell.bs_snr_db if radio == BS else self.cell.radar_snr_db)
-
-    def level(self, radio: int) -> float:
-        """The amplitude at which a receiver gets a signal of unit power through unit gain."""
-        return self._gains[radio]
 
     def _convert(self, tick: int, source: int, to: int) -> tuple[int, float]:
         """The same moment on another radio's clock, as a tick and a fraction."""
@@ -137,7 +134,7 @@ class Air:
             heard += propagate(
                 signal, paths.shifted(delay=-fraction, frequency_hz=offset_hz), elapsed, count
             )
-        return heard * np.float32(self._gains[radio])
+        return heard * np.float32(self.levels[radio])
 
     def _signal(self, radio: int, start: int) -> Signal:
         """What a radio has sent, at unit power, counted from its tick `start`."""

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The control link's socket: ZeroMQ, on loopback unless it has a key."""
 
+import contextlib
 import hashlib
 import importlib
 import threading
@@ -65,23 +66,15 @@ class ControlLink:
 
     def _serve(self, receive: Callable[[Parts], None], due: Callable[[], Iterable[Parts]]) -> None:
         try:
-            self._exchange(receive, due)
+            while not self._closing.is_set():
+                if self._socket.poll(_POLL_MS):
+                    receive(self._socket.recv_multipart())
+                with contextlib.suppress(self._zmq.Again):  # every message is repeated anyway
+                    for parts in due():
+                        self._socket.send_multipart(parts, self._zmq.DONTWAIT)
         except Exception as error:
             self.failure = error
             raise
-
-    def _exchange(
-        self, receive: Callable[[Parts], None], due: Callable[[], Iterable[Parts]]
-    ) -> None:
-        zmq, socket = self._zmq, self._socket
-        while not self._closing.is_set():
-            if socket.poll(_POLL_MS):
-                receive(socket.recv_multipart())
-            for parts in due():
-                try:
-                    socket.send_multipart(parts, zmq.DONTWAIT)
-                except zmq.Again:
-                    break
 
     def close(self) -> None:
         self._closing.set()

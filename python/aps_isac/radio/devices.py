@@ -12,6 +12,7 @@ from ..scenario.radios import RadioSettings
 from .blocks import exact_rate
 from .calibration import Identity
 from .node import Node
+from .terminal import Terminal
 from .virtual import VirtualAir
 
 _TUNING_TOLERANCE = 0.002  # of the subcarrier spacing
@@ -25,7 +26,7 @@ class Device(NamedTuple):
     readings: dict[str, Any]
 
 
-def check_settings(node: Node, *, transmits: bool) -> None:
+def check_settings(node: Node) -> None:
     """Everything that can be refused before UHD looks for a radio."""
     settings, carrier = node.settings, node.waveform.carrier
     if not (settings.device or "").strip():
@@ -33,7 +34,7 @@ def check_settings(node: Node, *, transmits: bool) -> None:
             f"{node.name!r} has no radio.device; name one such as 'serial=31F0A2B', "
             "or rehearse with --device type=virtual"
         )
-    if transmits:
+    if isinstance(node, Terminal):
         settings.check_may_transmit(node.name)
     if settings.frequency and settings.converter:
         if abs(settings.frequency + settings.converter - carrier) > 1e-6 * carrier:
@@ -44,7 +45,7 @@ def check_settings(node: Node, *, transmits: bool) -> None:
         raise SettingError("radio.frequency", settings.frequency, remedy)
 
 
-def open_device(node: Node, air: VirtualAir | None, *, transmits: bool) -> Device:
+def open_device(node: Node, air: VirtualAir | None) -> Device:
     os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")
     try:
         from gnuradio import uhd
@@ -55,7 +56,7 @@ def open_device(node: Node, air: VirtualAir | None, *, transmits: bool) -> Devic
     stream = uhd.stream_args(cpu_format="fc32", channels=[settings.channel])
     try:
         source = uhd.usrp_source(address, stream)
-        sink = uhd.usrp_sink(address, stream, "") if transmits else None
+        sink = uhd.usrp_sink(address, stream, "") if isinstance(node, Terminal) else None
         for kind in ("clock", "time"):
             if (chosen := getattr(settings, f"{kind}_source")) != "internal":
                 getattr(source, f"set_{kind}_source")(chosen, 0)

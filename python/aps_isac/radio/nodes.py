@@ -34,14 +34,11 @@ def radio_node(cell: Scenario, name: str) -> Node:
     if not isinstance(cell, Scenario):
         raise SettingError("cell", cell, "give Scenario.load(path)")
     linked = _is_linked(cell, together=False)
-    node: Node
     if name == BS_NAME:
-        node = Station(cell, linked=linked)
+        node: Node = Station(cell, linked=linked)
     else:
-        ue = cell.ue(name)
-        node = Terminal(
-            cell, name, linked=linked, sounded=linked and is_sounded(ue, has_station=True)
-        )
+        sounded = is_sounded(cell.ue(name), has_station=True)
+        node = Terminal(cell, name, linked=linked, sounded=linked and sounded)
     if node.settings.control:
         check_address(node.settings.control, node.settings.key_file)
     return node
