@@ -21,12 +21,11 @@ public:
                          vector_port<gr_complex>(w.subcarriers)),
           d_waveform(w),
           d_clock(w.symbols),
-          d_schedule(w, { ue }, d_logger),
+          d_schedule(*this, d_logger, w, { ue }),
           d_ramp(w.subcarriers),
           d_cover(phy::cover_code(w.symbols, ue.cover))
     {
         update_ramp();
-        d_schedule.listen(*this);
     }
 
     int work(int noutput_items,
@@ -41,7 +40,7 @@ public:
         d_clock.expect(d_tags);
         for (int item = 0; item < noutput_items; ++item, in += size, out += size) {
             d_clock.span(offset + item, 1);
-            if (d_clock.position() == 0 && d_schedule.begin_frame(*this, d_clock.frame())) {
+            if (d_clock.position() == 0 && d_schedule.begin_frame(d_clock.frame())) {
                 update_ramp();
             }
             volk_32fc_x2_multiply_32fc(out, in, d_ramp.data(), size);

@@ -62,16 +62,18 @@ void refuse_unknown_keys(const pmt::pmt_t& entry)
 
 } // namespace
 
-schedule::schedule(const waveform& w, std::vector<assignment> ues, logger_ptr logger)
-    : d_waveform(w), d_ues(phy::checked(std::move(ues), w)), d_logger(std::move(logger))
+schedule::schedule(gr::basic_block& block,
+                   logger_ptr logger,
+                   const waveform& w,
+                   std::vector<assignment> ues)
+    : d_block(block),
+      d_logger(std::move(logger)),
+      d_waveform(w),
+      d_ues(phy::checked(std::move(ues), w))
 {
     for (const auto& ue : d_ues) {
         d_positions.emplace(ue.name, d_positions.size());
     }
-}
-
-void schedule::listen(gr::basic_block& block)
-{
     block.message_port_register_in(assign_port);
     block.set_msg_handler(assign_port, [this](const pmt::pmt_t& message) { receive(message); });
 }
@@ -132,10 +134,10 @@ void schedule::receive(const pmt::pmt_t& message)
     }
 }
 
-bool schedule::begin_frame(gr::basic_block& block, std::int64_t frame)
+bool schedule::begin_frame(std::int64_t frame)
 {
     // A message sent before this frame's items may have come after this work call began.
-    while (const pmt::pmt_t message = block.delete_head_nowait(assign_port)) {
+    while (const pmt::pmt_t message = d_block.delete_head_nowait(assign_port)) {
         receive(message);
     }
     d_begun = frame;

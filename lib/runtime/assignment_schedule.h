@@ -20,13 +20,14 @@ namespace gr::aps_isac {
 class schedule
 {
 public:
-    schedule(const waveform& w, std::vector<assignment> ues, logger_ptr logger);
-
     //! Gives \p block, which must own this schedule, its `assign` port.
-    void listen(gr::basic_block& block);
+    schedule(gr::basic_block& block,
+             logger_ptr logger,
+             const waveform& w,
+             std::vector<assignment> ues);
 
-    //! Applies what is due for \p block at the start of \p frame. True if there was anything.
-    bool begin_frame(gr::basic_block& block, std::int64_t frame);
+    //! Applies what is due at the start of \p frame. True if there was anything.
+    bool begin_frame(std::int64_t frame);
 
     const std::vector<assignment>& ues() const { return d_ues; }
 
@@ -44,10 +45,11 @@ private:
     void receive(const pmt::pmt_t& message);
     std::vector<change> parse(const pmt::pmt_t& entries) const;
 
+    gr::basic_block& d_block;
+    logger_ptr d_logger;
     waveform d_waveform;
     std::vector<assignment> d_ues;
     std::unordered_map<std::string, std::size_t> d_positions;
-    logger_ptr d_logger;
     std::multimap<std::int64_t, std::vector<change>> d_waiting;
     std::int64_t d_begun = -1;
 };

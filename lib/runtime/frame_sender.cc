@@ -8,10 +8,9 @@ frame_sender::frame_sender(const waveform& w,
                            const assignment& ue,
                            std::int64_t frames,
                            int frame_items)
-    : d_frames(frames), d_clock(frame_items), d_schedule(w, { ue }, d_logger)
+    : d_frames(frames), d_clock(frame_items), d_schedule(*this, d_logger, w, { ue })
 {
     require(frames >= 0, "frames must not be negative");
-    d_schedule.listen(*this);
 }
 
 int frame_sender::work(int noutput_items,
@@ -27,7 +26,7 @@ int frame_sender::work(int noutput_items,
             if (d_frames > 0 && frame == d_frames) {
                 return item > 0 ? item : WORK_DONE;
             }
-            if (d_schedule.begin_frame(*this, frame)) {
+            if (d_schedule.begin_frame(frame)) {
                 reassign(d_schedule.ues()[0]);
             }
             add_item_tag(0, offset, frame_start_key(), pmt::from_long(frame));

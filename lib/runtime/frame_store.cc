@@ -18,12 +18,7 @@ constexpr std::chrono::milliseconds patience(50);
 constexpr double longest_wait_s = 86400;
 
 const pmt::pmt_t frame_key = pmt::intern("frame");
-
-const pmt::pmt_t& in_port()
-{
-    static const pmt::pmt_t port = pmt::intern("in");
-    return port;
-}
+const pmt::pmt_t in_port = pmt::intern("in");
 
 void append(std::vector<double>& values, const pmt::pmt_t& value)
 {
@@ -56,8 +51,8 @@ frame_store::frame_store(int item_bytes, int frame_items, const std::vector<std:
         d_keys.push_back(pmt::intern(key));
     }
     d_stored.columns.resize(keys.size());
-    message_port_register_in(in_port());
-    set_msg_handler(in_port(), [this](const pmt::pmt_t& m) { d_messages.push_back(m); });
+    message_port_register_in(in_port);
+    set_msg_handler(in_port, [this](const pmt::pmt_t& m) { d_messages.push_back(m); });
 }
 
 //! Whether it holds 1 / \p fraction of what it can.
@@ -96,7 +91,7 @@ bool frame_store::stop()
 //! Null if there is none. A receiver publishes it before it gives the frame's items.
 pmt::pmt_t frame_store::message_of(std::int64_t frame)
 {
-    while (const pmt::pmt_t message = delete_head_nowait(in_port())) {
+    while (const pmt::pmt_t message = delete_head_nowait(in_port)) {
         d_messages.push_back(message);
     }
     while (!d_messages.empty()) {

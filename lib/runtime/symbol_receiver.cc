@@ -18,14 +18,13 @@ symbol_receiver::symbol_receiver(const waveform& w, std::vector<assignment> ues,
       d_symbol_items(whole_symbols ? 1 : w.symbol_samples()),
       d_row_bytes(d_output_signature->sizeof_stream_item(0)),
       d_clock(w.symbols * d_symbol_items),
-      d_schedule(w, std::move(ues), d_logger),
+      d_schedule(*this, d_logger, w, std::move(ues)),
       d_partial(d_symbol_items)
 {
     set_tag_propagation_policy(TPP_DONT);
     // With GNU Radio's usual 64 KiB before us, waking the threads costs more than all our work. It
     // makes that buffer twice as long as our decimation, so we claim one until it has been made.
     set_relative_rate(1, std::max<std::uint64_t>(1, input_buffer_samples / 2 / d_item_values));
-    d_schedule.listen(*this);
 }
 
 bool symbol_receiver::start()
@@ -87,7 +86,7 @@ int symbol_receiver::take_samples(const gr_complex* in, std::uint64_t offset, in
     const std::int64_t frame = d_clock.frame();
     if (d_clock.position() == 0) {
         d_untagged_frame = frame;
-        if (d_schedule.begin_frame(*this, frame)) {
+        if (d_schedule.begin_frame(frame)) {
             reassign(d_schedule.ues(), frame);
         }
     }
