@@ -83,9 +83,7 @@ endforeach()
 # No vector is passed between functions that are built for different instructions.
 target_compile_options(gnuradio-aps_isac PRIVATE -Wno-psabi)
 
-pybind11_add_module(_native NO_EXTRAS
-    python/aps_isac/bindings/blocks.cc
-    python/aps_isac/bindings/parts.cc)
+pybind11_add_module(_native NO_EXTRAS python/aps_isac/bindings/module.cc)
 target_include_directories(_native PRIVATE lib)
 # They only pass arguments on, and optimising them in full would double their time to build.
 target_compile_options(_native PRIVATE -O1)

@@ -58,6 +58,5 @@ def test_the_cpp_radar_checks_its_own_settings(settings, key, value):
     kinds = ("map", "detector", "interference")
     given = {kind: getattr(native.module, f"{kind}_settings")() for kind in kinds}
     setattr(given[settings], key, value)
-    described = native.waveform(WAVEFORM), native.assignment(CAR)
     with pytest.raises(ValueError, match=key):
-        native.module.radar_processor(*described, *given.values())
+        native.module.radar_processor(WAVEFORM, CAR, *given.values())

@@ -52,8 +52,7 @@ def cir_separator(
     room = LARGE_BYTES * {"cfr": 4}.get(output, 1)
     if native.is_chosen(impl):
         kind = getattr(native.module.separator_output, output)
-        arguments = native.waveform(waveform), list(map(native.assignment, ues)), kind, taps
-        return with_buffer(native.module.cir_separator(*arguments), room)
+        return with_buffer(native.module.cir_separator(waveform, ues, kind, taps), room)
     return with_buffer(_CirSeparator(waveform, ues, output, taps), room)
 
 

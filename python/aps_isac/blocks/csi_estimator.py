@@ -70,7 +70,7 @@ def _described(
     estimator: str = ESTIMATOR.default,
     spill_db: float = SPILL_DB.default,
     live: bool = False,
-) -> tuple[Any, list[Any], Any]:
+) -> tuple[Waveform, tuple[Assignment, ...], Any]:
     ues = tuple(assignments)
     check_separable(waveform, ues)
     settings = native.module.estimator_settings(
@@ -78,4 +78,4 @@ def _described(
         SPILL_DB.check("spill_db", spill_db),
         checks.flag("live", live),
     )
-    return native.waveform(waveform), list(map(native.assignment, ues)), settings
+    return waveform, ues, settings

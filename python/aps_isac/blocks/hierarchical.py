@@ -45,8 +45,7 @@ class ue_transmitter(Chain):
         own, waveform = allocation_of(cell)[ue], cell.waveform
         if native.is_chosen(impl):
             frames = checks.whole("frames", frames, 0, LAST_FRAME)
-            described = native.waveform(waveform), native.assignment(own)
-            fused = native.module.ue_transmitter(*described, frames, waveform.rolloff)
+            fused = native.module.ue_transmitter(waveform, own, frames, waveform.rolloff)
             super().__init__("ue_transmitter", [with_buffer(fused, LARGE_BYTES)])
             return
         inserter = pilot_inserter(waveform, own, frames=frames, impl=impl)

@@ -28,8 +28,7 @@ def phase_shift_mapper(waveform: Waveform, assignment: Assignment, *, impl: str 
     """
     check_assignment(waveform, assignment)
     if native.is_chosen(impl):
-        arguments = native.waveform(waveform), native.assignment(assignment)
-        return with_buffer(native.module.phase_shift_mapper(*arguments))
+        return with_buffer(native.module.phase_shift_mapper(waveform, assignment))
     return with_buffer(_PhaseShiftMapper(waveform, assignment))
 
 

@@ -31,8 +31,7 @@ def pilot_inserter(
     check_assignment(waveform, assignment)
     frames = checks.whole("frames", frames, 0, LAST_FRAME)
     if native.is_chosen(impl):
-        arguments = native.waveform(waveform), native.assignment(assignment), frames
-        return with_buffer(native.module.pilot_inserter(*arguments))
+        return with_buffer(native.module.pilot_inserter(waveform, assignment, frames))
     return with_buffer(_PilotInserter(waveform, assignment, frames))
 
 

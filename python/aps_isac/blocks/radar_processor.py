@@ -78,13 +78,8 @@ def radar_processor(
     covers = sorted({each.cover for each in heard} - {assignment.cover})
     still = _read_background(Path(background), waveform, assignment) if background else None
     if native.is_chosen(impl):
-        block = native.module.radar_processor(
-            native.waveform(waveform),
-            native.assignment(assignment),
-            native.map_settings(waveform, settings),
-            native.detector_settings(waveform, settings),
-            native.interference_settings(settings, covers, still),
-        )
+        described = native.radar_settings(waveform, settings, covers, still)
+        block = native.module.radar_processor(waveform, assignment, *described)
     else:
         chain = partial(
             RadarChain, waveform, settings=settings, neighbours=covers, background=still
@@ -127,9 +122,7 @@ class _RadarProcessor(FramedBlock):
         self._waveform, self._make_chain = waveform, make_chain
         self._schedule = Schedule(self, waveform, [assignment])
         self._chain = make_chain(assignment)
-        self._reporter = native.module.detection_reporter(
-            native.waveform(waveform), assignment.name
-        )
+        self._reporter = native.module.detection_reporter(waveform, assignment.name)
         self._publish = self._open_output("detections")
 
     def _begin_frame(self, frame: int) -> None:
@@ -146,6 +139,6 @@ class _RadarProcessor(FramedBlock):
         edges = reports.detections.frames.searchsorted(np.arange(count + 1)).tolist()
         flags = np.transpose([reports.valid, reports.clipped]).tolist()
         for n, (start, end) in enumerate(itertools.pairwise(edges)):
-            found = (column[start:end] for column in columns)
-            self._publish(self._reporter.message(frame + n, *flags[n], *found))
+            found = native.module.detections(*flags[n], *(each[start:end] for each in columns))
+            self._publish(self._reporter.message(frame + n, found))
         return power.reshape(-1, power.shape[-1])

@@ -1,0 +1,228 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The module `_native`: the C++ blocks, and what the Python side uses of the library's insides.
+#include "common/checks.h"
+#include "math/simd.h"
+#include "phy/uplink/estimator.h"
+#include "runtime/frame_store.h"
+#include "runtime/message_publisher.h"
+#include "runtime/messages.h"
+#include <gnuradio/aps_isac/cir_separator.h>
+#include <gnuradio/aps_isac/csi_estimator.h>
+#include <gnuradio/aps_isac/phase_shift_mapper.h>
+#include <gnuradio/aps_isac/pilot_inserter.h>
+#include <gnuradio/aps_isac/radar_processor.h>
+#include <gnuradio/aps_isac/ue_transmitter.h>
+
+#include <pybind11/complex.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include <map>
+
+namespace py = pybind11;
+using namespace gr::aps_isac;
+
+// Python's Waveform and Assignment are accepted wherever C++ takes its own.
+namespace pybind11::detail {
+
+template <>
+struct type_caster<waveform> {
+    PYBIND11_TYPE_CASTER(waveform, const_name("Waveform"));
+
+    bool load(handle source, bool /*convert*/)
+    {
+        const std::map<std::string, pilot_kind> pilots{ { "gold", pilot_kind::gold },
+                                                        { "zadoff-chu", pilot_kind::zadoff_chu } };
+        const std::map<std::string, scheme_kind> schemes{ { "aps", scheme_kind::aps },
+                                                          { "ps", scheme_kind::ps },
+                                                          { "ci", scheme_kind::ci },
+                                                          { "cb", scheme_kind::cb } };
+        const auto copy = [&](const char* name, auto& field) {
+            field = source.attr(name).cast<std::decay_t<decltype(field)>>();
+        };
+        copy("subcarriers", value.subcarriers);
+        copy("cp", value.cp);
+        copy("symbols", value.symbols);
+        copy("sample_rate", value.sample_rate_hz);
+        copy("carrier", value.carrier_hz);
+        copy("active_count", value.active);
+        copy("c_init", value.c_init);
+        copy("root", value.root);
+        copy("slots", value.slots);
+        copy("power_constraint", value.power_constraint);
+        value.pilot = pilots.at(source.attr("pilot").cast<std::string>());
+        value.scheme = schemes.at(source.attr("scheme").cast<std::string>());
+        return true;
+    }
+};
+
+template <>
+struct type_caster<assignment> {
+    PYBIND11_TYPE_CASTER(assignment, const_name("Assignment"));
+
+    bool load(handle source, bool /*convert*/)
+    {
+        value = { source.attr("name").cast<std::string>(),
+                  source.attr("shift").cast<double>(),
+                  source.attr("taps").cast<int>(),
+                  source.attr("slot").cast<int>(),
+                  source.attr("cover").cast<int>() };
+        return true;
+    }
+};
+
+} // namespace pybind11::detail
+
+namespace {
+
+// Arrays cross as plain buffers, so that the module is tied to no version of NumPy.
+struct bytes {
+    std::vector<std::uint8_t> values;
+};
+
+template <typename T>
+py::bytes copied(const std::vector<T>& values)
+{
+    return { reinterpret_cast<const char*>(values.data()), values.size() * sizeof(T) };
+}
+
+template <typename T>
+T* matrix_in(const py::buffer_info& array, py::ssize_t rows, py::ssize_t columns)
+{
+    const auto size = static_cast<py::ssize_t>(sizeof(T));
+    require(array.itemsize == size && array.shape == std::vector{ rows, columns } &&
+                (columns == 1 || array.strides[1] == size) &&
+                (rows == 1 || array.strides[0] == columns * size),
+            "the array has the wrong shape or type");
+    return static_cast<T*>(array.ptr);
+}
+
+py::tuple take(frame_store& store, double seconds)
+{
+    stored_frames taken;
+    {
+        const py::gil_scoped_release unheld;
+        taken = store.take(seconds);
+    }
+    py::list columns;
+    for (const auto& column : taken.columns) {
+        columns.append(py::make_tuple(copied(column.values), copied(column.counts)));
+    }
+    return py::make_tuple(copied(taken.numbers), bytes{ std::move(taken.items) }, columns);
+}
+
+void estimate(phy::estimator& own, const py::buffer& delay_axis, const py::buffer& out)
+{
+    auto& axis = own.axis();
+    const auto given = delay_axis.request();
+    const auto* in = matrix_in<gr_complex>(given, axis.rows(), axis.columns());
+    for (int symbol = 0; symbol < axis.rows(); ++symbol, in += axis.columns()) {
+        std::copy_n(in, axis.columns(), axis[symbol]);
+    }
+    own.estimate();
+    const auto& found = own.responses();
+    found.copy_rows(
+        matrix_in<gr_complex>(out.request(true), found.rows(), found.columns()), 0, found.rows());
+}
+
+void bind_estimation(py::module& m)
+{
+    using values = std::vector<gr_complexd>;
+    py::class_<phy::estimator>(m, "estimator")
+        .def(py::init<const waveform&, const std::vector<assignment>&, const estimator_settings&>())
+        .def("estimate", estimate);
+    m.def("toeplitz_inverse", [](const values& column, int dc_tone, values vector, int points) {
+        const auto size = static_cast<int>(column.size());
+        require(size > 0 && vector.size() == column.size() && dc_tone < size && points >= size,
+                "the sizes disagree");
+        const math::toeplitz_inverse inverse(column, dc_tone, math::precise_fft(2 * size));
+        inverse.solve({ vector.data() }, 1);
+        return std::pair(vector, inverse.sensitivity(math::precise_fft(points)));
+    });
+}
+
+void bind_settings(py::module& m)
+{
+    py::enum_<separator_output>(m, "separator_output")
+        .value("cir", separator_output::cir)
+        .value("cfr", separator_output::cfr)
+        .value("frame", separator_output::frame)
+        .value("delay", separator_output::delay);
+    py::enum_<estimator_input>(m, "estimator_input")
+        .value("delay", estimator_input::delay)
+        .value("samples", estimator_input::samples);
+
+    py::class_<estimator_settings>(m, "estimator_settings").def(py::init<bool, double, bool>());
+    py::class_<map_settings>(m, "map_settings")
+        .def(py::init<>())
+        .def_readwrite("range_padding", &map_settings::range_padding)
+        .def_readwrite("velocity_padding", &map_settings::velocity_padding)
+        .def_readwrite("range_taper", &map_settings::range_taper)
+        .def_readwrite("velocity_taper", &map_settings::velocity_taper);
+    py::class_<detector_settings>(m, "detector_settings")
+        .def(py::init<>())
+        .def_readwrite("factor", &detector_settings::factor)
+        .def_readwrite("training", &detector_settings::training)
+        .def_readwrite("sidelobes", &detector_settings::sidelobes)
+        .def_readwrite("smear", &detector_settings::smear)
+        .def_readwrite("rank", &detector_settings::rank)
+        .def_readwrite("scale", &detector_settings::scale)
+        .def_readwrite("shortlist", &detector_settings::shortlist)
+        .def_readwrite("ridge", &detector_settings::ridge)
+        .def_readwrite("notched", &detector_settings::notched)
+        .def_readwrite("looks_twice", &detector_settings::looks_twice);
+    py::class_<interference_settings>(m, "interference_settings")
+        .def(py::init<>())
+        .def_readwrite("remove_mean", &interference_settings::remove_mean)
+        .def_readwrite("background", &interference_settings::background)
+        .def_readwrite("neighbours", &interference_settings::neighbours);
+}
+
+template <typename Block, typename... Bases>
+auto bind_block(py::module& m, const char* name)
+{
+    return py::class_<Block, Bases..., gr::block, gr::basic_block, std::shared_ptr<Block>>(
+               m, name, py::dynamic_attr(), py::multiple_inheritance())
+        .def(py::init(&Block::make));
+}
+
+template <typename Block>
+void bind_receiver(py::module& m, const char* name)
+{
+    bind_block<Block>(m, name).def("frames_dropped", &Block::frames_dropped);
+}
+
+} // namespace
+
+PYBIND11_MODULE(_native, m)
+{
+    py::module::import("gnuradio.gr"); // registers the blocks' base classes
+
+    bind_settings(m);
+    bind_estimation(m);
+    bind_block<pilot_inserter, gr::sync_block>(m, "pilot_inserter");
+    bind_block<phase_shift_mapper, gr::sync_block>(m, "phase_shift_mapper");
+    bind_block<ue_transmitter, gr::sync_block>(m, "ue_transmitter");
+    bind_receiver<cir_separator>(m, "cir_separator");
+    bind_receiver<csi_estimator>(m, "csi_estimator");
+    bind_receiver<radar_processor>(m, "radar_processor");
+    bind_block<frame_store, gr::sync_block>(m, "frame_store").def("take", take);
+
+    m.attr("vector_bytes") = math::simd::vector_bytes;
+    py::class_<bytes>(m, "bytes", py::buffer_protocol()).def_buffer([](bytes& own) {
+        return py::buffer_info(own.values.data(), static_cast<py::ssize_t>(own.values.size()));
+    });
+    py::class_<publisher>(m, "publisher")
+        .def(py::init<const std::string&>())
+        .def("publish", &publisher::publish, py::call_guard<py::gil_scoped_release>());
+    using column = std::vector<double>;
+    py::class_<phy::detections>(m, "detections")
+        .def(py::init<bool, bool, column, column, column>());
+    py::class_<detection_reporter>(m, "detection_reporter")
+        .def(py::init<const waveform&, const std::string&>())
+        .def("message", &detection_reporter::message);
+    m.def(
+        "owners",
+        [](gr::basic_block& block) { return block.weak_from_this().use_count(); },
+        "How many hold this block: its Python wrapper, and any flowgraph that it is part of.");
+}
