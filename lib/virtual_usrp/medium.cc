@@ -19,8 +19,8 @@ using events = uhd::async_metadata_t;
 //! Samples beyond a block that the air may look at.
 constexpr tick margin = 1024;
 //! Time waits this long for a stream that was set up, or for a transmitter between its bursts.
-constexpr seconds patience(3);
-constexpr std::chrono::milliseconds reporting(200); //!< twice what GNU Radio's sink may take
+constexpr seconds stream_timeout(3);
+constexpr std::chrono::milliseconds report_delay(200); //!< twice what GNU Radio's sink may take
 constexpr std::size_t most_events = 1000;
 
 sample clipped(sample value)
@@ -28,7 +28,7 @@ sample clipped(sample value)
     return { std::clamp(value.real(), -1.0F, 1.0F), std::clamp(value.imag(), -1.0F, 1.0F) };
 }
 
-bool is_awaited(const radio& each) { return clock::now() - each.last_call < patience; }
+bool is_awaited(const radio& each) { return clock::now() - each.last_call < stream_timeout; }
 
 void report(radio& own, events::event_code_t code, tick at)
 {
@@ -57,17 +57,14 @@ uhd::time_spec_t radio::to_time(tick at) const
              static_cast<double>(cycles % master_clock_hz) / static_cast<double>(master_clock_hz) };
 }
 
-std::pair<tick, double> radio::origin() const
+double radio::medium_seconds(tick at) const
 {
-    const tick whole = to_tick(epoch);
-    return { whole, (epoch - to_time(whole)).get_real_secs() * rate() };
+    return (to_time(at) - epoch).get_real_secs() / speed;
 }
 
-double radio::world_seconds(tick at) const { return (to_time(at) - epoch).get_real_secs() / speed; }
+tick radio::at_medium_seconds(double seconds) const { return to_tick(epoch + seconds * speed); }
 
-tick radio::at_world_seconds(double seconds) const { return to_tick(epoch + seconds * speed); }
-
-medium& medium::instance()
+medium& the_medium()
 {
     static auto* const only = new medium; // UHD's threads may outlive the static objects
     return *only;
@@ -112,7 +109,7 @@ double medium::slowest_receiver()
     double slowest = std::numeric_limits<double>::infinity();
     for (const auto& [name, each] : d_radios) {
         if (each->receiver == stream::running) {
-            slowest = std::min(slowest, each->world_seconds(each->rendered));
+            slowest = std::min(slowest, each->medium_seconds(each->rendered));
         } else if (each->receiver == stream::expected && is_awaited(*each)) {
             slowest = std::min(slowest, now());
         }
@@ -122,14 +119,15 @@ double medium::slowest_receiver()
 
 bool medium::transmitters_reach(const radio& own) const
 {
-    const double seconds = own.world_seconds(own.rendered + d_air.block + margin);
+    const double seconds = own.medium_seconds(own.rendered + d_air.block + margin);
     return std::all_of(d_radios.begin(), d_radios.end(), [&](const auto& named) {
         const radio& each = *named.second;
         if (each.transmitter == stream::expected) {
             // A first block comes through, so that a program can learn the time from it.
             return own.is_fresh || !is_awaited(each);
         }
-        return each.transmitter != stream::running || each.world_seconds(each.horizon) >= seconds ||
+        return each.transmitter != stream::running ||
+               each.medium_seconds(each.sent_until) >= seconds ||
                (!each.in_burst && !is_awaited(each));
     });
 }
@@ -152,7 +150,7 @@ tick medium::render(radio& own, std::unique_lock<std::mutex>& lock)
     own.given = 0;
     own.is_fresh = false;
     own.rendered = first + std::abs(count);
-    d_seconds = std::max(d_seconds, own.world_seconds(own.rendered));
+    d_seconds = std::max(d_seconds, own.medium_seconds(own.rendered));
     d_changed.notify_all();
     return count;
 }
@@ -196,7 +194,7 @@ std::size_t medium::receive(
 
 void medium::begin_packet(radio& own, const uhd::tx_metadata_t& about)
 {
-    const tick earliest = own.at_world_seconds(now());
+    const tick earliest = own.at_medium_seconds(now());
     const bool is_new = about.start_of_burst || !own.in_burst;
     own.transmitter = stream::running;
     own.in_burst = true;
@@ -204,13 +202,13 @@ void medium::begin_packet(radio& own, const uhd::tx_metadata_t& about)
         return;
     }
     own.stalled = 0;
-    own.horizon =
-        about.has_time_spec ? own.to_tick(about.time_spec) : std::max(earliest, own.horizon);
-    own.discarding = own.horizon < earliest;
+    own.sent_until =
+        about.has_time_spec ? own.to_tick(about.time_spec) : std::max(earliest, own.sent_until);
+    own.discarding = own.sent_until < earliest;
     if (own.discarding) {
-        report(own, events::EVENT_CODE_TIME_ERROR, own.horizon);
+        report(own, events::EVENT_CODE_TIME_ERROR, own.sent_until);
     }
-    while (!own.discarding && !own.sent.empty() && own.sent.back().end() > own.horizon) {
+    while (!own.discarding && !own.sent.empty() && own.sent.back().end() > own.sent_until) {
         own.sent.pop_back(); // what an underflow had delayed
     }
 }
@@ -219,10 +217,10 @@ void medium::store(radio& own, const sample* in, tick count)
 {
     if (!own.discarding && count > 0) {
         auto& kept =
-            own.sent.emplace_back(radio::burst{ own.horizon + own.stalled, { in, in + count } });
+            own.sent.emplace_back(radio::burst{ own.sent_until + own.stalled, { in, in + count } });
         std::transform(kept.samples.begin(), kept.samples.end(), kept.samples.begin(), clipped);
     }
-    own.horizon += count;
+    own.sent_until += count;
 }
 
 std::size_t medium::send(radio& own,
@@ -233,8 +231,8 @@ std::size_t medium::send(radio& own,
 {
     std::unique_lock lock(d_mutex);
     own.last_call = clock::now();
-    if (count ==
-        0) { // GNU Radio's sink sends one such packet when it starts, and one when it stops
+    // GNU Radio's sink sends an empty packet when it starts, and one when it stops.
+    if (count == 0) {
         own.transmitter = about.end_of_burst ? stream::ended : stream::expected;
         own.in_burst = false;
         d_changed.notify_all();
@@ -243,14 +241,14 @@ std::size_t medium::send(radio& own,
     const double room = static_cast<double>(d_air.block + 4 * margin) / own.rate();
     const auto has_room = [&] {
         return own.transmitter != stream::running ||
-               own.world_seconds(own.horizon) < slowest_receiver() + room;
+               own.medium_seconds(own.sent_until) < slowest_receiver() + room;
     };
     if (!d_changed.wait_for(lock, seconds(timeout), has_room)) {
         return 0;
     }
     begin_packet(own, about);
     const auto taken = std::min(static_cast<tick>(count), d_air.block);
-    const tick first = own.horizon;
+    const tick first = own.sent_until;
     tick before = taken;
     tick stall = 0;
     if (const auto fault = d_air.fault; fault != nullptr) {
@@ -263,13 +261,13 @@ std::size_t medium::send(radio& own,
     if (before < taken) {
         report(own,
                stall > 0 ? events::EVENT_CODE_UNDERFLOW : events::EVENT_CODE_TIME_ERROR,
-               own.horizon);
+               own.sent_until);
         own.stalled += stall;
         own.discarding = own.discarding || stall == 0;
         // Time here can outrun the wall clock, by which GNU Radio's sink passes the report on. It
         // stands still meanwhile, since the receivers wait for this transmitter.
         lock.unlock();
-        std::this_thread::sleep_for(reporting);
+        std::this_thread::sleep_for(report_delay);
         lock.lock();
         store(own, in + before, taken - before);
     }
@@ -277,9 +275,9 @@ std::size_t medium::send(radio& own,
 
     double slowest = slowest_receiver();
     if (std::isinf(slowest)) { // nobody listens, so the transmitter moves the time
-        slowest = d_seconds = std::max(d_seconds, own.world_seconds(first));
+        slowest = d_seconds = std::max(d_seconds, own.medium_seconds(first));
     }
-    const tick oldest = own.at_world_seconds(slowest) - d_air.history;
+    const tick oldest = own.at_medium_seconds(slowest) - d_air.history;
     while (!own.sent.empty() && own.sent.front().end() < oldest) {
         own.sent.pop_front();
     }

@@ -21,7 +21,7 @@ using sample = std::complex<float>;
 //! A sample's number on its radio's own clock, counted from that clock's time 0.
 using tick = std::int64_t;
 
-//! What lies between the radios. Without one, each hears its own transmitter.
+//! The channel between the radios, as callbacks. Without them, each hears its own transmitter.
 struct air {
     //! Writes a radio's input from \p first on. Returns how much, or minus the samples it loses.
     tick (*render)(const char* radio, tick first, tick most, sample* out) = nullptr;
@@ -42,7 +42,7 @@ struct radio {
 
     std::string name;
     double speed = 1;       //!< of its clock
-    uhd::time_spec_t epoch; //!< what its clock showed when the medium began
+    uhd::time_spec_t epoch; //!< what its clock showed at the medium's time 0
     tick master_clock_hz = 32'000'000;
     tick decimation = 32;
 
@@ -56,8 +56,8 @@ struct radio {
 
     stream transmitter = stream::unused;
     std::deque<burst> sent;
-    tick horizon = 0; //!< nothing before it will still be sent
-    tick stalled = 0; //!< by underflows, since its burst began
+    tick sent_until = 0; //!< nothing before it will still be sent
+    tick stalled = 0;    //!< by underflows, since its burst began
     bool in_burst = false;
     bool discarding = false;
     std::chrono::steady_clock::time_point last_call;
@@ -67,10 +67,9 @@ struct radio {
     double rate() const;
     tick to_tick(const uhd::time_spec_t& time) const;
     uhd::time_spec_t to_time(tick at) const;
-    //! The tick at the medium's beginning, and the fraction of a sample after it.
-    std::pair<tick, double> origin() const;
-    double world_seconds(tick at) const;
-    tick at_world_seconds(double seconds) const;
+    //! A tick as seconds of the medium's time, which is common to all radios, and the inverse.
+    double medium_seconds(tick at) const;
+    tick at_medium_seconds(double seconds) const;
 };
 
 /*!
@@ -82,13 +81,11 @@ struct radio {
 class medium
 {
 public:
-    static medium& instance();
-
     //! Forgets the radios, and takes this air from now on.
     void reset(const air& between);
-    //! Makes it if it is new.
+    //! The radio of this name, which is made if it is new.
     std::shared_ptr<radio> find(const std::string& name);
-    //! Calls `action(seconds since the medium began)` under the lock.
+    //! Calls `action(the medium's time in seconds)` under the lock.
     template <typename Action>
     auto with_lock(Action action)
     {
@@ -131,5 +128,8 @@ private:
     double d_seconds = 0;
     std::chrono::steady_clock::time_point d_wall = std::chrono::steady_clock::now();
 };
+
+//! The only one.
+medium& the_medium();
 
 } // namespace gr::aps_isac::virtual_usrp

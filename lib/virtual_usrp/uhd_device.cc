@@ -22,8 +22,6 @@ using words = std::vector<std::string>;
 constexpr std::size_t packet_samples = 16384;
 constexpr double fastest_hz = 61.44e6;
 
-medium& the_medium() { return medium::instance(); }
-
 void check(const uhd::stream_args_t& args)
 {
     if (args.cpu_format != "fc32" || args.channels.size() > 1) {
@@ -50,7 +48,7 @@ public:
     void issue_stream_cmd(const uhd::stream_cmd_t& command) override
     {
         the_medium().change([&, &own = *d_own](double) {
-            const tick earliest = own.at_world_seconds(the_medium().earliest_start());
+            const tick earliest = own.at_medium_seconds(the_medium().earliest_start());
             const auto mode = command.stream_mode;
             const bool starts = mode != uhd::stream_cmd_t::STREAM_MODE_STOP_CONTINUOUS;
             own.rendered = command.stream_now ? earliest : own.to_tick(command.time_spec);
@@ -288,12 +286,15 @@ void aps_isac_set_clock(const char* name, double speed, std::int64_t seconds, do
     });
 }
 
+//! A radio's tick at the medium's time 0, and the fraction of a sample after it.
 tick aps_isac_origin(const char* name, double* fraction)
 {
     const auto own = the_medium().find(name);
-    const auto origin = the_medium().with_lock([&](double) { return own->origin(); });
-    *fraction = origin.second;
-    return origin.first;
+    return the_medium().with_lock([&](double) {
+        const tick whole = own->to_tick(own->epoch);
+        *fraction = (own->epoch - own->to_time(whole)).get_real_secs() * own->rate();
+        return whole;
+    });
 }
 
 void aps_isac_read(const char* name, tick first, tick count, sample* out)

@@ -25,7 +25,7 @@ _START_S = 1_700_000_000
 
 class Clock(NamedTuple):
     speed: float
-    seconds: int  # with `fraction`, what it shows when the world begins
+    seconds: int  # with `fraction`, what it shows at the virtual USRP's time 0
     fraction: float
 
 
@@ -34,7 +34,7 @@ class Air:
 
     Args:
         read: (radio, first tick, count) gives what that radio has sent.
-        origin: A radio's tick when the world began, and the fraction of a sample after it.
+        origin: A radio's tick at the virtual USRP's time 0, and the fraction of a sample after it.
 
     Attributes:
         start: The base station's tick at frame 0. If nobody sets it, it is about the first heard.
