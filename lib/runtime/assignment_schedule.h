@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// A block's `assign` port, on which windows change from a named frame.
 #pragma once
 
 #include <gnuradio/aps_isac/waveform.h>

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Frame numbers in a stream, and the `frame_start` tags that carry them.
 #pragma once
 
 #include <gnuradio/tags.h>

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The sink from which Python takes a receiver's results in batches.
 #pragma once
 
 #include "frame_counter.h"

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// An output message port with back-pressure, which GNU Radio's own lack.
 #pragma once
 
 #include <gnuradio/basic_block.h>

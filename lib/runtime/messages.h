@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The PMT dictionaries that the receivers publish: `status` and `detections`.
 #pragma once
 
 #include "phy/radar/radar_chain.h"
@@ -9,6 +10,7 @@
 
 namespace gr::aps_isac {
 
+//! The base station's status of a frame. \p names is a PMT vector of the UEs' names.
 pmt::pmt_t
 status_message(std::int64_t frame, const pmt::pmt_t& names, const std::vector<phy::status>& ues);
 

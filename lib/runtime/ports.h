@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Stream signatures for the blocks' constructors.
 #pragma once
 
 #include <gnuradio/io_signature.h>

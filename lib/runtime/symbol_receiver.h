@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The base of the blocks that receive OFDM symbols.
 #pragma once
 
 #include "assignment_schedule.h"

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The virtual USRPs' streams, clocks and common time. uhd_device.cc presents them to UHD.
 #pragma once
 
 #include <uhd/types/metadata.hpp>
