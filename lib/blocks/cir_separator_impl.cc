@@ -40,7 +40,7 @@ public:
     {
     }
 
-    std::int64_t frames_dropped() const override { return clock().dropped(); }
+    std::int64_t frames_dropped() const override { return counter().dropped(); }
 
 private:
     void reassign(const std::vector<assignment>& ues, std::int64_t frame) override

@@ -38,7 +38,7 @@ public:
         message_port_register_out(pmt::intern("status"));
     }
 
-    std::int64_t frames_dropped() const override { return clock().dropped(); }
+    std::int64_t frames_dropped() const override { return counter().dropped(); }
 
 private:
     void reassign(const std::vector<assignment>& ues, std::int64_t frame) override

@@ -20,7 +20,7 @@ public:
                          vector_port<gr_complex>(w.subcarriers),
                          vector_port<gr_complex>(w.subcarriers)),
           d_waveform(w),
-          d_clock(w.symbols),
+          d_counter(w.symbols),
           d_schedule(*this, d_logger, w, { ue }),
           d_ramp(w.subcarriers),
           d_cover(phy::cover_code(w.symbols, ue.cover))
@@ -37,17 +37,17 @@ public:
         const int size = d_waveform.subcarriers;
         const std::uint64_t offset = nitems_read(0);
         get_tags_in_window(d_tags, 0, 0, noutput_items, frame_start_key());
-        d_clock.expect(d_tags);
+        d_counter.expect(d_tags);
         for (int item = 0; item < noutput_items; ++item, in += size, out += size) {
-            d_clock.span(offset + item, 1);
-            if (d_clock.position() == 0 && d_schedule.begin_frame(d_clock.frame())) {
+            d_counter.span(offset + item, 1);
+            if (d_counter.position() == 0 && d_schedule.begin_frame(d_counter.frame())) {
                 update_ramp();
             }
             volk_32fc_x2_multiply_32fc(out, in, d_ramp.data(), size);
             if (d_schedule.ues()[0].cover != 0) {
-                math::scale(out, out, d_cover[d_clock.position()], size);
+                math::scale(out, out, d_cover[d_counter.position()], size);
             }
-            d_clock.advance(1);
+            d_counter.advance(1);
         }
         return noutput_items;
     }
@@ -62,7 +62,7 @@ private:
     }
 
     waveform d_waveform;
-    frame_counter d_clock;
+    frame_counter d_counter;
     schedule d_schedule;
     std::vector<tag_t> d_tags;
     math::aligned<gr_complex> d_ramp;

@@ -8,7 +8,7 @@ frame_sender::frame_sender(const waveform& w,
                            const assignment& ue,
                            std::int64_t frames,
                            int frame_items)
-    : d_frames(frames), d_clock(frame_items), d_schedule(*this, d_logger, w, { ue })
+    : d_frames(frames), d_counter(frame_items), d_schedule(*this, d_logger, w, { ue })
 {
     require(frames >= 0, "frames must not be negative");
 }
@@ -21,8 +21,8 @@ int frame_sender::work(int noutput_items,
     const auto item_values = d_output_signature->sizeof_stream_item(0) / sizeof(gr_complex);
     for (int item = 0; item < noutput_items;) {
         const std::uint64_t offset = nitems_written(0) + item;
-        if (d_clock.position() == 0) {
-            const std::int64_t frame = d_clock.frame();
+        if (d_counter.position() == 0) {
+            const std::int64_t frame = d_counter.frame();
             if (d_frames > 0 && frame == d_frames) {
                 return item > 0 ? item : WORK_DONE;
             }
@@ -31,9 +31,9 @@ int frame_sender::work(int noutput_items,
             }
             add_item_tag(0, offset, frame_start_key(), pmt::from_long(frame));
         }
-        const int count = d_clock.span(offset, noutput_items - item);
-        write_items(d_clock.position(), count, out + item * item_values);
-        d_clock.advance(count);
+        const int count = d_counter.span(offset, noutput_items - item);
+        write_items(d_counter.position(), count, out + item * item_values);
+        d_counter.advance(count);
         item += count;
     }
     return noutput_items;

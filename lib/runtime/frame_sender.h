@@ -28,7 +28,7 @@ protected:
 
 private:
     std::int64_t d_frames;
-    frame_counter d_clock;
+    frame_counter d_counter;
     schedule d_schedule;
 };
 

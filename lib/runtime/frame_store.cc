@@ -13,7 +13,7 @@ namespace {
 constexpr std::size_t most_bytes = 4U << 20U;
 constexpr std::size_t most_frames = 512;
 //! Then the scheduler gets a turn, so that it can stop the flowgraph.
-constexpr std::chrono::milliseconds patience(50);
+constexpr std::chrono::milliseconds wait_timeout(50);
 //! The clock counts nanoseconds in 64 bits.
 constexpr double longest_wait_s = 86400;
 
@@ -44,7 +44,7 @@ frame_store::frame_store(int item_bytes, int frame_items, const std::vector<std:
       d_frame_items(within("frame_items", frame_items, 1, INT32_MAX)),
       d_most_frames(
           std::clamp<std::size_t>(most_bytes / (d_item_bytes * frame_items + 1), 1, most_frames)),
-      d_clock(frame_items),
+      d_counter(frame_items),
       d_partial(d_item_bytes * frame_items)
 {
     for (const auto& key : keys) {
@@ -141,21 +141,22 @@ int frame_store::work(int noutput_items,
     const auto* in = static_cast<const std::uint8_t*>(input_items[0]);
     get_tags_in_window(d_tags, 0, 0, noutput_items, frame_start_key());
     std::unique_lock held(d_lock);
-    d_clock.expect(d_tags);
+    d_counter.expect(d_tags);
     int item = 0;
     while (item < noutput_items &&
-           d_changed.wait_for(held, patience, [&] { return !is_filled(1); })) {
-        const int count = d_clock.span(nitems_read(0) + item, noutput_items - item);
+           d_changed.wait_for(held, wait_timeout, [&] { return !is_filled(1); })) {
+        const int count = d_counter.span(nitems_read(0) + item, noutput_items - item);
         const std::uint8_t* items = in + item * d_item_bytes;
         if (count < d_frame_items) {
-            std::copy_n(
-                items, count * d_item_bytes, d_partial.data() + d_clock.position() * d_item_bytes);
+            std::copy_n(items,
+                        count * d_item_bytes,
+                        d_partial.data() + d_counter.position() * d_item_bytes);
             items = d_partial.data();
         }
-        if (d_clock.position() + count == d_frame_items) {
-            keep(items, d_clock.frame());
+        if (d_counter.position() + count == d_frame_items) {
+            keep(items, d_counter.frame());
         }
-        d_clock.advance(count);
+        d_counter.advance(count);
         item += count;
         if (is_filled(2)) {
             d_changed.notify_all();

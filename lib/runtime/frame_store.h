@@ -59,7 +59,7 @@ private:
     int d_frame_items;
     std::vector<pmt::pmt_t> d_keys;
     std::size_t d_most_frames;
-    frame_counter d_clock;
+    frame_counter d_counter;
     std::vector<tag_t> d_tags;
     std::vector<std::uint8_t> d_partial; //!< a frame that spans work calls
     std::deque<pmt::pmt_t> d_messages;

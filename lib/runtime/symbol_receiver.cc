@@ -17,7 +17,7 @@ symbol_receiver::symbol_receiver(const waveform& w, std::vector<assignment> ues,
       d_item_values(whole_symbols ? w.subcarriers : 1),
       d_symbol_items(whole_symbols ? 1 : w.symbol_samples()),
       d_row_bytes(d_output_signature->sizeof_stream_item(0)),
-      d_clock(w.symbols * d_symbol_items),
+      d_counter(w.symbols * d_symbol_items),
       d_schedule(*this, d_logger, w, std::move(ues)),
       d_partial(d_symbol_items)
 {
@@ -58,7 +58,7 @@ int symbol_receiver::general_work(int noutput_items,
     const int available = ninput_items[0];
     const std::uint64_t offset = nitems_read(0);
     get_tags_in_window(d_tags, 0, 0, available, frame_start_key());
-    d_clock.expect(d_tags);
+    d_counter.expect(d_tags);
 
     int consumed = 0;
     int produced = 0;
@@ -82,16 +82,16 @@ int symbol_receiver::general_work(int noutput_items,
 
 int symbol_receiver::take_samples(const gr_complex* in, std::uint64_t offset, int available)
 {
-    const int span = d_clock.span(offset, available);
-    const std::int64_t frame = d_clock.frame();
-    if (d_clock.position() == 0) {
+    const int span = d_counter.span(offset, available);
+    const std::int64_t frame = d_counter.frame();
+    if (d_counter.position() == 0) {
         d_untagged_frame = frame;
         if (d_schedule.begin_frame(frame)) {
             reassign(d_schedule.ues(), frame);
         }
     }
-    const int symbol = d_clock.position() / d_symbol_items;
-    const int held = d_clock.position() % d_symbol_items;
+    const int symbol = d_counter.position() / d_symbol_items;
+    const int held = d_counter.position() % d_symbol_items;
     const int count = std::min(span, d_symbol_items - held);
     // Another core wrote the samples, and a transform's strides do not fetch them ahead.
     const int fetched = std::min(available, count + std::min(d_symbol_items, most_fetched));
@@ -106,7 +106,7 @@ int symbol_receiver::take_samples(const gr_complex* in, std::uint64_t offset, in
         d_rows_ready = take_symbol(in + d_cp, symbol, frame);
         d_rows_given = 0;
     }
-    d_clock.advance(count);
+    d_counter.advance(count);
     return count;
 }
 

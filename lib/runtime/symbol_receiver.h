@@ -36,7 +36,7 @@ protected:
     virtual void write_rows(int first, int count, void* out) = 0;
 
     void warn_of_conflicts(int count, std::int64_t frame);
-    const frame_counter& clock() const { return d_clock; }
+    const frame_counter& counter() const { return d_counter; }
 
     //! Called last in each work call, before its rows are handed on.
     virtual void end_work() {}
@@ -49,7 +49,7 @@ private:
     int d_item_values;
     int d_symbol_items;
     std::ptrdiff_t d_row_bytes;
-    frame_counter d_clock;
+    frame_counter d_counter;
     schedule d_schedule;
     std::vector<tag_t> d_tags;
     std::vector<gr_complex> d_partial; //!< a symbol that spans work calls

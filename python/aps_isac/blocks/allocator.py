@@ -63,9 +63,9 @@ class allocator(PythonBlock):
             lead_frames = frames_in_flight(allocation.waveform) + 1
         self._lead_frames = checks.whole("lead_frames", lead_frames, 1, LAST_FRAME)
         self._scheduler = WindowScheduler(allocation, SPILL_DB.check("spill_db", spill_db))
-        self._told = self._scheduler.assignments(), self._scheduler.waiting
-        self._clock = FrameCounter(allocation.waveform.frame_samples)
-        self._last_named = 0
+        self._published = self._scheduler.assignments(), self._scheduler.waiting
+        self._counter = FrameCounter(allocation.waveform.frame_samples)
+        self._last_change = 0
         self._listen("request", self._request)
         self._listen(
             "status", lambda message: self._observe(*read_status(message, len(allocation)))
@@ -74,38 +74,38 @@ class allocator(PythonBlock):
 
     def _step(self, inputs: Items, outputs: Items) -> int:
         item, available = 0, len(inputs[0])
-        self._clock.expect(self, available)
+        self._counter.expect(self, available)
         while item < available:
-            count = self._clock.span(item, available)
-            self._clock.advance(count)
+            count = self._counter.span(item, available)
+            self._counter.advance(count)
             item += count
         self.consume_each(available)
         return 0
 
     def _next_frame(self) -> int:
         # Each change builds on the last, so none may take effect before it.
-        return max(self._last_named, self._clock.frame + self._lead_frames)
+        return max(self._last_change, self._counter.frame + self._lead_frames)
 
     def _request(self, message: Any) -> None:
         named, entries = read_ues(message)
         for entry in entries:
             check_keys(entry, ("name", "taps"))
-        frame = self._next_frame() if named is None else max(named, self._last_named)
+        frame = self._next_frame() if named is None else max(named, self._last_change)
         self._scheduler.request({entry["name"]: entry.get("taps") for entry in entries}, frame)
         if named is not None and named < frame:
             self._warn(f"the change for frame {named} waits for the one at frame {frame}")
-        earlier = self._told[1]
-        self._tell(frame)
+        earlier = self._published[1]
+        self._publish_changes(frame)
         if refused := [name for name in self._scheduler.waiting if name not in earlier]:
             self._warn(f"no room for {checks.listing(refused)} yet")
 
     def _observe(self, seen: int, status: Status) -> None:
         frame = self._next_frame()
         self._scheduler.observe(seen, status, frame)
-        self._tell(frame)
+        self._publish_changes(frame)
 
-    def _tell(self, frame: int) -> None:
+    def _publish_changes(self, frame: int) -> None:
         state = self._scheduler.assignments(), self._scheduler.waiting
-        if state != self._told:
-            self._told, self._last_named = state, frame
+        if state != self._published:
+            self._published, self._last_change = state, frame
             self.message_port_pub(ASSIGN, assignment_message(frame, *state))

@@ -32,20 +32,20 @@ def csi_estimator(
         assignments: An allocation, or any assignments that do not overlap.
         estimator: "joint" learns every UE's delay profile and estimates all together, which undoes
             the leakage between windows. "window" only cuts the windows out.
-        spill_db: The share of a channel's power that the status's `taps_needed` may leave out.
+        spill_db: The fraction of a channel's power that the status's `taps_needed` may leave out.
         live: Learn in a thread of its own, so that the stream never waits for it. The estimates
             then depend on timing; without it, the same samples always give the same.
     """
-    described = _described(waveform, assignments, estimator, spill_db, live)
-    return with_buffer(native.module.csi_estimator(*described, native.module.estimator_input.delay))
+    arguments = _arguments(waveform, assignments, estimator, spill_db, live)
+    return with_buffer(native.module.csi_estimator(*arguments, native.module.estimator_input.delay))
 
 
 def separating_estimator(
     waveform: Waveform, assignments: Iterable[Assignment], **settings: Any
 ) -> Any:
     """A `cir_separator` and a `csi_estimator` in one block, which spares the buffer between."""
-    described = _described(waveform, assignments, **settings)
-    block = native.module.csi_estimator(*described, native.module.estimator_input.samples)
+    arguments = _arguments(waveform, assignments, **settings)
+    block = native.module.csi_estimator(*arguments, native.module.estimator_input.samples)
     return with_buffer(block, LARGE_BYTES)
 
 
@@ -53,9 +53,9 @@ class Estimator:
     """The block's joint estimator, outside a flowgraph."""
 
     def __init__(self, waveform: Waveform, assignments: Iterable[Assignment]) -> None:
-        described = _described(waveform, assignments)
-        self._inner = native.module.estimator(*described)
-        self._shape = len(described[1]), waveform.active_count
+        arguments = _arguments(waveform, assignments)
+        self._inner = native.module.estimator(*arguments)
+        self._shape = len(arguments[1]), waveform.active_count
 
     def __call__(self, delay_axis: Complex) -> Complex:
         """[ue, active subcarrier] from a frame of the separator's delay axis, [symbol, delay]."""
@@ -64,7 +64,7 @@ class Estimator:
         return cfr
 
 
-def _described(
+def _arguments(
     waveform: Waveform,
     assignments: Iterable[Assignment],
     estimator: str = ESTIMATOR.default,

@@ -37,24 +37,24 @@ class _PhaseShiftMapper(PythonBlock):
         port = [vector(np.complex64, waveform.subcarriers)]
         super().__init__("phase_shift_mapper", port, port)
         self._waveform = waveform
-        self._clock = FrameCounter(waveform.symbols)
+        self._counter = FrameCounter(waveform.symbols)
         self._schedule = Schedule(self, waveform, [assignment])
         self._ramp = phase_ramp(waveform, assignment)
         self._cover = cover_codes(waveform.symbols, [assignment.cover]).T
 
     def _step(self, inputs: Items, outputs: Items) -> int:
-        clock, item = self._clock, 0
+        counter, item = self._counter, 0
         available = min(len(inputs[0]), len(outputs[0]))
-        clock.expect(self, available)
+        counter.expect(self, available)
         while item < available:
-            count = clock.span(item, available)
-            if clock.position == 0 and self._schedule.begin_frame(clock.frame):
+            count = counter.span(item, available)
+            if counter.position == 0 and self._schedule.begin_frame(counter.frame):
                 self._ramp = phase_ramp(self._waveform, self._schedule.ues[0])
             part = slice(item, item + count)
             np.multiply(inputs[0][part], self._ramp, out=outputs[0][part])
             if self._schedule.ues[0].cover:
-                outputs[0][part] *= self._cover[clock.position : clock.position + count]
-            clock.advance(count)
+                outputs[0][part] *= self._cover[counter.position : counter.position + count]
+            counter.advance(count)
             item += count
         self.consume_each(available)
         return available

@@ -40,21 +40,21 @@ class _PilotInserter(PythonBlock):
         super().__init__("pilot_inserter", None, [vector(np.complex64, waveform.subcarriers)])
         self._waveform = waveform
         self._end = frames or None
-        self._clock = FrameCounter(waveform.symbols)
+        self._counter = FrameCounter(waveform.symbols)
         self._schedule = Schedule(self, waveform, [assignment])
         self._pilot = shared_pilot(waveform)
         self._weights = slot_weights(waveform, assignment.slot)
 
     def _step(self, inputs: Items, outputs: Items) -> int:
-        out, clock, item = outputs[0], self._clock, 0
-        while item < len(out) and clock.frame != self._end:
-            if clock.position == 0:
-                if self._schedule.begin_frame(clock.frame):
+        out, counter, item = outputs[0], self._counter, 0
+        while item < len(out) and counter.frame != self._end:
+            if counter.position == 0:
+                if self._schedule.begin_frame(counter.frame):
                     self._weights = slot_weights(self._waveform, self._schedule.ues[0].slot)
-                tag_frame(self, item, clock.frame)
-            count = clock.span(item, len(out))
-            symbols = self._pilot[clock.position : clock.position + count]
+                tag_frame(self, item, counter.frame)
+            count = counter.span(item, len(out))
+            symbols = self._pilot[counter.position : counter.position + count]
             np.multiply(symbols, self._weights, out=out[item : item + count])
-            clock.advance(count)
+            counter.advance(count)
             item += count
         return item or WORK_DONE

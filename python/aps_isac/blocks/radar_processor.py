@@ -76,13 +76,13 @@ def radar_processor(
         raise SettingError("background", background, "must be a recording's name")
     heard = checks.several("neighbours", neighbours, Assignment)
     covers = sorted({each.cover for each in heard} - {assignment.cover})
-    still = _read_background(Path(background), waveform, assignment) if background else None
+    static = _read_background(Path(background), waveform, assignment) if background else None
     if native.is_chosen(impl):
-        described = native.radar_settings(waveform, settings, covers, still)
+        described = native.radar_settings(waveform, settings, covers, static)
         block = native.module.radar_processor(waveform, assignment, *described)
     else:
         chain = partial(
-            RadarChain, waveform, settings=settings, neighbours=covers, background=still
+            RadarChain, waveform, settings=settings, neighbours=covers, background=static
         )
         block = _RadarProcessor(waveform, assignment, chain, settings.map_shape(waveform))
     block.range_axis_m = waveform.range_axis_m(settings.range_padding)

@@ -20,7 +20,7 @@ from .on_radios import connect_radio, open_radios
 from .runner import run_flowgraph
 
 _FRAMES, _SKIPPED = 8, 2
-_PATIENCE_S = 60
+_TIMEOUT_S = 60
 _LEAST_FRAME = 8192  # longer than any radio's delay
 
 
@@ -46,11 +46,11 @@ def calibrate(cell: Scenario, name: str, stop: threading.Event) -> Summary | Non
     top = gr.top_block("calibrate")
     sink = FrameSink(np.complex64, node.size, lambda frame, samples: frames.append(samples))
     top.connect(connect_radio(top, node, device, _FRAMES + _SKIPPED), sink)
-    deadline = time.monotonic() + _PATIENCE_S
+    deadline = time.monotonic() + _TIMEOUT_S
 
     def check() -> None:
         if time.monotonic() > deadline:
-            raise OSError(f"no frames have come in {_PATIENCE_S} s; check the radio and its cable")
+            raise OSError(f"no frames have come in {_TIMEOUT_S} s; check the radio and its cable")
 
     run_flowgraph(top, stop, check)
     if stop.is_set():

@@ -92,14 +92,14 @@ class Loopback(Experiment):
         if self._pace:
             self.top.connect(air, self._pace)
             self.top.msg_connect(receiver, "status", self._pace, "status")
-        self._obey(air, receiver)
+        self._connect_assign(air, receiver)
         transmitters = {cell.ues[u].name: self._transmitter(u, impl) for u in wired}
         for port, position in enumerate(wired):
             self.top.connect(transmitters[cell.ues[position].name], (air, port))
             if cell.ues[position].radar:
                 self._add_radar(transmitters, position)
 
-    def _obey(self, *blocks: Any) -> None:
+    def _connect_assign(self, *blocks: Any) -> None:
         for block in blocks if self._pace else ():
             self.top.msg_connect(self._pace, "assign", block, "assign")
 
@@ -117,7 +117,7 @@ class Loopback(Experiment):
             ofdm_modulator(waveform),
         )
         self.top.connect(self._gates[slot], mapper, modulator)
-        self._obey(mapper)
+        self._connect_assign(mapper)
         return modulator
 
     def _add_radar(self, transmitters: Mapping[str, Any], position: int) -> None:
@@ -132,4 +132,4 @@ class Loopback(Experiment):
         )
         for port, name in enumerate((ue.name, *ue.neighbours)):
             self.top.connect(transmitters[name], (echoes, port))
-        self._obey(self.collector.add_radar(echoes, ue.name))
+        self._connect_assign(self.collector.add_radar(echoes, ue.name))

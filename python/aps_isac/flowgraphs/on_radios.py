@@ -85,7 +85,7 @@ class OnRadios(Experiment):
         self._recorders: dict[str, RecordingWriter] = {}
         self._records = record
         self._recorded: list[Node] = []
-        self._moved: tuple[list[int | None], float] = [], 0.0
+        self._last_progress: tuple[list[int | None], float] = [], 0.0
         for node, device in zip(nodes, self._devices, strict=True):
             self._add(node, device)
         if self._air:
@@ -178,9 +178,9 @@ class OnRadios(Experiment):
             if node.link and node.link.failure:
                 raise node.link.failure
         reached = [node.now for node in self._nodes]
-        if reached != self._moved[0]:
-            self._moved = reached, time.monotonic()
-        elif time.monotonic() > self._moved[1] + _STALLED_S:
+        if reached != self._last_progress[0]:
+            self._last_progress = reached, time.monotonic()
+        elif time.monotonic() > self._last_progress[1] + _STALLED_S:
             raise OSError(f"no samples have come for {_STALLED_S} s; check the radio and its cable")
 
     def summary(self) -> Summary:

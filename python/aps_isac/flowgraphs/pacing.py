@@ -2,7 +2,7 @@
 """Closes the loop from the base station to the UEs in a way that repeats exactly.
 
 On the air, a UE is never more than a moment ahead of the base station. In a flowgraph it runs ahead
-by whatever its buffers hold. So each transmitter is held back until the allocator has spoken.
+by whatever its buffers hold. So each transmitter is held back until the allocator has decided.
 """
 
 import threading
@@ -20,7 +20,7 @@ from ..scenario import Scenario
 from ..scenario.ues import Ue
 
 LEAD_FRAMES = 2
-_PATIENCE_SECONDS = 0.05  # then the scheduler gets a turn, so that it can stop the flowgraph
+_TIMEOUT_S = 0.05  # then the scheduler gets a turn, so that it can stop the flowgraph
 
 
 class Metronome:
@@ -33,7 +33,7 @@ class Metronome:
     def wait(self) -> None:
         """Until the next frame is due, or `stop` is set."""
         now = time.monotonic()
-        self._due = max(self._due + self._period_s, now - _PATIENCE_SECONDS)
+        self._due = max(self._due + self._period_s, now - _TIMEOUT_S)
         if self._due > now:
             self._stop.wait(self._due - now)
 
@@ -49,20 +49,20 @@ class PacedAllocator(allocator):
         super().__init__(cell)
         self._metronome = metronome
         self._events = _events(cell.ues)
-        self._spoken = threading.Condition()
+        self._decided = threading.Condition()
         self._open_until = LEAD_FRAMES
 
     def open_until(self, frame: int) -> int:
         """The first frame that may still change. Waits a moment for that to pass `frame`."""
-        with self._spoken:
-            self._spoken.wait_for(lambda: self._open_until > frame, _PATIENCE_SECONDS)
+        with self._decided:
+            self._decided.wait_for(lambda: self._open_until > frame, _TIMEOUT_S)
             return self._open_until
 
-    def ask(self, wishes: Mapping[str, int | str]) -> None:
+    def ask(self, requests: Mapping[str, int | str]) -> None:
         """From any thread: these UEs ask for taps, or with 0 leave, whatever they had planned."""
-        with self._spoken:
-            planned = [event for event in self._events if event[1] not in wishes]
-            now = [(self._open_until, name, taps) for name, taps in wishes.items()]
+        with self._decided:
+            planned = [event for event in self._events if event[1] not in requests]
+            now = [(self._open_until, name, taps) for name, taps in requests.items()]
             self._events = sorted([*planned, *now], key=lambda event: event[0])
 
     def _next_frame(self) -> int:
@@ -71,14 +71,14 @@ class PacedAllocator(allocator):
     def _observe(self, seen: int, status: Status) -> None:
         if self._metronome:
             self._metronome.wait()
-        with self._spoken:
+        with self._decided:
             while self._events and self._events[0][0] <= self._open_until:
                 _, name, taps = self._events.pop(0)
                 self._scheduler.request({name: taps}, self._open_until)
         super()._observe(seen, status)
-        with self._spoken:
+        with self._decided:
             self._open_until = seen + LEAD_FRAMES + 1
-            self._spoken.notify_all()
+            self._decided.notify_all()
 
 
 def _events(ues: Sequence[Ue]) -> list[tuple[int, str, int | str]]:

@@ -65,28 +65,28 @@ def _with_spares(cell: Scenario) -> list[Ue]:
     return [*cell.ues, *itertools.islice(spares, most_ues(cell) - len(cell))]
 
 
-def _seats(waveform: Waveform) -> int:
+def _most_admitted(waveform: Waveform) -> int:
     """Each UE keeps the comb or block of its position, because its pilot inserter runs ahead."""
     return MAX_SUBCARRIERS if waveform.shares_band else waveform.slots
 
 
 def _varied(cell: Scenario, settings: Settings) -> Scenario:
     """Unlike in a scenario file, UEs that do not fit are no error. They wait."""
-    waveform, ues, wishes = under_scheme(cell.waveform, settings.scheme), [], {}
+    waveform, ues, requests = under_scheme(cell.waveform, settings.scheme), [], {}
     for position, ue in enumerate(_with_spares(cell)):
-        takes_part = position < min(settings.ues, _seats(waveform))
+        takes_part = position < min(settings.ues, _most_admitted(waveform))
         if not takes_part:
             ue = replace(ue, join=0, leave=None)
         if settings.fading_hz is not None and not ue.links:
             ue = replace(ue, links=((0, Link(taps=int(ue.taps), doppler_hz=settings.fading_hz)),))
         ues.append(ue)
-        wishes[ue.name] = ue.taps if takes_part and not ue.join else 0
+        requests[ue.name] = ue.taps if takes_part and not ue.join else 0
     allocation = allocate(
-        waveform, wishes, guard=cell.allocation.guard, cover=cell.allocation.cover
+        waveform, requests, guard=cell.allocation.guard, cover=cell.allocation.cover
     )
     if not waveform.shares_band:
-        seated = (replace(each, slot=u % waveform.slots) for u, each in enumerate(allocation))
-        allocation = replace(allocation, assignments=tuple(seated))
+        slotted = (replace(each, slot=u % waveform.slots) for u, each in enumerate(allocation))
+        allocation = replace(allocation, assignments=tuple(slotted))
     return replace(cell, frames=MAX_FRAMES, allocation=allocation, ues=tuple(ues))
 
 
@@ -123,10 +123,10 @@ class Sandbox(Loopback):
             self.targets[name] = tuple(self._shuttle(t, moving) for t in settings.targets[name])
             echoes.set_targets(self.targets[name])
             echoes.set_snr_db(settings.radar_snr_db)
-        seated = self.cell.ues[: _seats(self.cell.waveform)]
-        leaving = {ue.name: 0 for ue in reversed(seated[settings.ues : earlier.ues])}
+        eligible = self.cell.ues[: _most_admitted(self.cell.waveform)]
+        leaving = {ue.name: 0 for ue in reversed(eligible[settings.ues : earlier.ues])}
         self._allocator.ask(
-            leaving | {ue.name: ue.taps for ue in seated[earlier.ues : settings.ues]}
+            leaving | {ue.name: ue.taps for ue in eligible[earlier.ues : settings.ues]}
         )
         return True
 

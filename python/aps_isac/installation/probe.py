@@ -13,7 +13,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-_PATIENCE_S = 120
+_TIMEOUT_S = 120
 
 
 def error_text(error: BaseException | None) -> str:
@@ -40,7 +40,7 @@ def probe(python: str, modules: Sequence[str], variables: Mapping[str, str]) -> 
             env={**os.environ, **variables},
             stdin=subprocess.DEVNULL,
             capture_output=True,
-            timeout=_PATIENCE_S,
+            timeout=_TIMEOUT_S,
         )
         lines, outcome = ended.stdout.splitlines(), f"ended with status {ended.returncode}"
     except (OSError, subprocess.TimeoutExpired) as error:

@@ -42,8 +42,8 @@ class _Peer:
     clock_control: ClockControl | None = None
     is_admitted: bool = False
     silent: float = 0  # frames; noise in its window now and then does not start the count again
-    told: tuple[object, ...] = ()
-    told_at: float = -math.inf
+    sent: tuple[object, ...] = ()
+    sent_at: float = -math.inf
     earlier_runs: deque[str] = field(default_factory=lambda: deque(maxlen=16))
 
 
@@ -154,8 +154,8 @@ class Station(Node):
                     self._admit(peer, False)
                     continue
                 state = peer.sound_db, self._timing(peer), tuple(self._windows[name])
-                if state != peer.told or now > peer.told_at + REPEAT_S:
-                    peer.told, peer.told_at = state, now
+                if state != peer.sent or now > peer.sent_at + REPEAT_S:
+                    peer.sent, peer.sent_at = state, now
                     due.append(
                         [peer.route, encode(Order(*self._head(name), peer.hello.run, *state))]
                     )
@@ -196,12 +196,12 @@ class Station(Node):
             return None
         first, period = frames[0][0], sounding.period(waveform)
         roughly = (self.origin.tick or 0) + first * self.size + clock
-        whole, fraction = divmod(found.lag + self._aim(position), 1)
+        whole, fraction = divmod(found.lag + self._timing_target(position), 1)
         tick = roughly + (int(whole) - roughly + period // 2) % period - period // 2
         clock_offset = found.frequency * waveform.sample_rate / waveform.carrier
         return Timing(first, tick, fraction, clock_offset, -found.frequency)
 
-    def _aim(self, position: int) -> float:
+    def _timing_target(self, position: int) -> float:
         """Samples from the start of a sounded UE's window to its first path."""
         taps, longest = self.cell.ues[position].taps, longest_channel(self.waveform)[0]
         return min(TIMING_MARGIN, longest / 4 if taps == AUTO else longest - int(taps)) / 2
@@ -217,9 +217,9 @@ class Station(Node):
                 louder = peer.sound_db + _SOUND_STEP_DB
                 peer.sound_db = louder if louder <= 0 else _FIRST_SOUND_DB
                 return
-            aim = self._aim(self.cell.allocation.position(peer.hello.ue))
+            target = self._timing_target(self.cell.allocation.position(peer.hello.ue))
             start = timing.at(self._next_frame(), self.size)
-            peer.sound_db, peer.clock_control = None, ClockControl(self.waveform, start, aim)
+            peer.sound_db, peer.clock_control = None, ClockControl(self.waveform, start, target)
             self._admit(peer, True)
 
     def observe(self, frame: int, status: Status) -> None:

@@ -24,7 +24,7 @@ from .protocol import Hello, Order, encode
 _HOLD_S = 0.12
 _FIRST_ORDER_S = 0.8  # for which it waits, so as not to be silent in its first frames
 _EARLY = 2
-_PATIENCE_S = 0.05  # then the scheduler gets a turn, so that it can stop the flowgraph
+_WAIT_S = 0.05  # then the scheduler gets a turn, so that it can stop the flowgraph
 
 
 class Piece(NamedTuple):
@@ -67,7 +67,7 @@ class Terminal(Node):
         self._damaged: deque[list[float]] = deque(maxlen=64)  # first tick, tick of the restart
         self._order: Order | None = None
         self._followed: Timing | None = None
-        self._answered_at = self._spoke_at = self._first_order_by = -math.inf
+        self._answered_at = self._hello_sent_at = self._first_order_by = -math.inf
 
     @property
     def is_answered(self) -> bool:
@@ -90,7 +90,7 @@ class Terminal(Node):
     def next_piece(self) -> Piece | None:
         """The next frame, once it is within the lead. None if there is none yet."""
         with self.changed:
-            if not self.changed.wait_for(self._may_send, _PATIENCE_S) or self.now is None:
+            if not self.changed.wait_for(self._may_send, _WAIT_S) or self.now is None:
                 return None
             order = self._order if self.is_answered else None
             is_due = self._is_present() and self._frame < self.cell.frames
@@ -223,6 +223,6 @@ class Terminal(Node):
             return  # it cannot say what its clock shows
         present = self._is_present()
         is_new = not self.is_answered or present != self._has_orders()
-        if time.monotonic() > self._spoke_at + (REPEAT_S / 10 if is_new else REPEAT_S):
-            self._spoke_at = time.monotonic()
+        if time.monotonic() > self._hello_sent_at + (REPEAT_S / 10 if is_new else REPEAT_S):
+            self._hello_sent_at = time.monotonic()
             yield [encode(Hello(*self._head(self.name), self.now or 0, present, self.sounded))]

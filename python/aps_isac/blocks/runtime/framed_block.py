@@ -40,7 +40,7 @@ class FramedBlock(PythonBlock):
         self._unit_items = unit_items
         self._batch_units, self._batch_frames = batch_units, batch_frames
         self._frame_items = unit_items * frame_units
-        self._clock = FrameCounter(self._frame_items)
+        self._counter = FrameCounter(self._frame_items)
         self._partial = [np.zeros(unit_items, dtype) for dtype in in_sig]
         self._ready: NDArray[Any] = np.zeros(0)
         self._untagged_frame: int | None = None
@@ -55,7 +55,7 @@ class FramedBlock(PythonBlock):
 
     def frames_dropped(self) -> int:
         """Frames that a `frame_start` tag has cut short or skipped."""
-        return self._clock.dropped
+        return self._counter.dropped
 
     def _tag_next_output(self, frame: int) -> None:
         """From `_process`: tag its result, also if that is not the frame's first."""
@@ -81,7 +81,7 @@ class FramedBlock(PythonBlock):
 
     def _step(self, inputs: Items, outputs: Items) -> int:
         available = min(map(len, inputs))
-        self._clock.expect(self, available)
+        self._counter.expect(self, available)
         consumed = produced = 0
         while True:
             if outputs:
@@ -95,16 +95,16 @@ class FramedBlock(PythonBlock):
         return produced
 
     def _take(self, inputs: Items, start: int, available: int) -> int:
-        clock, size = self._clock, self._unit_items
-        span = clock.span(start, available)
-        if clock.position == 0:
-            self._untagged_frame = clock.frame
-            self._begin_frame(clock.frame)
-        frame, frames = clock.frame, 1
-        first, held = divmod(clock.position, size)
+        counter, size = self._counter, self._unit_items
+        span = counter.span(start, available)
+        if counter.position == 0:
+            self._untagged_frame = counter.frame
+            self._begin_frame(counter.frame)
+        frame, frames = counter.frame, 1
+        first, held = divmod(counter.position, size)
         is_direct = held == 0 and span >= size
         count = min(span // size, self._batch_units) * size if is_direct else min(span, size - held)
-        clock.advance(count)
+        counter.advance(count)
         if is_direct:
             if count == self._frame_items:
                 frames += self._join(start + count, available)
@@ -120,17 +120,17 @@ class FramedBlock(PythonBlock):
 
     def _join(self, start: int, available: int) -> int:
         """Passes the whole frames that follow on from here, and says how many."""
-        clock, size, following = self._clock, self._frame_items, self._clock.frame
+        counter, size, following = self._counter, self._frame_items, self._counter.frame
         for joined in range(self._batch_frames - 1):
             start_of_next = start + joined * size
             if not (
                 start_of_next < available
-                and clock.span(start_of_next, available) == size
-                and clock.frame == following + joined
-                and self._may_join(clock.frame)
+                and counter.span(start_of_next, available) == size
+                and counter.frame == following + joined
+                and self._may_join(counter.frame)
             ):
                 return joined
-            clock.advance(size)
+            counter.advance(size)
         return self._batch_frames - 1
 
     def _queue(self, result: NDArray[Any] | None, frames: int) -> None:

@@ -17,7 +17,7 @@ import h5py
 import numpy as np
 
 _BEST_COMPRESSION = 2000  # deflate stops at 1,032
-_PATIENCE_CPU_S = 60  # for one answer; a damaged file can send the library round in a circle
+_TIMEOUT_CPU_S = 60  # for one answer; a damaged file can send the library round in a circle
 
 
 def _answer(**content: object) -> None:
@@ -57,13 +57,13 @@ def _parts(dataset: Any, index: list[Any]) -> list[Any]:
 
 
 def serve(path: str, most_arrays: int) -> None:
-    signal.setitimer(signal.ITIMER_PROF, _PATIENCE_CPU_S)
+    signal.setitimer(signal.ITIMER_PROF, _TIMEOUT_CPU_S)
     with h5py.File(path, "r") as file:
         arrays = {each["name"]: each for each in _arrays(file, most_arrays)}
         _answer(arrays=list(arrays.values()))
         datasets: dict[str, Any] = {}  # an open one keeps its last chunks unpacked
         for line in sys.stdin.buffer:
-            signal.setitimer(signal.ITIMER_PROF, _PATIENCE_CPU_S)
+            signal.setitimer(signal.ITIMER_PROF, _TIMEOUT_CPU_S)
             name, index = json.loads(line)
             datasets = {name: datasets[name] if name in datasets else file[name]}
             parts = np.array(_parts(datasets[name], index), arrays[name]["part"])
