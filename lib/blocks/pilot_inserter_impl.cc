@@ -23,25 +23,23 @@ public:
           d_pilot(phy::shared_pilot(w)),
           d_weights(w.subcarriers)
     {
-        use_slot(ue.slot);
+        reassign(ue);
     }
 
 private:
-    void reassign(const assignment& ue) override { use_slot(ue.slot); }
+    void reassign(const assignment& ue) final
+    {
+        std::fill(d_weights.begin(), d_weights.end(), 0);
+        for (const int k : d_slot_k[ue.slot]) {
+            d_weights[k + d_waveform.subcarriers / 2] = d_waveform.amplitude();
+        }
+    }
 
     void write_items(int first, int count, gr_complex* out) override
     {
         const int size = d_waveform.subcarriers;
         for (int symbol = first; symbol < first + count; ++symbol, out += size) {
             volk_32fc_32f_multiply_32fc(out, d_pilot[symbol], d_weights.data(), size);
-        }
-    }
-
-    void use_slot(int slot)
-    {
-        std::fill(d_weights.begin(), d_weights.end(), 0);
-        for (const int k : d_slot_k[slot]) {
-            d_weights[k + d_waveform.subcarriers / 2] = d_waveform.amplitude();
         }
     }
 

@@ -24,12 +24,10 @@ public:
           d_frame{ d_samples.data(), w.symbol_samples() },
           d_tail(within("rolloff", rolloff, 0, w.cp - 1))
     {
-        build(ue);
+        reassign(ue);
     }
 
 private:
-    void reassign(const assignment& ue) override { build(ue); }
-
     void write_items(int first, int count, gr_complex* out) override
     {
         if (first == 0) {
@@ -38,7 +36,7 @@ private:
         std::copy_n(d_frame[0] + first, count, out);
     }
 
-    void build(const assignment& ue)
+    void reassign(const assignment& ue) final
     {
         const waveform& w = d_waveform;
         phy::echo_matrix own(w, ue, w.symbols);
