@@ -11,12 +11,11 @@ from typing import NamedTuple
 
 from .companion import Companion
 from .faults import Fault, debian_package, diagnose
-from .places import PACKAGE, companion_python, copies
+from .places import MODULE, PACKAGE, companion_python, copies
 from .probe import probe
 
 OK, FIXED, NOTE, FAULT = "ok", "fixed", "note", "fault"
-_MODULE = "gnuradio.aps_isac"
-_NEEDED = ("numpy", "gnuradio.gr", "scipy", "h5py", "matplotlib", "rich", "threadpoolctl", _MODULE)
+_NEEDED = ("numpy", "gnuradio.gr", "scipy", "h5py", "matplotlib", "rich", "threadpoolctl", MODULE)
 _OPTIONAL = {
     "zmq": "the radios' control link",
     "pyqtgraph": "the live displays",

@@ -9,10 +9,9 @@ from pathlib import Path
 
 from ..io.outputs import write_whole
 from .faults import Fault
-from .places import PACKAGE, block_folder
+from .places import MODULE, PACKAGE, block_folder
 from .probe import probe
 
-_MODULE = "gnuradio.aps_isac"
 _FIX = "run `aps-isac doctor --fix`"
 
 
@@ -21,8 +20,8 @@ class Companion:
 
     def __init__(self, python: str) -> None:
         self.python, self.blocks = python, block_folder()
-        found = probe(python, [_MODULE], {})
-        self._module, self._settings = found[_MODULE], found.get("companion")
+        found = probe(python, [MODULE], {})
+        self._module, self._settings = found[MODULE], found.get("companion")
 
     def blocks_fault(self) -> Fault | None:
         if self.blocks is None:
@@ -49,9 +48,9 @@ class Companion:
     def import_fault(self) -> Fault | None:
         if "error" in self._module:
             cause = f"GRC runs under {self.python}, which cannot import the module"
-            if "No module named 'gnuradio.aps_isac'" in self._module["error"]:
+            if f"No module named '{MODULE}'" in self._module["error"]:
                 return Fault("grc-import", cause, _FIX)
-            return Fault("grc-import", cause, f"run `{self.python} -c 'import {_MODULE}'` for why")
+            return Fault("grc-import", cause, f"run `{self.python} -c 'import {MODULE}'` for why")
         if not (PACKAGE / "__init__.py").samefile(self._module["file"]):
             cause = f"GRC imports another copy, {Path(self._module['file']).parent}"
             return Fault("grc-import", cause, f"{_FIX}, and if that does not help, remove it")

@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
-from .places import PACKAGE, companion_python, copies
+from .places import MODULE, PACKAGE, companion_python, copies
 from .probe import error_text
 
 _REBUILD = "build and install the module again, from an empty build folder"
@@ -28,7 +28,7 @@ class Fault(NamedTuple):
 
 def explained(error: BaseException) -> ImportError:
     """The error to raise, or to show, in place of one from an import."""
-    return ImportError(str(diagnose(error_text(error))), name="gnuradio.aps_isac")
+    return ImportError(str(diagnose(error_text(error))), name=MODULE)
 
 
 def diagnose(symptom: str) -> Fault:

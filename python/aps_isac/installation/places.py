@@ -7,6 +7,7 @@ import sys
 import traceback
 from pathlib import Path
 
+MODULE = "gnuradio.aps_isac"
 PACKAGE = Path(__file__).absolute().parent.parent
 
 
