@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 import pytest
 from gnuradio.aps_isac.phy.radar.detector import DetectionTable
-from gnuradio.aps_isac.phy.uplink.status import Status
+from gnuradio.aps_isac.phy.uplink.ue_status import Status
 from gnuradio.aps_isac.results.csi_file import CsiFile
 from gnuradio.aps_isac.results.detections_file import DetectionsFile
 

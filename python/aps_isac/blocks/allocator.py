@@ -11,7 +11,7 @@ from ..common import checks
 from ..mac.allocation import Allocation
 from ..mac.window_scheduler import WindowScheduler
 from ..phy.uplink.estimator import SPILL_DB
-from ..phy.uplink.status import Status
+from ..phy.uplink.ue_status import Status
 from ..phy.waveform import Waveform
 from ..scenario import Scenario, allocation_of
 from .runtime.buffers import BUFFER_BYTES, LARGE_BYTES, buffer_items

@@ -12,7 +12,7 @@ from ..blocks.runtime.frame_store import FrameStore, StoredFrames
 from ..blocks.runtime.python_block import vector
 from ..phy.radar.detector import Detection, DetectionTable
 from ..phy.uplink.separator import impulse_response
-from ..phy.uplink.status import STATUS_FIELDS, Status
+from ..phy.uplink.ue_status import STATUS_FIELDS, Status
 from ..scenario import Scenario
 from .frames import Batch
 

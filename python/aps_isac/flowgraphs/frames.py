@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ..common import Complex, Index, Real
 from ..phy.radar.detector import Detection, DetectionTable
 from ..phy.uplink.sensing import Sensed
-from ..phy.uplink.status import Status
+from ..phy.uplink.ue_status import Status
 
 
 @dataclass

@@ -14,7 +14,7 @@ import numpy as np
 from ..blocks.allocator import allocator
 from ..blocks.runtime.buffers import with_buffer
 from ..blocks.runtime.python_block import Items, PythonBlock, vector
-from ..phy.uplink.status import Status
+from ..phy.uplink.ue_status import Status
 from ..phy.waveform import Waveform
 from ..scenario import Scenario
 from ..scenario.ues import Ue

@@ -12,7 +12,7 @@ from ..common import Real, checks
 from ..common.units import decibels
 from ..mac.allocation import AUTO, fits_by_scheme
 from ..phy.uplink.sensing import Sensor
-from ..phy.uplink.status import Status
+from ..phy.uplink.ue_status import Status
 from ..phy.waveform import Assignment
 from ..results.summary import Summary
 from ..scenario import Scenario

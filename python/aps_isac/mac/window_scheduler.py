@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass
 
 from ..phy.uplink.estimator import SETTLING_FRAMES
-from ..phy.uplink.status import Status
+from ..phy.uplink.ue_status import Status
 from ..phy.waveform import Assignment
 from ..phy.waveform.assignment import longest_channel
 from .allocation import AUTO, Allocation, capacity, shift_step, wanted_taps

@@ -16,7 +16,7 @@ from ..mac.window_scheduler import WindowScheduler
 from ..phy.sync import sounding
 from ..phy.sync.clock_control import ClockControl
 from ..phy.sync.frame_timing import Placement, Timing
-from ..phy.uplink.status import Status
+from ..phy.uplink.ue_status import Status
 from ..phy.waveform.assignment import longest_channel
 from ..scenario import BS_NAME, Scenario
 from ..scenario.cell import TIMING_MARGIN

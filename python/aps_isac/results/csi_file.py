@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from ..common import Complex, Index
 from ..phy.uplink.sensing import Sensed, doppler_axis_hz
-from ..phy.uplink.status import STATUS_FIELDS, Status
+from ..phy.uplink.ue_status import STATUS_FIELDS, Status
 from ..scenario import Scenario
 from .staged_file import StagedFile
 from .summary import FORMAT

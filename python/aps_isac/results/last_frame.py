@@ -13,7 +13,7 @@ from ..common import Complex, Real
 from ..io.outputs import write_whole
 from ..phy.radar.detector import Detection, as_detections
 from ..phy.uplink.separator import impulse_response
-from ..phy.uplink.status import Status
+from ..phy.uplink.ue_status import Status
 from ..scenario import Scenario
 from .summary import FORMAT, LAST_FRAME
 

@@ -10,7 +10,7 @@ import pmt
 from ...common import InputError, Real, checks
 from ...phy.radar.detector import Detection
 from ...phy.radar.radar_chain import RadarReport
-from ...phy.uplink.status import STATUS_FIELDS, Status
+from ...phy.uplink.ue_status import STATUS_FIELDS, Status
 from ...phy.waveform import Assignment
 from .frame_counter import LAST_FRAME
 

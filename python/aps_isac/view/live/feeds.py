@@ -15,7 +15,7 @@ from typing import Generic, TypeVar
 from ...common import Complex, Real
 from ...mac.allocation import Allocation
 from ...phy.radar.detector import Detection
-from ...phy.uplink.status import Status
+from ...phy.uplink.ue_status import Status
 from ...phy.waveform import Assignment, Waveform
 from ...sim.targets import Target
 

@@ -5,7 +5,7 @@ import math
 from collections import Counter
 from typing import Any
 
-from ...phy.uplink.status import Status
+from ...phy.uplink.ue_status import Status
 from ...phy.waveform import Assignment
 from ..tables import figure
 from . import theme
