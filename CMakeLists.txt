@@ -43,9 +43,9 @@ add_library(gnuradio-aps_isac STATIC
     lib/phy/radar/range_velocity_map.cc
     lib/phy/radar/target_fit.cc
     lib/phy/radar/tracker.cc
-    lib/phy/uplink/delay_windows.cc
+    lib/phy/uplink/window_cutter.cc
     lib/phy/uplink/estimator.cc
-    lib/phy/uplink/frame_statistics.cc
+    lib/phy/uplink/frame_moments.cc
     lib/phy/uplink/joint/cover_despreader.cc
     lib/phy/uplink/joint/delay_dictionary.cc
     lib/phy/uplink/joint/delay_profile_tracker.cc
@@ -57,13 +57,13 @@ add_library(gnuradio-aps_isac STATIC
     lib/phy/waveform/pilots.cc
     lib/runtime/assignment_schedule.cc
     lib/runtime/frame_counter.cc
-    lib/runtime/frame_sender.cc
-    lib/runtime/frame_store.cc
+    lib/runtime/source_base.cc
+    lib/runtime/result_store.cc
     lib/runtime/message_publisher.cc
     lib/runtime/messages.cc
     lib/runtime/symbol_receiver.cc)
 # GCC 14 takes the members of a virtual base for unset, though the final class has built it.
-set_source_files_properties(lib/runtime/frame_sender.cc lib/runtime/symbol_receiver.cc
+set_source_files_properties(lib/runtime/source_base.cc lib/runtime/symbol_receiver.cc
     PROPERTIES COMPILE_OPTIONS -Wno-uninitialized)
 set_target_properties(gnuradio-aps_isac PROPERTIES POSITION_INDEPENDENT_CODE ON
     CXX_VISIBILITY_PRESET hidden)
@@ -91,7 +91,7 @@ target_link_libraries(_native PRIVATE gnuradio-aps_isac)
 
 find_package(UHD CONFIG QUIET)
 if(UHD_FOUND)
-    add_library(virtual_usrp MODULE lib/virtual_usrp/uhd_device.cc lib/virtual_usrp/medium.cc)
+    add_library(virtual_usrp MODULE lib/virtual_usrp/uhd_device.cc lib/virtual_usrp/streams_and_clocks.cc)
     target_include_directories(virtual_usrp SYSTEM PRIVATE ${UHD_INCLUDE_DIRS})
     target_link_libraries(virtual_usrp PRIVATE ${UHD_LIBRARIES})
 else()

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "common/checks.h"
 #include "phy/uplink/separator.h"
-#include "runtime/ports.h"
+#include "runtime/port_signature.h"
 #include "runtime/symbol_receiver.h"
 #include <gnuradio/aps_isac/cir_separator.h>
 
@@ -75,7 +75,7 @@ private:
     int d_rows;
     separator_output d_output;
     int d_width;
-    phy::delay_windows d_windows;
+    phy::window_cutter d_windows;
     phy::separator d_separator;
 };
 

@@ -4,7 +4,7 @@
 #include "phy/uplink/separator.h"
 #include "runtime/message_publisher.h"
 #include "runtime/messages.h"
-#include "runtime/ports.h"
+#include "runtime/port_signature.h"
 #include "runtime/symbol_receiver.h"
 
 #include <gnuradio/aps_isac/csi_estimator.h>

@@ -3,7 +3,7 @@
 #include "phy/waveform/pilots.h"
 #include "runtime/assignment_schedule.h"
 #include "runtime/frame_counter.h"
-#include "runtime/ports.h"
+#include "runtime/port_signature.h"
 #include <gnuradio/aps_isac/phase_shift_mapper.h>
 
 #include <volk/volk.h>

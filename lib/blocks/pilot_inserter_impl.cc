@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "phy/waveform/pilots.h"
-#include "runtime/frame_sender.h"
-#include "runtime/ports.h"
+#include "runtime/port_signature.h"
+#include "runtime/source_base.h"
 #include <gnuradio/aps_isac/pilot_inserter.h>
 
 #include <volk/volk.h>
@@ -10,14 +10,14 @@ namespace gr::aps_isac {
 
 namespace {
 
-class pilot_inserter_impl : public pilot_inserter, public frame_sender
+class pilot_inserter_impl : public pilot_inserter, public source_base
 {
 public:
     pilot_inserter_impl(const waveform& w, const assignment& ue, std::int64_t frames)
         : gr::sync_block("pilot_inserter",
                          io_signature::make(0, 0, 0),
                          vector_port<gr_complex>(w.subcarriers)),
-          frame_sender(w, ue, frames, w.symbols),
+          source_base(w, ue, frames, w.symbols),
           d_waveform(w),
           d_slot_k(w.slot_k()),
           d_pilot(phy::shared_pilot(w)),

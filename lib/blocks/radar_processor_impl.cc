@@ -2,7 +2,7 @@
 #include "phy/radar/radar_chain.h"
 #include "runtime/message_publisher.h"
 #include "runtime/messages.h"
-#include "runtime/ports.h"
+#include "runtime/port_signature.h"
 #include "runtime/symbol_receiver.h"
 #include <gnuradio/aps_isac/radar_processor.h>
 

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "common/checks.h"
 #include "phy/radar/echo_matrix.h"
-#include "runtime/frame_sender.h"
-#include "runtime/ports.h"
+#include "runtime/port_signature.h"
+#include "runtime/source_base.h"
 #include <gnuradio/aps_isac/ue_transmitter.h>
 
 #include <gnuradio/math.h>
@@ -13,12 +13,12 @@ namespace gr::aps_isac {
 
 namespace {
 
-class ue_transmitter_impl : public ue_transmitter, public frame_sender
+class ue_transmitter_impl : public ue_transmitter, public source_base
 {
 public:
     ue_transmitter_impl(const waveform& w, const assignment& ue, std::int64_t frames, int rolloff)
         : gr::sync_block("ue_transmitter", io_signature::make(0, 0, 0), vector_port<gr_complex>(1)),
-          frame_sender(w, ue, frames, w.frame_samples()),
+          source_base(w, ue, frames, w.frame_samples()),
           d_waveform(w),
           d_samples(w.frame_samples()),
           d_frame{ d_samples.data(), w.symbol_samples() },

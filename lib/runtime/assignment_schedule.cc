@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "assignment_schedule.h"
 #include "frame_counter.h"
-#include "phy/waveform/assignment.h"
+#include "phy/waveform/assignment_checks.h"
 
 #include <algorithm>
 #include <cmath>

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // A UHD module: `type=virtual[,node=NAME][,master_clock_rate=HZ]`. It opens no socket.
-#include "medium.h"
+#include "streams_and_clocks.h"
 
 #include <uhd/device.hpp>
 #include <uhd/exception.hpp>

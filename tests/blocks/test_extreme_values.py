@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from gnuradio import aps_isac, blocks, gr
 from gnuradio.aps_isac.blocks.runtime import native
-from gnuradio.aps_isac.blocks.runtime.frame_store import FrameStore
+from gnuradio.aps_isac.blocks.runtime.result_store import ResultStore
 
 from support.flow import run, through
 from support.reference import waveform
@@ -33,7 +33,7 @@ def test_the_count_of_dropped_frames_does_not_wrap():
 
 
 def test_a_store_waits_for_frames_again_after_a_restart():
-    store, top = FrameStore(np.dtype(np.float32), 1, []), gr.top_block()
+    store, top = ResultStore(np.dtype(np.float32), 1, []), gr.top_block()
     source = blocks.vector_source_f([0])
     top.connect(source, store.block)
     run(top)

@@ -6,7 +6,7 @@
 #include "math/matrix_products.h"
 #include "math/order_statistics.h"
 #include "math/vector_arithmetic.h"
-#include "phy/uplink/frame_statistics.h"
+#include "phy/uplink/frame_moments.h"
 
 #include <algorithm>
 #include <cmath>
@@ -231,7 +231,7 @@ void compare_frame_sums(int symbols, int delays)
     for (int m = 0; m < symbols; ++m) {
         std::copy_n(drawn<gr_complex>(delays).begin(), delays, axis[m]);
     }
-    gr::aps_isac::phy::frame_statistics sums(symbols, delays);
+    gr::aps_isac::phy::frame_moments sums(symbols, delays);
     sums.take(axis);
     for (int n = 0; n < delays; ++n) {
         gr_complexd sum;
@@ -242,18 +242,18 @@ void compare_frame_sums(int symbols, int delays)
             turns += m < 1 ? 0 : axis[m][n] * std::conj(axis[m - 1][n]);
             changes += m < 2 ? 0 : std::norm(axis[m][n] - 2.0F * axis[m - 1][n] + axis[m - 2][n]);
         }
-        expect_near(sums.means[0][n], sum / (1.0 * symbols), "frame_statistics' mean", delays);
-        expect_near(sums.lag_products[n], turns, "frame_statistics' turns", delays);
+        expect_near(sums.means[0][n], sum / (1.0 * symbols), "frame_moments' mean", delays);
+        expect_near(sums.lag_products[n], turns, "frame_moments' turns", delays);
         if (symbols > 2) {
             expect_near(sums.difference_powers[n],
                         changes / (symbols - 2),
-                        "frame_statistics' changes",
+                        "frame_moments' changes",
                         delays);
         }
     }
 }
 
-const test_case frame_statistics("frame_statistics", [] {
+const test_case frame_moments("frame_moments", [] {
     for (const int symbols : { 1, 2, 3, 67 }) {
         for (int delays = 1; delays <= 17; ++delays) {
             compare_frame_sums(symbols, delays);

@@ -2,7 +2,7 @@
 // Flowgraphs that other threads talk to, stop, start again and destroy.
 #include "cells.h"
 #include "checks.h"
-#include "runtime/frame_store.h"
+#include "runtime/result_store.h"
 
 #include <gnuradio/aps_isac/cir_separator.h>
 #include <gnuradio/aps_isac/csi_estimator.h>
@@ -26,7 +26,7 @@ struct station {
           estimator(csi_estimator::make(
               given.w, given.ues, { true, -45, true }, estimator_input::samples)),
           radar(full_radar(given, false)),
-          store(gnuradio::make_block_sptr<frame_store>(
+          store(gnuradio::make_block_sptr<result_store>(
               radar->output_signature()->sizeof_stream_item(0),
               given.w.symbols,
               std::vector<std::string>{ "range_m", "track", "valid" }))
@@ -79,7 +79,7 @@ struct station {
     cir_separator::sptr axis;
     csi_estimator::sptr estimator;
     radar_processor::sptr radar;
-    std::shared_ptr<frame_store> store;
+    std::shared_ptr<result_store> store;
     std::vector<gr::block_sptr> blocks;
     std::vector<std::shared_ptr<sink>> ends;
 };
@@ -211,7 +211,7 @@ const test_case mid_stream("mid_stream", [] {
 });
 
 const test_case store_restarts("store_restarts", [] {
-    const auto store = gnuradio::make_block_sptr<frame_store>(4, 1, std::vector<std::string>{});
+    const auto store = gnuradio::make_block_sptr<result_store>(4, 1, std::vector<std::string>{});
     store->stop();
     store->start();
     const auto before = std::chrono::steady_clock::now();

@@ -4,7 +4,7 @@
 #include "math/matrix_products.h"
 #include "math/vector_arithmetic.h"
 #include "math/wrap.h"
-#include "phy/waveform/assignment.h"
+#include "phy/waveform/assignment_checks.h"
 #include "phy/waveform/tapers.h"
 
 #include <algorithm>

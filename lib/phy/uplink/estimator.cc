@@ -4,7 +4,7 @@
 #include "common/checks.h"
 #include "math/order_statistics.h"
 #include "math/vector_arithmetic.h"
-#include "phy/waveform/assignment.h"
+#include "phy/waveform/assignment_checks.h"
 
 #include <gnuradio/math.h>
 
@@ -53,8 +53,8 @@ estimator::estimator(const waveform& w,
       d_background(settings.live ? std::make_unique<worker_thread>() : nullptr),
       d_axis(w.symbols, w.subcarriers),
       d_despread(d_windows.has_covers() ? w.symbols : 0, w.subcarriers),
-      d_statistics(w.symbols, w.subcarriers),
-      d_ratios(d_statistics.means.rows(), w.subcarriers),
+      d_moments(w.symbols, w.subcarriers),
+      d_ratios(d_moments.means.rows(), w.subcarriers),
       d_values(w.subcarriers),
       d_joint(w.active_count()),
       d_over_delays(w.subcarriers),
@@ -125,14 +125,14 @@ void estimator::estimate()
     if (d_slots.empty() || !std::isfinite(energy(d_axis[0], d_axis.rows() * d_axis.pitch()))) {
         return;
     }
-    d_statistics.take(despread());
+    d_moments.take(despread());
     // Differences overflow before the energy does, and an infinite noise would never be unlearned.
     if (!std::isfinite(std::accumulate(
-            d_statistics.difference_powers.begin(), d_statistics.difference_powers.end(), 0.0))) {
+            d_moments.difference_powers.begin(), d_moments.difference_powers.end(), 0.0))) {
         return;
     }
     for (int row = 0; row < d_ratios.rows(); ++row) {
-        d_over_delays.forward(d_ratios[row], d_statistics.means[row]);
+        d_over_delays.forward(d_ratios[row], d_moments.means[row]);
     }
     d_is_cut = false;
     const auto level = noise();
@@ -169,7 +169,7 @@ void estimator::cut_windows()
     if (d_despreader) {
         d_despreader->write_plain_mean(d_values.data());
     } else if (d_waveform.shares_band()) {
-        std::copy_n(d_statistics.means[0], size, d_values.begin());
+        std::copy_n(d_moments.means[0], size, d_values.begin());
     } else {
         std::copy_n(d_ratios[0], size, d_values.begin());
         scale(d_values.data(), d_values.data(), 1 / static_cast<float>(d_windows.tones()), size);
@@ -179,17 +179,17 @@ void estimator::cut_windows()
 //! Its power on a tone of the frame's mean.
 std::optional<double> estimator::noise() const
 {
-    if (d_statistics.order == 0) {
+    if (d_moments.order == 0) {
         return std::nullopt;
     }
-    const auto& each = d_statistics.difference_powers;
+    const auto& each = d_moments.difference_powers;
     const double size = d_waveform.subcarriers;
     double energy = std::accumulate(each.begin(), each.end(), 0.0);
     if (d_despreader) { // what is left of a neighbour's cover looks like noise near its window
-        const double median_fraction = 1 - 0.6 / (d_waveform.symbols - d_statistics.order + 1);
+        const double median_fraction = 1 - 0.6 / (d_waveform.symbols - d_moments.order + 1);
         energy = std::min(energy, size * quantile(each, 0.5) / median_fraction);
     }
-    return energy * size / d_tones_in_use / (d_statistics.order == 1 ? 2 : 6) / d_waveform.symbols;
+    return energy * size / d_tones_in_use / (d_moments.order == 1 ? 2 : 6) / d_waveform.symbols;
 }
 
 void estimator::estimate_band(slot_estimator& each, std::optional<double> noise)
@@ -199,15 +199,15 @@ void estimator::estimate_band(slot_estimator& each, std::optional<double> noise)
         own.pick(each.tones[row], d_ratios[row]);
     }
     each.tracker.observe(each.tones, noise);
-    const auto& known = each.tracker.current();
+    const auto& filter = each.tracker.current();
     for (int row = d_despreader ? 1 : 0; row < d_ratios.rows(); ++row) {
-        known->write_gains(each.gains[row], each.tones[row]);
+        filter->write_gains(each.gains[row], each.tones[row]);
     }
-    if (each.measured_with != known) {
-        each.measured_with = known;
+    if (each.measured_with != filter) {
+        each.measured_with = filter;
         const auto power = each.tracker.received();
         for (int member = 0; member < own.ue_count(); ++member) {
-            each.delays[member] = measure_delays(*known, power, member, d_settings.spill_db);
+            each.delays[member] = measure_delays(*filter, power, member, d_settings.spill_db);
         }
     }
     // Under cb, nothing is known outside a UE's block.
@@ -217,27 +217,27 @@ void estimator::estimate_band(slot_estimator& each, std::optional<double> noise)
     for (int member = 0; member < own.ue_count(); ++member) {
         const int u = each.ues[member];
         const gr_complex* best = d_responses[u];
-        if (known->sample_spaced || !d_settings.joint) {
+        if (filter->sample_spaced || !d_settings.joint) {
             cut_windows();
             d_windows.write_cfr(d_responses[u], d_values.data(), u);
         }
-        if (!known->sample_spaced && d_despreader) {
-            best = d_despreader->responses(known)[member];
-        } else if (!known->sample_spaced) {
+        if (!filter->sample_spaced && d_despreader) {
+            best = d_despreader->responses(filter)[member];
+        } else if (!filter->sample_spaced) {
             each.synthesiser.write(d_joint.data(), each.gains[0], member);
             best = d_joint.data();
         }
-        if (!known->sample_spaced && d_settings.joint) {
+        if (!filter->sample_spaced && d_settings.joint) {
             std::copy_n(best + first, count, d_responses[u] + first);
         }
         const double cells = d_ues[u].taps * own.tone_count() / own.samples;
         d_powers[u] = double{ energy(best + first, count) } / count;
-        d_heard_above[u] = (cells + 5 * std::sqrt(cells) + 8) * known->noise / own.tone_count();
-        status& told = d_statuses[u];
-        told.snr_db =
-            10 * std::log10(std::max(d_powers[u] / known->noise / d_waveform.symbols, 1e-30));
-        told.frequency_offset_hz = frequency_offset_hz(each, member);
-        told.channel = each.delays[member];
+        d_heard_above[u] = (cells + 5 * std::sqrt(cells) + 8) * filter->noise / own.tone_count();
+        status& report = d_statuses[u];
+        report.snr_db =
+            10 * std::log10(std::max(d_powers[u] / filter->noise / d_waveform.symbols, 1e-30));
+        report.frequency_offset_hz = frequency_offset_hz(each, member);
+        report.channel = each.delays[member];
     }
 }
 
@@ -256,7 +256,7 @@ double estimator::frequency_offset_hz(const slot_estimator& each, int member) co
     double angle = std::arg(over_halves) / halves_apart;
     if (w.shares_band()) {
         const assignment& ue = each.dictionary->ues[member];
-        const auto window = d_statistics.lag_products.begin() + static_cast<int>(ue.shift);
+        const auto window = d_moments.lag_products.begin() + static_cast<int>(ue.shift);
         const double coarse = std::arg(std::accumulate(window, window + ue.taps, gr_complexd{}));
         angle = std::abs(coarse) * halves_apart < 0.8 * GR_M_PI ? angle : coarse;
     }
@@ -267,14 +267,14 @@ void estimator::judge_silence()
 {
     const double strongest = *std::max_element(d_powers.begin(), d_powers.end());
     for (int u = 0; u < d_responses.rows(); ++u) {
-        status& told = d_statuses[u];
+        status& report = d_statuses[u];
         if (d_windows.is_known(u) &&
             d_powers[u] <= std::max(d_heard_above[u], least_relative_power * strongest)) {
-            told = { told.shift, told.taps, NAN, NAN, {}, true };
+            report = { report.shift, report.taps, NAN, NAN, {}, true };
         }
         d_heard[u] <<= 1;
-        d_heard[u][0] = d_windows.is_known(u) && !told.silent;
-        told.settled = d_heard[u].count() >= settling_frames;
+        d_heard[u][0] = d_windows.is_known(u) && !report.silent;
+        report.settled = d_heard[u].count() >= settling_frames;
     }
 }
 

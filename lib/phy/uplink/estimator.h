@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "delay_windows.h"
-#include "frame_statistics.h"
+#include "frame_moments.h"
 #include "phy/uplink/joint/cover_despreader.h"
 #include "phy/uplink/joint/delay_profile_tracker.h"
 #include "ue_status.h"
+#include "window_cutter.h"
 
 #include <gnuradio/aps_isac/estimator_settings.h>
 
@@ -30,7 +30,7 @@ public:
     //! What is known of a UE moves with its window. Returns the number of UEs that conflict.
     int assign(const std::vector<assignment>& ues);
 
-    const delay_windows& windows() const { return d_windows; }
+    const window_cutter& windows() const { return d_windows; }
 
     //! [symbol][delay]: to be filled with a frame of the separator's delay axis.
     matrix<gr_complex>& axis() { return d_axis; }
@@ -71,7 +71,7 @@ private:
     waveform d_waveform;
     estimator_settings d_settings;
     std::vector<assignment> d_ues;
-    delay_windows d_windows;
+    window_cutter d_windows;
     double d_tones_in_use = 0;
     std::unique_ptr<worker_thread> d_background;
     std::list<slot_estimator> d_slots;
@@ -79,7 +79,7 @@ private:
 
     matrix<gr_complex> d_axis;
     matrix<gr_complex> d_despread; //!< no rows without covers
-    frame_statistics d_statistics;
+    frame_moments d_moments;
     matrix<gr_complexd> d_ratios; //!< the transforms of its means
     aligned<gr_complex> d_values;
     aligned<gr_complex> d_joint;

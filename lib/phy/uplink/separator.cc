@@ -9,7 +9,7 @@
 
 namespace gr::aps_isac::phy {
 
-separator::separator(const waveform& w, const delay_windows& ues, int averaged, bool despreads)
+separator::separator(const waveform& w, const window_cutter& ues, int averaged, bool despreads)
     : d_windows(ues),
       d_size(w.subcarriers),
       d_shares_band(w.shares_band()),

@@ -1,16 +1,16 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "delay_windows.h"
+#include "window_cutter.h"
 
 namespace gr::aps_isac::phy {
 
-//! The delay axis z = IFFT(Y / X), out of which `delay_windows` cuts. Equations: separator.py.
+//! The delay axis z = IFFT(Y / X), out of which `window_cutter` cuts. Equations: separator.py.
 class separator
 {
 public:
     //! Averages each \p averaged symbols. With \p despreads, their covers are taken off first.
-    separator(const waveform& w, const delay_windows& ues, int averaged, bool despreads);
+    separator(const waveform& w, const window_cutter& ues, int averaged, bool despreads);
 
     //! Takes the N samples after a symbol's prefix. True when there are new values.
     bool load(const gr_complex* body, int symbol);
@@ -21,7 +21,7 @@ public:
     void write_delay_axis(gr_complex* out);
 
 private:
-    const delay_windows& d_windows;
+    const window_cutter& d_windows;
     int d_size;
     bool d_shares_band;
     int d_averaged;

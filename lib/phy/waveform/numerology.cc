@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "assignment.h"
+#include "assignment_checks.h"
 #include "common/checks.h"
 #include <gnuradio/aps_isac/waveform.h>
 

@@ -3,9 +3,9 @@
 #include "common/checks.h"
 #include "math/simd.h"
 #include "phy/uplink/estimator.h"
-#include "runtime/frame_store.h"
 #include "runtime/message_publisher.h"
 #include "runtime/messages.h"
+#include "runtime/result_store.h"
 #include <gnuradio/aps_isac/cir_separator.h>
 #include <gnuradio/aps_isac/csi_estimator.h>
 #include <gnuradio/aps_isac/phase_shift_mapper.h>
@@ -97,7 +97,7 @@ T* matrix_in(const py::buffer_info& array, py::ssize_t rows, py::ssize_t columns
     return static_cast<T*>(array.ptr);
 }
 
-py::tuple take(frame_store& store, double seconds)
+py::tuple take(result_store& store, double seconds)
 {
     stored_frames taken;
     {
@@ -206,7 +206,7 @@ PYBIND11_MODULE(_native, m)
     bind_receiver<cir_separator>(m, "cir_separator");
     bind_receiver<csi_estimator>(m, "csi_estimator");
     bind_receiver<radar_processor>(m, "radar_processor");
-    bind_block<frame_store, gr::sync_block>(m, "frame_store").def("take", take);
+    bind_block<result_store, gr::sync_block>(m, "result_store").def("take", take);
 
     m.attr("vector_bytes") = math::simd::vector_bytes;
     py::class_<bytes>(m, "bytes", py::buffer_protocol()).def_buffer([](bytes& own) {

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..blocks.hierarchical import bs_receiver, ue_radar
-from ..blocks.runtime.frame_store import FrameStore, StoredFrames
 from ..blocks.runtime.python_block import vector
+from ..blocks.runtime.result_store import ResultStore, StoredFrames
 from ..phy.radar.detector import Detection, DetectionTable
 from ..phy.uplink.separator import impulse_response
 from ..phy.uplink.ue_status import STATUS_FIELDS, Status
@@ -20,7 +20,7 @@ from .frames import Batch
 class _Inlet:
     """One receiver's frames that wait for the others', and the way into a batch."""
 
-    def __init__(self, store: FrameStore, enter: Callable[[Batch, StoredFrames], None]) -> None:
+    def __init__(self, store: ResultStore, enter: Callable[[Batch, StoredFrames], None]) -> None:
         self.store, self.enter = store, enter
         self.waiting = store.take(0)
         self.reached = -1
@@ -45,7 +45,7 @@ class Collector:
     def add_base_station(self, source: Any, *, live: bool = False) -> Any:
         receiver = bs_receiver(self._cell, output="frame", live=live, impl=self._impl)
         row = vector(np.complex64, self._cell.waveform.active_count)
-        store = FrameStore(row, len(self._cell.ues), STATUS_FIELDS)
+        store = ResultStore(row, len(self._cell.ues), STATUS_FIELDS)
         self._add([source, receiver], "status", store, partial(_enter_channels, self._cell))
         return receiver
 
@@ -53,20 +53,20 @@ class Collector:
         radar = ue_radar(self._cell, ue, impl=self._impl)
         row = vector(np.float32, radar.range_axis_m.size)
         keys = [*Detection._fields, "valid", "clipped"]
-        store = FrameStore(row, radar.velocity_axis_mps.size, keys)
+        store = ResultStore(row, radar.velocity_axis_mps.size, keys)
         self._add([source, radar], "detections", store, partial(_enter_radar, ue))
         return radar
 
     def add_frame_counter(self, source: Any) -> None:
         """A UE without a radar, whose dropped frames are dropped from the results too."""
-        store = FrameStore(np.dtype(np.complex64), self._cell.waveform.frame_samples, ())
+        store = ResultStore(np.dtype(np.complex64), self._cell.waveform.frame_samples, ())
         self._add([source], None, store, lambda batch, stored: None)
 
     def _add(
         self,
         chain: Sequence[Any],
         port: str | None,
-        store: FrameStore,
+        store: ResultStore,
         enter: Callable[[Batch, StoredFrames], None],
     ) -> None:
         self._top.connect(*chain, store.block)

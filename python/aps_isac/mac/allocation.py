@@ -92,7 +92,7 @@ def capacity(waveform: Waveform) -> tuple[int, str]:
 
 
 def shift_step(waveform: Waveform) -> int:
-    """Samples of shift in a unit of `room`; 0 where that is a comb or a block."""
+    """Samples of shift in a unit of `capacity`; 0 where that is a comb or a block."""
     return {"aps": 1, "ps": waveform.cp}.get(waveform.scheme, 0)
 
 

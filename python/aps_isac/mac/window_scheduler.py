@@ -23,7 +23,7 @@ class _Ue:
     is_auto: bool
     wanted: int  # taps; 0 if it is not there
     taps: int  # 0 while it waits
-    start: int  # in the units of `room`
+    start: int  # in the units of `capacity`
     measuring: bool = False
     since: int = 0  # the frame from which it has had these taps
     heard: int = 0  # frames in which it has been heard since then
@@ -128,7 +128,7 @@ class WindowScheduler:
     def _widen(self, ue: _Ue, frame: int) -> bool:
         """How far it reaches is hidden under its neighbour, so it needs room to be measured again.
 
-        It comes before strangers that are still being measured.
+        It comes before newcomers that are still being measured.
         """
         ue.wanted, ue.measuring = min(2 * ue.taps, self._longest), True
         ue.spread = ue.spread or 0.0
@@ -147,14 +147,14 @@ class WindowScheduler:
             if ue.wanted > self._longest:
                 continue  # it can never fit, and holds up nobody
             taps = self._widest(ue) if ue.is_auto else ue.wanted
-            is_stranger = ue.is_auto and ue.spread is None
-            least = self._safe_probe() if is_stranger else ue.wanted
+            is_newcomer = ue.is_auto and ue.spread is None
+            least = self._safe_probe() if is_newcomer else ue.wanted
             if taps < least or not self._place(ue, taps, frame):
                 return
             self._queue.remove(ue)
 
     def _safe_probe(self) -> int:
-        """The narrowest window in which to risk a stranger: the longest channel measured here."""
+        """The narrowest window in which to risk a newcomer: the longest channel measured here."""
         present = [ue for ue in self._ues if ue.taps and ue.is_auto]
         if not present or any(ue.measuring for ue in present):
             return self._longest

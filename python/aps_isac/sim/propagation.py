@@ -17,7 +17,7 @@ import scipy.fft
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 
 from ..common import Complex, Index, Real
-from ..phy.sync.frame_timing import tone
+from ..phy.sync.frame_timing import phasor
 from ..phy.waveform import Waveform, ofdm
 from .paths import Paths
 
@@ -65,7 +65,7 @@ def propagate(signal: Signal, paths: Paths, first: int, count: int) -> Complex:
             for shifts, delays, gains in _by_doppler(waveform, near, first + start, piece.size):
                 filtered = _filtered(signal, delays, gains, first + start, piece.size)
                 for shift, each in zip(shifts, filtered, strict=False):  # silence gives none
-                    piece += each * tone(shift, -(piece.size // 2), piece.size) if shift else each
+                    piece += each * phasor(shift, -(piece.size // 2), piece.size) if shift else each
     return heard
 
 
@@ -176,6 +176,6 @@ def _band_limited(
     common, upper = float(delays.min()), ofdm.upper_bins(waveform, sent.size)
     phasors = ofdm.delay_phasors(waveform, np.round(delays - common, 9), sent.size)
     if sent.any():
-        spectrum = scipy.fft.fft(sent) * tone(-common / sent.size, 0, sent.size)
+        spectrum = scipy.fft.fft(sent) * phasor(-common / sent.size, 0, sent.size)
         spectrum[upper:] *= np.complex64(np.exp(2j * np.pi * common))
         yield from (scipy.fft.ifft(spectrum * (each @ phasors), overwrite_x=True) for each in gains)

@@ -15,7 +15,7 @@ constexpr double tiny = 1e-60; //!< a power that stands for silence
 constexpr double floor_fraction = 0.003;
 constexpr double outside_at_first = 1e-5;
 constexpr double most_growth = 100; //!< in one step
-constexpr double lowered = 4;
+constexpr double lowered = 4;       //!< a taper that lowers the quiet samples so much shows leakage
 constexpr double round_off = 1e-11; //!< of the signal's power, in single precision
 
 double mean(const std::vector<double>& values)

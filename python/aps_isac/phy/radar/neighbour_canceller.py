@@ -48,12 +48,12 @@ class NeighbourCanceller:
     Under Gold, Doppler also spreads each tone over the others, which is rebuilt sample by sample.
     """
 
-    def __init__(self, tones: EchoMatrix, own: int, others: Sequence[int]) -> None:
-        self._tones = tones
-        symbols = self._symbols = tones.waveform.symbols
+    def __init__(self, echoes: EchoMatrix, own: int, others: Sequence[int]) -> None:
+        self._echoes = echoes
+        symbols = self._symbols = echoes.waveform.symbols
         codes = cover_codes(symbols, [own, *others])
         self._codes = codes * codes[_OWN].conj()
-        self._taper = slot_taper(tones.waveform, "hann", tones.slot).astype(np.float32)
+        self._taper = slot_taper(echoes.waveform, "hann", echoes.slot).astype(np.float32)
         self._slope = 2j * np.pi * (np.arange(symbols) - (symbols - 1) / 2)
         self._most = min(MAX_COMPONENTS, max(1, symbols * 3 // 4))
         self._chance = math.log(len(codes) * _PADDING * symbols)  # the best that noise scores
@@ -62,14 +62,14 @@ class NeighbourCanceller:
         """G without the neighbours."""
         # What stands still comes first, so that the transmitter's leakage hides no neighbour.
         parts = [_Component(_OWN, 0.0, _SETTLING_ROUNDS)]
-        least = _DYNAMIC_RANGE * self._tones.count * float(np.mean(np.abs(ratio) ** 2))
+        least = _DYNAMIC_RANGE * self._echoes.count * float(np.mean(np.abs(ratio) ** 2))
         energy = self._search(ratio - ratio.mean(axis=0), parts, least)
         if all(part.source == _OWN for part in parts):
             return ratio
         clean = ratio
         for _ in range(_MOST_ROUNDS):
             shapes, responses = self._fit(clean, parts)
-            if self._tones.waveform.pilot == "gold":
+            if self._echoes.waveform.pilot == "gold":
                 clean = ratio - self._interference(parts, shapes, responses)
                 responses = self._inverse(shapes) @ clean
             known, before = len(parts), energy
@@ -96,11 +96,11 @@ class NeighbourCanceller:
             inverse = self._inverse(shapes)
             responses, slopes = inverse @ clean, shapes * self._slope
             slopes -= (slopes @ inverse.T) @ shapes
-            pull = np.sum(responses.conj() * (slopes.conj() @ clean), axis=1).real
-            stiffness = ((responses.conj() @ responses.T) * (slopes.conj() @ slopes.T)).real[1:, 1:]
-            stiffness += np.diag(_DAMPING * np.diag(stiffness) + 1e-30)
+            gradient = np.sum(responses.conj() * (slopes.conj() @ clean), axis=1).real
+            hessian = ((responses.conj() @ responses.T) * (slopes.conj() @ slopes.T)).real[1:, 1:]
+            hessian += np.diag(_DAMPING * np.diag(hessian) + 1e-30)
             longest = _LONGEST_STEP / self._symbols
-            steps = np.linalg.solve(stiffness, pull[1:]).clip(-longest, longest)
+            steps = np.linalg.solve(hessian, gradient[1:]).clip(-longest, longest)
             for part, step in zip(parts[1:], steps, strict=True):
                 part.doppler += step
         for part in parts:
@@ -111,16 +111,16 @@ class NeighbourCanceller:
     def _interference(
         self, parts: Sequence[_Component], shapes: Complex, responses: Complex
     ) -> Complex:
-        tones = self._tones
-        samples = np.zeros((self._symbols, tones.waveform.subcarriers), np.complex64)
+        echoes = self._echoes
+        samples = np.zeros((self._symbols, echoes.waveform.subcarriers), np.complex64)
         for part, shape, response in zip(parts[1:], shapes[1:], responses[1:], strict=True):
-            rotation = np.outer(shape, tones.rotation(part.doppler)).astype(np.complex64)
-            samples += tones.to_samples(response, self._symbols) * rotation
-        return tones.from_samples(samples)
+            rotation = np.outer(shape, echoes.rotation(part.doppler)).astype(np.complex64)
+            samples += echoes.to_samples(response, self._symbols) * rotation
+        return echoes.from_samples(samples)
 
     def _search(self, left: Complex, parts: list[_Component], least: float) -> float:
         """Add the best component at each delay that stands out. Gives the mean power left."""
-        symbols, size = self._symbols, self._tones.waveform.subcarriers
+        symbols, size = self._symbols, self._echoes.waveform.subcarriers
         profiles = scipy.fft.ifft(left * self._taper, size, norm="forward")
         power: Real = np.mean(np.abs(profiles) ** 2, axis=0)
         floor = max(float(np.partition(power, size // 4)[size // 4]), least)

@@ -39,9 +39,12 @@ class RadarReports(NamedTuple):
 
 def background_response(waveform: Waveform, assignment: Assignment, frames: Complex) -> Complex:
     """[subcarrier]: the mean response in samples [frame, symbol, N + cp]; 0 where unknown."""
-    tones, response = EchoMatrix(waveform, assignment), np.zeros(waveform.subcarriers, np.complex64)
-    means = [tones.divide(symbols).mean(axis=0) for symbols in frames]
-    response[tones.k + waveform.subcarriers // 2] = np.mean(means, axis=0)
+    echoes, response = (
+        EchoMatrix(waveform, assignment),
+        np.zeros(waveform.subcarriers, np.complex64),
+    )
+    means = [echoes.divide(symbols).mean(axis=0) for symbols in frames]
+    response[echoes.k + waveform.subcarriers // 2] = np.mean(means, axis=0)
     return response
 
 
@@ -70,11 +73,11 @@ class RadarChain:
         self._mean = (
             (weights / weights.sum()).astype(np.complex64) if settings.clutter == "mean" else None
         )
-        tones = self._tones = self._map.tones
-        self._fit = TargetFit(tones, self._mean)
+        echoes = self._echoes = self._map.echoes
+        self._fit = TargetFit(echoes, self._mean)
         self._canceller = None
         if neighbours and waveform.shares_band:
-            self._canceller = NeighbourCanceller(tones, assignment.cover, neighbours)
+            self._canceller = NeighbourCanceller(echoes, assignment.cover, neighbours)
 
     def __call__(self, symbols: Complex) -> tuple[Real, RadarReport]:
         """The map [velocity, range], and the rest, from one frame's samples [symbol, N + cp]."""
@@ -84,12 +87,12 @@ class RadarChain:
     def batch(self, frames: Complex) -> tuple[Real, RadarReports]:
         """The same from [frame, symbol, N + cp], which is many times quicker."""
         count = len(frames)
-        ratio = np.empty((count, self._waveform.symbols, self._tones.count), np.complex64)
+        ratio = np.empty((count, self._waveform.symbols, self._echoes.count), np.complex64)
         power = np.empty((count, *self._map.shape), np.float32)
         energy, clipped = np.empty(count, np.float32), np.empty(count, bool)
         for part in self._parts(count):
             clipped[part] = are_clipped(frames[part, :, self._waveform.cp :])
-            self._tones.divide(frames[part], ratio[part])
+            self._echoes.divide(frames[part], ratio[part])
             energy[part] = [np.vdot(each, each).real for each in ratio[part]]
             energy[part][~np.isfinite(energy[part] * np.float32(ratio[0].size))] = np.nan
             ratio[part][np.isnan(energy[part])] = 0
@@ -116,8 +119,8 @@ class RadarChain:
     def _background_in(self, ratio: Complex, background: Complex) -> Complex:
         """Its gain is fitted, since a radio starts with a new phase every time."""
         waveform = self._waveform
-        own = background[self._tones.k + waveform.subcarriers // 2]
-        weighted = own.conj() * slot_taper(waveform, "hann", self._tones.slot)
+        own = background[self._echoes.k + waveform.subcarriers // 2]
+        weighted = own.conj() * slot_taper(waveform, "hann", self._echoes.slot)
         still = taper("hann", waveform.symbols)
         energy = (weighted @ own).real * still.sum()
         return np.asarray(own * (still @ ratio @ weighted / energy if energy else 0), np.complex64)

@@ -20,7 +20,7 @@ class RangeVelocityMap:
 
     def __init__(self, waveform: Waveform, assignment: Assignment, settings: RadarSettings) -> None:
         window, self.shape = settings.window, settings.map_shape(waveform)
-        self.tones = EchoMatrix(waveform, assignment)
+        self.echoes = EchoMatrix(waveform, assignment)
         weights = taper(window, waveform.symbols), slot_taper(waveform, window, assignment.slot)
         self._taper = np.outer(*weights).astype(np.complex64)
         # This turn from symbol to symbol moves zero velocity to the middle.
@@ -38,4 +38,4 @@ class RangeVelocityMap:
 
     def __call__(self, symbols: Complex) -> Real:
         """[velocity, range] from one frame's samples [symbol, N + cp]."""
-        return self.power(self.tones.divide(symbols))
+        return self.power(self.echoes.divide(symbols))

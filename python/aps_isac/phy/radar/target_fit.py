@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Places targets between the bins, by fitting the echo matrix G[symbol m, tone k]:
 
-    minimise  sum of |G[m, k] - sum of gain exp(j 2 pi m doppler) exp(-j 2 pi k delay)|^2
+    minimise  sum of w[m] w[k] |G[m, k] - sum of gain exp(j 2 pi m doppler) exp(-j 2 pi k delay)|^2
 
 Each target is fitted in turn with the others taken out, as in RELAX (Li and Stoica, 1996).
 """
@@ -85,10 +85,10 @@ class TargetFit:
         mean: [symbol] the weights of a mean that has been taken out of G, if any.
     """
 
-    def __init__(self, tones: EchoMatrix, mean: Complex | None) -> None:
-        self._tones, self._mean = tones, mean
-        self._slow, self._fast = _Axis(tones.waveform.symbols, 1), _Axis(tones.count, -1)
-        self._fast.weights *= np.isin(tones.k, tones.waveform.active_k)
+    def __init__(self, echoes: EchoMatrix, mean: Complex | None) -> None:
+        self._echoes, self._mean = echoes, mean
+        self._slow, self._fast = _Axis(echoes.waveform.symbols, 1), _Axis(echoes.count, -1)
+        self._fast.weights *= np.isin(echoes.k, echoes.waveform.active_k)
         self._sizes = np.array([self._slow.size, self._fast.size])
 
     def _over_symbols(self, doppler: Real) -> Complex:
@@ -96,11 +96,11 @@ class TargetFit:
         return shapes if self._mean is None else shapes - _dot(shapes, self._mean)[..., None]
 
     def _over_tones(self, places: Real) -> Complex:
-        tones, shapes = self._tones, self._fast.shapes(places[..., 1])
-        if tones.waveform.pilot != "gold":
-            rotation = tones.rotation(places[..., 0, None, None, None])
-            samples = tones.to_samples(shapes[..., None, :], 1) * rotation
-            shapes += tones.from_samples(samples)[..., 0, :]
+        echoes, shapes = self._echoes, self._fast.shapes(places[..., 1])
+        if echoes.waveform.pilot != "gold":
+            rotation = echoes.rotation(places[..., 0, None, None, None])
+            samples = echoes.to_samples(shapes[..., None, :], 1) * rotation
+            shapes += echoes.from_samples(samples)[..., 0, :]
         return shapes
 
     def _out_of_notch(self, doppler: Real, seen: Complex) -> Real:
@@ -142,7 +142,7 @@ class TargetFit:
         return Fit(places, (slow[:, :, 0] * gains[..., None]).swapaxes(1, 2), fast[:, :, 0])
 
     def _sweep(self, *arrays: NDArray[Any]) -> Real:
-        """Improves each target once. Gives the longest step in each frame."""
+        """Improves each target once, in arrays [frame, target, ...]. Gives each longest step."""
         moved, gains, slow, fast, first, by_symbol, by_tone, slow_probes, fast_probes = arrays
         before = moved.copy()
         for t in range(gains.shape[1]):

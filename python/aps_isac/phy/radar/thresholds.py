@@ -20,7 +20,7 @@ _ARMS = (6, 12, 32)
 _ENOUGH_TRAINING_CELLS = 200
 # Targets that share a sidelobe disturb each other's peaks, from which the sidelobes are predicted.
 _SIDELOBE_MARGIN = 1.25
-_SMEAR_MARGIN = 4  # far from the target, the ghosts of tones on both sides add up
+_SMEAR_MARGIN = 4  # far from the target, the copies of tones on both sides add up
 _SUBDIVISIONS = 8
 _ORDERED_FRACTION = 0.75
 _RIDGE_SYMBOLS = 16
@@ -90,7 +90,7 @@ def _training_cells(velocity: _Axis, distance: _Axis, window: str) -> Index:
 
 
 def _smear(waveform: Waveform, rows: int, distance: _Axis) -> tuple[Real, Real]:
-    """A bound on the ghosts that Doppler gives a Zadoff-Chu pilot.
+    """A bound on the copies that Doppler gives a Zadoff-Chu pilot.
 
     A Doppler of e subcarriers leaks about e / i of each tone into the i-th next. Under a Gold
     pilot that looks like noise. Under Zadoff-Chu it is an echo, i * root cells from the target.
@@ -100,10 +100,10 @@ def _smear(waveform: Waveform, rows: int, distance: _Axis) -> tuple[Real, Real]:
     turns_per_symbol = (np.abs(np.arange(rows) - rows // 2) + 0.5) / rows
     span = distance.weights.size
     steps = np.concatenate([np.arange(1, span), -np.arange(1, span)])
-    ghosts = np.rint(steps * waveform.root / zadoff_chu_period(span) * span).astype(int)
-    nearest = np.full(span, float(span))  # [cell] the smallest i whose ghost's main lobe is there
+    copies = np.rint(steps * waveform.root / zadoff_chu_period(span) * span).astype(int)
+    nearest = np.full(span, float(span))  # [cell] the smallest i whose copy's main lobe is there
     for beside in range(-2, 3):
-        np.minimum.at(nearest, (ghosts + beside) % span, np.abs(steps))
+        np.minimum.at(nearest, (copies + beside) % span, np.abs(steps))
     tones = nearest[np.rint(np.arange(distance.bins) / distance.cell).astype(int) % span]
     doppler = turns_per_symbol * waveform.subcarriers / waveform.symbol_samples
     return doppler, _SMEAR_MARGIN / (tones * waveform.stride)
@@ -176,4 +176,4 @@ def _penalty(criterion: str, values: int) -> float:
     information: n for the gain's two parts, and n^4 for range and velocity together. AIC charges 1
     for each of the four, and here also ln n for the search, without which it would count noise.
     """
-    return 3 * math.log(values) if criterion == "mdl" else 4 + math.log(values)
+    return {"mdl": 3 * math.log(values), "aic": 4 + math.log(values)}[criterion]

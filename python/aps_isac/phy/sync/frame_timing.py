@@ -48,7 +48,7 @@ class Timing(NamedTuple):
         return frame + (self.at(frame, size).tick < tick)
 
 
-def tone(frequency: float, first: int, count: int) -> Complex:
+def phasor(frequency: float, first: int, count: int) -> Complex:
     """exp(j 2 pi frequency n) for `count` samples from n = `first`."""
     step = int(np.sqrt(count)) + 1
     coarse = np.exp(2j * np.pi * (frequency * first % 1 + frequency * np.arange(0, count, step)))
@@ -80,7 +80,7 @@ def _turned(samples: Complex, place: Placement, first: int, sign: int) -> Comple
     if not place.frequency and not place.phase:
         return samples
     start = np.complex64(np.exp(2j * np.pi * sign * place.phase))
-    return samples * tone(sign * place.frequency, first, samples.size) * start
+    return samples * phasor(sign * place.frequency, first, samples.size) * start
 
 
 def placed(waveform: Waveform, pilot: Complex, place: Placement) -> Complex:

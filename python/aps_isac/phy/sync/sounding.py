@@ -16,7 +16,7 @@ from ...common import Complex
 from ..waveform import Waveform, ofdm, shared_pilot
 from ..waveform.cover_codes import cover_codes
 from ..waveform.sequences import gold_qpsk
-from .frame_timing import OVERSAMPLING, peak, tone, transmit_scale
+from .frame_timing import OVERSAMPLING, peak, phasor, transmit_scale
 
 MAX_PPM = 6.0
 _LEAST_PERIOD = 2**18
@@ -106,7 +106,7 @@ def _refined(waveform: Waveform, own: Complex, heard: Complex, lag: int, noise: 
     # An earlier path has brought a later part of the code.
     size, reach = scipy.fft.next_fast_len(heard.size + 2 * waveform.cp + 8), waveform.cp + 4
     cross = scipy.fft.fft(stretch(lag - reach, size))
-    cross *= scipy.fft.fft(heard * tone(-frequency, 0, heard.size), size).conj()
+    cross *= scipy.fft.fft(heard * phasor(-frequency, 0, heard.size), size).conj()
     band = np.fft.fftfreq(size, 1.0) * waveform.subcarriers / waveform.active_count
     cross *= np.cos(np.pi * np.clip(band, -0.5, 0.5)) ** 2
     fine = np.insert(cross, (size + 1) // 2, np.zeros(3 * size))

@@ -4,7 +4,7 @@
     map[v, d] = |sum over t of w[t] h[t, d] exp(-j 2 pi v t / T)|^2     (Bello, 1963)
     motion^2 = sum over k of covariance(a[t, k], a[t + 1, k])
 
-h[t, d] are T impulse responses, w is Hann's window, and a[t, k] is a CFR's magnitude at unit power.
+h[t, d] are T impulse responses, w is Hann's window, and a[t, k] is a CFR's magnitude at unit norm.
 """
 
 from collections.abc import Iterator

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "medium.h"
+#include "streams_and_clocks.h"
 
 #include <algorithm>
 #include <cmath>

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "frame_store.h"
+#include "result_store.h"
 #include "common/checks.h"
 
 #include <gnuradio/io_signature.h>
@@ -36,8 +36,8 @@ void append(std::vector<double>& values, const pmt::pmt_t& value)
 
 } // namespace
 
-frame_store::frame_store(int item_bytes, int frame_items, const std::vector<std::string>& keys)
-    : gr::sync_block("frame_store",
+result_store::result_store(int item_bytes, int frame_items, const std::vector<std::string>& keys)
+    : gr::sync_block("result_store",
                      io_signature::make(1, 1, within("item_bytes", item_bytes, 1, INT32_MAX)),
                      io_signature::make(0, 0, 0)),
       d_item_bytes(keys.empty() ? 0 : item_bytes),
@@ -56,12 +56,12 @@ frame_store::frame_store(int item_bytes, int frame_items, const std::vector<std:
 }
 
 //! Whether it holds 1 / \p fraction of what it can.
-bool frame_store::is_filled(std::size_t fraction) const
+bool result_store::is_filled(std::size_t fraction) const
 {
     return d_stored.numbers.size() * fraction >= d_most_frames;
 }
 
-stored_frames frame_store::take(double seconds)
+stored_frames result_store::take(double seconds)
 {
     std::unique_lock held(d_lock);
     const std::chrono::duration<double> limit(seconds > 0 ? std::min(seconds, longest_wait_s) : 0);
@@ -73,14 +73,14 @@ stored_frames frame_store::take(double seconds)
     return taken;
 }
 
-bool frame_store::start()
+bool result_store::start()
 {
     const std::lock_guard held(d_lock);
     d_is_stopped = false;
     return true;
 }
 
-bool frame_store::stop()
+bool result_store::stop()
 {
     const std::lock_guard held(d_lock);
     d_is_stopped = true;
@@ -89,7 +89,7 @@ bool frame_store::stop()
 }
 
 //! Null if there is none. A receiver publishes it before it gives the frame's items.
-pmt::pmt_t frame_store::message_of(std::int64_t frame)
+pmt::pmt_t result_store::message_of(std::int64_t frame)
 {
     while (const pmt::pmt_t message = delete_head_nowait(in_port)) {
         d_messages.push_back(message);
@@ -108,7 +108,7 @@ pmt::pmt_t frame_store::message_of(std::int64_t frame)
     return nullptr;
 }
 
-void frame_store::keep(const std::uint8_t* items, std::int64_t frame)
+void result_store::keep(const std::uint8_t* items, std::int64_t frame)
 {
     const pmt::pmt_t message = message_of(frame);
     if (!message && !d_keys.empty()) {
@@ -134,9 +134,9 @@ void frame_store::keep(const std::uint8_t* items, std::int64_t frame)
     }
 }
 
-int frame_store::work(int noutput_items,
-                      gr_vector_const_void_star& input_items,
-                      gr_vector_void_star& /*output_items*/)
+int result_store::work(int noutput_items,
+                       gr_vector_const_void_star& input_items,
+                       gr_vector_void_star& /*output_items*/)
 {
     const auto* in = static_cast<const std::uint8_t*>(input_items[0]);
     get_tags_in_window(d_tags, 0, 0, noutput_items, frame_start_key());

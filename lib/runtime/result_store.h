@@ -30,14 +30,14 @@ struct stored_frames {
  * Python could not keep up with a call for each. While it is full it holds up the stream, and with
  * that the messages on its `in` port. A frame that lacks its message is left out.
  */
-class frame_store : public gr::sync_block
+class result_store : public gr::sync_block
 {
 public:
     //! With no \p keys it expects no messages and keeps no items, but only the frames' numbers.
-    frame_store(int item_bytes, int frame_items, const std::vector<std::string>& keys);
+    result_store(int item_bytes, int frame_items, const std::vector<std::string>& keys);
     static auto make(int item_bytes, int frame_items, const std::vector<std::string>& keys)
     {
-        return gnuradio::make_block_sptr<frame_store>(item_bytes, frame_items, keys);
+        return gnuradio::make_block_sptr<result_store>(item_bytes, frame_items, keys);
     }
 
     //! Waits up to \p seconds, or a day, for it to be half full or stopped, and empties it.

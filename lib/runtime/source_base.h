@@ -9,7 +9,7 @@
 namespace gr::aps_isac {
 
 //! What a UE's sources share: they count and tag its frames, and follow its `assign` port.
-class frame_sender : virtual public gr::sync_block
+class source_base : virtual public gr::sync_block
 {
 public:
     int work(int noutput_items,
@@ -18,7 +18,7 @@ public:
 
 protected:
     //! Ends the stream after \p frames frames, or never if that is 0.
-    frame_sender(const waveform& w, const assignment& ue, std::int64_t frames, int frame_items);
+    source_base(const waveform& w, const assignment& ue, std::int64_t frames, int frame_items);
 
     //! Called at the start of a frame from which the assignment differs.
     virtual void reassign(const assignment& ue) = 0;

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "delay_windows.h"
+#include "window_cutter.h"
 
 #include "common/checks.h"
 #include "math/matrix_products.h"
@@ -34,7 +34,7 @@ bool any_cover(const std::vector<assignment>& ues)
 
 } // namespace
 
-delay_windows::delay_windows(const waveform& w, const std::vector<assignment>& ues)
+window_cutter::window_cutter(const waveform& w, const std::vector<assignment>& ues)
     : d_waveform(w),
       d_tones((w.scheme == scheme_kind::cb ? w.active_count() : w.subcarriers) / w.slots),
       d_slot_k(w.slot_k()),
@@ -68,7 +68,7 @@ delay_windows::delay_windows(const waveform& w, const std::vector<assignment>& u
     require(assign(ues) == 0, "windows must lie on whole samples and must not overlap");
 }
 
-int delay_windows::assign(const std::vector<assignment>& ues)
+int window_cutter::assign(const std::vector<assignment>& ues)
 {
     for (std::size_t u = 0; u < ues.size(); ++u) {
         const int taps = lies_on_axis(d_waveform, ues[u]) ? ues[u].taps : 0;
@@ -104,7 +104,7 @@ int delay_windows::assign(const std::vector<assignment>& ues)
         d_order.begin(), d_order.end(), [&](int u) { return d_windows[u].taps != ues[u].taps; }));
 }
 
-void delay_windows::despread(gr_complex* values, int symbol) const
+void window_cutter::despread(gr_complex* values, int symbol) const
 {
     for (int u = 0; u < d_undo.rows(); ++u) {
         const window& own = d_windows[u];
@@ -118,7 +118,7 @@ void delay_windows::despread(gr_complex* values, int symbol) const
     }
 }
 
-const gr_complex* delay_windows::taps_of(const gr_complex* values, const window& own)
+const gr_complex* window_cutter::taps_of(const gr_complex* values, const window& own)
 {
     if (d_waveform.shares_band()) {
         return values + own.shift;
@@ -131,7 +131,7 @@ const gr_complex* delay_windows::taps_of(const gr_complex* values, const window&
     return d_taps.data();
 }
 
-void delay_windows::write_cirs(
+void window_cutter::write_cirs(
     gr_complex* out, const gr_complex* values, int first, int count, int width)
 {
     for (const int end = first + count; first < end;) {
@@ -149,7 +149,7 @@ void delay_windows::write_cirs(
     }
 }
 
-void delay_windows::write_cfr(gr_complex* out, const gr_complex* values, int ue)
+void window_cutter::write_cfr(gr_complex* out, const gr_complex* values, int ue)
 {
     const window& own = d_windows[ue];
     const int active = d_waveform.active_count();
@@ -174,7 +174,7 @@ void delay_windows::write_cfr(gr_complex* out, const gr_complex* values, int ue)
     pick_active(out, d_waveform, d_spectrum);
 }
 
-void delay_windows::write_block(gr_complex* out, const gr_complex* values, const window& own) const
+void window_cutter::write_block(gr_complex* out, const gr_complex* values, const window& own) const
 {
     std::fill_n(out, d_waveform.active_count(), unknown);
     out += static_cast<std::ptrdiff_t>(own.slot) * d_tones;

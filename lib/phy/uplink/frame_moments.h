@@ -10,10 +10,10 @@ namespace gr::aps_isac::phy {
 /*!
  * \brief What the estimator needs of a frame z[symbol m][delay], from one pass over it.
  *
- * The noise power of a symbol is mean |z[m + 1] - 2 z[m] + z[m - 1]|^2 / 6.
+ * On a full band, the noise power is the sum over delays of |z[m + 1] - 2 z[m] + z[m - 1]|^2 / 6.
  */
-struct frame_statistics {
-    frame_statistics(int symbols, int delays);
+struct frame_moments {
+    frame_moments(int symbols, int delays);
 
     //! From [symbol][delay].
     void take(const matrix<gr_complex>& axis);

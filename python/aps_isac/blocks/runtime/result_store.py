@@ -46,7 +46,7 @@ class StoredFrames(NamedTuple):
         return StoredFrames(numbers, items, columns)
 
 
-class FrameStore:
+class ResultStore:
     """Connect the receiver's stream to `block`, and its messages to that block's `in`.
 
     Args:
@@ -54,7 +54,7 @@ class FrameStore:
     """
 
     def __init__(self, item: np.dtype[Any], frame_items: int, keys: Sequence[str]) -> None:
-        self.block = native.module.frame_store(item.itemsize, frame_items, list(keys))
+        self.block = native.module.result_store(item.itemsize, frame_items, list(keys))
         self._item, self._keys = item, keys
         self._shape = (frame_items if keys else 0, *item.shape)
         self.frame_bytes = item.itemsize * self._shape[0]

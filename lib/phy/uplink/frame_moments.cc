@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "frame_statistics.h"
+#include "frame_moments.h"
 
 #include "math/simd.h"
 
@@ -14,7 +14,7 @@ constexpr int most_symbols_at_once = 32;
 
 //! Adds symbols \p first to \p end, of the delays in one pack.
 template <typename Pack>
-void add_stretch(frame_statistics& sums,
+void add_stretch(frame_moments& sums,
                  rows_at<const gr_complex> axis,
                  simd::index delay,
                  int first,
@@ -52,7 +52,7 @@ void add_stretch(frame_statistics& sums,
 
 } // namespace
 
-frame_statistics::frame_statistics(int symbols, int delays)
+frame_moments::frame_moments(int symbols, int delays)
     : means(symbols > 1 ? 3 : 1, delays),
       order(std::min(2, symbols - 1)),
       difference_powers(delays),
@@ -60,7 +60,7 @@ frame_statistics::frame_statistics(int symbols, int delays)
 {
 }
 
-void frame_statistics::take(const matrix<gr_complex>& axis)
+void frame_moments::take(const matrix<gr_complex>& axis)
 {
     const int symbols = axis.rows();
     const int half = symbols / 2;

@@ -1,21 +1,21 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "frame_sender.h"
+#include "source_base.h"
 #include "common/checks.h"
 
 namespace gr::aps_isac {
 
-frame_sender::frame_sender(const waveform& w,
-                           const assignment& ue,
-                           std::int64_t frames,
-                           int frame_items)
+source_base::source_base(const waveform& w,
+                         const assignment& ue,
+                         std::int64_t frames,
+                         int frame_items)
     : d_frames(frames), d_counter(frame_items), d_schedule(*this, d_logger, w, { ue })
 {
     require(frames >= 0, "frames must not be negative");
 }
 
-int frame_sender::work(int noutput_items,
-                       gr_vector_const_void_star& /*input_items*/,
-                       gr_vector_void_star& output_items)
+int source_base::work(int noutput_items,
+                      gr_vector_const_void_star& /*input_items*/,
+                      gr_vector_void_star& output_items)
 {
     auto* out = static_cast<gr_complex*>(output_items[0]);
     const auto item_values = d_output_signature->sizeof_stream_item(0) / sizeof(gr_complex);

@@ -17,11 +17,11 @@ constexpr gr_complex unknown(std::numeric_limits<float>::quiet_NaN(),
  *
  * Under a shared band those are the delay axis. Otherwise they are Y / X by FFT bin, over tones().
  */
-class delay_windows
+class window_cutter
 {
 public:
     //! Throws if \p ues cannot be told apart.
-    delay_windows(const waveform& w, const std::vector<assignment>& ues);
+    window_cutter(const waveform& w, const std::vector<assignment>& ues);
 
     //! Use these windows for the same UEs. Returns the number of UEs that conflict.
     int assign(const std::vector<assignment>& ues);
