@@ -29,6 +29,11 @@ def summed(x, paths, n):
     return np.einsum("pr,prn,pn->n", paths.gains, turning, [x(n - d) for d in paths.delays])
 
 
+def arriving(signal, paths, first, count):
+    propagate(signal, paths, first, heard := np.zeros(count, np.complex64))
+    return heard
+
+
 def ofdm_signal(w, data):
     return lambda times: reference.signal_at(w, data, times) * (times < w.frame_samples)
 
@@ -48,7 +53,7 @@ def test_ofdm_symbols_of_any_data_arrive_exactly_also_in_the_prefixes(
 ):
     rng = np.random.default_rng(seed)
     data, paths = noise(rng, (12, 32)), drawn_paths(rng, np.divide(eighths, 8), rays, doppler_hz)
-    heard = propagate(burst(W, reference.samples(W, data), 0), paths, first, SIZE)
+    heard = arriving(burst(W, reference.samples(W, data), 0), paths, first, SIZE)
     assert error_db(heard, summed(ofdm_signal(W, data), paths, first + np.arange(SIZE))) < -90
 
 
@@ -58,7 +63,7 @@ def test_any_samples_arrive_exactly_at_whole_delays(delays, seed, rays, doppler_
     sent, paths = noise(rng, SIZE), drawn_paths(rng, delays, rays, doppler_hz)
     padded = np.pad(sent, 200)
     expected = summed(lambda times: padded[times.astype(int) + 200], paths, np.arange(SIZE))
-    assert error_db(propagate(burst(W, sent, 0), paths, 0, SIZE), expected) < -90
+    assert error_db(arriving(burst(W, sent, 0), paths, 0, SIZE), expected) < -90
 
 
 @pytest.mark.parametrize("has_symbol_timing", [False, True])
@@ -68,7 +73,7 @@ def test_other_signals_are_interpolated_within_their_band(has_symbol_timing, cou
     x, paths = tones(rng), drawn_paths(rng, [-1.3, 0, 2.5, 90.7], 8, 500)
     signal = Signal(W, lambda n, size: x(n + np.arange(size)), has_symbol_timing)
     expected = summed(x, paths, first + np.arange(count))
-    assert error_db(propagate(signal, paths, first, count), expected) < -50
+    assert error_db(arriving(signal, paths, first, count), expected) < -50
 
 
 def test_an_amplifiers_distortion_arrives_with_the_symbols():
@@ -77,7 +82,7 @@ def test_an_amplifiers_distortion_arrives_with_the_symbols():
     sent, paths = clean * (1 - 0.05 * abs(clean) ** 2), drawn_paths(rng, [0.4, 3.7], 1, 0)
     carried = np.fft.fftshift(np.fft.fft(sent.reshape(12, 40)[:, 8:], norm="ortho"), axes=1)
     expected = summed(ofdm_signal(W, carried), paths, np.arange(SIZE))
-    assert error_db(propagate(burst(W, sent, 0), paths, 0, SIZE), expected) < -100
+    assert error_db(arriving(burst(W, sent, 0), paths, 0, SIZE), expected) < -100
 
 
 @pytest.mark.parametrize(("delay", "most_db"), [(3, -100), (3.4, -28)])

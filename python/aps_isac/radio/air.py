@@ -127,13 +127,9 @@ class Air:
         for source, paths in self._paths(radio, max(frame, 0)):
             # Within one call, the clocks differ by a steady delay and a frequency offset.
             centre, fraction = self._convert(first + count // 2, radio, source)
-            offset_hz = cell.waveform.carrier * (
-                self.clocks[source].speed - self.clocks[radio].speed
-            )
-            signal = self._signal(source, centre - count // 2 - elapsed)
-            heard += propagate(
-                signal, paths.shifted(delay=-fraction, frequency_hz=offset_hz), elapsed, count
-            )
+            faster = self.clocks[source].speed - self.clocks[radio].speed
+            paths = paths.shifted(delay=-fraction, frequency_hz=cell.waveform.carrier * faster)
+            propagate(self._signal(source, centre - count // 2 - elapsed), paths, elapsed, heard)
         return heard * np.float32(self.levels[radio])
 
     def _signal(self, radio: int, start: int) -> Signal:

@@ -51,6 +51,6 @@ class EchoChannel:
             sent = np.append(self._earlier[sender][-kept:], (samples, *others)[sender])
             self._earlier[sender] = sent
             signal = burst(waveform, sent, (frame + 1) * size - sent.size)
-            heard += propagate(signal, paths, frame * size, size)
+            propagate(signal, paths, frame * size, heard)
         rng = generator(self._seed, Stream.RADAR_NOISE, frame)
         return add_noise(heard, self.snr_db, rng)

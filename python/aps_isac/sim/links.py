@@ -104,9 +104,8 @@ class Link:
         if self.responses is not None:
             scaled = _unit_power(self.responses)
             scaled.flags.writeable = False
-            checks.settle(
-                self, responses=scaled, _digest=(scaled.shape, sha256(scaled.data).digest())
-            )
+            digest = scaled.shape, sha256(scaled.data).digest()
+            checks.settle(self, responses=scaled, _digest=digest)
 
     def __str__(self) -> str:
         return self.model  # what GRC shows on a block's face

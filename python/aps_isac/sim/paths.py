@@ -27,7 +27,7 @@ class Paths(NamedTuple):
         return Paths(self.delays + delay, self.gains, self.dopplers_hz + frequency_hz)
 
     def only(self, kept: ArrayLike) -> "Paths":
-        return Paths(*(each[np.asarray(kept)] for each in self))
+        return Paths._make(each[np.asarray(kept)] for each in self)
 
     def symbol_gains(self, waveform: Waveform, frame: int) -> Complex:
         """[symbol, path], in the middle of what the receiver transforms; one row if none moves."""
@@ -46,8 +46,10 @@ class Paths(NamedTuple):
 
 def single_rays(delays: ArrayLike, gains: ArrayLike, dopplers_hz: ArrayLike = 0.0) -> Paths:
     """Paths that do not fade, from [path] or from numbers."""
-    delay, gain, doppler = np.broadcast_arrays(np.atleast_1d(delays), gains, dopplers_hz)
-    return Paths(delay.astype(float), gain.astype(complex)[:, None], doppler.astype(float)[:, None])
+    delay = np.array(delays, float, ndmin=1)
+    gain, doppler = np.empty((delay.size, 1), complex), np.empty((delay.size, 1))
+    gain[:, 0], doppler[:, 0] = gains, dopplers_hz
+    return Paths(delay, gain, doppler)
 
 
 def joined(first: Paths, second: Paths) -> Paths:

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.fft
+from numpy.lib.stride_tricks import as_strided
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 
 from ..common import Complex, Index, Real
@@ -24,17 +25,19 @@ from .paths import Paths
 SINC_REACH = 256  # samples on each side, for the tails of a band-limited delay
 _PIECE_SAMPLES, _PIECE_SYMBOLS = 2**14, 16
 _TONES_SPREAD, _OTHER_SPREAD = 64, 4096  # samples of delay that one filter covers
-_MOST_SUMMED = 24  # paths, up to which adding them is quicker than transforms
+_LONGEST_MULTIPLIED = 128  # taps, from which transforms are quicker than a matrix product
+_ROW = 16
 _DOPPLER_ERROR = 1e-5  # in amplitude
-_PREFIX_MISMATCH = 0.01  # in power, up to which samples count as OFDM symbols
+_PREFIX_MISMATCH = 0.1  # in amplitude, up to which samples count as OFDM symbols
 _ROUND_OFF = 1e-9  # which must not push a whole delay past the prefix
+Read = Callable[[int, int], Complex]
 
 
 class Signal(NamedTuple):
     """What one sender has sent. `read(first, count)` counts from the start of frame 0."""
 
     waveform: Waveform
-    read: Callable[[int, int], Complex]
+    read: Read
     has_symbol_timing: bool  # any OFDM symbols in it start at multiples of their length
 
 
@@ -50,23 +53,21 @@ def burst(waveform: Waveform, samples: Complex, start: int) -> Signal:
     return Signal(waveform, read, has_symbol_timing=True)
 
 
-def propagate(signal: Signal, paths: Paths, first: int, count: int) -> Complex:
-    """y[n] for `count` samples from n = `first`."""
-    waveform, heard = signal.waveform, np.zeros(count, np.complex64)
-    spread = _OTHER_SPREAD
+def propagate(signal: Signal, paths: Paths, first: int, heard: Complex) -> None:
+    """Adds y[n] to what a receiver has `heard`, which starts at n = `first`."""
+    waveform, spread = signal.waveform, _OTHER_SPREAD
     if signal.has_symbol_timing and not _are_whole(paths.delays):
         spread = min(_TONES_SPREAD, waveform.subcarriers)
     clusters = (paths.delays - paths.delays.min(initial=np.inf)) // spread
     step = max(_PIECE_SAMPLES, _PIECE_SYMBOLS * waveform.symbol_samples) + 2 * SINC_REACH
-    for start in range(0, count, step):
+    for start in range(0, heard.size, step):
         piece = heard[start : start + step]
         for cluster in set(clusters.tolist()):
-            near = paths.only(clusters == cluster)
+            near = paths.only(clusters == cluster) if clusters.any() else paths
             for shifts, delays, gains in _by_doppler(waveform, near, first + start, piece.size):
                 filtered = _filtered(signal, delays, gains, first + start, piece.size)
                 for shift, each in zip(shifts, filtered, strict=False):  # silence gives none
                     piece += each * phasor(shift, -(piece.size // 2), piece.size) if shift else each
-    return heard
 
 
 def _by_doppler(
@@ -104,7 +105,7 @@ def _rounded_up(delays: Real) -> Index:
 
 
 def _are_whole(delays: Real) -> bool:
-    return bool(np.all(_rounded_up(delays) - delays < _ROUND_OFF))
+    return all(abs(each - round(each)) < _ROUND_OFF for each in delays.tolist())
 
 
 def _filtered(
@@ -116,16 +117,14 @@ def _filtered(
     first, delays, whole = first - earliest, delays - earliest, whole - earliest
     longest = int(whole.max())
     if _are_whole(delays):
-        return _convolved(signal.read(first - longest, count + longest), whole, gains)
+        return _convolved(signal.read, whole, gains, first, count)
     if signal.has_symbol_timing:
         skip = first % size
         sent = signal.read(first - skip - size, (math.ceil((skip + count) / size) + 1) * size)
         symbols = sent.reshape(-1, size)
         prefixes = symbols[:, waveform.rolloff : waveform.cp]
-        mismatch = prefixes - symbols[:, -waveform.usable_cp :]
-        if not abs(np.vdot(mismatch, mismatch)) > _PREFIX_MISMATCH * abs(
-            np.vdot(prefixes, prefixes)
-        ):
+        mismatch = np.linalg.norm(prefixes - symbols[:, -waveform.usable_cp :])
+        if not mismatch > _PREFIX_MISMATCH * np.linalg.norm(prefixes):  # NaN stays in its symbol
             return (each[skip:][:count] for each in _as_tones(waveform, symbols, delays, gains))
     length = scipy.fft.next_fast_len(count + longest + 2 * SINC_REACH)
     sent = signal.read(first - longest - SINC_REACH, length)
@@ -133,19 +132,21 @@ def _filtered(
     return (each[longest + SINC_REACH :][:count] for each in filtered)
 
 
-def _convolved(sent: Complex, delays: Index, gains: Complex) -> Iterator[Complex]:
-    """From the longest delay on."""
+def _convolved(
+    read: Read, delays: Index, gains: Complex, first: int, count: int
+) -> Iterator[Complex]:
     longest = int(delays.max())
-    for each in gains if sent.any() else ():
-        if len(delays) <= _MOST_SUMMED:
-            heard = np.zeros(sent.size - longest, np.complex64)
-            for delay, gain in zip(delays.tolist(), each, strict=True):
-                heard += gain * sent[longest - delay :][: heard.size]
-        else:
-            taps = np.zeros(size := scipy.fft.next_fast_len(sent.size), np.complex64)
-            np.add.at(taps, delays, each)
-            heard = scipy.fft.ifft(scipy.fft.fft(sent, size) * scipy.fft.fft(taps))[longest:]
-        yield heard[: sent.size - longest]
+    taps = np.zeros((longest + 2 * _ROW, len(gains)), np.complex64)
+    np.add.at(taps, delays, gains.T)
+    if longest >= _LONGEST_MULTIPLIED:
+        size = scipy.fft.next_fast_len(max(count + longest, len(taps)))
+        spectrum = scipy.fft.fft(read(first - longest, size))
+        return (scipy.fft.ifft(spectrum * scipy.fft.fft(h, size))[longest:][:count] for h in taps.T)
+    # Overlapping rows of samples, times the taps' Toeplitz matrix.
+    shape, sent = (-(-count // _ROW), _ROW + longest), read(first - longest, count + longest + _ROW)
+    rows = as_strided(sent, shape, (_ROW * sent.itemsize, sent.itemsize)).copy()
+    lags = np.arange(longest, longest + _ROW) - np.arange(_ROW + longest)[:, None]
+    return ((rows @ each[lags]).ravel()[:count] for each in taps.T)
 
 
 def _as_tones(
@@ -154,18 +155,21 @@ def _as_tones(
     """From the second of [symbol, N + cp] on. Each tone is multiplied by the response."""
     whole, spectra = _rounded_up(delays), ofdm.demodulate(waveform, symbols)
     phasors, edge = ofdm.delay_phasors(waveform, delays), np.arange(whole.max())
-    # Until a path's delay has passed, that path still brings the symbol before.
-    change = spectra[:-1] * ofdm.delay_phasors(waveform, -waveform.cp) - spectra[1:]
-    to_edge = ofdm.delay_phasors(waveform, waveform.cp - edge) / math.sqrt(waveform.subcarriers)
     # Shaped edges and distortion are no sum of tones. They move by whole samples.
-    rest = np.zeros_like(symbols)
-    rest[:, : waveform.cp] = symbols[:, : waveform.cp] - symbols[:, -waveform.cp :]
-    rests = _convolved(rest.ravel()[waveform.symbol_samples - edge.size :], whole, gains)
+    rest = symbols[:, : waveform.cp] - symbols[:, -waveform.cp :]
+    rests: Iterator[Complex] = iter(())
+    if rest.any():
+        sent = burst(waveform, np.pad(rest, [(0, 0), (0, spectra.shape[1])]), -symbols.shape[1])
+        rests = _convolved(sent.read, whole, gains, 0, symbols[1:].size)
     for each in gains:
         bodies = scipy.fft.ifft(spectra[1:] * (each @ phasors), norm="ortho", overwrite_x=True)
-        heard = ofdm.with_prefix(waveform, bodies)
-        heard[:, : edge.size] += change @ ((each * (whole > edge[:, None])) @ phasors * to_edge).T
-        yield heard.ravel() + next(rests, 0)
+        heard = ofdm.with_prefix(waveform, bodies).ravel() + next(rests, 0)
+        if edge.size:  # until a path's delay has passed, that path still brings the symbol before
+            change = spectra[:-1] * ofdm.delay_phasors(waveform, -waveform.cp) - spectra[1:]
+            late = (each * (whole > edge[:, None])) @ phasors / math.sqrt(waveform.subcarriers)
+            late *= ofdm.delay_phasors(waveform, waveform.cp - edge)
+            heard.reshape(len(change), -1)[:, : edge.size] += change @ late.T
+        yield heard
 
 
 def _band_limited(

@@ -4,6 +4,7 @@
 import math
 from collections.abc import Container, Iterable, Sequence
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 import scipy.fft
@@ -57,7 +58,7 @@ class Uplink:
         self.snr_db = checks.snr("snr_db", snr_db)
         self._seed = SEED.check("seed", seed)
         self._width = max(1, int(self._lengths.max()))
-        self._tail: Complex = np.zeros(0, np.complex64)
+        self._tail: Complex = np.zeros(waveform.subcarriers + SINC_REACH, np.complex64)
 
     def taps(self, frame: int) -> Complex:
         """[ue, delay]: in a frame, the taps of the UEs given as numbers."""
@@ -99,40 +100,32 @@ class Uplink:
         """
         waveform, taps = self.waveform, self.taps(frame)
         tap_responses = cache(partial(scipy.fft.fft, taps, waveform.subcarriers))
-        summed = np.zeros((waveform.symbols, waveform.subcarriers), np.complex64)
-        heard = _added(self._tail, np.zeros(waveform.frame_samples, np.complex64))
+        summed: Any = 0  # [symbol, subcarrier], once there is any
+        heard = np.zeros(waveform.frame_samples + self._tail.size, np.complex64)
+        heard[: self._tail.size] = self._tail
         for ue, sent in samples:
-            heard = _added(heard, self._arrival(frame, sent, self.paths(frame, ue, taps)))
+            self._carry(frame, sent, self.paths(frame, ue, taps), heard)
         for ue, sent in symbols:
             if ue not in self._timelines:
                 summed += sent * tap_responses()[ue, waveform.k]
             elif _is_multiplicative(waveform, paths := self.paths(frame, ue, taps)):
                 summed += sent * paths.response(waveform, frame)[waveform.k]
             else:
-                heard = _added(heard, self._arrival(frame, ofdm.modulate(waveform, sent), paths))
-        heard = _added(heard, ofdm.modulate(waveform, summed).ravel()) if summed.any() else heard
+                self._carry(frame, ofdm.modulate(waveform, sent), paths, heard)
         heard, self._tail = np.split(heard, [waveform.frame_samples])
-        return heard
+        return heard + ofdm.modulate(waveform, summed).ravel() if np.ndim(summed) else heard
 
-    def _arrival(self, frame: int, sent: Complex, paths: Paths) -> Complex:
-        """One UE's frame, up to where its last path ends."""
+    def _carry(self, frame: int, sent: Complex, paths: Paths, heard: Complex) -> None:
+        """Adds one UE's frame, up to where its last path ends."""
         waveform, size = self.waveform, self.waveform.frame_samples
         start, late = frame * size, math.ceil(paths.delays.max(initial=0)) + SINC_REACH
-        heard = propagate(burst(waveform, sent, start), paths, start, size + late)
+        propagate(burst(waveform, sent, start), paths, start, heard[: size + late])
         if early := math.ceil(-paths.delays.min(initial=0)):
             # An early path brings the start of a frame that is not made yet. This one stands in.
             following = burst(waveform, sent, start + size)
-            heard[size - early : size] += propagate(following, paths, start + size - early, early)
-        return heard
+            propagate(following, paths, start + size - early, heard[size - early : size])
 
 
 def _is_multiplicative(waveform: Waveform, paths: Paths) -> bool:
     in_prefix = (paths.delays >= 0) & (paths.delays <= waveform.usable_cp)
     return bool(in_prefix.all() and not paths.dopplers_hz.any())
-
-
-def _added(first: Complex, second: Complex) -> Complex:
-    """The shorter is added into the start of the longer."""
-    shorter, longer = sorted([second, first], key=len)
-    longer[: len(shorter)] += shorter
-    return longer

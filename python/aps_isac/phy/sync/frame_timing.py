@@ -68,10 +68,8 @@ def peak(spectra: Complex, size: int) -> float:
 def transmit_scale(waveform: Waveform, backoff_db: float) -> float:
     """What keeps a UE's signal this far under full scale, between the samples and at any shift."""
     size, highest = waveform.subcarriers, 0.0
-    for k in map(waveform.slot_k, range(waveform.slots)):
-        tones = shared_pilot(waveform)[
-            :, k[0] + size // 2 : k[-1] + size // 2 + 1 : waveform.stride
-        ]
+    for k in (waveform.slot_k(slot) + size // 2 for slot in range(waveform.slots)):
+        tones = shared_pilot(waveform)[:, k[0] : k[-1] + 1 : waveform.stride]
         highest = max(highest, peak(tones, OVERSAMPLING * min(size, 4 * tones.shape[1])))
     return float(10 ** (-backoff_db / 20) * np.sqrt(size) / highest / waveform.amplitude)
 
