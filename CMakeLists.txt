@@ -90,12 +90,22 @@ target_compile_options(_native PRIVATE -O1)
 target_link_libraries(_native PRIVATE gnuradio-aps_isac)
 
 find_package(UHD CONFIG QUIET)
-if(UHD_FOUND)
-    add_library(virtual_usrp MODULE lib/virtual_usrp/uhd_device.cc lib/virtual_usrp/streams_and_clocks.cc)
-    target_include_directories(virtual_usrp SYSTEM PRIVATE ${UHD_INCLUDE_DIRS})
-    target_link_libraries(virtual_usrp PRIVATE ${UHD_LIBRARIES})
+if(UHD_FOUND AND CMAKE_SYSTEM_NAME STREQUAL Linux)
+    add_library(virtual_usrp SHARED
+        lib/virtual_usrp/air/medium.cc
+        lib/virtual_usrp/air/sent_samples.cc
+        lib/virtual_usrp/air/shared_memory.cc
+        lib/virtual_usrp/models.cc
+        lib/virtual_usrp/radio.cc
+        lib/virtual_usrp/rx_streamer.cc
+        lib/virtual_usrp/scenario_interface.cc
+        lib/virtual_usrp/tx_streamer.cc
+        lib/virtual_usrp/uhd_device.cc)
+    target_include_directories(virtual_usrp PUBLIC lib)
+    target_include_directories(virtual_usrp SYSTEM PUBLIC ${UHD_INCLUDE_DIRS})
+    target_link_libraries(virtual_usrp PUBLIC ${UHD_LIBRARIES} PRIVATE rt)
 else()
-    message(STATUS "UHD's headers were not found, so the virtual USRP is left out")
+    message(STATUS "The virtual USRP is left out, since it needs Linux and UHD's headers")
 endif()
 
 include(cmake/Install.cmake)

@@ -26,6 +26,6 @@ templates:
 documentation: |-
     One node of a cell on a USRP: its frame timing, and its end of the control link. A Radio Receiver, and for a UE a Radio Transmitter, name it.
 
-    It takes the node's radio settings from the Scenario block. The USRP blocks are yours to set up; node.settings has the scenario's values. Put the result of `aps-isac calibrate` in the UE's radio.delay.
+    It takes the node's radio settings from the Scenario block. A Radio Source and a Radio Sink obey them all. USRP blocks that you set up yourself obey none, and then the loop delay comes from radio.delay only.
 
 file_format: 1

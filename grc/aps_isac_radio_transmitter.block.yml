@@ -29,7 +29,7 @@ templates:
 documentation: |-
     A UE's pilot in timed bursts for a USRP Sink, backed off below full scale and corrected as the base station orders.
 
-    Node: the ID of a UE's Radio Node block. The same node needs a Radio Receiver, from which this block has the time.
+    Node: the ID of a UE's Radio Node block. The same node needs a Radio Receiver, with whose first samples this block begins.
 
     async_msgs: connect it to the sink's, so that it can start again after an underflow or a late packet.
 

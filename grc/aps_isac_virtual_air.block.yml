@@ -22,6 +22,6 @@ templates:
 documentation: |-
     Rehearses without radios: the virtual USRPs of this flowgraph hear each other as the scenario says.
 
-    With the ID air, write air.device('bs') or air.device('car') as a USRP block's Device Address.
+    With the ID air, write air.device('bs') or air.device('car') as a USRP block's Device Address. A Radio Source and a Radio Sink do not need this block.
 
 file_format: 1

@@ -50,6 +50,18 @@ velocity = 40
 """
 
 
+# At a low rate, the tenth of a second for which a UE holds its frames is few samples.
+BENCH = """
+frames = 12
+waveform = {subcarriers=128, active=100, cp=32, symbols=32, sample_rate=5e5, carrier=5.8e9}
+allocation.guard = 4
+bs.snr_db = 25
+radar = {snr_db = 20, clutter = "mean"}
+radio.device = "type=virtual"
+ue = [{name="car", taps=6, target=[{range=3000, velocity=12}]}, {name="bus", taps=9}]
+"""
+
+
 @pytest.fixture(params=["cpp", "python"])
 def impl(request):
     return request.param
@@ -70,6 +82,14 @@ def cell_file(tmp_path, monkeypatch):
     path = Path("cell.toml")
     path.write_text(CELL)
     return path
+
+
+@pytest.fixture
+def bench(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path / "data"))
+    Path("bench.toml").write_text(BENCH)
+    return "bench.toml"
 
 
 @pytest.fixture(scope="session")

@@ -11,7 +11,17 @@ ROOT = Path(__file__).parents[1]
 PACKAGE, LIB = ROOT / "python/aps_isac", ROOT / "lib"
 # Lowest first. Each may use only those before it.
 PYTHON_LAYERS = [
-    *("_version", "common", "phy/waveform", "phy/uplink", "phy/radar", "phy/sync", "mac", "sim"),
+    *(
+        "_version",
+        "common",
+        "phy/waveform",
+        "phy/uplink",
+        "phy/radar",
+        "phy/sync",
+        "phy/frontend",
+        "mac",
+        "sim",
+    ),
     *("io", "io/arrays", "io/recording", "installation", "scenario", "results", "blocks/runtime"),
     *("blocks", "radio", "flowgraphs", "studies/engine", "studies", "view", "displays", "cli"),
 ]

@@ -2,6 +2,7 @@
 #include "symbol_receiver.h"
 
 #include "math/matrix.h"
+#include <gnuradio/block_detail.h>
 
 #include <algorithm>
 
@@ -30,6 +31,12 @@ symbol_receiver::symbol_receiver(const waveform& w, std::vector<assignment> ues,
 bool symbol_receiver::start()
 {
     set_relative_rate(1, 1);
+    // GNU Radio has recorded our buffer's size as the largest allowed, and at the next start would
+    // then ignore the least.
+    if (detail()->noutputs() > 0 && min_output_buffer(0) > 0 &&
+        min_output_buffer(0) <= max_output_buffer(0)) {
+        set_max_output_buffer(0, -1);
+    }
     return true;
 }
 

@@ -1,251 +1,226 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// A UHD module: `type=virtual[,node=NAME][,master_clock_rate=HZ]`. It opens no socket.
-#include "streams_and_clocks.h"
+// The UHD module for `type=virtual`: a radio as UHD's tree of properties. It opens no socket.
+#include "rx_streamer.h"
+#include "scenario_interface.h"
+#include "tx_streamer.h"
 
 #include <uhd/device.hpp>
 #include <uhd/exception.hpp>
-#include <uhd/rfnoc/actions.hpp>
-#include <uhd/types/ranges.hpp>
+#include <uhd/types/sensors.hpp>
 #include <uhd/usrp/dboard_eeprom.hpp>
 #include <uhd/usrp/mboard_eeprom.hpp>
 #include <uhd/usrp/subdev_spec.hpp>
 
-#include <algorithm>
-#include <cmath>
+#include <thread>
 
 namespace gr::aps_isac::virtual_usrp {
 
 namespace {
 
-using stream = radio::stream;
 using words = std::vector<std::string>;
-constexpr std::size_t packet_samples = 16384;
-constexpr double fastest_hz = 61.44e6;
-
-void check(const uhd::stream_args_t& args)
-{
-    if (args.cpu_format != "fc32" || args.channels.size() > 1) {
-        throw uhd::value_error("the virtual USRP streams one channel of fc32");
-    }
-}
-
-class receiver : public uhd::rx_streamer
-{
-public:
-    explicit receiver(std::shared_ptr<radio> own) : d_own(std::move(own)) {}
-    size_t get_num_channels() const override { return 1; }
-    size_t get_max_num_samps() const override { return packet_samples; }
-
-    size_t recv(const buffs_type& buffers,
-                size_t most,
-                uhd::rx_metadata_t& about,
-                double timeout,
-                bool /*one_packet*/) override
-    {
-        return the_medium().receive(*d_own, static_cast<sample*>(buffers[0]), most, about, timeout);
-    }
-
-    void issue_stream_cmd(const uhd::stream_cmd_t& command) override
-    {
-        the_medium().change([&, &own = *d_own](double) {
-            const tick earliest = own.at_medium_seconds(the_medium().earliest_start());
-            const auto mode = command.stream_mode;
-            const bool starts = mode != uhd::stream_cmd_t::STREAM_MODE_STOP_CONTINUOUS;
-            own.rendered = command.stream_now ? earliest : own.to_tick(command.time_spec);
-            own.started_late = starts && own.rendered < earliest;
-            own.receiver = starts && !own.started_late ? stream::running : stream::ended;
-            own.wanted = mode == uhd::stream_cmd_t::STREAM_MODE_START_CONTINUOUS
-                             ? -1
-                             : static_cast<tick>(command.num_samps);
-            own.is_fresh = command.stream_now;
-            own.given = own.ready.samples.size();
-            own.last_call = std::chrono::steady_clock::now();
-        });
-    }
-
-    // Later versions of UHD ask for this.
-    void post_input_action(const std::shared_ptr<uhd::rfnoc::action_info>&, size_t) {}
-
-private:
-    std::shared_ptr<radio> d_own;
-};
-
-class transmitter : public uhd::tx_streamer
-{
-public:
-    explicit transmitter(std::shared_ptr<radio> own) : d_own(std::move(own)) {}
-    size_t get_num_channels() const override { return 1; }
-    size_t get_max_num_samps() const override { return packet_samples; }
-
-    size_t send(const buffs_type& buffers,
-                size_t count,
-                const uhd::tx_metadata_t& about,
-                double timeout) override
-    {
-        const auto* in = count > 0 ? static_cast<const sample*>(buffers[0]) : nullptr;
-        return the_medium().send(*d_own, in, count, about, timeout);
-    }
-
-    bool recv_async_msg(uhd::async_metadata_t& event, double timeout) override
-    {
-        return the_medium().next_event(*d_own, event, timeout);
-    }
-
-    void post_output_action(const std::shared_ptr<uhd::rfnoc::action_info>&, size_t) {}
-
-private:
-    std::shared_ptr<radio> d_own;
-};
+constexpr double fastest_two_channel_b200_hz = 30.72e6;
 
 class device : public uhd::device
 {
 public:
     explicit device(const uhd::device_addr_t& address)
-        : d_own(the_medium().find(address["node"])),
-          d_fixed_clock_hz(address.cast<double>("master_clock_rate", 0))
+        : d_radio(make_radio(address)), d_kind(d_radio->given.kind)
     {
-        if (!(d_fixed_clock_hz == 0 || (d_fixed_clock_hz >= 1e3 && d_fixed_clock_hz <= 1e9))) {
-            throw uhd::value_error("master_clock_rate must be from 1e3 to 1e9");
-        }
         _type = USRP;
         _tree = uhd::property_tree::make();
         _tree->create<std::string>("/name").set("Virtual USRP");
-        add_board();
+        add_board(address["node"]);
         add_clock();
-        for (const std::string way : { "rx", "tx" }) {
-            set(way + "_subdev_spec", uhd::usrp::subdev_spec_t("A:0 A:1"));
-            set(way + "_codecs/A/name", std::string("none"));
-            _tree->create<int>(board + way + "_codecs/A/gains");
-            set("dboards/A/" + way + "_eeprom", uhd::usrp::dboard_eeprom_t());
-            add_channel(way, "0");
-            add_channel(way, "1");
+        for (const auto& [direction, prefix] :
+             { std::pair(way::rx, std::string("rx")), std::pair(way::tx, std::string("tx")) }) {
+            uhd::usrp::subdev_spec_t all;
+            for (int channel = 0; channel < d_kind.channels; ++channel) {
+                all.emplace_back("A", std::to_string(channel));
+                add_channel(direction, prefix, channel);
+            }
+            set(prefix + "_subdev_spec", all);
+            set(prefix + "_codecs/A/name", std::string("none"));
+            _tree->create<int>(board + prefix + "_codecs/A/gains");
+            set("dboards/A/" + prefix + "_eeprom", uhd::usrp::dboard_eeprom_t());
         }
-    }
-
-    device(const device&) = delete;
-    device& operator=(const device&) = delete;
-    ~device() override
-    {
-        the_medium().change([&](double) { d_own->receiver = d_own->transmitter = stream::unused; });
+        d_radio->spend(d_kind.open_s);
     }
 
     uhd::rx_streamer::sptr get_rx_stream(const uhd::stream_args_t& args) override
     {
-        check(args);
-        return std::make_shared<receiver>(d_own);
+        return make_streamer(args, d_receiver, d_transmitter);
     }
 
     uhd::tx_streamer::sptr get_tx_stream(const uhd::stream_args_t& args) override
     {
-        check(args);
-        return std::make_shared<transmitter>(d_own);
+        return make_streamer(args, d_transmitter, d_receiver);
     }
 
     bool recv_async_msg(uhd::async_metadata_t& event, double timeout) override
     {
-        return the_medium().next_event(*d_own, event, timeout);
+        std::unique_lock lock(d_mutex);
+        const auto streamer = d_transmitter.lock();
+        lock.unlock();
+        if (!streamer) {
+            std::this_thread::sleep_until(after(timeout));
+        }
+        return streamer && streamer->recv_async_msg(event, timeout);
     }
 
 private:
     static inline const std::string board = "/mboards/0/";
 
+    template <typename Streamer, typename Other>
+    std::shared_ptr<Streamer> make_streamer(uhd::stream_args_t args,
+                                            std::weak_ptr<Streamer>& own,
+                                            std::weak_ptr<Other>& other)
+    {
+        const std::lock_guard lock(d_mutex);
+        args.channels.resize(std::max<size_t>(args.channels.size(), 1));
+        const auto opposite = other.lock();
+        check(args, opposite ? opposite->get_num_channels() : 0);
+        if (!own.expired()) {
+            throw uhd::runtime_error(
+                "the virtual USRP has one streamer each way, and it is in use");
+        }
+        auto made = std::make_shared<Streamer>(d_radio, args);
+        own = made;
+        return made;
+    }
+
+    void check(const uhd::stream_args_t& args, size_t opposite_channels)
+    {
+        if ((args.cpu_format != "fc32" && args.cpu_format != "sc16") ||
+            (!args.otw_format.empty() && args.otw_format != "sc16")) {
+            throw uhd::key_error("the virtual USRP converts between sc16 and fc32 only");
+        }
+        const auto most = static_cast<size_t>(d_kind.channels), count = args.channels.size();
+        if (count > most || *std::max_element(args.channels.begin(), args.channels.end()) >= most) {
+            throw uhd::index_error(d_kind.name + " has " + std::to_string(most) + " channels");
+        }
+        if (d_kind.design == family::b200 && count + opposite_channels == 3) {
+            throw uhd::runtime_error("a B210 cannot stream two channels one way and one the other");
+        }
+        if (d_kind.design == family::b200 && count == 2 &&
+            std::max(d_radio->clock().rate(), d_radio->given.fixed_clock_hz) >
+                fastest_two_channel_b200_hz) {
+            throw uhd::value_error("with two channels, a B210's master clock is at most 30.72 MHz");
+        }
+    }
+
     template <typename T>
-    void set(const std::string& path, const T& value)
+    uhd::property<T>& set(const std::string& path, const T& value)
     {
-        _tree->create<T>(board + path).set(value);
+        return _tree->create<T>(board + path).set(value);
     }
 
-    //! A value that is held to a range, and to its steps.
-    void set_ranged(const std::string& path, double low, double high, double step)
+    void add_sensor(const std::string& folder, const char* name, std::function<bool()> is_locked)
     {
-        const uhd::meta_range_t range(low, high, step);
-        set(path + "/range", range);
-        _tree->create<double>(board + path + "/value")
-            .set_coercer([=](double value) { return range.clip(value, step > 0); })
-            .set(std::clamp(0.0, low, high));
+        _tree->create<uhd::sensor_value_t>(board + folder + "/" + name)
+            .set_publisher([name, is_locked = std::move(is_locked)] {
+                return uhd::sensor_value_t(name, is_locked(), "locked", "unlocked");
+            });
     }
 
-    void add_board()
+    uhd::property<std::string>&
+    add_choice(const std::string& path, const words& choices, const std::string& first)
+    {
+        set(path + "/options", choices);
+        return _tree->create<std::string>(board + path + "/value")
+            .set_coercer([=](const std::string& chosen) {
+                if (std::find(choices.begin(), choices.end(), chosen) == choices.end()) {
+                    throw uhd::value_error("this radio's " + path + " cannot be " + chosen);
+                }
+                return chosen;
+            })
+            .set(first);
+    }
+
+    void add_board(const std::string& name)
     {
         uhd::usrp::mboard_eeprom_t eeprom;
-        eeprom["serial"] = eeprom["name"] = d_own->name;
-        set("name", std::string("virtual"));
+        eeprom["serial"] = eeprom["name"] = name;
+        set("name", d_kind.name);
         set("eeprom", eeprom);
-        _tree->create<int>(board + "sensors");
-        for (const std::string source : { "clock_source", "time_source" }) {
-            set(source + "/value", std::string("internal"));
-            set(source + "/options", words{ "internal", "external", "gpsdo" });
+        words sources{ "internal", "external", "gpsdo" };
+        if (d_kind.design == family::generic) {
+            sources.emplace_back("mimo");
         }
+        add_choice("clock_source", sources, "internal")
+            .add_coerced_subscriber([own = d_radio](const auto& to) { own->set_clock_source(to); });
+        add_choice("time_source", sources, "internal")
+            .add_coerced_subscriber([own = d_radio](const auto& to) { own->set_time_source(to); });
+        add_sensor("sensors", "ref_locked", [own = d_radio] { return own->is_reference_locked(); });
+        add_sensor("sensors", "gps_locked", [own = d_radio] { return own->given.has_gps_fix; });
     }
 
     void add_clock()
     {
-        const auto own = d_own;
-        _tree->create<double>(board + "tick_rate").set_publisher([=] {
-            return the_medium().with_lock(
-                [&](double) { return static_cast<double>(own->master_clock_hz); });
+        using time = uhd::time_spec_t;
+        _tree->create<double>(board + "tick_rate").set_publisher([own = d_radio] {
+            return static_cast<double>(own->clock().setting.master_clock_hz);
         });
-        set("time/cmd", uhd::time_spec_t());
-        for (const bool pps : { false, true }) {
-            _tree->create<uhd::time_spec_t>(board + (pps ? "time/pps" : "time/now"))
-                .set_publisher([=] {
-                    return the_medium().with_lock([&](double now) {
-                        return own->epoch + (pps ? std::floor(now) : now) * own->speed;
-                    });
+        set("time/cmd", time());
+        _tree->create<time>(board + "time/now")
+            .set_publisher([own = d_radio] { return own->time_now(); })
+            .add_coerced_subscriber([own = d_radio](const time& to) { own->set_time_now(to); });
+        _tree->create<time>(board + "time/pps")
+            .set_publisher([own = d_radio] { return own->time_last_pps(); })
+            .add_coerced_subscriber(
+                [own = d_radio](const time& to) { own->set_time_next_pps(to); });
+    }
+
+    void add_channel(way direction, const std::string& prefix, int number)
+    {
+        // A value that is held to a range, and to its steps.
+        const auto add_setting = [&](const std::string& path,
+                                     const uhd::meta_range_t& range,
+                                     double radio::channel::*setting,
+                                     double first) {
+            set(path + "/range", range);
+            _tree->create<double>(board + path + "/value")
+                .set_coercer([=](double value) { return range.clip(value, range.step() > 0); })
+                .add_coerced_subscriber([=, own = d_radio](double value) {
+                    own->set(direction, number, setting, value);
                 })
-                .add_coerced_subscriber([=](const uhd::time_spec_t& time) {
-                    the_medium().with_lock([&](double now) {
-                        own->epoch =
-                            time - uhd::time_spec_t((pps ? std::floor(now) + 1 : now) * own->speed);
-                    });
-                });
-        }
-    }
-
-    //! A fixed master clock is divided, as in an N210 or X310. Otherwise it moves, as in a B210.
-    double set_rate(stream& way, double wanted)
-    {
-        wanted = std::clamp(wanted, 1e3, d_fixed_clock_hz > 0 ? d_fixed_clock_hz : fastest_hz);
-        const double divisor =
-            d_fixed_clock_hz > 0
-                ? std::min(std::round(d_fixed_clock_hz / wanted), 1024.0)
-                : std::exp2(std::min(std::floor(std::log2(fastest_hz / wanted)), 9.0));
-        return the_medium().with_lock([&](double) {
-            d_own->decimation = std::llround(divisor);
-            d_own->master_clock_hz =
-                std::llround(d_fixed_clock_hz > 0 ? d_fixed_clock_hz : wanted * divisor);
-            way = way == stream::running ? way : stream::expected;
-            d_own->last_call = std::chrono::steady_clock::now();
-            return d_own->rate();
-        });
-    }
-
-    void add_channel(const std::string& way, const std::string& channel)
-    {
-        const std::string dsp = way + "_dsps/" + channel;
-        const std::string front = "dboards/A/" + way + "_frontends/" + channel;
-        stream& state = way == "rx" ? d_own->receiver : d_own->transmitter;
+                .set(first);
+        };
+        const bool is_rx = direction == way::rx;
+        const std::string dsp = prefix + "_dsps/" + std::to_string(number);
+        const std::string front = "dboards/A/" + prefix + "_frontends/" + std::to_string(number);
+        const double fastest_hz =
+            d_radio->given.fixed_clock_hz > 0 ? d_radio->given.fixed_clock_hz : fastest_ad9361_hz;
         _tree->create<double>(board + dsp + "/rate/value")
-            .set_coercer([this, &state](double wanted) { return set_rate(state, wanted); })
-            .set_publisher(
-                [this] { return the_medium().with_lock([&](double) { return d_own->rate(); }); });
+            .add_desired_subscriber([own = d_radio](double wanted) { own->set_rate(wanted); })
+            .set_publisher([own = d_radio] { return own->clock().rate(); });
         set(dsp + "/rate/range", uhd::meta_range_t(1e3, fastest_hz));
-        set_ranged(dsp + "/freq", -fastest_hz / 2, fastest_hz / 2, 0);
-        set_ranged(front + "/freq", 70e6, 100e9, 0);
-        set_ranged(front + "/bandwidth", 56e6, 56e6, 0);
-        set_ranged(front + "/gains/PGA", 0, way == "rx" ? 76 : 89.75, 0.25);
-        set(front + "/name", way + channel);
+        add_setting(dsp + "/freq", { -fastest_hz / 2, fastest_hz / 2 }, &radio::channel::dsp_hz, 0);
+        add_setting(front + "/freq", d_kind.frequency_hz, &radio::channel::oscillator_hz, 0);
+        add_setting(front + "/gains/PGA",
+                    is_rx ? d_kind.rx_gain_db : d_kind.tx_gain_db,
+                    &radio::channel::gain_db,
+                    is_rx ? d_radio->around.rx_gain_db : d_radio->around.tx_gain_db);
+        set(front + "/bandwidth/value", fastest_hz);
+        set(front + "/bandwidth/range", uhd::meta_range_t(fastest_hz, fastest_hz));
+        set(front + "/name", prefix + std::to_string(number));
         set(front + "/connection", std::string("IQ"));
         set(front + "/use_lo_offset", false);
-        set(front + "/antenna/value", std::string(way == "rx" ? "RX2" : "TX/RX"));
-        set(front + "/antenna/options", way == "rx" ? words{ "TX/RX", "RX2" } : words{ "TX/RX" });
-        _tree->create<int>(board + front + "/sensors");
+        add_choice(front + "/antenna",
+                   is_rx ? words{ "TX/RX", "RX2" } : words{ "TX/RX" },
+                   is_rx ? "RX2" : "TX/RX");
+        add_sensor(front + "/sensors", "lo_locked", [own = d_radio] {
+            return own->given.oscillator_locks;
+        });
     }
 
-    std::shared_ptr<radio> d_own;
-    double d_fixed_clock_hz;
+    const std::shared_ptr<radio> d_radio;
+    const model& d_kind;
+    std::mutex d_mutex;
+    std::weak_ptr<rx_streamer> d_receiver;
+    std::weak_ptr<tx_streamer> d_transmitter;
 };
 
+//! UHD reuses an open device whose address is the same, so it has all that tells two apart.
 uhd::device_addrs_t find(const uhd::device_addr_t& hint)
 {
     if (hint.get("type", "") != "virtual") {
@@ -253,6 +228,11 @@ uhd::device_addrs_t find(const uhd::device_addr_t& hint)
     }
     uhd::device_addr_t found("type=virtual");
     found["node"] = hint.get("node", "0");
+    for (const char* key : { "model", "air" }) {
+        if (hint.has_key(key)) {
+            found[key] = hint[key];
+        }
+    }
     return { found };
 }
 
@@ -265,43 +245,5 @@ uhd::device_addrs_t find(const uhd::device_addr_t& hint)
 }();
 
 } // namespace
-
-// For the Python radio/virtual.py, which supplies the air.
-extern "C" {
-
-void aps_isac_set_air(decltype(air::render) render,
-                      decltype(air::fault) fault,
-                      tick block,
-                      tick history)
-{
-    the_medium().reset(render != nullptr ? air{ render, fault, block, history } : air{});
-}
-
-void aps_isac_set_clock(const char* name, double speed, std::int64_t seconds, double fraction)
-{
-    const auto own = the_medium().find(name);
-    the_medium().with_lock([&](double) {
-        own->speed = speed;
-        own->epoch = uhd::time_spec_t(seconds, fraction);
-    });
-}
-
-//! A radio's tick at the medium's time 0, and the fraction of a sample after it.
-tick aps_isac_origin(const char* name, double* fraction)
-{
-    const auto own = the_medium().find(name);
-    return the_medium().with_lock([&](double) {
-        const tick whole = own->to_tick(own->epoch);
-        *fraction = (own->epoch - own->to_time(whole)).get_real_secs() * own->rate();
-        return whole;
-    });
-}
-
-void aps_isac_read(const char* name, tick first, tick count, sample* out)
-{
-    the_medium().read(*the_medium().find(name), first, count, out);
-}
-
-} // extern "C"
 
 } // namespace gr::aps_isac::virtual_usrp

@@ -24,9 +24,11 @@ try:
     from .installation.places import flowgraph_folder as _flowgraph_folder  # noqa: F401
     from .mac.allocation import allocate
     from .phy.waveform import Assignment, Waveform
-    from .radio.blocks import radio_receiver, radio_transmitter
     from .radio.nodes import radio_node
-    from .radio.virtual import VirtualAir
+    from .radio.receiver_block import radio_receiver
+    from .radio.transmitter_block import radio_transmitter
+    from .radio.usrp.stock_blocks import radio_sink, radio_source
+    from .radio.virtual.virtual_air import VirtualAir
     from .scenario import Scenario
     from .sim.links import Link, Scatterer
     from .sim.targets import Target
@@ -57,6 +59,8 @@ __all__ = [
     "radar_processor",
     "radio_node",
     "radio_receiver",
+    "radio_sink",
+    "radio_source",
     "radio_transmitter",
     "ue_radar",
     "ue_transmitter",

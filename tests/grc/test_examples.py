@@ -2,6 +2,7 @@
 """Each example is compiled, and run in its window."""
 
 import contextlib
+import os
 import re
 import runpy
 import shlex
@@ -170,6 +171,35 @@ def test_the_ue_on_a_virtual_usrp_finds_its_target(running):
         assert_shows(top.radar_map, [(300, 20)], frame_s=256 * 320 / 5e6)
 
 
-def test_the_base_station_on_a_virtual_usrp_hears_nobody(running):
-    with running("usrp_bs") as top:
-        until(lambda: says(top, "1 silent") and says(top, "Silent: car"))
+@pytest.mark.parametrize("name", ["usrp_bs", "usrp_ue"])
+def test_an_example_obeys_every_radio_key(screen, compiled, name):
+    keys = """channel = 1
+converter = "4 GHz"
+lo_offset = "3 MHz"
+clock_source = "external"
+time_source = "gpsdo"
+tx_gain = 7
+rx_gain = 21"""
+    text = Path("bench.toml").read_text().replace("rx_gain = 20", keys)
+    Path("bench.toml").write_text(text.replace('"type=virtual"', '"type=virtual,model=x310"'))
+    top = runpy.run_path(compiled(name))[name]()
+    radios = {top.source: 21} | ({top.sink: 7} if name == "usrp_ue" else {})
+    for radio, gain in radios.items():
+        assert (radio.get_center_freq(0), radio.get_gain(0)) == (1.8e9, gain)
+        assert (radio.get_clock_source(0), radio.get_time_source(0)) == ("external", "gpsdo")
+        assert {"rx1", "tx1"} & set(dict(radio.get_usrp_info(0)).values())
+    air = top.node.device.air
+    state = air.air.radios.look(*[air.number(top.node.name)] * 2)[1]
+    assert state.lo_offset_hz == (3e6 if name == "usrp_ue" else 0)
+
+
+def test_the_base_station_hears_a_ue_in_another_process(running):
+    device = f"type=virtual,air=examples{os.getpid()}"
+    Path("bench.toml").write_text(Path("bench.toml").read_text().replace("type=virtual", device))
+    program = [sys.executable, "-m", "gnuradio.aps_isac", "radio", "bench.toml", "--node=car"]
+    with subprocess.Popen([*program, "--out=car", "--set=frames=1e6"]) as ue:
+        try:
+            with running("usrp_bs") as top:
+                until(lambda: says(top, "1 settled") and not says(top, "Silent: car"))
+        finally:
+            ue.terminate()

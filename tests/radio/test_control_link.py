@@ -12,11 +12,13 @@ import numpy as np
 import pytest
 from gnuradio import aps_isac
 from gnuradio.aps_isac.phy.sync.frame_timing import Timing
+from gnuradio.aps_isac.radio import control_link
 from gnuradio.aps_isac.radio import node as nodes
 from gnuradio.aps_isac.radio.protocol import Hello, Order, cell_digest, decode, encode
 from hypothesis import given
 from hypothesis import strategies as st
 
+from support.flow import eventually
 from support.values import VALUES
 
 ORDER = Order("cell", "car", "run", 1, "mine", -30, Timing(1, 2, 0.5, 1e-6, 0.01), ((0, 3, 4, 0),))
@@ -27,13 +29,6 @@ def free_address():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
-
-
-def eventually(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
 
 
 @given(st.sampled_from([ORDER, HELLO]), st.data(), VALUES, st.binary(max_size=30))
@@ -98,6 +93,53 @@ def test_only_the_same_key_gets_an_answer(bench, same):
     for node in (station, ue, witness):
         node.close()
     assert answered == same
+
+
+def test_a_ue_says_that_only_one_side_has_a_key_and_rejoins_once_that_is_mended(bench):
+    Path("key").write_text("a" * 32)
+    address = f"radio.control={free_address()}"
+    plain = aps_isac.Scenario.load(bench, overrides=[address])
+    keyed = aps_isac.Scenario.load(bench, overrides=[address, "radio.key_file=key"])
+    ue, wrong, right = (
+        aps_isac.radio_node(*each) for each in ((keyed, "car"), (plain, "bs"), (keyed, "bs"))
+    )
+    try:
+        wrong.connect()
+        ue.connect()
+        eventually(lambda: "radio.key_file must hold the same key" in str(ue.notes))
+        wrong.close()
+        right.connect()
+        eventually(lambda: ue.is_answered)
+    finally:
+        for node in (ue, wrong, right):
+            node.close()
+
+
+def test_the_base_station_listens_at_a_hosts_name(bench, monkeypatch):
+    Path("key").write_text("a" * 32)
+    known = {"lab.invalid": [(0, 0, 0, "", ("127.0.0.1", 0))]}
+    monkeypatch.setattr(control_link, "getaddrinfo", lambda host, *_: known[host])
+    link = control_link.ControlLink("lab.invalid:0", "key", listens=True)
+    link.close()
+    assert link.address.startswith("tcp://127.0.0.1:")
+
+
+def test_messages_of_the_earlier_release_are_read():
+    content = json.loads(encode(HELLO))
+    earlier = {key: content[key] for key in content.keys() - {"vouched", "damaged", "sounds_from"}}
+    assert decode(json.dumps(earlier).encode(), Hello) == HELLO
+
+
+def test_two_computers_that_took_different_seconds_at_the_pulse_agree_on_the_frames(bench):
+    settings = [f"radio.control={free_address()}", "radio.time_source=external"]
+    cell = aps_isac.Scenario.load(bench, overrides=settings)
+    station, ours = aps_isac.radio_node(cell, "bs"), 85 * 10**13
+    station.advance(ours)
+    hello = Hello(cell_digest(cell), "car", "run", 1, ours + 500_000 - 900, True, False)
+    station._receive([b"route", encode(hello)])
+    ((_, order),) = station._due()
+    station.close()
+    assert decode(order, Order).timing.tick == station.origin.tick + 500_000
 
 
 def test_a_ue_falls_silent_without_its_base_station_and_rejoins(bench):

@@ -58,7 +58,9 @@ def test_the_stock_blocks_loop_back_sample_exactly_at_todays_time(bench):
     top.connect(source, blocks.head(8, 10_000), heard)
     run(top)
     got, expected = np.array(heard.data()), np.pad(sent, (146, 0))[:10_000]
-    assert error_db(got * np.linalg.norm(expected) / np.linalg.norm(got), expected) < -100
+    error = error_db(got * np.linalg.norm(expected) / np.linalg.norm(got), expected)
+    noise = sum(1 / 6 / 32767**2 / np.var(each) for each in (got, sent))  # of 16 bits, twice
+    assert error == pytest.approx(10 * np.log10(noise), abs=0.5)
 
 
 def test_a_cell_gives_the_simulations_results_and_survives_every_fault(bench, command):
@@ -74,7 +76,7 @@ def test_a_cell_gives_the_simulations_results_and_survives_every_fault(bench, co
     assert {3, 8, 30}.isdisjoint(frames) and {0, 2, 4, 7, 29, 49} <= set(frames)
     assert (summary["frames"], summary["frames_dropped"]) == (len(frames), 50 - len(frames))
     counted = [summary["radios"][1][kind] for kind in ("overflows", "underflows", "late_packets")]
-    assert counted == [1, 1, 1]
+    assert counted == [1, 2, 2]  # the packets after an underflow are late, and a late one is missed
     found = detections("out")
     assert found["frame"].tolist() == frames.tolist()
     np.testing.assert_allclose(found["range_m"], 3000 - 12 * found["time_s"], atol=0.02 * CELL_M)
@@ -152,6 +154,23 @@ def test_free_running_ues_settle_and_follow_a_change_without_spoiling_a_third(be
         ({"radio__frequency": 2e9}, "set radio.converter"),
         ({"radio__control": "tcp://0.0.0.0:5858"}, "needs radio.key_file"),
         ({"radio__device": '""'}, "has no radio.device"),
+        ({"radio__device": "type=virtual,pps=0", "radio__time_source": "external"}, "no pulse"),
+        ({"radio__device": "type=virtual,gps=0", "radio__clock_source": "gpsdo"}, "GPS has no fix"),
+        ({"radio__device": "type=virtual,lo_lock=0"}, "the oscillator does not lock"),
+        ({"radio__device": "type=virtual,model=x310", "radio__channel": 2}, "out of range"),
+        (
+            {"radio__device": "type=virtual,model=b210", "waveform__carrier": 24e9},
+            "radio.converter",
+        ),
+        ({"radio__lead": 1, "waveform__sample_rate": 1e7}, "the buffers hold 0.839 s at most"),
+        (
+            {
+                "radio__device": "type=virtual,model=b210",
+                "radio__lead": 0.5,
+                "waveform__sample_rate": 5e6,
+            },
+            "the 1000 USB frames hold 0.408 s",
+        ),
     ],
 )
 def test_what_the_radio_cannot_do_is_refused(bench, command, settings, complaint):
@@ -160,15 +179,59 @@ def test_what_the_radio_cannot_do_is_refused(bench, command, settings, complaint
     assert not Path("out").exists()
 
 
+def test_a_pulse_gives_the_radios_the_computers_time(bench):
+    cell = aps_isac.Scenario.load(bench, overrides=["radio.time_source=external"])
+    source = aps_isac.radio_source(aps_isac.radio_node(cell, "bs"))
+    assert source.get_time_last_pps(0).get_frac_secs() == pytest.approx(0, abs=1e-6)
+    assert source.get_time_now(0).get_real_secs() == pytest.approx(time.time(), abs=1.1)
+
+
+def test_what_the_radio_does_otherwise_than_asked_is_said(bench, command):
+    settings = {"radio__rx_antenna": "TX/RX", "radio__lead": 0.2, "radio__delay": 0}
+    summary = radio(command, bench, "car", "--device=type=virtual,model=n310", **settings)
+    assert "holds 131 ms of radio.lead" in summary["warnings"][0]  # 65,536 samples
+    assert "receives on RX2" in summary["warnings"][1]
+    assert summary["radios"][0]["rx_antenna"] == "RX2"
+
+
+def test_the_gains_of_a_model_act_on_the_results(bench, command):
+    model, gains = "--device=type=virtual,model=x310", {"radio__tx_gain": 4, "radio__rx_gain": 28}
+    usual, changed = (
+        radio(command, bench, "all", model),
+        radio(command, bench, "all", model, out="b", **gains),
+    )
+    assert error_db(csi("b")[1][8:], csi("out")[1][8:] * 10 ** ((-6 + 8) / 20)) < -25
+    for before, after in zip(usual["ues"], changed["ues"], strict=True):
+        assert after["nmse_db"] - before["nmse_db"] == pytest.approx(6, abs=2.5)
+
+
+def test_the_raw_samples_are_kept_with_their_time_stamps(bench, command):
+    summary = radio(command, bench, "car", "--raw", frames=20, virtual__overflows=[[5, 777]])
+    pytest.importorskip("sigmf").sigmffile.fromfile("out/car.raw.sigmf-meta").validate()
+    meta = json.loads(Path("out/car.raw.sigmf-meta").read_text())
+    first, second = meta["captures"]
+    assert second["core:global_index"] - second["core:sample_start"] == 777
+    seconds, fraction = np.subtract(second["aps_isac:rx_time"], first["aps_isac:rx_time"])
+    assert (seconds + fraction) * 5e5 == pytest.approx(second["core:global_index"])
+    offset = f"--offset={meta['global']['aps_isac:frame_0']}"
+    assert command("process", bench, "out/car.raw", "--ue=car", offset, "--out=again").status == 0
+    again, live = detections("again")[: summary["frames"]], detections("out")
+    assert again["frame"].tolist() == live["frame"].tolist() and 5 not in live["frame"]
+    np.testing.assert_allclose(again["range_m"], live["range_m"], atol=0.02 * CELL_M)
+
+
 def test_real_hardware_is_not_even_sought_without_a_frequency_and_a_gain(
     bench, command, monkeypatch
 ):
     monkeypatch.setattr(uhd, "usrp_source", lambda *_: pytest.fail("a radio was sought"))
-    outcome = command("calibrate", bench, "--node", "car", "--device", "serial=0")
-    assert outcome.status == 2 and "set radio.frequency and radio.tx_gain" in outcome.err
+    for name in ("calibrate", "check"):
+        outcome = command(name, bench, "--node", "car", "--device", "serial=0")
+        assert outcome.status == 2 and "set radio.frequency and radio.tx_gain" in outcome.err
     node = aps_isac.radio_node(aps_isac.Scenario.load(bench).on_device("serial=0"), "car")
     with pytest.raises(ValueError, match="would transmit on real hardware"):
         aps_isac.radio_transmitter(node)
+    with pytest.raises(ValueError, match="would transmit on real hardware"):
+        aps_isac.radio_sink(node)
 
 
 def test_a_placed_frame_is_the_transmitters_delayed_and_turned():

@@ -24,6 +24,18 @@ def run(top):
         raise AssertionError("the flowgraph hangs")
 
 
+def eventually(condition):
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def grows(count, by):
+    enough = count() + by
+    eventually(lambda: count() > enough)
+
+
 def post(block, content, port="assign"):
     message = content if isinstance(content, pmt.pmt_base) else pmt.to_pmt(content)
     block.to_basic_block()._post(pmt.intern(port), message)

@@ -12,6 +12,8 @@
 #include <gnuradio/aps_isac/pilot_inserter.h>
 #include <gnuradio/aps_isac/radar_processor.h>
 #include <gnuradio/aps_isac/ue_transmitter.h>
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer_reader.h>
 
 #include <pybind11/complex.h>
 #include <pybind11/pybind11.h>
@@ -221,6 +223,25 @@ PYBIND11_MODULE(_native, m)
     py::class_<detection_reporter>(m, "detection_reporter")
         .def(py::init<const waveform&, const std::string&>())
         .def("message", &detection_reporter::message);
+    m.def(
+        "items_unread",
+        [](gr::block& block) {
+            auto* const reader = block.detail()->output(0)->reader(0);
+            const gr::thread::scoped_lock lock(*reader->mutex());
+            return reader->items_available();
+        },
+        "From its own thread: how many items wait in the first output of a block with one reader.");
+    m.def(
+        "post_upstream",
+        [](gr::block& block, const std::string& port, const pmt::pmt_t& message) {
+            const auto source = block.detail()->input(0)->buffer()->link();
+            const bool has_port = source->has_msg_port(pmt::intern(port));
+            if (has_port) {
+                source->_post(pmt::intern(port), message);
+            }
+            return has_port;
+        },
+        "From its own thread: tells the block on a block's first input, if that has such a port.");
     m.def(
         "owners",
         [](gr::basic_block& block) { return block.weak_from_this().use_count(); },

@@ -26,6 +26,7 @@ _COMMANDS = {
     "study": "reproduce one of the paper's results or all of them, or run a further study",
     "report": "draw report.html again from a folder of results",
     "radio": "run the base station, a UE or the whole cell on USRPs, real or virtual",
+    "check": "test a radio on a cable and this computer with it, and say what to mend",
     "calibrate": "measure and store a radio's loop delay",
     "doctor": "check the installation, and say how to mend it",
 }
@@ -75,7 +76,7 @@ def _run(argv: Sequence[str]) -> int:
     with threadpool_limits(1):
         if getattr(arguments, "live", False):  # before anything is written or opened
             open_screen()
-        return 0 if arguments.run(arguments) else INTERRUPTED
+        return 0 if arguments.run(arguments) else FAILED if argv[0] == "check" else INTERRUPTED
 
 
 def main(argv: Sequence[str] | None = None) -> int:

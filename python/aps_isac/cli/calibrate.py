@@ -3,7 +3,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from ..flowgraphs.calibrator import calibrate
+from ..flowgraphs.cable.calibrator import calibrate
 from ..flowgraphs.runner import deferred_interrupts, logs_on_stderr
 from . import options
 
@@ -18,7 +18,6 @@ def run(arguments: Namespace) -> bool:
     cell = options.load_scenario(arguments).on_device(arguments.device)
     with deferred_interrupts() as stop, logs_on_stderr():
         found = calibrate(cell, arguments.node, stop)
-    if found:
-        text = f"Loop delay: {found['loop_delay']:.3f} samples\nStored in {found['file']}"
-        options.print_result(arguments, found, text)
-    return bool(found)
+    text = f"Loop delay: {found['loop_delay']:.3f} samples\nStored in {found['file']}"
+    options.print_result(arguments, found, text)
+    return True

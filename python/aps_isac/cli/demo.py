@@ -1,14 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """aps-isac demo"""
 
-import itertools
-import os
-import time
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
-from pathlib import Path
 
-from ..common import InputError
 from ..flowgraphs.loopback import Loopback
 from ..flowgraphs.sandbox import Settings
 from ..scenario import Scenario
@@ -28,18 +23,6 @@ def run(arguments: Namespace) -> bool:
     cell = Scenario.load(options.PACKAGED / "demo.toml", overrides=arguments.set)
     experiment = Loopback(cell, command="demo", impl=arguments.impl)
     settings = replace(Settings.of(cell), fading_hz=_LIVE_FADING_HZ)
-    return run_experiment(experiment, arguments.out or _new_folder(), arguments, settings)
-
-
-def _new_folder() -> Path:
-    stem = time.strftime("demo-%Y%m%d-%H%M%S")
-    for attempt in itertools.count(1):
-        folder = Path("results", stem if attempt == 1 else f"{stem}-{attempt}")
-        try:
-            folder.mkdir(parents=True)
-            break
-        except OSError as error:
-            if not os.path.lexists(folder):
-                remedy = "give --out DIR"
-                raise InputError(f"{folder}: cannot make it: {error.strerror}; {remedy}") from None
-    return folder
+    return run_experiment(
+        experiment, arguments.out or options.new_folder("demo"), arguments, settings
+    )

@@ -3,7 +3,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from ..installation.checkup import FAULT, examine
+from ..installation.checkup import FAULT, as_lines, examine
 from ..io.outputs import json_text
 
 FORMAT = 1
@@ -24,11 +24,7 @@ def run(arguments: Namespace) -> bool:
         checks = [finding._asdict() for finding in findings]
         print(json_text({"format": FORMAT, "ok": is_sound, "checks": checks}), end="")
         return is_sound
-    width = max(len(finding.check) for finding in findings)
-    for check, status, detail, remedy in findings:
-        print(f"{status.upper() if status == FAULT else status:5}  {check:{width}}  {detail}")
-        if remedy:
-            print(f"{'':5}  {'':{width}}  Remedy: {remedy}")
+    print(*as_lines(findings), sep="\n")
     if is_sound:
         print("The installation is sound.")
     return is_sound

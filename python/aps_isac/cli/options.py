@@ -1,12 +1,16 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Arguments and output that the commands share."""
 
+import itertools
+import os
 import sys
+import time
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable
 from pathlib import Path
 
 from ..blocks.runtime.native import IMPLEMENTATIONS
+from ..common import InputError
 from ..io.outputs import json_text
 from ..scenario import Scenario
 
@@ -72,3 +76,17 @@ def print_result(arguments: Namespace, summary: object, text: str) -> None:
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
         print(f"warning: {warning}", file=sys.stderr)
+
+
+def new_folder(command: str) -> Path:
+    stem = time.strftime(f"{command}-%Y%m%d-%H%M%S")
+    for attempt in itertools.count(1):
+        folder = Path("results", stem if attempt == 1 else f"{stem}-{attempt}")
+        try:
+            folder.mkdir(parents=True)
+            break
+        except OSError as error:
+            if not os.path.lexists(folder):
+                remedy = "give --out DIR"
+                raise InputError(f"{folder}: cannot make it: {error.strerror}; {remedy}") from None
+    return folder

@@ -16,6 +16,11 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--record", action="store_true", help="also save each receiver's frames as SigMF"
     )
+    parser.add_argument(
+        "--raw",
+        action="store_true",
+        help="as --record, and keep each radio's own samples and time stamps too",
+    )
     options.add_live(parser)
     options.add_common(parser)
 
@@ -23,5 +28,7 @@ def configure(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> bool:
     cell = options.load_scenario(arguments).on_device(arguments.device)
     with logs_on_stderr():
-        experiment = OnRadios(cell, arguments.node, impl=arguments.impl, record=arguments.record)
+        experiment = OnRadios(
+            cell, arguments.node, impl=arguments.impl, record=arguments.record, raw=arguments.raw
+        )
     return run_experiment(experiment, arguments.out, arguments)

@@ -22,6 +22,7 @@ class Stream(enum.IntEnum):
     LINK = 5
     CLOCK = 6
     AIR = 7
+    LOOP = 8
 
 
 def generator(seed: int, stream: Stream, *place: int) -> np.random.Generator:

@@ -13,6 +13,7 @@ from ..blocks.runtime.result_store import ResultStore, StoredFrames
 from ..phy.radar.detector import Detection, DetectionTable
 from ..phy.uplink.separator import impulse_response
 from ..phy.uplink.ue_status import STATUS_FIELDS, Status
+from ..radio.station import Station
 from ..scenario import Scenario
 from .frames import Batch
 
@@ -35,10 +36,14 @@ class Collector:
 
     Frames wait here only as long as one receiver lags another, which the buffers bound. While
     nobody takes them, the flowgraph waits.
+
+    Attributes:
+        judge: A base station on a radio, whose UEs report their faults after the fact.
     """
 
     def __init__(self, top: Any, cell: Scenario, impl: str) -> None:
         self.is_discarded: Callable[[int], bool] | None = None
+        self.judge: Station | None = None
         self._top, self._cell, self._impl = top, cell, impl
         self._inlets: list[_Inlet] = []
 
@@ -80,10 +85,17 @@ class Collector:
         for inlet in largest_first:  # whose store is the first to be full
             inlet.fill(seconds if inlet is largest_first[0] else 0)
         numbers = reduce(np.intersect1d, (inlet.waiting.numbers for inlet in self._inlets))
+        passed: float = min(inlet.reached for inlet in self._inlets)
+        if self.judge:
+            passed = min(passed, self.judge.undecided_from() - 1)
+            if (numbers := numbers[numbers <= passed]).size:
+                uplink = self._inlets[0].waiting
+                silent = uplink.columns["silent"].values.reshape(len(uplink.numbers), -1) > 0
+                silent = silent[np.isin(uplink.numbers, numbers)]
+                numbers = numbers[~self.judge.spoilt(numbers, silent)]
         if self.is_discarded:
             numbers = np.array([n for n in numbers.tolist() if not self.is_discarded(n)], np.int64)
         batch = Batch(numbers, np.ones(len(numbers), bool), np.zeros(len(numbers), bool))
-        passed = min(inlet.reached for inlet in self._inlets)
         for inlet in self._inlets:
             waiting = inlet.waiting
             if len(batch):
@@ -93,7 +105,7 @@ class Collector:
 
     def release(self) -> None:
         """Let go of the flowgraph once it has ended, so that its buffers are freed."""
-        self._top, self._inlets = None, []
+        self._top, self._inlets, self.judge = None, [], None
 
 
 def _enter_channels(cell: Scenario, batch: Batch, stored: StoredFrames) -> None:

@@ -59,6 +59,9 @@ class Experiment:
     def check(self) -> None:
         """Called now and then while it runs. What it raises ends the run."""
 
+    def finish(self) -> None:
+        """Called when the flowgraph has ended by itself, before its last frames are taken."""
+
     def summary(self) -> Summary:
         """The plan, and what the run has measured so far."""
         dropped = (self.frames_expected if self.is_complete else self._reached) - self._frames
@@ -103,6 +106,8 @@ class Experiment:
 
         try:
             run_flowgraph(self.top, stop, tick, pause=0.002)
+            if not stop.is_set():
+                self.finish()
             self._collect(0)
             self.is_complete = not stop.is_set() or self._reached == self.frames_expected
         finally:
@@ -158,6 +163,7 @@ class Experiment:
         folder.write_summary(self.summary())
         if self.last:
             self._write_last_frame(path, self.last)
+        folder.sync()
         return folder
 
     def _write_last_frame(self, folder: Path, frame: Frame) -> None:

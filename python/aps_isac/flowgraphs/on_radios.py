@@ -4,64 +4,48 @@
 import threading
 import time
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..blocks.endpoints import FrameSink
-from ..blocks.runtime.buffers import with_buffer
-from ..common import Complex, InputError
+from ..common import Complex
+from ..io.recording.raw_writer import RawWriter
 from ..io.recording.sigmf import META, sigmf_pair
 from ..io.recording.writer import RecordingWriter
-from ..radio import calibration
-from ..radio.blocks import radio_receiver, radio_transmitter
-from ..radio.devices import Device, check_settings, open_device, set_time_by_pps
-from ..radio.node import Node
+from ..radio.node import TIMEOUT_S, Device, Node, control_address
 from ..radio.nodes import ALL, is_sounded, make_nodes
+from ..radio.raw_sink import RawSink
+from ..radio.receiver_block import radio_receiver
 from ..radio.station import Station
 from ..radio.terminal import Terminal
-from ..radio.virtual import VirtualAir
+from ..radio.transmitter_block import radio_transmitter
+from ..radio.usrp.devices import open_devices, use_calibration
+from ..radio.virtual.virtual_air import await_company
 from ..results.summary import Summary
 from ..scenario import BS_NAME, Scenario
+from ..scenario.radios import virtual_argument
 from .experiment import Experiment
 from .truth import Truth
 
 _STALLED_S = 30
-_REMEDIES = {
+_COMPANY_S = 5
+REMEDIES = {
     "overflows": "lower the sample rate, or use a faster computer",
     "underflows": "raise radio.lead, or lower the sample rate",
     "late_packets": "raise radio.lead",
     "lost_packets": "check the cable and the network",
+    "late_orders": "check the control link's network",
+    "spoilt_frames": "a UE had a fault in them or vanished, so they are left out; see its results",
     "clipped_frames": "lower radio.rx_gain, or add attenuation",
 }
 
 
-def open_radios(nodes: Sequence[Node]) -> tuple[list[Device], VirtualAir | None]:
-    """Nothing is opened unless every node's settings will do."""
-    for node in nodes:
-        check_settings(node)
-    virtual = [node.settings.is_virtual for node in nodes]
-    if any(virtual) != all(virtual):
-        raise InputError("radio.device: virtual and real radios cannot hear each other")
-    distinct = {(node.settings.device, node.settings.channel) for node in nodes}
-    if not any(virtual) and len(distinct) < len(nodes):
-        raise InputError("radio.device: two nodes have the same radio; give each its own serial")
-    air = VirtualAir(nodes[0].cell) if all(virtual) else None
-    devices = [open_device(node, air) for node in nodes]
-    pairs = zip(nodes, devices, strict=True)
-    if pulsed := [each.source for node, each in pairs if node.settings.time_source != "internal"]:
-        set_time_by_pps(pulsed)
-    if air:
-        for node in nodes:
-            node.level = air.air.levels[air.number(node.name)]
-    return devices, air
-
-
 def connect_radio(top: Any, node: Node, device: Device, frames: int) -> radio_receiver:
     receiver = radio_receiver(node, frames=frames)
-    top.connect(with_buffer(device.source), receiver)
+    node.logs = False
+    top.connect(device.source, receiver)
     if device.sink:
         transmitter = radio_transmitter(node)
         top.connect(transmitter, device.sink)
@@ -70,33 +54,64 @@ def connect_radio(top: Any, node: Node, device: Device, frames: int) -> radio_re
 
 
 class OnRadios(Experiment):
-    """A frame that any of its receivers has dropped is dropped from all results."""
+    """A frame that any of its receivers has dropped is dropped from all results.
 
-    def __init__(self, cell: Scenario, which: str, *, impl: str, record: bool) -> None:
-        self._nodes = nodes = make_nodes(cell, which)
+    Args:
+        record: Keep each receiver's frames.
+        raw: Keep those, and what its radio delivered.
+        nodes: In place of those that `which` names.
+    """
+
+    def __init__(
+        self,
+        cell: Scenario,
+        which: str,
+        *,
+        impl: str,
+        record: bool = False,
+        raw: bool = False,
+        nodes: Sequence[Node] = (),
+        awaits_locks: bool = True,
+    ) -> None:
+        self._nodes = nodes = nodes or make_nodes(cell, which)
         super().__init__(cell, "radio", impl, cell.frames)
         self._together = which == ALL
         if self._together and not cell.allocation.cover and not cell.bs_radio.is_virtual:
             self.plan["warnings"].append(
                 "without allocation.cover = true, radars see the other UEs"
             )
-        self._devices, self._air = open_radios(nodes)
+        devices = open_devices(nodes, awaits_locks=awaits_locks)
+        self._air, self._shared = devices[0].air, virtual_argument(nodes[0].settings, "air")
+        self._about = [{**each.identity._asdict(), **each.readings} for each in devices]
         self.plan["node"] = which
         self._recorders: dict[str, RecordingWriter] = {}
-        self._records = record
+        self._raw_writers: dict[str, RawWriter] = {}
+        self._records, self._keeps_raw = record or raw, raw
         self._recorded: list[Node] = []
         self._last_progress: tuple[list[int | None], float] = [], 0.0
-        for node, device in zip(nodes, self._devices, strict=True):
+        for node, device in zip(nodes, devices, strict=True):
             self._add(node, device)
-        if self._air:
+            self.plan["warnings"] += node.warnings
+        if not self._air:
+            return
+        air, is_alone = self._air.air, not self._together and not self._shared
+        if is_alone and (which == BS_NAME or nodes[0].linked):
+            self.plan["warnings"].append(
+                f"{which!r} is alone in its virtual air, and no other program can hear it or be "
+                "heard; give each --device type=virtual,air=NAME, or use --node all"
+            )
+        if not (is_alone and which == BS_NAME):
             sounded = [is_sounded(ue, has_station=True) for ue in cell.ues]
             radars = [n.name for n in nodes if isinstance(n, Terminal) and self._has_radar(n)]
-            truth = Truth(cell, self._air.air.uplink, radars, free_running=sounded, leaks=True)
-            self.truth = None if which == BS_NAME else truth  # alone in its air, it hears nobody
-            # The air's frame 0 is the first node's, so channels and faults fall on named frames.
-            start_at = partial(self._air.air.start_at, self._air.number(nodes[0].name))
-            start_at(None)
-            nodes[0].origin.on_start = start_at
+            self.truth = Truth(
+                cell,
+                air.uplink,
+                radars,
+                free_running=sounded,
+                leaks=True,
+                gains=air.uplink_gains,
+                come_and_go=not self._together,
+            )
 
     def _has_radar(self, node: Node) -> bool:
         return not self._together or self.cell.ue(node.name).radar
@@ -104,10 +119,11 @@ class OnRadios(Experiment):
     def _add(self, node: Node, device: Device) -> None:
         source = connect_radio(self.top, node, device, self.cell.frames)
         if isinstance(node, Station):
-            receiver = self.collector.add_base_station(source, live=not self._air)
+            receiver = self.collector.add_base_station(source, live=not node.clock.waits)
+            self.collector.judge, self.monitor.has_left = node, node.has_left
             self.top.msg_connect(receiver, "status", source, "status")
         elif self._has_radar(node):
-            self._calibrate(node, device)
+            use_calibration(node, device)
             receiver = self.collector.add_radar(source, node.name)
         else:
             self.collector.add_frame_counter(source)
@@ -115,22 +131,8 @@ class OnRadios(Experiment):
         self.top.msg_connect(source, "assign", receiver, "assign")
         if self._records:
             self._add_recorder(node, source)
-
-    def _calibrate(self, node: Node, device: Device) -> None:
-        if node.settings.delay is not None:
-            return
-        if (delay := calibration.load(device.identity)) is not None:
-            node.delay = delay
-            if self._air and abs(delay - self.cell.virtual.loop_delay) > 0.5:
-                self.plan["warnings"].append(
-                    f"{node.name!r} is calibrated for a loop delay of {delay:.1f} samples, which "
-                    "is not virtual.loop_delay; run `aps-isac calibrate` again"
-                )
-            return
-        self.plan["warnings"].append(
-            f"the ranges of {node.name!r} include its radio's loop delay, because "
-            f"{calibration.why_none(device.identity)}; run `aps-isac calibrate` for this node"
-        )
+        if self._keeps_raw:
+            self.top.connect(device.source, RawSink(node, lambda: self._raw_writers[node.name]))
 
     def _add_recorder(self, node: Node, source: radio_receiver) -> None:
         def keep(frame: int, samples: Complex) -> None:
@@ -141,18 +143,24 @@ class OnRadios(Experiment):
         self.top.connect(source, FrameSink(np.complex64, node.size, keep))
 
     def other_files(self, folder: Path) -> list[Path]:
-        return [f for node in self._recorded for f in sigmf_pair(self._recording(folder, node))]
+        kinds = ("", ".raw") if self._keeps_raw else ("",)
+        paths = [self._recording(folder, node, kind) for node in self._recorded for kind in kinds]
+        return [file for path in paths for file in sigmf_pair(path)]
 
     def open_files(self, folder: Path) -> None:
         for node in self._recorded:
             about = f"what {node.name} received, as whole frames of {node.size} samples"
-            path = self._recording(folder, node)
+            path = self._recording(folder, node, "")
             self._recorders[node.name] = RecordingWriter(path, node.waveform, about, force=False)
+            if self._keeps_raw:
+                about = f"what the radio of {node.name} delivered, with its time stamps"
+                path = self._recording(folder, node, ".raw")
+                self._raw_writers[node.name] = RawWriter(path, node.waveform, about)
 
-    def _recording(self, folder: Path, node: Node) -> Path:
+    def _recording(self, folder: Path, node: Node, kind: str) -> Path:
         plain = node.name.isascii() and node.name.replace("-", "").replace("_", "").isalnum()
         stem = node.name if plain else f"ue.{self.cell.allocation.position(node.name)}"
-        return folder / f"{stem}{META}"
+        return folder / f"{stem}{kind}{META}"
 
     def run(self, stop: threading.Event, **options: Any) -> None:
         try:
@@ -160,6 +168,8 @@ class OnRadios(Experiment):
             first.connect("tcp://127.0.0.1:0" if self._together else None)
             for node in others:
                 node.connect(first.link.address if first.link else None)
+            if self._air and self._shared and not self._together:
+                await_company(self._air.air, self._air.number(first.name), _COMPANY_S, stop)
             super().run(stop, **options)
         finally:
             for node in self._nodes:
@@ -168,31 +178,37 @@ class OnRadios(Experiment):
                 recorder.close(
                     complete=self.is_complete, frames=self.frames_expected, discarded=self.gaps
                 )
-            self._devices = [each._replace(source=None, sink=None) for each in self._devices]
+            for writer in self._raw_writers.values():
+                writer.close(complete=self.is_complete)
 
     def check(self) -> None:
         """A receive stream that UHD never started, or has lost, gives no sign of it."""
-        if self._air and self._air.failure:
-            raise self._air.failure
         for node in self._nodes:
-            if node.link and node.link.failure:
-                raise node.link.failure
-        reached = [node.now for node in self._nodes]
+            node.check()
+        reached = [node.received for node in self._nodes]
         if reached != self._last_progress[0]:
             self._last_progress = reached, time.monotonic()
         elif time.monotonic() > self._last_progress[1] + _STALLED_S:
             raise OSError(f"no samples have come for {_STALLED_S} s; check the radio and its cable")
 
+    def finish(self) -> None:
+        """The UEs have yet to vouch for the base station's last frames."""
+        if isinstance(station := self._nodes[0], Station):
+            deadline = time.monotonic() + 2 * TIMEOUT_S
+            while not station.has_finished and time.monotonic() < deadline:
+                time.sleep(0.01)
+            station.stop_waiting()
+
     def summary(self) -> Summary:
         summary = super().summary()
         summary["radios"] = [
-            {"node": node.name, **device.identity._asdict(), **device.readings, "delay": node.delay}
-            | {kind: node.faults[kind] for kind in (*_REMEDIES, "bad_messages")}
-            for node, device in zip(self._nodes, self._devices, strict=True)
+            {"node": node.name, **about, "delay": node.delay}
+            | {kind: node.faults[kind] for kind in (*REMEDIES, "bad_messages")}
+            for node, about in zip(self._nodes, self._about, strict=True)
         ]
         clipped = max(node.faults["clipped_frames"] for node in self._nodes)
         summary["frames_clipped"] = max(summary["frames_clipped"], clipped)
-        for kind, remedy in _REMEDIES.items():
+        for kind, remedy in REMEDIES.items():
             if counts := [f"{n.faults[kind]} at {n.name!r}" for n in self._nodes if n.faults[kind]]:
                 summary["warnings"].append(
                     f"{kind.replace('_', ' ')}: {', '.join(counts)}; {remedy}"
@@ -205,4 +221,26 @@ class OnRadios(Experiment):
             )
         for node in self._nodes:
             summary["warnings"] += [f"{node.name!r}: {note}" for note in node.notes]
+        if summary["frames"] and not self._together:
+            summary["warnings"] += self._why_unheard(self._nodes[0])
         return summary
+
+    def _why_unheard(self, node: Node) -> list[str]:
+        """What has kept a base station from hearing its UEs."""
+        if not isinstance(node, Station):
+            return []
+        air, reasons = self._air and self._air.air, []
+        for radio, ue in enumerate(self.cell.ues, 1):
+            if air and radio in air.unheard:
+                reasons.append(f"{ue.name!r} cannot be heard, because {air.unheard[radio]}")
+        if air and self._shared and not air.met:
+            reasons.append(
+                f"no UE was on the air {self._shared!r} during these frames; start one with the "
+                "same air=, and raise frames so that there is time to"
+            )
+        elif node.linked and not node.has_met_a_ue:
+            reasons.append(
+                f"no UE has called on the control link at {control_address(node.settings)}; start "
+                "one with the same scenario and radio.control"
+            )
+        return reasons

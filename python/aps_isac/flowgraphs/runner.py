@@ -5,11 +5,14 @@ import os
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from ..blocks.runtime.python_block import block_failures
+
+_START_S = 10
 
 
 @contextmanager
@@ -42,6 +45,27 @@ def logs_on_stderr() -> Iterator[None]:
         os.close(kept)
 
 
+def _start(top: Any, stop: threading.Event) -> None:
+    """If a block's `start` throws, GNU Radio logs that and waits for the block for ever."""
+    raised: list[Exception] = []
+
+    def start() -> None:
+        try:
+            top.start()
+        except Exception as error:
+            raised.append(error)
+
+    starter, began = threading.Thread(target=start, daemon=True), time.monotonic()
+    starter.start()
+    while starter.is_alive():
+        starter.join(0.1)
+        waited = time.monotonic() - began
+        if starter.is_alive() and waited > (1 if stop.is_set() else _START_S):
+            raise OSError("a block could not start; GNU Radio's message above names it, and why")
+    if raised:
+        raise raised[0]
+
+
 def run_flowgraph(
     top: Any, stop: threading.Event, tick: Callable[[], None], *, pause: float = 0.1
 ) -> None:
@@ -56,7 +80,7 @@ def run_flowgraph(
         return [error for error in block_failures() if error not in earlier]
 
     with logs_on_stderr():
-        top.start()
+        _start(top, stop)
         waiter = threading.Thread(target=top.wait, daemon=True)
         waiter.start()
         try:

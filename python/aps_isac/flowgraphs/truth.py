@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..common import Complex
+from ..common import Complex, Real
 from ..common.noise import noise_power
 from ..common.units import decibels
 from ..phy.uplink.separator import noise_gain
@@ -25,6 +25,8 @@ class Truth:
         radars: The UEs whose radars run.
         free_running: For each UE, whether its common delay and phase are arbitrary.
         leaks: Each radar hears its own transmitter, which is no false target.
+        gains: [ue]: what the radios add to each uplink. It may change while it runs.
+        come_and_go: The UEs are other programs, so one that is silent may well be absent.
     """
 
     def __init__(
@@ -35,8 +37,11 @@ class Truth:
         *,
         free_running: Sequence[bool] = (),
         leaks: bool = False,
+        gains: Real | None = None,
+        come_and_go: bool = False,
     ) -> None:
         self._cell, self._uplink, self._leaks = cell, uplink, leaks
+        self._gains, self._come_and_go = gains, come_and_go
         self._free = np.flatnonzero(free_running)
         self._settled, self._learning = ChannelScore(len(cell)), ChannelScore(len(cell))
         self._was_settled = np.zeros(len(cell), bool)
@@ -48,6 +53,8 @@ class Truth:
         if frame.cfr is None or frame.status is None:
             return self._uplink.responses(frame.number)
         truth = self._uplink.responses(frame.number, set(np.flatnonzero(frame.status.taps)))
+        if self._gains is not None:
+            truth *= self._gains[:, None]
         for u in self._free:
             truth[u] = aligned(self._cell.waveform, truth[u], frame.cfr[u])
         return truth
@@ -58,8 +65,9 @@ class Truth:
             learned = self._was_settled | (self._cell.estimator == "window")
             learned[self._free] = self._was_settled[self._free]
             truth = self.cfr(frame)
-            self._settled.add(frame.cfr, truth, learned)
-            self._learning.add(frame.cfr, truth, ~learned)
+            is_there = (frame.status.silent == 0) | (not self._come_and_go)
+            self._settled.add(frame.cfr, truth, learned & is_there)
+            self._learning.add(frame.cfr, truth, ~learned & is_there)
             self._was_settled = frame.status.settled > 0
             for u in self._free[learned[self._free]]:
                 self._settled_frames.setdefault(u, frame.number)

@@ -3,6 +3,7 @@
 
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -40,7 +41,11 @@ def _number(value: float) -> float | None:
 
 
 class UplinkMonitor:
-    """Runs the sensor on each frame, and sums up the statuses."""
+    """Runs the sensor on each frame, and sums up the statuses.
+
+    Attributes:
+        has_left: Whether a UE is known to have gone, though the scenario does not say so.
+    """
 
     def __init__(self, cell: Scenario) -> None:
         self._cell = cell
@@ -48,6 +53,7 @@ class UplinkMonitor:
         self._sensor = None
         if cell.sensing_frames:
             self._sensor = Sensor(ues, length=cell.sensing_frames, taps=cell.max_taps)
+        self.has_left: Callable[[str], bool] = lambda ue: False
         self._next_frame = 0
         self._status: Status | None = None
         self._snr, self._frequency, self._motion = _Mean(ues), _Mean(ues), _Mean(ues)
@@ -125,7 +131,10 @@ class UplinkMonitor:
             return []
         present, silent, spilling = self._frames
         last = self._next_frame - 1
-        due = [ue.join <= last < (ue.leave or math.inf) for ue in self._cell.ues]
+        due = [
+            ue.join <= last < (ue.leave or math.inf) and not self.has_left(ue.name)
+            for ue in self._cell.ues
+        ]
         problems = {
             "silent in most frames": silent > present / 2,
             "spilling out of the window in most frames": spilling > present / 2,

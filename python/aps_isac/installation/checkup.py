@@ -5,7 +5,7 @@ import importlib.util
 import os
 import platform
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -30,6 +30,14 @@ class Finding(NamedTuple):
     status: str
     detail: str
     remedy: str = ""
+
+
+def as_lines(findings: Sequence[Finding]) -> Iterator[str]:
+    width = max(len(finding.check) for finding in findings)
+    for check, status, detail, remedy in findings:
+        yield f"{status.upper() if status == FAULT else status:5}  {check:{width}}  {detail}"
+        if remedy:
+            yield f"{'':5}  {'':{width}}  Remedy: {remedy}"
 
 
 def examine(*, fix: bool) -> list[Finding]:

@@ -4,22 +4,45 @@
 import math
 import secrets
 import threading
+import zlib
 from collections import Counter
 from collections.abc import Callable, Iterable
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..common import Complex, InputError
 from ..phy.sync.frame_timing import Placement
 from ..phy.waveform import Assignment
 from ..scenario import Scenario
-from ..scenario.radios import DEFAULT_ADDRESS, RadioSettings
+from ..scenario.radios import DEFAULT_ADDRESS, RadioSettings, asks_real_time, virtual_argument
+from .calibration import Identity
 from .control_link import ControlLink, Parts
 from .protocol import cell_digest, decode
+from .usrp.clock import RadioClock
+from .usrp.transport import lead_samples
+from .virtual.virtual_air import VirtualAir
 
 TIMEOUT_S = 2.0  # after which the other end of the control link is taken for gone
 REPEAT_S = 0.1
 Change = tuple[int, list[Assignment]]
+_LEAST_VIRTUAL_LEAD = 24_576  # samples, since the air is rendered in blocks
+
+
+class Device(NamedTuple):
+    """An open radio: UHD's blocks, and what it said when it was set up."""
+
+    source: Any
+    sink: Any  # None if it only listens
+    identity: Identity
+    readings: dict[str, Any]
+    air: VirtualAir | None
+
+
+def control_address(settings: RadioSettings) -> str:
+    """Each shared air has a port of its own, so that two rehearsals do not meet."""
+    if settings.control or not (air := virtual_argument(settings, "air")):
+        return settings.control or DEFAULT_ADDRESS
+    return f"tcp://127.0.0.1:{20_000 + zlib.crc32(air.encode(errors='replace')) % 10_000}"
 
 
 class FrameOrigin:
@@ -46,12 +69,15 @@ class Node:
     """The state that a node's blocks and its end of the control link share, under `changed`.
 
     Attributes:
-        now: The tick of the last sample received.
+        ahead: Samples before its time at which a UE makes a frame.
         delay: Samples from a frame's placement to its arrival.
         early: How far into the prefix the receiver starts each symbol.
-        hold: Samples for which a frame is kept, in case the transmitter reports a fault in it.
         level: The amplitude that stands for 1 in the results.
+        received: The tick of the last sample received, since the flowgraph started.
         faults: How many of each kind there have been.
+        warnings: About how its radio was set up.
+        notes: About what has happened since.
+        logs: Its blocks tell GNU Radio's log of these, since no command will.
     """
 
     listens = False
@@ -67,17 +93,22 @@ class Node:
     ) -> None:
         self.cell, self.waveform, self.name, self.settings = cell, cell.waveform, name, settings
         size = self.size = cell.waveform.frame_samples
-        self.ahead = max(self.samples(settings.lead), 24_576) + 2 * size
-        self.origin = origin or FrameOrigin(
-            size, self.ahead if settings.is_virtual else self.samples(1)
-        )
+        waits = settings.is_virtual and not asks_real_time(settings.device)
+        self.clock = RadioClock(cell.waveform.sample_rate, waits=waits)
+        least = _LEAST_VIRTUAL_LEAD if waits or not settings.device else 0
+        self.ahead = max(lead_samples(settings, cell.waveform.sample_rate), least) + size
+        wait = self.ahead + size + (0 if waits else self.samples(1))
+        self.origin = origin or FrameOrigin(size, wait)
+        self.device: Device | None = None
         self.rate = Fraction(cell.waveform.sample_rate)  # until the radio has said
         self.changed = threading.Condition()
-        self.now: int | None = None
-        self.delay, self.early, self.hold, self.level = settings.delay or 0.0, 0, 0, 1.0
+        self.received: int | None = None
+        self.delay, self.early, self.level = settings.delay or 0.0, 0, 1.0
         self.faults: Counter[str] = Counter()
+        self.warnings: list[str] = []
         self.notes: list[str] = []
-        self.has_ended = False
+        self.logs = True
+        self.has_begun = self.has_ended = False
         self.linked = linked
         self.link: ControlLink | None = None
         self._digest, self._run, self._count = cell_digest(cell), secrets.token_hex(8), 0
@@ -92,24 +123,51 @@ class Node:
     def connect(self, address: str | None = None) -> None:
         """Open the control link, if it has one and it is not open."""
         if self.linked and not self.link:
-            address = address or self.settings.control or DEFAULT_ADDRESS
-            self.link = ControlLink(address, self.settings.key_file, listens=self.listens)
-            self.link.start(self._receive, self._due)
+            address, key_file = address or control_address(self.settings), self.settings.key_file
+            self.link = ControlLink(address, key_file, listens=self.listens)
+            self.link.start(self._receive, self._due, self.note)
 
-    def close(self) -> None:
+    def disconnect(self) -> None:
+        if link := self.link:
+            self.link = None
+            link.close()
+
+    def resume(self) -> None:
+        """The flowgraph starts, for the first time or again."""
+        with self.changed:
+            self.has_ended, self.received = False, None
+            self.clock.reset()
+
+    def pause(self) -> None:
+        """The receiver has stopped, and so must the transmitter."""
         with self.changed:
             self.has_ended = True
             self.changed.notify_all()
-        if self.link:
-            self.link.close()
+
+    def close(self) -> None:
+        """For good. It lets go of its radio."""
+        self.pause()
+        self.disconnect()
+        self.device = self.clock.ask = None
+
+    def check(self) -> None:
+        """Raises what has ended the control link's thread, or the virtual air."""
+        link, air = self.link, self.device and self.device.air
+        if failure := (link and link.failure) or (air and air.failure):
+            raise failure
 
     def advance(self, tick: int) -> None:
         """The receiver has come this far."""
         with self.changed:
-            if self.now is None:
+            self.clock.has_reached(tick)
+            if not self.has_begun:
                 self._begin(self.origin.start(tick))
-            self.now = tick
+            self.has_begun, self.received = True, tick
             self.changed.notify_all()
+
+    def now(self) -> int | None:
+        """The radio's tick, from when the receiver has had its first samples."""
+        return self.clock.now() if self.has_begun else None
 
     def take_changes(self) -> list[Change]:
         """The assignments that the receiver after this node has not heard of."""
@@ -140,6 +198,14 @@ class Node:
     def placement(self, frame: int) -> tuple[int, Placement] | None:
         """The first frame from this one on that is to be received, if that is known yet."""
         raise NotImplementedError
+
+    def is_decided(self, place: Placement) -> bool:
+        """Whether `is_damaged` has its last word on this frame."""
+        return True
+
+    def may_end(self) -> bool:
+        """Asked, again and again, once the receiver has had all the frames that it wants."""
+        return True
 
     def is_damaged(self, place: Placement) -> bool:
         return False

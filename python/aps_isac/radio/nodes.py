@@ -3,7 +3,7 @@
 
 from ..common import InputError, SettingError
 from ..scenario import BS_NAME, Scenario
-from ..scenario.radios import check_address
+from ..scenario.radios import check_address, virtual_argument
 from ..scenario.ues import Ue
 from .node import FrameOrigin, Node
 from .station import Station
@@ -21,8 +21,9 @@ def is_sounded(ue: Ue, *, has_station: bool) -> bool:
 
 
 def _is_linked(cell: Scenario, *, together: bool) -> bool:
-    has_station = together or any(ue.radio.control for ue in cell.ues) or cell.bs_radio.control
-    sounded = any(is_sounded(ue, has_station=bool(has_station)) for ue in cell.ues)
+    radios = [cell.bs_radio, *(ue.radio for ue in cell.ues)]
+    has_station = together or any(each.control or virtual_argument(each, "air") for each in radios)
+    sounded = any(is_sounded(ue, has_station=has_station) for ue in cell.ues)
     return bool(cell.is_adaptive or sounded or (has_station and not together))
 
 
@@ -55,11 +56,14 @@ def make_nodes(cell: Scenario, which: str) -> list[Node]:
     linked = _is_linked(cell, together=True)
     sounded = {ue.name for ue in cell.ues if is_sounded(ue, has_station=True)}
     present = [ue.name for ue in cell.ues if ue.name not in sounded and not ue.join]
-    nodes: list[Node] = [Station(cell, linked=linked, present=present)]
+    station = Station(cell, linked=linked, present=present)
+    nodes: list[Node] = [station]
     for ue in cell.ues:
-        origin: FrameOrigin | None = None if ue.name in sounded else nodes[0].origin
+        origin: FrameOrigin | None = None if ue.name in sounded else station.origin
         if origin and not ue.radio.is_virtual and ue.radio.time_source == "internal":
             remedy = "it needs the base station's time; set time_source, or leave sounding on"
             raise SettingError(f"ue[{ue.name!r}].radio.sounding", False, remedy)
-        nodes.append(Terminal(cell, ue.name, linked=linked, sounded=not origin, origin=origin))
+        terminal = Terminal(cell, ue.name, linked=linked, sounded=not origin, origin=origin)
+        terminal.is_needed = lambda: not station.has_finished
+        nodes.append(terminal)
     return nodes

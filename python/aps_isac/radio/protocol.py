@@ -7,6 +7,7 @@ Each says all that its sender knows, and is repeated, so none depends on an earl
 import hashlib
 import json
 from dataclasses import asdict, dataclass, fields
+from functools import partial
 from typing import Any
 
 from ..common import InputError, checks
@@ -16,8 +17,9 @@ from ..scenario import Scenario
 
 VERSION = 1
 MAX_BYTES = 4096
-MAX_WINDOWS = 16
+MAX_WINDOWS, MAX_SPANS = 16, 48
 _HUGE = 2**62
+NEVER = _HUGE  # as a tick
 
 
 def cell_digest(cell: Scenario) -> str:
@@ -42,11 +44,20 @@ class _Message:
 
 @dataclass(frozen=True)
 class Hello(_Message):
-    """From a UE: its clock now, whether it wants a window, and whether it has to be sounded."""
+    """From a UE: its clock now, whether it wants a window, and whether it has to be sounded.
+
+    Attributes:
+        vouched: Before this tick it has sent what it was told to, except within `damaged`.
+        damaged: The latest (first tick, end) in which it has not.
+        sounds_from: The tick since which it has been sending the sounding code without a break.
+    """
 
     tick: int
     present: bool
     sounding: bool
+    vouched: int | None = None
+    damaged: tuple[tuple[int, int], ...] = ()
+    sounds_from: int = 0
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -54,6 +65,12 @@ class Hello(_Message):
         checks.flag("sounding", self.sounding)
         # The order that answers it names a later tick, which must still be in range.
         checks.settle(self, tick=checks.whole("tick", self.tick, -_HUGE // 2, _HUGE // 2))
+        if self.vouched is not None:
+            checks.settle(self, vouched=checks.whole("vouched", self.vouched, 0, _HUGE))
+        checks.whole("damaged", len(self.damaged), 0, MAX_SPANS)
+        tick = partial(checks.whole, "damaged", low=-_HUGE, high=_HUGE)
+        checks.settle(self, sounds_from=checks.whole("sounds_from", self.sounds_from, 0, _HUGE))
+        checks.settle(self, damaged=tuple((tick(first), tick(end)) for first, end in self.damaged))
 
 
 @dataclass(frozen=True)
@@ -64,16 +81,20 @@ class Order(_Message):
         answers: The UE's run.
         sound_db: The power at which to send the sounding code, if at all.
         windows: The latest (frame, shift, taps, slot), ascending.
+        final: No window will be added for a frame before this one.
     """
 
     answers: str
     sound_db: float | None
     timing: Timing | None
     windows: tuple[tuple[int, float, int, int], ...]
+    final: int | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.name("answers", self.answers)
+        if self.final is not None:
+            checks.settle(self, final=checks.whole("final", self.final, 0, 2**40))
         if self.sound_db is not None:
             checks.real("sound_db", self.sound_db, -100, 0)
         if self.timing is not None:
@@ -100,14 +121,16 @@ def encode(message: Hello | Order) -> bytes:
 
 
 def decode(data: bytes, kind: Any) -> Any:
-    """A `Hello` or an `Order`, or an InputError. Keys that a later release adds are passed over."""
+    """A `Hello` or an `Order`, or an InputError. Keys that a release adds may be there or not."""
     try:
         if len(data) > MAX_BYTES:
             raise InputError(f"it is longer than {MAX_BYTES} bytes")
         content = json.loads(data)
         if (content["version"], content["type"]) != (VERSION, kind.__name__.lower()):
             raise InputError(f"it is no {kind.__name__.lower()} of version {VERSION}")
-        return kind(**{each.name: content[each.name] for each in fields(kind)})
+        return kind(
+            **{each.name: content[each.name] for each in fields(kind) if each.name in content}
+        )
     except InputError:
         raise
     except (ValueError, TypeError, KeyError, RecursionError, OverflowError):

@@ -9,8 +9,9 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..common import Complex
+from ..common import Complex, Index
 from ..mac.allocation import AUTO, allocate
 from ..mac.window_scheduler import WindowScheduler
 from ..phy.sync import sounding
@@ -23,11 +24,13 @@ from ..scenario.cell import TIMING_MARGIN
 from .control_link import Parts
 from .node import REPEAT_S, TIMEOUT_S, Node
 from .protocol import MAX_WINDOWS, Hello, Order, encode
+from .uplink_ledger import UplinkLedger
 
 _FIRST_SOUND_DB, _SOUND_STEP_DB = -30.0, 6.0
 _NETWORK_S = 0.02
 _BUFFERED_SAMPLES = 81_920  # between the radio and the estimator
 _LOST_S = 0.5  # of silence in its window, after which a UE is sounded again
+_LONGEST_WAIT_S, _REMEMBERED_S = 3.0, 60.0  # for a UE to vouch for a frame
 
 
 @dataclass
@@ -38,6 +41,7 @@ class _Peer:
     clock: int = 0  # its tick less ours, roughly
     sound_db: float | None = None
     sound_from: int = 0  # the frame by which it will have obeyed
+    rounds: int = 0  # through all the levels, in vain
     search: "Future[Timing | None] | None" = None
     clock_control: ClockControl | None = None
     is_admitted: bool = False
@@ -66,8 +70,9 @@ class Station(Node):
         self.early = max(
             0, min(waveform.usable_cp // 16, waveform.usable_cp - max(fixed, default=0))
         )
-        lead = self.ahead + self.samples(_NETWORK_S) + _BUFFERED_SAMPLES
-        self._lead = math.ceil(lead / self.size) + 3
+        self._notice = self.ahead + self.size + self.samples(_NETWORK_S)  # that an order needs
+        self._lead = math.ceil((self._notice + _BUFFERED_SAMPLES) / self.size) + 3
+        self._ledger = UplinkLedger(self.size)
         self._scheduler = WindowScheduler(start, cell.spill_db)
         self._assigned = list(cell)
         self._windows = {
@@ -75,7 +80,7 @@ class Station(Node):
         }
         self._publish(0)
         self._peers: dict[str, _Peer] = {}
-        self._frame = -1
+        self._frame, self._promised = -1, 0
         self._recent: deque[tuple[int, Complex]] = deque(maxlen=sounding.frames_needed(waveform))
         self._searcher = ThreadPoolExecutor(1)
 
@@ -89,7 +94,42 @@ class Station(Node):
 
     def _next_frame(self) -> int:
         """The first that every UE can still be told about."""
-        return self._frame + self._lead
+        now, origin = self.now(), self.origin.tick
+        by_clock = (
+            0 if now is None or origin is None else (now + self._notice - origin) // self.size
+        )
+        self._promised = max(self._promised, self._frame + self._lead, by_clock + 1)
+        return self._promised
+
+    @property
+    def has_met_a_ue(self) -> bool:
+        return bool(self._peers)
+
+    def has_left(self, ue: str) -> bool:
+        """Whether it has said so. One that vanishes has not."""
+        return ue in self._peers and not self._peers[ue].hello.present
+
+    @property
+    def has_finished(self) -> bool:
+        """Its receiver has ended, and nothing more need be heard of the frames that it had."""
+        return self.has_ended and self.undecided_from() > self._frame
+
+    def undecided_from(self) -> float:
+        """The first frame of which `spoilt` cannot tell yet."""
+        with self.changed:
+            longest = self.samples(_LONGEST_WAIT_S) // self.size + 1
+            return max(self._ledger.undecided_from(), self._frame - longest)
+
+    def stop_waiting(self) -> None:
+        with self.changed:
+            self._ledger.close()
+
+    def spoilt(self, frames: Index, silent: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """Which of these frames are not to be trusted, for a fault at a UE."""
+        with self.changed:
+            spoilt = self._ledger.spoilt(frames, silent)
+            self.faults["spoilt_frames"] += int(spoilt.sum())
+        return spoilt
 
     def _publish(self, frame: int) -> None:
         assigned = self._scheduler.assignments()
@@ -111,8 +151,12 @@ class Station(Node):
             wanted = min(int(wanted) + TIMING_MARGIN, longest_channel(self.waveform)[0])
         if peer.is_admitted != admitted:
             peer.is_admitted = admitted
-            self._scheduler.request({name: wanted}, self._next_frame())
-            self._publish(self._next_frame())
+            frame, position = self._next_frame(), self.cell.allocation.position(name)
+            self._scheduler.request({name: wanted}, frame)
+            self._publish(frame)
+            self._ledger.dismiss(position, frame)
+            if admitted:
+                self._ledger.admit(position, peer.hello.run, frame)
 
     def _reset(self, peer: _Peer) -> None:
         """Start with it afresh."""
@@ -126,7 +170,8 @@ class Station(Node):
         if (hello := self._read(parts[-1], Hello)) is None:
             return
         with self.changed:
-            if hello.sounding and self.now is None:
+            now, position = self.now(), self.cell.allocation.position(hello.ue)
+            if now is None and (hello.sounding or self.has_begun):
                 return  # its clock cannot be compared with ours yet, and it will ask again
             peer = self._peers.get(hello.ue)
             known = peer and peer.hello
@@ -138,12 +183,18 @@ class Station(Node):
                 return
             elif hello.run != peer.hello.run:
                 peer.earlier_runs.append(peer.hello.run)
+                self._ledger.close(position)
+                self._admit(peer, False)
             was_gone = time.monotonic() > peer.heard_at + TIMEOUT_S
             peer.hello, peer.route, peer.heard_at = hello, parts[0], time.monotonic()
-            if self.now is not None:
-                peer.clock = hello.tick - self.now
+            if now is not None and hello.tick:
+                peer.clock = hello.tick - now
             if was_gone or not known or (known.run, known.present) != (hello.run, hello.present):
                 self._reset(peer)
+            for first, end in self._ledger.hear(position, hello, self._timing(peer)):
+                if self.logs:  # in a flowgraph of the user's, they have been passed on already
+                    self.note(f"a fault at {hello.ue!r} has spoilt frames {first} to {end - 1}")
+            self._ledger.forget(self._frame - self.samples(_REMEMBERED_S) // self.size)
 
     def _due(self) -> Iterable[Parts]:
         due, now = [], time.monotonic()
@@ -152,20 +203,28 @@ class Station(Node):
                 if now > peer.heard_at + TIMEOUT_S:
                     peer.sound_db = peer.clock_control = None
                     self._admit(peer, False)
+                    self._ledger.close(self.cell.allocation.position(name))
+                    if peer.hello.present:
+                        self.note(f"{name!r} stopped answering on the control link")
                     continue
                 state = peer.sound_db, self._timing(peer), tuple(self._windows[name])
-                if state != peer.sent or now > peer.sent_at + REPEAT_S:
-                    peer.sent, peer.sent_at = state, now
-                    due.append(
-                        [peer.route, encode(Order(*self._head(name), peer.hello.run, *state))]
-                    )
+                final = self._next_frame()
+                news = *state, self.clock.waits and final  # in lockstep the UEs wait for that
+                if news != peer.sent or now > peer.sent_at + REPEAT_S:
+                    peer.sent, peer.sent_at = news, now
+                    order = Order(*self._head(name), peer.hello.run, *state, final)
+                    due.append([peer.route, encode(order)])
         return due
 
     def _timing(self, peer: _Peer) -> Timing | None:
         if peer.clock_control:
             return peer.clock_control.timing
-        shares_clock = peer.is_admitted and self.origin.tick is not None
-        return Timing(0, self.origin.tick or 0) if shares_clock else None
+        if not peer.is_admitted or self.origin.tick is None:
+            return None
+        # Two computers that set their radios at a pulse may disagree on which second it was.
+        is_pulsed = self.cell.ue(peer.hello.ue).radio.time_source != "internal"
+        whole, fraction = divmod(round(peer.clock / self.rate) * self.rate if is_pulsed else 0, 1)
+        return Timing(0, self.origin.tick + int(whole), float(fraction))
 
     def heard(self, frame: int, samples: Complex) -> None:
         if self._recent and self._recent[-1][0] != frame - 1:
@@ -178,24 +237,35 @@ class Station(Node):
                 own.cover for own, now in zip(self.cell, self._assigned, strict=True) if now.taps
             ]
             for peer in sought:
-                is_due = self._recent[0][0] >= peer.sound_from
+                first = self._recent[0][0]
+                theirs = (self.origin.tick or 0) + first * self.size + peer.clock
+                is_due = first >= peer.sound_from and theirs >= peer.hello.sounds_from
                 if not peer.search and is_due and len(self._recent) == self._recent.maxlen:
-                    arguments = peer.hello.ue, peer.clock, list(self._recent), covers
+                    arguments = peer.hello.ue, theirs, peer.rounds % 2, list(self._recent), covers
                     peer.search = self._searcher.submit(self._search, *arguments)
             searches = [(peer, peer.search) for peer in sought if peer.search]
         for peer, search in searches:
-            if self.settings.is_virtual or search.done():  # virtual time can wait for it
+            if self.clock.waits or search.done():  # virtual time can wait for it
                 self._conclude(peer, search, search.result())
 
     def _search(
-        self, name: str, clock: int, frames: list[tuple[int, Complex]], covers: list[int]
+        self,
+        name: str,
+        roughly: int,
+        widely: int,
+        frames: list[tuple[int, Complex]],
+        covers: list[int],
     ) -> Timing | None:
+        """`roughly` is the UE's tick at the first of these frames, less the link's delay.
+
+        Near it the search is quick. Every other round of levels searches widely, for a slow link.
+        """
         waveform, position = self.waveform, self.cell.allocation.position(name)
         heard = np.concatenate([sounding.without_pilots(waveform, x, covers) for _, x in frames])
-        if not (found := sounding.search(waveform, position, heard)):
+        near = range(roughly - self.samples(_NETWORK_S / 2), roughly + self.samples(2 * _NETWORK_S))
+        if not (found := sounding.search(waveform, position, heard, None if widely else near)):
             return None
         first, period = frames[0][0], sounding.period(waveform)
-        roughly = (self.origin.tick or 0) + first * self.size + clock
         whole, fraction = divmod(found.lag + self._timing_target(position), 1)
         tick = roughly + (int(whole) - roughly + period // 2) % period - period // 2
         clock_offset = found.frequency * waveform.sample_rate / waveform.carrier
@@ -216,6 +286,7 @@ class Station(Node):
             if timing is None:
                 louder = peer.sound_db + _SOUND_STEP_DB
                 peer.sound_db = louder if louder <= 0 else _FIRST_SOUND_DB
+                peer.rounds += louder > 0
                 return
             target = self._timing_target(self.cell.allocation.position(peer.hello.ue))
             start = timing.at(self._next_frame(), self.size)
@@ -227,16 +298,15 @@ class Station(Node):
         if not self.linked:
             return
         with self.changed:
-            self._scheduler.observe(frame, status, self._next_frame())
-            self._publish(self._next_frame())
+            following = self._next_frame()
+            self._scheduler.observe(frame, status, following)
+            self._publish(following)
             for name, peer in self._peers.items():
                 u = self.cell.allocation.position(name)
                 if not peer.clock_control or not status.taps[u]:
                     continue
                 late = status.timing_offset[u] if status.settled[u] else math.nan
-                peer.clock_control.observe(
-                    frame, status.frequency_offset_hz[u], late, self._next_frame()
-                )
+                peer.clock_control.observe(frame, status.frequency_offset_hz[u], late, following)
                 peer.silent = peer.silent + 1 if status.silent[u] else max(0, peer.silent - 0.2)
                 if peer.silent * self.waveform.frame_duration_s > _LOST_S:
                     self._reset(peer)

@@ -4,7 +4,7 @@
 import math
 import time
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,17 +18,18 @@ from ..phy.waveform.assignment import check_assignment
 from ..scenario import Scenario
 from .control_link import Parts
 from .node import REPEAT_S, TIMEOUT_S, FrameOrigin, Node
-from .protocol import Hello, Order, encode
+from .protocol import MAX_SPANS, NEVER, Hello, Order, encode
+from .send_log import SendLog
 
-# UHD's sink reports a fault up to 0.1 s late.
-_HOLD_S = 0.12
 _FIRST_ORDER_S = 0.8  # for which it waits, so as not to be silent in its first frames
 _EARLY = 2
-_WAIT_S = 0.05  # then the scheduler gets a turn, so that it can stop the flowgraph
+_WAIT_S = 0.004  # then it looks at the reports and the clock again
+_LATE_ORDER_S = 0.25  # for which lockstep waits, so that a slow computer makes no order late
+_REMEMBERED_S = 10
 
 
 class Piece(NamedTuple):
-    """Samples for the sink. A burst starts with a piece that has a `tick`."""
+    """Samples for the sink. A burst starts with a piece that has a `tick`, and does not end it."""
 
     samples: Complex
     tick: int | None
@@ -40,6 +41,9 @@ class Terminal(Node):
 
     The receiver takes each frame's placement from the transmitter, so that a correction of timing
     or frequency never shows in the UE's own radar.
+
+    Attributes:
+        is_needed: Whether a base station in the same flowgraph still wants to hear it.
     """
 
     def __init__(
@@ -54,7 +58,8 @@ class Terminal(Node):
         self._position = cell.allocation.position(name)
         self._ue = cell.ues[self._position]
         super().__init__(cell, name, self._ue.radio, linked=linked, origin=origin)
-        self.sounded, self.hold = sounded, self.samples(_HOLD_S)
+        self.sounded = sounded
+        self.is_needed: Callable[[], bool] | None = None
         self.early = min(_EARLY, cell.waveform.usable_cp // 8)
         self.scale = transmit_scale(cell.waveform, self.settings.backoff_db)
         self._own = cell[name]
@@ -62,16 +67,32 @@ class Terminal(Node):
         self._last: tuple[Placement | None, Complex] = None, self._pilot
         self._timing, self._offset = Timing(0, 0), 0
         self._frame, self._end, self._phase = 0, 0, 0.0  # the next to send, and the tick reached
-        self._in_burst = self._must_restart = False
-        self._sent: deque[tuple[int, Placement]] = deque()
-        self._damaged: deque[list[float]] = deque(maxlen=64)  # first tick, tick of the restart
+        self._ends_due = 0  # ends of burst that must go out before a new one starts
+        self._in_burst = self._is_interrupted = False
+        self._sent: deque[tuple[int, Placement]] = deque(
+            maxlen=self.samples(_REMEMBERED_S) // self.size + 256
+        )
+        self._log = SendLog(cell.waveform.sample_rate)
+        self._astray: deque[tuple[int, int]] = deque(maxlen=MAX_SPANS)  # sent in a former window
+        self._leave, self._silent_from = self._ue.leave or math.inf, math.inf
+        self._farewells = self._told = 0
+        self._sounds_from = self._told_sound = NEVER
         self._order: Order | None = None
         self._followed: Timing | None = None
-        self._answered_at = self._hello_sent_at = self._first_order_by = -math.inf
+        self._answered_at = self._hello_sent_at = self._first_order_by = (
+            self._promised_at
+        ) = -math.inf
+        if sounded:  # it takes longer than the lead
+            sounding.amplitude(cell.waveform, self._position, 0, self.settings.backoff_db)
 
     @property
     def is_answered(self) -> bool:
         return time.monotonic() < self._answered_at + TIMEOUT_S
+
+    @property
+    def next_frame(self) -> int:
+        """The first that it has not made yet."""
+        return self._frame
 
     def _begin(self, origin: int) -> None:
         self._timing, self._end = Timing(0, origin), origin
@@ -79,18 +100,31 @@ class Terminal(Node):
             self._first_order_by = time.monotonic() + _FIRST_ORDER_S
 
     def report_fault(self, kind: str, tick: int | None) -> None:
-        """The sink lost its timing at this tick, or at some time within the hold."""
+        """The sink has reported a fault at this tick, or with no time."""
         with self.changed:
-            tick = (self.now or 0) - self.hold if tick is None else tick
-            if not (self._damaged and self._damaged[-1][0] <= tick < self._damaged[-1][1]):
-                self.faults[kind] += 1
-                self._damaged.append([tick, math.inf])
-                self._must_restart = True
+            self.faults[kind] += self._log.add_fault(kind, tick)
 
-    def next_piece(self) -> Piece | None:
-        """The next frame, once it is within the lead. None if there is none yet."""
+    def interrupt(self) -> None:
+        """The transmitter starts again. What the sink had not taken is lost, or is misplaced."""
         with self.changed:
-            if not self.changed.wait_for(self._may_send, _WAIT_S) or self.now is None:
+            if self._log.has_begun:
+                self._log.break_off(self._log.handed)
+                # UHD drops the flags of the first packet after a start, so one end is not enough.
+                self._in_burst, self._is_interrupted, self._ends_due = False, True, 2
+
+    def next_piece(self, unread: int) -> Piece | None:
+        """The next frame, once it is within the lead. None if there is none yet.
+
+        Args:
+            unread: The samples of earlier pieces that the sink has not taken.
+        """
+        with self.changed:
+            if self._log.has_begun and (now := self.now()) is not None:
+                self._log.observe(now, self._end - unread if self._in_burst else 0)
+                if self._in_burst and now > self._end:
+                    self.faults["underflows"] += self._log.run_dry(self._end)
+            if not self._may_send():
+                self.changed.wait(_WAIT_S)
                 return None
             order = self._order if self.is_answered else None
             is_due = self._is_present() and self._frame < self.cell.frames
@@ -103,24 +137,55 @@ class Terminal(Node):
                 self._follow(order.timing)
             place = self._timing.at(self._frame, self.size)
             is_far = abs(place.tick - self._end) > max(1, self.waveform.cp // 4)
-            if self._in_burst and (is_far or self._must_restart or self.has_ended):
-                self._in_burst = False
-                return Piece(np.zeros(1, np.complex64), None, True)
-            if self.has_ended:
+            if self._in_burst and (is_far or self._log.is_broken or self.has_ended):
+                self._in_burst, self._ends_due = False, 1
+            if self._ends_due:
+                self._ends_due -= 1
+                # With a time of its own, the sink cannot join it to the first packet after a start.
+                return Piece(
+                    np.zeros(2, np.complex64), None if self._is_interrupted else self._end, True
+                )
+            if self.has_ended or (now := self.now()) is None:
                 return None
-            start = None if self._in_burst else self._start_burst(self.now)
+            start = None if self._in_burst else self._start_burst(now, unread)
             return Piece(self._frame_samples(order), start, False)
 
     @property
     def has_finished(self) -> bool:
-        return self.has_ended and not self._in_burst
+        return self.has_ended and not (self._in_burst or self._ends_due)
 
     def _may_send(self) -> bool:
-        if self.has_ended or self.now is None:
+        if self.has_ended or (now := self.now()) is None:
             return self.has_ended
         if not self._has_orders() and time.monotonic() < self._first_order_by:
             return False
-        return self._end < self.now + self.ahead or not self._in_burst
+        if not self._in_burst or self._log.is_broken:
+            return True
+        is_unpromised = self._end + self.size // 2 >= self._promised_until()
+        if (
+            self.clock.waits
+            and is_unpromised
+            and time.monotonic() < self._promised_at + _LATE_ORDER_S
+        ):
+            return False
+        return self._end < now + self.ahead
+
+    def _promised_until(self) -> int:
+        """The tick up to which the base station will make no further change."""
+        order = self._order
+        if not (order and order.timing and order.final is not None):
+            return NEVER
+        return order.timing.at(order.final, self.size).tick
+
+    def may_end(self) -> bool:
+        """It falls silent first, so that it can vouch for all that the base station has heard."""
+        if not self.linked:
+            return True
+        if self.is_needed:
+            return not self.is_needed()
+        with self.changed:
+            self._leave = min(self._leave, self._frame)
+            return self._farewells > 1 or not self.is_answered
 
     def _has_orders(self) -> bool:
         order = self._order
@@ -139,15 +204,14 @@ class Terminal(Node):
             self._offset, self._followed = theirs - self._frame, timing
             self._timing = timing._replace(frame=timing.frame - self._offset)
 
-    def _start_burst(self, now: int) -> int:
-        earliest = self._end + (self._frame > 0) * self.waveform.cp
-        if self._must_restart:
-            earliest = max(earliest, now + self.ahead // 2)
+    def _start_burst(self, now: int, unread: int) -> int:
+        stale = unread if self._is_interrupted else 0
+        soonest = now + stale + (self.ahead - self.size) // 2
+        earliest = max(self._end + self._log.has_begun * (self.waveform.cp + 2), soonest)
         self._frame = max(self._frame, self._timing.first_from(earliest, self.size))
         self._end = self._timing.at(self._frame, self.size).tick
-        for span in self._damaged:
-            span[1] = min(span[1], self._end)
-        self._in_burst, self._must_restart = True, False
+        self._log.begin_burst(self._end)
+        self._in_burst, self._is_interrupted, self._sounds_from = True, False, NEVER
         return self._end
 
     def _frame_samples(self, order: Order | None) -> Complex:
@@ -160,6 +224,8 @@ class Terminal(Node):
         if self._last[0] != place._replace(tick=0):
             self._last = place._replace(tick=0), placed(self.waveform, self._pilot, place)
         samples = self._last[1]
+        is_sounding = order and order.sound_db is not None
+        self._sounds_from = min(self._sounds_from, place.tick) if is_sounding else NEVER
         if order and order.sound_db is not None:
             code = sounding.code(self.waveform, self._position)
             ticks = np.arange(self.size) + place.tick % code.size
@@ -169,6 +235,8 @@ class Terminal(Node):
         slip, size = place.tick - self._end, self.waveform.subcarriers
         samples = np.concatenate([samples[size - slip : size], samples[max(0, -slip) :]])
         self._sent.append((frame, place))
+        if frame >= self._leave and not is_sounding:
+            self._silent_from = min(self._silent_from, place.tick)
         self._frame, self._end = frame + 1, place.tick + self.size
         following = self._timing.at(frame + 1, self.size).tick
         self._phase = (self._phase + place.frequency * (following - place.tick)) % 1
@@ -185,7 +253,7 @@ class Terminal(Node):
         return replace(own, taps=0)
 
     def _is_present(self) -> bool:
-        return self._ue.join <= self._frame < (self._ue.leave or math.inf)
+        return self._ue.join <= self._frame < self._leave
 
     def placement(self, frame: int) -> tuple[int, Placement] | None:
         with self.changed:
@@ -193,9 +261,12 @@ class Terminal(Node):
                 self._sent.popleft()
             return self._sent[0] if self._sent else None
 
+    def is_decided(self, place: Placement) -> bool:
+        return place.tick + self.size <= self._log.vouched or self.is_damaged(place)
+
     def is_damaged(self, place: Placement) -> bool:
         with self.changed:
-            return any(a < place.tick + self.size and place.tick < b for a, b in self._damaged)
+            return self._log.is_damaged(place.tick, place.tick + self.size)
 
     def _receive(self, parts: Parts) -> None:
         order = self._read(parts[-1], Order)
@@ -215,14 +286,42 @@ class Terminal(Node):
                 return
             if not order.timing or (known and known.run != order.run):
                 self._followed = None
+            if known and order.timing and self._own.taps:
+                news = [frame for frame, *_ in set(order.windows) - set(known.windows)]
+                if news and (due := order.timing.at(min(news), self.size).tick) + 2 < self._end:
+                    self._astray.append((due, self._end))
+                    self.faults["late_orders"] += 1
+            if not known or known.final != order.final:
+                self._promised_at = time.monotonic()
             self._order, self._answered_at = order, time.monotonic()
             self.changed.notify_all()
 
     def _due(self) -> Iterable[Parts]:
-        if self.now is None and self.sounded:
-            return  # it cannot say what its clock shows
-        present = self._is_present()
-        is_new = not self.is_answered or present != self._has_orders()
-        if time.monotonic() > self._hello_sent_at + (REPEAT_S / 10 if is_new else REPEAT_S):
-            self._hello_sent_at = time.monotonic()
-            yield [encode(Hello(*self._head(self.name), self.now or 0, present, self.sounded))]
+        with self.changed:
+            if (now := self.now()) is None and self.sounded:
+                return []  # it cannot say what its clock shows
+            present, log = self._is_present(), self._log
+            vouched = (
+                NEVER
+                if log.vouched >= self._silent_from
+                else min(log.vouched, self._promised_until())
+            )
+            is_new = not self.is_answered or present != self._has_orders()
+            is_new |= self._sounds_from != self._told_sound
+            is_new |= vouched > self._told + self.samples(REPEAT_S) or 0 < self._farewells < 2
+            if time.monotonic() < self._hello_sent_at + (REPEAT_S / 10 if is_new else REPEAT_S):
+                return []
+            self._hello_sent_at, self._told = time.monotonic(), vouched
+            self._told_sound = self._sounds_from
+            self._farewells += vouched == NEVER
+            spans = [(each.first, int(min(each.end, self._end))) for each in log.damage]
+            spans = sorted([*spans, *self._astray])
+            if spans[MAX_SPANS:]:  # the oldest become one
+                spans[: 1 - MAX_SPANS] = [
+                    (spans[0][0], max(end for _, end in spans[: 1 - MAX_SPANS]))
+                ]
+            head, sure = self._head(self.name), max(vouched, 0)
+            hello = Hello(
+                *head, now or 0, present, self.sounded, sure, tuple(spans), self._told_sound
+            )
+            return [[encode(hello)]]

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
+from ..io.disk_sync import DiskSync
 from ..io.outputs import json_text, make_way, write_whole
 from ..scenario import Scenario
 from .csi_file import CsiFile
@@ -40,12 +41,14 @@ class ResultFolder:
             opened.callback(self.csi.close, complete=False)
             self.csi.flush()
             opened.pop_all()
+        self._disk = DiskSync([*usual, *others])
         self._flush_at = self._summarise_at = time.monotonic() + _FLUSH_SECONDS
 
     def flush_if_due(self, summary: Callable[[], Summary]) -> None:
-        """Keeps the files on the disk less than a second behind."""
+        """Keeps the files less than a second behind."""
         if time.monotonic() < self._flush_at:
             return
+        self._disk.check()
         self.csi.flush()
         now = time.monotonic()
         self._flush_at = now + _FLUSH_SECONDS
@@ -56,10 +59,16 @@ class ResultFolder:
 
     def close(self, *, complete: bool) -> None:
         """Finish the two files that grow. The summary and the report can still be written."""
+        self._disk.close()
         try:
             self.csi.close(complete=complete)
         finally:
             self.detections.close()
+
+    def sync(self) -> None:
+        """Once all results are written, wait until the disk has them."""
+        self._disk.check()
+        self._disk.sync()
 
     def write_summary(self, summary: Summary) -> None:
         write_whole(self.path / SUMMARY, json_text(summary))

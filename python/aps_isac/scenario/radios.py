@@ -15,7 +15,7 @@ from ..sim.paths import GAIN_DB
 MAX_FRAMES = 10**9
 FILE = Kind(checks.text, "a file")
 _SOURCE = choice(("internal", "external", "gpsdo", "mimo"))
-_GAIN = real(-100, 200, "dB")
+_GAIN, _SPUR = real(-100, 200, "dB"), real(-200, 0, "dB")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +48,9 @@ class RadioSettings:
         "Whether its clock is measured. Unset, on real radios and with `clock_ppm`",
         None,
     )
-    lead: float = setting(real(1e-3, 1, "s"), "How far a transmitter runs ahead", 0.03)
+    lead: float = setting(
+        real(1e-3, 1, "s"), "How far a transmitter runs ahead of its radio's clock", 0.03
+    )
     control: str | None = setting(TEXT, "The base station's address on the control link", None)
     key_file: str | None = setting(FILE, "Holds the control link's key", None)
 
@@ -71,6 +73,21 @@ class RadioSettings:
     def table(self, shared: "RadioSettings") -> dict[str, Any]:
         """The keys in which it differs from `shared`."""
         return {key: value for key, value in vars(self).items() if value != getattr(shared, key)}
+
+
+def device_arguments(device: str | None) -> dict[str, str]:
+    """As UHD reads them: a key may stand alone, and the last of two holds."""
+    pairs = (part.partition("=") for part in (device or "").split(","))
+    return {key.strip(): value.strip() for key, _, value in pairs}
+
+
+def virtual_argument(settings: RadioSettings, key: str) -> str | None:
+    """One of a virtual USRP's own, such as `air`. None for a real radio."""
+    return device_arguments(settings.device).get(key) if settings.is_virtual else None
+
+
+def asks_real_time(device: str | None) -> bool:
+    return device_arguments(device).get("realtime") in ("", "1", "true", "yes")
 
 
 def _pairs(key: str, pairs: object) -> tuple[tuple[int, int], ...]:
@@ -102,7 +119,19 @@ class VirtualSettings:
     level_db: float = setting(real(-100, 40, "dB"), "A receiver's power over full scale", -20.0)
     overflows: tuple[tuple[int, int], ...] = setting(_PAIRS, "Lost at every receiver", ())
     underflows: tuple[tuple[int, int], ...] = setting(_PAIRS, "Every transmitter stalls", ())
-    late: tuple[int, ...] = setting(_FRAMES, "Every transmitter's packet is late", ())
+    late: tuple[int, ...] = setting(_FRAMES, "Reach every transmitter 40 ms late", ())
+    tx_gain: float | None = setting(
+        _GAIN, "At which the SNRs hold. Unset, 10 dB with a model, or else the node's own", None
+    )
+    rx_gain: float | None = setting(
+        _GAIN, "At which `level_db` holds. Unset, 20 dB with a model, or else the node's own", None
+    )
+    image_db: float | None = setting(_SPUR, "Each transmitter's I/Q image, over its signal", None)
+    carrier_leak_db: float | None = setting(_SPUR, "Its oscillator's leak, likewise", None)
+    delay_jitter: float = setting(
+        real(0, 1e3, "samples"), "The most that a restart or a retune adds to `loop_delay`", 0.0
+    )
+    phase_jitter: float = setting(real(0, 360, "degrees"), "The same for the loop's phase", 0.0)
 
     def __post_init__(self) -> None:
         check_settings(self)

@@ -13,7 +13,7 @@ def title(summary: Summary) -> str:
     if recording := summary.get("recording"):
         return f"APS-ISAC: {recording['file']}"
     if radios := summary.get("radios"):
-        return f"APS-ISAC on {'virtual ' if radios[0]['model'] == 'virtual' else ''}USRPs"
+        return f"APS-ISAC on {'virtual ' if radios[0]['model'].startswith('virtual') else ''}USRPs"
     return "APS-ISAC simulation"
 
 

@@ -24,3 +24,13 @@ def with_buffer(block: Any, buffer_bytes: int = BUFFER_BYTES) -> Any:
         0, buffer_items(block.output_signature().sizeof_stream_item(0), buffer_bytes)
     )
     return block
+
+
+def keep_buffer(block: Any) -> None:
+    """From `start`: let a block have the same buffer when its flowgraph is started again.
+
+    GNU Radio records the size that it has made as the largest allowed, and then ignores the least.
+    """
+    has_one = block.detail().noutputs() > 0
+    if has_one and 0 < block.min_output_buffer(0) <= block.max_output_buffer(0):
+        block.set_max_output_buffer(0, -1)

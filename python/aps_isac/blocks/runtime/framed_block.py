@@ -49,9 +49,8 @@ class FramedBlock(PythonBlock):
         if input_bytes:  # GNU Radio makes that buffer twice as long as this block's decimation
             self.set_relative_rate(1, input_bytes // np.dtype(in_sig[0]).itemsize // 2)
 
-    def start(self) -> bool:
+    def _start(self) -> None:
         self.set_relative_rate(1.0)
-        return super().start()
 
     def frames_dropped(self) -> int:
         """Frames that a `frame_start` tag has cut short or skipped."""

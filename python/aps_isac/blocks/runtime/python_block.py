@@ -11,6 +11,7 @@ from gnuradio import gr
 from numpy.typing import DTypeLike, NDArray
 
 from . import lifetime, native
+from .buffers import keep_buffer
 
 WORK_DONE = -1
 Items = Sequence[NDArray[Any]]
@@ -40,7 +41,15 @@ class PythonBlock(gr.basic_block):
 
     def start(self) -> bool:
         lifetime.keep_thread_state()
+        try:
+            keep_buffer(self)
+            self._start()
+        except Exception as error:  # raised from here, it would hang the flowgraph's start
+            self._fail(error)
         return True
+
+    def _start(self) -> None:
+        """Called whenever the flowgraph starts, and when it is unlocked."""
 
     def stop(self) -> bool:
         lifetime.release_thread_state()

@@ -15,6 +15,19 @@ from .reader import RAW_TYPES
 from .sigmf import ARCHIVE, FORMAT, META, OURS, sigmf_pair
 
 
+def global_fields(waveform: Waveform, description: str, *, complete: bool) -> dict[str, Any]:
+    return {
+        "core:datatype": "cf32_le",
+        "core:sample_rate": waveform.sample_rate,
+        "core:version": "1.0.0",
+        "core:description": description,
+        "core:recorder": f"gr-aps-isac {__version__}",
+        "core:extensions": [{"name": OURS, "version": "1.0.0", "optional": True}],
+        f"{OURS}:format": FORMAT,
+        f"{OURS}:complete": complete,
+    }
+
+
 class RecordingWriter:
     """As `cf32_le`. The metadata is always ahead of the samples, so any part of it opens.
 
@@ -76,17 +89,10 @@ class RecordingWriter:
 
     def _describe(self, *, complete: bool) -> None:
         waveform, size = self._waveform, self._waveform.frame_samples
-        fields: dict[str, Any] = {
-            "core:datatype": "cf32_le",
-            "core:sample_rate": waveform.sample_rate,
-            "core:version": "1.0.0",
-            "core:description": self._description,
-            "core:recorder": f"gr-aps-isac {__version__}",
-            "core:extensions": [{"name": OURS, "version": "1.0.0", "optional": True}],
-            f"{OURS}:format": FORMAT,
-            f"{OURS}:complete": complete,
-            f"{OURS}:discarded": list(map(list, self._discarded)),
-        } | ({f"{OURS}:samples_spanned": self._next * size} if complete else {})
+        fields = global_fields(waveform, self._description, complete=complete)
+        fields[f"{OURS}:discarded"] = list(map(list, self._discarded))
+        if complete:
+            fields[f"{OURS}:samples_spanned"] = self._next * size
         captures = [
             {
                 "core:sample_start": written * size,

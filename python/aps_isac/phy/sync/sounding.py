@@ -76,21 +76,24 @@ def without_pilots(waveform: Waveform, frame: Complex, covers: Sequence[int]) ->
     return np.asarray(np.pad(bodies, [(0, 0), (waveform.cp, 0)]).ravel(), np.complex64)
 
 
-def search(waveform: Waveform, position: int, heard: Complex) -> Sounded | None:
-    """Tries every lag and every frequency that a clock within MAX_PPM can have."""
+def search(
+    waveform: Waveform, position: int, heard: Complex, lags: range | None = None
+) -> Sounded | None:
+    """Tries these lags, or all, with every frequency that a clock within MAX_PPM can have."""
     heard, own = heard[:_MOST_HEARD], code(waveform, position)
-    size = scipy.fft.next_fast_len(own.size + heard.size)
-    reference = scipy.fft.fft(np.resize(own, size))
+    first, count = (lags.start % own.size, min(len(lags), own.size)) if lags else (0, own.size)
+    size = scipy.fft.next_fast_len(count + heard.size, real=True)
+    reference = scipy.fft.fft(np.resize(np.roll(own, -first), size))
     spectrum = scipy.fft.fft(heard, size).conj()
     step = max(1, size * 2 // (3 * heard.size))
     reach = MAX_PPM * 1e-6 * waveform.carrier / waveform.sample_rate * size
     trials = min(math.ceil(reach / step), _MOST_TRIALS // 2)
     mean = float(np.sum(np.abs(reference * spectrum) ** 2, dtype=float)) / size**2
-    enough = mean * math.log(own.size * (2 * trials + 1) / _FALSE_LOCK)
+    enough = mean * math.log(count * (2 * trials + 1) / _FALSE_LOCK)
     for trial in sorted(range(-trials, trials + 1), key=abs):
-        match = np.abs(scipy.fft.ifft(reference * np.roll(spectrum, -trial * step))[: own.size])
+        match = np.abs(scipy.fft.ifft(reference * np.roll(spectrum, -trial * step))[:count])
         if float(match.max()) ** 2 > enough:
-            return _refined(waveform, own, heard, int(match.argmax()), mean)
+            return _refined(waveform, own, heard, (first + int(match.argmax())) % own.size, mean)
     return None
 
 
