@@ -33,6 +33,7 @@ def snippets(page):
             "scenario",
             "scheme",
             "usrps",
+            "virtual-usrp",
         )
     ],
 )
