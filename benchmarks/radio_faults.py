@@ -34,7 +34,7 @@ def jobs(faults: int) -> list[tuple[str, str, int]]:
     alone = [(kind, model) for kind in KINDS for model in MODELS][: faults // _A_RUN // 4]
     rest = range(faults // _A_RUN - len(alone))
     mixed = [(MIXED if n % 8 else REAL_TIME, MODELS[n % 3]) for n in rest]
-    return [(*job, seed) for seed, job in enumerate(alone + mixed)]
+    return [(*job, seed) for seed, job in enumerate(mixed + alone)]
 
 
 if __name__ == "__main__":

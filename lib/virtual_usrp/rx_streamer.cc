@@ -9,6 +9,7 @@ namespace {
 
 using metadata = uhd::rx_metadata_t;
 constexpr seconds poll_step(0.001);
+constexpr tick slow_link_backlog = 8192;
 constexpr double transit_s = 0.002; //!< of a packet, from the radio to the computer
 //! In lockstep, time that stands still is no reason for a running stream to time out soon.
 constexpr double least_lockstep_timeout_s = 0.5;
@@ -130,8 +131,10 @@ tick rx_streamer::next_break(const sample_clock& clock)
         d_full_at = d_next + depth; // what the buffer holds is still handed over
     }
     tick end = d_full_at.value_or(d_next + d_radio->around.block);
-    if (const double excess = 1 - given.link_rate / clock.rate(); excess > 1e-9) {
-        end = std::min<tick>(end, d_resume + std::llround(static_cast<double>(depth) / excess));
+    // In lockstep no buffer fills, so a slow link overflows once it would be a few packets behind.
+    if (const double excess = 1 - given.link_rate / clock.rate();
+        excess > 1e-9 && !given.is_real_time) {
+        end = std::min<tick>(end, d_resume + std::llround(slow_link_backlog / excess));
     }
     if (const auto planted = d_radio->next_fault(fault::overflow, end)) {
         end = planted->first;
@@ -142,7 +145,7 @@ tick rx_streamer::next_break(const sample_clock& clock)
 void rx_streamer::resume_after_overflow(const sample_clock& clock)
 {
     const auto& kind = d_radio->given.kind;
-    d_resume = d_next + kind.rx_depth; // a slow link has that much to catch up on
+    d_resume = d_next + slow_link_backlog;
     if (const auto planted = d_radio->next_fault(fault::overflow, d_next + 1)) {
         d_radio->drop_fault(fault::overflow);
         d_resume = d_next + planted->second;
@@ -150,6 +153,15 @@ void rx_streamer::resume_after_overflow(const sample_clock& clock)
         d_resume = std::max(d_next + 1, clock.at_medium_seconds(d_radio->air().now()));
     }
     d_resume += std::llround(kind.restart_s * clock.rate());
+}
+
+double rx_streamer::arrival(const sample_clock& clock, tick end) const
+{
+    const double looked_at = clock.medium_seconds(end + look_ahead);
+    const double carrying = static_cast<double>(end - d_resume) / d_radio->given.link_rate;
+    return d_radio->given.is_real_time && end > d_resume
+               ? std::max(looked_at, clock.medium_seconds(d_resume) + carrying)
+               : looked_at;
 }
 
 rx_streamer::error rx_streamer::fill(lock& held, wall_clock::time_point deadline)
@@ -175,7 +187,7 @@ rx_streamer::error rx_streamer::fill(lock& held, wall_clock::time_point deadline
         // The air may be Python, whose own lock a caller of `issue_stream_cmd` may hold.
         const int commands = d_commands;
         const double lag = d_lag, from = clock.medium_seconds(first);
-        const double looked_at = clock.medium_seconds(end + look_ahead);
+        const double looked_at = arrival(clock, end);
         held.unlock();
         bool is_commanded = false;
         // A first block passes a transmitter that has not begun, so that it can learn the time.

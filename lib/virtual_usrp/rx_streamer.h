@@ -35,6 +35,8 @@ private:
     size_t give_zeros(const buffs_type& buffers, size_t first_channel, size_t count) const;
     //! The tick at which the samples next break off, if they have not yet.
     tick next_break(const sample_clock& clock);
+    //! The medium's time by which the samples up to a tick can be had.
+    double arrival(const sample_clock& clock, tick end) const;
     void resume_after_overflow(const sample_clock& clock);
     tick render(tick first, double lag, std::vector<sample>& samples) const;
 

@@ -48,7 +48,14 @@ def is_refused(make, *arguments, **options):
 
 
 def test_every_export_is_tried():
-    on_radios = {"VirtualAir", "radio_node", "radio_receiver", "radio_transmitter"}
+    on_radios = {
+        "VirtualAir",
+        "radio_node",
+        "radio_receiver",
+        "radio_sink",
+        "radio_source",
+        "radio_transmitter",
+    }
     assert set(aps_isac.__all__) - set(CALLS) == {"Scenario", "__version__", *on_radios}
 
 

@@ -2,10 +2,12 @@
 """The control link, on loopback."""
 
 import json
+import re
 import socket
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -125,9 +127,25 @@ def test_the_base_station_listens_at_a_hosts_name(bench, monkeypatch):
 
 
 def test_messages_of_the_earlier_release_are_read():
-    content = json.loads(encode(HELLO))
-    earlier = {key: content[key] for key in content.keys() - {"vouched", "damaged", "sounds_from"}}
+    content, added = json.loads(encode(HELLO)), {"vouched", "damaged", "sounds_from", "rehearsal"}
+    earlier = {key: content[key] for key in content.keys() - added}
     assert decode(json.dumps(earlier).encode(), Hello) == HELLO
+
+
+def test_the_log_names_every_spoilt_frame_once_and_a_rehearsal_that_differs(bench):
+    cell = aps_isac.Scenario.load(bench, overrides=[f"radio.control={free_address()}"])
+    station, size = aps_isac.radio_node(cell, "bs"), cell.waveform.frame_samples
+    station.advance(10**9)
+    for count in range(80):  # each fault is told of while it lasts, and again when it is over
+        first = station.origin.tick + (100 + count // 2 * 10) * size
+        spans = ((first + 5, first + (2 + count % 2) * size),)
+        hello = Hello(cell_digest(cell), "car", "run", count, 10**9, True, False, first, spans)
+        station._receive([b"route", encode(replace(hello, rehearsal="other"))])
+    station.close()
+    assert "another seed, clock_ppm or radio.backoff_db" in station.notes[0]
+    named = re.findall(r"spoilt frames (\d+) to (\d+)", str(station.unlogged))
+    frames = [frame for first, last in named for frame in range(int(first), int(last) + 1)]
+    assert frames == [100 + 10 * n + each for n in range(40) for each in range(3)]
 
 
 def test_two_computers_that_took_different_seconds_at_the_pulse_agree_on_the_frames(bench):

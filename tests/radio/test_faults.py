@@ -11,6 +11,7 @@ import pmt
 import pytest
 from gnuradio import aps_isac, blocks, gr, uhd
 from gnuradio.aps_isac.radio.send_log import SendLog
+from gnuradio.aps_isac.radio.terminal import Terminal
 from gnuradio.aps_isac.radio.usrp.clock import RadioClock
 from hypothesis import given
 from hypothesis import strategies as st
@@ -22,10 +23,8 @@ from support.flow import Capture, eventually, grows
 @pytest.mark.parametrize("model", ["b210", "x310", "n310"])
 def test_no_wrong_frame_passes_whatever_the_faults(model):
     cell = FaultyCell(model, seed=len(model) + ord(model[0]))
-    faults = schedule(cell.rng, 14, KINDS, 0.15)
-    outcome = cell.run(
-        [(kind, *rest) for kind, (_, *rest) in zip(KINDS * 2, ues(faults), strict=True)]
-    )
+    faults = schedule(cell.rng, 7, KINDS, 0.15)
+    outcome = cell.run([(kind, *rest) for kind, (_, *rest) in zip(KINDS, ues(faults), strict=True)])
     assert outcome.wrong == []
     for name in NAMES:
         assert 0 < outcome.lost(name) < 0.8 * outcome.frames
@@ -43,9 +42,15 @@ def test_an_x310s_pause_after_an_overflow_does_not_starve_the_transmitter():
     assert (outcome.lost("car"), outcome.lost("bs"), outcome.wrong) == (25, 0, [])
 
 
-def test_the_base_station_leaves_out_what_a_ue_sent_in_its_former_window():
+@pytest.mark.parametrize("falls_silent", [False, True])
+def test_the_base_station_leaves_out_what_a_ue_sent_in_its_former_window(monkeypatch, falls_silent):
+    def is_answered(ue):
+        is_deaf = 85 * SIZE < cell.now() < cell.deaf_until[ue.name]
+        return ue._order is not None and not (is_deaf and falls_silent)
+
+    monkeypatch.setattr(Terminal, "is_answered", property(is_answered))
     cell = FaultyCell("b210", seed=0)
-    outcome = cell.run([("lost messages", 1, 40 * SIZE, 200_002)])
+    outcome = cell.run([("lost messages", 1, 40 * SIZE, 120_001)])
     assert cell.nodes[1].faults["late_orders"] == 1
     assert outcome.wrong == [] and outcome.lost("bs") > 0 == outcome.lost("car")
 

@@ -188,7 +188,8 @@ def test_a_pulse_gives_the_radios_the_computers_time(bench):
 
 def test_what_the_radio_does_otherwise_than_asked_is_said(bench, command):
     settings = {"radio__rx_antenna": "TX/RX", "radio__lead": 0.2, "radio__delay": 0}
-    summary = radio(command, bench, "car", "--device=type=virtual,model=n310", **settings)
+    summary = radio(command, bench, "car", "--device=type=virtual,model=n310,ari=x", **settings)
+    assert "ari" in (typo := summary["warnings"].pop(0)) and "did you mean 'air'" in typo
     assert "holds 131 ms of radio.lead" in summary["warnings"][0]  # 65,536 samples
     assert "receives on RX2" in summary["warnings"][1]
     assert summary["radios"][0]["rx_antenna"] == "RX2"
@@ -206,7 +207,8 @@ def test_the_gains_of_a_model_act_on_the_results(bench, command):
 
 
 def test_the_raw_samples_are_kept_with_their_time_stamps(bench, command):
-    summary = radio(command, bench, "car", "--raw", frames=20, virtual__overflows=[[5, 777]])
+    settings = {"virtual__overflows": [[5, 777]], "virtual__loop_delay": 165, "radio__delay": 165}
+    summary = radio(command, bench, "car", "--raw", frames=20, **settings)
     pytest.importorskip("sigmf").sigmffile.fromfile("out/car.raw.sigmf-meta").validate()
     meta = json.loads(Path("out/car.raw.sigmf-meta").read_text())
     first, second = meta["captures"]

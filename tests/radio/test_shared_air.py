@@ -61,15 +61,18 @@ def test_a_base_station_hears_a_free_running_ue_and_leaves_out_its_faults(start)
     )  # none is a part of a frame
 
 
-@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGSTOP], ids=lambda how: how.name)
-def test_the_others_go_on_without_a_process_that_is_killed_or_suspended(start, how):
+def test_the_others_go_on_without_a_process_that_is_suspended_or_killed(start):
     start("bs"), start("bus")
     car = start("car")
     eventually(lambda: frames_heard(0) and frames_heard(1))
-    car.send_signal(how)
+    car.send_signal(signal.SIGSTOP)
     eventually(lambda: "'car' stopped answering" in str(summary("bs")["warnings"]))
     grows(lambda: frames_heard(1), 30)
-    start("car", out="again") if how == signal.SIGKILL else car.send_signal(signal.SIGCONT)
+    car.send_signal(signal.SIGCONT)
+    grows(lambda: frames_heard(0), 30)
+    car.kill()
+    start("car", out="again")
+    eventually(lambda: summary("again").get("detections"))
     grows(lambda: frames_heard(0), 30)
     assert all(ue["nmse_db"] < -20 for ue in summary("bs")["ues"])
 

@@ -58,6 +58,7 @@ shared_memory::shared_memory(const std::string& name,
             fail("map its memory", errno);
         }
 
+        madvise(d_data, bytes, MADV_DONTDUMP); // a core file would hold all its gigabytes of zeros
         if (is_first) {
             begin(d_data);
         }

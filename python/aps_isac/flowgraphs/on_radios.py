@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..blocks.endpoints import FrameSink
-from ..common import Complex
+from ..common import Complex, checks
 from ..io.recording.raw_writer import RawWriter
 from ..io.recording.sigmf import META, sigmf_pair
 from ..io.recording.writer import RecordingWriter
@@ -120,7 +120,9 @@ class OnRadios(Experiment):
         source = connect_radio(self.top, node, device, self.cell.frames)
         if isinstance(node, Station):
             receiver = self.collector.add_base_station(source, live=not node.clock.waits)
-            self.collector.judge, self.monitor.has_left = node, node.has_left
+            self.collector.judge = node
+            if not self._together:
+                self.monitor.is_absent = node.is_absent
             self.top.msg_connect(receiver, "status", source, "status")
         elif self._has_radar(node):
             use_calibration(node, device)
@@ -238,9 +240,11 @@ class OnRadios(Experiment):
                 f"no UE was on the air {self._shared!r} during these frames; start one with the "
                 "same air=, and raise frames so that there is time to"
             )
-        elif node.linked and not node.has_met_a_ue:
+        elif node.linked and (
+            never := [ue.name for ue in self.cell.ues if not node.has_met(ue.name)]
+        ):
             reasons.append(
-                f"no UE has called on the control link at {control_address(node.settings)}; start "
-                "one with the same scenario and radio.control"
+                f"no valid call came to {control_address(node.settings)} from "
+                f"{checks.listing(never)}; start each UE with the same scenario and radio.control"
             )
         return reasons

@@ -44,7 +44,7 @@ class UplinkMonitor:
     """Runs the sensor on each frame, and sums up the statuses.
 
     Attributes:
-        has_left: Whether a UE is known to have gone, though the scenario does not say so.
+        is_absent: Whether a UE is known not to be there, though the scenario does not say so.
     """
 
     def __init__(self, cell: Scenario) -> None:
@@ -53,7 +53,7 @@ class UplinkMonitor:
         self._sensor = None
         if cell.sensing_frames:
             self._sensor = Sensor(ues, length=cell.sensing_frames, taps=cell.max_taps)
-        self.has_left: Callable[[str], bool] = lambda ue: False
+        self.is_absent: Callable[[str], bool] = lambda ue: False
         self._next_frame = 0
         self._status: Status | None = None
         self._snr, self._frequency, self._motion = _Mean(ues), _Mean(ues), _Mean(ues)
@@ -132,7 +132,7 @@ class UplinkMonitor:
         present, silent, spilling = self._frames
         last = self._next_frame - 1
         due = [
-            ue.join <= last < (ue.leave or math.inf) and not self.has_left(ue.name)
+            ue.join <= last < (ue.leave or math.inf) and not self.is_absent(ue.name)
             for ue in self._cell.ues
         ]
         problems = {

@@ -5,7 +5,7 @@ import math
 import secrets
 import threading
 import zlib
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterable
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -78,6 +78,7 @@ class Node:
         warnings: About how its radio was set up.
         notes: About what has happened since.
         logs: Its blocks tell GNU Radio's log of these, since no command will.
+        unlogged: The notes and other events that they have yet to tell.
     """
 
     listens = False
@@ -108,6 +109,7 @@ class Node:
         self.warnings: list[str] = []
         self.notes: list[str] = []
         self.logs = True
+        self.unlogged: deque[str] = deque(maxlen=256)
         self.has_begun = self.has_ended = False
         self.linked = linked
         self.link: ControlLink | None = None
@@ -178,6 +180,7 @@ class Node:
     def note(self, text: str) -> None:
         if text not in self.notes and len(self.notes) < 16:
             self.notes.append(text)
+            self.unlogged.append(text)
 
     def _read(self, data: bytes, kind: Any) -> Any:
         """A message of this cell, or None."""

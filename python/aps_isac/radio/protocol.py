@@ -25,8 +25,16 @@ NEVER = _HUGE  # as a tick
 def cell_digest(cell: Scenario) -> str:
     """Of what the nodes must agree on."""
     agreed = cell.to_dict()
-    text = json.dumps([agreed["waveform"], agreed["allocation"], [ue.name for ue in cell.ues]])
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
+    return _digest(agreed["waveform"], agreed["allocation"], [ue.name for ue in cell.ues])
+
+
+def rehearsal_digest(cell: Scenario, ue: str) -> str:
+    """Of what a virtual base station must also agree on, in order to know a UE's true channel."""
+    return _digest(cell.seed, cell.ue(ue).clock_ppm, cell.radio.backoff_db)
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:16]
 
 
 @dataclass(frozen=True)
@@ -50,6 +58,7 @@ class Hello(_Message):
         vouched: Before this tick it has sent what it was told to, except within `damaged`.
         damaged: The latest (first tick, end) in which it has not.
         sounds_from: The tick since which it has been sending the sounding code without a break.
+        rehearsal: Its `rehearsal_digest`.
     """
 
     tick: int
@@ -58,9 +67,11 @@ class Hello(_Message):
     vouched: int | None = None
     damaged: tuple[tuple[int, int], ...] = ()
     sounds_from: int = 0
+    rehearsal: str = ""
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        checks.text("rehearsal", self.rehearsal or "none")
         checks.flag("present", self.present)
         checks.flag("sounding", self.sounding)
         # The order that answers it names a later tick, which must still be in range.

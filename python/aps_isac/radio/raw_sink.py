@@ -2,6 +2,7 @@
 """Keeps all that a USRP Source delivers, before any framing."""
 
 from collections.abc import Callable
+from fractions import Fraction
 
 import numpy as np
 import pmt
@@ -28,6 +29,7 @@ class RawSink(PythonBlock):
         tags = self.get_tags_in_range(0, start, start + len(samples), RX_TIME)
         for tag in sorted(tags, key=lambda tag: tag.offset):
             writer.stamp(tag.offset, *pmt.to_python(tag.value))
-        writer.write(samples, self._node.origin.tick)
+        origin = self._node.origin.tick
+        writer.write(samples, None if origin is None else origin + Fraction(self._node.delay))
         self.consume_each(len(samples))
         return WORK_DONE if has_ended else 0

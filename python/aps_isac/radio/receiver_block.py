@@ -63,7 +63,7 @@ class radio_receiver(PythonBlock):
             maxlen=node.samples(_LONGEST_HELD_S) // node.size + 64
         )
         self._ready = _EMPTY
-        self._passed = self._dropped = self._notes_logged = 0
+        self._passed = self._dropped = 0
         self.message_port_register_out(ASSIGN)
         self._listen("status", self._observe)
         with_buffer(self)
@@ -113,9 +113,8 @@ class radio_receiver(PythonBlock):
                 return WORK_DONE
             node.check()
             self.consume_each(self._take(inputs[0]))
-        for note in node.notes[self._notes_logged :] if node.logs else ():
-            self._warn(f"{node.name!r}: {note}")
-            self._notes_logged += 1
+        while node.logs and node.unlogged:
+            self._warn(f"{node.name!r}: {node.unlogged.popleft()}")
         out, produced = outputs[0], 0
         while produced < len(out) and (self._ready.size or self._is_due()):
             if not self._ready.size:

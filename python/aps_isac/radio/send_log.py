@@ -10,7 +10,9 @@ import math
 from collections import deque
 from dataclasses import dataclass, field
 
-_HOLD_S = 0.12  # GNU Radio's sink passes a report on up to 0.1 s late
+from .protocol import MAX_SPANS
+
+REPORT_DELAY_S = 0.12  # GNU Radio's sink passes a report on up to 0.1 s late
 _LONGEST_STEP_S = 0.02  # a longer one is a stall, in which no report could have come either
 _KEPT_S = 10.0
 
@@ -30,13 +32,15 @@ class SendLog:
     Attributes:
         vouched: What was to be sent before this tick has been, unless it lies in `damage`.
         handed: The sink has taken the samples before this tick.
+        astray: The (first, end) of what went out in a former window, which spoils only the uplink.
     """
 
     def __init__(self, rate_hz: float) -> None:
-        self._hold, self._longest_step = _HOLD_S * rate_hz, _LONGEST_STEP_S * rate_hz
+        self._hold, self._longest_step = REPORT_DELAY_S * rate_hz, _LONGEST_STEP_S * rate_hz
         self._kept = _KEPT_S * rate_hz
         self.damage: deque[Damage] = deque()
         self.vouched = self.handed = self._first = self._burst = self._now = -(2**62)
+        self.astray: deque[tuple[int, int]] = deque(maxlen=MAX_SPANS)
         self._listened = 0.0
         self._waiting: deque[tuple[float, int]] = deque()
         self._unproven: deque[int] = deque()  # the starts of bursts that may yet turn out late
@@ -121,3 +125,11 @@ class SendLog:
 
     def is_damaged(self, first: int, end: int) -> bool:
         return any(each.first < end and first < each.end for each in self.damage)
+
+    def spoilt_uplink(self, queued: int) -> tuple[tuple[int, int], ...]:
+        """For the base station. If there are too many for a message, the oldest become one."""
+        damaged = ((each.first, int(min(each.end, queued))) for each in self.damage)
+        spans = sorted([*damaged, *self.astray])
+        if oldest := spans[: 1 - MAX_SPANS]:
+            spans[: len(oldest)] = [(oldest[0][0], max(end for _, end in oldest))]
+        return tuple(spans)

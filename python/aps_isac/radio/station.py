@@ -23,7 +23,7 @@ from ..scenario import BS_NAME, Scenario
 from ..scenario.cell import TIMING_MARGIN
 from .control_link import Parts
 from .node import REPEAT_S, TIMEOUT_S, Node
-from .protocol import MAX_WINDOWS, Hello, Order, encode
+from .protocol import MAX_WINDOWS, Hello, Order, encode, rehearsal_digest
 from .uplink_ledger import UplinkLedger
 
 _FIRST_SOUND_DB, _SOUND_STEP_DB = -30.0, 6.0
@@ -45,6 +45,7 @@ class _Peer:
     search: "Future[Timing | None] | None" = None
     clock_control: ClockControl | None = None
     is_admitted: bool = False
+    is_gone: bool = False  # it has stopped answering
     silent: float = 0  # frames; noise in its window now and then does not start the count again
     sent: tuple[object, ...] = ()
     sent_at: float = -math.inf
@@ -101,13 +102,14 @@ class Station(Node):
         self._promised = max(self._promised, self._frame + self._lead, by_clock + 1)
         return self._promised
 
-    @property
-    def has_met_a_ue(self) -> bool:
-        return bool(self._peers)
+    def has_met(self, ue: str) -> bool:
+        return ue in self._peers
 
-    def has_left(self, ue: str) -> bool:
-        """Whether it has said so. One that vanishes has not."""
-        return ue in self._peers and not self._peers[ue].hello.present
+    def is_absent(self, ue: str) -> bool:
+        """Whether the control link shows that it is not asking for a window."""
+        peer = self._peers.get(ue)
+        is_asking = peer and peer.hello.present and not peer.is_gone
+        return self.linked and not is_asking
 
     @property
     def has_finished(self) -> bool:
@@ -119,6 +121,10 @@ class Station(Node):
         with self.changed:
             longest = self.samples(_LONGEST_WAIT_S) // self.size + 1
             return max(self._ledger.undecided_from(), self._frame - longest)
+
+    def _stop_waiting_for(self, ue: str) -> None:
+        if (first := self._ledger.close(self.cell.allocation.position(ue))) < math.inf:
+            self.unlogged.append(f"{ue!r} is gone, and has not vouched for frames from {first} on")
 
     def stop_waiting(self) -> None:
         with self.changed:
@@ -173,6 +179,14 @@ class Station(Node):
             now, position = self.now(), self.cell.allocation.position(hello.ue)
             if now is None and (hello.sounding or self.has_begun):
                 return  # its clock cannot be compared with ours yet, and it will ask again
+            if self.settings.is_virtual and hello.rehearsal not in (
+                "",
+                rehearsal_digest(self.cell, hello.ue),
+            ):
+                self.note(
+                    f"{hello.ue!r} has another seed, clock_ppm or radio.backoff_db than this "
+                    "scenario, so its error against the simulated truth means nothing"
+                )
             peer = self._peers.get(hello.ue)
             known = peer and peer.hello
             if peer is None:
@@ -183,7 +197,7 @@ class Station(Node):
                 return
             elif hello.run != peer.hello.run:
                 peer.earlier_runs.append(peer.hello.run)
-                self._ledger.close(position)
+                self._stop_waiting_for(hello.ue)
                 self._admit(peer, False)
             was_gone = time.monotonic() > peer.heard_at + TIMEOUT_S
             peer.hello, peer.route, peer.heard_at = hello, parts[0], time.monotonic()
@@ -192,20 +206,24 @@ class Station(Node):
             if was_gone or not known or (known.run, known.present) != (hello.run, hello.present):
                 self._reset(peer)
             for first, end in self._ledger.hear(position, hello, self._timing(peer)):
-                if self.logs:  # in a flowgraph of the user's, they have been passed on already
-                    self.note(f"a fault at {hello.ue!r} has spoilt frames {first} to {end - 1}")
+                self.unlogged.append(
+                    f"a fault at {hello.ue!r} has spoilt frames {first} to {end - 1}"
+                )
             self._ledger.forget(self._frame - self.samples(_REMEMBERED_S) // self.size)
 
     def _due(self) -> Iterable[Parts]:
         due, now = [], time.monotonic()
         with self.changed:
             for name, peer in self._peers.items():
-                if now > peer.heard_at + TIMEOUT_S:
+                peer.is_gone = now > peer.heard_at + TIMEOUT_S
+                if peer.is_gone:
                     peer.sound_db = peer.clock_control = None
                     self._admit(peer, False)
-                    self._ledger.close(self.cell.allocation.position(name))
                     if peer.hello.present:
-                        self.note(f"{name!r} stopped answering on the control link")
+                        self.note(f"{name!r} stopped answering; it was ended, or the link is down")
+                    self._stop_waiting_for(name)
+                # It may still hear us, and must then learn that its window is gone.
+                if now > peer.heard_at + 2 * TIMEOUT_S:
                     continue
                 state = peer.sound_db, self._timing(peer), tuple(self._windows[name])
                 final = self._next_frame()

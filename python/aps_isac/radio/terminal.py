@@ -18,14 +18,14 @@ from ..phy.waveform.assignment import check_assignment
 from ..scenario import Scenario
 from .control_link import Parts
 from .node import REPEAT_S, TIMEOUT_S, FrameOrigin, Node
-from .protocol import MAX_SPANS, NEVER, Hello, Order, encode
+from .protocol import NEVER, Hello, Order, encode, rehearsal_digest
 from .send_log import SendLog
 
 _FIRST_ORDER_S = 0.8  # for which it waits, so as not to be silent in its first frames
 _EARLY = 2
 _WAIT_S = 0.004  # then it looks at the reports and the clock again
 _LATE_ORDER_S = 0.25  # for which lockstep waits, so that a slow computer makes no order late
-_REMEMBERED_S = 10
+_REMEMBERED_S, _LONGEST_QUEUE_S = 10, 2.0
 
 
 class Piece(NamedTuple):
@@ -67,21 +67,21 @@ class Terminal(Node):
         self._last: tuple[Placement | None, Complex] = None, self._pilot
         self._timing, self._offset = Timing(0, 0), 0
         self._frame, self._end, self._phase = 0, 0, 0.0  # the next to send, and the tick reached
+        self._pilot_end = -NEVER  # of the last frame that was not silent
         self._ends_due = 0  # ends of burst that must go out before a new one starts
         self._in_burst = self._is_interrupted = False
         self._sent: deque[tuple[int, Placement]] = deque(
             maxlen=self.samples(_REMEMBERED_S) // self.size + 256
         )
         self._log = SendLog(cell.waveform.sample_rate)
-        self._astray: deque[tuple[int, int]] = deque(maxlen=MAX_SPANS)  # sent in a former window
         self._leave, self._silent_from = self._ue.leave or math.inf, math.inf
         self._farewells = self._told = 0
+        self._rehearsal = rehearsal_digest(cell, name)
         self._sounds_from = self._told_sound = NEVER
         self._order: Order | None = None
         self._followed: Timing | None = None
-        self._answered_at = self._hello_sent_at = self._first_order_by = (
-            self._promised_at
-        ) = -math.inf
+        self._answered_at = self._promised_at = -math.inf
+        self._hello_sent_at = self._first_order_by = -math.inf
         if sounded:  # it takes longer than the lead
             sounding.amplitude(cell.waveform, self._position, 0, self.settings.backoff_db)
 
@@ -93,6 +93,15 @@ class Terminal(Node):
     def next_frame(self) -> int:
         """The first that it has not made yet."""
         return self._frame
+
+    def queued_s(self) -> float:
+        """For how long the radio has yet to send what has been made."""
+        now = self.now() if self._log.has_begun else None
+        return (
+            0
+            if now is None
+            else min(max(self._end - now, 0) / self.waveform.sample_rate, _LONGEST_QUEUE_S)
+        )
 
     def _begin(self, origin: int) -> None:
         self._timing, self._end = Timing(0, origin), origin
@@ -142,9 +151,8 @@ class Terminal(Node):
             if self._ends_due:
                 self._ends_due -= 1
                 # With a time of its own, the sink cannot join it to the first packet after a start.
-                return Piece(
-                    np.zeros(2, np.complex64), None if self._is_interrupted else self._end, True
-                )
+                tick = None if self._is_interrupted else self._end
+                return Piece(np.zeros(2, np.complex64), tick, True)
             if self.has_ended or (now := self.now()) is None:
                 return None
             start = None if self._in_burst else self._start_burst(now, unread)
@@ -162,11 +170,8 @@ class Terminal(Node):
         if not self._in_burst or self._log.is_broken:
             return True
         is_unpromised = self._end + self.size // 2 >= self._promised_until()
-        if (
-            self.clock.waits
-            and is_unpromised
-            and time.monotonic() < self._promised_at + _LATE_ORDER_S
-        ):
+        is_order_due = time.monotonic() < self._promised_at + _LATE_ORDER_S
+        if self.clock.waits and is_unpromised and is_order_due:
             return False
         return self._end < now + self.ahead
 
@@ -238,6 +243,7 @@ class Terminal(Node):
         if frame >= self._leave and not is_sounding:
             self._silent_from = min(self._silent_from, place.tick)
         self._frame, self._end = frame + 1, place.tick + self.size
+        self._pilot_end = self._end if own.taps else self._pilot_end
         following = self._timing.at(frame + 1, self.size).tick
         self._phase = (self._phase + place.frequency * (following - place.tick)) % 1
         return samples
@@ -286,10 +292,10 @@ class Terminal(Node):
                 return
             if not order.timing or (known and known.run != order.run):
                 self._followed = None
-            if known and order.timing and self._own.taps:
+            if known and (timing := order.timing or known.timing):
                 news = [frame for frame, *_ in set(order.windows) - set(known.windows)]
-                if news and (due := order.timing.at(min(news), self.size).tick) + 2 < self._end:
-                    self._astray.append((due, self._end))
+                if news and (due := timing.at(min(news), self.size).tick) + 2 < self._pilot_end:
+                    self._log.astray.append((due, self._pilot_end))
                     self.faults["late_orders"] += 1
             if not known or known.final != order.final:
                 self._promised_at = time.monotonic()
@@ -300,28 +306,16 @@ class Terminal(Node):
         with self.changed:
             if (now := self.now()) is None and self.sounded:
                 return []  # it cannot say what its clock shows
-            present, log = self._is_present(), self._log
-            vouched = (
-                NEVER
-                if log.vouched >= self._silent_from
-                else min(log.vouched, self._promised_until())
-            )
+            present, vouched = self._is_present(), min(self._log.vouched, self._promised_until())
+            vouched = NEVER if self._log.vouched >= self._silent_from else max(vouched, 0)
             is_new = not self.is_answered or present != self._has_orders()
-            is_new |= self._sounds_from != self._told_sound
-            is_new |= vouched > self._told + self.samples(REPEAT_S) or 0 < self._farewells < 2
+            is_new |= self._sounds_from != self._told_sound or 0 < self._farewells < 2
+            is_new |= vouched > self._told + self.samples(REPEAT_S)
             if time.monotonic() < self._hello_sent_at + (REPEAT_S / 10 if is_new else REPEAT_S):
                 return []
-            self._hello_sent_at, self._told = time.monotonic(), vouched
-            self._told_sound = self._sounds_from
+            self._hello_sent_at = time.monotonic()
+            self._told, self._told_sound = vouched, self._sounds_from
             self._farewells += vouched == NEVER
-            spans = [(each.first, int(min(each.end, self._end))) for each in log.damage]
-            spans = sorted([*spans, *self._astray])
-            if spans[MAX_SPANS:]:  # the oldest become one
-                spans[: 1 - MAX_SPANS] = [
-                    (spans[0][0], max(end for _, end in spans[: 1 - MAX_SPANS]))
-                ]
-            head, sure = self._head(self.name), max(vouched, 0)
-            hello = Hello(
-                *head, now or 0, present, self.sounded, sure, tuple(spans), self._told_sound
-            )
-            return [[encode(hello)]]
+            head, spans = self._head(self.name), self._log.spoilt_uplink(self._end)
+            hello = Hello(*head, now or 0, present, self.sounded, vouched, spans, self._sounds_from)
+            return [[encode(replace(hello, rehearsal=self._rehearsal))]]

@@ -12,6 +12,7 @@ from ..blocks.runtime.buffers import BUFFER_BYTES, with_buffer
 from ..blocks.runtime.python_block import WORK_DONE, Items, PythonBlock
 from ..common import InputError, SettingError
 from .node import Node
+from .send_log import REPORT_DELAY_S
 from .terminal import Piece, Terminal
 from .usrp.clock import to_tick
 
@@ -44,6 +45,14 @@ class radio_transmitter(PythonBlock):
     def _start(self) -> None:
         self._piece, self._given = _NOTHING, 0
         self._node.interrupt()
+
+    def stop(self) -> bool:
+        """It waits for the sink's last reports, which come when the radio has sent all that it had.
+
+        GNU Radio can crash on a message that comes while a flowgraph starts, or after it is gone.
+        """
+        time.sleep(self._node.queued_s() + REPORT_DELAY_S)
+        return super().stop()
 
     def _report(self, message: Any) -> None:
         try:

@@ -47,10 +47,12 @@ class UplinkLedger:
             if stay.position == position:
                 stay.end = min(stay.end, frame)
 
-    def close(self, position: int | None = None) -> None:
-        """Stop waiting for a UE, or for all."""
-        for stay in self._stays:
-            stay.is_closed |= position in (None, stay.position)
+    def close(self, position: int | None = None) -> float:
+        """Stop waiting for a UE, or for all. Returns the first frame that this leaves in doubt."""
+        own = [s for s in self._stays if position in (None, s.position) and not s.is_closed]
+        for stay in own:
+            stay.is_closed = True
+        return min((stay.vouched for stay in own if stay.vouched < stay.end), default=math.inf)
 
     def hear(self, position: int, hello: Hello, timing: Timing | None) -> list[tuple[int, int]]:
         """Returns the ranges of frames that are newly known to be spoilt.
@@ -70,9 +72,11 @@ class UplinkLedger:
                 for first, end in hello.damaged:
                     start = self._frame_at(own, first)
                     after = self._frame_at(own, end - _SLIP - 1) + 1
-                    if start not in stay.damaged and stay.first < after and start < stay.end:
-                        news.append((start, after))
-                    stay.damaged[start] = max(after, stay.damaged.get(start, after))
+                    if max(known := stay.damaged.get(start, start), stay.first) < min(
+                        after, stay.end
+                    ):
+                        news.append((known, after))
+                    stay.damaged[start] = max(after, known)
         return news
 
     def _frame_at(self, timing: Timing, tick: int) -> int:

@@ -128,10 +128,12 @@ class VirtualSettings:
     )
     image_db: float | None = setting(_SPUR, "Each transmitter's I/Q image, over its signal", None)
     carrier_leak_db: float | None = setting(_SPUR, "Its oscillator's leak, likewise", None)
-    delay_jitter: float = setting(
-        real(0, 1e3, "samples"), "The most that a restart or a retune adds to `loop_delay`", 0.0
+    delay_jitter: float | None = setting(
+        real(0, 1e3, "samples"), "The most that a restart or a retune adds to `loop_delay`", None
     )
-    phase_jitter: float = setting(real(0, 360, "degrees"), "The same for the loop's phase", 0.0)
+    phase_jitter: float | None = setting(
+        real(0, 360, "degrees"), "The same for the loop's phase", None
+    )
 
     def __post_init__(self) -> None:
         check_settings(self)

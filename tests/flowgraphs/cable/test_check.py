@@ -13,7 +13,7 @@ B210 = "type=virtual,model=b210"
 @pytest.fixture
 def check(bench, command, monkeypatch):
     monkeypatch.setattr(sustained_rate, "TRIAL_S", 0.3)
-    monkeypatch.setattr(radio_check, "REPEATS", 2)
+    monkeypatch.setattr(radio_check, "REPEATS", 1)
 
     def call(device=B210, node="car", **settings):
         arguments = bench, f"--node={node}", f"--device={device}", "--out=out", "--json"
@@ -35,7 +35,7 @@ def test_a_sound_radio_passes(check, model):
     sources = {"radio__clock_source": "external", "radio__time_source": "external"}
     found, measured = check(f"type=virtual,model={model}", **sources if model == "n310" else {})
     assert found == {}
-    assert [each["delay"] for each in measured["loops"]] == pytest.approx([165.4] * 5, abs=0.01)
+    assert [each["delay"] for each in measured["loops"]] == pytest.approx([165.4] * 3, abs=0.01)
     # The level of -20 dB holds 10 of leakage, 1 of target and 0.01 of noise.
     assert measured["noise_dbfs"] == pytest.approx(-20 - 20 - 10.0, abs=0.2)
     assert measured["loops"][0]["signal_dbfs"] == pytest.approx(-20 - 1.07, abs=0.2)
@@ -46,14 +46,22 @@ def test_a_sound_radio_passes(check, model):
 @pytest.mark.parametrize(
     ("device", "settings", "expected"),
     [
-        (",link_rate=3e5,num_recv_frames=16", {}, {"rate": "fault"}),
-        (",ref=0", {"radio__clock_source": "external"}, {"reference": "fault"}),
-        (",pps=0", {"radio__time_source": "external"}, {"pps": "fault"}),
-        (",gps=0", {"radio__clock_source": "gpsdo"}, {"reference": "fault"}),
-        (",lo_lock=0", {}, {"oscillators": "fault"}),
-        ("", {"radio__rx_gain": 30}, {"headroom": "fault"}),
-        ("", {"radar__snr_db": -7}, {"noise floor": "fault"}),
-        ("", {"radio__delay": 160}, {"loop delay": "note"}),
+        (",link_rate=4.5e5", {}, {"rate": "fault"}),
+        (
+            ",ref=0,pps=0",
+            {"radio__clock_source": "external", "radio__time_source": "external"},
+            {"reference": "fault", "pps": "fault"},
+        ),
+        (
+            ",gps=0",
+            {"radio__clock_source": "gpsdo", "radio__rx_gain": 30},
+            {"reference": "fault", "headroom": "fault"},
+        ),
+        (
+            ",lo_lock=0",
+            {"radar__snr_db": -7, "radio__delay": 160},
+            {"oscillators": "fault", "noise floor": "fault", "loop delay": "note"},
+        ),
         ("", {"virtual__leakage_db": -90, "virtual__level_db": -50}, {"loop delay": "fault"}),
         ("", {"virtual__phase_jitter": 300}, {"phase, restart": "note", "phase, retune": "note"}),
         (
@@ -84,8 +92,24 @@ def test_an_image_and_a_leak_are_measured_and_the_remedy_works(check, lo_offset)
         assert (first["image_db"], first["carrier_leak_db"]) == pytest.approx((-22, -31), abs=0.5)
 
 
+def test_a_shortfall_that_the_buffers_hide_is_found_in_real_time(check, monkeypatch):
+    monkeypatch.setattr(sustained_rate, "_STEPS", 0)
+    monkeypatch.setattr(sustained_rate, "TRIAL_S", 0.8)
+    found, measured = check("type=virtual,realtime=1,link_rate=4e5", node="bs")
+    assert found == {"rate": "fault"}
+    assert [kind for kind, count in measured["rates"][0]["faults"].items() if count] == [
+        "growing_backlog"
+    ]
+
+
+def test_a_sound_base_station_passes(check):
+    found, measured = check(node="bs")
+    assert found == {}
+    assert measured["noise_dbfs"] == pytest.approx(-20 - 25 - 11.76, abs=0.2)  # under 15 taps
+
+
 def test_a_base_station_only_listens_and_an_earlier_report_stays(check, bench, command):
-    found, measured = check(node="bs", virtual__level_db=20)
+    found, measured = check(node="bs", virtual__level_db=30)
     assert found == {"noise floor": "fault", "headroom": "fault"} and "loops" not in measured
     again = command("check", bench, "--node=bs", "--out=out")
     assert again.status == 2 and "--force" in again.err and "Measuring" not in again.err

@@ -44,13 +44,12 @@ def lone_node(cell: Scenario, name: str, waveform: Waveform, *, silent: bool) ->
         own = cell.ue(name)
         radio = replace(own.radio, backoff_db=_SILENT_DB) if silent else own.radio
         ues, taps = (replace(own, taps=1, radio=replace(radio, delay=0.0)),), {name: 1}
+    if waveform != cell.waveform:  # which their simulated channels may not fit
+        ues = tuple(replace(ue, links=((0, None),)) for ue in ues)
     alone = replace(
         cell,
         allocation=allocate(waveform, taps, guard=cell.allocation.guard * (name == BS_NAME)),
-        ues=tuple(
-            replace(ue, links=((0, None),), targets=(), neighbours={}, background=None)
-            for ue in ues
-        ),
+        ues=tuple(replace(ue, targets=(), neighbours={}, background=None) for ue in ues),
         virtual=replace(cell.virtual, overflows=(), underflows=(), late=()),
     )
     if name == BS_NAME:

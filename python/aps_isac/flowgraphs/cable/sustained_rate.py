@@ -14,8 +14,18 @@ from .loop import lone_node
 
 TRIAL_S = 2.0
 _STEPS = 5
+_SHORTFALL = 0.02  # of the rate; a smaller one is lost in the jitter
 _STREAMING_FAULTS = ("overflows", "underflows", "late_packets", "lost_packets")
 Trial = dict[str, Any]
+
+
+def _grows(backlogs: list[tuple[int, int]], start: int) -> bool:
+    """From (tick, samples not yet read). A long buffer would hide this from a short trial."""
+    own = [each for each in backlogs if each[0] > start]
+    if not (third := len(own) // 3):
+        return False
+    first, last = (min(part, key=lambda each: each[1]) for part in (own[:third], own[-third:]))
+    return last[1] - first[1] > _SHORTFALL * (own[-1][0] - own[0][0])
 
 
 def _trial(cell: Scenario, name: str, rate_hz: float, impl: str, stop: threading.Event) -> Trial:
@@ -25,12 +35,20 @@ def _trial(cell: Scenario, name: str, rate_hz: float, impl: str, stop: threading
     node = lone_node(cell, name, waveform, silent=True)
     experiment = OnRadios(node.cell, name, impl=impl, nodes=[node], awaits_locks=False)
     experiment.truth = None
-    experiment.run(stop)
+    experiment.observers.append(lambda frame: None)  # so that it reports its progress often
+    backlogs: list[tuple[int, int]] = []
+
+    def watch(_: int) -> None:
+        if (received := node.received) and (now := node.now()) and not node.has_ended:
+            backlogs.append((now, now - received))
+
+    experiment.run(stop, progress=watch)
     lifetime.sweep()
     if stop.is_set():
         raise KeyboardInterrupt
     faults = {kind: node.faults[kind] for kind in _STREAMING_FAULTS}
-    return {"rate_hz": rate_hz, "sustained": not any(faults.values()), **faults}
+    faults["growing_backlog"] = not node.clock.waits and _grows(backlogs, node.origin.tick or 0)
+    return {"rate_hz": rate_hz, "sustained": not any(faults.values()), "faults": faults}
 
 
 def rate_trials(

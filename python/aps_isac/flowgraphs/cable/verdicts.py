@@ -30,7 +30,7 @@ def _rate(found: Measured) -> Finding:
     trials = found["rates"]
     best = max((each["rate_hz"] for each in trials if each["sustained"]), default=0) / 1e6
     if not trials[0]["sustained"]:
-        kinds = [k.replace("_", " ") for k, count in list(trials[0].items())[2:] if count]
+        kinds = [k.replace("_", " ") for k, count in trials[0]["faults"].items() if count]
         detail = f"{', '.join(kinds)} at {trials[0]['rate_hz'] / 1e6:g} MS/s; "
         detail += f"{best:g} MS/s holds" if best else "no lower rate that was tried holds"
         remedy = (
@@ -99,11 +99,13 @@ def _repeats(loops: list[Measured], after: str) -> Iterator[Finding]:
         return
     spread = float(np.ptp([each["delay"] for each in own]))
     remedy = f"ranges move by as much; calibrate after each {after}, or count from the leakage"
-    detail = f"repeats within {spread:.3f} samples"
+    detail = f"{'moves by' if spread > _DELAY_SPREAD else 'repeats within'} {spread:.3f} samples"
     yield _judged(f"delay, {after}", detail, remedy, fault=spread > _DELAY_SPREAD)
     spread = float(np.ptp([(each["phase_deg"] - own[0]["phase_deg"] + 180) % 360 for each in own]))
     remedy = f"ranges and velocities do not mind, but record a background anew after each {after}"
-    detail = f"repeats within {spread:.1f} degrees"
+    detail = (
+        f"{'moves by' if spread > _PHASE_SPREAD_DEG else 'repeats within'} {spread:.1f} degrees"
+    )
     yield _judged(f"phase, {after}", detail, remedy, fault=False, note=spread > _PHASE_SPREAD_DEG)
 
 

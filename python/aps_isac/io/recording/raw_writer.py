@@ -24,7 +24,7 @@ class RawWriter:
         self._waveform, self._description = waveform, description
         self._captures: list[dict[str, Any]] = []
         self._first: Fraction | None = None  # the tick of the first sample
-        self._origin: int | None = None
+        self._origin: Fraction | None = None
         self._describe(complete=False)
         self._file = self.data.open("xb")
 
@@ -42,8 +42,8 @@ class RawWriter:
         )
         self._describe(complete=False)
 
-    def write(self, samples: Complex, origin: int | None) -> None:
-        """Append samples. `origin` is the tick at which the node's frame 0 starts, once known."""
+    def write(self, samples: Complex, origin: Fraction | None) -> None:
+        """Append samples. `origin` is the tick at which the node's frame 0 arrives, once known."""
         if origin != self._origin:
             self._origin = origin
             self._describe(complete=False)
@@ -59,7 +59,8 @@ class RawWriter:
     def _describe(self, *, complete: bool) -> None:
         fields = global_fields(self._waveform, self._description, complete=complete)
         if self._origin is not None and self._first is not None:
-            fields[f"{OURS}:frame_0"] = round(self._origin - self._first)
+            whole = fields[f"{OURS}:frame_0"] = round(self._origin - self._first)
+            fields[f"{OURS}:frame_0_fraction"] = round(float(self._origin - self._first - whole), 4)
         write_whole(
             self.meta, json_text({"global": fields, "captures": self._captures, "annotations": []})
         )

@@ -10,11 +10,11 @@ from typing import Any
 
 from ...blocks.runtime.buffers import BUFFER_BYTES, with_buffer
 from ...common import InputError, SettingError, checks
-from ...scenario.radios import RadioSettings, virtual_argument
+from ...scenario.radios import RadioSettings, device_arguments, virtual_argument
 from .. import calibration
 from ..node import Device, Node
 from ..terminal import Terminal
-from ..virtual.virtual_air import VirtualAir, air_for
+from ..virtual.virtual_air import ARGUMENTS, VirtualAir, air_for
 from . import references, transport
 from .clock import exact_rate, to_tick
 
@@ -116,6 +116,10 @@ def _open(node: Node, air: VirtualAir | None, awaits_locks: bool) -> Device:
         node.waveform.sample_rate,
         isinstance(node, Terminal),
     )
+    for key in device_arguments(settings.device).keys() - {"", *ARGUMENTS} if air else ():
+        node.warnings.append(
+            f"the virtual USRP ignores {key!r} in radio.device; {checks.suggestion(key, ARGUMENTS)}"
+        )
     address = air.device(node.name) if air else str(settings.device)
     address += transport.buffer_arguments(settings, rate_hz, transmits=transmits)
     stream = uhd.stream_args(cpu_format="fc32", channels=[settings.channel])

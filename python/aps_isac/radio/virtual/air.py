@@ -209,8 +209,8 @@ class Air:
         loop, turn = given.loop_delay, 1.0
         if given.delay_jitter or given.phase_jitter:
             draws = generator(cell.seed, Stream.LOOP, radio, own.starts, own.tunes).random(2)
-            loop += given.delay_jitter * draws[0]
-            turn = np.exp(1j * math.radians(given.phase_jitter * draws[1]))
+            loop += (given.delay_jitter or 0) * draws[0]
+            turn = np.exp(1j * math.radians((given.phase_jitter or 0) * draws[1]))
         near = ((n, each.only(each.delays < HISTORY - 2 * SINC_REACH)) for n, each in heard.items())
         return [(n, each._replace(gains=each.gains * turn).shifted(delay=loop)) for n, each in near]
 

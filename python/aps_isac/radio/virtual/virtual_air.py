@@ -16,6 +16,10 @@ from ...scenario import BS_NAME, Scenario
 from .air import BS, HISTORY, Air
 from .library import PRESENT, Radios, Render, Surroundings, library
 
+ARGUMENTS = (
+    *("type", "node", "model", "air", "realtime", "pps", "ref", "gps", "lo_lock", "link_rate"),
+    *("master_clock_rate", "num_send_frames", "num_recv_frames"),
+)
 _cells = itertools.count(1)
 _airs: "weakref.WeakValueDictionary[int, VirtualAir]" = weakref.WeakValueDictionary()
 
@@ -67,7 +71,7 @@ class VirtualAir:
         """UHD's arguments for the radio of "bs", or of a UE by its name."""
         air, radio = self.air, self.number(node)
         virtual, radio_id = air.cell.virtual, air.radios.id(radio)
-        history = HISTORY + int(virtual.loop_delay + virtual.delay_jitter)
+        history = HISTORY + int(virtual.loop_delay + (virtual.delay_jitter or 0))
         about = radio_id, air.radios.cell, radio, air.block, history, *air.clocks[radio]
         library().aps_isac_prepare(Surroundings(_RENDER, *about, *air.nominal_gains_db[radio]))
         own = air.settings[radio].device if air.settings[radio].is_virtual else "type=virtual"
