@@ -135,6 +135,22 @@ def test_a_flowgraph_resumes_on_the_frame_grid_and_counts_what_it_lost(bench, ra
     assert "left out frames" in logged and "max output buffer" not in logged
 
 
+def test_the_overflow_while_a_b210_calibrates_its_transmitter_is_no_fault(bench):
+    settings = ["radio.device=type=virtual,model=b210,realtime=1"]
+    node, source, sink = by_hand(aps_isac.Scenario.load(bench, overrides=settings))
+    top, raw = gr.top_block(), blocks.vector_sink_c()
+    top.connect(aps_isac.radio_transmitter(node), sink)
+    top.connect(source, aps_isac.radio_receiver(node), blocks.null_sink(8))
+    top.connect(source, raw)
+    top.start()
+    eventually(lambda: node.received and node.received > node.origin.tick - 2.5e5)
+    top.stop()
+    top.wait()
+    stamps = [tag.offset for tag in raw.tags() if str(tag.key) == "rx_time"]
+    assert stamps[:2] == [0, 16 * 2040]  # what its buffer held of those 0.2 s
+    assert node.faults["overflows"] <= len(stamps) - 2
+
+
 def test_a_stalled_receiver_does_not_starve_the_transmitter_in_real_time(bench):
     class Stalling(gr.sync_block):
         def work(self, inputs, _):

@@ -153,6 +153,11 @@ class FaultyCell:
         """A frame that is passed on must hold just the UEs that its status names."""
         batch = self.collector.take(0.005)
         for n, frame in enumerate(batch.numbers.tolist()):
+            deadline = time.monotonic() + 1  # its sink may lag, or have lost it at a stop
+            while frame not in self.heard_by_bs and time.monotonic() < deadline:
+                if max(self.heard_by_bs.copy(), default=-1) > frame:
+                    break
+                time.sleep(0.002)
             if (samples := self.heard_by_bs.pop(frame, None)) is not None:
                 status = batch.frame(n).status
                 expected = sum(
