@@ -143,8 +143,10 @@ def framing() -> None:
         frames = MANY // 7 // cell.waveform.frame_samples
         drain(top, with_buffer(source), aps_isac.radio_receiver(node, frames=frames))
         seconds = cpu_seconds(top.run)
-        assert node.now and node.now > frames * cell.waveform.frame_samples, "it ended early"
-        show(f"A radio's framing, M = {symbols}", python=node.now / seconds / 1e6)
+        assert node.received and node.received > frames * cell.waveform.frame_samples, (
+            "it ended early"
+        )
+        show(f"A radio's framing, M = {symbols}", python=node.received / seconds / 1e6)
 
 
 def scaling() -> None:

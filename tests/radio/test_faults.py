@@ -17,7 +17,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from support.faulty_cell import KINDS, NAMES, RATE, SIZE, FaultyCell, schedule
-from support.flow import Capture, eventually, grows
+from support.flow import Capture, eventually, grows, run
+from support.reference import error_db
 
 
 @pytest.mark.parametrize("model", ["b210", "x310", "n310"])
@@ -135,9 +136,28 @@ def test_a_flowgraph_resumes_on_the_frame_grid_and_counts_what_it_lost(bench, ra
     assert "left out frames" in logged and "max output buffer" not in logged
 
 
+@pytest.mark.parametrize("chunk", [997, 4093])
+def test_frames_are_the_same_in_odd_chunks_through_a_block_with_a_small_buffer(bench, chunk):
+    def frames(*between):
+        cell = aps_isac.Scenario.load(bench, overrides=["waveform.symbols=128"])
+        node, source, sink = by_the_scenario(cell)
+        top, framer = gr.top_block(), aps_isac.radio_receiver(node, frames=3)
+        transmitter, kept = aps_isac.radio_transmitter(node), Capture(framer)
+        top.connect(transmitter, sink)
+        top.connect(source, *between, framer, kept)
+        for block in (transmitter, *between) if between else ():
+            block.set_max_noutput_items(chunk)
+        run(top)
+        return kept.rows.reshape(3, -1)
+
+    # Their noise differs, and is 30 dB under the leakage.
+    assert error_db(frames(blocks.copy(8)), frames()) < -25
+
+
 def test_the_overflow_while_a_b210_calibrates_its_transmitter_is_no_fault(bench):
     settings = ["radio.device=type=virtual,model=b210,realtime=1"]
     node, source, sink = by_hand(aps_isac.Scenario.load(bench, overrides=settings))
+    source.finite_acquisition(1)  # so that the source does not wait for the sink to get a streamer
     top, raw = gr.top_block(), blocks.vector_sink_c()
     top.connect(aps_isac.radio_transmitter(node), sink)
     top.connect(source, aps_isac.radio_receiver(node), blocks.null_sink(8))

@@ -232,6 +232,10 @@ PYBIND11_MODULE(_native, m)
         },
         "From its own thread: how many items wait in the first output of a block with one reader.");
     m.def(
+        "input_capacity",
+        [](gr::block& block) { return block.detail()->input(0)->max_possible_items_available(); },
+        "From its own thread: how many items the buffer on a block's first input holds.");
+    m.def(
         "post_upstream",
         [](gr::block& block, const std::string& port, const pmt::pmt_t& message) {
             const auto source = block.detail()->input(0)->buffer()->link();

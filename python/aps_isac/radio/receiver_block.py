@@ -56,9 +56,8 @@ class radio_receiver(PythonBlock):
         self._is_timed = self._has_begun = self._owns_link = self._is_resuming = False
         self._unconfirmed: int | None = None  # samples until it asks the source for the time again
         self._lag, self._log_at = 0.0, 0.0
-        self._frame = self._first_unsure = self._wanted = 0
-        # Of the source's buffer. One that the user has set up holds 8,192 samples.
-        self._most = node.device.source.min_output_buffer(0) // 4 if node.device else 2048
+        self._frame = self._first_unsure = 0
+        self._wanted = self._most = 1  # samples that the next frame lacks, and that it may wait for
         self._held: deque[tuple[int, Placement, Complex]] = deque(
             maxlen=node.samples(_LONGEST_HELD_S) // node.size + 64
         )
@@ -78,6 +77,7 @@ class radio_receiver(PythonBlock):
             node.clock.waits = not asks_real_time(given)
         if node.device:
             keep_buffer(node.device.source)
+        self._most = native.module.input_capacity(self.gateway) // 4
         self._is_resuming, self._wanted = self._has_begun, 1
         self._is_timed &= self.nitems_read(0) > 0  # after a stop, the buffers are new
         self._dropped, self._ready = self._dropped + bool(self._ready.size), _EMPTY

@@ -179,10 +179,8 @@ class Station(Node):
             now, position = self.now(), self.cell.allocation.position(hello.ue)
             if now is None and (hello.sounding or self.has_begun):
                 return  # its clock cannot be compared with ours yet, and it will ask again
-            if self.settings.is_virtual and hello.rehearsal not in (
-                "",
-                rehearsal_digest(self.cell, hello.ue),
-            ):
+            differs = hello.rehearsal not in ("", rehearsal_digest(self.cell, hello.ue))
+            if differs and self.settings.is_virtual:
                 self.note(
                     f"{hello.ue!r} has another seed, clock_ppm or radio.backoff_db than this "
                     "scenario, so its error against the simulated truth means nothing"
