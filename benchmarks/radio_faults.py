@@ -41,7 +41,8 @@ if __name__ == "__main__":
     work = jobs(int(sys.argv[1]) if sys.argv[1:] else 10_000)
     rows: dict[str, Counter[str]] = {}
     # A stall in real time suspends its whole process, so no run shares one with another.
-    with ProcessPoolExecutor(os.cpu_count(), multiprocessing.get_context("spawn")) as pool:
+    workers = (os.cpu_count() or 1) + 1  # they spend a part of their time waiting
+    with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
         for job, outcome in zip(work, pool.map(run, work), strict=True):
             print(*job, *outcome.wrong[:5], file=sys.stderr)
             for name in (job[0], job[1], "total"):

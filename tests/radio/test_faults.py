@@ -66,17 +66,25 @@ def test_none_of_a_late_first_burst_passes(bench, command):
 
 
 @given(st.integers(1, 400), st.integers(0, 100), st.booleans())
-def test_a_late_burst_is_never_vouched_for_before_its_report(late_ms, report_ms, runs_dry):
+def test_a_late_burst_is_never_vouched_for_before_its_report(late_ms, report_ms, underflows):
     """At 1 kHz a tick is a millisecond. The sink hangs until the burst is `late_ms` overdue."""
     log, start = SendLog(1000), 1000
     log.begin_burst(start)
     for now in range(start, start + late_ms + report_ms):
         log.observe(now, start if now < start + late_ms else now + 30)
-        if runs_dry and now == start + 30:
-            log.run_dry(now)
+        if underflows and now == start + 30:
+            log.add_fault("underflows", now)
         assert log.vouched <= start
     log.add_fault("late_packets", start + late_ms)
     assert log.is_broken and log.is_damaged(start, start + 1)
+
+
+def test_an_underflow_of_an_earlier_burst_does_not_clear_a_late_one():
+    log = SendLog(1000)
+    log.begin_burst(1000)
+    log.add_fault("underflows", 1050)  # of a stale packet that the stalled sink sent first
+    log.add_fault("late_packets", 1051)
+    assert log.is_damaged(1000, 1001)
 
 
 def test_the_clock_goes_on_while_no_samples_come(monkeypatch):

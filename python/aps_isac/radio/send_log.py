@@ -88,24 +88,16 @@ class SendLog:
         if tick is None:  # it could be anywhere, and what follows it in the burst may be displaced
             return self._count(self._open(self.vouched), kind)
         known = next((each for each in self.damage if each.first <= tick < each.end), None)
-        starts = [start for start in self._unproven if start <= tick]
-        for _ in starts:
-            self._unproven.popleft()
         if kind != "late_packets":
             return self._count(known or self._open(tick), kind)
         # It bears the time at which the radio noticed. What was late is the start of a burst, or
-        # else what followed an underflow.
+        # else what followed an underflow. An underflow since that start does not rule the first
+        # out, because it may have been an earlier burst's.
+        starts = [start for start in self._unproven if start <= tick]
         first = starts[0] if starts else known.first if known else self.vouched
         known = known or self._open(first)
         known.first = min(known.first, first)
         return self._count(known, kind)
-
-    def run_dry(self, tick: int) -> bool:
-        """The transmitter itself is too late for this tick. It returns what `add_fault` would.
-
-        Unlike the radio's report of an underflow, this does not prove that the burst ever began.
-        """
-        return self._count(self._open(tick), "underflows")
 
     def break_off(self, tick: int) -> None:
         """What was to be sent from this tick on will not be, or not in its place."""

@@ -131,7 +131,7 @@ class Terminal(Node):
             if self._log.has_begun and (now := self.now()) is not None:
                 self._log.observe(now, self._end - unread if self._in_burst else 0)
                 if self._in_burst and now > self._end:
-                    self.faults["underflows"] += self._log.run_dry(self._end)
+                    self.report_fault("underflows", self._end)
             if not self._may_send():
                 self.changed.wait(_WAIT_S)
                 return None
