@@ -2,6 +2,7 @@
 """The block between a UE's node and UHD's sink."""
 
 import time
+from collections import deque
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,7 @@ class radio_transmitter(PythonBlock):
         super().__init__("radio_transmitter", None, [np.complex64])
         self._node = node
         self._piece, self._given = _NOTHING, 0
+        self._details: deque[Any] = deque(maxlen=2)
         self._listen("async_msgs", self._report)
         self.set_blkd_input_timer_value(1)  # ms; a source that gave nothing otherwise rests 250
         # The whole lead must fit, since some radios hold only a part of it.
@@ -45,11 +47,13 @@ class radio_transmitter(PythonBlock):
     def _start(self) -> None:
         self._piece, self._given = _NOTHING, 0
         self._node.interrupt()
+        # A start frees a block's former detail while the sink's thread may be posting through it.
+        self._details.append(self.detail())
 
     def stop(self) -> bool:
         """It waits for the sink's last reports, which come when the radio has sent all that it had.
 
-        GNU Radio can crash on a message that comes while a flowgraph starts, or after it is gone.
+        GNU Radio aborts the program on a message for a block that is gone.
         """
         time.sleep(self._node.queued_s() + REPORT_DELAY_S)
         return super().stop()
