@@ -56,5 +56,5 @@ if __name__ == "__main__":
     length = float(sys.argv[1]) if sys.argv[1:] else 62
     with tempfile.TemporaryDirectory() as scratch:
         Path(scratch, "cell.toml").write_text(CELL)
-        for rate in sys.argv[2:] or (1, 2, 3, 4):
+        for rate in sys.argv[2:] or (1, 2, 2.5, 3, 4, 5):
             print(pair(scratch, length, float(rate) * 1e6), flush=True)
