@@ -99,6 +99,11 @@ class SendLog:
         known.first = min(known.first, first)
         return self._count(known, kind)
 
+    def has_played(self, tick: int) -> None:
+        """The radio ran dry at this tick. Only in the first burst is it sure whose samples did."""
+        if [start for start in self._unproven if start <= tick] == [self._first]:
+            self._unproven.popleft()
+
     def break_off(self, tick: int) -> None:
         """What was to be sent from this tick on will not be, or not in its place."""
         self._open(tick)

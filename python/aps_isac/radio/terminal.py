@@ -112,6 +112,8 @@ class Terminal(Node):
         """The sink has reported a fault at this tick, or with no time."""
         with self.changed:
             self.faults[kind] += self._log.add_fault(kind, tick)
+            if kind == "underflows" and tick is not None:
+                self._log.has_played(tick)
 
     def interrupt(self) -> None:
         """The transmitter starts again. What the sink had not taken is lost, or is misplaced."""
@@ -131,7 +133,7 @@ class Terminal(Node):
             if self._log.has_begun and (now := self.now()) is not None:
                 self._log.observe(now, self._end - unread if self._in_burst else 0)
                 if self._in_burst and now > self._end:
-                    self.report_fault("underflows", self._end)
+                    self.faults["underflows"] += self._log.add_fault("underflows", self._end)
             if not self._may_send():
                 self.changed.wait(_WAIT_S)
                 return None
