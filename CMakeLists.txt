@@ -36,21 +36,37 @@ add_library(gnuradio-aps_isac STATIC
     lib/math/simd.cc
     lib/math/toeplitz_inverse.cc
     lib/math/vector_arithmetic.cc
+    lib/phy/frontend/carriers.cc
+    lib/phy/frontend/cleaner.cc
+    lib/phy/frontend/distortion.cc
+    lib/phy/frontend/packets.cc
+    lib/phy/frontend/phase_noise.cc
+    lib/phy/frontend/signal_model.cc
+    lib/phy/radar/close_targets.cc
     lib/phy/radar/detector.cc
-    lib/phy/radar/echo_matrix.cc
-    lib/phy/radar/neighbour_canceller.cc
+    lib/phy/radar/echoes/clutter.cc
+    lib/phy/radar/echoes/echo_matrix.cc
+    lib/phy/radar/echoes/keystone.cc
+    lib/phy/radar/echoes/neighbour_canceller.cc
+    lib/phy/radar/echoes/range_velocity_map.cc
+    lib/phy/radar/gaps.cc
     lib/phy/radar/radar_chain.cc
-    lib/phy/radar/range_velocity_map.cc
     lib/phy/radar/target_fit.cc
+    lib/phy/radar/target_search.cc
     lib/phy/radar/tracker.cc
+    lib/phy/sync/clock_follower.cc
+    lib/phy/sync/delay_pattern.cc
+    lib/phy/sync/frame_aligner.cc
     lib/phy/uplink/window_cutter.cc
     lib/phy/uplink/estimator.cc
     lib/phy/uplink/frame_moments.cc
+    lib/phy/uplink/frame_preparer.cc
     lib/phy/uplink/joint/cover_despreader.cc
     lib/phy/uplink/joint/delay_dictionary.cc
     lib/phy/uplink/joint/delay_profile_tracker.cc
     lib/phy/uplink/joint/lmmse_filter.cc
     lib/phy/uplink/joint/sparse_bayesian_learning.cc
+    lib/phy/uplink/rotation.cc
     lib/phy/uplink/separator.cc
     lib/phy/uplink/ue_status.cc
     lib/phy/waveform/numerology.cc
@@ -61,6 +77,7 @@ add_library(gnuradio-aps_isac STATIC
     lib/runtime/result_store.cc
     lib/runtime/message_publisher.cc
     lib/runtime/messages.cc
+    lib/runtime/quality_warnings.cc
     lib/runtime/symbol_receiver.cc)
 # GCC 14 takes the members of a virtual base for unset, though the final class has built it.
 set_source_files_properties(lib/runtime/source_base.cc lib/runtime/symbol_receiver.cc

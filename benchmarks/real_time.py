@@ -34,6 +34,7 @@ def pair(folder: str, seconds: float, rate_hz: float) -> str:
         arguments = [
             *("aps-isac", "radio", "cell.toml", f"--node={node}", f"--out={node}", "--force"),
             f"--device=type=virtual,model=b210,realtime=1,air=benchmark{os.getpid()}",
+            "--set=hardware.preset=ideal",
             f"--set=waveform.sample_rate={rate_hz}",
             f"--set=frames={round(length_s * rate_hz / FRAME)}",
         ]

@@ -33,6 +33,11 @@ parameters:
     dtype: bool
     default: 'False'
     hide: ${ 'part' if output == 'frame' else 'all' }
+-   id: clean
+    label: Remedies
+    dtype: raw
+    default: None
+    hide: ${ 'part' if output == 'frame' else 'all' }
 -   id: impl
     label: Implementation
     dtype: enum
@@ -71,6 +76,7 @@ templates:
         % if output == 'frame':
             estimator=${estimator.argument},
             live=${live},
+            clean=${clean},
         % else:
             max_taps=${max_taps} or None,
         % endif
@@ -83,10 +89,11 @@ documentation: |-
     CIR length: in samples. Raise it if a reassignment may bring a window longer than the first ones.
     Estimator: for the CFR each frame. Joint undoes the leakage between windows on real channels, and is what an Allocation gets. Each symbol's outputs are always cut from the windows.
     Learn in the background: set it with a radio, so that the stream never waits. Without it, the same samples always give the same estimates.
+    Remedies: for the CFR each frame. None takes the cell's. True cleans and aligns an imperfect signal, and False does not. A dictionary such as {'carriers': False} switches some off.
 
     in: samples. A frame_start tag starts a frame; without one, the first sample does.
     out: one vector a UE, in order, for each symbol or frame. Deinterleave gives each UE a port; Keep M in N picks one. What is unknown is NaN.
-    status: one dictionary a frame, with each UE's SNR, delay spread, timing and frequency offset, and whether it is silent or spills.
+    status: one dictionary a frame, with each UE's SNR, delay spread, timing and frequency offset, and whether it is silent or spills. It also has the noise, and the faults found.
     assign: a dictionary {frame, ues: [{name, shift, taps, slot}, ...]}, which holds from the start of that frame.
 
 file_format: 1

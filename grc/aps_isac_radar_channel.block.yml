@@ -22,6 +22,11 @@ parameters:
     label: SNR (dB)
     dtype: real
     default: '10'
+-   id: hardware
+    label: Hardware
+    dtype: raw
+    default: None
+    hide: ${ 'none' if hardware else 'part' }
 -   id: seed
     label: Seed
     dtype: int
@@ -46,16 +51,17 @@ asserts:
 templates:
     imports: from gnuradio import aps_isac
     make: |-
-        aps_isac.radar_channel(${waveform}, ${targets}, snr_db=${snr_db}, seed=${seed}, neighbours=${neighbours})
+        aps_isac.radar_channel(${waveform}, ${targets}, snr_db=${snr_db}, seed=${seed}, neighbours=${neighbours}, hardware=${hardware})
     callbacks:
     - set_snr_db(${snr_db})
     - set_targets(${targets})
 
 documentation: |-
-    Simulates a UE's echoes: point targets with fractional delay and sample-by-sample Doppler, which move from frame to frame, and noise.
+    Simulates a UE's echoes: point targets with fractional delay and sample-by-sample Doppler, which move, and noise.
 
     Targets: pairs of range and velocity, positive approaching, with unit gain; or aps_isac.Target(200, -40, gain_db=-10). Beyond waveform.prefix_range_m an echo loses power, and beyond waveform.max_velocity_mps its velocity wraps round.
     Neighbours' paths: a list for each other UE that is heard, of (delay in samples, Doppler in Hz, gain in dB), such as [[(2.5, 900, 40)]]. Each adds an input, after the UE's own.
+    Hardware: the radios' faults. None, a preset such as 'b210', cell.hardware of a Scenario block, or a dictionary of a scenario's [hardware] keys, such as {'preset': 'b210', 'leakage_db': 50}.
     SNR: of an echo at unit gain, on one subcarrier; float('inf') for no noise.
 
     The targets and the SNR may change while it runs.

@@ -62,6 +62,11 @@ parameters:
     dtype: raw
     default: cell
     hide: part
+-   id: clean
+    label: Remedies
+    dtype: raw
+    default: 'True'
+    hide: part
 -   id: impl
     label: Implementation
     dtype: enum
@@ -111,6 +116,7 @@ templates:
             clutter='${clutter}',
             background=${background},
             neighbours=${neighbours},
+            clean=${clean},
             impl='${impl}')
 
 documentation: |-
@@ -119,10 +125,11 @@ documentation: |-
     Assignment: one UE of an Allocation block, such as cell['car'], or aps_isac.Assignment('car', shift=2.5).
     Empty-scene recording: what this UE heard with nothing to detect, from the start of a frame. It is subtracted, which keeps still targets.
     UEs to cancel: a cell or a list of assignments. They are cancelled if the cell has cover codes.
+    Remedies: True cleans and aligns an imperfect signal, and False does not. A dictionary such as {'carriers': False} switches some off.
 
     in: the UE's received samples. A frame_start tag starts a frame; without one, the first sample does.
     map: linear power, one vector over waveform.range_axis_m() for each velocity in waveform.velocity_axis_mps(). Both take the bins a cell as an argument.
-    detections: one dictionary a frame, whose range_m, velocity_mps, snr_db and track have one entry a target. Positive velocity is approaching. valid is false after NaN samples, and clipped true after clipped ones.
+    detections: one dictionary a frame, whose range_m, velocity_mps, snr_db and track have one entry a target. Positive velocity is approaching. valid is false after NaN samples, and clipped true after clipped ones. It also has the noise, the depth of cancellation, and the faults found.
     assign: a dictionary {frame, ues: [{name, shift, taps, slot}, ...]}, which holds from the start of that frame. Give it the same messages as the transmitter.
 
 file_format: 1

@@ -65,6 +65,11 @@ parameters:
     dtype: file_open
     default: ''
     hide: ${ 'all' if settings == 'cell' else 'none' if background else 'part' }
+-   id: clean
+    label: Remedies
+    dtype: raw
+    default: 'True'
+    hide: ${ 'all' if settings == 'cell' else 'part' }
 -   id: impl
     label: Implementation
     dtype: enum
@@ -113,6 +118,7 @@ templates:
             threshold_db=${threshold_db},
             clutter='${clutter}',
             background=${background},
+            clean=${clean},
         % endif
             impl='${impl}')
 
@@ -122,11 +128,12 @@ documentation: |-
     Cell: the ID of an Allocation or a Scenario block. A scenario brings its own radar settings, and an allocation the defaults.
     UE: a name in quotes, or a position from 0.
     Empty-scene recording: what this UE heard with nothing to detect, from the start of a frame. It is subtracted, which keeps still targets.
+    Remedies: True cleans and aligns an imperfect signal, and False does not. A dictionary such as {'carriers': False} switches some off.
     The cell's other UEs are cancelled if the cell has cover codes.
 
     in: the UE's received samples. A frame_start tag starts a frame; without one, the first sample does.
     map: linear power, one vector over waveform.range_axis_m() for each velocity in waveform.velocity_axis_mps(). Both take the bins a cell as an argument.
-    detections: one dictionary a frame, whose range_m, velocity_mps, snr_db and track have one entry a target. Positive velocity is approaching. valid is false after NaN samples, and clipped true after clipped ones.
+    detections: one dictionary a frame, whose range_m, velocity_mps, snr_db and track have one entry a target. Positive velocity is approaching. valid is false after NaN samples, and clipped true after clipped ones. It also has the noise, the depth of cancellation, and the faults found.
     assign: a dictionary {frame, ues: [{name, shift, taps, slot}, ...]}, which holds from the start of that frame. Give it the same messages as the transmitter.
 
 file_format: 1

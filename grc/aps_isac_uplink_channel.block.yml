@@ -17,6 +17,11 @@ parameters:
     label: SNR (dB)
     dtype: real
     default: '20'
+-   id: hardware
+    label: Hardware
+    dtype: raw
+    default: None
+    hide: ${ 'none' if hardware else 'part' }
 -   id: seed
     label: Seed
     dtype: int
@@ -42,7 +47,7 @@ asserts:
 templates:
     imports: from gnuradio import aps_isac
     make: |-
-        aps_isac.uplink_channel(${waveform}, ${channels}, snr_db=${snr_db}, seed=${seed})
+        aps_isac.uplink_channel(${waveform}, ${channels}, snr_db=${snr_db}, seed=${seed}, hardware=${hardware})
     callbacks:
     - set_snr_db(${snr_db})
 
@@ -50,6 +55,7 @@ documentation: |-
     Simulates the way to the base station: adds the UEs' samples, one input each, through their channels, with noise.
 
     Channel of each UE: a list. Each entry is the ID of a Link block, or a number of the paper's taps, which lie on the sample grid, are each CN(0, 1), and are drawn anew for every frame. For the channels of a Scenario block, measured ones too, write cell.channels.
+    Hardware: the radios' faults. None, a preset such as 'b210', cell.hardware of a Scenario block, or a dictionary of a scenario's [hardware] keys, such as {'rx_image_db': -30}.
     SNR: pilot power over noise power on one subcarrier; float('inf') for no noise. It may change while the flowgraph runs.
 
 file_format: 1

@@ -15,10 +15,10 @@ PYTHON_LAYERS = [
         "_version",
         "common",
         "phy/waveform",
+        "phy/frontend",
         "phy/uplink",
         "phy/radar",
         "phy/sync",
-        "phy/frontend",
         "mac",
         "sim",
     ),
@@ -26,8 +26,8 @@ PYTHON_LAYERS = [
     *("blocks", "radio", "flowgraphs", "studies/engine", "studies", "view", "displays", "cli"),
 ]
 CPP_LAYERS = [
-    *("common", "math", "phy/waveform", "phy/uplink/joint", "phy/uplink", "phy/radar"),
-    *("runtime", "blocks", "virtual_usrp"),
+    *("common", "math", "phy/waveform", "phy/frontend", "phy/uplink/joint", "phy/uplink"),
+    *("phy/radar/echoes", "phy/radar", "phy/sync", "runtime", "blocks", "virtual_usrp"),
 ]
 
 

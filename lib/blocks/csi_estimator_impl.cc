@@ -10,10 +10,16 @@
 #include <gnuradio/aps_isac/csi_estimator.h>
 
 #include <algorithm>
+#include <deque>
 
 namespace gr::aps_isac {
 
 namespace {
+
+constexpr std::size_t most_waiting = 1U << 16U;
+const pmt::pmt_t quality_port = pmt::intern("quality");
+const pmt::pmt_t frame_key = pmt::intern("frame");
+const pmt::pmt_t kept_key = pmt::intern("kept");
 
 class csi_estimator_impl : public csi_estimator, public symbol_receiver
 {
@@ -27,10 +33,16 @@ public:
                     vector_port<gr_complex>(w.active_count())),
           symbol_receiver(w, ues, takes_delay),
           d_estimator(w, ues, settings),
+          d_all(w.symbols, 1),
           d_names(pmt::make_vector(ues.size(), pmt::PMT_NIL))
     {
-        if (!takes_delay) {
+        if (takes_delay) {
+            message_port_register_in(quality_port);
+            set_msg_handler(quality_port, [this](const pmt::pmt_t& m) { remember(m); });
+        } else {
             d_separator.emplace(w, d_estimator.windows(), 1, false);
+            d_cleaner.emplace(w, settings.remedies, nullptr, true);
+            take_frames(w, false, settings.remedies.alignment);
         }
         for (std::size_t u = 0; u < ues.size(); ++u) {
             pmt::vector_set(d_names, u, pmt::intern(ues[u].name));
@@ -39,6 +51,7 @@ public:
     }
 
     std::int64_t frames_dropped() const override { return counter().dropped(); }
+    std::vector<std::string> warnings() const override { return signal_warnings(); }
 
 private:
     void reassign(const std::vector<assignment>& ues, std::int64_t frame) override
@@ -48,21 +61,75 @@ private:
         }
     }
 
-    int take_symbol(const gr_complex* body, int symbol, std::int64_t frame) override
+    int take_frame(phy::bodies symbols, std::int64_t frame) override
+    {
+        d_cleaner->take(symbols, [this](phy::bodies clean, const phy::mask& kept) {
+            auto& axis = d_estimator.axis();
+            for (int symbol = 0; symbol < axis.rows(); ++symbol) {
+                phy::prefetch(clean[std::min(symbol + 1, axis.rows() - 1)], axis.columns());
+                d_separator->load(clean[symbol], symbol);
+                d_separator->write_delay_axis(axis[symbol]);
+            }
+            return d_estimator.load(kept);
+        });
+        return finish(frame, d_cleaner->found());
+    }
+
+    int take_symbol(const gr_complex* delays, int symbol, std::int64_t frame) override
     {
         auto& axis = d_estimator.axis();
-        if (d_separator) {
-            d_separator->load(body, symbol);
-            d_separator->write_delay_axis(axis[symbol]);
-        } else {
-            std::copy_n(body, axis.columns(), axis[symbol]);
-        }
+        std::copy_n(delays, axis.columns(), axis[symbol]);
         if (symbol + 1 < axis.rows()) {
             return 0;
         }
+        const auto [found, kept] = cleaning_of(frame);
+        d_estimator.load(kept);
+        return finish(frame, found);
+    }
+
+    int finish(std::int64_t frame, phy::quality found)
+    {
         d_estimator.estimate();
-        d_publisher.hold(status_message(frame, d_names, d_estimator.statuses()));
+        found.noise_db = phy::decibels(d_estimator.noise());
+        d_publisher.hold(
+            status_message(frame, d_names, d_estimator.statuses(), completed(found, frame)));
         return d_estimator.responses().rows();
+    }
+
+    void remember(const pmt::pmt_t& message)
+    {
+        if (pmt::is_dict(message) && d_cleaned.size() < most_waiting) {
+            d_cleaned.push_back(message);
+        }
+    }
+
+    //! The Python separator cleans a frame itself, and says so before it gives the frame's rows.
+    std::pair<phy::quality, phy::mask> cleaning_of(std::int64_t frame)
+    {
+        while (const pmt::pmt_t message = delete_head_nowait(quality_port)) {
+            remember(message);
+        }
+        const auto field = [&](const pmt::pmt_t& key) {
+            return pmt::dict_ref(d_cleaned.front(), key, pmt::PMT_NIL);
+        };
+        try {
+            for (; !d_cleaned.empty() && frame_number(field(frame_key)) <= frame;
+                 d_cleaned.pop_front()) {
+                const auto flags = pmt::u8vector_elements(field(kept_key));
+                const phy::mask kept(flags.begin(), flags.end());
+                const int left_out = static_cast<int>(std::count(flags.begin(), flags.end(), 0));
+                const int count = phy::count_of(kept);
+                require(count > 0 && count + left_out == static_cast<int>(d_all.size()),
+                        "wrong symbols");
+                if (frame_number(field(frame_key)) == frame) {
+                    return { read_quality(d_cleaned.front()), kept };
+                }
+            }
+        } catch (const std::exception&) {
+            d_logger->warn("ignored a message on 'quality', which is for bs_receiver's own use");
+            d_cleaned.pop_front();
+        }
+        return { {}, d_all };
     }
 
     void end_work() override { d_publisher.release(*this); }
@@ -75,6 +142,9 @@ private:
     publisher d_publisher{ "status" };
     phy::estimator d_estimator;
     std::optional<phy::separator> d_separator;
+    std::optional<phy::cleaner> d_cleaner;
+    std::deque<pmt::pmt_t> d_cleaned; //!< what a separator before it has said of frames to come
+    phy::mask d_all;
     pmt::pmt_t d_names;
 };
 

@@ -20,22 +20,26 @@ public:
                          const assignment& ue,
                          const map_settings& map,
                          const detector_settings& detector,
-                         const interference_settings& interference)
+                         const interference_settings& interference,
+                         const cleaning& remedies)
         : gr::block("radar_processor",
                     vector_port<gr_complex>(1),
                     vector_port<float>(phy::range_bins(w, map), true)),
           symbol_receiver(w, { ue }),
           d_ue(ue),
           d_make_chain([=](const assignment& own) {
-              return std::make_unique<phy::radar_chain>(w, own, map, detector, interference);
+              return std::make_unique<phy::radar_chain>(
+                  w, own, map, detector, interference, remedies);
           }),
           d_chain(d_make_chain(ue)),
           d_reporter(w, ue.name)
     {
+        take_frames(w, true, remedies.alignment);
         message_port_register_out(pmt::intern("detections"));
     }
 
     std::int64_t frames_dropped() const override { return counter().dropped(); }
+    std::vector<std::string> warnings() const override { return signal_warnings(); }
 
 private:
     void reassign(const std::vector<assignment>& ues, std::int64_t /*frame*/) override
@@ -49,12 +53,11 @@ private:
         }
     }
 
-    int take_symbol(const gr_complex* body, int symbol, std::int64_t frame) override
+    int take_frame(phy::bodies symbols, std::int64_t frame) override
     {
-        if (!d_chain->load(body, symbol)) {
-            return 0;
-        }
-        d_publisher.hold(d_reporter.message(frame, d_chain->found()));
+        d_chain->take(symbols);
+        d_publisher.hold(d_reporter.message(
+            frame, d_chain->found(), completed(d_chain->signal_quality(), frame)));
         return d_chain->power().rows();
     }
 
@@ -78,10 +81,11 @@ radar_processor::sptr radar_processor::make(const waveform& w,
                                             const assignment& ue,
                                             const map_settings& map,
                                             const detector_settings& detector,
-                                            const interference_settings& interference)
+                                            const interference_settings& interference,
+                                            const cleaning& remedies)
 {
     return gnuradio::make_block_sptr<radar_processor_impl>(
-        w.checked(), ue, map, detector, interference);
+        w.checked(), ue, map, detector, interference, remedies);
 }
 
 } // namespace gr::aps_isac

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "common/checks.h"
-#include "phy/radar/echo_matrix.h"
+#include "phy/radar/echoes/echo_matrix.h"
 #include "runtime/port_signature.h"
 #include "runtime/source_base.h"
 #include <gnuradio/aps_isac/ue_transmitter.h>

@@ -45,4 +45,24 @@ substitute(const precise_matrix& lower, precise_matrix& sides, int size, bool tr
     }
 }
 
+//! Replaces B with X. Only the lower triangle of A is read.
+inline void solve(precise_matrix lower, precise_matrix& sides)
+{
+    factor(lower, lower.rows());
+    substitute(lower, sides, lower.rows(), false);
+    substitute(lower, sides, lower.rows(), true);
+}
+
+//! The same for one column.
+inline std::vector<gr_complexd> solve(const precise_matrix& lower, std::vector<gr_complexd> side)
+{
+    precise_matrix sides(lower.rows(), 1);
+    for (int row = 0; row < lower.rows(); ++row) {
+        sides[row][0] = side[row];
+    }
+    solve(lower, sides);
+    sides.copy_rows(side.data(), 0, lower.rows());
+    return side;
+}
+
 } // namespace gr::aps_isac::math::cholesky

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "fft.h"
 
+#include "vector_arithmetic.h"
+
 #include <gnuradio/fft/fft.h>
 
 #include <fftw3.h>
@@ -101,6 +103,34 @@ void row_fft::operator()(gr_complex* out, const gr_complex* in)
         in = d_copy.data();
     }
     execute(d_plan, out, in);
+}
+
+unitary_fft::unitary_fft(int size)
+    : d_forward(size, direction::forward), d_backward(size, direction::backward), d_unscaled(size)
+{
+}
+
+void unitary_fft::forward(rows_at<gr_complex> out, rows_at<const gr_complex> in, int rows)
+{
+    apply(d_forward, out, in, rows);
+}
+
+void unitary_fft::backward(rows_at<gr_complex> out, rows_at<const gr_complex> in, int rows)
+{
+    apply(d_backward, out, in, rows);
+}
+
+void unitary_fft::apply(row_fft& each,
+                        rows_at<gr_complex> out,
+                        rows_at<const gr_complex> in,
+                        int rows)
+{
+    const auto size = static_cast<int>(d_unscaled.size());
+    const auto gain = static_cast<float>(1 / std::sqrt(size));
+    for (int row = 0; row < rows; ++row) {
+        each(d_unscaled.data(), in[row]);
+        scale(out[row], d_unscaled.data(), gain, size);
+    }
 }
 
 column_fft::column_fft(matrix<gr_complex>& cells, int columns)

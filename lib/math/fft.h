@@ -32,6 +32,23 @@ private:
     aligned<gr_complex> d_copy; //!< of an input that FFTW cannot take where it lies
 };
 
+//! Between samples and tones with the same power, row by row. The output may be the input.
+class unitary_fft
+{
+public:
+    explicit unitary_fft(int size);
+
+    void forward(rows_at<gr_complex> out, rows_at<const gr_complex> in, int rows = 1);
+    void backward(rows_at<gr_complex> out, rows_at<const gr_complex> in, int rows = 1);
+
+private:
+    void apply(row_fft& each, rows_at<gr_complex> out, rows_at<const gr_complex> in, int rows);
+
+    row_fft d_forward;
+    row_fft d_backward;
+    aligned<gr_complex> d_unscaled;
+};
+
 //! Forward and in place, of the first \p columns of a matrix, which must outlive it.
 class column_fft
 {

@@ -44,6 +44,17 @@ struct rows_at {
     operator rows_at<const T>() const { return { first, pitch }; }
 };
 
+//! Asks for values that another core wrote, since a transform's strides do not fetch them ahead.
+template <typename T>
+void prefetch(const T* values, int count)
+{
+    constexpr int most_bytes = 8192;
+    const int end = std::min(count, most_bytes / static_cast<int>(sizeof(T)));
+    for (int i = 0; i < end; i += cache_line_bytes / sizeof(T)) {
+        __builtin_prefetch(values + i);
+    }
+}
+
 /*!
  * \brief A matrix whose rows start on cache lines, with zeros between them.
  *
@@ -65,6 +76,7 @@ public:
     int rows() const { return d_rows; }
     int columns() const { return d_columns; }
     int pitch() const { return d_pitch; }
+    int cells() const { return d_rows * d_pitch; } //!< with the zeros, for a loop over all of it
     T* operator[](int row) { return from(0)[row]; }
     const T* operator[](int row) const { return from(0)[row]; }
     rows_at<T> from(int row) { return { d_cells.data() + offset(row), d_pitch }; }

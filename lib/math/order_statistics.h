@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <algorithm>
 #include <utility>
 #include <vector>
 
@@ -9,6 +10,21 @@ namespace gr::aps_isac::math {
 
 //! The value that would be at \p rank, from 0, if these were sorted. None may be negative.
 float ranked(const float* values, int size, int rank);
+
+//! The middle one, or the upper of two. None may be negative.
+template <typename Values>
+float median(const Values& values)
+{
+    const auto size = static_cast<int>(values.size());
+    return ranked(values.data(), size, size / 2);
+}
+
+//! The place of the greatest.
+template <typename Values>
+int argmax(const Values& values)
+{
+    return static_cast<int>(std::max_element(values.begin(), values.end()) - values.begin());
+}
 
 //! The value below which this \p fraction of them lies, interpolated.
 double quantile(std::vector<double> values, double fraction);

@@ -47,6 +47,7 @@ void frame_counter::advance(int items)
     if (d_position == d_frame_items) {
         d_position = 0;
         ++d_frame;
+        d_began_with_tag = false;
     }
 }
 
@@ -62,7 +63,7 @@ void frame_counter::restart(const pmt::pmt_t& value)
     }
     d_frame = next;
     d_position = 0;
-    d_tagged = true;
+    d_tagged = d_began_with_tag = true;
 }
 
 } // namespace gr::aps_isac

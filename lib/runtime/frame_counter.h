@@ -31,6 +31,12 @@ public:
 
     void advance(int items);
 
+    //! Counts a whole frame that its receiver has given up.
+    void drop() { d_dropped += d_dropped < INT64_MAX ? 1 : 0; }
+
+    //! Whether a tag began this frame.
+    bool is_tagged() const { return d_began_with_tag; }
+
     std::int64_t frame() const { return d_frame; }
     int position() const { return d_position; }
     std::int64_t dropped() const { return d_dropped; }
@@ -42,6 +48,7 @@ private:
     std::int64_t d_frame = 0;
     int d_position = 0;
     bool d_tagged = false;
+    bool d_began_with_tag = false;
     std::atomic<std::int64_t> d_dropped = 0;
     std::vector<tag_t> d_tags; //!< the next to obey is at the back
 };

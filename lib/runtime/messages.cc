@@ -18,9 +18,11 @@ public:
         }
     }
 
-    pmt::pmt_t with(std::initializer_list<pmt::pmt_t> values) const
+    const pmt::pmt_t& key(std::size_t place) const { return d_keys[place]; }
+
+    //! These values, before the entries of \p message.
+    pmt::pmt_t with(std::initializer_list<pmt::pmt_t> values, pmt::pmt_t message) const
     {
-        pmt::pmt_t message = pmt::make_dict();
         for (std::size_t i = d_keys.size(); i-- > 0;) {
             message = pmt::dcons(pmt::cons(d_keys[i], values.begin()[i]), message);
         }
@@ -42,16 +44,59 @@ const layout status_keys = { "frame",         "ue",
 const layout detection_keys = { "frame",         "time_s",       "ue",     "valid", "clipped",
                                 "range_m",       "velocity_mps", "snr_db", "track", "range_cell_m",
                                 "range_period_m" };
+const layout frame_key = { "frame" };
+const layout quality_keys = { "noise_db", "cancellation_db", "excess_db",  "image_db",  "dc_db",
+                              "left_out", "clock_ppm",       "carrier_hz", "carrier_db" };
 
 pmt::pmt_t numbers(const std::vector<double>& values)
 {
     return pmt::init_f64vector(values.size(), values);
 }
 
+pmt::pmt_t entries_of(const phy::quality& signal)
+{
+    return quality_keys.with({ pmt::from_double(signal.noise_db),
+                               pmt::from_double(signal.cancellation_db),
+                               pmt::from_double(signal.excess_db),
+                               pmt::from_double(signal.image_db),
+                               pmt::from_double(signal.dc_db),
+                               pmt::from_double(signal.left_out),
+                               pmt::from_double(signal.clock_ppm),
+                               numbers(signal.carrier_hz),
+                               numbers(signal.carrier_db) },
+                             pmt::make_dict());
+}
+
 } // namespace
 
-pmt::pmt_t
-status_message(std::int64_t frame, const pmt::pmt_t& names, const std::vector<phy::status>& ues)
+pmt::pmt_t quality_message(std::int64_t frame, const phy::quality& signal)
+{
+    return frame_key.with({ pmt::from_long(frame) }, entries_of(signal));
+}
+
+phy::quality read_quality(const pmt::pmt_t& message)
+{
+    std::size_t place = 0;
+    const auto next = [&] {
+        return pmt::dict_ref(message, quality_keys.key(place++), pmt::PMT_NIL);
+    };
+    const auto number = [&] { return pmt::to_double(next()); };
+    // Braces evaluate in order.
+    return { number(),
+             number(),
+             number(),
+             number(),
+             number(),
+             number(),
+             number(),
+             pmt::f64vector_elements(next()),
+             pmt::f64vector_elements(next()) };
+}
+
+pmt::pmt_t status_message(std::int64_t frame,
+                          const pmt::pmt_t& names,
+                          const std::vector<phy::status>& ues,
+                          const phy::quality& signal)
 {
     std::vector<double> values(ues.size());
     const auto column = [&](auto of) {
@@ -69,7 +114,8 @@ status_message(std::int64_t frame, const pmt::pmt_t& names, const std::vector<ph
                               column([](const auto& ue) { return ue.channel.taps_needed; }),
                               column([](const auto& ue) { return ue.silent; }),
                               column([](const auto& ue) { return ue.channel.spills; }),
-                              column([](const auto& ue) { return ue.settled; }) });
+                              column([](const auto& ue) { return ue.settled; }) },
+                            entries_of(signal));
 }
 
 detection_reporter::detection_reporter(const waveform& w, const std::string& ue)
@@ -77,7 +123,9 @@ detection_reporter::detection_reporter(const waveform& w, const std::string& ue)
 {
 }
 
-pmt::pmt_t detection_reporter::message(std::int64_t frame, const phy::detections& found)
+pmt::pmt_t detection_reporter::message(std::int64_t frame,
+                                       const phy::detections& found,
+                                       const phy::quality& signal)
 {
     const auto& tracks = d_tracker.update(frame, found.range_m, found.velocity_mps);
     return detection_keys.with(
@@ -91,7 +139,8 @@ pmt::pmt_t detection_reporter::message(std::int64_t frame, const phy::detections
           numbers(found.snr_db),
           pmt::init_u32vector(tracks.size(), tracks),
           pmt::from_double(d_waveform.range_resolution_m()),
-          pmt::from_double(d_waveform.unambiguous_range_m()) });
+          pmt::from_double(d_waveform.unambiguous_range_m()) },
+        entries_of(signal));
 }
 
 } // namespace gr::aps_isac

@@ -11,8 +11,16 @@
 namespace gr::aps_isac {
 
 //! The base station's status of a frame. \p names is a PMT vector of the UEs' names.
-pmt::pmt_t
-status_message(std::int64_t frame, const pmt::pmt_t& names, const std::vector<phy::status>& ues);
+pmt::pmt_t status_message(std::int64_t frame,
+                          const pmt::pmt_t& names,
+                          const std::vector<phy::status>& ues,
+                          const phy::quality& signal);
+
+//! A frame's quality alone, which a Python separator sends ahead to its estimator.
+pmt::pmt_t quality_message(std::int64_t frame, const phy::quality& signal);
+
+//! The inverse. Throws if \p message is no such dictionary.
+phy::quality read_quality(const pmt::pmt_t& message);
 
 //! Gives a radar's detections their tracks, and makes its messages. The Python radar uses it too.
 class detection_reporter
@@ -20,7 +28,8 @@ class detection_reporter
 public:
     detection_reporter(const waveform& w, const std::string& ue);
 
-    pmt::pmt_t message(std::int64_t frame, const phy::detections& found);
+    pmt::pmt_t
+    message(std::int64_t frame, const phy::detections& found, const phy::quality& signal);
 
 private:
     waveform d_waveform;

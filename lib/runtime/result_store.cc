@@ -29,6 +29,8 @@ void append(std::vector<double>& values, const pmt::pmt_t& value)
     } else if (pmt::is_u32vector(value)) {
         const std::uint32_t* first = pmt::u32vector_elements(value, size);
         values.insert(values.end(), first, first + size);
+    } else if (pmt::is_real(value)) {
+        values.push_back(pmt::to_double(value));
     } else if (pmt::is_bool(value)) {
         values.push_back(pmt::to_bool(value) ? 1 : 0);
     }

@@ -9,14 +9,14 @@
 namespace gr::aps_isac {
 
 constexpr std::uint64_t input_buffer_samples = 1U << 17U;
-constexpr int cache_line_samples = 8;
-constexpr int most_fetched = 1024;
+constexpr std::size_t most_warnings = 100;
 constexpr int most_fetched_bytes = 4096;
 
 symbol_receiver::symbol_receiver(const waveform& w, std::vector<assignment> ues, bool whole_symbols)
     : d_cp(whole_symbols ? 0 : w.cp),
       d_item_values(whole_symbols ? w.subcarriers : 1),
       d_symbol_items(whole_symbols ? 1 : w.symbol_samples()),
+      d_unit_items(d_symbol_items),
       d_row_bytes(d_output_signature->sizeof_stream_item(0)),
       d_counter(w.symbols * d_symbol_items),
       d_schedule(*this, d_logger, w, std::move(ues)),
@@ -40,13 +40,45 @@ bool symbol_receiver::start()
     return true;
 }
 
+void symbol_receiver::take_frames(const waveform& w, bool is_radar, bool aligns)
+{
+    d_takes_frames = true;
+    d_unit_items = w.frame_samples();
+    d_partial.resize(d_unit_items);
+    if (aligns) {
+        d_aligner.emplace(w, d_schedule.ues(), is_radar);
+    }
+}
+
+std::vector<std::string> symbol_receiver::signal_warnings() const
+{
+    const std::lock_guard held(d_lock);
+    return d_said;
+}
+
+void symbol_receiver::warn_of_signal(const std::vector<std::string>& texts)
+{
+    for (const auto& text : texts) {
+        const std::lock_guard held(d_lock);
+        if (d_said.size() < most_warnings) {
+            d_said.push_back(text);
+            d_logger->warn("{:s}", text);
+        }
+    }
+}
+
+phy::quality symbol_receiver::completed(phy::quality found, std::int64_t frame)
+{
+    found.clock_ppm = d_aligner ? d_aligner->clock_ppm() : found.clock_ppm;
+    warn_of_signal(d_warnings.take(found, frame));
+    return found;
+}
+
 void symbol_receiver::warn_of_conflicts(int count, std::int64_t frame)
 {
     if (count > 0) {
-        d_logger->warn("from frame {:d}, {:d} UEs overlap or lie off the sample grid, and their "
-                       "channels are NaN",
-                       frame,
-                       count);
+        warn_of_signal({ "from frame " + std::to_string(frame) + ", " + std::to_string(count) +
+                         " UEs overlap or lie off the sample grid, and their channels are NaN" });
     }
 }
 
@@ -89,32 +121,70 @@ int symbol_receiver::general_work(int noutput_items,
 
 int symbol_receiver::take_samples(const gr_complex* in, std::uint64_t offset, int available)
 {
+    // Only now, since the last frame's rows needed its tag.
+    if (d_carried > 0) {
+        begin_frame();
+        d_counter.advance(std::exchange(d_carried, 0));
+    }
     const int span = d_counter.span(offset, available);
+    d_skipped = d_counter.is_tagged() ? 0 : d_skipped;
+    if (d_skipped > 0) {
+        const int count = std::min(span, d_skipped);
+        d_skipped -= count;
+        return count;
+    }
     const std::int64_t frame = d_counter.frame();
     if (d_counter.position() == 0) {
-        d_untagged_frame = frame;
-        if (d_schedule.begin_frame(frame)) {
-            reassign(d_schedule.ues(), frame);
-        }
+        begin_frame();
     }
-    const int symbol = d_counter.position() / d_symbol_items;
-    const int held = d_counter.position() % d_symbol_items;
-    const int count = std::min(span, d_symbol_items - held);
-    // Another core wrote the samples, and a transform's strides do not fetch them ahead.
-    const int fetched = std::min(available, count + std::min(d_symbol_items, most_fetched));
-    for (int i = count; i < fetched; i += cache_line_samples) {
-        __builtin_prefetch(in + i);
-    }
-    if (count < d_symbol_items) {
+    const int symbol = d_counter.position() / d_unit_items;
+    const int held = d_counter.position() % d_unit_items;
+    const int count = std::min(span, d_unit_items - held);
+    const bool is_tagged = d_counter.is_tagged();
+    phy::prefetch(in + count, std::min(available - count, d_unit_items));
+    if (count < d_unit_items) {
         std::copy_n(in, count, d_partial.begin() + held);
         in = d_partial.data();
     }
-    if (held + count == d_symbol_items) {
-        d_rows_ready = take_symbol(in + d_cp, symbol, frame);
-        d_rows_given = 0;
-    }
     d_counter.advance(count);
+    if (held + count == d_unit_items) {
+        d_rows_given = 0;
+        if (d_takes_frames) {
+            end_frame(in, frame, is_tagged);
+        } else {
+            d_rows_ready = take_symbol(in + d_cp, symbol, frame);
+        }
+    }
     return count;
+}
+
+void symbol_receiver::begin_frame()
+{
+    d_untagged_frame = d_counter.frame();
+    if (d_schedule.begin_frame(d_counter.frame())) {
+        reassign(d_schedule.ues(), d_counter.frame());
+        if (d_aligner) {
+            d_aligner->assign(d_schedule.ues());
+        }
+    }
+}
+
+void symbol_receiver::end_frame(const gr_complex* samples, std::int64_t frame, bool is_tagged)
+{
+    phy::bodies symbols{ samples + d_cp, d_symbol_items };
+    phy::frame_aligner::verdict verdict;
+    if (d_aligner) {
+        verdict = d_aligner->take(samples, frame, is_tagged);
+        symbols = verdict.is_corrected ? d_aligner->corrected() : symbols;
+        warn_of_signal(d_aligner->take_notices());
+    }
+    d_rows_ready = verdict.keeps ? take_frame(symbols, frame) : 0;
+    if (!verdict.keeps) {
+        d_counter.drop();
+    }
+    d_skipped = std::max(verdict.move, 0);
+    d_carried = std::max(-verdict.move, 0);
+    std::copy_n(samples + d_unit_items - d_carried, d_carried, d_partial.begin());
 }
 
 int symbol_receiver::give_rows(void* out, int produced, int room)

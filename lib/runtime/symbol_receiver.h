@@ -4,13 +4,18 @@
 
 #include "assignment_schedule.h"
 #include "frame_counter.h"
+#include "phy/frontend/cleaner.h"
+#include "phy/sync/frame_aligner.h"
+#include "quality_warnings.h"
 #include <gnuradio/block.h>
+
+#include <mutex>
 
 namespace gr::aps_isac {
 
 /*!
- * \brief What the receivers share: cuts samples into symbols, and streams out the rows that
- * they yield.
+ * \brief What the receivers share: cuts samples into symbols or frames, and streams out the rows
+ * that they yield.
  *
  * It takes any number of samples and gives any number of rows in a call, so no size of symbol or
  * frame depends on the size of a buffer.
@@ -32,8 +37,19 @@ protected:
     //! Called at the start of a frame from which the assignments differ.
     virtual void reassign(const std::vector<assignment>& ues, std::int64_t frame) = 0;
     //! Takes the N samples after a symbol's prefix. Returns the number of rows that are ready.
-    virtual int take_symbol(const gr_complex* body, int symbol, std::int64_t frame) = 0;
+    virtual int take_symbol(const gr_complex* /*body*/, int /*symbol*/, std::int64_t /*frame*/)
+    {
+        return 0;
+    }
+    //! The same for a whole frame, in place of that, once take_frames() has been called.
+    virtual int take_frame(phy::bodies /*symbols*/, std::int64_t /*frame*/) { return 0; }
     virtual void write_rows(int first, int count, void* out) = 0;
+
+    //! From a constructor. With \p aligns, frames without tags are kept in line.
+    void take_frames(const waveform& w, bool is_radar, bool aligns);
+    std::vector<std::string> signal_warnings() const; //!< from any thread
+    //! Adds what the aligner knows to a frame's \p found, and logs what cannot be mended.
+    phy::quality completed(phy::quality found, std::int64_t frame);
 
     void warn_of_conflicts(int count, std::int64_t frame);
     const frame_counter& counter() const { return d_counter; }
@@ -43,16 +59,27 @@ protected:
 
 private:
     int take_samples(const gr_complex* in, std::uint64_t offset, int available);
+    void begin_frame();
+    void warn_of_signal(const std::vector<std::string>& texts);
+    void end_frame(const gr_complex* samples, std::int64_t frame, bool is_tagged);
     int give_rows(void* out, int produced, int room);
 
     int d_cp;
     int d_item_values;
     int d_symbol_items;
+    int d_unit_items; //!< of a symbol, or of a frame
+    bool d_takes_frames = false;
+    std::optional<phy::frame_aligner> d_aligner;
+    int d_skipped = 0; //!< samples that were added to the stream, and are still to come
+    int d_carried = 0; //!< samples at the end of the last frame that belong to the next
+    quality_warnings d_warnings;
+    mutable std::mutex d_lock;
+    std::vector<std::string> d_said;
     std::ptrdiff_t d_row_bytes;
     frame_counter d_counter;
     schedule d_schedule;
     std::vector<tag_t> d_tags;
-    std::vector<gr_complex> d_partial; //!< a symbol that spans work calls
+    std::vector<gr_complex> d_partial; //!< a unit that spans work calls
     int d_rows_ready = 0;
     int d_rows_given = 0;
     std::int64_t d_untagged_frame = -1; //!< the frame whose first row is still to be given

@@ -62,7 +62,7 @@ def test_symbols_summed_on_the_subcarriers_equal_the_convolution_outside_the_pre
 
 
 @pytest.mark.parametrize(
-    ("range_m", "velocity"), [(0, 0), (47.3, 40), (100, -9000), (500, 25), (9000.7, -3), (1e6, 0)]
+    ("range_m", "velocity"), [(0, 0), (47.3, 40), (100, -3000), (500, 25), (9000.7, -3), (1e6, 0)]
 )
 def test_an_echo_is_the_delayed_signal_turned_at_every_sample(range_m, velocity):
     """The further targets lie beyond the prefix, beyond a frame, and beyond the run."""
@@ -77,6 +77,17 @@ def test_an_echo_is_the_delayed_signal_turned_at_every_sample(range_m, velocity)
         moved_m = range_m - velocity * frame * 200 / 7.68e6
         expected = gain * reference.echo(w, grid, moved_m, velocity, frames).reshape(frames, -1)
         np.testing.assert_allclose(heard[frame], expected[frame], atol=3e-6)
+
+
+@pytest.mark.parametrize("velocity", [-9000, 60_000])
+def test_a_fast_target_moves_within_its_frames(velocity):
+    w, frames = SMALL, 3
+    grid, n = reference.pilot(w, Assignment("car", shift=3)), np.arange(frames * 200)
+    channel = radar_channel(w, [(107, velocity)], snr_db=np.inf)
+    heard = through(channel, reference.samples(w, grid, frames), chunks=[77]).rows.ravel()
+    delays_s = 2 * (107 - velocity * n / 7.68e6) / reference.C
+    expected = reference.signal_at(w, grid, n - delays_s * 7.68e6)
+    assert reference.error_db(heard, expected * np.exp(-2j * np.pi * w.carrier * delays_s)) < -65
 
 
 def test_an_echo_keeps_shaped_edges():

@@ -89,7 +89,7 @@ def test_the_mover_in_a_measured_frame_is_found_among_its_clutter(impl, data):
     heard = reference.samples(w, reference.pilot(w, SHIFTED) * channel)
     bins = {}
     for clutter in ("none", "mean"):
-        (message,) = detect(w, heard, clutter=clutter, impl=impl)
+        (message,) = detect(w, heard, clutter=clutter, clean={"close_targets": False}, impl=impl)
         found = np.transpose([message["range_m"], message["velocity_mps"]])
         bins[clutter] = found / (w.range_resolution_m, w.velocity_resolution_mps)
     assert (abs(bins["none"] - (41, 8)) <= 0.6).all(axis=1).sum() == 1

@@ -81,6 +81,7 @@ def test_the_outcome_comes_first_and_the_sections_follow(finished):
         "Radar",
         "Tracks over time",
         "Motion over time",
+        "Signal quality",
         "What made it",
     ]
     assert page(finished).index("</dl>") < page(finished).index("<h2>")

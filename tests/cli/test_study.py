@@ -120,6 +120,17 @@ def test_detection_goes_from_none_to_all_and_stays_over_the_bound(command):
     assert float(alarms["false_alarm_rate"]) == pytest.approx(0.01, rel=0.3)
 
 
+def test_each_fault_spoils_the_result_unless_it_is_mended(command):
+    rows = further(command, "faults", sweep="false", symbols=32, trials=1, velocity=[-24, 30])
+    found = {(row["fault"], row["remedy"] == "True"): float(row["result"]) for row in rows}
+    clean = found.pop(("uplink-clean", True))
+    assert found["single", True] == 0 and found["pair", True] >= 90 > found["pair", False]
+    assert found["walk", True] == 1 < found["walk", False]
+    for name in {name for name, _ in found} - {"single", "pair", "walk"}:
+        limit = clean + 3 if found[name, True] < 0 else 0
+        assert found[name, True] <= limit < found[name, False], name
+
+
 def test_only_covers_keep_the_targets_among_neighbours(command):
     without, _, covered, _ = further(command, "neighbours", neighbours=[5], gain_db=[40])
     assert float(without["ghosts_per_frame"]) > 4 and float(without["missed"]) > 0.6

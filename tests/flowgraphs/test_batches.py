@@ -3,7 +3,7 @@
 
 import numpy as np
 from gnuradio.aps_isac.flowgraphs.frames import Batch
-from gnuradio.aps_isac.flowgraphs.uplink_monitor import UplinkMonitor
+from gnuradio.aps_isac.flowgraphs.monitors.uplink import UplinkMonitor
 from gnuradio.aps_isac.phy.uplink.ue_status import Status
 from hypothesis import given
 from hypothesis import strategies as st

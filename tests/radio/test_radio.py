@@ -198,8 +198,8 @@ def test_what_the_radio_does_otherwise_than_asked_is_said(bench, command):
 def test_the_gains_of_a_model_act_on_the_results(bench, command):
     model, gains = "--device=type=virtual,model=x310", {"radio__tx_gain": 4, "radio__rx_gain": 28}
     usual, changed = (
-        radio(command, bench, "all", model),
-        radio(command, bench, "all", model, out="b", **gains),
+        radio(command, bench, "all", model, hardware__preset="ideal"),
+        radio(command, bench, "all", model, out="b", hardware__preset="ideal", **gains),
     )
     assert error_db(csi("b")[1][8:], csi("out")[1][8:] * 10 ** ((-6 + 8) / 20)) < -25
     for before, after in zip(usual["ues"], changed["ues"], strict=True):

@@ -87,7 +87,7 @@ def test_a_syntax_error_gives_the_line_and_the_likely_fix(cell_file, line, hint)
 def table_in(document, kind):
     """The last UE's, and of a list the first."""
     for step in filter(None, kind.split(".")):
-        document = document[step]
+        document = document.setdefault(step, {})
         document = document[-1 if step == "ue" else 0] if isinstance(document, list) else document
     return document
 

@@ -73,6 +73,7 @@ class FaultyCell:
                 "allocation": {"guard": 6},
                 "bs": {"snr_db": 40},
                 "radar": {"snr_db": 36},
+                "hardware": {"preset": "ideal"},
                 "radio": {"device": f"type=virtual,model={model},realtime={int(realtime)}"},
                 "ue": [
                     {"name": name, "taps": 6, "channel": "rayleigh", "doppler": 0}

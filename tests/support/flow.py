@@ -115,7 +115,8 @@ def through(block, items=None, *, chunks=None, tags=(), events=(), radar=False, 
     capture = Capture(block, np.float32 if radar or port == "motion" else np.complex64)
     top.connect(block, capture)
     if items is not None:
-        feeder = Feeder(items, block, chunks, tags, events)
+        first = block._chain[0] if isinstance(block, gr.hier_block2) else block
+        feeder = Feeder(items, first, chunks, tags, events)
         top.connect(feeder, block)
     debug = blocks.message_debug()
     if radar or port:

@@ -19,7 +19,8 @@ enum class estimator_input : std::uint8_t {
  *
  * The `status` port gives one dictionary a frame: `frame`, the names in `ue`, and the vectors
  * `shift`, `taps`, `snr_db`, `frequency_offset_hz`, `timing_offset`, `delay_spread_s`,
- * `taps_needed`, `silent`, `spills` and `settled`, with one entry a UE.
+ * `taps_needed`, `silent`, `spills` and `settled`, with one entry a UE. It ends with the signal's
+ * quality, which docs/cleaning.md lists. Only samples are cleaned and aligned, not a delay axis.
  */
 class APS_ISAC_API csi_estimator : virtual public gr::block
 {
@@ -31,8 +32,11 @@ public:
                      const estimator_settings& settings = {},
                      estimator_input input = estimator_input::delay);
 
-    //! Frames that a `frame_start` tag has cut short or skipped.
+    //! Frames that a `frame_start` tag has cut short or skipped, or that a slip has spoilt.
     virtual std::int64_t frames_dropped() const = 0;
+
+    //! What it has logged of its signal: slips, and faults that it cannot mend. At most 100.
+    virtual std::vector<std::string> warnings() const = 0;
 };
 
 } // namespace gr::aps_isac

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <gnuradio/aps_isac/cleaning.h>
+
 namespace gr::aps_isac {
 
 //! How the base station estimates each frame's channels.
@@ -11,6 +13,7 @@ struct estimator_settings {
     double spill_db = -45;
     //! Learns in a thread of its own. The stream then never waits, and estimates depend on timing.
     bool live = false;
+    cleaning remedies = {};
 };
 
 } // namespace gr::aps_isac

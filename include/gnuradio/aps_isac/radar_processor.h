@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <gnuradio/aps_isac/cleaning.h>
 #include <gnuradio/aps_isac/radar_settings.h>
 #include <gnuradio/aps_isac/waveform.h>
 #include <gnuradio/block.h>
@@ -17,7 +18,7 @@ namespace gr::aps_isac {
  * The `detections` port gives one dictionary a frame: `frame`, `time_s`, `ue`, `valid` (false if
  * the samples were not finite), `clipped`, `range_cell_m`, `range_period_m`, and the vectors
  * `range_m`, `velocity_mps` (positive approaching), `snr_db` and `track`, with one entry a target,
- * strongest first.
+ * strongest first. It ends with the signal's quality, which docs/cleaning.md lists.
  */
 class APS_ISAC_API radar_processor : virtual public gr::block
 {
@@ -28,10 +29,14 @@ public:
                      const assignment& ue,
                      const map_settings& map = {},
                      const detector_settings& detector = {},
-                     const interference_settings& interference = {});
+                     const interference_settings& interference = {},
+                     const cleaning& remedies = {});
 
-    //! Frames that a `frame_start` tag has cut short or skipped.
+    //! Frames that a `frame_start` tag has cut short or skipped, or that a slip has spoilt.
     virtual std::int64_t frames_dropped() const = 0;
+
+    //! What it has logged of its signal: slips, and faults that it cannot mend. At most 100.
+    virtual std::vector<std::string> warnings() const = 0;
 };
 
 } // namespace gr::aps_isac

@@ -109,10 +109,12 @@ bool detector::may_hide_others(const std::vector<peak>& found) const
            found[0].power > hiding * d_settings.factor * found[0].floor;
 }
 
-void detector::detect(const matrix<float>& power, double energy, std::vector<peak>& found)
+void detector::detect(const matrix<float>& power,
+                      double energy,
+                      double floor,
+                      std::vector<peak>& found)
 {
     const double least_noise = energy * dynamic_range;
-    const double floor = std::max(noise_floor(power), least_noise);
     const double least = d_settings.factor * floor * d_settings.shortlist;
     find_candidates(power, least);
 
@@ -137,7 +139,7 @@ void detector::detect(const matrix<float>& power, double energy, std::vector<pea
     }
 }
 
-double detector::noise_floor(const matrix<float>& power)
+double detector::noise_floor(const matrix<float>& power, double energy)
 {
     const int columns = power.columns();
     const int cells = power.rows() * columns;
@@ -149,7 +151,7 @@ double detector::noise_floor(const matrix<float>& power)
             *sample++ = line[column];
         }
     }
-    return mean_from_median(d_sample);
+    return std::max(mean_from_median(d_sample), energy * dynamic_range);
 }
 
 void detector::find_candidates(const matrix<float>& power, double least)

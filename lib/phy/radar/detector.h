@@ -21,8 +21,11 @@ class detector
 public:
     detector(int rows, int columns, detector_settings settings);
 
-    //! Adds to \p found from the map of a frame with this energy, less the targets in it already.
-    void detect(const matrix<float>& power, double energy, std::vector<peak>& found);
+    //! The noise's power in the map of a frame with this energy.
+    double noise_floor(const matrix<float>& power, double energy);
+
+    //! Adds to \p found from such a map, less the targets in it already.
+    void detect(const matrix<float>& power, double energy, double floor, std::vector<peak>& found);
 
     //! Whether it is worth looking again with these taken out.
     bool may_hide_others(const std::vector<peak>& found) const;
@@ -35,7 +38,6 @@ private:
         double sidelobes; //!< amplitude that the targets found so far may have put here
     };
 
-    double noise_floor(const matrix<float>& power);
     void find_candidates(const matrix<float>& power, double least);
     double noise(const matrix<float>& power, const candidate& cell, double floor);
     double sidelobes(const peak& target, const candidate& cell) const;

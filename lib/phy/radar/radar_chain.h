@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "neighbour_canceller.h"
-#include "range_velocity_map.h"
-#include "target_fit.h"
+#include "gaps.h"
+#include "phy/frontend/cleaner.h"
+#include "phy/radar/echoes/clutter.h"
 
 #include <optional>
 
@@ -18,7 +18,7 @@ struct detections {
     std::vector<double> snr_db;
 };
 
-//! A frame of samples to a map and its targets, less clutter. Equations: radar_chain.py.
+//! A frame of samples to a map and its targets, with the steps of radar_chain.py.
 class radar_chain
 {
 public:
@@ -26,38 +26,39 @@ public:
                 const assignment& ue,
                 const map_settings& map,
                 const detector_settings& detection,
-                const interference_settings& interference);
+                const interference_settings& interference,
+                const cleaning& remedies = {});
 
-    //! Takes the N samples after a symbol's prefix. True after a frame's last, when all is new.
-    bool load(const gr_complex* body, int symbol);
+    void take(bodies frame);
 
     //! [velocity][range], both ascending.
     const matrix<float>& power() const { return d_power; }
     const detections& found() const { return d_found; }
+    const quality& signal_quality() const { return d_quality; }
 
 private:
-    void process();
-    void remove_still(const aligned<gr_complex>& weights, bool as_background);
-    void find_targets(double energy);
+    double make_map(bodies frame, const mask& kept);
+    void refocus();
 
     waveform d_waveform;
+    cleaner d_cleaner;
     echo_matrix d_tones;
     clipping d_clipping;
     range_velocity_map d_map;
-    detector d_detector;
-    aligned<gr_complex> d_mean; //!< [symbol] weights; empty to keep the mean
-    target_fit d_fit;
+    clutter d_clutter;
+    target_search d_search;
+    std::function<void()> d_make_filler; //!< when the first packet comes
+    std::optional<gap_filler> d_filler;
     std::optional<neighbour_canceller> d_canceller;
-    aligned<gr_complex> d_background; //!< [tone]; empty for none
-    aligned<gr_complex> d_background_probe;
-    aligned<gr_complex> d_background_mean;
-    aligned<gr_complex> d_still;
+    double d_walk; //!< in range cells a frame, for a Doppler of one turn a symbol
     matrix<gr_complex> d_ratio;
-    matrix<gr_complex> d_left;
     matrix<float> d_power;
-    matrix<float> d_left_power;
-    std::vector<peak> d_peaks;
+    double d_energy = 0;
+    double d_floor = 0;
+    double d_still = 0;
+    std::vector<peak> d_targets;
     detections d_found;
+    quality d_quality;
 };
 
 } // namespace gr::aps_isac::phy

@@ -25,19 +25,55 @@ target_fit::axis::axis(int length, float sign)
     : size(length),
       weights(size),
       ramp(size),
+      bends(2, size),
       shapes(max_refined, size),
       slopes(max_refined, size),
       probes(max_refined, size),
       collapsed(max_refined, size),
       own(size),
-      weighted(size)
+      weighted(size),
+      bent(size)
 {
+    for (int i = 0; i < size; ++i) {
+        ramp[i] = { 0, sign * static_cast<float>(GR_M_PI * (2 * i - size + 1) / size) };
+    }
+    weigh_by(aligned<float>(size, 1));
+}
+
+void target_fit::axis::weigh_by(const aligned<float>& counted)
+{
+    double total = 0;
+    double squares = 0;
     for (int i = 0; i < size; ++i) {
         const double inward = std::min(i, size - 1 - i) + 0.5;
         const double root = std::sin(GR_M_PI / 2 * std::min(inward / (edge * size), 1.0));
-        weights[i] = static_cast<float>(root * root);
-        ramp[i] = { 0, sign * static_cast<float>(GR_M_PI * (2 * i - size + 1) / size) };
+        weights[i] = static_cast<float>(root * root) * counted[i];
+        total += weights[i];
+        squares += weights[i] * std::norm(ramp[i]);
     }
+    for (int i = 0; i < size; ++i) {
+        bends[0][i] = ramp[i].imag();
+        bends[1][i] = std::norm(ramp[i]) - static_cast<float>(squares / total);
+    }
+}
+
+double target_fit::axis::energy_of(int target)
+{
+    weigh(weighted.data(), shapes[target], weights.data(), 1, size);
+    return inner(weighted.data(), shapes[target], size).real();
+}
+
+//! The energy in `own` of the target's shape, tilted or bent.
+double target_fit::axis::misfit_of(int target)
+{
+    double sum = 0;
+    for (int row = 0; row < bends.rows(); ++row) {
+        weigh(bent.data(), shapes[target], bends[row], 1, size);
+        weigh(weighted.data(), bent.data(), weights.data(), 1, size);
+        const auto sums = inner(weighted.data(), { own.data(), bent.data(), bent.data() }, size);
+        sum += std::norm(gr_complexd(sums[0])) / std::max(sums[1].real(), 1e-9F);
+    }
+    return sum;
 }
 
 void target_fit::axis::make_probe(int target)
@@ -76,18 +112,21 @@ target_fit::target_fit(const waveform& w, const assignment& ue, aligned<gr_compl
       d_slow(w.symbols, 1),
       d_fast(d_symbol.count(), -1)
 {
-    const auto present = d_symbol.pick(std::vector<float>(w.subcarriers, 1));
-    auto& weights = d_fast.weights;
-    std::transform(
-        weights.begin(), weights.end(), present.begin(), weights.begin(), std::multiplies());
+    d_fast.weigh_by(d_symbol.pick(std::vector<float>(w.subcarriers, 1)));
 }
 
-void target_fit::shape_symbols(int target, double doppler)
+void target_fit::use_symbols(const mask& kept, aligned<gr_complex> mean)
+{
+    d_slow.weigh_by(kept);
+    d_mean = std::move(mean);
+}
+
+void target_fit::write_over_symbols(gr_complex* shape, gr_complex* slope, double doppler) const
 {
     const int size = d_slow.size;
-    phasors(d_slow.shapes[target], doppler, size);
-    multiply(d_slow.slopes[target], d_slow.shapes[target], d_slow.ramp.data(), size);
-    for (gr_complex* row : { d_slow.shapes[target], d_slow.slopes[target] }) {
+    phasors(shape, doppler, size);
+    multiply(slope, shape, d_slow.ramp.data(), size);
+    for (gr_complex* row : { shape, slope }) {
         if (!d_mean.empty()) {
             const gr_complex mean = inner(d_mean.data(), row, size);
             std::for_each_n(row, size, [=](gr_complex& value) { value -= mean; });
@@ -95,21 +134,34 @@ void target_fit::shape_symbols(int target, double doppler)
     }
 }
 
-void target_fit::shape_tones(int target, double doppler, double delay)
+void target_fit::write_over_tones(gr_complex* shape,
+                                  gr_complex* slope,
+                                  double doppler,
+                                  double delay)
 {
     const int size = d_fast.size;
-    phasors(d_fast.shapes[target], -delay, size);
-    multiply(d_fast.slopes[target], d_fast.shapes[target], d_fast.ramp.data(), size);
+    phasors(shape, -delay, size);
+    multiply(slope, shape, d_fast.ramp.data(), size);
     if (!d_is_exact) {
         return;
     }
     d_symbol.rotation(d_rotation.data(), doppler);
-    for (gr_complex* row : { d_fast.shapes[target], d_fast.slopes[target] }) {
+    for (gr_complex* row : { shape, slope }) {
         gr_complex* samples = d_symbol.synthesise(row, 0);
         multiply(samples, samples, d_rotation.data(), static_cast<int>(d_rotation.size()));
         d_symbol.divide(d_fast.weighted.data(), samples, 0);
         add(row, row, 1, d_fast.weighted.data(), size);
     }
+}
+
+void target_fit::shape_symbols(int target, double doppler)
+{
+    write_over_symbols(d_slow.shapes[target], d_slow.slopes[target], doppler);
+}
+
+void target_fit::shape_tones(int target, double doppler, double delay)
+{
+    write_over_tones(d_fast.shapes[target], d_fast.slopes[target], doppler, delay);
 }
 
 double target_fit::slow_doppler(int target)
@@ -214,18 +266,38 @@ void target_fit::refine(const matrix<gr_complex>& ratio, std::vector<peak>& peak
     for (int t = 0; t < d_targets; ++t) {
         const double moved = std::max(std::abs(peaks[t].doppler - d_first[t].doppler) * d_slow.size,
                                       std::abs(peaks[t].delay - d_first[t].delay) * d_fast.size);
-        if (!(moved <= 0.999 * furthest)) {
+        d_lost[t] = !(moved <= 0.999 * furthest);
+        if (d_lost[t]) {
             peaks[t] = d_first[t];
         }
+        d_sizes[t] = { d_slow.energy_of(t), d_fast.energy_of(t) };
     }
 }
 
-void target_fit::subtract(matrix<gr_complex>& ratio)
+double target_fit::energy_of(int target) const
+{
+    return std::norm(gr_complexd(d_gains[target])) * d_sizes[target][0] * d_sizes[target][1];
+}
+
+double target_fit::misfit_of(int target)
+{
+    const auto along = [&](axis& on, const axis& other, double other_size) {
+        isolate(on, other, target);
+        const gr_complex fraction = inner(other.probes[target], other.shapes[target], other.size);
+        add(on.own.data(), on.own.data(), -d_gains[target] * fraction, on.shapes[target], on.size);
+        return on.misfit_of(target) / std::max(other_size, 1e-9);
+    };
+    return d_lost[target] ? energy_of(target)
+                          : std::max(along(d_slow, d_fast, d_sizes[target][1]),
+                                     along(d_fast, d_slow, d_sizes[target][0]));
+}
+
+void target_fit::subtract(matrix<gr_complex>& ratio, const std::bitset<max_refined>& spared)
 {
     // An empty DC needs no care here, since the map gives it no weight.
     for (int symbol = 0; symbol < d_slow.size; ++symbol) {
         for (int t = 0; t < d_targets; ++t) {
-            d_amounts[symbol][t] = -d_gains[t] * d_slow.shapes[t][symbol];
+            d_amounts[symbol][t] = spared[t] ? 0 : -d_gains[t] * d_slow.shapes[t][symbol];
         }
     }
     add_product(ratio, d_amounts, d_fast.shapes, { d_slow.size, d_targets, d_fast.size });

@@ -2,9 +2,11 @@
 #pragma once
 
 #include "detector.h"
-#include "echo_matrix.h"
+#include "phy/frontend/signal_model.h"
+#include "phy/radar/echoes/echo_matrix.h"
 
 #include <array>
+#include <bitset>
 
 namespace gr::aps_isac::phy {
 
@@ -17,28 +19,49 @@ public:
     //! \p mean [symbol] has the weights of a mean that is taken out of the echoes, or is empty.
     target_fit(const waveform& w, const assignment& ue, aligned<gr_complex> mean);
 
+    //! From now on, only the symbols \p kept count, and the mean has these weights.
+    void use_symbols(const mask& kept, aligned<gr_complex> mean);
+
     //! Moves the first max_refined of \p peaks.
     void refine(const matrix<gr_complex>& ratio, std::vector<peak>& peaks);
 
-    //! Takes the last fit out of \p ratio.
-    void subtract(matrix<gr_complex>& ratio);
+    //! Of the last fit: the energy of G that a target explains.
+    double energy_of(int target) const;
+
+    //! What it leaves nearby, which is all if its fit ran away.
+    double misfit_of(int target);
+
+    //! Takes the last fit out of \p ratio, but for the targets that are \p spared.
+    void subtract(matrix<gr_complex>& ratio, const std::bitset<max_refined>& spared);
+
+    //! These write an echo along one axis, and its derivative by resolution cells.
+    void write_over_symbols(gr_complex* shape, gr_complex* slope, double doppler) const;
+    void write_over_tones(gr_complex* shape, gr_complex* slope, double doppler, double delay);
+
+    const aligned<float>& symbol_weights() const { return d_slow.weights; }
+    const aligned<float>& tone_weights() const { return d_fast.weights; }
 
 private:
     //! The symbols or the tones. Each matrix has a row for each target.
     struct axis {
         axis(int length, float sign);
+        void weigh_by(const aligned<float>& counted);
         int size;
         aligned<float> weights;
         aligned<gr_complex> ramp; //!< a shape's derivative over the shape
+        matrix<float> bends;      //!< a tilt and a curve, which a second path leaves behind
         matrix<gr_complex> shapes;
         matrix<gr_complex> slopes;
         matrix<gr_complex> probes;    //!< the first shape times the weights
         matrix<gr_complex> collapsed; //!< the echoes, through the other axis's probe
         aligned<gr_complex> own;
         aligned<gr_complex> weighted;
+        aligned<gr_complex> bent;
 
         void make_probe(int target);
         double step(int target);
+        double energy_of(int target);
+        double misfit_of(int target);
     };
 
     void shape_symbols(int target, double doppler);
@@ -58,6 +81,8 @@ private:
     axis d_fast;
     int d_targets = 0;
     std::array<gr_complex, max_refined> d_gains{};
+    std::array<std::array<double, 2>, max_refined> d_sizes{}; //!< each shape's weighted energy
+    std::bitset<max_refined> d_lost;
     std::vector<peak> d_first;
 };
 

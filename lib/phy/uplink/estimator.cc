@@ -2,8 +2,8 @@
 #include "estimator.h"
 
 #include "common/checks.h"
-#include "math/order_statistics.h"
 #include "math/vector_arithmetic.h"
+#include "math/wrap.h"
 #include "phy/waveform/assignment_checks.h"
 
 #include <gnuradio/math.h>
@@ -11,6 +11,7 @@
 #include <algorithm>
 #include <numeric>
 #include <tuple>
+#include <utility>
 
 namespace gr::aps_isac::phy {
 
@@ -18,6 +19,11 @@ namespace {
 
 //! So far below the strongest UE, what is left of the others hides a UE.
 constexpr double least_relative_power = 1e-4;
+//! Turns a frame. A slower UE's mean is only scaled, which raises its noise by 0.3 dB at most.
+constexpr double least_followed = 0.15;
+constexpr int rehearsals = 4;
+constexpr double most_scaled = 0.5;
+constexpr double significant = 20; //!< times the variance of a turn
 
 bool have_same_windows(const std::vector<assignment>& a, const std::vector<assignment>& b)
 {
@@ -39,6 +45,8 @@ estimator::slot_estimator::slot_estimator(std::shared_ptr<const delay_dictionary
       synthesiser(*dictionary),
       tones(rows, dictionary->span),
       gains(rows, dictionary->points),
+      plain_halves(ues.size()),
+      correlated(dictionary->points),
       delays(ues.size())
 {
 }
@@ -51,15 +59,11 @@ estimator::estimator(const waveform& w,
       d_ues(checked(ues, w)),
       d_windows(w, ues),
       d_background(settings.live ? std::make_unique<worker_thread>() : nullptr),
-      d_axis(w.symbols, w.subcarriers),
-      d_despread(d_windows.has_covers() ? w.symbols : 0, w.subcarriers),
-      d_moments(w.symbols, w.subcarriers),
-      d_ratios(d_moments.means.rows(), w.subcarriers),
+      d_frame(w, d_windows, static_cast<int>(ues.size())),
+      d_ratios(d_frame.moments().means.rows(), w.subcarriers),
       d_values(w.subcarriers),
       d_joint(w.active_count()),
       d_over_delays(w.subcarriers),
-      d_to_frequency(w.subcarriers, direction::forward),
-      d_to_delay(w.subcarriers, direction::backward),
       d_powers(ues.size()),
       d_heard_above(ues.size()),
       d_heard(ues.size()),
@@ -67,9 +71,6 @@ estimator::estimator(const waveform& w,
       d_statuses(ues.size())
 {
     require(settings.spill_db >= -80 && settings.spill_db <= -3, "spill_db must be from -80 to -3");
-    // Under cb some subcarriers may be in no block, and a Zadoff-Chu pilot leaves them empty.
-    const bool fills_band = w.pilot == pilot_kind::gold || w.scheme != scheme_kind::cb;
-    d_tones_in_use = fills_band ? w.active_count() : d_windows.tones() * w.slots;
     make_slots();
 }
 
@@ -89,7 +90,7 @@ void estimator::make_slots()
     for (const slot_estimator& each : d_slots) {
         each.tracker.save_profiles(known);
     }
-    d_despreader.reset();
+    d_frame.set_layout(d_ues, nullptr);
     d_slots.clear();
     if (d_background) {
         d_background->submit([] {}, true);
@@ -110,53 +111,76 @@ void estimator::make_slots()
                              d_background.get(),
                              d_ratios.rows());
     }
-    if (d_waveform.shares_band() && d_windows.has_covers() && !d_slots.empty()) {
-        d_despreader.emplace(*d_slots.front().dictionary);
+    if (d_waveform.shares_band() && !d_slots.empty()) {
+        d_frame.set_layout(d_ues, d_slots.front().dictionary.get());
     }
+}
+
+frame_preparer::filter estimator::shared_filter() const
+{
+    return d_waveform.shares_band() ? d_slots.front().tracker.current() : nullptr;
+}
+
+double estimator::load(const mask& kept)
+{
+    d_is_usable = !d_slots.empty() && d_frame.load(kept, shared_filter());
+    return d_is_usable ? d_frame.noise().value_or(0) : 0;
+}
+
+double estimator::noise() const
+{
+    return d_is_usable ? d_frame.noise().value_or(NAN) * std::pow(d_waveform.amplitude(), 2) : NAN;
 }
 
 void estimator::estimate()
 {
+    if (d_is_usable && d_settings.remedies.rotation) {
+        d_frame.find_turns(d_powers, shared_filter());
+    }
     for (int u = 0; u < d_responses.rows(); ++u) {
         d_statuses[u] = { d_ues[u].shift, d_ues[u].taps, NAN, NAN, {} };
         d_powers[u] = 0;
         std::fill_n(d_responses[u], d_responses.columns(), unknown);
     }
-    if (d_slots.empty() || !std::isfinite(energy(d_axis[0], d_axis.rows() * d_axis.pitch()))) {
+    if (!d_is_usable) {
         return;
     }
-    d_moments.take(despread());
-    // Differences overflow before the energy does, and an infinite noise would never be unlearned.
-    if (!std::isfinite(std::accumulate(
-            d_moments.difference_powers.begin(), d_moments.difference_powers.end(), 0.0))) {
-        return;
+    if (d_waveform.shares_band() && d_frame.has_turns() && d_slots.front().tracker.is_new()) {
+        rehearse(d_slots.front());
     }
-    for (int row = 0; row < d_ratios.rows(); ++row) {
-        d_over_delays.forward(d_ratios[row], d_moments.means[row]);
-    }
+    const auto noise = take_means();
     d_is_cut = false;
-    const auto level = noise();
     for (slot_estimator& each : d_slots) {
-        estimate_band(each, level);
+        estimate_band(each, noise);
     }
     judge_silence();
 }
 
-const matrix<gr_complex>& estimator::despread()
+//! Into each slot's tones. Gives the noise on a tone of the frame's mean.
+std::optional<double> estimator::take_means()
 {
-    if (d_despreader) {
-        d_despreader->load(d_axis);
-        d_despreader->despread(d_despread, d_slots.front().tracker.current());
-        return d_despread;
+    for (int row = 0; row < d_ratios.rows(); ++row) {
+        d_over_delays.forward(d_ratios[row], d_frame.moments().means[row]);
+        for (slot_estimator& each : d_slots) {
+            each.dictionary->pick(each.tones[row], d_ratios[row]);
+        }
     }
-    const int size = d_waveform.subcarriers;
-    for (int symbol = 0; symbol < d_despread.rows(); ++symbol) {
-        d_to_frequency(d_values.data(), d_axis[symbol]);
-        d_windows.despread(d_values.data(), symbol);
-        scale(d_values.data(), d_values.data(), 1 / static_cast<float>(size), size);
-        d_to_delay(d_despread[symbol], d_values.data());
+    const auto noise = d_frame.noise();
+    return noise ? std::optional(*noise / d_frame.symbols_kept()) : noise;
+}
+
+/*!
+ * Without a filter, each UE's turn is taken off its window alone, which spoils what leaks between
+ * them. The tracker would remember that frame for long, so it first learns from it and drops it.
+ */
+void estimator::rehearse(slot_estimator& shared)
+{
+    for (int pass = 0; pass < rehearsals; ++pass) {
+        const auto noise = take_means();
+        shared.tracker.observe(shared.tones, noise);
+        shared.tracker.retract();
+        d_frame.prepare(shared.tracker.current());
     }
-    return d_despread.rows() > 0 ? d_despread : d_axis;
 }
 
 //! Fills d_values with what the windows are cut from, once a frame.
@@ -166,41 +190,25 @@ void estimator::cut_windows()
         return;
     }
     const int size = d_waveform.subcarriers;
-    if (d_despreader) {
-        d_despreader->write_plain_mean(d_values.data());
+    if (const auto* despreader = d_frame.despreader()) {
+        despreader->write_plain_mean(d_values.data());
     } else if (d_waveform.shares_band()) {
-        std::copy_n(d_moments.means[0], size, d_values.begin());
+        std::copy_n(d_frame.moments().means[0], size, d_values.begin());
     } else {
         std::copy_n(d_ratios[0], size, d_values.begin());
         scale(d_values.data(), d_values.data(), 1 / static_cast<float>(d_windows.tones()), size);
     }
 }
 
-//! Its power on a tone of the frame's mean.
-std::optional<double> estimator::noise() const
-{
-    if (d_moments.order == 0) {
-        return std::nullopt;
-    }
-    const auto& each = d_moments.difference_powers;
-    const double size = d_waveform.subcarriers;
-    double energy = std::accumulate(each.begin(), each.end(), 0.0);
-    if (d_despreader) { // what is left of a neighbour's cover looks like noise near its window
-        const double median_fraction = 1 - 0.6 / (d_waveform.symbols - d_moments.order + 1);
-        energy = std::min(energy, size * quantile(each, 0.5) / median_fraction);
-    }
-    return energy * size / d_tones_in_use / (d_moments.order == 1 ? 2 : 6) / d_waveform.symbols;
-}
-
 void estimator::estimate_band(slot_estimator& each, std::optional<double> noise)
 {
     const delay_dictionary& own = *each.dictionary;
-    for (int row = 0; row < d_ratios.rows(); ++row) {
-        own.pick(each.tones[row], d_ratios[row]);
-    }
+    measure_halves(each, noise.value_or(0));
     each.tracker.observe(each.tones, noise);
     const auto& filter = each.tracker.current();
-    for (int row = d_despreader ? 1 : 0; row < d_ratios.rows(); ++row) {
+    // Without covers the UEs leak into each other much as the filter expects.
+    cover_despreader* despreader = d_windows.has_covers() ? d_frame.despreader() : nullptr;
+    for (int row = 0; row < d_ratios.rows() && despreader == nullptr; ++row) {
         filter->write_gains(each.gains[row], each.tones[row]);
     }
     if (each.measured_with != filter) {
@@ -221,8 +229,8 @@ void estimator::estimate_band(slot_estimator& each, std::optional<double> noise)
             cut_windows();
             d_windows.write_cfr(d_responses[u], d_values.data(), u);
         }
-        if (!filter->sample_spaced && d_despreader) {
-            best = d_despreader->responses(filter)[member];
+        if (!filter->sample_spaced && despreader != nullptr) {
+            best = despreader->responses(filter)[member];
         } else if (!filter->sample_spaced) {
             each.synthesiser.write(d_joint.data(), each.gains[0], member);
             best = d_joint.data();
@@ -235,32 +243,81 @@ void estimator::estimate_band(slot_estimator& each, std::optional<double> noise)
         d_heard_above[u] = (cells + 5 * std::sqrt(cells) + 8) * filter->noise / own.tone_count();
         status& report = d_statuses[u];
         report.snr_db =
-            10 * std::log10(std::max(d_powers[u] / filter->noise / d_waveform.symbols, 1e-30));
-        report.frequency_offset_hz = frequency_offset_hz(each, member);
+            10 * std::log10(std::max(d_powers[u] / filter->noise / d_frame.symbols_kept(), 1e-30));
         report.channel = each.delays[member];
+        follow_turn(each, member);
     }
 }
 
-//! From the turn between the frame's halves, or where that may wrap, between symbols.
-double estimator::frequency_offset_hz(const slot_estimator& each, int member) const
+//! Before the tones are solved. \p noise is that on a tone of the frame's mean.
+void estimator::measure_halves(slot_estimator& each, double noise) const
+{
+    const delay_dictionary& own = *each.dictionary;
+    if (d_waveform.symbols < 2) {
+        return;
+    }
+    if (d_waveform.shares_band()) {
+        own.correlate(each.correlated.data(), each.tones[0]);
+        for (int member = 0; member < own.ue_count(); ++member) {
+            each.plain_halves[member] = d_frame.halves_of(member);
+        }
+        return;
+    }
+    halves& found = each.plain_halves[0] = {};
+    for (int tone = 0; tone < own.span; ++tone) {
+        found.add(each.tones[0][tone], each.tones[1][tone], each.tones[2][tone]);
+    }
+    found.difference -= 4 * noise * own.tone_count();
+}
+
+//! Where the UEs leak into each other's windows, it is taken from the joint estimates.
+double estimator::angle_between_halves(const slot_estimator& each, int member) const
+{
+    if (!d_waveform.shares_band() || d_frame.is_despread()) {
+        return each.plain_halves[member].angle();
+    }
+    halves joint;
+    each.dictionary->each_point(member, [&](int point, int /*offset*/) {
+        joint.add(each.correlated[point], each.gains[1][point], each.gains[2][point]);
+    });
+    return joint.angle();
+}
+
+//! Reports a UE's frequency, gives back what its remaining turn took of the mean, and follows it.
+void estimator::follow_turn(const slot_estimator& each, int member)
 {
     const waveform& w = d_waveform;
+    const int u = each.ues[member];
     if (w.symbols < 2) {
-        return NAN;
+        return;
     }
     const int halves_apart = w.symbols - w.symbols / 2;
-    gr_complexd over_halves;
-    each.dictionary->each_point(member, [&](int point, int /*offset*/) {
-        over_halves += each.gains[2][point] * std::conj(each.gains[1][point]);
-    });
-    double angle = std::arg(over_halves) / halves_apart;
-    if (w.shares_band()) {
+    const double angle = angle_between_halves(each, member);
+    double remaining = angle / halves_apart / (2 * GR_M_PI);
+    if (w.shares_band() && d_frame.turn(u) == 0) { // where that may have wrapped, between symbols
         const assignment& ue = each.dictionary->ues[member];
-        const auto window = d_moments.lag_products.begin() + static_cast<int>(ue.shift);
+        const auto window = d_frame.moments().lag_products.begin() + static_cast<int>(ue.shift);
         const double coarse = std::arg(std::accumulate(window, window + ue.taps, gr_complexd{}));
-        angle = std::abs(coarse) * halves_apart < 0.8 * GR_M_PI ? angle : coarse;
+        remaining =
+            std::abs(coarse) * halves_apart < 0.8 * GR_M_PI ? remaining : coarse / (2 * GR_M_PI);
     }
-    return angle / (2 * GR_M_PI) * w.sample_rate_hz / w.symbol_samples();
+    // It must be more than noise, and most of the halves' difference, which in fading it is not.
+    const halves& plain = each.plain_halves[member];
+    const double variance =
+        2 * each.measured_with->noise / d_powers[u] / each.dictionary->tone_count();
+    const bool is_rotation = angle * angle > significant * variance &&
+                             4 * plain.power * (1 - std::cos(angle)) > plain.difference;
+    const double turn = wrapped(d_frame.turn(u) + remaining);
+    d_statuses[u].frequency_offset_hz = turn * w.sample_rate_hz / w.symbol_samples();
+    const bool is_followed = is_rotation || d_frame.turn(u) != 0;
+    if (!d_settings.remedies.rotation || !is_followed ||
+        !(std::abs(remaining) * w.symbols < most_scaled)) {
+        return;
+    }
+    const double gain = mean_gain(remaining, w.symbols);
+    scale(d_responses[u], d_responses[u], static_cast<float>(1 / gain), d_responses.columns());
+    d_statuses[u].snr_db -= 20 * std::log10(gain);
+    d_frame.set_turn(u, std::abs(turn) * w.symbols > least_followed ? turn : 0);
 }
 
 void estimator::judge_silence()
@@ -271,6 +328,7 @@ void estimator::judge_silence()
         if (d_windows.is_known(u) &&
             d_powers[u] <= std::max(d_heard_above[u], least_relative_power * strongest)) {
             report = { report.shift, report.taps, NAN, NAN, {}, true };
+            d_frame.set_turn(u, 0);
         }
         d_heard[u] <<= 1;
         d_heard[u][0] = d_windows.is_known(u) && !report.silent;

@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "frame_moments.h"
-#include "phy/uplink/joint/cover_despreader.h"
+#include "frame_preparer.h"
 #include "phy/uplink/joint/delay_profile_tracker.h"
 #include "ue_status.h"
 #include "window_cutter.h"
@@ -33,9 +32,16 @@ public:
     const window_cutter& windows() const { return d_windows; }
 
     //! [symbol][delay]: to be filled with a frame of the separator's delay axis.
-    matrix<gr_complex>& axis() { return d_axis; }
+    matrix<gr_complex>& axis() { return d_frame.axis(); }
 
+    //! Takes that frame, of which the symbols \p kept count. Gives the noise's power on a tone.
+    double load(const mask& kept);
+
+    //! From the frame that was loaded last.
     void estimate();
+
+    //! The noise that this has left, on a tone of one symbol as it was heard. NaN if unknown.
+    double noise() const;
 
     //! [ue][active subcarrier]
     const matrix<gr_complex>& responses() const { return d_responses; }
@@ -56,36 +62,36 @@ private:
         cfr_synthesiser synthesiser;
         matrix<gr_complexd> tones;
         matrix<gr_complexd> gains;
+        std::vector<halves> plain_halves; //!< in each UE's window, or on its tones
+        aligned<gr_complexd> correlated;  //!< [point] the frame's mean
         std::shared_ptr<const lmmse_filter> measured_with;
         std::vector<delay_statistics> delays;
     };
 
     void make_slots();
-    const matrix<gr_complex>& despread();
+    frame_preparer::filter shared_filter() const;
+    std::optional<double> take_means();
+    void rehearse(slot_estimator& shared);
     void cut_windows();
-    std::optional<double> noise() const;
     void estimate_band(slot_estimator& each, std::optional<double> noise);
-    double frequency_offset_hz(const slot_estimator& each, int member) const;
+    void measure_halves(slot_estimator& each, double noise) const;
+    double angle_between_halves(const slot_estimator& each, int member) const;
+    void follow_turn(const slot_estimator& each, int member);
     void judge_silence();
 
     waveform d_waveform;
     estimator_settings d_settings;
     std::vector<assignment> d_ues;
     window_cutter d_windows;
-    double d_tones_in_use = 0;
     std::unique_ptr<worker_thread> d_background;
     std::list<slot_estimator> d_slots;
-    std::optional<cover_despreader> d_despreader;
 
-    matrix<gr_complex> d_axis;
-    matrix<gr_complex> d_despread; //!< no rows without covers
-    frame_moments d_moments;
+    frame_preparer d_frame;
+    bool d_is_usable = false;
     matrix<gr_complexd> d_ratios; //!< the transforms of its means
     aligned<gr_complex> d_values;
     aligned<gr_complex> d_joint;
     precise_fft d_over_delays;
-    row_fft d_to_frequency;
-    row_fft d_to_delay;
     bool d_is_cut = false;
     std::vector<double> d_powers;
     std::vector<double> d_heard_above;

@@ -26,6 +26,7 @@ void add_stretch(frame_moments& sums,
     };
     Pack sum{};
     Pack difference_powers{};
+    Pack powers{};
     Pack lag_products{};
     Pack last = at(first - 1);
     Pack last_step = last - at(first - 2);
@@ -34,6 +35,7 @@ void add_stretch(frame_moments& sums,
         const Pack step = value - last;
         const Pack change = sums.order == 2 ? step - last_step : step;
         sum += value;
+        powers += value * value;
         if (symbol >= sums.order) {
             difference_powers += change * change;
         }
@@ -46,6 +48,7 @@ void add_stretch(frame_moments& sums,
     for (std::size_t i = 0; i < simd::lanes<Pack>; i += 2, ++delay) {
         total[delay] += gr_complexd(sum[i], sum[i + 1]);
         sums.lag_products[delay] += gr_complexd(lag_products[i], lag_products[i + 1]);
+        sums.powers[delay] += powers[i] + powers[i + 1];
         sums.difference_powers[delay] += difference_powers[i] + difference_powers[i + 1];
     }
 }
@@ -56,6 +59,7 @@ frame_moments::frame_moments(int symbols, int delays)
     : means(symbols > 1 ? 3 : 1, delays),
       order(std::min(2, symbols - 1)),
       difference_powers(delays),
+      powers(delays),
       lag_products(delays)
 {
 }
@@ -66,6 +70,7 @@ void frame_moments::take(const matrix<gr_complex>& axis)
     const int half = symbols / 2;
     means.clear();
     std::fill(difference_powers.begin(), difference_powers.end(), 0);
+    std::fill(powers.begin(), powers.end(), 0);
     std::fill(lag_products.begin(), lag_products.end(), 0);
     const auto add = [&](int start, int stop, gr_complexd* total) {
         for (int first = start; first < stop; first += most_symbols_at_once) {
@@ -90,6 +95,7 @@ void frame_moments::take(const matrix<gr_complex>& axis)
         means[0][delay] = (means[0][delay] + means[1][delay] + means[2][delay]) * of_all;
         means[1][delay] *= of_half;
         means[2][delay] *= of_half;
+        powers[delay] *= of_all;
         difference_powers[delay] *= of_changes;
     }
 }

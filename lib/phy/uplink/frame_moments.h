@@ -23,6 +23,7 @@ struct frame_moments {
     //! Of the differences that are taken: second ones, which hardly see a slow channel, or fewer.
     int order;
     std::vector<double> difference_powers; //!< the mean power of those differences
+    std::vector<double> powers;            //!< the mean power of z
     std::vector<gr_complexd> lag_products; //!< the sum of z[m] conj(z[m - 1])
 };
 

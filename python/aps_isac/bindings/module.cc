@@ -2,9 +2,11 @@
 // The module `_native`: the C++ blocks, and what the Python side uses of the library's insides.
 #include "common/checks.h"
 #include "math/simd.h"
+#include "phy/sync/frame_aligner.h"
 #include "phy/uplink/estimator.h"
 #include "runtime/message_publisher.h"
 #include "runtime/messages.h"
+#include "runtime/quality_warnings.h"
 #include "runtime/result_store.h"
 #include <gnuradio/aps_isac/cir_separator.h>
 #include <gnuradio/aps_isac/csi_estimator.h>
@@ -24,7 +26,7 @@
 namespace py = pybind11;
 using namespace gr::aps_isac;
 
-// Python's Waveform and Assignment are accepted wherever C++ takes its own.
+// Python's Waveform, Assignment, Cleaning and Quality are accepted wherever C++ takes its own.
 namespace pybind11::detail {
 
 template <>
@@ -54,6 +56,39 @@ struct type_caster<waveform> {
         copy("power_constraint", value.power_constraint);
         value.pilot = pilots.at(source.attr("pilot").cast<std::string>());
         value.scheme = schemes.at(source.attr("scheme").cast<std::string>());
+        return true;
+    }
+};
+
+template <>
+struct type_caster<cleaning> {
+    PYBIND11_TYPE_CASTER(cleaning, const_name("Cleaning"));
+
+    bool load(handle source, bool /*convert*/)
+    {
+        const auto is_on = [&](const char* name) { return source.attr(name).cast<bool>(); };
+        value = {
+            is_on("dc"),         is_on("image"),         is_on("carriers"),  is_on("packets"),
+            is_on("distortion"), is_on("phase_noise"),   is_on("drift"),     is_on("alignment"),
+            is_on("rotation"),   is_on("close_targets"), is_on("range_walk")
+        };
+        return true;
+    }
+};
+
+template <>
+struct type_caster<phy::quality> {
+    PYBIND11_TYPE_CASTER(phy::quality, const_name("Quality"));
+
+    bool load(handle source, bool /*convert*/)
+    {
+        const auto number = [&](const char* name) { return source.attr(name).cast<double>(); };
+        const auto list = [&](const char* name) {
+            return source.attr(name).cast<std::vector<double>>();
+        };
+        value = { number("noise_db"),  number("cancellation_db"), number("excess_db"),
+                  number("image_db"),  number("dc_db"),           number("left_out"),
+                  number("clock_ppm"), list("carrier_hz"),        list("carrier_db") };
         return true;
     }
 };
@@ -121,6 +156,7 @@ void estimate(phy::estimator& own, const py::buffer& delay_axis, const py::buffe
     for (int symbol = 0; symbol < axis.rows(); ++symbol, in += axis.columns()) {
         std::copy_n(in, axis.columns(), axis[symbol]);
     }
+    own.load(phy::mask(axis.rows(), 1));
     own.estimate();
     const auto& found = own.responses();
     found.copy_rows(
@@ -143,6 +179,35 @@ void bind_estimation(py::module& m)
     });
 }
 
+//! (keeps, move). A frame that is corrected replaces the samples after each prefix.
+py::tuple
+align(phy::frame_aligner& own, const py::buffer& samples, std::int64_t frame, bool is_tagged)
+{
+    const waveform& w = own.signal();
+    auto* symbols = matrix_in<gr_complex>(samples.request(true), w.symbols, w.symbol_samples());
+    const auto verdict = own.take(symbols, frame, is_tagged);
+    for (int m = 0; m < w.symbols && verdict.is_corrected; ++m) {
+        std::copy_n(own.corrected()[m],
+                    w.subcarriers,
+                    symbols + std::ptrdiff_t{ m } * w.symbol_samples() + w.cp);
+    }
+    return py::make_tuple(verdict.keeps, verdict.move);
+}
+
+void bind_signal_quality(py::module& m)
+{
+    py::class_<phy::frame_aligner>(m, "frame_aligner")
+        .def(py::init<const waveform&, const std::vector<assignment>&, bool>())
+        .def("assign", &phy::frame_aligner::assign)
+        .def("take", align)
+        .def("clock_ppm", &phy::frame_aligner::clock_ppm)
+        .def("take_notices", &phy::frame_aligner::take_notices);
+    py::class_<quality_warnings>(m, "quality_warnings")
+        .def(py::init<>())
+        .def("take", &quality_warnings::take);
+    m.def("quality_message", quality_message);
+}
+
 void bind_settings(py::module& m)
 {
     py::enum_<separator_output>(m, "separator_output")
@@ -154,7 +219,8 @@ void bind_settings(py::module& m)
         .value("delay", estimator_input::delay)
         .value("samples", estimator_input::samples);
 
-    py::class_<estimator_settings>(m, "estimator_settings").def(py::init<bool, double, bool>());
+    py::class_<estimator_settings>(m, "estimator_settings")
+        .def(py::init<bool, double, bool, cleaning>());
     py::class_<map_settings>(m, "map_settings")
         .def(py::init<>())
         .def_readwrite("range_padding", &map_settings::range_padding)
@@ -189,9 +255,9 @@ auto bind_block(py::module& m, const char* name)
 }
 
 template <typename Block>
-void bind_receiver(py::module& m, const char* name)
+auto bind_receiver(py::module& m, const char* name)
 {
-    bind_block<Block>(m, name).def("frames_dropped", &Block::frames_dropped);
+    return bind_block<Block>(m, name).def("frames_dropped", &Block::frames_dropped);
 }
 
 } // namespace
@@ -202,12 +268,14 @@ PYBIND11_MODULE(_native, m)
 
     bind_settings(m);
     bind_estimation(m);
+    bind_signal_quality(m);
     bind_block<pilot_inserter, gr::sync_block>(m, "pilot_inserter");
     bind_block<phase_shift_mapper, gr::sync_block>(m, "phase_shift_mapper");
     bind_block<ue_transmitter, gr::sync_block>(m, "ue_transmitter");
     bind_receiver<cir_separator>(m, "cir_separator");
-    bind_receiver<csi_estimator>(m, "csi_estimator");
-    bind_receiver<radar_processor>(m, "radar_processor");
+    bind_receiver<csi_estimator>(m, "csi_estimator").def("warnings", &csi_estimator::warnings);
+    bind_receiver<radar_processor>(m, "radar_processor")
+        .def("warnings", &radar_processor::warnings);
     bind_block<result_store, gr::sync_block>(m, "result_store").def("take", take);
 
     m.attr("vector_bytes") = math::simd::vector_bytes;

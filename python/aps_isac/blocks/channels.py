@@ -8,6 +8,7 @@ import numpy as np
 from ..common import Complex, checks
 from ..phy.waveform import MAX_SUBCARRIERS, Waveform
 from ..sim.echoes import ECHO_SNR_DB, EchoChannel
+from ..sim.hardware import Faults, as_hardware
 from ..sim.links import Scatterer
 from ..sim.targets import Target, as_targets
 from ..sim.uplink import UPLINK_SNR_DB, Channel, Uplink
@@ -33,6 +34,8 @@ class uplink_channel(AirBlock):
             silence; or a number of the paper's taps, each CN(0, 1) and drawn anew for every frame.
         snr_db: Pilot power over noise power on one subcarrier; infinity for no noise.
         seed: With the frame's number, it fixes the channels and the noise.
+        hardware: The radios' faults: a preset such as "b210", a dictionary of the keys of a
+            scenario's [hardware], or `Scenario.hardware`.
     """
 
     def __init__(
@@ -42,18 +45,24 @@ class uplink_channel(AirBlock):
         *,
         snr_db: float = UPLINK_SNR_DB.default,
         seed: int = 0,
+        hardware: Faults = None,
     ) -> None:
         each = list(channels.values() if isinstance(channels, Mapping) else channels)
         inputs = checks.whole("the number of UEs", len(each), 1, MAX_SUBCARRIERS)
         super().__init__("uplink_channel", waveform, inputs)
-        self._uplink = Uplink(waveform, each, snr_db=snr_db, seed=seed)
+        self._uplink = Uplink(
+            waveform, each, snr_db=snr_db, seed=seed, hardware=as_hardware(hardware)
+        )
 
     def set_snr_db(self, snr_db: float) -> None:
         """From any thread. It holds from the next frame that the block begins."""
         self._uplink.snr_db = checks.snr("snr_db", snr_db)
 
     def true_cfr(self, frame: int) -> Complex:
-        """[ue, active subcarrier]: the responses averaged over a frame, to judge an estimate by."""
+        """[ue, active subcarrier]: the responses in a frame, to judge an estimate by.
+
+        Each is the frame's mean, once the UE's frequency offset is undone about the frame's middle.
+        """
         return self._uplink.responses(frame)
 
     def _process(self, frame: int, first: int, units: Items) -> Complex:
@@ -63,7 +72,7 @@ class uplink_channel(AirBlock):
 class radar_channel(AirBlock):
     """A UE's samples, as they return from moving point targets, with noise.
 
-    Delays are fractional and move from frame to frame; Doppler turns the phase at every sample.
+    Delays are fractional and move with the targets; Doppler turns the phase at every sample.
 
     Args:
         targets: Each a Target, or a pair of range in m and velocity in m/s.
@@ -71,6 +80,7 @@ class radar_channel(AirBlock):
         seed: With the frame's number, it fixes the noise.
         neighbours: One more input for each, and the paths by which it is heard: each a Scatterer,
             or its delay in samples, Doppler in Hz and gain in dB.
+        hardware: The radios' faults and the leakage, as for `uplink_channel`.
     """
 
     def __init__(
@@ -81,11 +91,19 @@ class radar_channel(AirBlock):
         snr_db: float = ECHO_SNR_DB.default,
         seed: int = 0,
         neighbours: Sequence[Iterable[Scatterer | Sequence[float]]] = (),
+        hardware: Faults = None,
     ) -> None:
         heard = checks.several("neighbours", neighbours, Iterable)
         paths = [list(map(Scatterer.of, each)) for each in heard]
         super().__init__("radar_channel", waveform, 1 + len(paths))
-        self._echoes = EchoChannel(waveform, targets, snr_db=snr_db, seed=seed, neighbours=paths)
+        self._echoes = EchoChannel(
+            waveform,
+            targets,
+            snr_db=snr_db,
+            seed=seed,
+            neighbours=paths,
+            hardware=as_hardware(hardware),
+        )
 
     def set_snr_db(self, snr_db: float) -> None:
         """From any thread. It holds from the next frame that the block begins."""

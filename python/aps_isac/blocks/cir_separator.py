@@ -56,6 +56,13 @@ def cir_separator(
     return with_buffer(_CirSeparator(waveform, ues, output, taps), room)
 
 
+def conflict_warning(frame: int, count: int) -> str:
+    return (
+        f"from frame {frame}, {count} UEs overlap or lie off the sample grid, "
+        "and their channels are NaN"
+    )
+
+
 class _CirSeparator(FramedBlock):
     def __init__(
         self, waveform: Waveform, ues: Sequence[Assignment], output: str, max_taps: int
@@ -86,10 +93,7 @@ class _CirSeparator(FramedBlock):
         if not self._schedule.begin_frame(frame):
             return
         if count := len(self._separator.assign(self._schedule.ues)):
-            self._warn(
-                f"from frame {frame}, {count} UEs overlap or lie off the sample grid, "
-                "and their channels are NaN"
-            )
+            self._warn(conflict_warning(frame, count))
         if self._output == "cir" and longest_window(self._schedule.ues) > self._width:
             self._warn(f"from frame {frame}, a CIR is cut to max_taps = {self._width}")
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..common import Complex, checks
+from ..phy.frontend.settings import Clean, as_cleaning
 from ..phy.uplink.estimator import ESTIMATOR, SPILL_DB
 from ..phy.waveform import Assignment, Waveform
 from ..phy.waveform.assignment import check_separable
@@ -21,6 +22,7 @@ def csi_estimator(
     estimator: str = ESTIMATOR.default,
     spill_db: float = SPILL_DB.default,
     live: bool = False,
+    clean: Clean = True,
 ) -> Any:
     """Every UE's frequency response once a frame, from a `cir_separator` with output="delay".
 
@@ -35,15 +37,16 @@ def csi_estimator(
         spill_db: The fraction of a channel's power that the status's `taps_needed` may leave out.
         live: Learn in a thread of its own, so that the stream never waits for it. The estimates
             then depend on timing; without it, the same samples always give the same.
+        clean: As for `bs_receiver`. Of its remedies only "rotation" works on a delay axis.
     """
-    arguments = _arguments(waveform, assignments, estimator, spill_db, live)
+    arguments = _arguments(waveform, assignments, estimator, spill_db, live, clean)
     return with_buffer(native.module.csi_estimator(*arguments, native.module.estimator_input.delay))
 
 
 def separating_estimator(
     waveform: Waveform, assignments: Iterable[Assignment], **settings: Any
 ) -> Any:
-    """A `cir_separator` and a `csi_estimator` in one block, which spares the buffer between."""
+    """A `cir_separator` and a `csi_estimator` in one block, which aligns and cleans first."""
     arguments = _arguments(waveform, assignments, **settings)
     block = native.module.csi_estimator(*arguments, native.module.estimator_input.samples)
     return with_buffer(block, LARGE_BYTES)
@@ -70,6 +73,7 @@ def _arguments(
     estimator: str = ESTIMATOR.default,
     spill_db: float = SPILL_DB.default,
     live: bool = False,
+    clean: Clean = True,
 ) -> tuple[Waveform, tuple[Assignment, ...], Any]:
     ues = tuple(assignments)
     check_separable(waveform, ues)
@@ -77,5 +81,6 @@ def _arguments(
         ESTIMATOR.check("estimator", estimator) == "joint",
         SPILL_DB.check("spill_db", spill_db),
         checks.flag("live", live),
+        as_cleaning(clean),
     )
     return waveform, ues, settings

@@ -26,7 +26,14 @@ class Run(NamedTuple):
 
 
 class FrameSource(PythonBlock):
-    """Streams runs of frames from `read_into(start, out)`, and ahead of them their assignments."""
+    """Streams runs of frames from `read_into(start, out)`, and ahead of them their assignments.
+
+    Only a run's first frame is tagged, so that a receiver looks for lost samples. Where there are
+    `changes`, a radio has counted the frames and its UEs move in time, so all are tagged.
+
+    Args:
+        spare: Samples to send after the last run.
+    """
 
     def __init__(
         self,
@@ -34,10 +41,12 @@ class FrameSource(PythonBlock):
         runs: Iterable[Run],
         frame_samples: int,
         changes: Iterable[tuple[int, Sequence[Assignment]]],
+        spare: int,
     ) -> None:
         super().__init__("frame_source", None, [np.complex64])
         self._read_into, self._size, self._done = read_into, frame_samples, 0
         self._runs, self._changes = deque(runs), deque(changes)
+        self._spare, self._tags_all = spare, bool(self._changes)
         self.message_port_register_out(ASSIGN)
         with_buffer(self, 2 * LARGE_BYTES)
 
@@ -45,14 +54,16 @@ class FrameSource(PythonBlock):
         if not self._runs:
             return WORK_DONE
         run = self._runs[0]
-        count = min(len(outputs[0]), run.frames * self._size - self._done)
+        length = run.frames * self._size + (self._spare if len(self._runs) == 1 else 0)
+        count = min(len(outputs[0]), length - self._done)
         self._read_into(run.sample + self._done, outputs[0][:count])
-        if not self._done:
-            tag_frame(self, 0, run.frame)
+        for start in range(-self._done % self._size, count, self._size):
+            if self._tags_all or not self._done + start:
+                tag_frame(self, start, run.frame + (self._done + start) // self._size)
         self._done += count
         while self._changes and self._changes[0][0] <= run.frame + self._done // self._size:
             self.message_port_pub(ASSIGN, assignment_message(*self._changes.popleft()))
-        if self._done == run.frames * self._size:
+        if self._done == length:
             self._runs.popleft()
             self._done = 0
         return count

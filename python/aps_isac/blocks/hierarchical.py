@@ -9,10 +9,12 @@ from typing import Any
 
 from ..common import checks
 from ..mac.allocation import Allocation
+from ..phy.frontend.settings import Clean, as_cleaning
 from ..phy.uplink.estimator import ESTIMATOR
 from ..phy.waveform.assignment import cir_length
 from ..scenario import Scenario, allocation_of
 from .cir_separator import OUTPUTS, cir_separator
+from .cleaning_separator import CleaningSeparator
 from .csi_estimator import csi_estimator, separating_estimator
 from .ofdm_modulator import ofdm_modulator
 from .phase_shift_mapper import phase_shift_mapper
@@ -22,12 +24,22 @@ from .runtime import native
 from .runtime.buffers import LARGE_BYTES, with_buffer
 from .runtime.chain import Chain
 from .runtime.frame_counter import LAST_FRAME
+from .runtime.python_block import PythonBlock
 
 
 class _Receiver(Chain):
     def frames_dropped(self) -> int:
-        """Frames that a `frame_start` tag has cut short or skipped."""
+        """Frames that a `frame_start` tag has cut short or skipped, or that a slip has spoilt."""
         return int(self._chain[0].frames_dropped())
+
+    def warnings(self) -> list[str]:
+        """What it has logged of its signal: slips, and faults that it cannot mend."""
+        return [text for each in self._chain for text in getattr(each, "warnings", list)()]
+
+    def _log_errors_only(self) -> None:
+        """For a command, which prints `warnings()` itself and must keep its output clean."""
+        for each in self._chain:
+            (each._log.set_level if isinstance(each, PythonBlock) else each.set_log_level)("error")
 
 
 class ue_transmitter(Chain):
@@ -70,7 +82,11 @@ class ue_radar(_Receiver):
         own = allocation_of(cell)[ue]
         if isinstance(cell, Scenario):
             background = cell.ue(ue).background
-            settings = asdict(cell.radar) | {"background": background} | settings
+            settings = (
+                asdict(cell.radar)
+                | {"background": background, "clean": vars(cell.cleaning)}
+                | settings
+            )
         settings.setdefault("neighbours", cell)
         core = radar_processor(cell.waveform, own, impl=impl, **settings)
         super().__init__("ue_radar", [core], ["detections"])
@@ -80,11 +96,14 @@ class ue_radar(_Receiver):
 class bs_receiver(_Receiver):
     """The base station's samples to every UE's channel.
 
-    With output="frame" it is a `cir_separator` and a `csi_estimator`, and has the latter's `status`
-    port. The other outputs are the separator's alone, which always cuts windows.
+    With output="frame" it aligns and cleans each frame, and is then a `cir_separator` and a
+    `csi_estimator`, with the latter's `status` port. The other outputs are the separator's alone,
+    which cuts windows out of each symbol as it was heard.
 
     Args:
         estimator: "joint" or "window". None takes the scenario's, or for an allocation "joint".
+        clean: False switches off every remedy for an imperfect signal, and a dictionary such as
+            {"carriers": False} some of them. None takes the scenario's, or else all.
     """
 
     def __init__(
@@ -95,12 +114,16 @@ class bs_receiver(_Receiver):
         max_taps: int | None = None,
         estimator: str | None = None,
         live: bool = False,
+        clean: Clean | None = None,
         impl: str = "cpp",
     ) -> None:
         ues, waveform = allocation_of(cell), cell.waveform
         settings: dict[str, Any] = {"live": checks.flag("live", live)}
         if isinstance(cell, Scenario):
             settings |= {"estimator": cell.estimator, "spill_db": cell.spill_db}
+            settings["clean"] = vars(cell.cleaning)
+        if clean is not None:
+            settings["clean"] = vars(as_cleaning(clean))
         if estimator is not None:
             settings["estimator"] = ESTIMATOR.check("estimator", estimator)
         taps = cir_length(waveform, ues, max_taps)
@@ -111,6 +134,9 @@ class bs_receiver(_Receiver):
         if native.is_chosen(impl):
             chain = [separating_estimator(waveform, ues, **settings)]
         else:
-            separator = cir_separator(waveform, ues, output="delay", impl=impl)
-            chain = [separator, csi_estimator(waveform, ues, **settings)]
-        super().__init__("bs_receiver", chain, ["status"])
+            last = csi_estimator(waveform, ues, **settings)
+            chain = [
+                CleaningSeparator(waveform, list(ues), as_cleaning(settings.get("clean", True))),
+                last,
+            ]
+        super().__init__("bs_receiver", chain, ["status"], within=["quality"])

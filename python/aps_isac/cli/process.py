@@ -2,12 +2,14 @@
 """aps-isac process"""
 
 from argparse import ArgumentParser, Namespace
+from dataclasses import replace
 from pathlib import Path
 
 from ..common import checks
 from ..common.units import quantity
 from ..flowgraphs.replay import Replay
 from ..io.recording.reader import open_recording
+from ..io.recording.samples import SwappedSamples
 from . import options
 from .running import run_experiment
 
@@ -29,6 +31,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--channel", type=int, default=0, metavar="N", help="of several (default: 0)"
     )
+    parser.add_argument("--swap-iq", action="store_true", help="exchange the recording's I and Q")
     options.add_live(parser)
     options.add_common(parser)
 
@@ -41,5 +44,7 @@ def run(arguments: Namespace) -> bool:
     recording = open_recording(
         arguments.recording, cell.waveform, datatype=arguments.format, channel=arguments.channel
     )
+    if arguments.swap_iq:
+        recording = replace(recording, samples=SwappedSamples(recording.samples))
     experiment = Replay(cell, recording, ue=arguments.ue, offset=offset, impl=arguments.impl)
     return run_experiment(experiment, arguments.out, arguments, is_replay=True)

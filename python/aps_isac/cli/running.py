@@ -16,7 +16,7 @@ from ..io.outputs import json_text
 from ..results.summary import REPORT
 from ..view import terminal
 from ..view.report import folder_report
-from ..view.tables import outcome, tables
+from ..view.tables import outcome, signal_table, tables
 from .options import warn
 
 
@@ -53,24 +53,32 @@ def _record(
     stop: threading.Event,
     on_running: Callable[[], None],
 ) -> None:
-    foreseen = list(experiment.plan["warnings"])
-    warn(foreseen)
+    said: set[str] = set()
+
+    def say(warnings: list[str]) -> None:
+        warn(text for text in warnings if text not in said)
+        said.update(warnings)
+
+    say(experiment.plan["warnings"])
     with terminal.progress(experiment.frames_expected) as move_bar:
 
         def progress(frames: int) -> None:
             on_running()
             move_bar(frames)
+            say(experiment.signal_warnings())
 
         folder = experiment.run_into(out, stop, force=arguments.force, progress=progress)
     on_running()
     folder.write_report(folder_report(out))
 
     summary = experiment.summary()
-    warn(summary["warnings"][len(foreseen) :])
+    say(summary["warnings"])
     if arguments.json:
         print(json_text(summary), end="")
     elif "status" in summary:
         terminal.print_tables(tables(summary, limits=False))
+    elif summary["signal"]:
+        terminal.print_tables([signal_table(summary)])
     closing = f"{outcome(summary)}\nReport: {out / REPORT}"
     print(closing, file=sys.stderr if arguments.json else sys.stdout)
     sys.stdout.flush()

@@ -23,6 +23,7 @@ class Stream(enum.IntEnum):
     CLOCK = 6
     AIR = 7
     LOOP = 8
+    HARDWARE = 9
 
 
 def generator(seed: int, stream: Stream, *place: int) -> np.random.Generator:

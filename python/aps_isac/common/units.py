@@ -75,6 +75,10 @@ def quantity(key: str, value: object, unit: str = "") -> object:
     raise SettingError(key, value, f"must be a number{hint}")
 
 
+def amplitude(gain_db: float) -> float:
+    return float(10 ** (gain_db / 20))
+
+
 def decibels(power: Real | float) -> Real:
     """10 log10, with 0 read as -300 dB so that it can be written and plotted."""
     return np.asarray(10 * np.log10(np.maximum(power, 1e-30)))

@@ -10,6 +10,7 @@ import numpy as np
 from ..blocks.hierarchical import bs_receiver, ue_radar
 from ..blocks.runtime.python_block import vector
 from ..blocks.runtime.result_store import ResultStore, StoredFrames
+from ..phy.frontend.quality import QUALITY_FIELDS
 from ..phy.radar.detector import Detection, DetectionTable
 from ..phy.uplink.separator import impulse_response
 from ..phy.uplink.ue_status import STATUS_FIELDS, Status
@@ -46,21 +47,37 @@ class Collector:
         self.judge: Station | None = None
         self._top, self._cell, self._impl = top, cell, impl
         self._inlets: list[_Inlet] = []
+        self._receivers: dict[str | None, Any] = {}
+        self._said: list[str] = []
 
     def add_base_station(self, source: Any, *, live: bool = False) -> Any:
         receiver = bs_receiver(self._cell, output="frame", live=live, impl=self._impl)
         row = vector(np.complex64, self._cell.waveform.active_count)
-        store = ResultStore(row, len(self._cell.ues), STATUS_FIELDS)
+        store = ResultStore(row, len(self._cell.ues), [*STATUS_FIELDS, *QUALITY_FIELDS])
         self._add([source, receiver], "status", store, partial(_enter_channels, self._cell))
-        return receiver
+        return self._heed(None, receiver)
 
     def add_radar(self, source: Any, ue: str) -> Any:
         radar = ue_radar(self._cell, ue, impl=self._impl)
         row = vector(np.float32, radar.range_axis_m.size)
-        keys = [*Detection._fields, "valid", "clipped"]
+        keys = [*Detection._fields, "valid", "clipped", *QUALITY_FIELDS]
         store = ResultStore(row, radar.velocity_axis_mps.size, keys)
         self._add([source, radar], "detections", store, partial(_enter_radar, ue))
-        return radar
+        return self._heed(ue, radar)
+
+    def _heed(self, ue: str | None, receiver: Any) -> Any:
+        receiver._log_errors_only()
+        self._receivers[ue] = receiver
+        return receiver
+
+    def warnings(self) -> list[str]:
+        """What the receivers have said of their signals so far. Several are each named."""
+        said = [*self._said]
+        for ue, receiver in self._receivers.items():
+            name = "the base station" if ue is None else f"the radar of {ue!r}"
+            prefix = f"at {name}, " if len(self._receivers) > 1 else ""
+            said += [prefix + text for text in receiver.warnings()]
+        return said
 
     def add_frame_counter(self, source: Any) -> None:
         """A UE without a radar, whose dropped frames are dropped from the results too."""
@@ -105,11 +122,13 @@ class Collector:
 
     def release(self) -> None:
         """Let go of the flowgraph once it has ended, so that its buffers are freed."""
-        self._top, self._inlets, self.judge = None, [], None
+        self._said = self.warnings()
+        self._top, self._inlets, self._receivers, self.judge = None, [], {}, None
 
 
 def _enter_channels(cell: Scenario, batch: Batch, stored: StoredFrames) -> None:
-    status = Status(*(values.reshape(len(batch), -1) for values, _ in stored.columns.values()))
+    status = Status(*(stored.columns[key].values.reshape(len(batch), -1) for key in STATUS_FIELDS))
+    batch.qualities[None] = {key: stored.columns[key] for key in QUALITY_FIELDS}
     batch.cfr, batch.status = stored.items, status
     batch.cir = impulse_response(cell.waveform, batch.cfr, cell.max_taps)
     batch.finite &= np.isfinite(batch.cir[..., 0]).any(axis=1) | ~status.taps.any(axis=1)
@@ -118,6 +137,7 @@ def _enter_channels(cell: Scenario, batch: Batch, stored: StoredFrames) -> None:
 def _enter_radar(ue: str, batch: Batch, stored: StoredFrames) -> None:
     columns = stored.columns
     batch.maps[ue] = stored.items
+    batch.qualities[ue] = {key: columns[key] for key in QUALITY_FIELDS}
     batch.detections[ue] = DetectionTable(
         batch.numbers.repeat(columns["track"].counts),
         np.column_stack([columns[key].values for key in Detection._fields]),

@@ -15,9 +15,10 @@ from ..scenario import Scenario
 from ..sim.targets import true_states
 from .collector import Collector
 from .frames import Batch, Frame
+from .monitors.signal import SignalMonitor
+from .monitors.uplink import UplinkMonitor
 from .runner import run_flowgraph
 from .truth import Truth
-from .uplink_monitor import UplinkMonitor
 
 _MOST_GAPS = 100_000
 _BATCH_SECONDS, _OBSERVED_BATCH_SECONDS = 0.25, 0.03
@@ -46,6 +47,7 @@ class Experiment:
         self.is_complete = False
         self.gaps: list[tuple[int, int]] = []
         self._results: ResultFolder | None = None
+        self._signals: dict[str | None, SignalMonitor] = {}
         self._reached = 0
         self._frames = self._not_finite = self._clipped = self._detections = 0
 
@@ -62,6 +64,11 @@ class Experiment:
     def finish(self) -> None:
         """Called when the flowgraph has ended by itself, before its last frames are taken."""
 
+    def signal_warnings(self) -> list[str]:
+        """The receivers' so far, but for causes that the plan has named already."""
+        causes = {text.partition(";")[0] for text in self.plan["warnings"]}
+        return [each for each in self.collector.warnings() if each.partition(";")[0] not in causes]
+
     def summary(self) -> Summary:
         """The plan, and what the run has measured so far."""
         dropped = (self.frames_expected if self.is_complete else self._reached) - self._frames
@@ -73,7 +80,7 @@ class Experiment:
                 f"{self._clipped} frames were clipped, which makes false targets; "
                 "lower the receiver's gain"
             )
-        warnings += self.monitor.warnings()
+        warnings += self.signal_warnings() + self.monitor.warnings()
         summary = (
             self.plan
             | self.monitor.summary()
@@ -84,6 +91,7 @@ class Experiment:
                 "frames_not_finite": self._not_finite,
                 "frames_clipped": self._clipped,
                 "detections": self._detections,
+                "signal": [{"ue": ue} | each.summary() for ue, each in self._signals.items()],
                 "warnings": warnings,
             }
         )
@@ -109,6 +117,7 @@ class Experiment:
             if not stop.is_set():
                 self.finish()
             self._collect(0)
+            self.frames_expected = max(self.frames_expected, self._reached)
             self.is_complete = not stop.is_set() or self._reached == self.frames_expected
         finally:
             # The blocks lead back here, and Python cannot see a cycle that runs through C++.
@@ -124,6 +133,8 @@ class Experiment:
 
     def _deliver(self, batch: Batch) -> None:
         self.monitor.add(batch)
+        for ue, columns in batch.qualities.items():
+            self._signals.setdefault(ue, SignalMonitor(self.cell.waveform.spacing_hz)).add(columns)
         if self._results:
             if batch.cfr is not None and batch.cir is not None and batch.status:
                 self._results.csi.add(batch.numbers, batch.cfr, batch.cir, batch.status)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from ..blocks.runtime.result_store import Column
 from ..common import Complex, Index, Real
 from ..phy.radar.detector import Detection, DetectionTable
 from ..phy.uplink.sensing import Sensed
@@ -37,6 +38,8 @@ class Batch:
     sensed: dict[int, Sensed] = field(default_factory=dict)  # by the frame that ends the interval
     maps: dict[str, Real] = field(default_factory=dict)
     detections: dict[str, DetectionTable] = field(default_factory=dict)
+    # The fields of `Quality`, by the radar's UE, or None for the base station.
+    qualities: dict[str | None, dict[str, Column]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.numbers)

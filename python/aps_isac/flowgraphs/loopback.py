@@ -81,8 +81,18 @@ class Loopback(Experiment):
     ) -> None:
         wired = _wired(cell, self._usual_bytes)
         super().__init__(cell, command, impl, cell.frames)
-        self._uplink = Uplink(cell.waveform, cell.channels, snr_db=cell.bs_snr_db, seed=cell.seed)
-        self.truth = Truth(cell, self._uplink, [ue.name for ue in cell.ues if ue.radar])
+        self._uplink = Uplink(
+            cell.waveform,
+            cell.channels,
+            snr_db=cell.bs_snr_db,
+            seed=cell.seed,
+            hardware=cell.hardware,
+        )
+        radars, leaks = (
+            [ue.name for ue in cell.ues if ue.radar],
+            cell.hardware.leakage_db is not None,
+        )
+        self.truth = Truth(cell, self._uplink, radars, leaks=leaks)
         self._gates: dict[int, Gate] = {}
         self._echoes: dict[str, radar_channel] = {}
         self._pace = pace or (PacedAllocator(cell) if cell.is_adaptive else None)
@@ -129,6 +139,7 @@ class Loopback(Experiment):
             snr_db=cell.radar_snr_db,
             seed=seed,
             neighbours=list(ue.neighbours.values()),
+            hardware=cell.hardware,
         )
         for port, name in enumerate((ue.name, *ue.neighbours)):
             self.top.connect(transmitters[name], (echoes, port))

@@ -10,13 +10,14 @@ from ..blocks.endpoints import FrameSource, Run
 from ..common import InputError
 from ..io.recording.reader import Recording
 from ..phy.sync.frame_search import find_frame, holds_pilot
-from ..results.summary import ambiguities
+from ..results.summary import Summary, ambiguities
 from ..scenario import Scenario
 from .experiment import Experiment
 
-_SEARCHED_SAMPLES, _SEARCHES = 2**17, 64
+_SEARCHED_SAMPLES, _SEARCHES = 2**17, 85
 _FRAMES_CHECKED = 8
 _NO_PILOT = "no pilot was found in the signal"
+_SWAPPED = "I and Q are swapped, which mirrors the spectrum; add --swap-iq, or leave it out"
 _CHECK = "check waveform.pilot, c_init, subcarriers, cp and symbols"
 
 
@@ -41,12 +42,13 @@ class Replay(Experiment):
         spanned = (recording.marks.samples_spanned - start) // size
         super().__init__(cell, "process", impl, max(runs[-1].frame + runs[-1].frames, spanned))
         self.plan["recording"] = {"file": recording.path.name, "offset": start, "ue": ue}
-        if spare := total - runs[-1].sample - runs[-1].frames * size:
-            self.plan["warnings"].append(f"the last {spare} samples are less than a frame")
+        self._spare = total - runs[-1].sample - runs[-1].frames * size
+        self._frames_planned = self.frames_expected
         self.plan["warnings"] += _warnings(cell, recording, runs, is_radar=ue is not None)
         if recording.marks.discarded:
             self.collector.is_discarded = recording.marks.is_discarded
-        source = FrameSource(recording.samples.read_into, runs, size, recording.marks.changes)
+        changes = recording.marks.changes
+        source = FrameSource(recording.samples.read_into, runs, size, changes, self._spare)
         if ue is None:
             receiver = self.collector.add_base_station(source)
         else:
@@ -54,15 +56,24 @@ class Replay(Experiment):
             self.plan["warnings"] += set(ambiguities(cell.waveform)) - set(self.plan["warnings"])
         self.top.msg_connect(source, "assign", receiver, "assign")
 
+    def summary(self) -> Summary:
+        summary = super().summary()
+        # Where samples were lost, they complete the last frame.
+        if self._spare and self.frames_expected == self._frames_planned:
+            summary["warnings"].insert(0, f"the last {self._spare} samples are less than a frame")
+        return summary
+
 
 def _found_offset(cell: Scenario, recording: Recording) -> int:
     waveform, samples = cell.waveform, recording.samples
     length = max(_SEARCHED_SAMPLES, min(2 * waveform.frame_samples, 2**22))
-    for start in range(0, len(samples), length)[:_SEARCHES]:
+    for start in range(0, len(samples), length * 3 // 4)[:_SEARCHES]:
         piece = samples.read(start, min(length, len(samples) - start))
         if (found := find_frame(waveform, piece)) is not None:
             at, time = max(each for each in recording.marks.resumes if each[0] <= start + found)
             return time + start + found - at
+        if find_frame(waveform, piece.conj()) is not None:
+            raise InputError(f"{recording.path}: {_SWAPPED}")
     raise InputError(
         f"{recording.path}: {_NO_PILOT}, so --offset auto has no frames to find; {_CHECK}"
     )
@@ -86,8 +97,13 @@ def _warnings(
         for run in (runs[-1], runs[0])
         for n in set(np.linspace(0, run.frames - 1, _FRAMES_CHECKED).astype(int).tolist())
     )
-    frames = (recording.samples.read(start, size) for start in starts)
-    if not any(holds_pilot(waveform, frame) for frame in frames):
+    for frame in (recording.samples.read(start, size) for start in starts):
+        if holds_pilot(waveform, frame):
+            break
+        if holds_pilot(waveform, frame.conj()):
+            yield _SWAPPED
+            break
+    else:
         yield f"{_NO_PILOT}, unless it is far under the noise; try --offset auto, and {_CHECK}"
     if not marks.is_complete:
         yield "the recording is incomplete: whatever made it was cut off"

@@ -16,6 +16,7 @@ _MAX_BYTES = 2**28
 # A shape is a type, a list of one shape, or a dictionary of shapes by key. "*" stands for every
 # key, and a key that ends in "?" may be missing. One that ends in "!" is there but may be null.
 _STATUS = ("snr_db!", "delay_spread_s!", "timing_offset!", "frequency_offset_hz!", "motion!")
+_SIGNAL = ("noise_db!", "cancellation_db!", "image_db!", "dc_db!", "left_out!", "clock_ppm!")
 _RUN = {
     "version": str,
     "complete": bool,
@@ -39,6 +40,9 @@ _RUN = {
         {"ue": str, "range_m": float, "velocity_mps": float, "frames_found": int}
         | {"first_found?": {"range_m": float, "velocity_mps": float, "snr_db": float}}
         | {"range_rmse_m?": float, "velocity_rmse_mps?": float}
+    ],
+    "signal?": [
+        {"ue!": str, "carriers": [{"hz": float, "db": float}]} | dict.fromkeys(_SIGNAL, float)
     ],
     "recording?": {"file": str, "offset": float, "ue!": str},
     "node?": str,

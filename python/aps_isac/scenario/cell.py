@@ -5,7 +5,7 @@ import json
 import math
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +13,14 @@ from ..common import InputError, SettingError, checks
 from ..common.settings import from_table, table_of
 from ..common.units import quantity
 from ..mac.allocation import AUTO, Allocation, allocate
+from ..phy.frontend.settings import Cleaning
 from ..phy.radar.settings import RadarSettings
 from ..phy.radar.thresholds import check_detector
 from ..phy.uplink.sensing import check_interval
 from ..phy.waveform import Assignment, Waveform
 from ..phy.waveform.assignment import longest_channel
+from ..sim.front_ends import check_band
+from ..sim.hardware import Hardware
 from ..sim.uplink import Channel
 from .document import Table, inside, override, read_document, read_table, with_defaults
 from .keys import FORMAT, KEYS
@@ -48,6 +51,8 @@ class Scenario:
     radio: RadioSettings  # what all nodes start from
     bs_radio: RadioSettings
     virtual: VirtualSettings
+    cleaning: Cleaning = field(default_factory=Cleaning)
+    hardware: Hardware = field(default_factory=Hardware)
 
     def __str__(self) -> str:
         return str(self.allocation)
@@ -142,6 +147,8 @@ class Scenario:
         except SettingError as error:
             remedy = f"{error.remedy}; 0 turns it off"
             raise SettingError("bs.sensing_frames", length, remedy) from None
+        hardware = Hardware(**read_table(top.get("hardware", {}), "hardware", folder))
+        check_band(waveform, hardware)
         return cls(
             seed=top["seed"],
             frames=top["frames"],
@@ -153,6 +160,8 @@ class Scenario:
             sensing_frames=length,
             radar_snr_db=radar["snr_db"],
             radar=settings,
+            cleaning=Cleaning(**read_table(top.get("clean", {}), "clean", folder)),
+            hardware=hardware,
             radio=radio,
             bs_radio=replace(radio, **read_table(bs.get("radio", {}), "bs.radio", folder)),
             virtual=VirtualSettings(**virtual),
@@ -168,6 +177,7 @@ class Scenario:
         def table(kind: str, **own: Any) -> Table:
             return {name: values[name] for name in KEYS[kind] if name in values} | own
 
+        optional = {"clean": self.cleaning.switched_off(), "hardware": self.hardware.table()}
         return table(
             "",
             waveform=table("waveform"),
@@ -177,6 +187,7 @@ class Scenario:
             ue=[ue.table(self.radio) for ue in self.ues],
             radio=table_of(self.radio),
             virtual=json.loads(json.dumps(table_of(self.virtual))),  # with lists for its tuples
+            **{name: given for name, given in optional.items() if given},
         )
 
 

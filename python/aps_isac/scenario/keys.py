@@ -8,11 +8,13 @@ from ..common import checks
 from ..common.noise import SEED
 from ..common.settings import FLAG, NAME, TEXT, Key, Kind, keys_of, real, whole
 from ..mac.allocation import COVER, GUARD
+from ..phy.frontend.settings import Cleaning
 from ..phy.radar.settings import RadarSettings
 from ..phy.uplink.estimator import ESTIMATOR, SPILL_DB
 from ..phy.uplink.sensing import DEFAULT_LENGTH, MAX_LENGTH
 from ..phy.waveform import Waveform
 from ..sim.echoes import ECHO_SNR_DB
+from ..sim.hardware import Hardware
 from ..sim.links import MAX_MEASURED_TAPS, Link, Scatterer
 from ..sim.targets import Target
 from ..sim.uplink import UPLINK_SNR_DB
@@ -75,6 +77,8 @@ KEYS: dict[str, dict[str, Key]] = {
         ),
     },
     "radar": {"snr_db": ECHO_SNR_DB, **keys_of(RadarSettings)},
+    "clean": keys_of(Cleaning),
+    "hardware": keys_of(Hardware),
     "ue": {
         "name": Key(NAME, 'Unset, `"ue0"`, `"ue1"` and so on', None),
         "taps": Key(

@@ -15,7 +15,7 @@ from ..sim.paths import GAIN_DB
 MAX_FRAMES = 10**9
 FILE = Kind(checks.text, "a file")
 _SOURCE = choice(("internal", "external", "gpsdo", "mimo"))
-_GAIN, _SPUR = real(-100, 200, "dB"), real(-200, 0, "dB")
+_GAIN = real(-100, 200, "dB")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,7 +115,7 @@ class VirtualSettings:
     """What only the virtual USRP reads."""
 
     loop_delay: float = setting(real(0, 1e6, "samples"), "From a UE's sink to its own source", 0.0)
-    leakage_db: float = setting(GAIN_DB, "Of that path, over an echo at unit gain", 10.0)
+    leakage_db: float = setting(GAIN_DB, "Of that path, unless `hardware.leakage_db` is set", 10.0)
     level_db: float = setting(real(-100, 40, "dB"), "A receiver's power over full scale", -20.0)
     overflows: tuple[tuple[int, int], ...] = setting(_PAIRS, "Lost at every receiver", ())
     underflows: tuple[tuple[int, int], ...] = setting(_PAIRS, "Every transmitter stalls", ())
@@ -126,8 +126,6 @@ class VirtualSettings:
     rx_gain: float | None = setting(
         _GAIN, "At which `level_db` holds. Unset, 20 dB with a model, or else the node's own", None
     )
-    image_db: float | None = setting(_SPUR, "Each transmitter's I/Q image, over its signal", None)
-    carrier_leak_db: float | None = setting(_SPUR, "Its oscillator's leak, likewise", None)
     delay_jitter: float | None = setting(
         real(0, 1e3, "samples"), "The most that a restart or a retune adds to `loop_delay`", None
     )

@@ -6,15 +6,23 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ..common import Complex, checks
-from ..common.noise import SEED, Stream, add_noise, generator
+from ..common.noise import SEED, Stream, add_noise, generator, noise_power
 from ..common.settings import SNR, Key
 from ..phy.waveform import Waveform
+from .front_ends import Receiver, Transmitter, with_leakage
+from .hardware import IDEAL, Hardware
 from .links import Scatterer, scatterer_paths
+from .paths import Paths
 from .propagation import SINC_REACH, burst, propagate
 from .targets import MAX_TARGETS, Target, as_targets, echo_paths
 
 ECHO_SNR_DB = Key(SNR, "Of a simulated echo at unit gain, on one subcarrier", 10.0)
 MAX_DELAY_SAMPLES = 2**23
+
+
+def total_gain(senders: Iterable[Paths]) -> float:
+    """Of paths that do not fade."""
+    return sum(float(np.sum(np.abs(paths.gains) ** 2)) for paths in senders)
 
 
 class EchoChannel:
@@ -32,6 +40,7 @@ class EchoChannel:
         snr_db: float,
         seed: int,
         neighbours: Sequence[Sequence[Scatterer]] = (),
+        hardware: Hardware = IDEAL,
     ) -> None:
         checks.whole("the number of neighbours' paths", sum(map(len, neighbours)), 0, MAX_TARGETS)
         self._waveform = waveform
@@ -39,18 +48,27 @@ class EchoChannel:
         self.snr_db = checks.snr("snr_db", snr_db)
         self._seed = SEED.check("seed", seed)
         self._earlier = [np.zeros(0, np.complex64)] * (1 + len(neighbours))
+        self._hardware = hardware = hardware.filled()
+        gain = total_gain(self._paths(0)) + noise_power(self.snr_db)
+        self._transmitter = Transmitter(waveform, hardware)
+        self._receiver = Receiver(waveform, hardware, gain, seed=self._seed, place=1)
+
+    def _paths(self, frame: int) -> list[Paths]:
+        """From each sender."""
+        echoes = echo_paths(self._waveform, self.targets, frame)
+        return [with_leakage(echoes, self._hardware), *self._neighbours]
 
     def receive(self, frame: int, samples: Complex, *others: Complex) -> Complex:
         """What the UE hears during a frame, given what it and each neighbour send in it."""
         waveform, size = self._waveform, self._waveform.frame_samples
         heard = np.zeros(size, np.complex64)
-        own = echo_paths(waveform, self.targets, frame)
-        for sender, paths in enumerate([own, *self._neighbours]):
+        for sender, paths in enumerate(self._paths(frame)):
             reach = min(paths.delays.max(initial=0), MAX_DELAY_SAMPLES) + SINC_REACH
             kept = (int(reach) // waveform.symbol_samples + 1) * waveform.symbol_samples
-            sent = np.append(self._earlier[sender][-kept:], (samples, *others)[sender])
+            new = self._transmitter((samples, *others)[sender].ravel())
+            sent = np.append(self._earlier[sender][-kept:], new)
             self._earlier[sender] = sent
             signal = burst(waveform, sent, (frame + 1) * size - sent.size)
             propagate(signal, paths, frame * size, heard)
         rng = generator(self._seed, Stream.RADAR_NOISE, frame)
-        return add_noise(heard, self.snr_db, rng)
+        return self._receiver(add_noise(heard, self.snr_db, rng), frame * size)

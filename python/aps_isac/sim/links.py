@@ -129,6 +129,11 @@ class Link:
         return max(1, int(np.ceil(self.delays(waveform).max() - 1e-9)) + 1)
 
     @property
+    def power(self) -> float:
+        """The mean gain of its own paths together."""
+        return float(10 ** (self.power_db / 10) * (self.taps if self.model == "rayleigh" else 1))
+
+    @property
     def is_steady(self) -> bool:
         """Whether it is the same for all symbols of a frame."""
         return not (self.doppler_hz or self.frequency_offset_hz or self.scatterers)
@@ -198,7 +203,8 @@ def _unit_power(responses: Complex) -> Complex:
     if taps.ndim != 2 or not 1 <= taps.shape[1] <= MAX_MEASURED_TAPS or not len(taps):
         remedy = f"must be [snapshot, tap], with 1 to {MAX_MEASURED_TAPS} taps"
         raise SettingError("responses.shape", taps.shape, remedy)
-    power = np.mean(np.sum(np.abs(taps) ** 2, axis=1))
+    with np.errstate(over="ignore"):
+        power = np.mean(np.sum(np.abs(taps) ** 2, axis=1))
     if not 0 < power < np.inf:
         raise SettingError("responses.power", float(power), "must be finite and not 0")
     scale = 1 if abs(power - 1) < 1e-6 else np.sqrt(power)  # so that a copy equals its original

@@ -19,15 +19,18 @@ class Paths(NamedTuple):
     A path is a sum of rays with one delay. With several rays at different Dopplers, it fades.
     """
 
-    delays: Real  # [path] in samples
+    delays: Real  # [path] in samples, in the middle of the frame
     gains: Complex  # [path, ray] at the start of frame 0
     dopplers_hz: Real  # [path, ray]
+    walks: Real | None = None  # [path]: the samples by which each delay grows over the frame
 
     def shifted(self, *, delay: float = 0.0, frequency_hz: float = 0.0) -> "Paths":
-        return Paths(self.delays + delay, self.gains, self.dopplers_hz + frequency_hz)
+        return self._replace(
+            delays=self.delays + delay, dopplers_hz=self.dopplers_hz + frequency_hz
+        )
 
     def only(self, kept: ArrayLike) -> "Paths":
-        return Paths._make(each[np.asarray(kept)] for each in self)
+        return Paths._make(None if each is None else each[np.asarray(kept)] for each in self)
 
     def symbol_gains(self, waveform: Waveform, frame: int) -> Complex:
         """[symbol, path], in the middle of what the receiver transforms; one row if none moves."""
@@ -38,9 +41,15 @@ class Paths(NamedTuple):
         cycles = self.dopplers_hz * (middles[:, None, None] / waveform.sample_rate)
         return np.asarray(np.sum(self.gains * np.exp(2j * np.pi * cycles), axis=-1))
 
-    def response(self, waveform: Waveform, frame: int) -> Complex:
-        """[FFT bin]: H[k] = sum of g exp(-j 2 pi k delay / N), for each path's mean gain g."""
-        gains = self.symbol_gains(waveform, frame).mean(axis=0).astype(np.complex64)
+    def response(self, waveform: Waveform, frame: int, turning_hz: float = 0.0) -> Complex:
+        """[FFT bin]: H[k] = sum of g exp(-j 2 pi k delay / N), for each path's mean gain g.
+
+        A frequency offset that all paths share is first undone about the frame's middle.
+        """
+        each = self.symbol_gains(waveform, frame)
+        from_middle = (np.arange(len(each)) - (len(each) - 1) / 2) * waveform.symbol_samples
+        undo = np.exp(-2j * np.pi * turning_hz / waveform.sample_rate * from_middle)
+        gains = (undo @ each / len(each)).astype(np.complex64)
         return np.asarray(gains @ ofdm.delay_phasors(waveform, self.delays))
 
 
@@ -53,7 +62,11 @@ def single_rays(delays: ArrayLike, gains: ArrayLike, dopplers_hz: ArrayLike = 0.
 
 
 def joined(first: Paths, second: Paths) -> Paths:
-    """Both together. `second` has single rays, each of which is split into as many as `first`'s."""
+    """Both together. Only `second` may walk. Each of its single rays is split like `first`'s."""
     rays = first.gains.shape[1]
-    split = second.gains.repeat(rays, axis=1) / rays, second.dopplers_hz.repeat(rays, axis=1)
-    return Paths._make(map(np.concatenate, zip(first, (second.delays, *split), strict=True)))
+    return Paths(
+        np.append(first.delays, second.delays),
+        np.vstack([first.gains, second.gains.repeat(rays, axis=1) / rays]),
+        np.vstack([first.dopplers_hz, second.dopplers_hz.repeat(rays, axis=1)]),
+        None if second.walks is None else np.append(np.zeros(first.delays.size), second.walks),
+    )

@@ -3,6 +3,8 @@
 
     y[n] = sum over the rays of  gain * exp(j 2 pi doppler n / fs) * x(n - delay)
 
+Where a delay changes within the frame, y is blended between still delays a little apart.
+
 A delay of whole samples is exact for any signal. Between the samples, x(t) depends on how it was
 made. OFDM symbols, whatever they carry, are evaluated as the sums of tones that they are. Anything
 else, and all that a radio sends, is limited to the sampled band, as a converter's filter does.
@@ -29,6 +31,7 @@ _LONGEST_MULTIPLIED = 128  # taps, from which transforms are quicker than a matr
 _ROW = 16
 _DOPPLER_ERROR = 1e-5  # in amplitude
 _PREFIX_MISMATCH = 0.1  # in amplitude, up to which samples count as OFDM symbols
+_WALK_STEP = 0.004  # samples between those delays, which leaves an error 90 dB down
 _ROUND_OFF = 1e-9  # which must not push a whole delay past the prefix
 Read = Callable[[int, int], Complex]
 
@@ -55,6 +58,29 @@ def burst(waveform: Waveform, samples: Complex, start: int) -> Signal:
 
 def propagate(signal: Signal, paths: Paths, first: int, heard: Complex) -> None:
     """Adds y[n] to what a receiver has `heard`, which starts at n = `first`."""
+    if paths.walks is None:
+        _along_still(signal, paths, first, heard)
+    else:
+        _along_still(signal, paths.only(paths.walks == 0), first, heard)
+        _along_walking(signal, paths.only(paths.walks != 0), first, heard)
+
+
+def _along_walking(signal: Signal, paths: Paths, first: int, heard: Complex) -> None:
+    """Within one frame. Each still delay is faded in and out over the steps on both its sides."""
+    size, walks = signal.waveform.frame_samples, np.asarray(paths.walks)
+    steps = math.ceil(np.abs(walks).max(initial=0) / _WALK_STEP)
+    step = math.ceil(size / np.clip(steps, 1, signal.waveform.symbols))
+    frame_start, within = first - first % size, first % size
+    for node in range(within - within % step, within + heard.size + step, step):
+        begin, end = max(node - step + 1, within), min(node + step, within + heard.size)
+        part = np.zeros(max(0, end - begin), np.complex64)
+        still = paths._replace(delays=np.maximum(0, paths.delays + walks * (node / size - 0.5)))
+        _along_still(signal, still, frame_start + begin, part)
+        fade = 1 - np.abs(np.arange(begin, end, dtype=float) - node) / step
+        heard[begin - within : end - within] += part * fade.astype(np.float32)
+
+
+def _along_still(signal: Signal, paths: Paths, first: int, heard: Complex) -> None:
     waveform, spread = signal.waveform, _OTHER_SPREAD
     if signal.has_symbol_timing and not _are_whole(paths.delays):
         spread = min(_TONES_SPREAD, waveform.subcarriers)

@@ -2,7 +2,7 @@
 """Point targets, and the paths of their echoes.
 
 At range R and velocity v, an echo has the delay 2 R / c, the Doppler 2 v fc / c and the phase
--2 pi fc (2 R / c) (Sturm and Wiesbeck, 2011). The delay holds for a frame.
+-2 pi fc (2 R / c) (Sturm and Wiesbeck, 2011). The delay changes as the target moves.
 """
 
 from collections.abc import Iterable, Sequence
@@ -17,6 +17,7 @@ from ..phy.waveform.numerology import SPEED_OF_LIGHT
 from .paths import GAIN_DB, Paths, single_rays
 
 MAX_TARGETS = 1000
+_LEAST_WALK = 0.005  # samples a frame, under which the delay at its start holds
 
 
 @documented
@@ -72,18 +73,32 @@ def as_targets(targets: Iterable[Target | Sequence[float]]) -> tuple[Target, ...
     return tuple(made)
 
 
+def _walk(target: Target, waveform: Waveform, frame: int) -> float:
+    """The samples by which its delay grows over a frame, or 0 where that is left out."""
+    _, velocity_mps = target.state((frame + 0.5) * waveform.frame_duration_s)
+    walk = -2 * velocity_mps / SPEED_OF_LIGHT * waveform.frame_samples
+    return walk if abs(walk) >= _LEAST_WALK else 0.0
+
+
+def _time_s(target: Target, waveform: Waveform, frame: int) -> float:
+    return (frame + (0.5 if _walk(target, waveform, frame) else 0)) * waveform.frame_duration_s
+
+
 def true_states(
     targets: Iterable[Target], waveform: Waveform, frame: int
 ) -> list[tuple[float, float]]:
-    """Each one's range and velocity at the start of a frame."""
-    return [target.state(frame * waveform.frame_duration_s) for target in targets]
+    """Each one's range and velocity, as its echo has them in the middle of a frame."""
+    return [target.state(_time_s(target, waveform, frame)) for target in targets]
 
 
 def echo_paths(waveform: Waveform, targets: Sequence[Target], frame: int) -> Paths:
     delays_s, rates = (
         2 * np.reshape(true_states(targets, waveform, frame), (-1, 2)).T / SPEED_OF_LIGHT
     )
-    # The phase is right at the start of this frame, also for a target that has turned round.
-    cycles = -waveform.carrier * (delays_s + rates * frame * waveform.frame_duration_s)
+    # The phase is right in this frame, also for a target that has turned round.
+    times_s = np.array([_time_s(each, waveform, frame) for each in targets])
+    cycles = -waveform.carrier * (delays_s + rates * times_s)
     gains = 10 ** (np.array([each.gain_db for each in targets]) / 20) * np.exp(2j * np.pi * cycles)
-    return single_rays(delays_s * waveform.sample_rate, gains, rates * waveform.carrier)
+    paths = single_rays(delays_s * waveform.sample_rate, gains, rates * waveform.carrier)
+    walks = np.array([_walk(each, waveform, frame) for each in targets])
+    return paths._replace(walks=walks) if walks.any() else paths

@@ -10,9 +10,11 @@ import numpy as np
 import scipy.fft
 
 from ..common import Complex, SettingError, checks
-from ..common.noise import SEED, Stream, add_noise, complex_normal, generator
+from ..common.noise import SEED, Stream, add_noise, complex_normal, generator, noise_power
 from ..common.settings import SNR, Key
 from ..phy.waveform import Waveform, ofdm
+from .front_ends import Receiver, Transmitter, filter_response
+from .hardware import IDEAL, Hardware
 from .links import Link, Timeline, link_at, link_paths
 from .paths import Paths, single_rays
 from .propagation import SINC_REACH, burst, propagate
@@ -44,7 +46,13 @@ class Uplink:
     """A UE given as a number has that many taps, each CN(0, 1) and drawn anew for every frame."""
 
     def __init__(
-        self, waveform: Waveform, channels: Sequence[Channel], *, snr_db: float, seed: int
+        self,
+        waveform: Waveform,
+        channels: Sequence[Channel],
+        *,
+        snr_db: float,
+        seed: int,
+        hardware: Hardware = IDEAL,
     ) -> None:
         self.waveform = waveform
         self._timelines: dict[int, Timeline] = {}
@@ -59,6 +67,15 @@ class Uplink:
         self._seed = SEED.check("seed", seed)
         self._width = max(1, int(self._lengths.max()))
         self._tail: Complex = np.zeros(waveform.subcarriers + SINC_REACH, np.complex64)
+        hardware, gain = hardware.filled(), self.total_gain() + noise_power(self.snr_db)
+        self._transmitter = Transmitter(waveform, hardware)
+        self._receiver = Receiver(waveform, hardware, gain, seed=self._seed)
+        self._filter = filter_response(waveform, hardware)
+
+    def total_gain(self) -> float:
+        """The mean power of all UEs' paths, with each UE at its strongest."""
+        each = ([link.power for _, link in own if link] for own in self._timelines.values())
+        return float(self._lengths.sum()) + sum(max(powers, default=0) for powers in each)
 
     def taps(self, frame: int) -> Complex:
         """[ue, delay]: in a frame, the taps of the UEs given as numbers."""
@@ -76,18 +93,22 @@ class Uplink:
         return single_rays(np.arange(own.size), own)
 
     def responses(self, frame: int, needed: Container[int] | None = None) -> Complex:
-        """[ue, active subcarrier]: the true responses averaged over a frame, of those `needed`."""
+        """[ue, active subcarrier]: the true responses of those `needed`, as `Paths.response`."""
         waveform, taps = self.waveform, self.taps(frame)
         spectra = scipy.fft.fft(taps, waveform.subcarriers)
-        for ue in self._timelines:
-            if needed is None or ue in needed:
-                spectra[ue] = self.paths(frame, ue, taps).response(waveform, frame)
+        for ue, timeline in self._timelines.items():
+            if (needed is None or ue in needed) and (link := link_at(timeline, frame)):
+                spectra[ue] = self.paths(frame, ue, taps).response(
+                    waveform, frame, link.frequency_offset_hz
+                )
+        spectra *= self._filter
         return np.asarray(spectra.take(waveform.active_k, axis=-1))
 
     def receive(self, frame: int, samples: Sent = (), symbols: Sent = ()) -> Complex:
-        """As `noiseless`, with the noise."""
+        """As `noiseless`, with the noise and the receiver's faults."""
         rng = generator(self._seed, Stream.UPLINK_NOISE, frame)
-        return add_noise(self.noiseless(frame, samples, symbols), self.snr_db, rng)
+        heard = add_noise(self.noiseless(frame, samples, symbols), self.snr_db, rng)
+        return self._receiver(heard, frame * heard.size)
 
     def noiseless(self, frame: int, samples: Sent = (), symbols: Sent = ()) -> Complex:
         """What the base station hears in a frame. The paths' ends run on into the next call's.
@@ -106,7 +127,11 @@ class Uplink:
         for ue, sent in samples:
             self._carry(frame, sent, self.paths(frame, ue, taps), heard)
         for ue, sent in symbols:
-            if ue not in self._timelines:
+            if not self._transmitter.is_ideal:
+                self._carry(
+                    frame, ofdm.modulate(waveform, sent), self.paths(frame, ue, taps), heard
+                )
+            elif ue not in self._timelines:
                 summed += sent * tap_responses()[ue, waveform.k]
             elif _is_multiplicative(waveform, paths := self.paths(frame, ue, taps)):
                 summed += sent * paths.response(waveform, frame)[waveform.k]
@@ -118,6 +143,7 @@ class Uplink:
     def _carry(self, frame: int, sent: Complex, paths: Paths, heard: Complex) -> None:
         """Adds one UE's frame, up to where its last path ends."""
         waveform, size = self.waveform, self.waveform.frame_samples
+        sent = self._transmitter(sent.ravel())
         start, late = frame * size, math.ceil(paths.delays.max(initial=0)) + SINC_REACH
         propagate(burst(waveform, sent, start), paths, start, heard[: size + late])
         if early := math.ceil(-paths.delays.min(initial=0)):

@@ -4,7 +4,6 @@
 from importlib import import_module
 
 _PAPERS = "layout", "ambiguity", "capacity", "distributions", "spectrum", "mse", "radar", "cost"
-_MODULES = (
-    import_module(f".{n}", __name__) for n in (*_PAPERS, "real_channels", "detection", "neighbours")
-)
+_FURTHER = "real_channels", "detection", "neighbours", "faults"
+_MODULES = (import_module(f".{n}", __name__) for n in (*_PAPERS, *_FURTHER))
 STUDIES = {module.STUDY.name: module.STUDY for module in _MODULES}

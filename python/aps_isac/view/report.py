@@ -31,7 +31,7 @@ def stored_run_report(run: StoredRun) -> str:
         page.warning(headline.incompleteness(run))
     page.facts(headline.outcome(run, len(warnings)))
     with report_look():
-        for section in (_windows, _channels, _maps, _tracks, _motion):
+        for section in (_windows, _channels, _maps, _tracks, _motion, _signal):
             section(page, run)
     _warnings(page, warnings)
     _origin(page, run)
@@ -179,6 +179,19 @@ def _motion(page: Page, run: StoredRun) -> None:
     page.pictures(pictures)
     if len(motion.movers) < len(run.names):
         page.aside("The Doppler pictures are of the UEs with the highest scores.")
+
+
+def _signal(page: Page, run: StoredRun) -> None:
+    if not run.summary.get("signal"):
+        return
+    page.heading("Signal quality")
+    page.table(tables.signal_table(run.summary), fold=True)
+    page.aside(
+        "The noise is that on one subcarrier after cleaning, over a sample of power 1. "
+        "Cancellation is from a radar's leakage and clutter down to that noise. The image, DC and "
+        "carriers are over the wanted signal, as found before they were taken out, and a dash is "
+        "none. Symbols are left out where other systems' packets hit them."
+    )
 
 
 def _warnings(page: Page, warnings: list[str]) -> None:

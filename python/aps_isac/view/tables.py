@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A summary as tables of text, for the terminal and the report alike."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from ..phy.radar.detector import Detection
@@ -72,6 +72,29 @@ def status_table(summary: Summary) -> Table:
     return Table("As the base station measures them", [*header, "Frames silent, spilling"], rows)
 
 
+def signal_table(summary: Summary) -> Table:
+    def carriers(each: dict[str, Any]) -> str:
+        found = (f"{c['hz'] / 1e3:,.1f} kHz at {figure(c['db'], 0)} dB" for c in each["carriers"])
+        return "; ".join(found) or "-"
+
+    def levels(key: str) -> Callable[[dict[str, Any]], str]:
+        return lambda each: figure(each[key], 1)
+
+    columns: dict[str, Callable[[dict[str, Any]], str]] = {
+        "Receiver": lambda each: "base station" if each["ue"] is None else f"radar of {each['ue']}",
+        "Noise (dB)": levels("noise_db"),
+        "Cancellation (dB)": levels("cancellation_db"),
+        "Image (dB)": levels("image_db"),
+        "DC (dB)": levels("dc_db"),
+        "Left out (%)": lambda each: figure(each["left_out"] and 100 * each["left_out"], 1),
+        "Carriers": carriers,
+    }
+    if any(each["clock_ppm"] is not None for each in summary["signal"]):
+        columns["Clock (ppm)"] = lambda each: figure(each["clock_ppm"], 2)
+    rows = [[cell(each) for cell in columns.values()] for each in summary["signal"]]
+    return Table("What the receivers found in their signals", list(columns), rows)
+
+
 def scheme_table(summary: Summary) -> Table:
     total = len(summary["ues"])
     rows = [
@@ -137,6 +160,7 @@ def tables(summary: Summary, *, limits: bool) -> Iterator[Table]:
     yield ue_table(summary)
     if "status" in summary and summary["command"] != "demo":
         yield status_table(summary)
+        yield signal_table(summary)
     yield scheme_table(summary)
     if summary.get("targets"):
         yield target_table(summary)

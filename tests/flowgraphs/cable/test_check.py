@@ -18,6 +18,7 @@ def check(bench, command, monkeypatch):
     def call(device=B210, node="car", **settings):
         arguments = bench, f"--node={node}", f"--device={device}", "--out=out", "--json"
         settings = {"virtual__loop_delay": 165.4, "radio__delay": 165.4} | settings
+        settings.setdefault("hardware__preset", "ideal")
         outcome = command("check", *arguments, **settings)
         report = json.loads(outcome.out)
         assert outcome.status == (0 if report["ok"] else 1)
@@ -84,7 +85,7 @@ def test_a_planted_defect_is_found(check, device, settings, expected):
 
 @pytest.mark.parametrize("lo_offset", [0, 4e5])
 def test_an_image_and_a_leak_are_measured_and_the_remedy_works(check, lo_offset):
-    spurs = {"virtual__image_db": -22, "virtual__carrier_leak_db": -31}
+    spurs = {"hardware__tx_image_db": -22, "hardware__carrier_leak_db": -31}
     found, measured = check(radio__lo_offset=lo_offset, **spurs)
     assert found == ({} if lo_offset else {"image": "fault", "carrier leak": "note"})
     if not lo_offset:

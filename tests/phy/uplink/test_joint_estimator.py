@@ -18,7 +18,7 @@ def agreed_error_db(cell, responses, snr_db, rng):
     """Fails unless the two agree on the error, and far more closely on each frame's estimate."""
     w, active = cell.waveform, reference.is_active(cell.waveform)
     samples = multipath.heard(cell, responses, snr_db, rng)
-    fast = multipath.estimates(cell, samples)[0]
+    fast = multipath.estimates(cell, samples, clean=False)[0]
     bodies = samples.reshape(len(responses), w.symbols, -1)[..., w.cp :]
     pilot = reference.pilot(replace(w, scheme="aps"), aps_isac.Assignment("unshifted"))
     ratios = (np.fft.fftshift(np.fft.fft(bodies, norm="ortho"), axes=-1) * pilot.conj())[

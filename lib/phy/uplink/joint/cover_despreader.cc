@@ -6,6 +6,7 @@
 #include "phy/waveform/pilots.h"
 
 #include <algorithm>
+#include <numeric>
 
 namespace gr::aps_isac::phy {
 
@@ -19,6 +20,8 @@ cover_despreader::cover_despreader(const delay_dictionary& own)
     : d_dictionary(own),
       d_symbols(own.w.symbols),
       d_averages(own.ue_count() <= d_symbols),
+      d_has_covers(std::any_of(
+          own.ues.begin(), own.ues.end(), [](const auto& ue) { return ue.cover != 0; })),
       d_synthesiser(own),
       d_weights(own.ue_count(), d_symbols),
       d_removing(d_symbols, own.ue_count()),
@@ -37,21 +40,40 @@ cover_despreader::cover_despreader(const delay_dictionary& own)
       d_to_frequency(own.samples, direction::forward),
       d_to_delay(own.samples, direction::backward)
 {
-    const int ues = own.ue_count();
-    for (int u = 0; u < ues; ++u) {
-        const auto code = cover_code(d_symbols, own.ues[u].cover);
-        for (int m = 0; m < d_symbols; ++m) {
-            d_weights[u][m] = std::conj(code[m]) / static_cast<float>(d_symbols);
-            d_removing[m][u] = -code[m];
-        }
+    for (int u = 0; u < own.ue_count(); ++u) {
         std::transform(own.k.begin(), own.k.end(), d_ramps[u], [&](int k) {
             return phase_ramp(own.w, own.ues[u], k);
         });
     }
+}
+
+void cover_despreader::set_codes(const std::vector<double>& turns, const aligned<float>& kept)
+{
+    if (turns == d_turns && kept == d_kept) {
+        return;
+    }
+    d_turns = turns;
+    d_kept = kept;
+    const delay_dictionary& own = d_dictionary;
+    const int ues = own.ue_count();
+    const float count = std::accumulate(kept.begin(), kept.end(), 0.0F);
+    aligned<gr_complex> code(d_symbols);
+    for (int u = 0; u < ues; ++u) {
+        phasors(code.data(), turns[u], d_symbols);
+        multiply(
+            code.data(), code.data(), cover_code(d_symbols, own.ues[u].cover).data(), d_symbols);
+        for (int m = 0; m < d_symbols; ++m) {
+            d_weights[u][m] = std::conj(code[m]) * (kept[m] / count);
+            d_removing[m][u] = -code[m];
+        }
+    }
+    const auto nearest = own.nearest_owners();
     for (int m = 0; m < d_symbols; ++m) {
-        for (int delay = 0, point = 0; delay < own.samples; ++delay, point += oversampling) {
-            const int u = own.owner[point];
-            d_undo[m][delay] = u == no_ue ? 1 : -std::conj(d_removing[m][u]);
+        for (int delay = 0; delay < own.samples; ++delay) {
+            const int u = nearest[delay];
+            const bool has_code =
+                turns[u] != 0 || own.owner[std::size_t{ oversampling } * delay] != no_ue;
+            d_undo[m][delay] = has_code ? -kept[m] * std::conj(d_removing[m][u]) : kept[m];
         }
     }
     if (d_averages) {
@@ -122,6 +144,9 @@ cover_despreader::responses(const std::shared_ptr<const lmmse_filter>& known)
     }
     fit(*known, d_rows, d_gains.data());
     rebuild();
+    if (!d_has_covers) {
+        return d_responses;
+    }
     add_product(
         d_rows, d_mixing, d_spectra, { rows, d_dictionary.ue_count(), d_dictionary.samples });
     fit(*known, d_rows, d_more.data());
@@ -137,9 +162,9 @@ cover_despreader::responses(const std::shared_ptr<const lmmse_filter>& known)
 void cover_despreader::write_plain_mean(gr_complex* out) const
 {
     std::fill_n(out, d_dictionary.samples, 0);
+    const float share = 1 / std::accumulate(d_kept.begin(), d_kept.end(), 0.0F);
     for (int m = 0; m < d_symbols; ++m) {
-        add_products(
-            out, 1 / static_cast<float>(d_symbols), (*d_axis)[m], d_undo[m], d_dictionary.samples);
+        add_products(out, share, (*d_axis)[m], d_undo[m], d_dictionary.samples);
     }
 }
 

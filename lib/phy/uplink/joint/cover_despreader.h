@@ -18,6 +18,9 @@ class cover_despreader
 public:
     explicit cover_despreader(const delay_dictionary& own);
 
+    //! Each UE's code also has its \p turns a symbol, and only the symbols \p kept count.
+    void set_codes(const std::vector<double>& turns, const aligned<float>& kept);
+
     //! Takes a frame [symbol][delay], which must stay as it is while the others are called.
     void load(const matrix<gr_complex>& axis);
 
@@ -26,6 +29,10 @@ public:
 
     //! Writes the frame as it would be without covers. \p known may be null.
     void despread(matrix<gr_complex>& out, const std::shared_ptr<const lmmse_filter>& known);
+
+    //! [delay]: a UE's part of that, if it had a filter to find it with. Until responses() is
+    //! called.
+    const gr_complex* part_of(int ue) const { return d_fitted ? d_each[ue] : nullptr; }
 
     //! Writes the mean of the symbols, with each sample turned back by its owner's cover alone.
     void write_plain_mean(gr_complex* out) const;
@@ -36,12 +43,15 @@ private:
 
     const delay_dictionary& d_dictionary;
     int d_symbols;
-    bool d_averages; //!< under each UE's cover; with more UEs than symbols, it solves the symbols
+    std::vector<double> d_turns;
+    aligned<float> d_kept;
+    bool d_averages;   //!< under each UE's cover; with more UEs than symbols, it solves the symbols
+    bool d_has_covers; //!< and not only turns
     cfr_synthesiser d_synthesiser;
     matrix<gr_complex> d_weights;  //!< [ue][symbol] of the mean under its cover
     matrix<gr_complex> d_removing; //!< [symbol][ue] minus its cover
     matrix<gr_complex> d_mixing;   //!< [row][ue] minus what it puts in each row that is solved
-    matrix<gr_complex> d_undo;     //!< [symbol][delay]
+    matrix<gr_complex> d_undo;     //!< [symbol][delay], with 0 where it is not kept
     matrix<gr_complex> d_ramps;    //!< [ue][active subcarrier] of its shift
 
     const matrix<gr_complex>* d_axis = nullptr;

@@ -90,6 +90,26 @@ void delay_dictionary::divide_axis()
     }
 }
 
+std::vector<int> delay_dictionary::nearest_owners() const
+{
+    std::vector<int> nearest(samples, 0);
+    std::vector<int> distances(samples, points);
+    for (const int way : { 1, points - 1 }) {
+        int ue = 0;
+        int distance = points;
+        for (int step = 0, point = 0; step < 2 * points; ++step, point = (point + way) % points) {
+            ue = owner[point] == no_ue ? ue : owner[point];
+            distance = owner[point] == no_ue ? distance + 1 : 0;
+            if (const int sample = point / oversampling;
+                point % oversampling == 0 && distance < distances[sample]) {
+                nearest[sample] = ue;
+                distances[sample] = distance;
+            }
+        }
+    }
+    return nearest;
+}
+
 void delay_dictionary::correlate(gr_complexd* out, const gr_complexd* tones) const
 {
     thread_local aligned<gr_complexd> padded;

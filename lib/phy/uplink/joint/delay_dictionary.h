@@ -42,6 +42,9 @@ struct delay_dictionary {
         }
     }
 
+    //! [sample]: its owner, or else the UE whose region is nearest, whose sidelobes it holds.
+    std::vector<int> nearest_owners() const;
+
     //! Writes [tone] from [FFT bin].
     template <typename T>
     void pick(gr_complexd* tones, const T* bins) const

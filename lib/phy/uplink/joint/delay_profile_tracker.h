@@ -25,6 +25,10 @@ public:
      */
     void observe(matrix<gr_complexd>& tones, std::optional<double> noise);
 
+    //! Drops the last frame but keeps the filter, so that a better version of it can follow.
+    void retract() { --d_seen; }
+    bool is_new() const { return d_seen == 0; }
+
     //! Null before the first frame.
     const std::shared_ptr<const lmmse_filter>& current() const { return d_filter; }
 

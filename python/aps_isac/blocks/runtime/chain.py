@@ -2,6 +2,7 @@
 """The base of the hierarchical blocks."""
 
 import contextlib
+import itertools
 import weakref
 from collections.abc import Sequence
 from typing import Any
@@ -17,9 +18,16 @@ class Chain(gr.hier_block2):
 
     Args:
         outputs: The message ports of its blocks that are the chain's too.
+        within: Those that lead from each block to the next.
     """
 
-    def __init__(self, name: str, chain: Sequence[Any], outputs: Sequence[str] = ()) -> None:
+    def __init__(
+        self,
+        name: str,
+        chain: Sequence[Any],
+        outputs: Sequence[str] = (),
+        within: Sequence[str] = (),
+    ) -> None:
         lifetime.sweep()
         item_bytes = chain[-1].output_signature().sizeof_stream_item(0)
         first = chain[0].input_signature()
@@ -33,6 +41,8 @@ class Chain(gr.hier_block2):
         for block in (each.to_basic_block() for each in chain):
             has = [port for port in ("assign", *outputs) if block.has_msg_port(pmt.intern(port))]
             edges += [(own, p, block, p) if p == "assign" else (block, p, own, p) for p in has]
+        blocks = [each.to_basic_block() for each in chain]
+        edges += [(a, port, b, port) for a, b in itertools.pairwise(blocks) for port in within]
         for edge in edges:
             self._impl.primitive_msg_connect(*edge)
         # Through these edges the C++ block holds itself, and with it all its buffers, for ever.

@@ -28,6 +28,7 @@ class FrameCounter:
 
     def __init__(self, frame_items: int) -> None:
         self.frame = self.position = self.dropped = 0
+        self.began_with_tag = False
         self._frame_items = frame_items
         self._tagged = False
         self._tags: list[tuple[int, Any]] = []  # the next to obey is last
@@ -49,7 +50,7 @@ class FrameCounter:
     def advance(self, items: int) -> None:
         self.position += items
         if self.position == self._frame_items:
-            self.frame, self.position = self.frame + 1, 0
+            self.frame, self.position, self.began_with_tag = self.frame + 1, 0, False
 
     def _restart(self, value: Any) -> None:
         cut_short = int(self._tagged and self.position > 0)
@@ -58,3 +59,4 @@ class FrameCounter:
         if self._tagged:
             self.dropped += max(following - self.frame, cut_short)
         self.frame, self.position, self._tagged = following, 0, True
+        self.began_with_tag = True

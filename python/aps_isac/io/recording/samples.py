@@ -64,6 +64,31 @@ class Samples(abc.ABC):
         return out
 
 
+class MemorySamples(Samples):
+    def __init__(self, samples: Complex) -> None:
+        self._pairs = np.ascontiguousarray(samples, np.complex64).view(np.float32).reshape(-1, 2)
+
+    def __len__(self) -> int:
+        return len(self._pairs)
+
+    def _fill(self, start: int, pairs: NDArray[np.float32]) -> None:
+        pairs[:] = self._pairs[start : start + len(pairs)]
+
+
+class SwappedSamples(Samples):
+    """With I and Q exchanged."""
+
+    def __init__(self, samples: Samples) -> None:
+        self._samples = samples
+
+    def __len__(self) -> int:
+        return len(self._samples)
+
+    def _fill(self, start: int, pairs: NDArray[np.float32]) -> None:
+        self._samples._fill(start, pairs)
+        pairs[:] = pairs[:, ::-1]
+
+
 class Extent(NamedTuple):
     byte: int
     samples: int

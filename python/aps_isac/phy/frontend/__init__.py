@@ -1,2 +1,2 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What a radio's analogue parts and converters do to a signal."""
+"""What a radio's analogue parts and its band do to a signal, and how that is undone."""

@@ -7,6 +7,7 @@
 """
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -25,6 +26,7 @@ _FLOOR_SAMPLES = 2048
 _LEAST_CENSORED = 15
 # The fraction of a subtracted target's sidelobes that an imperfect fit may leave.
 _MISFIT = 0.1
+_PLAIN = 25  # times the floor
 _HIDING = 10  # times the threshold
 _MOST_GATHERED = 2**18  # training cells at once
 
@@ -122,15 +124,24 @@ class Detector:
     cells' median, so that a few strong neighbours do not mask each other.
     """
 
-    def __init__(self, waveform: Waveform, settings: RadarSettings) -> None:
+    def __init__(
+        self, waveform: Waveform, settings: RadarSettings, *, is_plain: bool = False
+    ) -> None:
+        """With `is_plain` it takes whatever stands well above the floor, whatever lies around."""
         self._design = design_thresholds(waveform, settings)
+        if is_plain:
+            cells = self._design.training[:0]
+            self._design = replace(
+                self._design, factor=_PLAIN, training=cells, rank=0, ridge=0, shortlist=1
+            )
         self._training = [np.unique(each, return_inverse=True) for each in self._design.training.T]
         self._range_span_m = waveform.unambiguous_range_m
         self._velocity_span_mps = 2 * waveform.max_velocity_mps
 
     def __call__(self, power: Real) -> list[Detection]:
         """The targets in a finite map [velocity, range], placed by parabolas alone."""
-        return self.table(self.peaks(power[None], power.max()[None])).of(0)
+        maps, energy = power[None], power.max()[None]
+        return self.table(self.peaks(maps, energy, self.floor(maps, energy))).of(0)
 
     def table(self, peaks: Peaks) -> DetectionTable:
         rows = np.zeros((len(peaks), len(Detection._fields)))
@@ -144,11 +155,14 @@ class Detector:
         is_strong = peaks["power"] > _HIDING * self._design.factor * peaks["floor"]
         return np.asarray(np.unique(peaks["frame"][is_strong & self._design.looks_twice]))
 
-    def peaks(self, power: Real, energy: Real, known: Peaks = _NO_PEAKS) -> Peaks:
+    def floor(self, power: Real, energy: Real) -> Real:
+        """[frame]: the noise's power in maps of frames with this `energy`."""
+        sample = power.reshape(len(power), -1)[:, :: power[0].size // _FLOOR_SAMPLES | 1]
+        return np.maximum(_mean_from_median(sample), energy.astype(float) * _DYNAMIC_RANGE)
+
+    def peaks(self, power: Real, energy: Real, floor: Real, known: Peaks = _NO_PEAKS) -> Peaks:
         """From maps [frame, velocity, range] of frames with this `energy`, less those `known`."""
         design, least_noise = self._design, energy.astype(float) * _DYNAMIC_RANGE
-        sample = power.reshape(len(power), -1)[:, :: power[0].size // _FLOOR_SAMPLES | 1]
-        floor = np.maximum(_mean_from_median(sample), least_noise)
         least = design.factor * floor * design.shortlist
         peaks = _local_maxima(power, least)
         if not len(peaks):

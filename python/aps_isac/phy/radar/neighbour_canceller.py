@@ -15,6 +15,7 @@ import numpy as np
 import scipy.fft
 
 from ...common import Complex, Real
+from ..frontend.signal_model import Kept
 from ..waveform import slot_taper
 from ..waveform.cover_codes import cover_codes
 from .echo_matrix import EchoMatrix
@@ -53,13 +54,15 @@ class NeighbourCanceller:
         symbols = self._symbols = echoes.waveform.symbols
         codes = cover_codes(symbols, [own, *others])
         self._codes = codes * codes[_OWN].conj()
+        self._kept = np.ones(symbols, bool)
         self._taper = slot_taper(echoes.waveform, "hann", echoes.slot).astype(np.float32)
         self._slope = 2j * np.pi * (np.arange(symbols) - (symbols - 1) / 2)
         self._most = min(MAX_COMPONENTS, max(1, symbols * 3 // 4))
         self._chance = math.log(len(codes) * _PADDING * symbols)  # the best that noise scores
 
-    def __call__(self, ratio: Complex) -> Complex:
-        """G without the neighbours."""
+    def __call__(self, ratio: Complex, kept: Kept) -> Complex:
+        """G without the neighbours. Where symbols are not `kept`, G is 0 and has no mean."""
+        self._kept = kept
         # What stands still comes first, so that the transmitter's leakage hides no neighbour.
         parts = [_Component(_OWN, 0.0, _SETTLING_ROUNDS)]
         least = _DYNAMIC_RANGE * self._echoes.count * float(np.mean(np.abs(ratio) ** 2))
@@ -83,7 +86,7 @@ class NeighbourCanceller:
     def _shapes(self, parts: Sequence[_Component]) -> Complex:
         """[component, symbol]"""
         rotation = np.exp(np.outer([part.doppler for part in parts], self._slope))
-        return np.asarray(self._codes[[part.source for part in parts]] * rotation)
+        return np.asarray(self._codes[[part.source for part in parts]] * rotation * self._kept)
 
     def _inverse(self, shapes: Complex) -> Complex:
         gram = shapes.conj() @ shapes.T + _REGULARISATION * self._symbols * np.eye(len(shapes))

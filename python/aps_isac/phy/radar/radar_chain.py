@@ -1,26 +1,31 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Frames of samples to maps and targets. Clutter leaves the echo matrix G[symbol, tone] here:
+"""Frames of samples to maps and targets."""
 
-"mean":          G[m, k] -= sum of w[m] G[m, k] / sum of w[m], for the map's window w
-a background:    G[m, k] -= b B[k], with the gain b fitted to G by least squares
-"""
-
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...common import Complex, Index, Real
-from ..waveform import Assignment, Waveform, slot_taper, taper
+from ...common import Complex, Real
+from ...common.units import decibels
+from ..frontend.cleaner import Cleaner
+from ..frontend.quality import Quality
+from ..frontend.settings import Cleaning
+from ..frontend.signal_model import Kept
+from ..waveform import Assignment, Waveform
+from .clutter import Clutter
 from .detector import Detection, DetectionTable, Detector, Peaks, strongest_first
 from .echo_matrix import EchoMatrix, are_clipped
+from .gaps import GapFiller
+from .keystone import LEAST_WALK, keystone, walk_per_doppler
 from .neighbour_canceller import NeighbourCanceller
 from .range_velocity_map import RangeVelocityMap
 from .settings import RadarSettings
-from .target_fit import MAX_REFINED, Fit, TargetFit
-
-_CACHED_VALUES = 2**15  # of the frames that take each step together
+from .target_fit import TargetFit
+from .target_search import TargetSearch
 
 
 class RadarReport(NamedTuple):
@@ -35,6 +40,17 @@ class RadarReports(NamedTuple):
     detections: DetectionTable
     valid: NDArray[np.bool_]
     clipped: NDArray[np.bool_]
+    qualities: list[Quality]
+
+
+class _Maps(NamedTuple):
+    """The first axis of each is the frame."""
+
+    ratio: Complex  # G, without neighbours and clutter
+    power: Real
+    energy: Real  # of G as it was heard; NaN if that was not finite
+    floor: Real
+    still: Real  # the power of the clutter
 
 
 def background_response(waveform: Waveform, assignment: Assignment, frames: Complex) -> Complex:
@@ -49,7 +65,7 @@ def background_response(waveform: Waveform, assignment: Assignment, frames: Comp
 
 
 class RadarChain:
-    """Cancels the neighbours, removes clutter, makes the map, detects and refines.
+    """Cleans, cancels the neighbours, removes clutter, makes the map, detects and refines.
 
     Args:
         neighbours: The covers of the UEs that may be heard.
@@ -64,94 +80,97 @@ class RadarChain:
         *,
         neighbours: Sequence[int] = (),
         background: Complex | None = None,
+        cleaning: Cleaning | None = None,
     ) -> None:
-        self._waveform, self._background = waveform, background
+        cleaning = cleaning or Cleaning()
+        self._waveform = waveform
+        shows_still = settings.clutter == "none" and background is None
+        self._cleaner = Cleaner(waveform, cleaning, assignment, keeps_turn=shows_still)
         self._map = RangeVelocityMap(waveform, assignment, settings)
         self._detector = Detector(waveform, settings)
-        # Weighted like the map, so that a mover leaves no more than its own sidelobe behind.
-        weights = taper(settings.window, waveform.symbols)
-        self._mean = (
-            (weights / weights.sum()).astype(np.complex64) if settings.clutter == "mean" else None
-        )
         echoes = self._echoes = self._map.echoes
-        self._fit = TargetFit(echoes, self._mean)
+        self._clutter = Clutter(echoes, settings, background, cleaning.drift)
+        fit, splits = TargetFit(echoes, self._clutter.mean), cleaning.close_targets
+        self._search = TargetSearch(self._map, self._detector, fit, splits=splits)
+        self._gaps = GapFiller(
+            self._map, Detector(waveform, settings, is_plain=True), splits=splits
+        )
+        self._walk = walk_per_doppler(echoes) if cleaning.range_walk else 0.0
+        self._all = np.ones(waveform.symbols, bool)
         self._canceller = None
         if neighbours and waveform.shares_band:
             self._canceller = NeighbourCanceller(echoes, assignment.cover, neighbours)
 
     def __call__(self, symbols: Complex) -> tuple[Real, RadarReport]:
         """The map [velocity, range], and the rest, from one frame's samples [symbol, N + cp]."""
-        power, (found, valid, clipped) = self.batch(symbols[None])
+        power, (found, valid, clipped, _) = self.batch(symbols[None])
         return power[0], RadarReport(found.of(0), bool(valid[0]), bool(clipped[0]))
 
     def batch(self, frames: Complex) -> tuple[Real, RadarReports]:
         """The same from [frame, symbol, N + cp], which is many times quicker."""
-        count = len(frames)
-        ratio = np.empty((count, self._waveform.symbols, self._echoes.count), np.complex64)
-        power = np.empty((count, *self._map.shape), np.float32)
-        energy, clipped = np.empty(count, np.float32), np.empty(count, bool)
-        for part in self._parts(count):
-            clipped[part] = are_clipped(frames[part, :, self._waveform.cp :])
-            self._echoes.divide(frames[part], ratio[part])
-            energy[part] = [np.vdot(each, each).real for each in ratio[part]]
-            energy[part][~np.isfinite(energy[part] * np.float32(ratio[0].size))] = np.nan
-            ratio[part][np.isnan(energy[part])] = 0
-            self._clean(ratio[part])
-            self._map.power(ratio[part], power[part])
-        valid = ~np.isnan(energy)
-        found = self._detector.table(self._targets(ratio, power, np.where(valid, energy, 0)))
-        power[~valid] = np.nan
-        return power, RadarReports(found, valid, clipped & valid)
+        count, cp = len(frames), self._waveform.cp
+        maps = _Maps(
+            np.empty((count, self._waveform.symbols, self._echoes.count), np.complex64),
+            np.empty((count, *self._map.shape), np.float32),
+            *np.empty((3, count)),
+        )
+        clipped, qualities = np.empty(count, bool), list[Quality]()
+        for part in self._map.parts(count):
+            clipped[part] = are_clipped(frames[part, :, cp:])
+            qualities += self._clean_maps(frames[part], _Maps._make(each[part] for each in maps))
+        valid = ~np.isnan(maps.energy)
+        maps.energy[~valid] = 0
+        found = self._refocused(maps, self._search(*maps[:4]))
+        maps.power[~valid] = maps.floor[~valid] = np.nan
+        levels = zip(qualities, *decibels(np.array([maps.floor, maps.still])).tolist(), strict=True)
+        qualities = [
+            replace(each, noise_db=noise_db, cancellation_db=still_db - noise_db)
+            for each, noise_db, still_db in levels
+        ]
+        reports = RadarReports(self._detector.table(found), valid, clipped & valid, qualities)
+        return maps.power, reports
 
-    def _parts(self, frames: int) -> Iterator[slice]:
-        step = max(1, _CACHED_VALUES // (self._map.shape[0] * self._map.shape[1]))
-        return (slice(start, start + step) for start in range(0, frames, step))
+    def _clean_maps(self, frames: Complex, maps: _Maps) -> list[Quality]:
+        """Makes the maps together while the cleaner is idle, and else one by one through it."""
+        cleaner, qualities = self._cleaner, []
+        if made := cleaner.idle_frames(len(frames)):
+            self._make_maps(frames[:made], self._all, _Maps._make(each[:made] for each in maps))
+        for n, symbols in enumerate(frames):
+            if not (n < made and cleaner.idle_frames(1) and cleaner.passes(maps.floor[n])):
+                own = _Maps._make(each[n : n + 1] for each in maps)
+                cleaner(symbols, partial(self._make_maps, maps=own))
+            qualities.append(cleaner.quality)
+        return qualities
 
-    def _clean(self, ratio: Complex) -> None:
-        for each in ratio:
-            if self._canceller and each.any():
-                each[:] = self._canceller(each)
-            if self._background is not None:
-                each -= self._background_in(each, self._background)
-        if self._mean is not None:
-            ratio -= (self._mean @ ratio)[:, None]
+    def _make_maps(self, frames: Complex, kept: Kept, maps: _Maps) -> float:
+        """Fills `maps` from one frame or several, and gives the first one's floor."""
+        ratio = self._echoes.divide(frames.reshape(-1, *frames.shape[-2:]), maps.ratio)
+        energy = np.array([np.vdot(each, each).real for each in ratio])
+        is_finite = np.isfinite(energy * np.float32(ratio[0].size))
+        ratio[~is_finite], energy[~is_finite] = 0, 0
+        if not kept.all():
+            self._gaps.fill(ratio[0], kept, energy, self._canceller)
+        elif self._canceller:
+            for each in ratio:
+                each[:] = self._canceller(each, kept) if each.any() else 0
+        maps.still[:] = self._clutter.remove(ratio)
+        self._map.power(ratio, maps.power)
+        maps.floor[:] = self._detector.floor(maps.power, energy)
+        maps.energy[:] = np.where(is_finite, energy, np.nan)
+        return float(maps.floor[0])
 
-    def _background_in(self, ratio: Complex, background: Complex) -> Complex:
-        """Its gain is fitted, since a radio starts with a new phase every time."""
-        waveform = self._waveform
-        own = background[self._echoes.k + waveform.subcarriers // 2]
-        weighted = own.conj() * slot_taper(waveform, "hann", self._echoes.slot)
-        still = taper("hann", waveform.symbols)
-        energy = (weighted @ own).real * still.sum()
-        return np.asarray(own * (still @ ratio @ weighted / energy if energy else 0), np.complex64)
-
-    def _targets(self, ratio: Complex, power: Real, energy: Real) -> Peaks:
-        peaks = self._detector.peaks(power, energy)
-        crowded = np.flatnonzero(np.bincount(peaks["frame"]) >= MAX_REFINED)
-        again = np.setdiff1d(self._detector.may_hide_others(peaks), crowded)
-        left = ratio[again]
-        for frames, fit in self._refine(ratio, peaks, np.arange(len(ratio))):
-            for n in np.flatnonzero(np.isin(frames, again)):
-                left[again.searchsorted(frames[n])] -= fit.over_symbols[n] @ fit.over_tones[n]
-        if not len(again):
-            return peaks
-        known = peaks[np.isin(peaks["frame"], again)]
-        known["frame"] = again.searchsorted(known["frame"])
-        maps = np.concatenate([self._map.power(left[part]) for part in self._parts(len(left))])
-        more = self._detector.peaks(maps, energy[again], known)
-        more["frame"] = again[more["frame"]]
-        peaks = strongest_first(np.concatenate([peaks, more]))
-        self._refine(ratio, peaks, np.unique(more["frame"]))
-        return peaks
-
-    def _refine(self, ratio: Complex, peaks: Peaks, frames: Index) -> list[tuple[Index, Fit]]:
-        """Moves the peaks of these frames. Those with equally many are fitted together."""
-        starts, ends = (peaks["frame"].searchsorted(frames + n) for n in (0, 1))
-        counts, fits = np.minimum(ends - starts, MAX_REFINED), []
-        for count in np.unique(counts[counts > 0]):
-            alike, own = frames[counts == count], starts[counts == count, None] + np.arange(count)
-            guesses = np.stack([peaks["doppler"][own], peaks["delay"][own]], axis=-1)
-            fit = self._fit(ratio if len(alike) == len(ratio) else ratio[alike], guesses)
-            peaks["doppler"][own], peaks["delay"][own] = np.moveaxis(fit.places, -1, 0)
-            fits.append((alike, fit))
-        return fits
+    def _refocused(self, maps: _Maps, found: Peaks) -> Peaks:
+        """Searches again where a target walks, if undoing that sharpens its peak."""
+        walks = np.abs(found["doppler"] - np.rint(found["doppler"])) * self._walk > LEAST_WALK
+        for frame in np.unique(found["frame"][walks]).tolist():
+            strongest = found[walks & (found["frame"] == frame)][0]
+            ratio = keystone(self._echoes, maps.ratio[frame])[None]
+            power, energy = self._map.power(ratio), maps.energy[frame, None]
+            again = self._search(ratio, power, energy, self._detector.floor(power, energy))
+            is_walker = (
+                np.abs(again["doppler"] - np.rint(again["doppler"])) * self._walk > LEAST_WALK / 2
+            )
+            if again["power"][is_walker].max(initial=0) > strongest["power"]:
+                again["frame"], maps.power[frame] = frame, power[0]
+                found = strongest_first(np.concatenate([found[found["frame"] != frame], again]))
+        return found

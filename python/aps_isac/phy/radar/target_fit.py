@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...common import Complex, Index, Real
+from ..frontend.signal_model import Kept
 from .echo_matrix import EchoMatrix
 
 MAX_REFINED = 64
@@ -58,6 +59,14 @@ class _Axis:
         self._places = sign * (np.arange(size) - (size - 1) / 2)
         self._ramp = (2j * np.pi * self._places / size).astype(np.complex64)
 
+    def misfit(self, left: Complex, shape: Complex) -> Real:
+        """The energy in `left` [..., size] of `shape` tilted or bent, as a second path adds."""
+        tilt = self._ramp.imag
+        bends = np.array([tilt, tilt**2 - tilt**2 @ self.weights / self.weights.sum()])
+        along = (left * shape.conj()) @ (bends * self.weights).T.astype(np.complex64)
+        energies = np.abs(shape) ** 2 @ (bends**2 * self.weights).T
+        return np.asarray(np.sum(np.abs(along) ** 2 / np.maximum(energies, 1e-9), axis=-1))
+
     def shapes(self, turns: Real) -> Complex:
         """[..., 2, size]: an echo, and its derivative by resolution cells."""
         phases = turns[..., None] * self._places
@@ -73,6 +82,8 @@ class Fit(NamedTuple):
     places: Real  # [frame, target, 2]: Doppler and delay in turns
     over_symbols: Complex  # [frame, symbol, target], whose product with the next is the fitted G
     over_tones: Complex  # [frame, target, tone]
+    energies: Real  # [frame, target]: what each explains of G
+    misfits: Real  # what it leaves nearby, which is all if its fit ran away
 
 
 class TargetFit:
@@ -83,20 +94,24 @@ class TargetFit:
 
     Args:
         mean: [symbol] the weights of a mean that has been taken out of G, if any.
+        kept: [symbol] those that count, if not all.
     """
 
-    def __init__(self, echoes: EchoMatrix, mean: Complex | None) -> None:
+    def __init__(self, echoes: EchoMatrix, mean: Complex | None, kept: Kept | None = None) -> None:
         self._echoes, self._mean = echoes, mean
-        self._slow, self._fast = _Axis(echoes.waveform.symbols, 1), _Axis(echoes.count, -1)
-        self._fast.weights *= np.isin(echoes.k, echoes.waveform.active_k)
-        self._sizes = np.array([self._slow.size, self._fast.size])
+        self.slow, self.fast = _Axis(echoes.waveform.symbols, 1), _Axis(echoes.count, -1)
+        self.fast.weights *= np.isin(echoes.k, echoes.waveform.active_k)
+        self.slow.weights *= True if kept is None else kept
+        self.sizes = np.array([self.slow.size, self.fast.size])
 
-    def _over_symbols(self, doppler: Real) -> Complex:
-        shapes = self._slow.shapes(doppler)
+    def over_symbols(self, doppler: Real) -> Complex:
+        """[..., 2, symbol]: an echo, and its derivative by velocity cells."""
+        shapes = self.slow.shapes(doppler)
         return shapes if self._mean is None else shapes - _dot(shapes, self._mean)[..., None]
 
-    def _over_tones(self, places: Real) -> Complex:
-        echoes, shapes = self._echoes, self._fast.shapes(places[..., 1])
+    def over_tones(self, places: Real) -> Complex:
+        """[..., 2, tone]: an echo, and its derivative by range cells."""
+        echoes, shapes = self._echoes, self.fast.shapes(places[..., 1])
         if echoes.waveform.pilot != "gold":
             rotation = echoes.rotation(places[..., 0, None, None, None])
             samples = echoes.to_samples(shapes[..., None, :], 1) * rotation
@@ -105,23 +120,23 @@ class TargetFit:
 
     def _out_of_notch(self, doppler: Real, seen: Complex) -> Real:
         odd = np.arange(1 - _NOTCH_TRIALS, _NOTCH_TRIALS, 2)
-        trials = _NOTCH * odd / _NOTCH_TRIALS / self._slow.size
-        shapes = self._over_symbols(trials)[:, 0]
+        trials = _NOTCH * odd / _NOTCH_TRIALS / self.slow.size
+        shapes = self.over_symbols(trials)[:, 0]
         scores = np.abs(seen @ shapes.conj().T) / np.linalg.norm(shapes, axis=1)
         return np.where(
-            np.abs(doppler) * self._slow.size < _NOTCH, trials[scores.argmax(axis=-1)], doppler
+            np.abs(doppler) * self.slow.size < _NOTCH, trials[scores.argmax(axis=-1)], doppler
         )
 
     def __call__(self, ratio: Complex, guesses: Real) -> Fit:
         """From G [frame, symbol, tone], and places [frame, target, 2] with the strongest first."""
         first = guesses.copy()
-        fast = self._over_tones(first)
-        fast_probes = fast[:, :, 0].conj() * self._fast.weights
+        fast = self.over_tones(first)
+        fast_probes = fast[:, :, 0].conj() * self.fast.weights
         by_symbol = fast_probes @ ratio.swapaxes(1, 2)
         if self._mean is not None:
             first[..., 0] = self._out_of_notch(first[..., 0], by_symbol)
-        slow = self._over_symbols(first[..., 0])
-        slow_probes = slow[:, :, 0].conj() * self._slow.weights
+        slow = self.over_symbols(first[..., 0])
+        slow_probes = slow[:, :, 0].conj() * self.slow.weights
         by_tone = slow_probes @ ratio
         moved = np.zeros_like(first)  # in resolution cells
         gains = np.zeros(first.shape[:2], np.complex64)
@@ -138,8 +153,18 @@ class TargetFit:
                     break
         # A fit that ran away was following something else.
         lost = (np.abs(moved) > 0.999 * _FURTHEST).any(axis=-1, keepdims=True)
-        places = np.where(lost, first, first + moved / self._sizes)
-        return Fit(places, (slow[:, :, 0] * gains[..., None]).swapaxes(1, 2), fast[:, :, 0])
+        places = np.where(lost, first, first + moved / self.sizes)
+        slow, fast = slow[:, :, 0], fast[:, :, 0]
+        sizes = np.abs(slow) ** 2 @ self.slow.weights, np.abs(fast) ** 2 @ self.fast.weights
+        energies, echoes = np.abs(gains) ** 2 * sizes[0] * sizes[1], slow * gains[..., None]
+        left_slow = by_symbol - fast_probes @ fast.swapaxes(1, 2) @ echoes
+        left_fast = by_tone - slow_probes @ echoes.swapaxes(1, 2) @ fast
+        misfits = np.maximum(
+            self.slow.misfit(left_slow, slow) / sizes[1],
+            self.fast.misfit(left_fast, fast) / np.maximum(sizes[0], 1e-9),
+        )
+        misfits = np.where(lost[..., 0], energies, misfits)
+        return Fit(places, echoes.swapaxes(1, 2), fast, energies, misfits)
 
     def _sweep(self, *arrays: NDArray[Any]) -> Real:
         """Improves each target once, in arrays [frame, target, ...]. Gives each longest step."""
@@ -150,14 +175,14 @@ class TargetFit:
             own_slow = by_symbol[:, t] - _others(gains, fast, fast_probes[:, t], slow)
             own_fast = by_tone[:, t] - _others(gains, slow, slow_probes[:, t], fast)
             steps = [
-                _step(own_slow, slow[:, t], self._slow.weights),
-                _step(own_fast, fast[:, t], self._fast.weights),
+                _step(own_slow, slow[:, t], self.slow.weights),
+                _step(own_fast, fast[:, t], self.fast.weights),
             ]
             after = moved[:, t] + np.transpose(steps).clip(-_LONGEST_STEP, _LONGEST_STEP)
             moved[:, t] = after.clip(-_FURTHEST, _FURTHEST)
-            place = first[:, t] + moved[:, t] / self._sizes
-            slow[:, t], fast[:, t] = self._over_symbols(place[:, 0]), self._over_tones(place)
-            weighted = fast[:, t, 0].conj() * self._fast.weights
+            place = first[:, t] + moved[:, t] / self.sizes
+            slow[:, t], fast[:, t] = self.over_symbols(place[:, 0]), self.over_tones(place)
+            weighted = fast[:, t, 0].conj() * self.fast.weights
             scale = _dot(weighted, fast[:, t, 0]) * _dot(slow_probes[:, t], slow[:, t, 0])
             np.divide(_dot(weighted, own_fast), scale, gains[:, t], where=np.abs(scale) > 1e-9)
         return np.asarray(np.abs(moved - before).max(axis=(1, 2)))

@@ -5,6 +5,8 @@ A prefix repeats N samples later, so symbols show in |sum of y[n] conj(y[n + N])
 al., 1997). The frame's first symbol is the one at which Y / X gives a delay profile with peaks.
 """
 
+import math
+
 import numpy as np
 import scipy.fft
 
@@ -13,7 +15,11 @@ from ..radar.radar_chain import RadarChain
 from ..radar.settings import RadarSettings
 from ..waveform import Assignment, Waveform, ofdm, shared_pilot, ue_pilot
 
-_SYMBOLS_COMPARED = 32
+_SYMBOLS_COMPARED, _LEAST_REFINED = 32, 16
+_STRONG_CARRIER, _MOST_CARRIERS, _NOTCH = 8, 4, 32  # subcarriers, a count, and bins
+_LEAST_PREFIX = 4  # samples
+_PLACES = 5  # in the samples, at which the pilot is looked for
+_CLEAR, _CLEAR_PREFIX = 8, 4  # deviations of chance
 _LEAKAGE_WITHIN_DB = 20
 
 
@@ -39,49 +45,119 @@ def _structure(waveform: Waveform, spectra: Complex, first: int) -> float:
 def holds_pilot(waveform: Waveform, frame: Complex) -> bool:
     """Whether one frame's samples show the pilot through any channel, by a wide margin."""
     symbols = frame.reshape(waveform.symbols, -1)[:256]
-    return _structure(waveform, ofdm.demodulate(waveform, _scaled(symbols)), 0) > 8
+    return _structure(waveform, ofdm.demodulate(waveform, _scaled(symbols)), 0) > _CLEAR
 
 
 def _scaled(samples: Complex) -> Complex:
-    finite = np.where(np.isfinite(samples), samples, 0)
-    return np.asarray(finite / (np.abs(finite).max() or 1), complex)
+    """Finite, and with each row at unit power, so that no click or step outweighs the rest."""
+    finite = np.asarray(np.where(np.isfinite(samples), samples, 0), complex)
+    power = np.mean(np.abs(finite) ** 2, axis=-1, keepdims=True)
+    return np.asarray(finite / np.sqrt(np.where(power > 0, power, 1)))
 
 
-def _symbol_start(waveform: Waveform, samples: Complex) -> int:
-    """A prefix equals its symbol's end, up to the sample at which the first path leaves it."""
+def _unlikeness(early: Complex, late: Complex) -> Real:
+    """[sample]: 0 where these rows agree but for a phase, and 1 where they are unrelated."""
+    energy = np.mean(np.abs(early) ** 2 + np.abs(late) ** 2, axis=0) / 2
+    products = np.mean(early * late.conj(), axis=0)
+    return np.asarray(1 - np.abs(products) / np.maximum(energy, 1e-300))
+
+
+def _without_carriers(waveform: Waveform, samples: Complex) -> Complex:
+    """Notches out those that outweigh several subcarriers, since they repeat as a prefix does."""
+    samples = _scaled(samples)
+    spectrum, notched = scipy.fft.fft(samples), False
+    share = _STRONG_CARRIER * waveform.slots / waveform.active_count
+    for _ in range(_MOST_CARRIERS):
+        power = np.abs(spectrum) ** 2
+        if not power.max() > share * power.sum():
+            break
+        spectrum[(power.argmax() + np.arange(-_NOTCH, _NOTCH + 1)) % spectrum.size] = 0
+        notched = True
+    return np.asarray(scipy.fft.ifft(spectrum) if notched else samples)
+
+
+def _symbol_start(waveform: Waveform, samples: Complex) -> tuple[int, float]:
+    """A prefix equals its symbol's end, up to the sample at which the first path leaves it.
+
+    Also gives how far the prefix stands out, in deviations of chance.
+    """
     size, period = waveform.subcarriers, waveform.symbol_samples
     rows = (samples.size - size) // period
-    early, late = (samples[skip:][: rows * period].reshape(rows, period) for skip in (0, size))
-    energy = np.sum(np.abs(early) ** 2 + np.abs(late) ** 2, axis=0) / 2
-    unlike: Real = 1 - np.abs(np.sum(early * late.conj(), axis=0)) / np.maximum(energy, 1e-300)
+    pairs = np.hstack([samples[skip:][: rows * period].reshape(rows, period) for skip in (0, size)])
+    early, late = np.hsplit(_scaled(pairs), 2)
+    unlike = _unlikeness(early, late)
+    # Once more, without the symbols that packets have hit.
+    inside = unlike <= (1 + 3 * unlike.min()) / 4
+    turn = np.exp(1j * np.angle(np.vdot(late[:, inside], early[:, inside])))
+    misfits = np.sum(np.abs(early - turn * late)[:, inside] ** 2, axis=1)
+    if inside.sum() >= _LEAST_PREFIX and (hit := misfits > 3 * np.median(misfits) + 1e-9).any():
+        unlike = _unlikeness(early[~hit], late[~hit])
     end, least = int(unlike.argmin()), float(unlike.min())
     enough = least + min(least * (0.5 + 7 / np.sqrt(rows)) + 1e-3, (1 - least) / 4)
     for _ in range(waveform.cp):
         if unlike[(end + 1) % period] > enough:
             break
         end += 1
-    return (end + 1 - waveform.cp) % period
+    return (end + 1 - waveform.cp) % period, (1 - least) * math.sqrt(rows)
 
 
 def find_frame(waveform: Waveform, samples: Complex) -> int | None:
     """The first sample of the first whole frame, by its first path; None if there is no pilot."""
-    samples, period = _scaled(samples), waveform.symbol_samples
+    period = waveform.symbol_samples
     if samples.size < period + waveform.subcarriers:
         return 0 if holds_pilot(waveform, samples[: waveform.frame_samples]) else None
-    start = _symbol_start(waveform, samples)
+    samples = _without_carriers(waveform, samples)
+    start, clearness = _symbol_start(waveform, samples)
+    start -= period * (2 * start > period)  # lost samples later on may make it seem early
     rows = (samples.size - start) // period
-    symbols = samples[start:][: rows * period].reshape(rows, period)
-    # A recording may begin before the signal does.
+    symbols = np.pad(samples, (period, 0))[period + start :][: rows * period].reshape(rows, period)
+    spectra = ofdm.demodulate(waveform, _scaled(symbols))
+    # A recording may begin before the signal does, or with a piece of an earlier run.
     energy = np.sum(np.abs(symbols) ** 2, axis=1)
-    lead_in = int(np.argmax(energy > 0.1 * np.quantile(energy, 0.9)))
-    spectra = ofdm.demodulate(
-        waveform, symbols[lead_in:][: min(_SYMBOLS_COMPARED, waveform.symbols)]
-    )
-    tried = range(waveform.symbols if waveform.pilot == "gold" else 1)
-    scores = [_structure(waveform, spectra, first) for first in tried]
-    if max(scores) < 8:
+    count = min(_SYMBOLS_COMPARED, waveform.symbols, rows)
+    places = [min(int(np.argmax(energy > 0.1 * np.quantile(energy, 0.9))), rows - count)]
+    if clearness > _CLEAR_PREFIX:
+        places += np.linspace(0, rows - count, _PLACES)[1:].astype(int).tolist()
+    for place in dict.fromkeys(places):
+        if (first := _first_whole(waveform, spectra, place, count)) is not None:
+            return _refined(waveform, samples, start + first * period)
+    return None
+
+
+def _first_whole(waveform: Waveform, spectra: Complex, place: int, count: int) -> int | None:
+    """Of the frames that the symbols from `place` on imply, the first with a pilot at both ends."""
+    size, is_gold = waveform.symbols, waveform.pilot == "gold"
+    scores = [
+        _structure(waveform, spectra[place:][:count], n) for n in range(size if is_gold else 1)
+    ]
+    if (best := max(scores)) < _CLEAR:
         return None
-    return start + (lead_in + -int(np.argmax(scores)) % waveform.symbols) * period
+    few = min(count, math.ceil(count * 4 * _CLEAR / best))
+
+    def holds(first: int, symbol: int) -> bool:
+        part = spectra[first + symbol :][:few]
+        return len(part) < few or _structure(waveform, part, symbol) > best * few / count / 4
+
+    # Zadoff-Chu is the same in every symbol, so there any symbol starts a frame.
+    step = size if is_gold else 1
+    firsts = range((place - int(np.argmax(scores))) % step, len(spectra) + step, step)
+    whole = (n for n in firsts if holds(n, 0) and holds(n, size - few))
+    first = next(whole)
+    return first if first <= place + count + step or first + few <= len(spectra) else None
+
+
+def _refined(waveform: Waveform, samples: Complex, start: int) -> int:
+    """From the first frames alone if they are clear, since samples may be lost after them."""
+    period = waveform.symbol_samples
+    for symbols in (max(waveform.symbols, _SYMBOLS_COMPARED), samples.size):
+        part = samples[start + period * (start < 0) :][: symbols * period]
+        if part.size >= _LEAST_REFINED * period:
+            later, clearness = _symbol_start(waveform, part)
+            if clearness > _CLEAR_PREFIX:
+                start += (later + period // 2) % period - period // 2
+                break
+    step = waveform.frame_samples if waveform.pilot == "gold" else period
+    return start if start >= 0 else start + step
 
 
 def loop_delay(waveform: Waveform, ue: Assignment, frames: Complex) -> float | None:

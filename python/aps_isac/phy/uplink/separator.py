@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import scipy.fft
+from numpy.typing import NDArray
 
 from ...common import UNKNOWN, Complex
 from ..waveform import Assignment, Waveform, ofdm, shared_pilot
@@ -78,6 +79,18 @@ class Separator:
     def delay_axis(self, ratio: Complex) -> Complex:
         """[symbol, delay]: the one IFFT in which all UEs of a shared band lie side by side."""
         return np.asarray(scipy.fft.ifft(ratio))
+
+    def noise_floor(self, ratio: Complex, axis: Complex, kept: NDArray[np.bool_]) -> float:
+        """A rough measure of a frame's noise: the median change from symbol to symbol."""
+        values = axis if self._waveform.shares_band else ratio.take(self._active_bins, axis=-1)
+        if self._undo is not None:
+            values = values * self._undo[:, slice(None) if values is axis else self._active_bins]
+        steps = (values[1:] - values[:-1]).view(np.float32)
+        weights = (kept[1:] & kept[:-1]).astype(np.float32)
+        powers = (weights @ np.square(steps, out=steps)).reshape(-1, 2).sum(axis=1)
+        return float(
+            np.partition(powers, len(powers) // 2)[len(powers) // 2] / max(weights.sum(), 1)
+        )
 
     def cir(self, ratio: Complex, width: int) -> Complex:
         """[symbol, ue, delay]: each UE's impulse response from delay 0, `width` taps long."""

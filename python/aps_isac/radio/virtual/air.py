@@ -2,17 +2,21 @@
 """What the virtual radios hear of each other, by the scenario."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...common import Complex
 from ...common.noise import Stream, complex_normal, generator, noise_power
-from ...phy.sync.frame_timing import phasor, transmit_scale
+from ...common.units import amplitude
+from ...phy.sync.frame_timing import transmit_scale
 from ...scenario import Scenario
 from ...scenario.radios import RadioSettings, virtual_argument
-from ...sim.links import Link, scatterer_paths
-from ...sim.paths import Paths, joined, single_rays
+from ...sim.echoes import total_gain
+from ...sim.front_ends import Receiver, Transmitter, quantised, with_leakage
+from ...sim.links import scatterer_paths
+from ...sim.paths import Paths
 from ...sim.propagation import SINC_REACH, Signal, propagate
 from ...sim.targets import echo_paths
 from ...sim.uplink import Uplink
@@ -39,10 +43,6 @@ def _convert(tick: int, source: RadioState, to: RadioState) -> tuple[int, float]
     return to.origin + round(since), since - round(since)
 
 
-def _amplitude(gain_db: float) -> float:
-    return float(10 ** (gain_db / 20))
-
-
 class Air:
     """The radios' clocks, levels and faults, around the simulator's paths.
 
@@ -59,7 +59,11 @@ class Air:
     def __init__(self, cell: Scenario, radios: Radios) -> None:
         self.cell, self.radios = cell, radios
         self.settings = [cell.bs_radio, *(ue.radio for ue in cell.ues)]
-        self.uplink = Uplink(cell.waveform, cell.channels, snr_db=math.inf, seed=cell.seed)
+        models = (virtual_argument(each, "model") for each in self.settings)
+        hardware = [cell.hardware.filled(model and model.lower()) for model in models]
+        self.uplink = Uplink(
+            cell.waveform, cell.channels, snr_db=math.inf, seed=cell.seed, hardware=hardware[BS]
+        )
         self.block = min(max(cell.waveform.frame_samples, 2048), MAX_BLOCK)
         rng = generator(cell.seed, Stream.CLOCK)
         shared = Clock(1.0, _START_S, 0.0)
@@ -70,27 +74,26 @@ class Air:
             for ue in cell.ues
         ]
         self._scale = transmit_scale(cell.waveform, cell.radio.backoff_db)
-        self.levels = [self._level(radio) for radio in range(len(self.clocks))]
+        gains = [self._total_gain(radio) for radio in range(len(self.clocks))]
+        self.levels = [amplitude(cell.virtual.level_db) / math.sqrt(gain) for gain in gains]
+        self._transmitters = [Transmitter(cell.waveform, each) for each in hardware]
+        self._receivers = [
+            Receiver(cell.waveform, replace(each, bits=None), gain, seed=cell.seed, place=radio)
+            for radio, (each, gain) in enumerate(zip(hardware, gains, strict=True))
+        ]
+        self._bits = [each.bits for each in hardware]
         self.nominal_gains_db = [self._nominal_gains_db(each) for each in self.settings]
         self.uplink_gains = np.ones(len(cell))
         self.met: set[int] = set()
         self.unheard: dict[int, str] = {}
         self._start: tuple[RadioState, int] | None = None  # frame 0, on one radio's clock
 
-    def _level(self, radio: int) -> float:
-        """What brings a receiver to `level_db`, from signals at unit power."""
-        cell = self.cell
-        if radio == BS:
-            powers = [
-                max(_power(link) for _, link in ue.links) if ue.links else int(ue.taps)
-                for ue in cell.ues
-            ]
-        else:
-            ue = cell.ues[radio - 1]
-            gains_db = [cell.virtual.leakage_db, *(target.gain_db for target in ue.targets)]
-            gains_db += [path.gain_db for each in ue.neighbours.values() for path in each]
-            powers = [10 ** (gain_db / 10) for gain_db in gains_db]
-        return _amplitude(cell.virtual.level_db) / math.sqrt(sum(powers) + self._noise(radio))
+    def _total_gain(self, radio: int) -> float:
+        """Of all that a receiver hears, with its noise, from signals at unit power."""
+        heard = (
+            self.uplink.total_gain() if radio == BS else total_gain(self._echoes(radio, 0).values())
+        )
+        return heard + self._noise(radio)
 
     def _nominal_gains_db(self, settings: RadioSettings) -> tuple[float, float]:
         tx, rx = settings.tx_gain or 0.0, settings.rx_gain or 0.0
@@ -140,7 +143,7 @@ class Air:
         count = min(most, size - within)
         rng = generator(cell.seed, Stream.AIR, radio, elapsed % 2**63)
         heard = complex_normal(rng, (count,), self._noise(radio))
-        rx_gain = _amplitude(own.rx_gain_db - self.nominal_gains_db[radio][1])
+        rx_gain = amplitude(own.rx_gain_db - self.nominal_gains_db[radio][1])
         for source, paths in self._paths(radio, own, max(frame, 0)):
             presence, other = self.radios.look(radio, source)
             if presence == ABSENT or (offset_hz := self._offset(radio, own, source, other)) is None:
@@ -148,12 +151,13 @@ class Air:
             # Within one call, the clocks differ by a steady delay and a frequency offset.
             centre, fraction = _convert(first + count // 2, own, other)
             paths = paths.shifted(delay=-fraction - lag, frequency_hz=offset_hz)
-            tx_gain = _amplitude(other.tx_gain_db - self.nominal_gains_db[source][0])
+            tx_gain = amplitude(other.tx_gain_db - self.nominal_gains_db[source][0])
             if radio == BS:
                 self.uplink_gains[source - 1] = tx_gain * rx_gain
             signal = self._signal(radio, source, other, centre - count // 2 - elapsed, tx_gain)
             propagate(signal, paths, elapsed, heard)
-        return heard * np.float32(self.levels[radio] * rx_gain)
+        heard = self._receivers[radio](heard, elapsed) * np.float32(self.levels[radio] * rx_gain)
+        return quantised(heard, bits, 1) if (bits := self._bits[radio]) else heard
 
     def _offset(self, radio: int, own: RadioState, source: int, other: RadioState) -> float | None:
         """From a receiver's carrier to a transmitter's, in Hz. None if it cannot hear that one."""
@@ -178,22 +182,19 @@ class Air:
             sent = self.radios.read(radio, source, start + first, count) * np.float32(
                 1 / self._scale
             )
-            return self._with_spurs(sent, state, start + first - state.origin) * np.float32(gain)
+            since, lo_offset = start + first - state.origin, state.lo_offset_hz / state.rate_hz
+            return self._transmitters[source](sent, since, lo_offset) * np.float32(gain)
 
         return Signal(self.cell.waveform, read, has_symbol_timing=False)
 
-    def _with_spurs(self, sent: Complex, state: RadioState, first: int) -> Complex:
-        """x + a conj(x) c^2 + b c, for the oscillator c[n]. `lo_offset` moves both spurs."""
-        given, waveform = self.cell.virtual, self.cell.waveform
-        cycles, spurs = state.lo_offset_hz / state.rate_hz, []
-        if given.image_db is not None and abs(cycles) < 0.5:
-            mirrored = sent.conj() * phasor(2 * cycles, first, sent.size)
-            spurs.append(mirrored * np.float32(_amplitude(given.image_db)))
-        if given.carrier_leak_db is not None and abs(cycles) < 0.5:
-            filled = waveform.active_count / waveform.subcarriers
-            level = np.float32(_amplitude(given.carrier_leak_db) * math.sqrt(filled))
-            spurs.append(phasor(cycles, first, sent.size) * level * (sent != 0))
-        return sum(spurs, sent)
+    def _echoes(self, radio: int, frame: int) -> dict[int, Paths]:
+        """At a UE's antenna, by the radio that has sent them."""
+        cell, ue = self.cell, self.cell.ues[radio - 1]
+        own = echo_paths(cell.waveform, ue.targets, frame)
+        return {radio: with_leakage(own, cell.hardware, cell.virtual.leakage_db)} | {
+            cell.allocation.position(name) + 1: scatterer_paths(each)
+            for name, each in ue.neighbours.items()
+        }
 
     def _paths(self, radio: int, own: RadioState, frame: int) -> list[tuple[int, Paths]]:
         """The radios that this one hears, each with its paths."""
@@ -201,21 +202,10 @@ class Air:
         if radio == BS:
             taps = self.uplink.taps(frame)
             return [(ue + 1, self.uplink.paths(frame, ue, taps)) for ue in range(len(cell))]
-        ue, leakage = cell.ues[radio - 1], single_rays(0, _amplitude(given.leakage_db))
-        heard = {radio: joined(leakage, echo_paths(cell.waveform, ue.targets, frame))} | {
-            cell.allocation.position(name) + 1: scatterer_paths(each)
-            for name, each in ue.neighbours.items()
-        }
-        loop, turn = given.loop_delay, 1.0
+        heard, loop, turn = self._echoes(radio, frame), given.loop_delay, 1.0
         if given.delay_jitter or given.phase_jitter:
             draws = generator(cell.seed, Stream.LOOP, radio, own.starts, own.tunes).random(2)
             loop += (given.delay_jitter or 0) * draws[0]
             turn = np.exp(1j * math.radians((given.phase_jitter or 0) * draws[1]))
         near = ((n, each.only(each.delays < HISTORY - 2 * SINC_REACH)) for n, each in heard.items())
         return [(n, each._replace(gains=each.gains * turn).shifted(delay=loop)) for n, each in near]
-
-
-def _power(link: Link | None) -> float:
-    if link is None:
-        return 0
-    return float(10 ** (link.power_db / 10) * (link.taps if link.model == "rayleigh" else 1))

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ...common import InputError, SettingError, checks
-from ...common.settings import Kind, real, whole
+from ...common.settings import FLAG, Kind, real, whole
 from ...common.units import quantity
 from ...phy.waveform import MAX_SUBCARRIERS
 from ...scenario.document import parse_value
@@ -35,6 +35,8 @@ _KINDS: dict[str, Kind] = {
     "delay_spread": real(1e-12, 1, "s"),
     "ues": whole(1, MAX_SUBCARRIERS),
     "neighbours": whole(0, MAX_SUBCARRIERS),
+    "leakage_db": real(-100, 80, "dB"),
+    "sweep": FLAG,
     "paths": whole(1, 8),
     "gain_db": real(-100, 100, "dB"),
 }

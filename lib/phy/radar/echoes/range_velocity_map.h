@@ -23,6 +23,7 @@ public:
 
     int rows() const { return d_padded.rows(); }
     int columns() const { return d_padded.columns(); }
+    double gain() const; //!< the peak of an echo of unit gain
     const std::vector<float>& velocity_taper() const { return d_velocity_taper; }
 
 private:

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "echo_matrix.h"
+#include "phy/frontend/signal_model.h"
 
 namespace gr::aps_isac::phy {
 
@@ -15,7 +16,8 @@ public:
                         int cover,
                         const std::vector<int>& others);
 
-    void cancel(matrix<gr_complex>& ratio, double mean_power);
+    //! Where symbols are not \p kept, G is 0 and has no mean.
+    void cancel(matrix<gr_complex>& ratio, double mean_power, const mask& kept);
 
 private:
     struct component {
@@ -44,6 +46,7 @@ private:
     int d_symbols;
     int d_most;
     double d_chance;
+    mask d_kept;
     std::vector<component> d_parts;
     matrix<gr_complex> d_codes; //!< [source][symbol]
     aligned<float> d_taper;

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What the base station has seen of each UE over a run, in memory that does not grow with it."""
+"""What the base station has seen of each UE over a run."""
 
 import itertools
 import math
@@ -9,35 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from ..common import Real, checks
-from ..common.units import decibels
-from ..mac.allocation import AUTO, fits_by_scheme
-from ..phy.uplink.sensing import Sensor
-from ..phy.uplink.ue_status import Status
-from ..phy.waveform import Assignment
-from ..results.summary import Summary
-from ..scenario import Scenario
-from .frames import Batch
-
-
-class _Mean:
-    """Of each UE's values that are not NaN."""
-
-    def __init__(self, ues: int) -> None:
-        self._sum, self._count = np.zeros(ues), np.zeros(ues)
-
-    def add(self, values: Real) -> None:
-        """Count [time, ue]."""
-        # One by one, so that the rounding is the same however the frames are batched.
-        self._sum = np.vstack([self._sum, np.nan_to_num(values)]).cumsum(axis=0)[-1]
-        self._count += np.sum(~np.isnan(values), axis=0)
-
-    def values(self) -> Real:
-        return np.asarray(self._sum / np.where(self._count, self._count, np.nan))
-
-
-def _number(value: float) -> float | None:
-    return float(value) if math.isfinite(value) else None
+from ...common import checks
+from ...common.units import decibels
+from ...mac.allocation import AUTO, fits_by_scheme
+from ...phy.uplink.sensing import Sensor
+from ...phy.uplink.ue_status import Status
+from ...phy.waveform import Assignment
+from ...results.summary import Summary
+from ...scenario import Scenario
+from ..frames import Batch
+from .mean import Mean, number
 
 
 class UplinkMonitor:
@@ -56,7 +37,7 @@ class UplinkMonitor:
         self.is_absent: Callable[[str], bool] = lambda ue: False
         self._next_frame = 0
         self._status: Status | None = None
-        self._snr, self._frequency, self._motion = _Mean(ues), _Mean(ues), _Mean(ues)
+        self._snr, self._frequency, self._motion = Mean(ues), Mean(ues), Mean(ues)
         self._learned = np.full((3, ues), np.nan)
         self._frames = np.zeros((3, ues), int)  # with a window, silent, spilling
 
@@ -109,7 +90,7 @@ class UplinkMonitor:
         counts = ("frames_with_window", "frames_silent", "frames_spilling")
         status = [
             {"name": ue.name}
-            | {key: _number(values[u]) for key, values in columns.items()}
+            | {key: number(values[u]) for key, values in columns.items()}
             | dict(zip(counts, self._frames[:, u].tolist(), strict=True))
             for u, ue in enumerate(self._cell.ues)
         ]

@@ -100,8 +100,9 @@ void neighbour_canceller::add_components(matrix<gr_complex>& to,
     add_product(to, d_amounts, fast, { d_symbols, parts, to.columns() });
 }
 
-void neighbour_canceller::cancel(matrix<gr_complex>& ratio, double mean_power)
+void neighbour_canceller::cancel(matrix<gr_complex>& ratio, double mean_power, const mask& kept)
 {
+    d_kept = kept;
     const int size = d_tones.count();
     const double least = dynamic_range * size * mean_power;
     const auto look_at_what_is_left = [&] {
@@ -156,6 +157,7 @@ void neighbour_canceller::make_shapes()
     for (int a = 0; a < count(); ++a) {
         phasors(d_shapes[a], d_parts[a].doppler, d_symbols);
         multiply(d_shapes[a], d_shapes[a], d_codes[d_parts[a].source], d_symbols);
+        weigh(d_shapes[a], d_shapes[a], d_kept.data(), 1, d_symbols);
         std::transform(d_shapes[a], d_shapes[a] + d_symbols, d_exact[a], [](gr_complex value) {
             return std::conj(gr_complexd(value));
         });

@@ -68,6 +68,14 @@ range_velocity_map::range_velocity_map(const waveform& w,
 {
 }
 
+double range_velocity_map::gain() const
+{
+    const auto sum = [](const auto& taper) {
+        return std::accumulate(taper.begin(), taper.end(), 0.0);
+    };
+    return std::pow(sum(d_velocity_taper) * sum(d_range_taper), 2);
+}
+
 void range_velocity_map::transform(const matrix<gr_complex>& ratio, matrix<float>& power)
 {
     for (int symbol = 0; symbol < ratio.rows(); ++symbol) {

@@ -1,0 +1,196 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "carriers.h"
+
+#include "math/cholesky.h"
+#include "math/matrix_products.h"
+#include "math/order_statistics.h"
+#include "math/wrap.h"
+
+#include <numeric>
+#include <optional>
+
+namespace gr::aps_isac::phy {
+
+namespace {
+
+constexpr int most_tries = 12;
+constexpr int padding = 4;
+constexpr double ridge = 1e-4;
+constexpr double mostly = 0.9;
+constexpr double dominant = 30;
+constexpr double significant = 25;
+constexpr int parabola_terms = 3;
+
+//! The turns a symbol of the strongest line on one tone, if there is one.
+std::optional<double> line(const signal_model& model, int tone, double tone_energy, double noise)
+{
+    const int symbols = model.rest.rows();
+    const int size = padding * symbols;
+    aligned<gr_complex> column(size);
+    aligned<gr_complex> spectrum(size);
+    std::vector<float> power(size);
+    for (int m = 0; m < symbols; ++m) {
+        column[m] = model.rest[m][tone] * model.kept[m];
+    }
+    row_fft(size, direction::forward)(spectrum.data(), column.data());
+    powers(power.data(), spectrum.data(), size);
+    const int top = argmax(power);
+    const bool is_alone = power[top] > 0.8 * symbols * tone_energy;
+    if (!(power[top] > significant * noise) ||
+        !(is_alone || power[top] > significant * median(power))) {
+        return std::nullopt;
+    }
+    const auto height = [&](int offset) {
+        return std::sqrt(double{ power[(top + size + offset) % size] });
+    };
+    const double bend = 2 * height(0) - height(-1) - height(1);
+    return (top + (bend > 0 ? (height(1) - height(-1)) / (2 * bend) : 0)) / size;
+}
+
+//! Under a pilot that never changes, whatever a signal spills beside its tones is a line too.
+bool follows_signal(const signal_model& model, double turn)
+{
+    const int symbols = model.rest.rows();
+    aligned<gr_complex> slow(symbols);
+    phasors(slow.data(), turn, symbols);
+    weigh(slow.data(), slow.data(), model.kept.data(), 1, symbols);
+    double within = std::norm(std::accumulate(
+                        slow.begin(), slow.end(), gr_complexd{}, std::plus<gr_complexd>())) /
+                    model.count;
+    for (const auto& change : model.changes) {
+        within += std::norm(inner(change.data(), slow.data(), symbols));
+    }
+    return within > mostly * model.count;
+}
+
+//! The turn fixes the frequency up to whole turns a symbol. Writes the shape that fits best.
+double best_frequency(const frame_layout& layout,
+                      const signal_model& model,
+                      const aligned<gr_complex>& slow,
+                      int tone,
+                      double turn,
+                      aligned<gr_complex>& shape)
+{
+    const int size = layout.w.subcarriers;
+    const int symbols = layout.w.symbols;
+    const double period = layout.w.symbol_samples();
+    aligned<gr_complex> probe(symbols);
+    aligned<gr_complex> seen(size);
+    aligned<gr_complex> trial(size);
+    conjugate(probe.data(), slow.data(), symbols);
+    weigh(probe.data(), probe.data(), model.kept.data(), 1, symbols);
+    product({ seen.data() }, { probe.data() }, model.rest, { 1, symbols, size });
+    double best = 0;
+    float best_score = -1;
+    for (int beside = -2; beside <= 2; ++beside) {
+        const double frequency = (turn + std::round(tone * period / size - turn) + beside) / period;
+        phasors(trial.data(), frequency, size);
+        layout.transform.forward({ trial.data() }, { trial.data() });
+        if (const float score = std::abs(inner(trial.data(), seen.data(), size));
+            score > best_score) {
+            scale(shape.data(), trial.data(), static_cast<float>(1 / std::sqrt(size)), size);
+            best = frequency;
+            best_score = score;
+        }
+    }
+    return wrapped(best);
+}
+
+carrier
+take_out(const frame_layout& layout, signal_model& model, spectra& heard, int tone, double turn)
+{
+    const int size = layout.w.subcarriers;
+    const int symbols = layout.w.symbols;
+    aligned<gr_complex> slow(symbols);
+    aligned<gr_complex> shape(size);
+    phasors(slow.data(), turn, symbols);
+    carrier found{ best_frequency(layout, model, slow, tone, turn, shape), 0 };
+    const auto term = [&](int m, int order) {
+        const double time = 2.0 * m / (symbols - 1) - 1;
+        return gr_complexd(slow[m]) * std::array{ 1.0, time, time * time }[order];
+    };
+    cholesky::precise_matrix gram(parabola_terms, parabola_terms);
+    std::vector<gr_complexd> seen(parabola_terms);
+    matrix<gr_complex> weights(parabola_terms, symbols);
+    for (int m = 0; m < symbols; ++m) {
+        const gr_complexd along = inner(shape.data(), model.rest[m], size);
+        for (int a = 0; a < parabola_terms && model.kept[m] > 0; ++a) {
+            seen[a] += std::conj(term(m, a)) * along * (model.count - 1.0) /
+                       (model.freedom() * model.count);
+            weights[a][m] = gr_complex(std::conj(term(m, a)));
+            for (int b = 0; b <= a; ++b) {
+                gram[a][b] += std::conj(term(m, a)) * term(m, b) * (1 + ridge);
+            }
+        }
+    }
+    // The signal's mean has absorbed a part of each term, and its other components a like share.
+    matrix<gr_complex> absorbed(parabola_terms, size); // conjugated
+    product(absorbed, weights, layout.pilot, { parabola_terms, symbols, size });
+    for (int a = 0; a < parabola_terms; ++a) {
+        multiply_conjugate(absorbed[a], absorbed[a], shape.data(), size);
+        for (int b = 0; b <= a; ++b) {
+            gram[a][b] -= gr_complexd(inner(absorbed[b], absorbed[a], size)) / (1.0 * model.count);
+        }
+    }
+    const auto gains = cholesky::solve(gram, seen);
+    for (int m = 0; m < symbols; ++m) {
+        const gr_complexd amplitude =
+            gains[0] * term(m, 0) + gains[1] * term(m, 1) + gains[2] * term(m, 2);
+        found.power += std::norm(amplitude) / symbols / size;
+        for (gr_complex* row : { model.rest[m], heard[m] }) {
+            add(row, row, -gr_complex(amplitude), shape.data(), size);
+        }
+    }
+    return found;
+}
+
+} // namespace
+
+bool remove_carriers(const frame_layout& layout,
+                     signal_model& model,
+                     spectra& heard,
+                     bool is_rough,
+                     std::vector<carrier>& found)
+{
+    const int size = layout.w.subcarriers;
+    const double margin = is_rough ? dominant : 1 + 5 / std::sqrt(model.count);
+    const auto active = layout.w.active_k();
+    // While signals are in the rest, one comb or block may be all that is filled.
+    const int last = static_cast<int>(active.size()) - 1;
+    const int rank = last - last / (is_rough ? 2 * layout.w.slots : 2);
+    const auto known = found.size();
+    std::vector<int> tried;
+    std::vector<float> energies;
+    double floor = 0;
+    for (int tries = 0; tries < most_tries; ++tries) {
+        if (energies.empty()) {
+            energies.resize(size);
+            for (int m = 0; m < model.rest.rows(); ++m) {
+                add_powers(energies.data(), model.rest[m], model.kept[m] > 0 ? size : 0);
+            }
+            std::vector<float> used(active.size());
+            std::transform(active.begin(), active.end(), used.begin(), [&](int k) {
+                return energies[layout.w.bin(k)];
+            });
+            floor = std::max(double{ ranked(used.data(), last + 1, rank) },
+                             model.count * model.round_off);
+        }
+        for (const int tone : tried) {
+            energies[tone] = 0;
+        }
+        const int tone = argmax(energies);
+        if (!(energies[tone] > floor * margin)) {
+            break;
+        }
+        const auto turn = line(model, tone, energies[tone], floor);
+        if (turn && (layout.w.pilot == pilot_kind::gold || !follows_signal(model, *turn))) {
+            found.push_back(take_out(layout, model, heard, tone, *turn));
+            energies.clear();
+        } else {
+            tried.push_back(tone);
+        }
+    }
+    return found.size() > known;
+}
+
+} // namespace gr::aps_isac::phy

@@ -1,0 +1,20 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "signal_model.h"
+
+namespace gr::aps_isac::phy {
+
+struct carrier {
+    double frequency; //!< cycles a sample
+    double power;     //!< in a sample
+};
+
+//! Takes carriers out of \p heard and the model's rest, and adds to \p found. See carriers.py.
+bool remove_carriers(const frame_layout& layout,
+                     signal_model& model,
+                     spectra& heard,
+                     bool is_rough,
+                     std::vector<carrier>& found);
+
+} // namespace gr::aps_isac::phy

@@ -1,0 +1,76 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "math/fft.h"
+
+#include <gnuradio/aps_isac/waveform.h>
+
+/*!
+ * A UE that is f Hz off turns by f (N + cp) / fs from symbol to symbol, so the plain mean of M
+ * symbols shrinks by mean_gain(), to nothing at one turn a frame. Its turn is therefore taken off
+ * like a cover code, about the frame's middle.
+ */
+namespace gr::aps_isac::phy {
+
+//! The mean of exp(j 2 pi turn (m - middle)) over the symbols.
+double mean_gain(double turn, int symbols);
+
+//! The strongest part of some columns [symbol][column] that turns.
+struct turning_part {
+    //! By least squares beside a constant, on a grid and then between it (Rife and Boorstyn, 1974).
+    explicit turning_part(const matrix<gr_complex>& columns);
+
+    double turn = 0;      //!< a symbol
+    double power = 0;     //!< its own, summed over the columns
+    double explained = 0; //!< what it explains of the power of their changes
+    double changes = 0;   //!< that power
+    double still = 0;     //!< the power of the constant
+};
+
+//! One UE's channel in the two halves of a frame, each projected on its mean.
+struct halves {
+    //! Takes one value of the UE's mean, and the same of each half.
+    void add(gr_complexd mean, gr_complexd first, gr_complexd second)
+    {
+        early += std::conj(mean) * first;
+        late += std::conj(mean) * second;
+        power += std::norm(mean);
+        difference += std::norm(second - first);
+    }
+
+    double angle() const { return std::arg(late * std::conj(early)); }
+
+    gr_complexd early;
+    gr_complexd late;
+    double power = 0;
+    double difference = 0;
+};
+
+/*!
+ * \brief Undoes what turning within a symbol does between the subcarriers.
+ *
+ * Samples s[n] that turn by p radians a sample are heard as y = s (1 + j p t - (p t)^2 / 2), where
+ * t counts from the symbol's middle. Each delay, or under combs and blocks each tone, has its UE's
+ * p. One or two steps of a fixed-point iteration solve that for s.
+ */
+class interference_canceller
+{
+public:
+    explicit interference_canceller(const waveform& w);
+
+    //! From the delay axis [symbol][delay], for \p turns a symbol by delay or by FFT bin.
+    void cancel(matrix<gr_complex>& axis, const aligned<float>& turns);
+
+private:
+    void write_interference(matrix<gr_complex>& work,
+                            int symbol,
+                            const aligned<float>& turns,
+                            int orders);
+
+    waveform d_waveform;
+    matrix<gr_complex> d_reference;
+    matrix<gr_complex> d_ramps; //!< the factors of each order
+    unitary_fft d_transform;
+};
+
+} // namespace gr::aps_isac::phy

@@ -1,0 +1,110 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Takes out other transmitters' carriers, strongest first (Mallat and Zhang, 1993).
+
+A carrier of f cycles a sample adds to the spectra Y[symbol m, tone k] the product
+
+    a[m] exp(j 2 pi f m (N + cp)) D[k],    where D is the transform of exp(j 2 pi f n).
+
+Its strongest tone gives f roughly, and its turn from symbol to symbol exactly. The amplitude a[m]
+is fitted as a parabola, which follows a carrier that wanders.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from ...common import Complex
+from ..waveform import Waveform
+from .signal_model import Model
+
+MOST_TRIES = 12
+_PADDING = 4
+_RIDGE = 1e-4
+_MOSTLY = 0.9
+_DOMINANT = 30  # times the median tone
+_SIGNIFICANT = 25  # a line's power over the noise's
+
+
+class Carrier(NamedTuple):
+    frequency: float  # cycles a sample
+    power: float  # in a sample
+
+
+def remove_carriers(
+    waveform: Waveform, pilot: Complex, model: Model, spectra: Complex, *, is_rough: bool
+) -> list[Carrier]:
+    """Takes them out of `spectra`, and out of the model's rest.
+
+    Args:
+        is_rough: Signals that change are still in the rest, so only a dominant tone is tried.
+    """
+    rest, weights = model.rest, model.kept.astype(np.float32)
+    count, found = float(weights.sum()), []
+    margin = _DOMINANT if is_rough else 1 + 5 / math.sqrt(count)
+    # While signals are in the rest, one comb or block may be all that is filled.
+    rank = (
+        waveform.active_count
+        - 1
+        - (waveform.active_count - 1) // (2 * waveform.slots if is_rough else 2)
+    )
+    untried = np.ones(waveform.subcarriers, bool)
+    for _ in range(MOST_TRIES):
+        power = weights @ np.abs(rest) ** 2 / count
+        used = np.sort(power[waveform.active_k])
+        floor, tone = max(used[rank], model.round_off), int((power * untried).argmax())
+        if not (untried[tone] and power[tone] > floor * margin):
+            break
+        turn = _line(rest[:, tone] * weights, count * power[tone], count * floor)
+        if turn is None or (waveform.pilot != "gold" and _follows_signal(model, turn)):
+            untried[tone] = False
+            continue
+        carrier, wave = _fitted(waveform, pilot, model, tone, turn)
+        rest -= wave
+        spectra -= wave
+        found.append(carrier)
+    return found
+
+
+def _line(column: Complex, energy: float, noise: float) -> float | None:
+    """The turns a symbol of the strongest line on one tone, if there is one."""
+    size = _PADDING * len(column)
+    power = np.abs(scipy.fft.fft(column, size)) ** 2
+    top, floor = int(power.argmax()), float(np.partition(power, size // 2)[size // 2])
+    # A short frame has too few cells for a floor. There a line holds most of the tone's energy.
+    is_alone = power[top] > 0.8 * len(column) * energy
+    if not (power[top] > _SIGNIFICANT * noise and (is_alone or power[top] > _SIGNIFICANT * floor)):
+        return None
+    before, height, after = np.sqrt(power.take([top - 1, top, top + 1], mode="wrap"))
+    return float(top + (after - before) / (2 * (2 * height - before - after))) / size
+
+
+def _follows_signal(model: Model, turn: float) -> bool:
+    """Under a pilot that never changes, whatever a signal spills beside its tones is a line too."""
+    slow = np.exp(2j * np.pi * turn * np.arange(len(model.kept))) * model.kept
+    count = int(model.kept.sum())
+    within = abs(slow.sum()) ** 2 / count + np.sum(np.abs(model.changes.conj() @ slow) ** 2)
+    return bool(within > _MOSTLY * count)
+
+
+def _fitted(
+    waveform: Waveform, pilot: Complex, model: Model, tone: int, turn: float
+) -> tuple[Carrier, Complex]:
+    size, period, symbols = waveform.subcarriers, waveform.symbol_samples, len(model.rest)
+    slow = np.exp(2j * np.pi * turn * np.arange(symbols))
+    # The turn fixes f up to whole turns a symbol. Of those near the tone, one has the right shape.
+    frequencies = (turn + round(tone * period / size - turn) + np.arange(-2, 3)) / period
+    shapes = scipy.fft.fft(np.exp(2j * np.pi * np.outer(frequencies, np.arange(size)))) / size
+    best = int(np.abs(shapes.conj() @ ((slow.conj() * model.kept) @ model.rest)).argmax())
+    powers = np.vander(np.linspace(-1, 1, symbols), 3) * slow[:, None]
+    probes, count = powers.conj().T * model.kept, int(model.kept.sum())
+    # The signal's mean has absorbed a part of each term, and its other components a like share.
+    absorbed = probes.conj() @ pilot.conj() * shapes[best]
+    gram = probes @ powers * (1 + _RIDGE) - absorbed.conj() @ absorbed.T / count
+    seen = probes @ (model.rest @ shapes[best].conj()) / (model.freedom * count / (count - 1))
+    amplitude = powers @ np.linalg.solve(gram, seen)
+    carrier = Carrier(
+        (frequencies[best] + 0.5) % 1 - 0.5, float(np.mean(np.abs(amplitude) ** 2)) / size
+    )
+    return carrier, np.outer(amplitude.astype(np.complex64), shapes[best].astype(np.complex64))

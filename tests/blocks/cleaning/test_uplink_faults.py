@@ -1,0 +1,74 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The base station on imperfect signals, and on UEs that move."""
+
+import numpy as np
+import pytest
+from gnuradio import aps_isac
+
+from support import faults, multipath, slips
+from support.flow import through
+from support.reference import waveform
+
+W = waveform(active=100)
+FRAMES, LEARNED = 20, 12
+
+
+def error_db(cell, samples, truth, **options):
+    errors = slips.errors_db(multipath.estimates(cell, samples, **options)[0], truth)
+    assert len(errors) == FRAMES
+    return 10 * np.log10(np.mean(10 ** (errors[LEARNED:] / 10)))
+
+
+@pytest.mark.parametrize(
+    ("remedy", "given", "changes"),
+    [
+        ("image", {"image": -20}, {"active": 100}),
+        ("dc", {"dc": -5}, {}),
+        ("carriers", {"tones": [(0, -0.777e6), (-10, 2.4e6)]}, {"active": 100}),
+        ("packets", {"packets": 10}, {"active": 100}),
+        ("packets", {"packets": 0, "image": -25}, {"scheme": "ci", "ratio": 1 / 4}),
+    ],
+)
+def test_each_fault_costs_under_3_db_with_its_remedy(impl, remedy, given, changes):
+    w, rng = waveform(**changes), np.random.default_rng(1)
+    cell, truth, make = slips.uplink(w, rng)
+    clean = make(FRAMES)
+    samples, limit = faults.spoilt(w, clean, rng, **given), error_db(cell, clean, truth) + 3
+    assert error_db(cell, samples, truth, impl=impl) < limit
+    off = {remedy: False} | ({"carriers": False} if remedy == "dc" else {})
+    assert error_db(cell, samples, truth, clean=off, impl=impl) > limit
+
+
+@pytest.mark.parametrize("offsets_hz", [(400, 400), (750, 750), (750, -1300), (60, 3000)])
+@pytest.mark.parametrize("kind", ["plain", "covered", "ci"])
+def test_a_moving_ue_gives_its_response_at_the_frames_middle(kind, offsets_hz):
+    w = waveform(active=100, scheme="ci", ratio=1 / 4) if kind == "ci" else W
+    cell, truth, make = slips.uplink(w, np.random.default_rng(2), cover=kind == "covered")
+    middles = (np.arange(FRAMES) + 0.5) * w.frame_samples + (w.cp - 1) / 2
+    turned = truth * np.exp(2j * np.pi * np.outer(middles / w.sample_rate, offsets_hz))[..., None]
+    samples, limit = make(FRAMES, offsets_hz), error_db(cell, make(FRAMES), truth) + 3
+    assert error_db(cell, samples, turned) < limit
+    assert error_db(cell, samples, turned, clean={"rotation": False}) > -20
+    status = multipath.estimates(cell, samples)[1]
+    assert not status["silent"].any()
+    np.testing.assert_allclose(status["frequency_offset_hz"][-1], offsets_hz, atol=3)
+
+
+def test_both_languages_find_the_same_and_say_so():
+    rng = np.random.default_rng(3)
+    cell, _, make = slips.uplink(W, rng, cover=True)
+    samples = faults.spoilt(W, make(6, (500, 0)), rng, image=-22, tones=[(-3, 1e6)], packets=6)
+    fast, plain = (
+        through(
+            aps_isac.bs_receiver(cell, output="frame", impl=impl),
+            samples,
+            port="status",
+            chunks=[4999],
+        )
+        for impl in ("cpp", "python")
+    )
+    np.testing.assert_allclose(fast.rows, plain.rows, atol=2e-3)
+    assert [m["left_out"] for m in fast.messages] == [m["left_out"] for m in plain.messages]
+    for last in (fast.messages[-1], plain.messages[-1]):
+        found = [last["image_db"], last["noise_db"], *last["carrier_db"], *last["carrier_hz"] / 1e3]
+        assert found == pytest.approx([-22, 20 * np.log10(0.03), -3, 1000], abs=0.5)
