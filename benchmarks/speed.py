@@ -129,6 +129,27 @@ def experiment() -> None:
     show("Transmitter", cpp=200 * cell.waveform.frame_samples / cpu_seconds(top.run) / 1e6)
 
 
+def cleaning() -> None:
+    """The receivers with their remedies and without, on a clean signal and on a B210's."""
+    cell, bench = _ten_ues(64), {"leakage_db": 48}
+    waveform, moving = cell.waveform, [(200, -12), (450, 15)]
+    busy = {"preset": "b210", "carriers": [[1.234e6, 10]], "packets_db": 10}
+    for label, faults in (("clean", {}), ("a B210", {"preset": "b210"}), ("and a busy band", busy)):
+        echoes = aps_isac.radar_channel(waveform, moving, hardware=bench | faults)
+        uplink = aps_isac.uplink_channel(waveform, cell.channels, hardware=faults)
+        for name, samples, make in (
+            ("Radar", heard(cell, echoes, [0], 64), partial(aps_isac.ue_radar, cell, 0)),
+            ("BS", heard(cell, uplink, [*range(10)], 64), partial(_base_station, cell)),
+        ):
+            path = saved(samples, MANY // (12 if faults else 3))
+            timers = {key: ours(path, partial(make, clean=key == "on")) for key in ("on", "off")}
+            show(f"{name}, {label}", **rates(path, timers))
+
+
+def _base_station(cell: Any, clean: bool) -> Any:
+    return aps_isac.bs_receiver(cell, output="frame", clean=clean)
+
+
 def framing() -> None:
     """What `aps-isac radio` adds between a USRP Source and the base station."""
     start = gr.tag_t()
@@ -209,6 +230,6 @@ def latency() -> None:
 
 if __name__ == "__main__":
     threadpool_limits(1)
-    for section in (base_station, radar, experiment, framing, scaling, latency):
+    for section in (base_station, radar, experiment, cleaning, framing, scaling, latency):
         if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
             section()

@@ -121,15 +121,16 @@ private:
                 const int count = phy::count_of(kept);
                 require(count > 0 && count + left_out == static_cast<int>(d_all.size()),
                         "wrong symbols");
+                d_told = read_quality(d_cleaned.front());
                 if (frame_number(field(frame_key)) == frame) {
-                    return { read_quality(d_cleaned.front()), kept };
+                    return { d_told, kept };
                 }
             }
         } catch (const std::exception&) {
             d_logger->warn("ignored a message on 'quality', which is for bs_receiver's own use");
             d_cleaned.pop_front();
         }
-        return { {}, d_all };
+        return { d_told, d_all };
     }
 
     void end_work() override { d_publisher.release(*this); }
@@ -144,6 +145,7 @@ private:
     std::optional<phy::separator> d_separator;
     std::optional<phy::cleaner> d_cleaner;
     std::deque<pmt::pmt_t> d_cleaned; //!< what a separator before it has said of frames to come
+    phy::quality d_told;
     phy::mask d_all;
     pmt::pmt_t d_names;
 };

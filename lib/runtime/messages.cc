@@ -45,26 +45,38 @@ const layout detection_keys = { "frame",         "time_s",       "ue",     "vali
                                 "range_m",       "velocity_mps", "snr_db", "track", "range_cell_m",
                                 "range_period_m" };
 const layout frame_key = { "frame" };
-const layout quality_keys = { "noise_db", "cancellation_db", "excess_db",  "image_db",  "dc_db",
-                              "left_out", "clock_ppm",       "carrier_hz", "carrier_db" };
+const layout level_keys = { "noise_db", "cancellation_db" };
+const layout fault_keys = { "excess_db", "image_db",   "dc_db",     "left_out",
+                            "clock_ppm", "carrier_hz", "carrier_db" };
 
 pmt::pmt_t numbers(const std::vector<double>& values)
 {
     return pmt::init_f64vector(values.size(), values);
 }
 
+bool is_same(double a, double b) { return a == b || (std::isnan(a) && std::isnan(b)); }
+
+//! Messages share the entries that have not changed, which cost as much as all the others.
 pmt::pmt_t entries_of(const phy::quality& signal)
 {
-    return quality_keys.with({ pmt::from_double(signal.noise_db),
-                               pmt::from_double(signal.cancellation_db),
-                               pmt::from_double(signal.excess_db),
-                               pmt::from_double(signal.image_db),
-                               pmt::from_double(signal.dc_db),
-                               pmt::from_double(signal.left_out),
-                               pmt::from_double(signal.clock_ppm),
-                               numbers(signal.carrier_hz),
-                               numbers(signal.carrier_db) },
-                             pmt::make_dict());
+    thread_local phy::quality last;
+    thread_local pmt::pmt_t shared;
+    if (!(shared && is_same(signal.excess_db, last.excess_db) &&
+          is_same(signal.image_db, last.image_db) && is_same(signal.dc_db, last.dc_db) &&
+          signal.left_out == last.left_out && is_same(signal.clock_ppm, last.clock_ppm) &&
+          signal.carrier_hz == last.carrier_hz && signal.carrier_db == last.carrier_db)) {
+        last = signal;
+        shared = fault_keys.with({ pmt::from_double(signal.excess_db),
+                                   pmt::from_double(signal.image_db),
+                                   pmt::from_double(signal.dc_db),
+                                   pmt::from_double(signal.left_out),
+                                   pmt::from_double(signal.clock_ppm),
+                                   numbers(signal.carrier_hz),
+                                   numbers(signal.carrier_db) },
+                                 pmt::make_dict());
+    }
+    return level_keys.with(
+        { pmt::from_double(signal.noise_db), pmt::from_double(signal.cancellation_db) }, shared);
 }
 
 } // namespace
@@ -76,21 +88,19 @@ pmt::pmt_t quality_message(std::int64_t frame, const phy::quality& signal)
 
 phy::quality read_quality(const pmt::pmt_t& message)
 {
-    std::size_t place = 0;
-    const auto next = [&] {
-        return pmt::dict_ref(message, quality_keys.key(place++), pmt::PMT_NIL);
+    const auto entry = [&](const layout& keys, std::size_t place) {
+        return pmt::dict_ref(message, keys.key(place), pmt::PMT_NIL);
     };
-    const auto number = [&] { return pmt::to_double(next()); };
-    // Braces evaluate in order.
-    return { number(),
-             number(),
-             number(),
-             number(),
-             number(),
-             number(),
-             number(),
-             pmt::f64vector_elements(next()),
-             pmt::f64vector_elements(next()) };
+    const auto fault = [&](std::size_t place) { return pmt::to_double(entry(fault_keys, place)); };
+    return { pmt::to_double(entry(level_keys, 0)),
+             pmt::to_double(entry(level_keys, 1)),
+             fault(0),
+             fault(1),
+             fault(2),
+             fault(3),
+             fault(4),
+             pmt::f64vector_elements(entry(fault_keys, 5)),
+             pmt::f64vector_elements(entry(fault_keys, 6)) };
 }
 
 pmt::pmt_t status_message(std::int64_t frame,

@@ -122,7 +122,7 @@ def test_detection_goes_from_none_to_all_and_stays_over_the_bound(command):
 
 def test_each_fault_spoils_the_result_unless_it_is_mended(command):
     rows = further(command, "faults", sweep="false", symbols=32, trials=1, velocity=[-24, 30])
-    found = {(row["fault"], row["remedy"] == "True"): float(row["result"]) for row in rows}
+    found = {(row["fault"], row["remedy"].lower() == "true"): float(row["result"]) for row in rows}
     clean = found.pop(("uplink-clean", True))
     assert found["single", True] == 0 and found["pair", True] >= 90 > found["pair", False]
     assert found["walk", True] == 1 < found["walk", False]

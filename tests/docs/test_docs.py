@@ -26,6 +26,7 @@ def snippets(page):
         f"docs/{n}.md"
         for n in (
             "blocks",
+            "cleaning",
             "commands",
             "paper",
             "recordings",

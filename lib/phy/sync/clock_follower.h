@@ -27,6 +27,12 @@ public:
     //! Whether it wants several patterns of this frame, since the first results depend on them.
     bool wants_more() const { return d_frame < first_frames; }
 
+    //! Whether it wants the frame's last pattern. A clock that has not shown soon is slow.
+    bool wants_last() const
+    {
+        return !wants_more() && (d_is_following || d_frame < 32 || d_frame % 4 == 0);
+    }
+
     //! True once, when the patterns so far show a clock. It follows from this \p frame on.
     bool locks(pattern_meter& meter, const gr_complex* frame);
 

@@ -16,7 +16,6 @@ namespace gr::aps_isac::phy {
 namespace {
 
 constexpr double as_good = 0.8; //!< of the best likeness, for a shift that was expected
-constexpr int newton_steps = 2;
 
 //! Those of the UEs' slots, ascending.
 std::vector<int> tones_in_use(const waveform& w, const std::vector<assignment>& ues)
@@ -37,6 +36,7 @@ pattern_meter::pattern_meter(const waveform& w, const std::vector<assignment>& u
     : d_waveform(w),
       d_points(2 * w.subcarriers),
       d_probe(0, 0),
+      d_moments(3, w.subcarriers),
       d_spectrum(w.subcarriers),
       d_tones(d_points),
       d_delays(d_points),
@@ -49,6 +49,11 @@ pattern_meter::pattern_meter(const waveform& w, const std::vector<assignment>& u
     const auto tones = tones_in_use(w, ues);
     d_first_k = tones.front();
     d_probe = matrix<gr_complex>(w.symbols, tones.back() - d_first_k + 1);
+    for (int l = 0; l < span(); ++l) {
+        for (int order = 0; order < d_moments.rows(); ++order) {
+            d_moments[order][l] = static_cast<float>(std::pow(l, order));
+        }
+    }
     const auto window = hann<float>(span());
     const auto reference = pilot_reference(w, 1);
     const assignment own{ "", is_radar ? ues[0].shift : 0 };
@@ -87,12 +92,9 @@ double pattern_meter::add_profile(const gr_complex* spectrum, int symbol)
 //! Of d_profile, by Parseval's theorem. \p chance is the sum of the squares of the energies.
 double pattern_meter::structure(double chance) const
 {
-    double sum = 0;
-    double squares = 0;
-    for (const double power : d_profile) {
-        sum += power;
-        squares += power * power;
-    }
+    const double sum = std::reduce(d_profile.begin(), d_profile.end(), 0.0);
+    const double squares = std::transform_reduce(
+        d_profile.begin(), d_profile.end(), 0.0, std::plus(), [](double x) { return x * x; });
     const double found = (squares / d_points - std::pow(sum / d_points, 2)) / chance;
     return std::isfinite(found) ? found : 0;
 }
@@ -166,29 +168,42 @@ pattern_meter::compare(const delay_pattern& now, const delay_pattern& before, do
             near += way;
         }
     }
-    long best = near;
-    for (int point = 0; point < d_points; ++point) {
-        best = d_delays[point].real() > at(best) ? point : best;
-    }
-    pattern_match found{ 0.5 * static_cast<double>(at(near) >= as_good * at(best) ? near : best),
-                         0 };
-    for (int step = 0; step < newton_steps; ++step) {
-        const double unit = 2 * GR_M_PI / size;
-        const gr_complexd turn = std::polar(1.0, unit * found.shift);
-        gr_complexd phase = turn;
-        double slope = 0;
-        double bend = 0;
-        found.likeness = 0;
-        for (int l = 1; l <= count; ++l, phase *= turn) {
-            const gr_complexd term = gr_complexd(d_series[l]) * phase;
-            found.likeness += term.real();
-            slope -= l * term.imag();
-            bend += 1.0 * l * l * term.real();
-        }
-        found.shift += bend > 0 ? std::clamp(slope / bend / unit, -0.5, 0.5) : 0;
-    }
+    const auto best = std::max_element(d_delays.begin(),
+                                       d_delays.end(),
+                                       [](auto a, auto b) { return a.real() < b.real(); }) -
+                      d_delays.begin();
+    const long top = at(near) >= as_good * at(best) ? near : best;
+    // A parabola, and then one step of Newton's method on the series itself.
+    const double curve = 2.0 * at(top) - at(top - 1) - at(top + 1);
+    const double between = curve > 0 ? (at(top + 1) - at(top - 1)) / (2 * curve) : 0;
+    pattern_match found{ (static_cast<double>(top) + between) / 2, 0 };
+    const double unit = 2 * GR_M_PI / size;
+    phasors(d_delays.data(), -found.shift / size, count + 1);
+    const gr_complex at_zero = d_delays[0];
+    multiply_conjugate(d_delays.data(), d_series.data(), d_delays.data(), count + 1);
+    const auto sums =
+        inner(d_delays.data(), { d_moments[0], d_moments[1], d_moments[2] }, count + 1);
+    const auto sum = [&](int order) { return std::conj(sums[order]) * at_zero; };
+    const double slope = -sum(1).imag();
+    const double step =
+        sum(2).real() > 0 ? std::clamp(slope / sum(2).real(), -unit / 2, unit / 2) : 0;
+    found.likeness = sum(0).real() + slope * step / 2;
+    found.shift += step / unit;
     found.shift = expected + wrapped(found.shift - expected, size);
     return found;
+}
+
+double pattern_meter::coherence(const gr_complex* frame)
+{
+    const int last = d_waveform.symbols - 1;
+    for (const int m : { 0, last }) {
+        std::copy_n(d_tones.begin(), span(), d_series.begin());
+        d_to_frequency(d_spectrum.data(),
+                       frame + std::ptrdiff_t{ m } * d_waveform.symbol_samples() + d_waveform.cp);
+        divide(d_spectrum.data(), m);
+    }
+    return std::norm(gr_complexd(inner(d_series.data(), d_tones.data(), span()))) /
+           energy(d_series.data(), span()) / energy(d_tones.data(), span());
 }
 
 double pattern_meter::stillness(const gr_complex* frame, double drift)

@@ -47,6 +47,9 @@ public:
     //! The shift of \p now from \p before. Of several good ones, that near \p expected counts.
     pattern_match compare(const delay_pattern& now, const delay_pattern& before, double expected);
 
+    //! Of a frame's first and last symbols, from 0 to 1. Any slip between them lowers it.
+    double coherence(const gr_complex* frame);
+
     //! The share of a frame's power that stands still, but for a \p drift in samples a symbol.
     double stillness(const gr_complex* frame, double drift);
 
@@ -57,8 +60,9 @@ private:
 
     waveform d_waveform;
     int d_first_k = 0;
-    int d_points;               //!< of a profile: two a sample
-    matrix<gr_complex> d_probe; //!< [symbol][tone]: w / X
+    int d_points;                 //!< of a profile: two a sample
+    matrix<gr_complex> d_probe;   //!< [symbol][tone]: w / X
+    matrix<gr_complex> d_moments; //!< [order][lag]: the lag to that power
     aligned<gr_complex> d_spectrum;
     aligned<gr_complex> d_tones; //!< 0 beyond the span
     aligned<gr_complex> d_delays;

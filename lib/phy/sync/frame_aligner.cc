@@ -15,6 +15,10 @@ constexpr int least_symbols = 4;
 constexpr int most_count = 8; //!< symbols in a pattern
 constexpr double ample = 2;   //!< times the structure that is clear
 constexpr int resting_frames = 8;
+constexpr int search_price = 512; //!< frames
+constexpr int most_credit = 4 * search_price;
+constexpr int coasting_frames = 16;
+constexpr double coherent = 0.8;
 constexpr int most_tries = 6;
 constexpr int most_aliases = 16;
 constexpr int least_patience = 2; //!< frames
@@ -56,7 +60,8 @@ frame_aligner::frame_aligner(const waveform& w, const std::vector<assignment>& u
       d_most_count(std::clamp(w.symbols / 4, 1, most_count)),
       d_count(d_most_count),
       d_last_count(d_count),
-      d_patience(least_patience)
+      d_patience(least_patience),
+      d_credit(most_credit)
 {
 }
 
@@ -99,6 +104,7 @@ frame_aligner::take(const gr_complex* samples, std::int64_t frame, bool is_tagge
     }
     d_samples = samples;
     d_frame = frame;
+    d_credit = std::min(d_credit + 1, most_credit);
     d_wary = std::max(d_wary - 1, 0);
     d_doubts = d_wary > 0 ? d_doubts : 0;
     for (int third = 0; third <= 3 && d_clock.wants_more(); ++third) {
@@ -171,9 +177,9 @@ bool frame_aligner::is_same(const delay_pattern& now,
     if (!is_clear(now)) {
         return false;
     }
-    const auto match = d_meter.compare(now, before, expected);
-    return is_like(match, now, before, likeness) &&
-           std::abs(match.shift - expected) < std::max(0.4, 3 * error_of(now, before));
+    d_match = d_meter.compare(now, before, expected);
+    return is_like(d_match, now, before, likeness) &&
+           std::abs(d_match.shift - expected) < std::max(0.4, 3 * error_of(now, before));
 }
 
 frame_aligner::verdict frame_aligner::judge()
@@ -183,6 +189,11 @@ frame_aligner::verdict frame_aligner::judge()
         --d_resting;
         return {};
     }
+    if (d_coasting > 0 && d_meter.coherence(d_samples) > coherent) {
+        --d_coasting;
+        return {};
+    }
+    d_coasting = 0;
     if (d_last && std::exchange(d_is_fresh, false) &&
         !is_same(measure(0, d_count), *d_last, d_expected - d_clock.drift(), alike)) {
         return { false };
@@ -201,7 +212,7 @@ frame_aligner::verdict frame_aligner::judge()
         d_patience = d_steady == most_patience ? least_patience : d_patience;
         // One that is only nearly the same may hold a slip, so the next frame gets the old one.
         d_is_torn =
-            !d_is_torn && (end < symbols || !is_same(tail, *d_last, expected, identical) ||
+            !d_is_torn && (end < symbols || !is_like(d_match, tail, *d_last, identical) ||
                            tail.structure * d_last_count < alike * d_last->structure * d_count);
         if (d_is_torn) {
             return {};
@@ -214,7 +225,7 @@ frame_aligner::verdict frame_aligner::judge()
 frame_aligner::verdict frame_aligner::accept(const delay_pattern& tail, int end)
 {
     const int symbols = d_waveform.symbols;
-    if (!d_clock.wants_more()) {
+    if (d_clock.wants_last()) {
         d_clock.observe(d_meter, tail, end - d_count, d_count);
     }
     d_expected = d_clock.drift() * (symbols - end) / symbols;
@@ -310,6 +321,12 @@ bool frame_aligner::is_worth_a_search(bool has_head, const delay_pattern& tail)
 {
     const bool is_new = !(tail.power < 2 * d_last_power && d_last_power < 2 * tail.power);
     d_last_power = tail.power;
+    // Where the pattern is faint and never the same, nearly all searches are in vain.
+    if (has_head && d_steady == 0) {
+        const bool has_credit = d_credit >= search_price;
+        d_credit -= has_credit ? search_price : 0;
+        return has_credit;
+    }
     const bool is_worth = has_head || (d_last && (is_new || is_clear(tail) || --d_resting < 0));
     d_resting = is_worth && !has_head ? resting_frames : d_resting;
     return is_worth;
@@ -341,7 +358,8 @@ frame_aligner::verdict frame_aligner::jumped(const delay_pattern& tail)
     const bool may_have_leakage =
         d_is_radar && d_steady + 1 >= d_patience && std::abs(last.peak) <= near_zero;
     const double shift = d_meter.compare(tail, last, d_expected).shift - d_expected;
-    const bool is_smeared = tail.structure * d_last_count < alike * last.structure * d_count;
+    const bool is_smeared = (d_steady > 0 || d_frame < least_patience) &&
+                            tail.structure * d_last_count < alike * last.structure * d_count;
     const bool may_be_slip = (is_settled || may_have_leakage) && is_whole_step(shift, tail, last);
     const auto found = may_be_slip || is_smeared ? search(last, d_expected, d_count) : std::nullopt;
     if (found && found->offset != 0) {
@@ -362,6 +380,7 @@ frame_aligner::verdict frame_aligner::jumped(const delay_pattern& tail)
         }
     }
     d_patience = std::min(4 * d_patience, most_patience);
+    d_coasting = d_patience == most_patience ? coasting_frames : 0;
     d_steady = 0;
     d_is_torn = false;
     return accept(tail, d_waveform.symbols);
@@ -426,6 +445,7 @@ frame_aligner::verdict frame_aligner::realign(int offset)
     }
     d_is_lost = d_is_torn = false;
     d_resting = d_wary = 0;
+    d_credit = most_credit;
     return { false, offset };
 }
 

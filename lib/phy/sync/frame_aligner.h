@@ -87,7 +87,9 @@ private:
     int d_most_count; //!< of the symbols in a pattern
     int d_count;
     int d_last_count;
-    int d_patience; //!< frames for which a pattern must stay, for its jump to be a slip
+    int d_patience;        //!< frames for which a pattern must stay, for its jump to be a slip
+    int d_credit;          //!< frames that have passed, less the price of each search
+    pattern_match d_match; //!< what is_same() has last found
     const gr_complex* d_samples = nullptr;
     std::int64_t d_frame = 0;
     bool d_was_tagged = false;
@@ -99,6 +101,7 @@ private:
     int d_steady = 0;       //!< frames in a row in which it has stayed in place
     int d_doubts = 0;       //!< times that it has lately changed within a frame, with no slip
     int d_wary = 0;         //!< frames for which those still count
+    int d_coasting = 0;     //!< frames to go, in which one that is new anyway need only be coherent
     int d_resting = 0;      //!< frames to wait before looking again, where there was nothing
     bool d_is_torn = false; //!< the last frame ended unlike it began
     bool d_is_fresh = false; //!< this frame is the first after a slip, and may hold it

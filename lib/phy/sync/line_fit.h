@@ -6,7 +6,7 @@
 
 namespace gr::aps_isac::phy {
 
-//! A straight line through points that fade with age, by least squares (West, 1979).
+//! A straight line through points that fade with age, by least squares.
 class line_fit
 {
 public:

@@ -21,6 +21,8 @@ namespace {
 constexpr double least_relative_power = 1e-4;
 //! Turns a frame. A slower UE's mean is only scaled, which raises its noise by 0.3 dB at most.
 constexpr double least_followed = 0.15;
+//! The same where a faster UE costs the work anyway, and would get this one's leakage.
+constexpr double least_beside_fast = 0.01;
 constexpr int rehearsals = 4;
 constexpr double most_scaled = 0.5;
 constexpr double significant = 20; //!< times the variance of a turn
@@ -149,7 +151,10 @@ void estimator::estimate()
         rehearse(d_slots.front());
     }
     const auto noise = take_means();
-    d_is_cut = false;
+    d_is_cut = d_has_fast = false;
+    for (int u = 0; u < d_responses.rows(); ++u) {
+        d_has_fast |= std::abs(d_frame.turn(u)) * d_waveform.symbols > least_followed;
+    }
     for (slot_estimator& each : d_slots) {
         estimate_band(each, noise);
     }
@@ -317,7 +322,8 @@ void estimator::follow_turn(const slot_estimator& each, int member)
     const double gain = mean_gain(remaining, w.symbols);
     scale(d_responses[u], d_responses[u], static_cast<float>(1 / gain), d_responses.columns());
     d_statuses[u].snr_db -= 20 * std::log10(gain);
-    d_frame.set_turn(u, std::abs(turn) * w.symbols > least_followed ? turn : 0);
+    const double least = d_has_fast ? least_beside_fast : least_followed;
+    d_frame.set_turn(u, std::abs(turn) * w.symbols > least ? turn : 0);
 }
 
 void estimator::judge_silence()

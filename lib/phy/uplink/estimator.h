@@ -92,6 +92,7 @@ private:
     aligned<gr_complex> d_values;
     aligned<gr_complex> d_joint;
     precise_fft d_over_delays;
+    bool d_has_fast = false; //!< some UE turns enough to be followed
     bool d_is_cut = false;
     std::vector<double> d_powers;
     std::vector<double> d_heard_above;

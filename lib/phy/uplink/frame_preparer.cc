@@ -133,6 +133,7 @@ void frame_preparer::prepare(const filter& known)
         }
     }
     d_moments.take(ready);
+    d_noise = measured_noise();
 }
 
 void frame_preparer::despread_slots()
@@ -154,7 +155,7 @@ void frame_preparer::despread_slots()
     d_transform.backward(d_plain, d_plain, symbols);
 }
 
-std::optional<double> frame_preparer::noise() const
+std::optional<double> frame_preparer::measured_noise() const
 {
     if (d_moments.order == 0) {
         return std::nullopt;

@@ -50,7 +50,7 @@ public:
     const frame_moments& moments() const { return d_moments; }
 
     //! Its power on a tone of one symbol, if the frame has several.
-    std::optional<double> noise() const;
+    std::optional<double> noise() const { return d_noise; }
     int symbols_kept() const { return count_of(d_kept); }
 
     //! Whether this frame of a shared band has gone through the despreader, which else is null.
@@ -58,6 +58,7 @@ public:
     cover_despreader* despreader() { return d_is_despread ? &*d_despreader : nullptr; }
 
 private:
+    std::optional<double> measured_noise() const;
     void despread_slots();
     void cancel_interference(const std::vector<double>& turns);
     matrix<gr_complex> columns_of(int ue);
@@ -80,6 +81,7 @@ private:
     matrix<gr_complex> d_tones{ 0,
                                 0 }; //!< its transform, while turns are sought on combs or blocks
     frame_moments d_moments;
+    std::optional<double> d_noise;
     unitary_fft d_transform;
 };
 

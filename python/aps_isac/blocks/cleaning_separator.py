@@ -2,6 +2,7 @@
 """The front of the base station in Python: aligns, cleans, and gives the delay axis."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pmt
@@ -23,7 +24,7 @@ _KEPT = pmt.intern("kept")
 
 
 class CleaningSeparator(FrameReceiver):
-    """Ahead of each frame's rows, its `quality` port tells a `csi_estimator` what it has done."""
+    """Ahead of a frame's rows, its `quality` port tells a `csi_estimator` of anything new."""
 
     def __init__(self, waveform: Waveform, ues: Sequence[Assignment], cleaning: Cleaning) -> None:
         super().__init__(
@@ -39,7 +40,8 @@ class CleaningSeparator(FrameReceiver):
         self._separator, self._cleaner = Separator(waveform, ues), Cleaner(waveform, cleaning)
         self._port = pmt.intern("quality")
         self.message_port_register_out(self._port)
-        self._axis, self._kept = np.zeros(0, np.complex64), np.zeros(0, bool)
+        self._all = self._kept = np.ones(waveform.symbols, bool)
+        self._told = self._cleaner.quality
         with_buffer(self, LARGE_BYTES)
 
     def _reassign(self, ues: Sequence[Assignment], frame: int) -> None:
@@ -47,17 +49,20 @@ class CleaningSeparator(FrameReceiver):
             self._warn_of_signal([conflict_warning(frame, count)])
 
     def _receive(self, frame: int, frames: Complex) -> Complex:
-        axes = []
+        cleaner, ratio = self._cleaner, self._separator.divide(frames)
+        axes = self._separator.delay_axis(ratio)
+        floors = self._separator.noise_floors(ratio, axes, self._all).tolist()
         for n, symbols in enumerate(frames):
-            self._cleaner(symbols, self._separate)
-            quality = self._with_clock(self._cleaner.quality, n)
-            message = native.module.quality_message(frame + n, quality)
-            kept = pmt.init_u8vector(self._kept.size, self._kept.astype(int).tolist())
-            self.message_port_pub(self._port, pmt.dict_add(message, _KEPT, kept))
-            axes.append(self._axis)
-        return np.concatenate(axes)
+            self._kept = self._all
+            if not (cleaner.idle_frames(1) and cleaner.passes(floors[n])):
+                cleaner(symbols, partial(self._separate, axes[n]))
+            if (quality := self._with_clock(cleaner.quality, n)) is not self._told:
+                message, self._told = native.module.quality_message(frame + n, quality), quality
+                kept = pmt.init_u8vector(self._kept.size, self._kept.astype(int).tolist())
+                self.message_port_pub(self._port, pmt.dict_add(message, _KEPT, kept))
+        return axes.reshape(-1, axes.shape[-1])
 
-    def _separate(self, symbols: Complex, kept: Kept) -> float:
-        ratio = self._separator.divide(symbols)
-        self._axis, self._kept = self._separator.delay_axis(ratio), kept
-        return self._separator.noise_floor(ratio, self._axis, kept)
+    def _separate(self, axis: Complex, symbols: Complex, kept: Kept) -> float:
+        ratio = self._separator.divide(symbols[None])
+        axis[:], self._kept = self._separator.delay_axis(ratio[0]), kept
+        return float(self._separator.noise_floors(ratio, axis[None], kept)[0])

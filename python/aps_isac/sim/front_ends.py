@@ -78,7 +78,8 @@ class Transmitter:
             sent = sent + samples.conj() * (_TX_IMAGE * amplitude(own.tx_image_db) * oscillator(2))
         if own.carrier_leak_db is not None and abs(lo_offset) < 0.5:
             level = _CARRIER_LEAK * amplitude(own.carrier_leak_db) * math.sqrt(self._power)
-            sent = sent + (samples != 0) * np.complex64(level) * oscillator(1)
+            is_sending = (samples != 0) | np.roll(samples != 0, 1)
+            sent = sent + is_sending * np.complex64(level) * oscillator(1)
         if own.saturation_db is not None:
             saturated = self._power * 10 ** (own.saturation_db / 10)
             gain = _rapp((sent.real**2 + sent.imag**2) / saturated)

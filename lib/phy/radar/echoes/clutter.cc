@@ -18,6 +18,7 @@ constexpr int least_drift_symbols = 8;
 constexpr int orders = 4;
 constexpr int powers_of_k = 3;
 constexpr double significant = 10;
+constexpr double strong_share = 1e-3;
 constexpr double steepest = 0.14;
 constexpr double most_curved = 0.15;
 constexpr double most_bent = 0.1;
@@ -149,9 +150,10 @@ void clutter::remove_drift(matrix<gr_complex>& ratio)
         return d_powers[1][d] < steepest * steepest * d_powers[0][d];
     };
     const auto stands_out = [&](int d) { return d_powers[1][d] > significant / 2 * noise; };
+    const double strong = strong_share * extremes(d_powers[0], delays).second;
     bool is_worth = false;
     for (int d = 0; d < delays && !is_worth; ++d) {
-        is_worth = stands_out(d) && is_slow(d);
+        is_worth = stands_out(d) && d_powers[0][d] > strong && is_slow(d);
     }
     if (!is_worth) {
         return;

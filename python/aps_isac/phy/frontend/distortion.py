@@ -6,7 +6,7 @@
 S is the wanted signal, and its mirrored conjugate the image of an I/Q imbalance (Valkama et al.,
 2001). H is the leakage's response, and F_i are the transforms of what a transmitter adds to its
 samples x: conj(x), and x u^p for the load u = |x|^2 / (|x|^2 + 4 mean |x|^2), which unlike a
-polynomial saturates as an amplifier does (after Korpi et al., 2014). The few coefficients are
+polynomial saturates as an amplifier does. The few coefficients are
 fitted by least squares to what the signal's model leaves over, and kept from frame to frame.
 """
 

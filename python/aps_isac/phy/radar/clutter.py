@@ -21,6 +21,7 @@ from .settings import RadarSettings
 
 LEAST_DRIFT_SYMBOLS = 8
 _ORDERS, _POWERS = 4, 3
+_STRONG_SHARE = 1e-3  # of the strongest delay, for another to show a drift
 _SIGNIFICANT = 10  # times the noise
 # In amplitude, of order 1 over 0 and of the higher over 1. A tenth of a cell gives 0.11 and 0.07.
 _STEEPEST, _MOST_CURVED = 0.14, 0.15
@@ -89,7 +90,8 @@ class Clutter:
         noises = np.partition(profiles[1], size // 2)[:, size // 2, None] / math.log(2)
         is_slow = profiles[1] < _STEEPEST**2 * profiles[0]
         stands_out = profiles[1] > _SIGNIFICANT / 2 * noises
-        for n in np.flatnonzero((is_slow & stands_out).any(axis=1)):
+        is_strong = profiles[0] > _STRONG_SHARE * profiles[0].max(axis=1, keepdims=True)
+        for n in np.flatnonzero((is_slow & stands_out & is_strong).any(axis=1)):
             # A slow target is in the mean too, and would so be taken for a drift of the rest.
             moves = stands_out[n] & ~is_slow[n]
             is_still = is_slow[n] | ~(moves | np.roll(moves, 1) | np.roll(moves, -1))

@@ -2,7 +2,7 @@
 """Fills the symbols that were left out of the echo matrix G[symbol m, tone k].
 
 A gap would give each echo sidelobes at all velocities. So the echoes are fitted on the symbols
-kept, strongest first as in CLEAN (Högbom, 1974), and their model is put in the gaps.
+kept, strongest first (Mallat and Zhang, 1993), and their model is put in the gaps.
 """
 
 import numpy as np

@@ -6,7 +6,7 @@ as its range changing. So each tone of G[symbol m, tone k] is resampled about th
 
     G'[m, k] = G[m / (1 + k spacing / carrier), k]
 
-That is a Doppler spectrum on a scaled grid (Bluestein, 1970), and its plain inverse.
+That is a Doppler spectrum on a scaled grid, by a chirp transform, and its plain inverse.
 """
 
 import numpy as np

@@ -12,12 +12,14 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from ...common import UNKNOWN, Complex
+from ...common import UNKNOWN, Complex, Real
 from ..waveform import Assignment, Waveform, ofdm, shared_pilot
 from ..waveform.assignment import conflicts
 from ..waveform.cover_codes import cover_codes
 
 _MOST_SUMMED_TAPS = 24  # up to which a matrix product is quicker than a transform
+
+_FLOOR_COLUMNS, _FLOOR_CELLS = 32, 2048  # at least, from which the noise is judged
 
 
 class Separator:
@@ -80,17 +82,20 @@ class Separator:
         """[symbol, delay]: the one IFFT in which all UEs of a shared band lie side by side."""
         return np.asarray(scipy.fft.ifft(ratio))
 
-    def noise_floor(self, ratio: Complex, axis: Complex, kept: NDArray[np.bool_]) -> float:
-        """A rough measure of a frame's noise: the median change from symbol to symbol."""
-        values = axis if self._waveform.shares_band else ratio.take(self._active_bins, axis=-1)
+    def noise_floors(self, ratio: Complex, axis: Complex, kept: NDArray[np.bool_]) -> Real:
+        """[frame]: a rough measure of the noise, the median change from symbol to symbol."""
+        values, columns = axis, np.arange(axis.shape[-1])
+        if not self._waveform.shares_band:
+            values, columns = ratio, self._active_bins
+        columns = columns[:: max(1, columns.size // max(_FLOOR_COLUMNS, _FLOOR_CELLS // len(kept)))]
+        values = values.take(columns, axis=-1)
         if self._undo is not None:
-            values = values * self._undo[:, slice(None) if values is axis else self._active_bins]
-        steps = (values[1:] - values[:-1]).view(np.float32)
+            values *= self._undo.take(columns, axis=-1)
+        steps = np.diff(values, axis=1).view(np.float32)
         weights = (kept[1:] & kept[:-1]).astype(np.float32)
-        powers = (weights @ np.square(steps, out=steps)).reshape(-1, 2).sum(axis=1)
-        return float(
-            np.partition(powers, len(powers) // 2)[len(powers) // 2] / max(weights.sum(), 1)
-        )
+        powers = weights @ np.square(steps, out=steps)
+        ranked = np.sort(powers[:, ::2] + powers[:, 1::2])
+        return np.asarray(ranked[:, columns.size // 2] / max(weights.sum(), 1), float)
 
     def cir(self, ratio: Complex, width: int) -> Complex:
         """[symbol, ue, delay]: each UE's impulse response from delay 0, `width` taps long."""
