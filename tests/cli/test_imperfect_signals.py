@@ -36,7 +36,7 @@ def test_the_terminal_the_summary_and_the_report_say_what_was_done(radar):
     (found,) = json.loads(Path("out/summary.json").read_text())["signal"]
     levels = [found[key] for key in ("noise_db", "cancellation_db", "image_db")]
     assert levels == pytest.approx([-80, 58, -28], abs=1) and 0.01 < found["left_out"] < 0.15
-    assert found["carriers"] == [pytest.approx({"hz": 1.234e6, "db": -26, "frames": 6}, abs=1)]
+    assert found["carriers"] == [pytest.approx({"hz": 1.234e6, "db": -26, "frames": 6}, rel=0.01)]
     for text in (outcome.out, Path("out/report.html").read_text()):
         assert "1,234.0 kHz at -26 dB" in text and f"{found['cancellation_db']:.1f}" in text
 

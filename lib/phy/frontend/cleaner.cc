@@ -5,6 +5,8 @@
 #include "packets.h"
 #include "phase_noise.h"
 
+#include <utility>
+
 namespace gr::aps_isac::phy {
 
 namespace {
@@ -16,6 +18,8 @@ constexpr double still_falling = 0.9;
 constexpr double dominant = 0.2;
 constexpr std::array<std::int64_t, 3> first_searches = { 8, 32, 256 };
 constexpr int search_every = 2048;
+constexpr int thorough_every = 16;
+constexpr double routine_rise = 1.5;
 constexpr double crowded = 0.25;
 constexpr int held_frames = 16;
 constexpr double forgetting = 0.8;
@@ -84,13 +88,24 @@ void cleaner::take(bodies frame, const receiver& receive)
         receive(frame, d_all);
         return;
     }
-    const bool is_touched = search();
-    if (is_touched) {
-        write_cleaned();
-        d_layout.transform.backward(d_cleaned, d_cleaned, symbols);
-    }
+    const auto search_and_receive = [&](bool is_routine) {
+        d_is_routine = is_routine;
+        const bool is_touched = search();
+        if (is_touched) {
+            write_cleaned();
+            d_layout.transform.backward(d_cleaned, d_cleaned, symbols);
+        }
+        return receive(is_touched ? bodies(d_cleaned) : frame, d_kept);
+    };
+    const bool is_first = d_frames % thorough_every == 0;
+    d_trusts_routine = is_first ? d_frames > 0 : d_trusts_routine;
+    const bool is_routine = d_held > 0 && d_trusts_routine && !is_first;
     ++d_frames;
-    d_floor = receive(is_touched ? bodies(d_cleaned) : frame, d_kept);
+    if (is_routine && !(search_and_receive(true) > routine_rise * d_floor)) {
+        return;
+    }
+    d_trusts_routine &= !is_routine;
+    d_floor = search_and_receive(false);
 }
 
 //! False if nothing was taken out.
@@ -98,15 +113,16 @@ bool cleaner::search()
 {
     d_passing.clear();
     d_kept = d_all;
+    const int rough = d_is_routine ? static_cast<int>(!d_carriers.empty()) : rough_passes;
     d_carriers.clear();
     d_has_tracked = false;
     d_held = std::max(0, d_held - 1);
     d_wobble_held = std::max(0, d_wobble_held - 1);
     // What is stronger than the signal's changes would pass for one of them, so it goes first.
-    for (int pass = 0; pass < rough_passes; ++pass) {
-        signal_model rough = model(0);
-        d_distortion.improve_constant(rough);
-        if (!take_out_carriers(rough, true)) {
+    for (int pass = 0; pass < rough; ++pass) {
+        signal_model still = model(0);
+        d_distortion.improve_constant(still);
+        if (!take_out_carriers(still, true)) {
             break;
         }
     }
@@ -115,7 +131,7 @@ bool cleaner::search()
     for (int pass = 0; pass < most_passes && take_out(latest, is_falling); ++pass) {
         const double before = latest.noise;
         latest = model(most_components);
-        is_falling = latest.noise < still_falling * before;
+        is_falling = !d_is_routine && latest.noise < still_falling * before;
     }
     take_out_wobble(latest);
     describe(latest);
@@ -147,7 +163,7 @@ signal_model cleaner::model(int components)
 //! One pass. True if another is worth while.
 bool cleaner::take_out(signal_model& latest, bool is_falling)
 {
-    const double explained = d_distortion.improve(latest);
+    const double explained = d_is_routine ? 0 : d_distortion.improve(latest);
     if (explained > dominant || take_out_carriers(latest, false)) {
         return true;
     }
@@ -207,7 +223,7 @@ void cleaner::describe(const signal_model& latest)
         signal += double{ latest.kept[m] * energy(latest.signal[m], size) } / latest.count / size;
     }
     signal = std::max(signal, latest.noise / w.symbols / size);
-    d_quality = {};
+    const double last_excess_db = std::exchange(d_quality, {}).excess_db;
     d_quality.left_out = 1 - static_cast<double>(latest.count) / w.symbols;
     if (const double image = d_distortion.image_power(latest);
         image * signal > least_reported * latest.noise) {
@@ -216,7 +232,9 @@ void cleaner::describe(const signal_model& latest)
     if (d_distortion.constant() != 0.0) {
         d_quality.dc_db = decibels(std::norm(d_distortion.constant()) / size / signal);
     }
-    if (has_leakage(latest)) {
+    if (d_is_routine) {
+        d_quality.excess_db = last_excess_db;
+    } else if (has_leakage(latest)) {
         d_quality.excess_db = decibels(leakage_samples(d_layout, latest, false).excess());
     }
     std::stable_sort(d_carriers.begin(), d_carriers.end(), [](const carrier& a, const carrier& b) {

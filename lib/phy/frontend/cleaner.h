@@ -61,6 +61,8 @@ private:
     spectra d_cleaned{ 0, 0 };
     mask d_kept;
     std::vector<carrier> d_carriers;
+    bool d_is_routine = false;
+    bool d_trusts_routine = false;
     bool d_has_tracked = false;
 };
 

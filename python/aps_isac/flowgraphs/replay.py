@@ -7,9 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..blocks.endpoints import FrameSource, Run
-from ..common import InputError
+from ..common import Complex, InputError
 from ..io.recording.reader import Recording
 from ..phy.sync.frame_search import find_frame, holds_pilot
+from ..phy.waveform import Waveform
 from ..results.summary import Summary, ambiguities
 from ..scenario import Scenario
 from .experiment import Experiment
@@ -64,15 +65,23 @@ class Replay(Experiment):
         return summary
 
 
+def _frame_in(waveform: Waveform, piece: Complex) -> int | None:
+    """A few symbols of a mirrored Gold pilot can pass for the right one, but no whole frame."""
+    found, size = find_frame(waveform, piece), waveform.frame_samples
+    if found is None or found + size > piece.size or holds_pilot(waveform, piece[found:][:size]):
+        return found
+    return None
+
+
 def _found_offset(cell: Scenario, recording: Recording) -> int:
     waveform, samples = cell.waveform, recording.samples
     length = max(_SEARCHED_SAMPLES, min(2 * waveform.frame_samples, 2**22))
     for start in range(0, len(samples), length * 3 // 4)[:_SEARCHES]:
         piece = samples.read(start, min(length, len(samples) - start))
-        if (found := find_frame(waveform, piece)) is not None:
+        if (found := _frame_in(waveform, piece)) is not None:
             at, time = max(each for each in recording.marks.resumes if each[0] <= start + found)
             return time + start + found - at
-        if find_frame(waveform, piece.conj()) is not None:
+        if _frame_in(waveform, piece.conj()) is not None:
             raise InputError(f"{recording.path}: {_SWAPPED}")
     raise InputError(
         f"{recording.path}: {_NO_PILOT}, so --offset auto has no frames to find; {_CHECK}"

@@ -65,6 +65,17 @@ def test_all_faults_at_once_and_both_languages_agree(changes):
     np.testing.assert_allclose(*([targets(m) for m in each] for each in (fast, plain)), atol=0.3)
 
 
+def test_faults_that_come_and_go_in_a_long_run_are_mended_at_once(impl):
+    w, scene = waveform(active=100, symbols=32), ((200, -24), (450, 30))
+    samples = faults.radar_scene(w, CELL[1], 26, scene, phase_noise=1, leak_db=52)
+    frame = np.arange(samples.size) // w.frame_samples
+    samples += faults.tone(w, samples, -10, 9e5) * ((frame >= 19) & (frame < 22))
+    samples[frame >= 23] = faults.with_image(samples[frame >= 23], -25)
+    messages, _ = detect(aps_isac.allocate(w, [6, 9], guard=3), samples, impl=impl)
+    assert is_right(messages, scene, atol=4)
+    assert [m["frame"] for m in messages if len(m["carrier_hz"])] == [19, 20, 21]
+
+
 def test_the_messages_say_what_was_found(impl):
     given = {"image": -30, "dc": -20, "tones": [(-26, 1.234e6)], "packets": -5, "share": 0.1}
     samples = faults.radar_scene(W, CELL[1], FRAMES, SCENE, **given)

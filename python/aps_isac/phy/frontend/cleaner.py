@@ -4,7 +4,8 @@
 A search fits the wanted signal, finds each fault in what that leaves over, takes it out, and
 repeats while the rest still falls. It costs many times more than the receiver does. So it runs on
 a few frames, whenever the receiver's own noise floor rises, and while a fault needs a new fit in
-every frame. Other frames get only the steady corrections, or pass untouched.
+every frame. Most of the latter are routine, and fit nothing steady. Other frames get only the
+steady corrections, or pass untouched.
 """
 
 import math
@@ -31,6 +32,7 @@ _ROUGH_PASSES, _MOST_PASSES = 3, 8
 _STILL_FALLING = 0.9
 _DOMINANT = 0.2  # of the rest's energy
 _FIRST_SEARCHES, _SEARCH_EVERY = (0, 8, 32, 256), 2048  # frames
+_THOROUGH_EVERY, _ROUTINE_RISE = 16, 1.5  # frames; and of the floor, after a routine search
 _HELD_FRAMES = 16  # for which a fault at the edge of sight is still looked for
 _FORGETTING = 0.8  # a frame, of a floor that has since fallen
 _CROWDED = 0.25  # of the symbols
@@ -82,6 +84,7 @@ class Cleaner:
         # The frame of a search: as heard, and minus the faults that are its alone.
         self._heard = self._passing = self._pilot
         self._kept, self._carriers, self._has_tracked = self._all, list[Carrier](), False
+        self._is_routine = self._trusts_routine = False
         self.quality = Quality()
 
     def idle_frames(self, most: int) -> int:
@@ -115,9 +118,20 @@ class Cleaner:
         if not np.isfinite(row_energies(spectra).sum() * np.float32(spectra.size)):
             receive(symbols, self._all)
             return
-        cleaned, kept = self._search(spectra)
+
+        def floor_after_search(is_routine: bool) -> float:
+            self._is_routine = is_routine
+            cleaned, kept = self._search(spectra)
+            return receive(symbols if cleaned is None else self._samples(cleaned), kept)
+
+        if is_first := self._frames % _THOROUGH_EVERY == 0:
+            self._trusts_routine = self._frames > 0
         self._frames += 1
-        self._floor = receive(symbols if cleaned is None else self._samples(cleaned), kept)
+        if self._held and self._trusts_routine and not is_first:
+            if not floor_after_search(True) > _ROUTINE_RISE * self._floor:
+                return
+            self._trusts_routine = False
+        self._floor = floor_after_search(False)
 
     def _corrected(self, symbols: Complex) -> Complex:
         if self._distortion.is_absent:
@@ -132,10 +146,11 @@ class Cleaner:
     def _search(self, heard: Complex) -> tuple[Complex | None, Kept]:
         """The cleaned spectra, or None if nothing was taken out."""
         self._heard, self._passing = heard, np.zeros_like(heard)
+        rough_passes = min(1, len(self._carriers)) if self._is_routine else _ROUGH_PASSES
         self._kept, self._carriers, self._has_tracked = self._all, [], False
         self._held, self._wobble_held = (max(0, n - 1) for n in (self._held, self._wobble_held))
         # What is stronger than the signal's changes would pass for one of them, so it goes first.
-        for _ in range(_ROUGH_PASSES):
+        for _ in range(rough_passes):
             self._distortion.improve_constant(model := self._model(0))
             if not self._remove_carriers(model, is_rough=True):
                 break
@@ -143,7 +158,9 @@ class Cleaner:
         for done in range(_MOST_PASSES + 1):
             model = self._model(MOST_COMPONENTS)
             is_falling, before = model.noise < _STILL_FALLING * before, model.noise
-            if done == _MOST_PASSES or not self._take_out(model, is_falling):
+            if done == _MOST_PASSES or not self._take_out(
+                model, is_falling and not (self._is_routine and done)
+            ):
                 break
         self._remove_wobble(model)
         self.quality = self._quality(model)
@@ -168,7 +185,7 @@ class Cleaner:
 
     def _take_out(self, model: Model, is_falling: bool) -> bool:
         """One pass. True if another is worth while."""
-        explained = self._distortion.improve(model)
+        explained = 0 if self._is_routine else self._distortion.improve(model)
         if explained > _DOMINANT or self._remove_carriers(model, is_rough=False):
             return True
         is_worth = is_falling or not self._has_tracked
@@ -226,7 +243,9 @@ class Cleaner:
             quality.image_db = float(decibels(image))
         if distortion.constant:
             quality.dc_db = float(decibels(abs(distortion.constant) ** 2 / size / signal))
-        if (leakage := self._leakage(model)) is not None:
+        if self._is_routine:
+            quality.excess_db = self.quality.excess_db
+        elif (leakage := self._leakage(model)) is not None:
             both = np.array([model.rest * self._own, leakage])[:, model.kept]
             samples = scipy.fft.ifft(both / math.sqrt(signal))
             quality.excess_db = float(decibels(leakage_excess(*samples)))
