@@ -102,6 +102,13 @@ def platform():
     return library
 
 
+@pytest.fixture
+def without_pictures(monkeypatch):
+    """For tests that look at none, since drawing takes most of a short command's time."""
+    monkeypatch.setattr("gnuradio.aps_isac.cli.running.folder_report", lambda folder: "")
+    monkeypatch.setattr("gnuradio.aps_isac.view.studies.draw", lambda name, findings: ({}, {}))
+
+
 class Outcome(NamedTuple):
     status: int
     out: str

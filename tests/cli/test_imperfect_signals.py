@@ -41,6 +41,7 @@ def test_the_terminal_the_summary_and_the_report_say_what_was_done(radar):
         assert "1,234.0 kHz at -26 dB" in text and f"{found['cancellation_db']:.1f}" in text
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_a_slip_is_named_once_and_the_last_frame_is_not_lost(radar, impl):
     samples = np.delete(radar.scene(8, leak_db=15), np.s_[41_000:41_005])
     outcome = radar(samples, "--json", f"--impl={impl}", "--offset=auto")
@@ -50,6 +51,7 @@ def test_a_slip_is_named_once_and_the_last_frame_is_not_lost(radar, impl):
     assert warning.startswith("5 samples were lost in frame 4,") and outcome.err.count(warning) == 1
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_swapped_samples_are_named_and_can_be_undone(radar):
     swapped = 1j * radar.scene(3).conj()
     (warning,) = radar(swapped, "--json").json()["warnings"]
@@ -62,6 +64,7 @@ def test_swapped_samples_are_named_and_can_be_undone(radar):
 @pytest.mark.parametrize(
     "kind", ["click", "loud click", "step", "gain", "stale", "late", "carrier"]
 )
+@pytest.mark.usefixtures("without_pictures")
 def test_the_first_frame_is_found_whatever_comes_before_it(radar, kind):
     y, rng = radar.scene(4, leak_db=15), np.random.default_rng(0)
     lead = {

@@ -5,6 +5,8 @@ from gnuradio import aps_isac
 
 from support import reference
 
+pytestmark = pytest.mark.usefixtures("without_pictures")
+
 
 @pytest.mark.parametrize("lead", [0, 1, 777, 10_239, 25_000])
 @pytest.mark.parametrize("kind", ["uplink", "covered", "radar"])

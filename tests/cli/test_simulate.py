@@ -84,6 +84,7 @@ def test_the_same_seed_gives_the_same_files(cell_file, command, impl):
         ("cb", "true", None),
     ],
 )
+@pytest.mark.usefixtures("without_pictures")
 def test_the_reported_error_follows_the_formula(cell_file, command, scheme, constraint, gain):
     summary = command(
         *("simulate", cell_file, "--out", "out", "--json"),

@@ -41,7 +41,9 @@ def in_empty_folder(tmp_path, monkeypatch):
 
 
 def numbers(folder):
-    return [Path(folder, name).read_text() for name in ("mse.csv", "summary.json")]
+    summary = json.loads(Path(folder, "summary.json").read_text())
+    del summary["studies"]["mse"]["pictures"]
+    return Path(folder, "mse.csv").read_text(), summary
 
 
 @pytest.fixture(scope="module")
@@ -58,6 +60,7 @@ def wait_for_checkpoints(count):
         time.sleep(0.002)
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_the_cost_table_is_the_papers(command):
     assert command("study", "cost", "--out", "out").status == 0
     rows = [line.split(",") for line in Path("out/cost.csv").read_text().splitlines()]
@@ -186,6 +189,7 @@ def test_a_bad_setting_exits_2_before_anything_is_written(command, arguments, co
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.usefixtures("without_pictures")
 def test_an_interrupted_sweep_resumes_to_the_same_numbers(command, undisturbed, number):
     program = [sys.executable, "-m", "gnuradio.aps_isac", *SWEEP, "--out", "out"]
     with subprocess.Popen(program) as process:
@@ -200,6 +204,7 @@ def test_an_interrupted_sweep_resumes_to_the_same_numbers(command, undisturbed, 
     assert numbers("out") == undisturbed
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_local_workers_give_the_same_numbers(command, undisturbed):
     assert command(*SWEEP, "--out", "out", "--workers", 2).status == 0
     assert numbers("out") == undisturbed
@@ -240,6 +245,7 @@ def half_way(action):
     return done
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_a_cluster_that_loses_a_worker_gives_the_same_numbers(command, undisturbed, cluster):
     scheduler, workers = cluster
     done = half_way(workers[0].kill)
@@ -249,6 +255,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_numbers(command, undisturb
     assert numbers("out") == undisturbed
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_a_sweep_that_loses_its_cluster_says_so_and_resumes_without(command, undisturbed, cluster):
     scheduler, workers = cluster
     half_way(lambda: ([worker.kill() for worker in workers], scheduler.close()))

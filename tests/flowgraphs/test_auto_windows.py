@@ -7,6 +7,8 @@ import pytest
 
 from support.cells import cell, churning, simulate, spoilt_spells
 
+pytestmark = pytest.mark.usefixtures("without_pictures")
+
 AUTO = {"taps": "auto"}
 
 

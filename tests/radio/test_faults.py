@@ -218,6 +218,8 @@ from functools import partial
 from gnuradio import uhd
 from gnuradio.aps_isac import cli, radio_receiver
 from gnuradio.aps_isac.flowgraphs import runner
+
+pytestmark = pytest.mark.usefixtures("without_pictures")
 def fail(_): raise OSError("no such luck")
 def ask(real, **given): return real(**given, otw_format="sc8")
 runner._START_S = 1

@@ -17,6 +17,8 @@ from support import reference
 from support.flow import run, through
 from support.reference import error_db
 
+pytestmark = pytest.mark.usefixtures("without_pictures")
+
 CELL_M = reference.C / (2 * 5e5) * 128 / 100
 
 

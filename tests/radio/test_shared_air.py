@@ -15,6 +15,8 @@ from gnuradio.aps_isac.flowgraphs import on_radios
 
 from support.flow import eventually, grows
 
+pytestmark = pytest.mark.usefixtures("without_pictures")
+
 
 @pytest.fixture
 def start(bench):

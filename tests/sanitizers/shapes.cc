@@ -6,6 +6,9 @@
 #include <gnuradio/aps_isac/cir_separator.h>
 #include <gnuradio/aps_isac/csi_estimator.h>
 
+#include <optional>
+#include <random>
+
 namespace stress {
 
 namespace {
@@ -39,7 +42,7 @@ std::vector<cell> awkward_cells()
 }
 
 //! Runs one of each receiver, and checks that each gave all the rows of \p frames frames.
-void receive(const cell& given, const std::shared_ptr<source>& in, std::int64_t frames)
+void receive(const cell& given, const std::shared_ptr<source>& in, std::optional<int> frames)
 {
     const auto top = gr::make_top_block("receivers");
     const waveform& w = given.w;
@@ -62,7 +65,8 @@ void receive(const cell& given, const std::shared_ptr<source>& in, std::int64_t 
     add(in, full_radar(given, true), 3 * w.symbols);
     top->run();
     for (const auto& [end, rows] : rows_a_frame) {
-        expect(end->items == frames * rows, "all rows come out at " + given.name());
+        expect(frames ? end->items == std::int64_t{ *frames } * rows : end->items % rows == 0,
+               "all rows come out at " + given.name());
     }
 }
 
@@ -85,6 +89,41 @@ const test_case sizes("sizes", [] {
             heard[n] *= gains[n / given.w.frame_samples()];
         }
         receive(given, gnuradio::make_block_sptr<source>(heard, false), frames);
+    }
+});
+
+//! With an image, a constant, compression, phase noise, a carrier, packets and a Doppler shift.
+samples spoilt(samples heard, int symbol_samples)
+{
+    std::minstd_rand random(2);
+    std::normal_distribution<float> noise;
+    float phase = 0;
+    for (std::size_t n = 0; n < heard.size(); ++n) {
+        const auto time = static_cast<float>(n);
+        const float turned =
+            n > heard.size() / 2 ? 0.2F * time / static_cast<float>(symbol_samples) : 0;
+        const float packet = n / symbol_samples % 11 == 5 ? 1 : 0;
+        phase = 0.98F * phase + 0.006F * noise(random);
+        gr_complex& y = heard[n];
+        y *= std::polar(1 / (1 + 0.02F * std::norm(y)), phase + turned);
+        y += std::polar(0.1F, 0.9F * time) + packet * gr_complex{ noise(random), noise(random) };
+        y += 0.05F * std::conj(y) + 0.03F;
+    }
+    return heard;
+}
+
+const test_case faults("faults", [] {
+    for (const cell& given : awkward_cells()) {
+        const int size = given.w.frame_samples();
+        const samples clean = scattered(given, sent(given, 22));
+        for (samples heard : { clean, spoilt(clean, given.w.symbol_samples()) }) {
+            const auto at = [&](double frame) { return heard.begin() + std::lround(frame * size); };
+            heard.erase(at(17.4), at(18.3));
+            heard.insert(at(12), given.w.cp + 1, 0);
+            heard.erase(at(7.99) - 1, at(7.99));
+            heard.erase(at(3.5), at(3.5) + 2);
+            receive(given, gnuradio::make_block_sptr<source>(heard, false), std::nullopt);
+        }
     }
 });
 
