@@ -40,8 +40,8 @@ public:
             message_port_register_in(quality_port);
             set_msg_handler(quality_port, [this](const pmt::pmt_t& m) { remember(m); });
         } else {
-            d_separator.emplace(w, d_estimator.windows(), 1, false);
-            d_cleaner.emplace(w, settings.remedies, nullptr, true);
+            d_separator = std::make_unique<phy::separator>(w, d_estimator.windows(), 1, false);
+            d_cleaner = std::make_unique<phy::cleaner>(w, settings.remedies, nullptr, true);
             take_frames(w, false, settings.remedies.alignment);
         }
         for (std::size_t u = 0; u < ues.size(); ++u) {
@@ -142,8 +142,8 @@ private:
 
     publisher d_publisher{ "status" };
     phy::estimator d_estimator;
-    std::optional<phy::separator> d_separator;
-    std::optional<phy::cleaner> d_cleaner;
+    std::unique_ptr<phy::separator> d_separator;
+    std::unique_ptr<phy::cleaner> d_cleaner;
     std::deque<pmt::pmt_t> d_cleaned; //!< what a separator before it has said of frames to come
     phy::quality d_told;
     phy::mask d_all;

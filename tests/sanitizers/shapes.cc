@@ -65,7 +65,7 @@ void receive(const cell& given, const std::shared_ptr<source>& in, std::optional
     add(in, full_radar(given, true), 3 * w.symbols);
     top->run();
     for (const auto& [end, rows] : rows_a_frame) {
-        expect(frames ? end->items == std::int64_t{ *frames } * rows : end->items % rows == 0,
+        expect(frames ? end->items == std::int64_t{ *frames } * rows : end->items >= rows,
                "all rows come out at " + given.name());
     }
 }

@@ -64,7 +64,7 @@ def test_the_converters_round_to_their_bits():
 def test_leakage_carriers_and_packets_are_added_at_their_levels():
     leak = heard(leakage_db=20, leakage_drift=7) - SENT
     assert error_db(leak, 10 * SENT * faults.turning(W, SENT.size, 7)) < -90
-    tone = heard(carriers=[[-1.1e6, 6]]) - SENT
+    tone = heard(carriers=[["-1.1 MHz", "6 dB"]]) - SENT
     assert error_db(tone, (POWER * 10**0.6) ** 0.5 * faults.turning(W, SENT.size, -1.1e6)) < -80
     slots = (heard(packets_db=10, packet_share=0.3, packet_duration=40 / 7.68e6) - SENT).reshape(
         -1, 40

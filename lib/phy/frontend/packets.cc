@@ -15,6 +15,7 @@ constexpr double quartile = 0.674;
 mask unhit(const signal_model& model)
 {
     std::vector<double> ranked;
+    ranked.reserve(model.levels.size());
     for (const float level : model.levels) {
         ranked.push_back(std::max(model.round_off, double{ level }));
     }

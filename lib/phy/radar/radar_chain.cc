@@ -25,7 +25,8 @@ radar_chain::radar_chain(const waveform& w,
       d_clutter(w, d_tones, d_map.velocity_taper(), interference, remedies.drift),
       d_search(d_map, detection, target_fit(w, ue, d_clutter.mean()), remedies.close_targets),
       d_make_filler([this, ue, detection, splits = remedies.close_targets] {
-          d_filler.emplace(d_map, detection, target_fit(d_waveform, ue, {}), splits);
+          d_filler = std::make_unique<gap_filler>(
+              d_map, detection, target_fit(d_waveform, ue, {}), splits);
       }),
       d_walk(remedies.range_walk ? walk_per_doppler(w, d_tones) : 0),
       d_ratio(w.symbols, d_tones.count()),

@@ -5,6 +5,7 @@
 #include "phy/frontend/cleaner.h"
 #include "phy/radar/echoes/clutter.h"
 
+#include <memory>
 #include <optional>
 
 namespace gr::aps_isac::phy {
@@ -48,7 +49,7 @@ private:
     clutter d_clutter;
     target_search d_search;
     std::function<void()> d_make_filler; //!< when the first packet comes
-    std::optional<gap_filler> d_filler;
+    std::unique_ptr<gap_filler> d_filler;
     std::optional<neighbour_canceller> d_canceller;
     double d_walk; //!< in range cells a frame, for a Doppler of one turn a symbol
     matrix<gr_complex> d_ratio;

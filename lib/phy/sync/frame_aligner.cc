@@ -28,6 +28,7 @@ constexpr double alike = 0.7;
 constexpr double much_alike = 0.9;
 constexpr double same_shape = 0.96;
 constexpr double same_power = 0.15;
+constexpr double least_misfit = 3e-4;
 constexpr double identical = 0.98;
 constexpr double near_zero = 3; //!< samples, within which a radar's leakage lies
 constexpr double mostly_still = 0.5;
@@ -201,6 +202,10 @@ frame_aligner::verdict frame_aligner::judge()
     // A packet hides what it hits, so the symbols before it are asked.
     int end = symbols;
     delay_pattern tail = measure(end - d_count, d_count);
+    if (!d_last && is_clear(tail)) { // or a slip early in the first frame would hide in its head
+        choose_count(tail);
+        tail = measure(end - d_count, d_count);
+    }
     while (d_last && !is_clear(tail) && !(tail.power < 2 * d_last->power) &&
            end - 2 * d_count >= symbols / 2) {
         end -= d_count;
@@ -209,6 +214,7 @@ frame_aligner::verdict frame_aligner::judge()
     const double expected = d_expected - d_clock.drift() * (symbols - end) / symbols;
     if (d_last && !d_is_lost && is_same(tail, *d_last, expected, alike)) {
         d_steady = std::min(d_steady + 1, most_patience);
+        d_misfit = std::max(0.8 * d_misfit, 1 - d_match.likeness);
         d_patience = d_steady == most_patience ? least_patience : d_patience;
         // One that is only nearly the same may hold a slip, so the next frame gets the old one.
         d_is_torn =
@@ -232,12 +238,18 @@ frame_aligner::verdict frame_aligner::accept(const delay_pattern& tail, int end)
     d_last = tail;
     d_last_count = d_count;
     d_resting = 0;
+    choose_count(tail);
+    return {};
+}
+
+//! The fewest symbols that give a clear pattern, by one of d_count.
+void frame_aligner::choose_count(const delay_pattern& pattern)
+{
     const double wanted =
-        d_wary > 0 ? d_most_count : d_count * (ample * d_clear - 1) / (tail.structure - 1);
+        d_wary > 0 ? d_most_count : d_count * (ample * d_clear - 1) / (pattern.structure - 1);
     if (wanted > d_count || wanted < 0.6 * d_count) {
         d_count = static_cast<int>(std::clamp(std::ceil(wanted), 1.0, 1.0 * d_most_count));
     }
-    return {};
 }
 
 //! A frame whose last symbols are not as the last frame's were.
@@ -246,7 +258,7 @@ frame_aligner::verdict frame_aligner::investigate(const delay_pattern& tail)
     const int symbols = d_waveform.symbols;
     const delay_pattern head = measure(0, d_count);
     d_unmoved = tail.structure;
-    const double within = d_clock.drift() * (symbols - d_count) / symbols;
+    const double within = drift_within();
     const bool has_head = !d_is_lost && is_clear(head);
     const bool is_whole = has_head && is_same(tail, head, within, alike);
     const bool follows_on =
@@ -257,55 +269,89 @@ frame_aligner::verdict frame_aligner::investigate(const delay_pattern& tail)
         }
     }
     if (!is_whole && is_worth_a_search(has_head, tail)) {
-        // The head knows best where the paths are, unless the slip came before it or in it.
-        const bool trusts_head = follows_on || (has_head && d_steady == 0);
-        const delay_pattern reference = trusts_head ? head : *d_last;
-        const double expected = trusts_head ? within : d_expected;
-        auto found = search(reference, expected, d_count);
-        if (!found && d_count > 2) {
-            found = search(reference, expected, d_count / 3);
-        }
-        const bool has_moved = found && follows_on && d_steady >= d_patience &&
-                               found->offset != 0 &&
-                               (is_one_step(found->offset, head, within) ||
-                                (d_last && is_one_step(found->offset, *d_last, d_expected)));
-        if (found && (d_is_lost || has_moved || is_far_clearer(*found, tail))) {
-            if (is_like(found->match, found->pattern, reference, alike)) {
-                d_last = reference;
-                d_expected = expected;
-                return realign(found->offset);
-            }
-            lose(reference);
+        if (const auto offset = seek(head, tail, follows_on)) {
+            return realign(*offset);
         }
     }
     if (d_is_lost) {
         return { false };
-    }
-    // Targets that beat change the pattern too. Longer ones average that out.
-    const bool is_doubtful = has_head && !is_whole && is_clear(tail);
-    if (is_doubtful) {
-        d_doubts += d_is_torn ? 0 : 1;
-        d_wary = most_patience;
     }
     if (!d_last && !has_head && !d_is_swapped && is_swapped()) {
         d_is_swapped = true;
         d_notices.emplace_back("I and Q are swapped, which mirrors the spectrum; put GNU Radio's "
                                "Swap IQ block before the receiver, or give process --swap-iq");
     }
-    if (!d_last && has_head && !is_whole) {
-        d_last = head;
-        d_expected = within;
+    if (has_head && !is_whole) {
+        doubt(head, tail);
     }
     // A slip in the last symbols shows plainly in the next frame, so that one gets the old pattern.
     if (!is_clear(tail) || (follows_on && !is_whole && !d_is_torn)) {
-        d_is_torn |= has_head;
-        d_resting =
-            d_last ? d_resting : static_cast<int>(std::min<std::int64_t>(d_frame, resting_frames));
-        d_count = has_head && d_wary == 0 ? d_count : d_most_count;
-        return {};
+        return wait(has_head);
     }
     d_is_torn |= head.structure < alike * tail.structure;
-    return d_last ? jumped(tail) : accept(tail, symbols);
+    return d_last ? jumped(tail, *d_last) : accept(tail, symbols);
+}
+
+//! The shift that the clock gives a pattern from a frame's first symbols to its last.
+double frame_aligner::drift_within() const
+{
+    return d_clock.drift() * (d_waveform.symbols - d_count) / d_waveform.symbols;
+}
+
+//! Where frames start, if the pilot is elsewhere than in the \p tail.
+std::optional<int>
+frame_aligner::seek(const delay_pattern& head, const delay_pattern& tail, bool follows_on)
+{
+    // The head knows best where the paths are, unless the slip came before it or in it.
+    const bool trusts_head = follows_on || (!d_is_lost && is_clear(head) && d_steady == 0);
+    const delay_pattern last = d_last.value_or(head);
+    const delay_pattern& reference = trusts_head ? head : last;
+    const double expected = trusts_head ? drift_within() : d_expected;
+    auto found = search(reference, expected, d_count);
+    if (found.pattern.structure == 0 && d_count > 2) {
+        found = search(reference, expected, d_count / 3);
+    }
+    if (found.pattern.structure == 0) {
+        return std::nullopt;
+    }
+    const bool has_moved = follows_on && d_steady >= d_patience && found.offset != 0 &&
+                           (is_one_step(found.offset, head, drift_within()) ||
+                            is_one_step(found.offset, last, d_expected));
+    if (!(d_is_lost || has_moved || is_far_clearer(found, tail))) {
+        return std::nullopt;
+    }
+    d_last = d_is_lost ? last : reference;
+    if (!is_like(found.match, found.pattern, reference, alike)) {
+        lose();
+        return std::nullopt;
+    }
+    d_expected = expected;
+    return found.offset;
+}
+
+//! A frame has ended unlike it began, and no slip is to be found.
+void frame_aligner::doubt(const delay_pattern& head, const delay_pattern& tail)
+{
+    // Targets that beat change the pattern too. Longer ones average that out.
+    if (is_clear(tail)) {
+        d_doubts += d_is_torn ? 0 : 1;
+        d_wary = most_patience;
+    }
+    if (!d_last) {
+        d_last = head;
+        d_expected = drift_within();
+    }
+}
+
+//! Passes a frame on, and keeps the pattern from before it.
+frame_aligner::verdict frame_aligner::wait(bool has_head)
+{
+    d_is_torn |= has_head;
+    if (!d_last) {
+        d_resting = static_cast<int>(std::min<std::int64_t>(d_frame, resting_frames));
+    }
+    d_count = has_head && d_wary == 0 ? d_count : d_most_count;
+    return {};
 }
 
 bool frame_aligner::is_swapped()
@@ -339,10 +385,9 @@ bool frame_aligner::is_far_clearer(const finding& found, const delay_pattern& ta
            found.pattern.structure > std::max(3 * tail.structure, 1.5 * d_clear);
 }
 
-void frame_aligner::lose(const delay_pattern& reference)
+void frame_aligner::lose()
 {
     if (!std::exchange(d_is_lost, true)) {
-        d_last = reference;
         d_notices.push_back("samples were lost or added in frame " + std::to_string(d_frame) +
                             ", and nothing tells where frames start now, so they are dropped; "
                             "split the recording there, and try --offset auto on the rest");
@@ -350,9 +395,8 @@ void frame_aligner::lose(const delay_pattern& reference)
 }
 
 //! A frame that is unlike the last from its start: a slip between the two, or another scene.
-frame_aligner::verdict frame_aligner::jumped(const delay_pattern& tail)
+frame_aligner::verdict frame_aligner::jumped(const delay_pattern& tail, const delay_pattern& last)
 {
-    const delay_pattern& last = *d_last;
     // A scene that has jumped before must stay longer before another jump counts as a slip.
     const bool is_settled = d_steady >= d_patience;
     const bool may_have_leakage =
@@ -361,21 +405,24 @@ frame_aligner::verdict frame_aligner::jumped(const delay_pattern& tail)
     const bool is_smeared = (d_steady > 0 || d_frame < least_patience) &&
                             tail.structure * d_last_count < alike * last.structure * d_count;
     const bool may_be_slip = (is_settled || may_have_leakage) && is_whole_step(shift, tail, last);
-    const auto found = may_be_slip || is_smeared ? search(last, d_expected, d_count) : std::nullopt;
-    if (found && found->offset != 0) {
-        const bool is_identical = may_be_slip && is_one_step(found->offset, last, d_expected);
+    const auto found = may_be_slip || is_smeared ? search(last, d_expected, d_count) : finding{};
+    if (found.offset != 0) {
+        // A strong UE may step by itself. The weak ones then make the match worse than it has been.
+        const bool is_of_all = d_is_radar || 1 - found.match.likeness < 4 * d_misfit + least_misfit;
+        const bool is_identical =
+            may_be_slip && is_of_all && is_one_step(found.offset, last, d_expected);
         const bool is_calm = is_settled && d_doubts <= 1;
         const bool is_sure =
             !d_is_radar || (is_calm && d_is_torn) ||
             (may_have_leakage &&
              d_meter.stillness(d_samples, d_clock.drift() / d_waveform.symbols) > mostly_still);
         if ((is_identical && is_sure) ||
-            (is_far_clearer(*found, tail) && is_like(found->match, found->pattern, last, alike))) {
-            return realign(found->offset);
+            (is_far_clearer(found, tail) && is_like(found.match, found.pattern, last, alike))) {
+            return realign(found.offset);
         }
         if (is_identical && is_calm) {
             d_notices.push_back("all echoes jumped at frame " + std::to_string(d_frame) +
-                                "; unless the targets did, " + in_words(found->offset) +
+                                "; unless the targets did, " + in_words(found.offset) +
                                 ", and ranges are wrong from there on");
         }
     }
@@ -434,7 +481,7 @@ frame_aligner::verdict frame_aligner::realign(int offset)
 {
     // Under Zadoff-Chu only the covers tell which symbol is which, and patterns hide them.
     if (d_waveform.pilot != pilot_kind::gold && d_has_covers) {
-        lose(*d_last);
+        lose();
         return { false };
     }
     d_notices.push_back(in_words(offset) + " in frame " + std::to_string(d_frame) +
@@ -450,7 +497,7 @@ frame_aligner::verdict frame_aligner::realign(int offset)
 }
 
 //! Where frames start, if the last \p count symbols hold the pilot anywhere.
-std::optional<frame_aligner::finding>
+frame_aligner::finding
 frame_aligner::search(const delay_pattern& reference, double expected, int count)
 {
     const waveform& w = d_waveform;
@@ -459,7 +506,7 @@ frame_aligner::search(const delay_pattern& reference, double expected, int count
     const int hypotheses = w.pilot == pilot_kind::gold ? w.symbols : 1;
     const int cycle = hypotheses * period;
     const int steps = (4 * period + w.subcarriers - 1) / w.subcarriers;
-    std::optional<finding> best;
+    finding best;
     for (int step = 0; step < steps; ++step) {
         const int start = w.frame_samples() - count * period - step * period / steps;
         const auto structures = d_meter.structures(d_samples + start, count, hypotheses);
@@ -529,26 +576,27 @@ std::optional<int> frame_aligner::step_between(const delay_pattern& head, const 
     if (!is_whole_step(shift, after.pattern, before.pattern)) {
         return std::nullopt;
     }
-    std::optional<finding> best;
+    finding best;
     for (const int offset : aliases(shift, d_waveform.subcarriers - 1)) {
         consider(best,
                  { offset, measure_near(after.first, d_count, offset), {} },
                  before.pattern,
                  expected);
     }
-    if (!best || !is_like(best->match, best->pattern, before.pattern, much_alike) ||
-        best->pattern.structure < alike * before.pattern.structure ||
-        !(is_far_clearer(*best, after.pattern) ||
-          is_one_step(best->offset, before.pattern, drift * (last - before.first)))) {
+    if (best.pattern.structure == 0 ||
+        !is_like(best.match, best.pattern, before.pattern, much_alike) ||
+        best.pattern.structure < alike * before.pattern.structure ||
+        !(is_far_clearer(best, after.pattern) ||
+          is_one_step(best.offset, before.pattern, drift * (last - before.first)))) {
         return std::nullopt;
     }
-    d_last = best->pattern;
+    d_last = best.pattern;
     d_expected = drift * (last - after.first);
-    return best->offset;
+    return best.offset;
 }
 
 //! Makes \p trial the \p best, if its paths lie as in the \p reference and are clearer.
-void frame_aligner::consider(std::optional<finding>& best,
+void frame_aligner::consider(finding& best,
                              finding trial,
                              const delay_pattern& reference,
                              double expected)
@@ -563,7 +611,7 @@ void frame_aligner::consider(std::optional<finding>& best,
                                d_waveform.stride() > 1 &&
                                alike * trial.pattern.structure < d_unmoved;
     if (!may_be_phases && is_clear(trial.pattern) &&
-        std::abs(trial.match.shift - expected) < 0.75 && (!best || score(trial) > score(*best))) {
+        std::abs(trial.match.shift - expected) < 0.75 && score(trial) > score(best)) {
         best = std::move(trial);
     }
 }

@@ -107,7 +107,7 @@ void frame_preparer::prepare(const filter& known)
     d_is_despread = has_codes && d_shared != nullptr;
     if (d_is_despread) {
         if (!d_despreader) {
-            d_despreader.emplace(*d_shared);
+            d_despreader = std::make_unique<cover_despreader>(*d_shared);
         }
         std::vector<double> turns(d_known.size());
         std::transform(

@@ -55,7 +55,7 @@ public:
 
     //! Whether this frame of a shared band has gone through the despreader, which else is null.
     bool is_despread() const { return d_is_despread; }
-    cover_despreader* despreader() { return d_is_despread ? &*d_despreader : nullptr; }
+    cover_despreader* despreader() { return d_is_despread ? d_despreader.get() : nullptr; }
 
 private:
     std::optional<double> measured_noise() const;
@@ -72,7 +72,7 @@ private:
     double d_tones_in_use;
     std::vector<double> d_turns;
     mask d_kept;
-    std::optional<cover_despreader> d_despreader;
+    std::unique_ptr<cover_despreader> d_despreader;
     bool d_is_despread = false;
     std::optional<interference_canceller> d_canceller;
     matrix<gr_complex> d_axis;

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 from ..common import InputError, SettingError, checks
 from ..common.settings import Kind, check_settings, choice, keys_of, real, setting, table_of, whole
+from ..common.units import quantity
 from .paths import GAIN_DB
 
 MAX_CARRIERS = 64
@@ -27,7 +28,8 @@ def _carriers(key: str, pairs: object) -> tuple[tuple[float, float], ...]:
     ):
         raise SettingError(key, pairs, "must be a list of [Hz, dB] pairs, such as [[1.2e6, 20]]")
     checks.whole(f"the number of {key}", len(pairs), 0, MAX_CARRIERS)
-    return tuple((checks.real(key, hz, -1e12, 1e12), GAIN_DB.check(key, db)) for hz, db in pairs)
+    numbers = ((quantity(key, hz, "Hz"), quantity(key, db, "dB")) for hz, db in pairs)
+    return tuple((checks.real(key, hz, -1e12, 1e12), GAIN_DB.check(key, db)) for hz, db in numbers)
 
 
 @dataclass(frozen=True, kw_only=True)

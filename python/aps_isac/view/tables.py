@@ -74,8 +74,8 @@ def status_table(summary: Summary) -> Table:
 
 def signal_table(summary: Summary) -> Table:
     def carriers(each: dict[str, Any]) -> str:
-        found = (f"{c['hz'] / 1e3:,.1f} kHz at {figure(c['db'], 0)} dB" for c in each["carriers"])
-        return "; ".join(found) or "-"
+        found = [f"{c['hz'] / 1e3:,.1f} kHz at {figure(c['db'], 0)} dB" for c in each["carriers"]]
+        return "; ".join(found[:2] + [f"{len(found) - 2} more"] * (len(found) > 2)) or "-"
 
     def levels(key: str) -> Callable[[dict[str, Any]], str]:
         return lambda each: figure(each[key], 1)

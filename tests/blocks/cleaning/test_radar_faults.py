@@ -65,6 +65,15 @@ def test_all_faults_at_once_and_both_languages_agree(changes):
     np.testing.assert_allclose(*([targets(m) for m in each] for each in (fast, plain)), atol=0.3)
 
 
+@pytest.mark.parametrize("walls_turn_hz", [0, 5])
+def test_walls_stay_removed_beside_a_drifting_leakage(impl, walls_turn_hz):
+    x = faults.sent(W, CELL[1], FRAMES)
+    walls = faults.echo(W, x, 310, 0, 40) + faults.echo(W, x, 570, 0, 33)
+    walls *= faults.turning(W, x.size, walls_turn_hz)
+    samples = faults.radar_scene(W, CELL[1], FRAMES, SCENE, drift=5, leak_delay=1.2, others=walls)
+    assert is_right(detect(CELL, samples, impl=impl)[0])
+
+
 def test_faults_that_come_and_go_in_a_long_run_are_mended_at_once(impl):
     w, scene = waveform(active=100, symbols=32), ((200, -24), (450, 30))
     samples = faults.radar_scene(w, CELL[1], 26, scene, phase_noise=1, leak_db=52)

@@ -41,6 +41,25 @@ def test_the_frame_is_named_whatever_the_chunks(impl, trial, lost):
     )
 
 
+@pytest.mark.parametrize("at", [400, 900])
+def test_a_loss_early_in_the_first_frame_is_seen(at):
+    w, ue = waveform(active=100), aps_isac.Assignment("car")
+    heard = faults.radar_scene(w, ue, 4, [(200, -12)], leak_db=15)
+    block = aps_isac.radar_processor(w, ue, clutter="mean")
+    messages = through(block, np.delete(heard, np.s_[at : at + 4]), radar=True).messages
+    np.testing.assert_allclose([targets(m) for m in messages], [[(200, -12)]] * 3, atol=2)
+
+
+def test_one_ues_step_in_time_is_no_slip():
+    w, rng = waveform(active=100), np.random.default_rng(0)
+    cell = aps_isac.allocate(w, [6, 9], guard=3)
+    strong, weak = (faults.sent(w, ue, 16) for ue in cell)
+    heard = faults.delayed(w, strong, np.repeat([1.3, 2.3], [10 * w.symbols, 6 * w.symbols]))
+    heard += 0.3 * faults.delayed(w, weak, 2.2) + reference.noise(rng, weak.size, 1e-3)
+    block = aps_isac.bs_receiver(cell, output="frame")
+    assert len(through(block, heard).tags) == 16 and block.warnings() == []
+
+
 def test_frames_that_nothing_can_realign_are_dropped():
     w = waveform(pilot="zadoff-chu", symbols=32)
     outcome = slips.base_station(w, np.random.default_rng(0), 1530, cover=True)

@@ -17,6 +17,7 @@ namespace {
 constexpr int least_drift_symbols = 8;
 constexpr int orders = 4;
 constexpr int powers_of_k = 3;
+constexpr int near_powers = 8;
 constexpr double significant = 10;
 constexpr double strong_share = 1e-3;
 constexpr double steepest = 0.14;
@@ -48,6 +49,37 @@ polynomials(const aligned<gr_complex>& first, const aligned<float>& weights, int
         }
     }
     return basis;
+}
+
+/*!
+ * Orthonormal rows: the part of \p still that lies around a \p delay in turns a tone, times the
+ * powers of a ramp; and last, the rest of it. Walls do not drift with a leakage.
+ */
+matrix<gr_complex>
+drifting_shapes(const gr_complex* still, const aligned<float>& weights, double delay)
+{
+    const auto size = static_cast<int>(weights.size());
+    aligned<gr_complex> weighted(size);
+    weigh(weighted.data(), still, weights.data(), 1, size);
+    const auto part_in = [&](const matrix<gr_complex>& basis) {
+        aligned<gr_complex> part(size);
+        for (int n = 0; n < basis.rows(); ++n) {
+            add(part.data(), part.data(), inner(basis[n], weighted.data(), size), basis[n], size);
+        }
+        return part;
+    };
+    aligned<gr_complex> path(size);
+    phasors(path.data(), delay, size);
+    const auto near =
+        polynomials(part_in(polynomials(path, weights, near_powers)), weights, powers_of_k);
+    aligned<gr_complex> rest = part_in(near);
+    add(rest.data(), still, -1, rest.data(), size);
+    matrix<gr_complex> shapes(powers_of_k + 1, size);
+    std::copy_n(near[0], near.cells(), shapes[0]);
+    if (energy(rest.data(), size) > 1e-8F * energy(still, size)) {
+        std::copy_n(polynomials(rest, weights, 1)[0], size, shapes[powers_of_k]);
+    }
+    return shapes;
 }
 
 } // namespace
@@ -172,15 +204,17 @@ void clutter::remove_drift(matrix<gr_complex>& ratio)
         d_transform.backward(d_profiles.from(order), d_profiles.from(order));
     }
     const auto shapes =
-        polynomials({ d_coefficients[0], d_coefficients[0] + size }, d_over_tones, powers_of_k);
+        drifting_shapes(d_coefficients[0],
+                        d_over_tones,
+                        1.0 * argmax(std::vector(d_powers[0], d_powers[1])) / delays);
     const double chance = significant * noise * d_noise_gain;
     const auto slopes = inner(d_profiles[1], { shapes[0], shapes[1], shapes[2] }, size);
     const double bent = std::norm(slopes[2]);
     if (bent > most_bent * (std::norm(slopes[0]) + std::norm(slopes[1]) + bent) + chance / 2) {
         return;
     }
-    matrix<gr_complex> amounts(ratio.rows(), powers_of_k);
-    for (int j = 0; j < powers_of_k; ++j) {
+    matrix<gr_complex> amounts(ratio.rows(), shapes.rows());
+    for (int j = 0; j < shapes.rows(); ++j) {
         const auto gains = inner(shapes[j], { d_profiles[1], d_profiles[2], d_profiles[3] }, size);
         const double steep = std::norm(gains[0]);
         const double curved = std::norm(gains[1]) + std::norm(gains[2]);
@@ -192,7 +226,7 @@ void clutter::remove_drift(matrix<gr_complex>& ratio)
             }
         }
     }
-    add_product(ratio, amounts, shapes, { ratio.rows(), powers_of_k, size });
+    add_product(ratio, amounts, shapes, { ratio.rows(), shapes.rows(), size });
 }
 
 } // namespace gr::aps_isac::phy

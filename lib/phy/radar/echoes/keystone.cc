@@ -46,7 +46,7 @@ void keystone(matrix<gr_complex>& ratio, const waveform& w, const echo_matrix& o
         gr_complexd value = 1; // exp(j rate lag^2), from its first and second differences
         gr_complexd step = std::polar(1.0, rate);
         for (int lag = 0; lag <= symbols; ++lag, value *= step, step *= bend) {
-            kernel[lag] = kernel[(wide - lag) % wide] = gr_complex(value);
+            kernel[lag] = kernel[lag > 0 ? wide - lag : 0] = gr_complex(value);
         }
         for (int m = 0; m < symbols; ++m) {
             chirp[m] = std::conj(kernel[std::abs(m - middle)]);

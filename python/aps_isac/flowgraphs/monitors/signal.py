@@ -12,6 +12,7 @@ from ...phy.frontend.quality import QUALITY_FIELDS
 from .mean import Mean, number
 
 _SCALARS = [key for key in QUALITY_FIELDS if not key.startswith("carrier_")]
+_LEFTOVER_DB = 40  # under the strongest carrier lies what its fit has left
 _MOST_KEPT = 256  # carriers
 
 
@@ -39,6 +40,8 @@ class SignalMonitor:
 
     def summary(self) -> dict[str, Any]:
         commonest = sorted(self._carriers, key=lambda each: (-each[0], -each[2]))[:MOST_CARRIERS]
+        least_db = max((db / n for n, _, db in commonest), default=0) - _LEFTOVER_DB
+        commonest = [each for each in commonest if each[2] / each[0] > least_db]
         return dict(zip(_SCALARS, map(number, self._means.values()), strict=True)) | {
             "carriers": [{"hz": hz / n, "db": db / n, "frames": n} for n, hz, db in commonest]
         }

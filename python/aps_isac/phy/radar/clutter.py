@@ -5,7 +5,8 @@
 a background:    G[m, k] -= b B[k], with the gain b fitted to G by least squares
 their drift:     G[m, k] -= H[k] sum of c[i, j] P_i(m) k^j, for i = 1 ... 3 and j = 0 ... 2
 
-H is G's mean, and P_i are orthogonal polynomials. The drift lets the leakage's gain, phase and
+H is the part of G's mean around its strongest delay, and P_i are orthogonal polynomials. The rest
+of the mean has a term of its own. The drift lets the leakage's gain, phase and
 delay change slowly. It goes only if it is far slower than any target that the mean would keep.
 """
 
@@ -21,6 +22,7 @@ from .settings import RadarSettings
 
 LEAST_DRIFT_SYMBOLS = 8
 _ORDERS, _POWERS = 4, 3
+_NEAR_POWERS = 8  # which span the delays within two cells
 _STRONG_SHARE = 1e-3  # of the strongest delay, for another to show a drift
 _SIGNIFICANT = 10  # times the noise
 # In amplitude, of order 1 over 0 and of the higher over 1. A tenth of a cell gives 0.11 and 0.07.
@@ -60,7 +62,7 @@ class Clutter:
         self._drifts = drifts and waveform.symbols >= LEAST_DRIFT_SYMBOLS
         self._delays = max(echoes.count, waveform.subcarriers // waveform.slots)
         self._over_tones = slot_taper(waveform, "hann", echoes.slot)
-        self._powers = np.vander(np.linspace(-1, 1, echoes.count), _POWERS, increasing=True).T
+        self._powers = np.vander(np.linspace(-1, 1, echoes.count), _NEAR_POWERS, increasing=True).T
         over_symbols = taper("hann", waveform.symbols)
         over_symbols /= over_symbols.sum()
         powers = np.vander(np.linspace(-1, 1, waveform.symbols), _ORDERS, increasing=True).T
@@ -83,6 +85,12 @@ class Clutter:
                 ratio -= np.outer(still @ weighted / energy, self._background)[:, None]
         return np.asarray(np.abs(still) ** 2 @ self._over_tones**2)
 
+    def _near(self, still: Complex, delay: int) -> Complex:
+        """The part of a response that lies around one delay. Walls do not drift with a leakage."""
+        path = np.exp(2j * np.pi * delay * np.arange(still.size) / self._delays)
+        basis = orthonormal(self._powers * path, self._over_tones)
+        return np.asarray((basis.conj() @ (still * self._over_tones)) @ basis)
+
     def _remove_drift(self, ratio: Complex, still: Complex, slope: Complex) -> None:
         # At most delays the slope is noise. It has that of any one coefficient, or a little more.
         size = self._delays
@@ -96,11 +104,13 @@ class Clutter:
             moves = stands_out[n] & ~is_slow[n]
             is_still = is_slow[n] | ~(moves | np.roll(moves, 1) | np.roll(moves, -1))
             changes = scipy.fft.fft(self._probes[1:] @ ratio[n] * self._over_tones, size)
-            shapes = orthonormal(self._powers * still[n], self._over_tones)
+            near = self._near(still[n], int(profiles[0, n].argmax()))
+            rows = np.vstack([self._powers[:_POWERS] * near, still[n]])
+            shapes = orthonormal(rows, self._over_tones)
             gains = scipy.fft.ifft(changes * is_still)[:, : still.shape[1]] @ shapes.conj().T
             steep, *curved = np.abs(gains) ** 2
             chance = _SIGNIFICANT * noises[n] * np.sum(self._over_tones**3) / self._over_tones.sum()
-            if steep[-1] > _MOST_BENT * steep.sum() + chance / 2:
+            if steep[_POWERS - 1] > _MOST_BENT * steep.sum() + chance / 2:
                 continue
             allowed = _MOST_CURVED**2 * steep + np.minimum(chance, steep / 5)
             drifts = (steep > chance / 2) & (sum(curved) < allowed)
