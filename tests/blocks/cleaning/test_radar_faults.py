@@ -68,7 +68,7 @@ def test_all_faults_at_once_and_both_languages_agree(changes):
 @pytest.mark.parametrize("walls_turn_hz", [0, 5])
 def test_walls_stay_removed_beside_a_drifting_leakage(impl, walls_turn_hz):
     x = faults.sent(W, CELL[1], FRAMES)
-    walls = faults.echo(W, x, 310, 0, 40) + faults.echo(W, x, 570, 0, 33)
+    walls = faults.echo(W, x, 105, 0, 40) + faults.echo(W, x, 570, 0, 33)
     walls *= faults.turning(W, x.size, walls_turn_hz)
     samples = faults.radar_scene(W, CELL[1], FRAMES, SCENE, drift=5, leak_delay=1.2, others=walls)
     assert is_right(detect(CELL, samples, impl=impl)[0])

@@ -24,61 +24,65 @@ constexpr double steepest = 0.14;
 constexpr double most_curved = 0.15;
 constexpr double most_bent = 0.1;
 
-//! Orthonormal rows that span \p first times the powers of a ramp. One with nothing new is 0.
-matrix<gr_complex>
-polynomials(const aligned<gr_complex>& first, const aligned<float>& weights, int count)
+//! By Gram and Schmidt, in order. A row with nothing new in it becomes 0.
+void make_orthonormal(matrix<gr_complex>& rows, const aligned<float>& weights)
+{
+    const int size = rows.columns();
+    aligned<gr_complex> weighted(size);
+    const auto product_of = [&](int a, int b) {
+        weigh(weighted.data(), rows[a], weights.data(), 1, size);
+        return inner(weighted.data(), rows[b], size);
+    };
+    for (int n = 0; n < rows.rows(); ++n) {
+        const float whole = product_of(n, n).real();
+        for (int earlier = 0; earlier < 2 * n; ++earlier) { // twice, against round-off
+            add(rows[n], rows[n], -product_of(earlier % n, n), rows[earlier % n], size);
+        }
+        const float left = product_of(n, n).real();
+        scale(rows[n], rows[n], left > 1e-8F * whole ? 1 / std::sqrt(left) : 0, size);
+    }
+}
+
+//! Orthonormal rows that span \p first times the powers of a ramp.
+matrix<gr_complex> polynomials(aligned<gr_complex> first, const aligned<float>& weights, int count)
 {
     const auto size = static_cast<int>(first.size());
     matrix<gr_complex> basis(count, size);
-    aligned<gr_complex> row = first;
-    aligned<gr_complex> weighted(size);
-    const auto product_of = [&](const gr_complex* a, const gr_complex* b) {
-        weigh(weighted.data(), a, weights.data(), 1, size);
-        return inner(weighted.data(), b, size);
-    };
     for (int n = 0; n < count; ++n) {
-        std::copy(row.begin(), row.end(), basis[n]);
-        for (int earlier = 0; earlier < n; ++earlier) {
-            add(basis[n], basis[n], -product_of(basis[earlier], row.data()), basis[earlier], size);
-        }
-        const float left = product_of(basis[n], basis[n]).real();
-        const bool is_new = left > 1e-8F * product_of(row.data(), row.data()).real();
-        scale(basis[n], basis[n], is_new ? 1 / std::sqrt(left) : 0, size);
+        std::copy(first.begin(), first.end(), basis[n]);
         for (int i = 0; i < size; ++i) {
-            row[i] *= static_cast<float>(2.0 * i / std::max(size - 1, 1) - 1);
+            first[i] *= static_cast<float>(2.0 * i / std::max(size - 1, 1) - 1);
         }
     }
+    make_orthonormal(basis, weights);
     return basis;
 }
 
-/*!
- * Orthonormal rows: the part of \p still that lies around a \p delay in turns a tone, times the
- * powers of a ramp; and last, the rest of it. Walls do not drift with a leakage.
- */
-matrix<gr_complex>
-drifting_shapes(const gr_complex* still, const aligned<float>& weights, double delay)
+//! [term][tone], orthonormal, from the mean and its power at each delay. Reasons: clutter.py.
+matrix<gr_complex> drifting_shapes(const gr_complex* still,
+                                   const aligned<float>& weights,
+                                   const std::vector<float>& profile)
 {
     const auto size = static_cast<int>(weights.size());
-    aligned<gr_complex> weighted(size);
-    weigh(weighted.data(), still, weights.data(), 1, size);
-    const auto part_in = [&](const matrix<gr_complex>& basis) {
-        aligned<gr_complex> part(size);
-        for (int n = 0; n < basis.rows(); ++n) {
-            add(part.data(), part.data(), inner(basis[n], weighted.data(), size), basis[n], size);
-        }
-        return part;
+    const auto delays = static_cast<int>(profile.size());
+    const int top = argmax(profile);
+    const auto level = [&](int step) {
+        return std::log(profile[(top + delays + step) % delays] + 1e-37);
     };
-    aligned<gr_complex> path(size);
-    phasors(path.data(), delay, size);
-    const auto near =
-        polynomials(part_in(polynomials(path, weights, near_powers)), weights, powers_of_k);
-    aligned<gr_complex> rest = part_in(near);
-    add(rest.data(), still, -1, rest.data(), size);
-    matrix<gr_complex> shapes(powers_of_k + 1, size);
-    std::copy_n(near[0], near.cells(), shapes[0]);
-    if (energy(rest.data(), size) > 1e-8F * energy(still, size)) {
-        std::copy_n(polynomials(rest, weights, 1)[0], size, shapes[powers_of_k]);
+    const double bend = std::max(2 * (2 * level(0) - level(-1) - level(1)), 1e-9);
+    aligned<gr_complex> row(size);
+    phasors(row.data(), (top + (level(1) - level(-1)) / bend) / delays, size);
+    const auto basis = polynomials(row, weights, near_powers);
+
+    matrix<gr_complex> shapes(powers_of_k + 2, size);
+    std::copy(basis[0], basis[powers_of_k], shapes[0]);
+    gr_complex* near = shapes[powers_of_k];
+    weigh(row.data(), still, weights.data(), 1, size);
+    for (int n = 0; n < basis.rows(); ++n) {
+        add(near, near, inner(basis[n], row.data(), size), basis[n], size);
     }
+    std::copy_n(still, size, shapes[powers_of_k + 1]);
+    make_orthonormal(shapes, weights);
     return shapes;
 }
 
@@ -204,9 +208,7 @@ void clutter::remove_drift(matrix<gr_complex>& ratio)
         d_transform.backward(d_profiles.from(order), d_profiles.from(order));
     }
     const auto shapes =
-        drifting_shapes(d_coefficients[0],
-                        d_over_tones,
-                        1.0 * argmax(std::vector(d_powers[0], d_powers[1])) / delays);
+        drifting_shapes(d_coefficients[0], d_over_tones, { d_powers[0], d_powers[0] + delays });
     const double chance = significant * noise * d_noise_gain;
     const auto slopes = inner(d_profiles[1], { shapes[0], shapes[1], shapes[2] }, size);
     const double bent = std::norm(slopes[2]);

@@ -5,9 +5,10 @@
 a background:    G[m, k] -= b B[k], with the gain b fitted to G by least squares
 their drift:     G[m, k] -= H[k] sum of c[i, j] P_i(m) k^j, for i = 1 ... 3 and j = 0 ... 2
 
-H is the part of G's mean around its strongest delay, and P_i are orthogonal polynomials. The rest
-of the mean has a term of its own. The drift lets the leakage's gain, phase and
-delay change slowly. It goes only if it is far slower than any target that the mean would keep.
+H is the strongest path in G's mean, and P_i are orthogonal polynomials. Walls do not drift with it,
+so what lies near that path, and the rest of the mean, each have a term of their own. The drift lets
+the leakage's gain, phase and delay change slowly. It goes only if it is far slower than any target
+that the mean would keep.
 """
 
 import math
@@ -85,11 +86,15 @@ class Clutter:
                 ratio -= np.outer(still @ weighted / energy, self._background)[:, None]
         return np.asarray(np.abs(still) ** 2 @ self._over_tones**2)
 
-    def _near(self, still: Complex, delay: int) -> Complex:
-        """The part of a response that lies around one delay. Walls do not drift with a leakage."""
+    def _shapes(self, still: Complex, profile: Real) -> Complex:
+        """[term, tone], orthonormal, from the mean and its power at each delay."""
+        top = int(profile.argmax())
+        before, peak, after = np.log(np.take(profile, [top - 1, top, top + 1], mode="wrap") + 1e-37)
+        delay = top + (after - before) / max(2 * (2 * peak - before - after), 1e-9)
         path = np.exp(2j * np.pi * delay * np.arange(still.size) / self._delays)
         basis = orthonormal(self._powers * path, self._over_tones)
-        return np.asarray((basis.conj() @ (still * self._over_tones)) @ basis)
+        near = (basis.conj() @ (still * self._over_tones)) @ basis
+        return orthonormal(np.vstack([basis[:_POWERS], near, still]), self._over_tones)
 
     def _remove_drift(self, ratio: Complex, still: Complex, slope: Complex) -> None:
         # At most delays the slope is noise. It has that of any one coefficient, or a little more.
@@ -104,9 +109,7 @@ class Clutter:
             moves = stands_out[n] & ~is_slow[n]
             is_still = is_slow[n] | ~(moves | np.roll(moves, 1) | np.roll(moves, -1))
             changes = scipy.fft.fft(self._probes[1:] @ ratio[n] * self._over_tones, size)
-            near = self._near(still[n], int(profiles[0, n].argmax()))
-            rows = np.vstack([self._powers[:_POWERS] * near, still[n]])
-            shapes = orthonormal(rows, self._over_tones)
+            shapes = self._shapes(still[n], profiles[0, n])
             gains = scipy.fft.ifft(changes * is_still)[:, : still.shape[1]] @ shapes.conj().T
             steep, *curved = np.abs(gains) ** 2
             chance = _SIGNIFICANT * noises[n] * np.sum(self._over_tones**3) / self._over_tones.sum()
