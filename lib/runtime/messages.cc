@@ -46,8 +46,8 @@ const layout detection_keys = { "frame",         "time_s",       "ue",     "vali
                                 "range_period_m" };
 const layout frame_key = { "frame" };
 const layout level_keys = { "noise_db", "cancellation_db" };
-const layout fault_keys = { "excess_db", "image_db",   "dc_db",     "left_out",
-                            "clock_ppm", "carrier_hz", "carrier_db" };
+const layout fault_keys = { "excess_db", "narrowband_db", "image_db",   "dc_db",
+                            "left_out",  "clock_ppm",     "carrier_hz", "carrier_db" };
 
 pmt::pmt_t numbers(const std::vector<double>& values)
 {
@@ -62,11 +62,13 @@ pmt::pmt_t entries_of(const phy::quality& signal)
     thread_local phy::quality last;
     thread_local pmt::pmt_t shared;
     if (!(shared && is_same(signal.excess_db, last.excess_db) &&
+          is_same(signal.narrowband_db, last.narrowband_db) &&
           is_same(signal.image_db, last.image_db) && is_same(signal.dc_db, last.dc_db) &&
           signal.left_out == last.left_out && is_same(signal.clock_ppm, last.clock_ppm) &&
           signal.carrier_hz == last.carrier_hz && signal.carrier_db == last.carrier_db)) {
         last = signal;
         shared = fault_keys.with({ pmt::from_double(signal.excess_db),
+                                   pmt::from_double(signal.narrowband_db),
                                    pmt::from_double(signal.image_db),
                                    pmt::from_double(signal.dc_db),
                                    pmt::from_double(signal.left_out),
@@ -99,8 +101,9 @@ phy::quality read_quality(const pmt::pmt_t& message)
              fault(2),
              fault(3),
              fault(4),
-             pmt::f64vector_elements(entry(fault_keys, 5)),
-             pmt::f64vector_elements(entry(fault_keys, 6)) };
+             fault(5),
+             pmt::f64vector_elements(entry(fault_keys, 6)),
+             pmt::f64vector_elements(entry(fault_keys, 7)) };
 }
 
 pmt::pmt_t status_message(std::int64_t frame,

@@ -10,6 +10,7 @@ namespace {
 constexpr int enough_frames = 4;
 constexpr double most_left_out = 0.4;
 constexpr double most_excess_db = 2;
+constexpr double most_narrowband_db = 4;
 constexpr double most_image_db = -15;
 constexpr std::size_t many_carriers = 8;
 constexpr double comparable_db = 25;
@@ -56,6 +57,10 @@ std::vector<std::string> quality_warnings::take(const phy::quality& found, std::
             levels.size() >= many_carriers && levels.back() > levels.front() - comparable_db)) {
         say("there are more carriers than can be taken out, or a modulated signal; try another "
             "frequency");
+    }
+    if (d_narrowband.add(found.narrowband_db > most_narrowband_db)) {
+        say("a signal in a part of the band raises the noise by " + whole(found.narrowband_db) +
+            " dB or more, and is not a steady carrier that was taken out; try another frequency");
     }
     if (d_noise.add(found.noise_db > d_least_noise_db + most_rise_db)) {
         say("the noise has risen by " + whole(found.noise_db - d_least_noise_db) +

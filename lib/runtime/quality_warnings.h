@@ -37,6 +37,7 @@ private:
     persistence d_leakage;
     persistence d_image;
     persistence d_carriers;
+    persistence d_narrowband;
     persistence d_noise;
 };
 

@@ -84,9 +84,14 @@ def test_the_first_frame_is_found_whatever_comes_before_it(radar, kind):
     assert radar(samples, "--offset=auto", "--json").json()["recording"]["offset"] == lead.size
 
 
-def test_a_virtual_model_has_its_presets_faults(bench, command):
+def test_a_virtual_model_has_its_presets_faults_and_hears_a_carrier(bench, command):
     arguments = bench, "--node=all", "--device=type=virtual,model=b210", "--out=out", "--json"
-    summary = command("radio", *arguments, hardware__leakage_db=35, radar__clutter="mean").json()
+    given = {"hardware__leakage_db": 25, "hardware__carriers": [[61_234, 5]]}
+    summary = command("radio", *arguments, **given).json()
+    for each in summary["signal"]:
+        first, *others = each["carriers"]
+        assert first["hz"] == pytest.approx(61_234, abs=20)
+        assert all(other["db"] < first["db"] - 25 for other in others)
     assert summary["signal"][0]["image_db"] == pytest.approx(-35, abs=4)
     assert summary["targets"][0]["frames_found"] == summary["frames"]
     assert summary["false_detections"] == 0

@@ -16,6 +16,7 @@ namespace {
 constexpr int most_tries = 12;
 constexpr int padding = 4;
 constexpr double ridge = 1e-4;
+constexpr double unlike = 0.01;
 constexpr double mostly = 0.9;
 constexpr double dominant = 30;
 constexpr double significant = 25;
@@ -69,6 +70,7 @@ double best_frequency(const frame_layout& layout,
                       const aligned<gr_complex>& slow,
                       int tone,
                       double turn,
+                      double floor,
                       aligned<gr_complex>& shape)
 {
     const int size = layout.w.subcarriers;
@@ -86,25 +88,42 @@ double best_frequency(const frame_layout& layout,
         const double frequency = (turn + std::round(tone * period / size - turn) + beside) / period;
         phasors(trial.data(), frequency, size);
         layout.transform.forward({ trial.data() }, { trial.data() });
-        if (const float score = std::abs(inner(trial.data(), seen.data(), size));
-            score > best_score) {
+        const float score =
+            std::transform_reduce(trial.begin(),
+                                  trial.end(),
+                                  seen.begin(),
+                                  0.0F,
+                                  std::plus(),
+                                  [](gr_complex a, gr_complex b) {
+                                      return std::sqrt(std::norm(a)) * std::sqrt(std::norm(b));
+                                  });
+        if (score > best_score) {
             scale(shape.data(), trial.data(), static_cast<float>(1 / std::sqrt(size)), size);
             best = frequency;
             best_score = score;
         }
     }
+    const double whole = energy(seen.data(), size);
+    const double left = whole - std::norm(gr_complexd(inner(shape.data(), seen.data(), size)));
+    if (layout.w.pilot == pilot_kind::gold && left > std::max(unlike * whole, 4 * size * floor)) {
+        scale(shape.data(), seen.data(), static_cast<float>(1 / std::sqrt(whole)), size);
+    }
     return wrapped(best);
 }
 
-carrier
-take_out(const frame_layout& layout, signal_model& model, spectra& heard, int tone, double turn)
+carrier take_out(const frame_layout& layout,
+                 signal_model& model,
+                 spectra& heard,
+                 int tone,
+                 double turn,
+                 double floor)
 {
     const int size = layout.w.subcarriers;
     const int symbols = layout.w.symbols;
     aligned<gr_complex> slow(symbols);
     aligned<gr_complex> shape(size);
     phasors(slow.data(), turn, symbols);
-    carrier found{ best_frequency(layout, model, slow, tone, turn, shape), 0 };
+    carrier found{ best_frequency(layout, model, slow, tone, turn, floor, shape), 0 };
     const auto term = [&](int m, int order) {
         const double time = 2.0 * m / (symbols - 1) - 1;
         return gr_complexd(slow[m]) * std::array{ 1.0, time, time * time }[order];
@@ -144,7 +163,41 @@ take_out(const frame_layout& layout, signal_model& model, spectra& heard, int to
     return found;
 }
 
+//! Of the rest, over the symbols kept.
+std::vector<float> tone_energies(const signal_model& model)
+{
+    const int size = model.rest.columns();
+    std::vector<float> energies(size);
+    for (int m = 0; m < model.rest.rows(); ++m) {
+        add_powers(energies.data(), model.rest[m], model.kept[m] > 0 ? size : 0);
+    }
+    return energies;
+}
+
+//! The median over the tones; or where one comb or block may be all that is filled, over it.
+double usual(const waveform& w,
+             const std::vector<float>& energies,
+             const signal_model& model,
+             bool of_one_slot)
+{
+    const auto active = w.active_k();
+    std::vector<float> used(active.size());
+    std::transform(
+        active.begin(), active.end(), used.begin(), [&](int k) { return energies[w.bin(k)]; });
+    const int last = static_cast<int>(used.size()) - 1;
+    const int rank = last - last / (of_one_slot ? 2 * w.slots : 2);
+    return std::max(double{ ranked(used.data(), last + 1, rank) }, model.count * model.round_off);
+}
+
 } // namespace
+
+double narrowband(const frame_layout& layout, const signal_model& model)
+{
+    const auto energies = tone_energies(model);
+    const double sum =
+        std::inner_product(energies.begin(), energies.end(), layout.used.begin(), 0.0);
+    return std::max(1.0, sum / count_of(layout.used) / usual(layout.w, energies, model, true));
+}
 
 bool remove_carriers(const frame_layout& layout,
                      signal_model& model,
@@ -152,28 +205,15 @@ bool remove_carriers(const frame_layout& layout,
                      bool is_rough,
                      std::vector<carrier>& found)
 {
-    const int size = layout.w.subcarriers;
     const double margin = is_rough ? dominant : 1 + 5 / std::sqrt(model.count);
-    const auto active = layout.w.active_k();
-    // While signals are in the rest, one comb or block may be all that is filled.
-    const int last = static_cast<int>(active.size()) - 1;
-    const int rank = last - last / (is_rough ? 2 * layout.w.slots : 2);
     const auto known = found.size();
     std::vector<int> tried;
     std::vector<float> energies;
     double floor = 0;
     for (int tries = 0; tries < most_tries; ++tries) {
         if (energies.empty()) {
-            energies.resize(size);
-            for (int m = 0; m < model.rest.rows(); ++m) {
-                add_powers(energies.data(), model.rest[m], model.kept[m] > 0 ? size : 0);
-            }
-            std::vector<float> used(active.size());
-            std::transform(active.begin(), active.end(), used.begin(), [&](int k) {
-                return energies[layout.w.bin(k)];
-            });
-            floor = std::max(double{ ranked(used.data(), last + 1, rank) },
-                             model.count * model.round_off);
+            energies = tone_energies(model);
+            floor = usual(layout.w, energies, model, is_rough);
         }
         for (const int tone : tried) {
             energies[tone] = 0;
@@ -184,7 +224,7 @@ bool remove_carriers(const frame_layout& layout,
         }
         const auto turn = line(model, tone, energies[tone], floor);
         if (turn && (layout.w.pilot == pilot_kind::gold || !follows_signal(model, *turn))) {
-            found.push_back(take_out(layout, model, heard, tone, *turn));
+            found.push_back(take_out(layout, model, heard, tone, *turn, floor));
             energies.clear();
         } else {
             tried.push_back(tone);

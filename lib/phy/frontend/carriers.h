@@ -17,4 +17,7 @@ bool remove_carriers(const frame_layout& layout,
                      bool is_rough,
                      std::vector<carrier>& found);
 
+//! How far what is left on a few tones raises the rest's power. Noise alone gives 1.
+double narrowband(const frame_layout& layout, const signal_model& model);
+
 } // namespace gr::aps_isac::phy

@@ -229,6 +229,9 @@ void cleaner::describe(const signal_model& latest)
         image * signal > least_reported * latest.noise) {
         d_quality.image_db = decibels(image);
     }
+    if (w.pilot == pilot_kind::gold) { // under the other, signals leave lines too
+        d_quality.narrowband_db = decibels(narrowband(d_layout, latest));
+    }
     if (d_distortion.constant() != 0.0) {
         d_quality.dc_db = decibels(std::norm(d_distortion.constant()) / size / signal);
     }
@@ -244,7 +247,7 @@ void cleaner::describe(const signal_model& latest)
     for (const carrier& each : d_carriers) {
         const double hz = each.frequency * w.sample_rate_hz;
         const auto is_near = [&](double other) {
-            return std::abs(hz - other) * size <= w.sample_rate_hz / 2;
+            return std::abs(hz - other) * size <= w.sample_rate_hz;
         };
         if (known.size() < most_carriers && std::none_of(known.begin(), known.end(), is_near)) {
             known.push_back(hz);

@@ -17,6 +17,7 @@ constexpr double significant = 20;
 constexpr double most_wobble = 0.1;
 constexpr double movers_sidelobes = 0.01;
 constexpr double ridge = 1e-3;
+constexpr double round_off = 1e-6;
 constexpr double quiet = 0.2;
 constexpr int least_quiet = 64;
 
@@ -89,11 +90,25 @@ leakage_wobble::leakage_wobble(const signal_model& model, double leakage_energy)
     }
     known.insert(known.end(), lines.begin(), lines.end());
     const series parts = fitted(known, amplitudes(), model.kept);
-    for (std::size_t i = 0; i < model.changes.size(); ++i) {
-        for (int m = 0; m < symbols; ++m) {
-            gain[m] -=
+    const int size = model.signal.columns();
+    double movers = -energy(model.still.data(), size) / leakage_energy;
+    for (int m = 0; m < symbols; ++m) {
+        movers += (energy(model.signal[m], size) / leakage_energy - std::norm(model.wobble[m])) *
+                  model.kept[m] / model.count;
+    }
+    const double noise = model.noise / leakage_energy / 2;
+    std::vector<gr_complexd> added(symbols);
+    double added_power = 0;
+    for (int m = 0; m < symbols; ++m) {
+        for (std::size_t i = 0; i < model.changes.size(); ++i) {
+            added[m] +=
                 gr_complexd(parts[2 * i], parts[2 * i + 1]) * gr_complexd(model.changes[i][m]);
         }
+        added_power += std::norm(added[m]) * model.kept[m] / model.count;
+    }
+    // They cannot add more than they have. More comes from a step in the receiver's gain.
+    if (added_power < 2 * std::max(movers, 0.0) + significant * noise + round_off) {
+        std::transform(gain.begin(), gain.end(), added.begin(), gain.begin(), std::minus());
     }
 
     const auto window = hann<double>(symbols);
@@ -118,16 +133,10 @@ leakage_wobble::leakage_wobble(const signal_model& model, double leakage_energy)
     for (const double time : lines[1]) {
         turn.push_back(std::polar(1.0, trend[0] + trend[1] * time));
     }
-    const double noise = model.noise / leakage_energy / 2;
     double excess = 0;
     for (int cell = slowest_cell; cell <= symbols / 2; ++cell) {
-        excess += std::max(phase[cell] - excess_factor * (amplitude[cell] + 2 * noise), 0.0);
-    }
-    const int size = model.signal.columns();
-    double movers = -energy(model.still.data(), size) / leakage_energy;
-    for (int m = 0; m < symbols; ++m) {
-        movers += (energy(model.signal[m], size) / leakage_energy - std::norm(model.wobble[m])) *
-                  model.kept[m] / model.count;
+        const auto [less, more] = std::minmax(phase[cell], amplitude[cell]);
+        excess += std::max(more - excess_factor * (less + 2 * noise), 0.0);
     }
     is_noisy = excess > significant * noise + movers_sidelobes * symbols * std::max(movers, 0.0);
 }

@@ -15,7 +15,7 @@ struct leakage_wobble {
 
     std::vector<gr_complexd> gain; //!< over its mean
     std::vector<gr_complexd> turn; //!< the steady rotation in that
-    bool is_noisy;                 //!< its phase changes more than chance and its amplitude explain
+    bool is_noisy;                 //!< its phase or its amplitude changes, and not both alike
 };
 
 //! A frame's rest and its leakage, as samples [symbol][n] over the noise's amplitude.

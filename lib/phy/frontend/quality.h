@@ -11,6 +11,7 @@ struct quality {
     double noise_db = NAN;
     double cancellation_db = NAN;
     double excess_db = NAN;
+    double narrowband_db = NAN;
     double image_db = NAN;
     double dc_db = NAN;
     double left_out = 0;

@@ -86,9 +86,10 @@ struct type_caster<phy::quality> {
         const auto list = [&](const char* name) {
             return source.attr(name).cast<std::vector<double>>();
         };
-        value = { number("noise_db"),  number("cancellation_db"), number("excess_db"),
-                  number("image_db"),  number("dc_db"),           number("left_out"),
-                  number("clock_ppm"), list("carrier_hz"),        list("carrier_db") };
+        value = { number("noise_db"),      number("cancellation_db"), number("excess_db"),
+                  number("narrowband_db"), number("image_db"),        number("dc_db"),
+                  number("left_out"),      number("clock_ppm"),       list("carrier_hz"),
+                  list("carrier_db") };
         return true;
     }
 };

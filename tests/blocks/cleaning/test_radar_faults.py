@@ -123,6 +123,19 @@ def test_what_cannot_be_mended_is_named(impl, pilot, given, cause):
     assert cause in warning.split(";")[0] and warning.split(";")[1]
 
 
+def test_a_modulated_carrier_is_named(impl):
+    samples = faults.radar_scene(W, CELL[1], 6, SCENE)
+    swing = np.exp(8j * faults.turning(W, samples.size, 3e3).real)
+    warnings = detect(CELL, samples + faults.tone(W, samples, -26, 1.1e6) * swing, impl=impl)[1]
+    assert any("part of the band" in each for each in warnings)
+
+
+def test_a_step_in_the_gain_makes_no_target(impl):
+    samples = faults.radar_scene(W, CELL[1], 4, SCENE)
+    samples[round(2.4 * W.symbols) * W.symbol_samples :] *= 0.9
+    assert is_right(detect(CELL, samples, impl=impl)[0])
+
+
 def test_swapped_samples_are_named(impl):
     (warning,) = detect(CELL, 1j * heard("drift").conj(), impl=impl)[1]
     assert "swapped" in warning

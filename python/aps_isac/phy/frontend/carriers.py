@@ -6,7 +6,8 @@ A carrier of f cycles a sample adds to the spectra Y[symbol m, tone k] the produ
     a[m] exp(j 2 pi f m (N + cp)) D[k],    where D is the transform of exp(j 2 pi f n).
 
 Its strongest tone gives f roughly, and its turn from symbol to symbol exactly. The amplitude a[m]
-is fitted as a parabola, which follows a carrier that wanders.
+is fitted as a parabola, which follows a carrier that wanders. A radio's framing turns each symbol
+by a fraction of a sample, which bends D. Where D fits badly, the shape is therefore taken as heard.
 """
 
 import math
@@ -15,13 +16,14 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from ...common import Complex
+from ...common import Complex, Real
 from ..waveform import Waveform
 from .signal_model import Model
 
 MOST_TRIES = 12
 _PADDING = 4
 _RIDGE = 1e-4
+_UNLIKE = 0.01  # of a line's energy
 _MOSTLY = 0.9
 _DOMINANT = 30  # times the median tone
 _SIGNIFICANT = 25  # a line's power over the noise's
@@ -43,28 +45,34 @@ def remove_carriers(
     rest, weights = model.rest, model.kept.astype(np.float32)
     count, found = float(weights.sum()), []
     margin = _DOMINANT if is_rough else 1 + 5 / math.sqrt(count)
-    # While signals are in the rest, one comb or block may be all that is filled.
-    rank = (
-        waveform.active_count
-        - 1
-        - (waveform.active_count - 1) // (2 * waveform.slots if is_rough else 2)
-    )
     untried = np.ones(waveform.subcarriers, bool)
     for _ in range(MOST_TRIES):
         power = weights @ np.abs(rest) ** 2 / count
-        used = np.sort(power[waveform.active_k])
-        floor, tone = max(used[rank], model.round_off), int((power * untried).argmax())
+        floor, tone = _usual(waveform, power, model, is_rough), int((power * untried).argmax())
         if not (untried[tone] and power[tone] > floor * margin):
             break
         turn = _line(rest[:, tone] * weights, count * power[tone], count * floor)
         if turn is None or (waveform.pilot != "gold" and _follows_signal(model, turn)):
             untried[tone] = False
             continue
-        carrier, wave = _fitted(waveform, pilot, model, tone, turn)
+        carrier, wave = _fitted(waveform, pilot, model, tone, turn, floor)
         rest -= wave
         spectra -= wave
         found.append(carrier)
     return found
+
+
+def _usual(waveform: Waveform, power: Real, model: Model, of_one_slot: bool) -> float:
+    """The median over the tones; or where one comb or block may be all that is filled, over it."""
+    ranked = np.sort(power[waveform.active_k])[::-1]
+    middle = (len(ranked) - 1) // (2 * waveform.slots if of_one_slot else 2)
+    return max(float(ranked[middle]), model.round_off)
+
+
+def narrowband(waveform: Waveform, model: Model) -> float:
+    """How far what is left on a few tones raises the rest's power. Noise alone gives 1."""
+    power = np.mean(np.abs(model.rest[model.kept]) ** 2, axis=0, dtype=float)
+    return max(1.0, float(power[waveform.active_k].mean()) / _usual(waveform, power, model, True))
 
 
 def _line(column: Complex, energy: float, noise: float) -> float | None:
@@ -89,16 +97,21 @@ def _follows_signal(model: Model, turn: float) -> bool:
 
 
 def _fitted(
-    waveform: Waveform, pilot: Complex, model: Model, tone: int, turn: float
+    waveform: Waveform, pilot: Complex, model: Model, tone: int, turn: float, floor: float
 ) -> tuple[Carrier, Complex]:
     size, period, symbols = waveform.subcarriers, waveform.symbol_samples, len(model.rest)
     slow = np.exp(2j * np.pi * turn * np.arange(symbols))
     # The turn fixes f up to whole turns a symbol. Of those near the tone, one has the right shape.
     frequencies = (turn + round(tone * period / size - turn) + np.arange(-2, 3)) / period
     shapes = scipy.fft.fft(np.exp(2j * np.pi * np.outer(frequencies, np.arange(size)))) / size
-    best = int(np.abs(shapes.conj() @ ((slow.conj() * model.kept) @ model.rest)).argmax())
+    heard, count = (slow.conj() * model.kept) @ model.rest, int(model.kept.sum())
+    best = int((np.abs(shapes) @ np.abs(heard)).argmax())
+    energy = np.vdot(heard, heard).real
+    unlike = energy - abs(np.vdot(shapes[best], heard)) ** 2
+    if waveform.pilot == "gold" and unlike > max(_UNLIKE * energy, 4 * size * count * floor):
+        shapes[best] = heard / math.sqrt(energy)
     powers = np.vander(np.linspace(-1, 1, symbols), 3) * slow[:, None]
-    probes, count = powers.conj().T * model.kept, int(model.kept.sum())
+    probes = powers.conj().T * model.kept
     # The signal's mean has absorbed a part of each term, and its other components a like share.
     absorbed = probes.conj() @ pilot.conj() * shapes[best]
     gram = probes @ powers * (1 + _RIDGE) - absorbed.conj() @ absorbed.T / count

@@ -19,7 +19,7 @@ from ...common import Complex
 from ...common.units import decibels
 from ..waveform import Assignment, Waveform, ofdm, shared_pilot
 from ..waveform.cover_codes import cover_codes
-from .carriers import Carrier, remove_carriers
+from .carriers import Carrier, narrowband, remove_carriers
 from .distortion import Distortion, has_strong_leakage
 from .packets import LEAST_KEPT, unhit
 from .phase_noise import is_steady_enough, leakage_excess, within_symbols, wobble_of_leakage
@@ -241,6 +241,8 @@ class Cleaner:
         quality = Quality(left_out=1 - float(model.kept.mean()))
         if (image := distortion.image_power(model)) * signal > _LEAST_REPORTED * model.noise:
             quality.image_db = float(decibels(image))
+        if self._waveform.pilot == "gold":  # under the other, signals leave lines too
+            quality.narrowband_db = float(decibels(narrowband(self._waveform, model)))
         if distortion.constant:
             quality.dc_db = float(decibels(abs(distortion.constant) ** 2 / size / signal))
         if self._is_routine:
@@ -251,7 +253,7 @@ class Cleaner:
             quality.excess_db = float(decibels(leakage_excess(*samples)))
         strongest: list[Carrier] = []
         for each in sorted(self._carriers, key=lambda carrier: -carrier.power):
-            if all(abs(each.frequency - known.frequency) * size > 0.5 for known in strongest):
+            if all(abs(each.frequency - known.frequency) * size > 1 for known in strongest):
                 strongest.append(each)
         for each in strongest[:MOST_CARRIERS]:
             quality.carrier_hz.append(each.frequency * self._waveform.sample_rate)

@@ -25,14 +25,14 @@ _SLOWEST_CELL = 3  # of Doppler, under which a change may be a target's or a dri
 _EXCESS, _SIGNIFICANT = 4, 20
 _MOST_WOBBLE = 0.1
 _MOVERS_SIDELOBES = 0.01  # of their power, which two of them can turn into the leakage's phase
-_RIDGE = 1e-3
+_RIDGE, _ROUND_OFF = 1e-3, 1e-6
 _QUIET, _LEAST_QUIET = 0.2, 64
 
 
 class Wobble(NamedTuple):
     gain: Complex  # [symbol] of the leakage, over its mean
     turn: Complex  # [symbol] the steady rotation in that: a drift, or a slow target's Doppler
-    is_noisy: bool  # its phase changes more than chance and its amplitude explain
+    is_noisy: bool  # its phase or its amplitude changes more than chance and the other explain
 
 
 def is_steady_enough(model: Model) -> bool:
@@ -48,15 +48,18 @@ def wobble_of_leakage(model: Model, leakage_energy: float) -> Wobble:
     known = np.vstack([echoes.real, -echoes.imag, np.ones_like(ramp), ramp])[:, kept]
     gram = known @ known.T + np.diag(np.r_[np.full(len(known) - 2, _RIDGE), 0, 0])
     real, imag = np.split(np.linalg.solve(gram, known @ np.abs(gain[kept]))[:-2], 2)
-    gain -= (real + 1j * imag) @ model.changes
+    movers = row_energies(model.signal)[kept].mean() - np.vdot(model.still, model.still).real
+    movers = movers / leakage_energy - np.mean(np.abs(model.wobble[kept]) ** 2)
+    noise, added = model.noise / leakage_energy / 2, (real + 1j * imag) @ model.changes
+    # They cannot add more than they have. More comes from a step in the receiver's gain.
+    if np.mean(np.abs(added[kept]) ** 2) < 2 * max(movers, 0) + _SIGNIFICANT * noise + _ROUND_OFF:
+        gain -= added
     polar, lines = np.transpose([np.abs(gain), np.angle(gain)]), np.vander(ramp, 2)
     trend = np.linalg.lstsq(lines[kept], polar[kept], rcond=None)[0]
     left = (polar - lines @ trend).T * kept * taper("hann", len(gain))
     amplitude, phase = np.abs(scipy.fft.rfft(left)) ** 2
-    noise = model.noise / leakage_energy / 2
-    excess = np.maximum(phase - _EXCESS * (amplitude + 2 * noise), 0)[_SLOWEST_CELL:]
-    movers = row_energies(model.signal)[kept].mean() - np.vdot(model.still, model.still).real
-    movers = movers / leakage_energy - np.mean(np.abs(model.wobble[kept]) ** 2)
+    more, less = np.maximum(phase, amplitude), np.minimum(phase, amplitude)
+    excess = np.maximum(more - _EXCESS * (less + 2 * noise), 0)[_SLOWEST_CELL:]
     needed = _SIGNIFICANT * noise + _MOVERS_SIDELOBES * len(gain) * max(movers, 0)
     return Wobble(gain, np.exp(1j * lines @ trend[:, 1]), bool(excess.sum() > needed))
 

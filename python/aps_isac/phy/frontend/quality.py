@@ -12,6 +12,7 @@ class Quality:
     noise_db: float = math.nan  # on a subcarrier after cleaning, over a sample of power 1
     cancellation_db: float = math.nan  # from a radar's leakage and clutter down to that noise
     excess_db: float = math.nan  # how far the leakage's own faults still raise that noise
+    narrowband_db: float = math.nan  # the same for what is left on a few subcarriers
     image_db: float = math.nan
     dc_db: float = math.nan
     left_out: float = 0.0  # the share of the symbols
