@@ -25,7 +25,6 @@ constexpr double least_followed = 0.15;
 constexpr double least_beside_fast = 0.01;
 constexpr int rehearsals = 4;
 constexpr double most_scaled = 0.5;
-constexpr double significant = 20; //!< times the variance of a turn
 
 bool have_same_windows(const std::vector<assignment>& a, const std::vector<assignment>& b)
 {
@@ -69,6 +68,7 @@ estimator::estimator(const waveform& w,
       d_powers(ues.size()),
       d_heard_above(ues.size()),
       d_heard(ues.size()),
+      d_histories(ues.size()),
       d_responses(static_cast<int>(ues.size()), w.active_count()),
       d_statuses(ues.size())
 {
@@ -104,6 +104,7 @@ void estimator::make_slots()
             slots[d_ues[u].slot].second.push_back(d_ues[u]);
         } else {
             d_heard[u].reset();
+            d_histories[u] = {};
         }
     }
     for (const auto& [slot, members] : slots) {
@@ -137,7 +138,7 @@ double estimator::noise() const
 void estimator::estimate()
 {
     if (d_is_usable && d_settings.remedies.rotation) {
-        d_frame.find_turns(d_powers, shared_filter());
+        d_frame.find_turns(d_powers, d_histories, shared_filter());
     }
     for (int u = 0; u < d_responses.rows(); ++u) {
         d_statuses[u] = { d_ues[u].shift, d_ues[u].taps, NAN, NAN, {} };
@@ -306,24 +307,29 @@ void estimator::follow_turn(const slot_estimator& each, int member)
         remaining =
             std::abs(coarse) * halves_apart < 0.8 * GR_M_PI ? remaining : coarse / (2 * GR_M_PI);
     }
-    // It must be more than noise, and most of the halves' difference, which in fading it is not.
-    const halves& plain = each.plain_halves[member];
-    const double variance =
-        2 * each.measured_with->noise / d_powers[u] / each.dictionary->tone_count();
-    const bool is_rotation = angle * angle > significant * variance &&
-                             4 * plain.power * (1 - std::cos(angle)) > plain.difference;
     const double turn = wrapped(d_frame.turn(u) + remaining);
     d_statuses[u].frequency_offset_hz = turn * w.sample_rate_hz / w.symbol_samples();
-    const bool is_followed = is_rotation || d_frame.turn(u) != 0;
-    if (!d_settings.remedies.rotation || !is_followed ||
-        !(std::abs(remaining) * w.symbols < most_scaled)) {
+    if (!d_settings.remedies.rotation) {
         return;
     }
-    const double gain = mean_gain(remaining, w.symbols);
-    scale(d_responses[u], d_responses[u], static_cast<float>(1 / gain), d_responses.columns());
-    d_statuses[u].snr_db -= 20 * std::log10(gain);
+    // Noise puts the angle in doubt, and so does the halves' difference that no turn explains.
+    const halves& plain = each.plain_halves[member];
+    const double noise =
+        2 * each.measured_with->noise / d_powers[u] / each.dictionary->tone_count();
+    const double other = plain.difference / plain.power - std::pow(2 * std::tan(angle / 2), 2);
+    const double doubt = (noise + std::max(other, 0.0)) / std::pow(2 * GR_M_PI * halves_apart, 2);
+    if (!std::isfinite(doubt + turn)) {
+        return;
+    }
+    d_histories[u].add(turn, doubt, w.symbols);
+    const double own = d_histories[u].own(w.symbols);
     const double least = d_has_fast ? least_beside_fast : least_followed;
-    d_frame.set_turn(u, std::abs(turn) * w.symbols > least ? turn : 0);
+    d_frame.set_turn(u, std::abs(own) * w.symbols > least ? own : 0);
+    if (own != 0 && std::max(std::abs(remaining), std::abs(turn - own)) * w.symbols < most_scaled) {
+        const double gain = mean_gain(remaining, w.symbols) / mean_gain(turn - own, w.symbols);
+        scale(d_responses[u], d_responses[u], static_cast<float>(1 / gain), d_responses.columns());
+        d_statuses[u].snr_db -= 20 * std::log10(gain);
+    }
 }
 
 void estimator::judge_silence()
@@ -335,6 +341,7 @@ void estimator::judge_silence()
             d_powers[u] <= std::max(d_heard_above[u], least_relative_power * strongest)) {
             report = { report.shift, report.taps, NAN, NAN, {}, true };
             d_frame.set_turn(u, 0);
+            d_histories[u] = {};
         }
         d_heard[u] <<= 1;
         d_heard[u][0] = d_windows.is_known(u) && !report.silent;

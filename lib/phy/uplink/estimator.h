@@ -97,6 +97,7 @@ private:
     std::vector<double> d_powers;
     std::vector<double> d_heard_above;
     std::vector<std::bitset<memory_frames>> d_heard; //!< [ue] in each of the last frames
+    std::vector<turn_history> d_histories;
     matrix<gr_complex> d_responses;
     std::vector<status> d_statuses;
 };

@@ -211,7 +211,9 @@ matrix<gr_complex> frame_preparer::columns_of(int ue)
     return columns;
 }
 
-void frame_preparer::find_turns(const std::vector<double>& last_powers, const filter& known)
+void frame_preparer::find_turns(const std::vector<double>& last_powers,
+                                const std::vector<turn_history>& histories,
+                                const filter& known)
 {
     const int size = d_waveform.subcarriers;
     const int symbols = d_waveform.symbols;
@@ -239,7 +241,8 @@ void frame_preparer::find_turns(const std::vector<double>& last_powers, const fi
         const auto [changes, still] = d_shared != nullptr
                                           ? powers_from(static_cast<int>(ue.shift), ue.taps)
                                           : std::pair(all_changes, all_still);
-        if (!(above_noise(changes, d_shared != nullptr ? ue.taps : d_tones_in_use) >
+        if (histories[u].is_fading(symbols) ||
+            !(above_noise(changes, d_shared != nullptr ? ue.taps : d_tones_in_use) >
               least_change * std::min(last, still))) {
             continue;
         }

@@ -33,7 +33,9 @@ public:
     bool load(const mask& kept, const filter& known);
 
     //! Looks for turns that are far from those known, and then prepares the frame again.
-    void find_turns(const std::vector<double>& last_powers, const filter& known);
+    void find_turns(const std::vector<double>& last_powers,
+                    const std::vector<turn_history>& histories,
+                    const filter& known);
 
     //! Once more, with a better filter.
     void prepare(const filter& known);

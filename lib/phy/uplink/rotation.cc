@@ -15,6 +15,10 @@ namespace gr::aps_isac::phy {
 namespace {
 
 constexpr int padding = 4;
+constexpr int remembered_frames = 16;
+constexpr int telling_frames = 4;
+constexpr double slow = 0.15;
+constexpr double least_fading = 0.05; //!< turns a frame
 //! Turns a symbol, under which the second order is 60 dB down.
 constexpr float least_second_order = 0.02F;
 
@@ -73,6 +77,28 @@ turning_part::turning_part(const matrix<gr_complex>& columns)
     explained = power * left(turn);
     add(mean.data(), mean.data(), static_cast<float>(-gain), amplitude.data(), count);
     still = energy(mean.data(), count);
+}
+
+void turn_history::add(double turn, double doubt, int symbols)
+{
+    const double step = wrapped(turn - d_mean);
+    const bool is_new = d_count == 0 || (!is_fading(symbols) &&
+                                         step * step > std::max(100 * doubt, 25 * d_variance));
+    d_count = is_new ? 1 : std::min(d_count + 1, remembered_frames);
+    d_mean = wrapped(d_mean + step / d_count);
+    d_variance += (std::max(is_new ? 0 : step * step, doubt) - d_variance) / d_count;
+}
+
+double turn_history::own(int symbols) const
+{
+    const double deviations = std::abs(d_mean) * symbols < slow ? 6 : 2;
+    return std::abs(d_mean) > deviations * std::sqrt(d_variance) ? d_mean : 0;
+}
+
+bool turn_history::is_fading(int symbols) const
+{
+    return d_count >= telling_frames && own(symbols) == 0 &&
+           std::sqrt(d_variance) * symbols > least_fading;
 }
 
 interference_canceller::interference_canceller(const waveform& w)

@@ -47,6 +47,27 @@ struct halves {
 };
 
 /*!
+ * \brief Tells a UE's own turn from that of its fading, which changes from frame to frame.
+ *
+ * It keeps the turn's mean and variance. The mean counts as the UE's own if it is over twice the
+ * deviation. A slow one, which costs the plain mean little, must be six times it.
+ */
+class turn_history
+{
+public:
+    //! \p doubt is the variance that noise, and the frame's other changes, give this \p turn.
+    void add(double turn, double doubt, int symbols);
+
+    double own(int symbols) const;
+    bool is_fading(int symbols) const;
+
+private:
+    double d_mean = 0;
+    double d_variance = 0;
+    int d_count = 0;
+};
+
+/*!
  * \brief Undoes what turning within a symbol does between the subcarriers.
  *
  * Samples s[n] that turn by p radians a sample are heard as y = s (1 + j p t - (p t)^2 / 2), where

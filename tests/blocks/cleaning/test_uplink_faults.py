@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from gnuradio import aps_isac
 
-from support import faults, multipath, slips
+from support import faults, multipath, reference, slips
 from support.flow import through
 from support.reference import waveform
 
@@ -52,6 +52,15 @@ def test_a_moving_ue_gives_its_response_at_the_frames_middle(kind, offsets_hz):
     status = multipath.estimates(cell, samples)[1]
     assert not status["silent"].any()
     np.testing.assert_allclose(status["frequency_offset_hz"][-1], offsets_hz, atol=3)
+
+
+@pytest.mark.parametrize("doppler_hz", [100, 250])
+def test_a_fading_channel_is_still_averaged(doppler_hz):
+    cell, link = aps_isac.allocate(W, [9]), aps_isac.Link("epa", doppler_hz=doppler_hz)
+    channel = aps_isac.uplink_channel(W, [link], snr_db=30)
+    samples = through(channel, faults.sent(W, cell[0], 40)).rows.ravel()
+    mended, plain = (multipath.estimates(cell, samples, clean=on)[0][8:] for on in (True, False))
+    assert reference.error_db(mended, plain) < -65
 
 
 def test_both_languages_find_the_same_and_say_so():
