@@ -20,6 +20,8 @@ from support.faulty_cell import KINDS, NAMES, RATE, SIZE, FaultyCell, schedule
 from support.flow import Capture, eventually, grows, run
 from support.reference import error_db
 
+pytestmark = pytest.mark.usefixtures("without_pictures")
+
 
 @pytest.mark.parametrize("model", ["b210", "x310", "n310"])
 def test_no_wrong_frame_passes_whatever_the_faults(model):
@@ -218,8 +220,6 @@ from functools import partial
 from gnuradio import uhd
 from gnuradio.aps_isac import cli, radio_receiver
 from gnuradio.aps_isac.flowgraphs import runner
-
-pytestmark = pytest.mark.usefixtures("without_pictures")
 def fail(_): raise OSError("no such luck")
 def ask(real, **given): return real(**given, otw_format="sc8")
 runner._START_S = 1

@@ -72,7 +72,8 @@ def _usual(waveform: Waveform, power: Real, model: Model, of_one_slot: bool) -> 
 def narrowband(waveform: Waveform, model: Model) -> float:
     """How far what is left on a few tones raises the rest's power. Noise alone gives 1."""
     power = np.mean(np.abs(model.rest[model.kept]) ** 2, axis=0, dtype=float)
-    return max(1.0, float(power[waveform.active_k].mean()) / _usual(waveform, power, model, True))
+    usual = _usual(waveform, power, model, True)
+    return max(1.0, float(power[waveform.active_k].mean()) / usual) if usual else 1.0
 
 
 def _line(column: Complex, energy: float, noise: float) -> float | None:
