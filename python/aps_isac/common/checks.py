@@ -3,7 +3,7 @@
 
 import difflib
 import numbers
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 MAX_NAME_LENGTH = 64
@@ -123,3 +123,19 @@ def settle(frozen: object, **values: object) -> None:
     """Store checked values in a frozen dataclass, from its `__post_init__`."""
     for key, value in values.items():
         object.__setattr__(frozen, key, value)
+
+
+def pairs(key: str, value: object, of_what: str) -> list[Any]:
+    """A list of pairs, whose members are left to the caller."""
+    if not isinstance(value, list | tuple) or not all(
+        isinstance(pair, list | tuple) and len(pair) == 2 for pair in value
+    ):
+        raise SettingError(key, value, f"must be a list of {of_what}")
+    return list(value)
+
+
+def known_keys(option: str, given: Iterable[object], known: Collection[str]) -> None:
+    """Of a dictionary that is given as a block's option."""
+    for key in given:
+        if key not in known:
+            raise InputError(f"{option} has no {key!r}; {suggestion(str(key), known)}")

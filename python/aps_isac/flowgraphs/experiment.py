@@ -134,7 +134,9 @@ class Experiment:
     def _deliver(self, batch: Batch) -> None:
         self.monitor.add(batch)
         for ue, columns in batch.qualities.items():
-            self._signals.setdefault(ue, SignalMonitor(self.cell.waveform.spacing_hz)).add(columns)
+            if ue not in self._signals:
+                self._signals[ue] = SignalMonitor(self.cell.waveform.spacing_hz)
+            self._signals[ue].add(columns)
         if self._results:
             if batch.cfr is not None and batch.cir is not None and batch.status:
                 self._results.csi.add(batch.numbers, batch.cfr, batch.cir, batch.status)

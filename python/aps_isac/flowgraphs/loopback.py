@@ -88,10 +88,8 @@ class Loopback(Experiment):
             seed=cell.seed,
             hardware=cell.hardware,
         )
-        radars, leaks = (
-            [ue.name for ue in cell.ues if ue.radar],
-            cell.hardware.leakage_db is not None,
-        )
+        radars = [ue.name for ue in cell.ues if ue.radar]
+        leaks = cell.hardware.leakage_db is not None
         self.truth = Truth(cell, self._uplink, radars, leaks=leaks)
         self._gates: dict[int, Gate] = {}
         self._echoes: dict[str, radar_channel] = {}

@@ -90,11 +90,8 @@ def asks_real_time(device: str | None) -> bool:
     return device_arguments(device).get("realtime") in ("", "1", "true", "yes")
 
 
-def _pairs(key: str, pairs: object) -> tuple[tuple[int, int], ...]:
-    if not isinstance(pairs, list | tuple) or not all(
-        isinstance(pair, list | tuple) and len(pair) == 2 for pair in pairs
-    ):
-        raise SettingError(key, pairs, "must be a list of [frame, samples] pairs")
+def _pairs(key: str, given: object) -> tuple[tuple[int, int], ...]:
+    pairs = checks.pairs(key, given, "[frame, samples] pairs")
     return tuple(
         (checks.whole(key, frame, 0, MAX_FRAMES), checks.whole(key, lost, 1, 2**40))
         for frame, lost in pairs

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
-from ..common import InputError, SettingError, checks
+from ..common import SettingError, checks
 from ..common.settings import Kind, check_settings, choice, keys_of, real, setting, table_of, whole
 from ..common.units import quantity
 from .paths import GAIN_DB
@@ -22,11 +22,8 @@ PRESETS: dict[str, dict[str, Any]] = {
 _SPUR = real(-200, 0, "dB")
 
 
-def _carriers(key: str, pairs: object) -> tuple[tuple[float, float], ...]:
-    if not isinstance(pairs, list | tuple) or not all(
-        isinstance(pair, list | tuple) and len(pair) == 2 for pair in pairs
-    ):
-        raise SettingError(key, pairs, "must be a list of [Hz, dB] pairs, such as [[1.2e6, 20]]")
+def _carriers(key: str, given: object) -> tuple[tuple[float, float], ...]:
+    pairs = checks.pairs(key, given, "[Hz, dB] pairs, such as [[1.2e6, 20]]")
     checks.whole(f"the number of {key}", len(pairs), 0, MAX_CARRIERS)
     numbers = ((quantity(key, hz, "Hz"), quantity(key, db, "dB")) for hz, db in pairs)
     return tuple((checks.real(key, hz, -1e12, 1e12), GAIN_DB.check(key, db)) for hz, db in numbers)
@@ -95,7 +92,5 @@ def as_hardware(given: Faults) -> Hardware:
         return given
     if not isinstance(given, Mapping):
         raise SettingError("hardware", given, "give 'b210', or such as {'rx_image_db': -30}")
-    for key in given:
-        if key not in (keys := keys_of(Hardware)):
-            raise InputError(f"hardware has no {key!r}; {checks.suggestion(str(key), keys)}")
+    checks.known_keys("hardware", given, keys_of(Hardware))
     return Hardware(**given)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from ...common import InputError, SettingError, checks
+from ...common import SettingError, checks
 from ...common.settings import FLAG, check_settings, keys_of, setting
 
 
@@ -50,7 +50,5 @@ def as_cleaning(clean: Clean) -> Cleaning:
         return Cleaning(**dict.fromkeys(REMEDIES, clean))
     if not isinstance(clean, Mapping):
         raise SettingError("clean", clean, "give True, False, or such as {'carriers': False}")
-    for name in clean:
-        if name not in REMEDIES:
-            raise InputError(f"clean has no {name!r}; {checks.suggestion(str(name), REMEDIES)}")
+    checks.known_keys("clean", clean, REMEDIES)
     return Cleaning(**clean)
