@@ -14,10 +14,12 @@ namespace {
 constexpr int least_symbols = 4;
 //! Of a UE's still power. Slower turns show in the frame's halves, where the estimator finds them.
 constexpr double least_change = 0.3;
-constexpr double leaked = 0.1;     //!< of the others' power, at most, into a UE's window
-constexpr double dominant = 2;     //!< times the still part, for a turning one to be the UE's own
-constexpr double mostly = 0.6;     //!< of the changes; fading spreads them over many turns
-constexpr double round_off = 1e-5; //!< of the whole power
+constexpr double leaked = 0.1;       //!< of the others' power, at most, into a UE's window
+constexpr double dominant = 2;       //!< times the still part, for a turning one to be the UE's own
+constexpr double mostly = 0.6;       //!< of the changes; fading spreads them over many turns
+constexpr double wholly = 0.95;      //!< the same, for a turn that fading could make in one frame
+constexpr double fastest_fading = 2; //!< turns a frame
+constexpr double round_off = 1e-5;   //!< of the whole power
 
 bool any_turns(const std::vector<double>& turns)
 {
@@ -253,8 +255,9 @@ void frame_preparer::find_turns(const std::vector<double>& last_powers,
         // The others' still paths leak into a window, and hide how little of it is this UE's.
         const double others = d_shared != nullptr ? leaked * (all_still - still) : 0;
         const double own_still = std::min(found.still, std::max(last, found.still - others));
+        const double share = std::abs(found.turn) * symbols < fastest_fading ? wholly : mostly;
         if (found.explained > chance &&
-            found.explained > mostly * above_noise(found.changes, count) &&
+            found.explained > share * above_noise(found.changes, count) &&
             found.explained > least_change / 2 * found.power &&
             found.power > dominant * own_still) {
             steps[u] = wrapped(d_turns[u] + found.turn) - d_turns[u];

@@ -18,6 +18,7 @@ constexpr int padding = 4;
 constexpr int remembered_frames = 16;
 constexpr int telling_frames = 4;
 constexpr double slow = 0.15;
+constexpr double at_first = 24;       //!< deviations
 constexpr double least_fading = 0.05; //!< turns a frame
 //! Turns a symbol, under which the second order is 60 dB down.
 constexpr float least_second_order = 0.02F;
@@ -91,7 +92,8 @@ void turn_history::add(double turn, double doubt, int symbols)
 
 double turn_history::own(int symbols) const
 {
-    const double deviations = std::abs(d_mean) * symbols < slow ? 6 : 2;
+    const double of_few = at_first / std::pow(std::max(d_count, 1), 1.5);
+    const double deviations = std::max(std::abs(d_mean) * symbols < slow ? 6.0 : 2.0, of_few);
     return std::abs(d_mean) > deviations * std::sqrt(d_variance) ? d_mean : 0;
 }
 

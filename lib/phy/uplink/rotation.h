@@ -50,7 +50,8 @@ struct halves {
  * \brief Tells a UE's own turn from that of its fading, which changes from frame to frame.
  *
  * It keeps the turn's mean and variance. The mean counts as the UE's own if it is over twice the
- * deviation. A slow one, which costs the plain mean little, must be six times it.
+ * deviation. A slow one, which costs the plain mean little, must be six times it. The first
+ * few frames say little of the deviation, so their mean must stand out further still.
  */
 class turn_history
 {

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from gnuradio import aps_isac
 
-from support import faults, multipath, reference, slips
+from support import cells, faults, multipath, reference, slips
 from support.flow import through
 from support.reference import waveform
 
@@ -61,6 +61,14 @@ def test_a_fading_channel_is_still_averaged(doppler_hz):
     samples = through(channel, faults.sent(W, cell[0], 40)).rows.ravel()
     mended, plain = (multipath.estimates(cell, samples, clean=on)[0][8:] for on in (True, False))
     assert reference.error_db(mended, plain) < -65
+
+
+def test_fast_fading_does_not_hold_a_false_turn():
+    """One frame of this cell's second UE passes for a turn, which once lasted for nine."""
+    ue = {"taps": 14, "channel": "tdl-c", "doppler": 600}
+    waveform = {"subcarriers": 128, "active": 100, "cp": 32, "symbols": 64, "sample_rate": 7.68e6}
+    cell = cells.cell([ue] * 4, frames=12, seed=2, waveform=waveform, allocation={"guard": 3})
+    assert max(each["nmse_db"] for each in cells.simulate(cell).summary["ues"]) < -40
 
 
 def test_both_languages_find_the_same_and_say_so():
