@@ -70,6 +70,7 @@ add_library(gnuradio-aps_isac STATIC
     lib/phy/uplink/separator.cc
     lib/phy/uplink/ue_status.cc
     lib/phy/waveform/numerology.cc
+    lib/phy/waveform/own_pilot.cc
     lib/phy/waveform/pilots.cc
     lib/runtime/assignment_schedule.cc
     lib/runtime/frame_counter.cc
@@ -105,6 +106,11 @@ target_include_directories(_native PRIVATE lib)
 # They only pass arguments on, and optimising them in full would double their time to build.
 target_compile_options(_native PRIVATE -O1)
 target_link_libraries(_native PRIVATE gnuradio-aps_isac)
+# conda-forge's GNU Radio leaves the compiler out of the name under which modules share classes.
+file(STRINGS ${Gnuradio_DIR}/GrPybind.cmake unnamed_compiler REGEX "PYBIND11_COMPILER_TYPE=\"\"")
+if(unnamed_compiler)
+    target_compile_definitions(_native PRIVATE PYBIND11_COMPILER_TYPE="" PYBIND11_BUILD_ABI="")
+endif()
 
 find_package(UHD CONFIG QUIET)
 if(UHD_FOUND AND CMAKE_SYSTEM_NAME STREQUAL Linux)

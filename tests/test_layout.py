@@ -11,19 +11,11 @@ ROOT = Path(__file__).parents[1]
 PACKAGE, LIB = ROOT / "python/aps_isac", ROOT / "lib"
 # Lowest first. Each may use only those before it.
 PYTHON_LAYERS = [
-    *(
-        "_version",
-        "common",
-        "phy/waveform",
-        "phy/frontend",
-        "phy/uplink",
-        "phy/radar",
-        "phy/sync",
-        "mac",
-        "sim",
-    ),
-    *("io", "io/arrays", "io/recording", "installation", "scenario", "results", "blocks/runtime"),
-    *("blocks", "radio", "flowgraphs", "studies/engine", "studies", "view", "displays", "cli"),
+    *("_version", "common", "io", "io/arrays"),
+    *("phy/waveform", "phy/frontend", "phy/uplink", "phy/radar", "phy/sync", "mac", "sim"),
+    *("io/recording", "installation", "scenario", "results", "blocks/runtime"),
+    *("blocks", "radio", "flowgraphs", "studies/engine", "studies", "view"),
+    *("api", "displays", "cli"),
 ]
 CPP_LAYERS = [
     *("common", "math", "phy/waveform", "phy/frontend", "phy/uplink/joint", "phy/uplink"),

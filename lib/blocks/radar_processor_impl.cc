@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "common/checks.h"
 #include "phy/radar/radar_chain.h"
 #include "runtime/message_publisher.h"
 #include "runtime/messages.h"
@@ -8,6 +9,7 @@
 
 #include <algorithm>
 #include <tuple>
+#include <utility>
 
 namespace gr::aps_isac {
 
@@ -26,11 +28,12 @@ public:
                     vector_port<gr_complex>(1),
                     vector_port<float>(phy::range_bins(w, map), true)),
           symbol_receiver(w, { ue }),
+          d_waveform(w),
+          d_remedies(remedies),
+          d_paddings(map.range_padding, map.velocity_padding),
+          d_first_ue(ue),
           d_ue(ue),
-          d_make_chain([=](const assignment& own) {
-              return std::make_unique<phy::radar_chain>(
-                  w, own, map, detector, interference, remedies);
-          }),
+          d_make_chain(maker(map, detector, interference)),
           d_chain(d_make_chain(ue)),
           d_reporter(w, ue.name)
     {
@@ -41,7 +44,37 @@ public:
     std::int64_t frames_dropped() const override { return counter().dropped(); }
     std::vector<std::string> warnings() const override { return signal_warnings(); }
 
+    void set_settings(const map_settings& map,
+                      const detector_settings& detector,
+                      const interference_settings& interference) override
+    {
+        require(std::pair(map.range_padding, map.velocity_padding) == d_paddings,
+                "a radar's paddings cannot change");
+        auto make = maker(map, detector, interference);
+        make(d_first_ue); // so that it throws here, and not in the block's thread
+        const std::lock_guard held(d_next_lock);
+        d_next = std::move(make);
+    }
+
 private:
+    using chain_maker = std::function<std::unique_ptr<phy::radar_chain>(const assignment&)>;
+
+    chain_maker maker(const map_settings& map,
+                      const detector_settings& detector,
+                      const interference_settings& interference) const
+    {
+        return [this, map, detector, interference](const assignment& own) {
+            return std::make_unique<phy::radar_chain>(
+                d_waveform, own, map, detector, interference, d_remedies);
+        };
+    }
+
+    chain_maker take_next()
+    {
+        const std::lock_guard held(d_next_lock);
+        return std::exchange(d_next, nullptr);
+    }
+
     void reassign(const std::vector<assignment>& ues, std::int64_t /*frame*/) override
     {
         const auto pilot = [](const assignment& ue) {
@@ -55,6 +88,10 @@ private:
 
     int take_frame(phy::bodies symbols, std::int64_t frame) override
     {
+        if (auto next = take_next()) {
+            d_make_chain = std::move(next);
+            d_chain = d_make_chain(d_ue);
+        }
         d_chain->take(symbols);
         d_publisher.hold(d_reporter.message(
             frame, d_chain->found(), completed(d_chain->signal_quality(), frame)));
@@ -69,8 +106,14 @@ private:
     }
 
     publisher d_publisher{ "detections" };
+    const waveform d_waveform;
+    const cleaning d_remedies;
+    const std::pair<int, int> d_paddings;
+    const assignment d_first_ue;
     assignment d_ue;
-    std::function<std::unique_ptr<phy::radar_chain>(const assignment&)> d_make_chain;
+    std::mutex d_next_lock;
+    chain_maker d_next;
+    chain_maker d_make_chain;
     std::unique_ptr<phy::radar_chain> d_chain;
     detection_reporter d_reporter;
 };

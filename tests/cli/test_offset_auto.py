@@ -2,6 +2,7 @@
 import numpy as np
 import pytest
 from gnuradio import aps_isac
+from gnuradio.aps_isac.phy.sync.frame_search import find_frame
 
 from support import reference
 
@@ -38,3 +39,13 @@ def test_a_recording_that_starts_in_mid_frame_and_one_without_a_pilot(cell_file,
     refused = command("process", cell_file, "y.cfile", "--out", "y", "--offset", "auto")
     assert refused.status == 2 and "no pilot" in refused.err
     assert "no pilot" in command("process", cell_file, "y.cfile", "--out", "y").err
+
+
+def test_one_lucky_sample_of_the_prefix_does_not_make_the_start_early():
+    w = reference.waveform(active=100, symbols=32)
+    grid = reference.pilot(w, aps_isac.allocate(w, [4])[0])
+    heard = np.append(
+        np.zeros(777), 2 * reference.samples(w, grid, 3) + reference.echo(w, grid, 300, 20, 3)
+    )
+    noises = (reference.noise(np.random.default_rng(seed), heard.size) for seed in range(40))
+    assert {find_frame(w, heard + noise) for noise in noises} == {777}

@@ -32,6 +32,14 @@ public:
                      const interference_settings& interference = {},
                      const cleaning& remedies = {});
 
+    /*!
+     * From any thread. They hold from the next frame that ends, and the tracks go on. The paddings
+     * cannot change. Settings that cannot be used throw std::invalid_argument, and change nothing.
+     */
+    virtual void set_settings(const map_settings& map,
+                              const detector_settings& detector,
+                              const interference_settings& interference) = 0;
+
     //! Frames that a `frame_start` tag has cut short or skipped, or that a slip has spoilt.
     virtual std::int64_t frames_dropped() const = 0;
 

@@ -3,13 +3,41 @@
 
 #include <gnuradio/aps_isac/api.h>
 
+#include <complex>
 #include <cstdint>
+#include <memory>
 #include <string>
 #include <vector>
 
 namespace gr::aps_isac {
 
 enum class pilot_kind : std::uint8_t { gold, zadoff_chu };
+
+//! A pilot of your own.
+class APS_ISAC_API own_pilot
+{
+public:
+    /*!
+     * \p values are [symbol][active subcarrier], or one row for every symbol. Each must have a
+     * magnitude of 1, or this throws std::invalid_argument.
+     */
+    own_pilot(std::vector<std::complex<float>> values, int active);
+
+    int rows() const { return static_cast<int>(d_values.size()) / d_columns; }
+    int columns() const { return d_columns; }
+    std::complex<float> at(int symbol, int column) const
+    {
+        return d_values[static_cast<std::size_t>(symbol % rows()) * d_columns + column];
+    }
+    bool is_white() const { return d_is_white; }
+    bool repeats() const { return d_repeats; }
+
+private:
+    std::vector<std::complex<float>> d_values;
+    int d_columns;
+    bool d_repeats = true;
+    bool d_is_white = false;
+};
 
 //! Adaptive phase shift, fixed phase shift, interleaved comb, contiguous block.
 enum class scheme_kind : std::uint8_t { aps, ps, ci, cb };
@@ -33,6 +61,7 @@ struct APS_ISAC_API waveform {
     scheme_kind scheme = scheme_kind::aps;
     int slots = 1;                //!< combs or blocks under ci and cb, dividing N; otherwise 1
     bool power_constraint = true; //!< if false, ci and cb are scaled by sqrt(slots)
+    std::shared_ptr<const own_pilot> own = nullptr; //!< if set, it takes the place of `pilot`
 
     int symbol_samples() const { return subcarriers + cp; }
     int frame_samples() const { return symbols * symbol_samples(); }
@@ -42,6 +71,11 @@ struct APS_ISAC_API waveform {
     int stride() const { return scheme == scheme_kind::ci ? slots : 1; }
     //! The FFT bin of subcarrier \p k.
     int bin(int k) const { return k < 0 ? k + subcarriers : k; }
+
+    //! Whether its symbols are unrelated, so that what leaks between tones looks like noise.
+    bool pilot_is_white() const { return own ? own->is_white() : pilot == pilot_kind::gold; }
+    //! Whether it is the same in every symbol, so that any symbol can start a frame.
+    bool pilot_repeats() const { return own ? own->repeats() : pilot == pilot_kind::zadoff_chu; }
 
     double frame_duration_s() const { return frame_samples() / sample_rate_hz; }
     double range_resolution_m() const;

@@ -105,7 +105,7 @@ double best_frequency(const frame_layout& layout,
     }
     const double whole = energy(seen.data(), size);
     const double left = whole - std::norm(gr_complexd(inner(shape.data(), seen.data(), size)));
-    if (layout.w.pilot == pilot_kind::gold && left > std::max(unlike * whole, 4 * size * floor)) {
+    if (layout.w.pilot_is_white() && left > std::max(unlike * whole, 4 * size * floor)) {
         scale(shape.data(), seen.data(), static_cast<float>(1 / std::sqrt(whole)), size);
     }
     return wrapped(best);
@@ -223,7 +223,7 @@ bool remove_carriers(const frame_layout& layout,
             break;
         }
         const auto turn = line(model, tone, energies[tone], floor);
-        if (turn && (layout.w.pilot == pilot_kind::gold || !follows_signal(model, *turn))) {
+        if (turn && (layout.w.pilot_is_white() || !follows_signal(model, *turn))) {
             found.push_back(take_out(layout, model, heard, tone, *turn, floor));
             energies.clear();
         } else {

@@ -187,7 +187,7 @@ bool cleaner::has_leakage(const signal_model& latest) const
 bool cleaner::take_out_phase_noise(const signal_model& latest)
 {
     d_has_tracked = true;
-    if (!d_remedies.phase_noise || d_layout.w.pilot != pilot_kind::gold || !has_leakage(latest) ||
+    if (!d_remedies.phase_noise || !d_layout.w.pilot_is_white() || !has_leakage(latest) ||
         !leakage_samples(d_layout, latest, true).remove_phase_noise(d_passing)) {
         return false;
     }
@@ -229,7 +229,7 @@ void cleaner::describe(const signal_model& latest)
         image * signal > least_reported * latest.noise) {
         d_quality.image_db = decibels(image);
     }
-    if (w.pilot == pilot_kind::gold) { // under the other, signals leave lines too
+    if (w.pilot_is_white()) { // under another, signals leave lines too
         d_quality.narrowband_db = decibels(narrowband(d_layout, latest));
     }
     if (d_distortion.constant() != 0.0) {

@@ -103,7 +103,7 @@ double target_fit::axis::step(int target)
 }
 
 target_fit::target_fit(const waveform& w, const assignment& ue, aligned<gr_complex> mean)
-    : d_is_exact(w.pilot != pilot_kind::gold),
+    : d_is_exact(!w.pilot_is_white()),
       d_symbol(w, ue, 1),
       d_mean(std::move(mean)),
       d_rotation(w.subcarriers),

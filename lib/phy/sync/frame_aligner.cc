@@ -480,7 +480,8 @@ bool frame_aligner::is_one_step(int offset, const delay_pattern& reference, doub
 frame_aligner::verdict frame_aligner::realign(int offset)
 {
     // Under Zadoff-Chu only the covers tell which symbol is which, and patterns hide them.
-    if (d_waveform.pilot != pilot_kind::gold && d_has_covers) {
+    // Nor can symbols be told apart that differ, but too little.
+    if (!d_waveform.pilot_is_white() && (d_has_covers || !d_waveform.pilot_repeats())) {
         lose();
         return { false };
     }
@@ -502,8 +503,7 @@ frame_aligner::search(const delay_pattern& reference, double expected, int count
 {
     const waveform& w = d_waveform;
     const int period = w.symbol_samples();
-    // Zadoff-Chu is the same in every symbol, so there any symbol starts a frame.
-    const int hypotheses = w.pilot == pilot_kind::gold ? w.symbols : 1;
+    const int hypotheses = w.pilot_repeats() ? 1 : w.symbols;
     const int cycle = hypotheses * period;
     const int steps = (4 * period + w.subcarriers - 1) / w.subcarriers;
     finding best;

@@ -33,7 +33,7 @@ frame_preparer::frame_preparer(const waveform& w, const window_cutter& windows, 
       d_windows(windows),
       d_slot_k(w.slot_k()),
       // Under cb some subcarriers may be in no block, and a Zadoff-Chu pilot leaves them empty.
-      d_tones_in_use(w.pilot == pilot_kind::gold || w.scheme != scheme_kind::cb
+      d_tones_in_use(w.own || w.pilot == pilot_kind::gold || w.scheme != scheme_kind::cb
                          ? w.active_count()
                          : windows.tones() * w.slots),
       d_turns(ues),

@@ -71,6 +71,9 @@ const waveform& waveform::checked() const
     within("active", active, 0, subcarriers);
     require(active == subcarriers || active % 2 == 0, "active must be even, or all subcarriers");
     require(pilot <= pilot_kind::zadoff_chu, "pilot must be gold or zadoff_chu");
+    require(!own ||
+                (own->columns() == active_count() && (own->rows() == 1 || own->rows() == symbols)),
+            "a pilot must be [symbol][active subcarrier], or one row");
     require(scheme <= scheme_kind::cb, "scheme must be aps, ps, ci or cb");
     within("c_init", c_init, 0, INT32_MAX);
     within("root", root, 1, max_subcarriers);

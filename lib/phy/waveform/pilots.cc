@@ -48,6 +48,16 @@ void fill_gold(const waveform& w, matrix<gr_complex>& pilot)
     }
 }
 
+void fill_own(const waveform& w, matrix<gr_complex>& pilot)
+{
+    const auto active = w.active_k();
+    for (int symbol = 0; symbol < w.symbols; ++symbol) {
+        for (int column = 0; column < w.active_count(); ++column) {
+            pilot[symbol][active[column] + w.subcarriers / 2] = w.own->at(symbol, column);
+        }
+    }
+}
+
 //! The first prime from \p candidate on, in steps of \p step; or 1 if there is none.
 int find_prime(int candidate, int step)
 {
@@ -85,7 +95,9 @@ void fill_zadoff_chu(const waveform& w, matrix<gr_complex>& pilot)
 matrix<gr_complex> shared_pilot(const waveform& w)
 {
     matrix<gr_complex> pilot(w.symbols, w.subcarriers);
-    if (w.pilot == pilot_kind::gold) {
+    if (w.own) {
+        fill_own(w, pilot);
+    } else if (w.pilot == pilot_kind::gold) {
         fill_gold(w, pilot);
     } else {
         fill_zadoff_chu(w, pilot);

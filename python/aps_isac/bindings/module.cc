@@ -54,7 +54,14 @@ struct type_caster<waveform> {
         copy("root", value.root);
         copy("slots", value.slots);
         copy("power_constraint", value.power_constraint);
-        value.pilot = pilots.at(source.attr("pilot").cast<std::string>());
+        if (const object pilot = source.attr("pilot"); isinstance<str>(pilot)) {
+            value.pilot = pilots.at(pilot.cast<std::string>());
+        } else {
+            const auto rows = pilot.attr("values").cast<buffer>().request();
+            const auto* first = static_cast<const gr_complex*>(rows.ptr);
+            value.own = std::make_shared<own_pilot>(std::vector(first, first + rows.size),
+                                                    value.active_count());
+        }
         value.scheme = schemes.at(source.attr("scheme").cast<std::string>());
         return true;
     }
@@ -276,7 +283,8 @@ PYBIND11_MODULE(_native, m)
     bind_receiver<cir_separator>(m, "cir_separator");
     bind_receiver<csi_estimator>(m, "csi_estimator").def("warnings", &csi_estimator::warnings);
     bind_receiver<radar_processor>(m, "radar_processor")
-        .def("warnings", &radar_processor::warnings);
+        .def("warnings", &radar_processor::warnings)
+        .def("_set_settings", &radar_processor::set_settings);
     bind_block<result_store, gr::sync_block>(m, "result_store").def("take", take);
 
     m.attr("vector_bytes") = math::simd::vector_bytes;

@@ -12,7 +12,7 @@ from typing import Any
 
 from ..common import InputError, checks
 from ..phy.sync.frame_timing import Timing
-from ..phy.waveform import Assignment
+from ..phy.waveform import Assignment, pilot_digest
 from ..scenario import Scenario
 
 VERSION = 1
@@ -25,6 +25,8 @@ NEVER = _HUGE  # as a tick
 def cell_digest(cell: Scenario) -> str:
     """Of what the nodes must agree on."""
     agreed = cell.to_dict()
+    if own := pilot_digest(cell.waveform):  # whose file each node may keep in another place
+        agreed["waveform"]["pilot"] = own
     return _digest(agreed["waveform"], agreed["allocation"], [ue.name for ue in cell.ues])
 
 

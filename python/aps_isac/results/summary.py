@@ -2,22 +2,30 @@
 """What `summary.json` says before any signal is processed: the plan, and its warnings."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from .._version import __version__
+from ..common.units import decibels
 from ..mac.allocation import AUTO, fits_by_scheme
-from ..phy.waveform import Waveform
+from ..phy.radar.link_budget import is_erased
+from ..phy.waveform import Waveform, ofdm, pilot_digest, pilot_is_white, pilot_repeats, shared_pilot
 from ..phy.waveform.cover_codes import cover_prime
+from ..phy.waveform.numerology import MAX_FRAME_SAMPLES, MAX_SYMBOLS
 from ..scenario import Scenario
 from ..scenario.ues import Ue
 from ..sim.targets import Target
 
 FORMAT = 1
 SUMMARY, REPORT, LAST_FRAME = "summary.json", "report.html", "last_frame.h5"
+SWEEP = "sweep.csv"
 Summary = dict[str, Any]
 _MOST_GHOSTS = 256
+_HIGH_PEAK_DB = 15
 _LEAST_COVERED_SYMBOLS = 16
 LIMITS = (
     "spacing_hz",
@@ -60,7 +68,12 @@ def _ghosts(cell: Scenario) -> Iterator[dict[str, Any]]:
 
 
 def ambiguities(waveform: Waveform) -> Iterator[str]:
-    """What a radar on a comb or a block cannot tell."""
+    """What a radar cannot tell on a comb or a block, or with a poor pilot."""
+    if not (pilot_is_white(waveform) or pilot_repeats(waveform)):
+        yield (
+            "waveform.pilot: its symbols differ, but follow a pattern, so a strong and fast target "
+            "makes false targets at other velocities; use unrelated symbols, or one row"
+        )
     period = waveform.unambiguous_range_m
     if waveform.slots > 1 and waveform.scheme == "ci":
         yield (
@@ -101,6 +114,11 @@ def _radar_problems(cell: Scenario) -> Iterator[str]:
                 )
 
 
+def _peak_db(waveform: Waveform) -> float:
+    power = np.abs(ofdm.modulate(waveform, shared_pilot(waveform))[:, waveform.cp :]) ** 2
+    return float(decibels(power.max() / power.mean()))
+
+
 def _warnings(cell: Scenario) -> Iterator[str]:
     waveform = cell.waveform
     has_empties = waveform.active_count < waveform.subcarriers
@@ -127,6 +145,11 @@ def _warnings(cell: Scenario) -> Iterator[str]:
             f"waveform.carrier = {waveform.carrier:g} Hz lies inside the "
             "signal's own band; is its unit missing?"
         )
+    if pilot_digest(waveform) and (peak_db := _peak_db(waveform)) > _HIGH_PEAK_DB:
+        yield (
+            f"waveform.pilot: its peaks are {peak_db:.0f} dB over its mean power, so a radio must "
+            "send it that much weaker; random phases give about 10 dB"
+        )
     yield from _radar_problems(cell)
     for ue in cell.ues:
         yield from _link_problems(cell, ue)
@@ -148,10 +171,19 @@ def _link_problems(cell: Scenario, ue: Ue) -> Iterator[str]:
         yield f"{reach}, and spills out of its {ue.taps} taps"
 
 
+def _to_show(waveform: Waveform, speed_mps: float) -> str:
+    """In a frame long enough for the target to lie a whole velocity cell from what stands still."""
+    seen_mps = abs(math.remainder(speed_mps, 2 * waveform.max_velocity_mps))
+    most = min(MAX_SYMBOLS, MAX_FRAME_SAMPLES // waveform.symbol_samples)
+    if seen_mps * most < (needed := 2 * waveform.max_velocity_mps):
+        return "no number of symbols would show it, but a background recording in its place would"
+    return f"waveform.symbols = {math.ceil(needed / seen_mps)} would show it"
+
+
 def _target_problems(cell: Scenario, target: Target) -> Iterator[str]:
     waveform = cell.waveform
     last_m, _ = target.state((cell.frames - 1) * waveform.frame_duration_s)
-    harm = "raises the noise" if waveform.pilot == "gold" else "makes false targets"
+    harm = "raises the noise" if pilot_is_white(waveform) else "makes false targets"
     for limit_m, limit, outcome in (
         (waveform.prefix_range_m, "that the prefix covers", f"its echo loses power and {harm}"),
         (waveform.unambiguous_range_m, "of unambiguous range", "it shows at a shorter range"),
@@ -159,6 +191,10 @@ def _target_problems(cell: Scenario, target: Target) -> Iterator[str]:
         if max(target.range_m, last_m) > limit_m:
             verb = "is" if target.range_m > limit_m else "moves"
             yield f"{verb} beyond the {limit_m:.1f} m {limit}, so {outcome}"
+    snr_db, speed = cell.radar_snr_db + target.gain_db, abs(target.velocity_mps)
+    if is_erased(waveform, cell.radar, speed, snr_db) and target.range_m:
+        remedy = _to_show(waveform, speed)
+        yield f"is too slow for radar.clutter = 'mean', which erases it; {remedy}"
     if abs(target.velocity_mps) > waveform.max_velocity_mps:
         yield (
             f"has velocity {target.velocity_mps:g} m/s, beyond the limit of "

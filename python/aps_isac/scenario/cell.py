@@ -17,7 +17,7 @@ from ..phy.frontend.settings import Cleaning
 from ..phy.radar.settings import RadarSettings
 from ..phy.radar.thresholds import check_detector
 from ..phy.uplink.sensing import check_interval
-from ..phy.waveform import Assignment, Waveform
+from ..phy.waveform import Assignment, Waveform, pilot_digest
 from ..phy.waveform.assignment import longest_channel
 from ..sim.front_ends import check_band
 from ..sim.hardware import Hardware
@@ -172,6 +172,7 @@ class Scenario:
         waveform, allocation = self.waveform, self.allocation
         values = table_of(waveform) | {"guard": allocation.guard, "cover": allocation.cover}
         values |= {"format": FORMAT, "active": waveform.active_count, **vars(self)}
+        values |= {"pilot": waveform.pilot.as_text()} if pilot_digest(waveform) else {}
         values |= {} if waveform.shares_band else {"ratio": 1 / waveform.slots}
 
         def table(kind: str, **own: Any) -> Table:

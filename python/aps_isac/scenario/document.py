@@ -15,6 +15,7 @@ from ..common.settings import NAME, REQUIRED, Key
 from ..common.units import quantity
 from ..io.inputs import WESTERN, composed, decode_marked, on_disk, read_bytes
 from ..mac.allocation import AUTO, default_name
+from ..phy.waveform.own_pilot import PILOT, names_file
 from .keys import KEYS, NAMES, TAPS
 from .radios import FILE
 
@@ -117,6 +118,8 @@ def read_table(table: object, kind: str, folder: Path, place: str | None = None)
 def _read_value(key: Key, name: str, value: object, folder: Path) -> Any:
     if key.kind is FILE and value is not None:
         return path_in(folder, name, value)
+    if key.kind is PILOT and names_file(value):
+        value = path_in(folder, name, os.fspath(value))  # type: ignore[call-overload]
     if key.kind is TAPS and is_auto(value):
         return AUTO
     if key.kind.unit is not None:
@@ -154,26 +157,46 @@ def read_list(tables: object, kind: str, place: str) -> list[Any]:
 
 
 def override(document: Table, settings: Iterable[str]) -> None:
-    """Apply settings such as "bs.snr_db=30", "ue.car.taps=4" or "ue.0.target.1.range=90"."""
+    """Apply settings such as "bs.snr_db=30", "ue.car.taps=4", "ue.0.target.1.range=90" or, for all
+    of a list, "ue.*.taps=4".
+    """
     for setting in settings:
         path, equals, text = setting.partition("=")
         *steps, key = [step.strip() for step in path.split(".")]
         if not equals or not key:
             raise InputError(f"--set {setting}: write section.key=value")
-        node: Any = document
+        nodes: list[Any] = [document]
         for step in steps:
+            nodes = [inner for node in nodes for inner in _within(node, step, setting)]
+        if not nodes:
+            raise InputError(f"--set {setting}: the scenario has none of these")
+        for node in nodes:
             if isinstance(node, list):
-                if step == str(len(node)):
-                    node.append({})
-                node = node[_position(node, step, setting)]
-            elif isinstance(node, dict):
-                is_list = step == "ue" or (f"ue.{step}" in KEYS and step != "radio")
-                node = node.setdefault(step, [] if is_list else {})
-        if isinstance(node, list):
-            raise InputError(f"--set {setting}: say which one, as in {'.'.join(steps)}.0.{key}=...")
-        if not isinstance(node, dict):
-            raise InputError(f"--set {setting}: {'.'.join(steps)} is not a section")
-        node[key] = parse_value(text)
+                example = f"{'.'.join(steps)}.0.{key}=..."
+                raise InputError(f"--set {setting}: say which one, as in {example}, or * for all")
+            if not isinstance(node, dict):
+                raise InputError(f"--set {setting}: {'.'.join(steps)} is not a section")
+            node[key] = parse_value(text)
+
+
+def _within(node: Any, step: str, setting: str) -> list[Any]:
+    if isinstance(node, dict):
+        is_list = step == "ue" or (f"ue.{step}" in KEYS and step != "radio")
+        return [node.setdefault(step, [] if is_list else {})]
+    if not isinstance(node, list):
+        return [node]
+    if step == "*" and not any(isinstance(e, dict) and e.get("name") == "*" for e in node):
+        return node
+    if step == str(len(node)):
+        node.append({})
+    return [node[_position(node, step, setting)]]
+
+
+def key_at(path: str) -> Key | None:
+    """What a path such as "ue.car.target.0.range" leads to, if that is a key."""
+    *steps, name = (step.strip() for step in path.split("."))
+    tables = steps[::2] if steps[:1] == ["ue"] else steps  # past the names and positions
+    return KEYS.get(".".join(tables), {}).get(name)
 
 
 def _position(tables: list[Any], step: str, setting: str) -> int:

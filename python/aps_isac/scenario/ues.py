@@ -8,7 +8,6 @@ from pathlib import Path
 from ..common import Complex, InputError, SettingError, checks
 from ..common.settings import from_table, table_of
 from ..io.arrays.array_files import SUFFIXES, open_arrays
-from ..io.arrays.responses import MAX_VALUES, pick_responses
 from ..io.inputs import composed
 from ..mac.allocation import AUTO, default_name
 from ..phy.waveform import MAX_SUBCARRIERS, Waveform
@@ -19,6 +18,7 @@ from ..sim.uplink import Channel, check_link
 from .document import Table, inside, is_auto, path_in, read_list, read_table, with_defaults
 from .keys import FILE_KEYS, KEYS, LINK_KEYS
 from .radios import MAX_FRAMES, RadioSettings
+from .responses import MAX_VALUES, pick_responses
 
 MAX_CSI_VALUES = 2**25
 

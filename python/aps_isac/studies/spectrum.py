@@ -15,7 +15,7 @@ from ..common import Complex, checks
 from ..common.units import decibels
 from ..mac.allocation import allocate
 from ..phy.waveform import MAX_SUBCARRIERS, Waveform
-from ..phy.waveform.numerology import PILOTS
+from ..phy.waveform.own_pilot import PILOTS
 from .engine.comparison import Comparison, Estimate
 from .engine.study import Findings, Plan, Result, Results, Row, Settings, Study
 from .population import waveform_of

@@ -40,7 +40,7 @@ neighbour_canceller::neighbour_canceller(const waveform& w,
                                          int cover,
                                          const std::vector<int>& others)
     : d_tones(own),
-      d_interferes(w.pilot == pilot_kind::gold),
+      d_interferes(!w.pilot_repeats()),
       d_symbols(w.symbols),
       d_most(std::clamp(w.symbols * 3 / 4, 1, max_components)),
       d_chance(std::log(static_cast<double>(others.size() + 1) * padding * w.symbols)),

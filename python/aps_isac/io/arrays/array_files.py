@@ -21,11 +21,11 @@ _MOST_HEADER_BYTES = 2**16
 _Header = tuple[tuple[int, ...], bool, np.dtype[Any]]
 
 
-def open_arrays(path: Path) -> dict[str, LazyArray]:
-    """Those that are not empty, by name. None is read yet."""
+def open_arrays(path: Path, suffix: str = "") -> dict[str, LazyArray]:
+    """Those that are not empty, by name. None is read yet. `suffix` stands for the file's own."""
     file_size(path, "it")
     with reading(path):
-        opener = {".npy": _open_npy, ".npz": _open_npz}.get(path.suffix.lower(), open_mat)
+        opener = {".npy": _open_npy, ".npz": _open_npz}.get(suffix or path.suffix.lower(), open_mat)
         arrays = opener(path)
     return {name: array for name, array in arrays.items() if min(array.shape, default=1) > 0}
 

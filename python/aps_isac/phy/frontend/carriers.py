@@ -17,7 +17,7 @@ import numpy as np
 import scipy.fft
 
 from ...common import Complex, Real
-from ..waveform import Waveform
+from ..waveform import Waveform, pilot_is_white
 from .signal_model import Model
 
 MOST_TRIES = 12
@@ -52,7 +52,7 @@ def remove_carriers(
         if not (untried[tone] and power[tone] > floor * margin):
             break
         turn = _line(rest[:, tone] * weights, count * power[tone], count * floor)
-        if turn is None or (waveform.pilot != "gold" and _follows_signal(model, turn)):
+        if turn is None or (not pilot_is_white(waveform) and _follows_signal(model, turn)):
             untried[tone] = False
             continue
         carrier, wave = _fitted(waveform, pilot, model, tone, turn, floor)
@@ -109,7 +109,7 @@ def _fitted(
     best = int((np.abs(shapes) @ np.abs(heard)).argmax())
     energy = np.vdot(heard, heard).real
     unlike = energy - abs(np.vdot(shapes[best], heard)) ** 2
-    if waveform.pilot == "gold" and unlike > max(_UNLIKE * energy, 4 * size * count * floor):
+    if pilot_is_white(waveform) and unlike > max(_UNLIKE * energy, 4 * size * count * floor):
         shapes[best] = heard / math.sqrt(energy)
     powers = np.vander(np.linspace(-1, 1, symbols), 3) * slow[:, None]
     probes = powers.conj().T * model.kept

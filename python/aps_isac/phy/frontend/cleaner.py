@@ -17,7 +17,7 @@ import scipy.fft
 
 from ...common import Complex
 from ...common.units import decibels
-from ..waveform import Assignment, Waveform, ofdm, shared_pilot
+from ..waveform import Assignment, Waveform, ofdm, pilot_is_white, shared_pilot
 from ..waveform.cover_codes import cover_codes
 from .carriers import Carrier, narrowband, remove_carriers
 from .distortion import Distortion, has_strong_leakage
@@ -210,7 +210,7 @@ class Cleaner:
     def _remove_phase_noise(self, model: Model) -> bool:
         """Within the symbols. A chirp would turn it into echoes, on both sides of the leakage."""
         self._has_tracked = True
-        is_wanted = self._cleaning.phase_noise and self._waveform.pilot == "gold"
+        is_wanted = self._cleaning.phase_noise and pilot_is_white(self._waveform)
         if not is_wanted or (leakage := self._leakage(model)) is None:
             return False
         leakage *= 1 + model.wobble[:, None]
@@ -241,7 +241,7 @@ class Cleaner:
         quality = Quality(left_out=1 - float(model.kept.mean()))
         if (image := distortion.image_power(model)) * signal > _LEAST_REPORTED * model.noise:
             quality.image_db = float(decibels(image))
-        if self._waveform.pilot == "gold":  # under the other, signals leave lines too
+        if pilot_is_white(self._waveform):  # under another, signals leave lines too
             quality.narrowband_db = float(decibels(narrowband(self._waveform, model)))
         if distortion.constant:
             quality.dc_db = float(decibels(abs(distortion.constant) ** 2 / size / signal))

@@ -16,7 +16,7 @@ import scipy.fft
 
 from ...common import Complex, Real
 from ..frontend.signal_model import Kept
-from ..waveform import slot_taper
+from ..waveform import pilot_repeats, slot_taper
 from ..waveform.cover_codes import cover_codes
 from .echo_matrix import EchoMatrix
 
@@ -72,7 +72,7 @@ class NeighbourCanceller:
         clean = ratio
         for _ in range(_MOST_ROUNDS):
             shapes, responses = self._fit(clean, parts)
-            if self._echoes.waveform.pilot == "gold":
+            if not pilot_repeats(self._echoes.waveform):
                 clean = ratio - self._interference(parts, shapes, responses)
                 responses = self._inverse(shapes) @ clean
             known, before = len(parts), energy

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ...common import Complex, Index, Real
 from ..frontend.signal_model import Kept
+from ..waveform import pilot_is_white
 from .echo_matrix import EchoMatrix
 
 MAX_REFINED = 64
@@ -112,7 +113,7 @@ class TargetFit:
     def over_tones(self, places: Real) -> Complex:
         """[..., 2, tone]: an echo, and its derivative by range cells."""
         echoes, shapes = self._echoes, self.fast.shapes(places[..., 1])
-        if echoes.waveform.pilot != "gold":
+        if not pilot_is_white(echoes.waveform):
             rotation = echoes.rotation(places[..., 0, None, None, None])
             samples = echoes.to_samples(shapes[..., None, :], 1) * rotation
             shapes += echoes.from_samples(samples)[..., 0, :]

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.fft
 
 from ...common import Complex, Index, Real, SettingError
-from ..waveform import Waveform, slot_taper, taper
+from ..waveform import Waveform, pilot_is_white, shared_pilot, slot_taper, taper
 from ..waveform.sequences import zadoff_chu_period
 from ..waveform.tapers import WINDOWS
 from .false_alarms import averaging_factor, bin_probability, ordered_factor
@@ -22,6 +22,7 @@ _ENOUGH_TRAINING_CELLS = 200
 _SIDELOBE_MARGIN = 1.25
 _SMEAR_MARGIN = 4  # far from the target, the copies of tones on both sides add up
 _SUBDIVISIONS = 8
+_SLOTS_TRIED, _STEPS_TRIED = 16, 64
 _ORDERED_FRACTION = 0.75
 _RIDGE_SYMBOLS = 16
 _ALWAYS_TRAINABLE = 16  # resolution cells on one axis; more than the widest window's guard cells
@@ -90,14 +91,17 @@ def _training_cells(velocity: _Axis, distance: _Axis, window: str) -> Index:
 
 
 def _smear(waveform: Waveform, rows: int, distance: _Axis) -> tuple[Real, Real]:
-    """A bound on the copies that Doppler gives a Zadoff-Chu pilot.
+    """A bound on the copies that Doppler gives a pilot that is not white.
 
     A Doppler of e subcarriers leaks about e / i of each tone into the i-th next. Under a Gold
     pilot that looks like noise. Under Zadoff-Chu it is an echo, i * root cells from the target.
     """
-    if waveform.pilot == "gold":
+    if pilot_is_white(waveform):
         return np.zeros(rows), np.zeros(distance.bins)
     turns_per_symbol = (np.abs(np.arange(rows) - rows // 2) + 0.5) / rows
+    doppler = turns_per_symbol * waveform.subcarriers / waveform.symbol_samples
+    if waveform.pilot != "zadoff-chu":
+        return doppler, _copies_of_any_pilot(waveform, distance)
     span = distance.weights.size
     steps = np.concatenate([np.arange(1, span), -np.arange(1, span)])
     copies = np.rint(steps * waveform.root / zadoff_chu_period(span) * span).astype(int)
@@ -105,8 +109,25 @@ def _smear(waveform: Waveform, rows: int, distance: _Axis) -> tuple[Real, Real]:
     for beside in range(-2, 3):
         np.minimum.at(nearest, (copies + beside) % span, np.abs(steps))
     tones = nearest[np.rint(np.arange(distance.bins) / distance.cell).astype(int) % span]
-    doppler = turns_per_symbol * waveform.subcarriers / waveform.symbol_samples
     return doppler, _SMEAR_MARGIN / (tones * waveform.stride)
+
+
+def _copies_of_any_pilot(waveform: Waveform, distance: _Axis) -> Real:
+    """[range distance]: the sum over i of 1 / i of the profile of X[k + i] conj(X[k])."""
+    bound = np.zeros(distance.bins)
+    for slot in range(min(waveform.slots, _SLOTS_TRIED)):
+        positions, tones = waveform.positions(slot), waveform.slot_k(slot)
+        pilot = np.zeros((waveform.symbols, positions[-1] + 1), np.complex64)
+        pilot[:, positions] = shared_pilot(waveform)[:, tones + waveform.subcarriers // 2]
+        weights, total = slot_taper(waveform, "hann", slot), np.zeros(distance.bins)
+        for step in range(1, min(pilot.shape[1], _STEPS_TRIED)):
+            products = np.mean(pilot[:, step:] * pilot[:, :-step].conj(), axis=0)
+            profile = np.abs(scipy.fft.fft(products * weights[step:], distance.bins))
+            total += (profile + np.roll(profile[::-1], 1)) / (step * weights.sum())
+        bound = np.maximum(bound, total)
+    lobe = math.ceil(2 * distance.cell)
+    bound = np.max([np.roll(bound, shift) for shift in range(-lobe, lobe + 1)], axis=0)
+    return np.asarray(_SMEAR_MARGIN / 2 * np.maximum(bound, 1 / _STEPS_TRIED) / waveform.stride)
 
 
 def check_detector(waveform: Waveform, settings: RadarSettings) -> None:
@@ -151,7 +172,7 @@ def design_thresholds(waveform: Waveform, settings: RadarSettings) -> Thresholds
         smear=_smear(waveform, rows, coarsest),
         notched=settings.clutter == "mean",
         looks_twice=window not in ("hann", "hamming")
-        or waveform.pilot != "gold"
+        or not pilot_is_white(waveform)
         or waveform.active_count < waveform.subcarriers,
     )
 

@@ -13,7 +13,7 @@ import scipy.fft
 from ...common import Complex, Real
 from ..radar.radar_chain import RadarChain
 from ..radar.settings import RadarSettings
-from ..waveform import Assignment, Waveform, ofdm, shared_pilot, ue_pilot
+from ..waveform import Assignment, Waveform, ofdm, pilot_repeats, shared_pilot, ue_pilot
 
 _SYMBOLS_COMPARED, _LEAST_REFINED = 32, 16
 _STRONG_CARRIER, _MOST_CARRIERS, _NOTCH = 8, 4, 32  # subcarriers, a count, and bins
@@ -93,11 +93,10 @@ def _symbol_start(waveform: Waveform, samples: Complex) -> tuple[int, float]:
     if inside.sum() >= _LEAST_PREFIX and (hit := misfits > 3 * np.median(misfits) + 1e-9).any():
         unlike = _unlikeness(early[~hit], late[~hit])
     end, least = int(unlike.argmin()), float(unlike.min())
-    enough = least + min(least * (0.5 + 7 / np.sqrt(rows)) + 1e-3, (1 - least) / 4)
-    for _ in range(waveform.cp):
-        if unlike[(end + 1) % period] > enough:
-            break
-        end += 1
+    usual = min(np.sort(unlike)[min(2, waveform.cp // 4)], 2 * least)  # the least is partly luck
+    enough = least + min(usual * (0.5 + 7 / np.sqrt(rows)) + 1e-3, (1 - least) / 4)
+    ahead = unlike.take(end + np.arange(waveform.cp), mode="wrap")
+    end += int(np.flatnonzero(ahead <= enough)[-1])
     return (end + 1 - waveform.cp) % period, (1 - least) * math.sqrt(rows)
 
 
@@ -126,9 +125,9 @@ def find_frame(waveform: Waveform, samples: Complex) -> int | None:
 
 def _first_whole(waveform: Waveform, spectra: Complex, place: int, count: int) -> int | None:
     """Of the frames that the symbols from `place` on imply, the first with a pilot at both ends."""
-    size, is_gold = waveform.symbols, waveform.pilot == "gold"
+    size, repeats = waveform.symbols, pilot_repeats(waveform)
     scores = [
-        _structure(waveform, spectra[place:][:count], n) for n in range(size if is_gold else 1)
+        _structure(waveform, spectra[place:][:count], n) for n in range(1 if repeats else size)
     ]
     if (best := max(scores)) < _CLEAR:
         return None
@@ -138,8 +137,7 @@ def _first_whole(waveform: Waveform, spectra: Complex, place: int, count: int) -
         part = spectra[first + symbol :][:few]
         return len(part) < few or _structure(waveform, part, symbol) > best * few / count / 4
 
-    # Zadoff-Chu is the same in every symbol, so there any symbol starts a frame.
-    step = size if is_gold else 1
+    step = 1 if repeats else size
     firsts = range((place - int(np.argmax(scores))) % step, len(spectra) + step, step)
     whole = (n for n in firsts if holds(n, 0) and holds(n, size - few))
     first = next(whole)
@@ -156,7 +154,7 @@ def _refined(waveform: Waveform, samples: Complex, start: int) -> int:
             if clearness > _CLEAR_PREFIX:
                 start += (later + period // 2) % period - period // 2
                 break
-    step = waveform.frame_samples if waveform.pilot == "gold" else period
+    step = period if pilot_repeats(waveform) else waveform.frame_samples
     return start if start >= 0 else start + step
 
 

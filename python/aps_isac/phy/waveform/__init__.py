@@ -3,5 +3,5 @@
 
 from .assignment import Assignment
 from .numerology import MAX_SUBCARRIERS, Waveform
-from .pilots import shared_pilot, ue_pilot
+from .pilots import pilot_digest, pilot_is_white, pilot_repeats, shared_pilot, ue_pilot
 from .tapers import slot_taper, taper

@@ -4,16 +4,17 @@
 import contextlib
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ...common import Index, Real, SettingError, checks
 from ...common.settings import FLAG, check_settings, choice, documented, real, setting, whole
+from .own_pilot import PILOT, OwnPilot
 from .sequences import zadoff_chu_period
 
 SPEED_OF_LIGHT = 299_792_458.0
 SCHEMES = ("aps", "ps", "ci", "cb")
-PILOTS = ("gold", "zadoff-chu")
 MAX_SUBCARRIERS = 32_768
 MAX_SYMBOLS = 65_536
 MAX_FRAME_SAMPLES = 2**23
@@ -42,7 +43,7 @@ class Waveform:
         "Raised-cosine symbol edges, for less emission. They take that much of the prefix",
         0,
     )
-    pilot: str = setting(choice(PILOTS), "Zadoff-Chu has the lower peak power", "gold")
+    pilot: Any = setting(PILOT, "Zadoff-Chu has the lower peak power", "gold")  # noqa: RUF009
     c_init: int = setting(whole(0, 2**31 - 1), "The initial state of the Gold sequence", 1)
     root: int = setting(
         whole(1, MAX_SUBCARRIERS), "Of Zadoff-Chu. With 1, Doppler smears a map least", 1
@@ -68,6 +69,8 @@ class Waveform:
         self._check_active()
         self._check_ratio()
         self._check_root()
+        if isinstance(self.pilot, OwnPilot):
+            self.pilot.check_shape(self.symbols, self.active_count)
 
     def _check_active(self) -> None:
         active = checks.whole("active", self.active_count, 2, self.subcarriers)

@@ -14,6 +14,7 @@ from ...common import Complex
 from .assignment import Assignment
 from .cover_codes import cover_codes
 from .numerology import Waveform
+from .own_pilot import OwnPilot
 from .sequences import gold_qpsk, zadoff_chu
 
 
@@ -22,7 +23,9 @@ def shared_pilot(waveform: Waveform) -> Complex:
     """X[symbol, subcarrier]: unit modulus where any UE may send, and 0 elsewhere. Read-only."""
     pilot = np.zeros((waveform.symbols, waveform.subcarriers), np.complex64)
     centre = waveform.subcarriers // 2
-    if waveform.pilot == "gold":
+    if isinstance(waveform.pilot, OwnPilot):
+        pilot[:, waveform.active_k + centre] = waveform.pilot.values
+    elif waveform.pilot == "gold":
         sequence = gold_qpsk(waveform.c_init, waveform.symbols * waveform.active_count)
         pilot[:, waveform.active_k + centre] = sequence.reshape(waveform.symbols, -1)
     else:
@@ -34,6 +37,23 @@ def shared_pilot(waveform: Waveform) -> Complex:
             pilot[:, waveform.slot_k(slot) + centre] = sequence[positions]
     pilot.flags.writeable = False
     return pilot
+
+
+def pilot_is_white(waveform: Waveform) -> bool:
+    """Whether its symbols are unrelated, so that what leaks between tones looks like noise."""
+    pilot = waveform.pilot
+    return pilot.is_white if isinstance(pilot, OwnPilot) else bool(pilot == "gold")
+
+
+def pilot_repeats(waveform: Waveform) -> bool:
+    """Whether it is the same in every symbol, so that any symbol can start a frame."""
+    pilot = waveform.pilot
+    return pilot.repeats if isinstance(pilot, OwnPilot) else bool(pilot == "zadoff-chu")
+
+
+def pilot_digest(waveform: Waveform) -> str | None:
+    """What tells a user's own pilot from any other."""
+    return waveform.pilot.digest if isinstance(waveform.pilot, OwnPilot) else None
 
 
 def slot_weights(waveform: Waveform, slot: int) -> Complex:

@@ -5,9 +5,10 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ...common import InputError, SettingError, checks
-from ...common.settings import FLAG, Kind, real, whole
+from ...common.settings import FLAG, Kind, choice, real, whole
 from ...common.units import quantity
 from ...phy.waveform import MAX_SUBCARRIERS
+from ...phy.waveform.own_pilot import PILOTS
 from ...scenario.document import parse_value
 from ...scenario.keys import KEYS
 from .study import Settings, Study
@@ -18,13 +19,14 @@ _KINDS: dict[str, Kind] = {
     key: KEYS[table][key].kind
     for table, keys in (
         ("", ["seed"]),
-        ("waveform", ["symbols", "sample_rate", "carrier", "pilot"]),
+        ("waveform", ["symbols", "sample_rate", "carrier"]),
         ("allocation", ["guard"]),
         ("radar", ["pfa", "window"]),
         ("ue.target", ["range", "velocity"]),
     )
     for key in keys
 } | {
+    "pilot": choice(PILOTS),
     "trials": whole(1, MAX_TRIALS),
     "subcarriers": whole(8, MAX_SUBCARRIERS),
     "cp": whole(2, MAX_SUBCARRIERS),

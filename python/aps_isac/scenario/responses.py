@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...common import Complex, SettingError, checks
-from ...sim.links import MAX_MEASURED_TAPS
-from .lazy_array import LazyArray
+from ..common import Complex, SettingError, checks
+from ..io.arrays.lazy_array import LazyArray
+from ..sim.links import MAX_MEASURED_TAPS
 
 MAX_VALUES = 2**26  # of all a scenario's measured channels together
 
