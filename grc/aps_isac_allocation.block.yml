@@ -40,6 +40,12 @@ templates:
     imports: from gnuradio import aps_isac
     var_make: |-
         self.${id} = ${id} = aps_isac.allocate(${waveform}, ${taps}, guard=${guard}, cover=${cover})
+    callbacks:
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'waveform', lambda: ${_grc.code(waveform)})"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'taps', lambda: ${_grc.code(taps)})"
+    - "aps_isac._grc.fixed(self.${id}, 'guard', lambda: ${guard})"
+    - "aps_isac._grc.fixed(self.${id}, 'cover', lambda: ${cover})"
+    - "aps_isac._grc.fixed(self.${id}, 'may_wait', lambda: ${may_wait})"
 
 documentation: |-
     A cell without a scenario file: gives each UE its window, comb or block, in order. With the ID cell, the other blocks take cell['car'] or cell[0] for one UE.
@@ -48,5 +54,6 @@ documentation: |-
     Guard: empty samples after each window under the adaptive shift.
     Cover codes: each UE puts its own phase on each symbol, so that a radar can cancel the others.
     UEs may wait: if true, a UE that does not fit is no error, but stays silent until an Allocator admits it. cell.refused gives the reasons.
+    While it runs: nothing here can change. A slider on a parameter only logs a warning.
 
 file_format: 1

@@ -44,6 +44,10 @@ templates:
     imports: from gnuradio import aps_isac
     make: |-
         aps_isac.allocator(${allocation}, lead_frames=${lead_frames} or None, spill_db=${spill_db})
+    callbacks:
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'allocation', lambda: ${_grc.code(allocation)})"
+    - "aps_isac._grc.fixed(self.${id}, 'lead_frames', lambda: ${lead_frames})"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'spill_db', lambda: ${_grc.code(spill_db)})"
 
 documentation: |-
     Keeps the windows while the flowgraph runs. It admits UEs while they fit, first come first served, and says who waits. It sizes the windows of UEs whose taps are 'auto'.
@@ -55,5 +59,6 @@ documentation: |-
     request: a dictionary {ues: [{name, taps}, ...]}, with a number of taps, 'auto', or 0 for a UE that leaves. It may name the frame.
     status: from a BS Receiver or a CSI Estimator. 'auto' needs it.
     assign: connect it to every assign port in the cell. Its 'refused' entry names the UEs that wait.
+    While it runs: nothing here can change. A slider on a parameter only logs a warning.
 
 file_format: 1

@@ -81,6 +81,11 @@ templates:
             max_taps=${max_taps} or None,
         % endif
             impl='${impl}')
+    callbacks:
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'cell', lambda: ${_grc.code(cell)})"
+    - "aps_isac._grc.fixed(self.${id}, 'max_taps', lambda: ${max_taps})"
+    - "aps_isac._grc.fixed(self.${id}, 'live', lambda: ${live})"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'clean', lambda: ${_grc.code(clean)})"
 
 documentation: |-
     The base station: every UE's impulse or frequency response.
@@ -95,5 +100,6 @@ documentation: |-
     out: one vector a UE, in order, for each symbol or frame. Deinterleave gives each UE a port; Keep M in N picks one. What is unknown is NaN.
     status: one dictionary a frame, with each UE's SNR, delay spread, timing and frequency offset, and whether it is silent or spills. It also has the noise, and the faults found.
     assign: a dictionary {frame, ues: [{name, shift, taps, slot}, ...]}, which holds from the start of that frame.
+    While it runs: nothing here can change. A slider on a parameter only logs a warning.
 
 file_format: 1

@@ -55,6 +55,10 @@ templates:
     make: |-
         aps_isac.cir_separator(
             ${waveform}, ${assignments}, output='${output}', max_taps=${max_taps} or None, impl='${impl}')
+    callbacks:
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'waveform', lambda: ${_grc.code(waveform)})"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'assignments', lambda: ${_grc.code(assignments)})"
+    - "aps_isac._grc.fixed(self.${id}, 'max_taps', lambda: ${max_taps})"
 
 documentation: |-
     The base station: every UE's impulse or frequency response, from one IFFT of the sum of their pilots.
@@ -65,5 +69,6 @@ documentation: |-
     in: samples. A frame_start tag starts a frame; without one, the first sample does.
     out: one vector a UE, in order, for each symbol or frame. Deinterleave gives each UE a port; Keep M in N picks one. What is unknown is NaN. The whole delay axis is one vector a symbol, for a CSI Estimator.
     assign: a dictionary {frame, ues: [{name, shift, taps, slot}, ...]}, which holds from the start of that frame.
+    While it runs: nothing here can change. A slider on a parameter only logs a warning.
 
 file_format: 1

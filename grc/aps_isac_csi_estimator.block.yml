@@ -57,6 +57,11 @@ templates:
     make: |-
         aps_isac.csi_estimator(
             ${waveform}, ${assignments}, estimator='${estimator}', spill_db=${spill_db}, live=${live})
+    callbacks:
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'waveform', lambda: ${_grc.code(waveform)})"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'assignments', lambda: ${_grc.code(assignments)})"
+    - "aps_isac._grc.fixed(self.${id}, 'spill_db', lambda: ${spill_db})"
+    - "aps_isac._grc.fixed(self.${id}, 'live', lambda: ${live})"
 
 documentation: |-
     Every UE's frequency response once a frame, and what the base station can say of each UE.
@@ -69,5 +74,6 @@ documentation: |-
     cfr: one vector a UE, in order, for each frame. What is unknown is NaN.
     status: one dictionary a frame, with each UE's SNR, delay spread, timing and frequency offset, and whether it is silent or spills.
     assign: a dictionary {frame, ues: [{name, shift, taps, slot}, ...]}, which holds from the start of that frame.
+    While it runs: nothing here can change. A slider on a parameter only logs a warning.
 
 file_format: 1

@@ -66,6 +66,11 @@ templates:
             output='${output}',
             length=${length},
             max_taps=${max_taps} or None)
+    callbacks:
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'waveform', lambda: ${_grc.code(waveform)})"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'assignments', lambda: ${_grc.code(assignments)})"
+    - "aps_isac._grc.fixed(self.${id}, 'length', lambda: ${length})"
+    - "aps_isac._grc.fixed(self.${id}, 'max_taps', lambda: ${max_taps})"
 
 documentation: |-
     Senses what moves between each UE and the base station, from the base station's estimates.
@@ -75,5 +80,6 @@ documentation: |-
 
     out: linear power. A map is one vector over the delays for each UE and each Doppler, ascending. A spectrogram is one vector over the Dopplers for each UE. Both need a phase that holds from one CFR to the next.
     motion: one dictionary for each result, with a score for each UE. It uses magnitudes alone.
+    While it runs: nothing here can change. A slider on a parameter only logs a warning.
 
 file_format: 1

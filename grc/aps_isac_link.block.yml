@@ -67,6 +67,14 @@ templates:
             timing_offset=${timing_offset},
             frequency_offset_hz=${frequency_offset_hz},
             scatterers=${scatterers})
+    callbacks:
+    - >-
+        <% from gnuradio.aps_isac import _grc %>aps_isac._grc.attempt(lambda:
+        self.set_${id}(aps_isac.Link(**{'model': ${_grc.code(model)}, 'taps':
+        ${_grc.code(taps)}, 'delay_spread_s': ${_grc.code(delay_spread_s)}, 'doppler_hz':
+        ${_grc.code(doppler_hz)}, 'power_db': ${_grc.code(power_db)}, 'timing_offset':
+        ${_grc.code(timing_offset)}, 'frequency_offset_hz': ${_grc.code(frequency_offset_hz)},
+        'scatterers': ${_grc.code(scatterers)}})))
 
 documentation: |-
     One UE's simulated channel, for an Uplink Channel's list: a 3GPP delay profile with fractional delays, or Rayleigh taps on the sample grid.
@@ -76,5 +84,6 @@ documentation: |-
     Scatterers: more paths from things that move, as a list of (delay in samples, Doppler in Hz) at -10 dB, or of aps_isac.Scatterer(3, 200, gain_db=-20).
 
     Measured responses come from a Scenario block.
+    While it runs: every parameter follows a slider.
 
 file_format: 1

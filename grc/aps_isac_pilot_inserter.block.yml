@@ -46,6 +46,10 @@ templates:
     imports: from gnuradio import aps_isac
     make: |-
         aps_isac.pilot_inserter(${waveform}, ${assignment}, frames=${frames}, impl='${impl}')
+    callbacks:
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'waveform', lambda: ${_grc.code(waveform)})"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'assignment', lambda: ${_grc.code(assignment)})"
+    - "aps_isac._grc.fixed(self.${id}, 'frames', lambda: ${frames})"
 
 documentation: |-
     The pilot that all UEs share, on the comb or block that this UE holds.
@@ -54,5 +58,6 @@ documentation: |-
 
     out: one frequency vector a symbol, with DC in the middle. Each frame's first has a frame_start tag.
     assign: a dictionary {frame, ues: [{name, shift, taps, slot}, ...]}, which holds from the start of that frame.
+    While it runs: nothing here can change. A slider on a parameter only logs a warning.
 
 file_format: 1

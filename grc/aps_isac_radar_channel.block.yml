@@ -53,8 +53,12 @@ templates:
     make: |-
         aps_isac.radar_channel(${waveform}, ${targets}, snr_db=${snr_db}, seed=${seed}, neighbours=${neighbours}, hardware=${hardware})
     callbacks:
-    - set_snr_db(${snr_db})
-    - set_targets(${targets})
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.attempt(lambda: self.${id}.set_snr_db(${_grc.code(snr_db)}))"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.attempt(lambda: self.${id}.set_targets(${_grc.code(targets)}, **{'now': True}))"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.attempt(lambda: self.${id}.set_neighbours(${_grc.code(neighbours)}))"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'waveform', lambda: ${_grc.code(waveform)})"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'hardware', lambda: ${_grc.code(hardware)})"
+    - "aps_isac._grc.fixed(self.${id}, 'seed', lambda: ${seed})"
 
 documentation: |-
     Simulates a UE's echoes: point targets with fractional delay and sample-by-sample Doppler, which move, and noise.
@@ -63,7 +67,6 @@ documentation: |-
     Neighbours' paths: a list for each other UE that is heard, of (delay in samples, Doppler in Hz, gain in dB), such as [[(2.5, 900, 40)]]. Each adds an input, after the UE's own.
     Hardware: the radios' faults. None, a preset such as 'b210', cell.hardware of a Scenario block, or a dictionary of a scenario's [hardware] keys, such as {'preset': 'b210', 'leakage_db': 50}.
     SNR: of an echo at unit gain, on one subcarrier; float('inf') for no noise.
-
-    The targets and the SNR may change while it runs.
+    While it runs: Targets, Neighbours' paths and SNR follow a slider or a chooser. On any other parameter it only logs a warning. When the targets change, each sets out anew from its range.
 
 file_format: 1

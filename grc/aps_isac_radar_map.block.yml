@@ -71,7 +71,9 @@ asserts:
 - ${ 0 <= velocity_padding <= 16 }
 
 templates:
-    imports: from gnuradio.aps_isac import displays
+    imports: |-
+        from gnuradio import aps_isac
+        from gnuradio.aps_isac import displays
     make: |-
         displays.radar_map(
             ${cell},
@@ -85,9 +87,13 @@ templates:
             title=${title})
         ${gui_hint() % ('self.%s.widget' % id)}
     callbacks:
-    - set_targets(${targets})
-    - set_max_range_m(${max_range_m} or None)
-    - set_levels_db(${'(%s, %s)' % (low_db, high_db) if scale == 'fixed' else None})
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.attempt(lambda: self.${id}.set_targets(${_grc.code(targets)}, **{'now': True}))"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.attempt(lambda: self.${id}.set_max_range_m(${_grc.code(max_range_m)} or None))"
+    - "aps_isac._grc.attempt(lambda: self.${id}.set_levels_db(${'(%s, %s)' % (low_db, high_db) if scale == 'fixed' else None}))"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'cell', lambda: ${_grc.code(cell)})"
+    - "aps_isac._grc.fixed(self.${id}, 'title', lambda: ${title})"
+    - "aps_isac._grc.fixed(self.${id}, 'range_padding', lambda: ${range_padding})"
+    - "aps_isac._grc.fixed(self.${id}, 'velocity_padding', lambda: ${velocity_padding})"
 
 documentation: |-
     A radar's range-velocity map in m, m/s and dB, with its detections and the trails of their tracks. The wheel zooms, dragging pans, and a double click goes back.
@@ -100,5 +106,6 @@ documentation: |-
     map, detections: from a UE Radar or a Radar Processor.
 
     GUI Hint: where it sits in the window, as for the QT GUI sinks: [tab_id@tab_index:] row, column[, row_span, column_span].
+    While it runs: True targets, Lowest, Highest and Show up to follow a slider or a chooser. On any other parameter it only logs a warning. When the targets change, each sets out anew from its range.
 
 file_format: 1

@@ -15,7 +15,7 @@ parameters:
     default: cell[0]
 -   id: window
     label: Window
-    dtype: enum
+    dtype: string
     default: hann
     options: [hann, rectangular, hamming, blackman, blackman-harris]
     option_labels: [Hann, Rectangular, Hamming, Blackman, Blackman-Harris]
@@ -31,7 +31,7 @@ parameters:
     hide: part
 -   id: detector
     label: Detector
-    dtype: enum
+    dtype: string
     default: cfar
     options: [cfar, os-cfar, threshold, mdl, aic]
     option_labels: [CA-CFAR, OS-CFAR, Fixed threshold, MDL, AIC]
@@ -47,7 +47,7 @@ parameters:
     hide: ${ 'none' if detector == 'threshold' else 'all' }
 -   id: clutter
     label: Clutter
-    dtype: enum
+    dtype: string
     default: none
     options: [none, mean]
     option_labels: [Keep, Remove what stands still]
@@ -107,17 +107,30 @@ templates:
         aps_isac.radar_processor(
             ${waveform},
             ${assignment},
-            window='${window}',
+            window=${window},
             range_padding=${range_padding},
             velocity_padding=${velocity_padding},
-            detector='${detector}',
+            detector=${detector},
             pfa=${pfa},
             threshold_db=${threshold_db},
-            clutter='${clutter}',
+            clutter=${clutter},
             background=${background},
             neighbours=${neighbours},
             clean=${clean},
             impl='${impl}')
+    callbacks:
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.attempt(lambda: self.${id}.set_window(${_grc.code(window)}))"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.attempt(lambda: self.${id}.set_detector(${_grc.code(detector)}))"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.attempt(lambda: self.${id}.set_pfa(${_grc.code(pfa)}))"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.attempt(lambda: self.${id}.set_threshold_db(${_grc.code(threshold_db)}))"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.attempt(lambda: self.${id}.set_clutter(${_grc.code(clutter)}))"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.attempt(lambda: self.${id}.set_background(${_grc.code(background)}))"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'waveform', lambda: ${_grc.code(waveform)})"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'assignment', lambda: ${_grc.code(assignment)})"
+    - "aps_isac._grc.fixed(self.${id}, 'range_padding', lambda: ${range_padding})"
+    - "aps_isac._grc.fixed(self.${id}, 'velocity_padding', lambda: ${velocity_padding})"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'neighbours', lambda: ${_grc.code(neighbours)})"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'clean', lambda: ${_grc.code(clean)})"
 
 documentation: |-
     A range-velocity map and detections, from the echoes of a UE's own pilot.
@@ -131,5 +144,6 @@ documentation: |-
     map: linear power, one vector over waveform.range_axis_m() for each velocity in waveform.velocity_axis_mps(). Both take the bins a cell as an argument.
     detections: one dictionary a frame, whose range_m, velocity_mps, snr_db and track have one entry a target. Positive velocity is approaching. valid is false after NaN samples, and clipped true after clipped ones. It also has the noise, the depth of cancellation, and the faults found.
     assign: a dictionary {frame, ues: [{name, shift, taps, slot}, ...]}, which holds from the start of that frame. Give it the same messages as the transmitter.
+    While it runs: Window, Detector, False alarms a cell, Threshold over noise, Clutter and Empty-scene recording follow a slider or a chooser. On any other parameter it only logs a warning.
 
 file_format: 1

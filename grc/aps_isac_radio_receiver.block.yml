@@ -36,6 +36,9 @@ asserts:
 templates:
     imports: from gnuradio import aps_isac
     make: aps_isac.radio_receiver(${node}, frames=${frames})
+    callbacks:
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'node', lambda: ${_grc.code(node)})"
+    - "aps_isac._grc.fixed(self.${id}, 'frames', lambda: ${frames})"
 
 documentation: |-
     Turns a USRP Source's samples into whole, tagged frames, for a BS Receiver or a UE Radar. It takes out the loop delay, and leaves out the frames that an overflow, an underflow or a late packet has damaged.
@@ -45,5 +48,6 @@ documentation: |-
     usrp: straight from the source, whose rx_time tags it needs.
     assign: connect it to the block that takes the frames.
     status: at the base station, connect it to that of the BS Receiver, with the output CFR each frame.
+    While it runs: nothing here can change. A slider on a parameter only logs a warning.
 
 file_format: 1

@@ -25,6 +25,8 @@ asserts:
 templates:
     imports: from gnuradio import aps_isac
     make: aps_isac.radio_sink(${node})
+    callbacks:
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'node', lambda: ${_grc.code(node)})"
 
 documentation: |-
     GNU Radio's own USRP Sink, on the same radio as the node's Radio Source and set up in the same way. A real radio needs radio.frequency and radio.tx_gain.
@@ -32,5 +34,6 @@ documentation: |-
     Node: the ID of a UE's Radio Node block.
 
     async_msgs: connect it to that of the Radio Transmitter which feeds this block.
+    While it runs: nothing here can change. A slider on a parameter only logs a warning.
 
 file_format: 1

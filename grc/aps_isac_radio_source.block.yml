@@ -21,10 +21,13 @@ asserts:
 templates:
     imports: from gnuradio import aps_isac
     make: aps_isac.radio_source(${node})
+    callbacks:
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'node', lambda: ${_grc.code(node)})"
 
 documentation: |-
     GNU Radio's own USRP Source, set up as `aps-isac radio` does it: with every radio key of the scenario, its buffers, its references and its calibration. Connect it to a Radio Receiver.
 
     Node: the ID of a Radio Node block. With a radio.device of type=virtual it needs no radio, and hears what the scenario says.
+    While it runs: nothing here can change. A slider on a parameter only logs a warning.
 
 file_format: 1

@@ -25,6 +25,8 @@ asserts:
 templates:
     imports: from gnuradio import aps_isac
     make: aps_isac.radio_transmitter(${node})
+    callbacks:
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'node', lambda: ${_grc.code(node)})"
 
 documentation: |-
     A UE's pilot in timed bursts for a USRP Sink, backed off below full scale and corrected as the base station orders.
@@ -32,5 +34,6 @@ documentation: |-
     Node: the ID of a UE's Radio Node block. The same node needs a Radio Receiver, with whose first samples this block begins.
 
     async_msgs: connect it to the sink's, so that it can start again after an underflow or a late packet.
+    While it runs: nothing here can change. A slider on a parameter only logs a warning.
 
 file_format: 1

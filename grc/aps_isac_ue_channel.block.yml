@@ -38,12 +38,17 @@ asserts:
 - ${ 4 <= length <= 4096 }
 
 templates:
-    imports: from gnuradio.aps_isac import displays
+    imports: |-
+        from gnuradio import aps_isac
+        from gnuradio.aps_isac import displays
     make: |-
         displays.ue_channel(${cell}, ue=${ue}, length=${length}, title=${title})
         ${gui_hint() % ('self.%s.widget' % id)}
     callbacks:
-    - set_ue(${ue})
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.attempt(lambda: self.${id}.set_ue(${_grc.code(ue)}))"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'cell', lambda: ${_grc.code(cell)})"
+    - "aps_isac._grc.fixed(self.${id}, 'title', lambda: ${title})"
+    - "aps_isac._grc.fixed(self.${id}, 'length', lambda: ${length})"
 
 documentation: |-
     One UE's frequency response, and its Doppler spectrogram. A list in the window chooses another UE.
@@ -55,5 +60,6 @@ documentation: |-
     cfr: from a BS Receiver whose output is the CFR each frame, or from a CSI Estimator.
 
     GUI Hint: where it sits in the window, as for the QT GUI sinks: [tab_id@tab_index:] row, column[, row_span, column_span].
+    While it runs: UE follows a chooser. On any other parameter it only logs a warning.
 
 file_format: 1

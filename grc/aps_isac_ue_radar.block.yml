@@ -21,7 +21,7 @@ parameters:
     hide: part
 -   id: window
     label: Window
-    dtype: enum
+    dtype: string
     default: hann
     options: [hann, rectangular, hamming, blackman, blackman-harris]
     option_labels: [Hann, Rectangular, Hamming, Blackman, Blackman-Harris]
@@ -38,7 +38,7 @@ parameters:
     hide: ${ 'all' if settings == 'cell' else 'part' }
 -   id: detector
     label: Detector
-    dtype: enum
+    dtype: string
     default: cfar
     options: [cfar, os-cfar, threshold, mdl, aic]
     option_labels: [CA-CFAR, OS-CFAR, Fixed threshold, MDL, AIC]
@@ -55,7 +55,7 @@ parameters:
     hide: ${ 'all' if settings == 'cell' else 'none' if detector == 'threshold' else 'all' }
 -   id: clutter
     label: Clutter
-    dtype: enum
+    dtype: string
     default: none
     options: [none, mean]
     option_labels: [Keep, Remove what stands still]
@@ -110,17 +110,29 @@ templates:
             ${cell},
             ${ue},
         % if settings == 'own':
-            window='${window}',
+            window=${window},
             range_padding=${range_padding},
             velocity_padding=${velocity_padding},
-            detector='${detector}',
+            detector=${detector},
             pfa=${pfa},
             threshold_db=${threshold_db},
-            clutter='${clutter}',
+            clutter=${clutter},
             background=${background},
             clean=${clean},
         % endif
             impl='${impl}')
+    callbacks:
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.attempt(lambda: self.${id}.set_window(${_grc.code(window) if settings == 'own' else 'None'}))"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.attempt(lambda: self.${id}.set_detector(${_grc.code(detector) if settings == 'own' else 'None'}))"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.attempt(lambda: self.${id}.set_pfa(${_grc.code(pfa) if settings == 'own' else 'None'}))"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.attempt(lambda: self.${id}.set_threshold_db(${_grc.code(threshold_db) if settings == 'own' else 'None'}))"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.attempt(lambda: self.${id}.set_clutter(${_grc.code(clutter) if settings == 'own' else 'None'}))"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.attempt(lambda: self.${id}.set_background(${_grc.code(background) if settings == 'own' else 'None'}))"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'cell', lambda: ${_grc.code(cell)})"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'ue', lambda: ${_grc.code(ue)})"
+    - "aps_isac._grc.fixed(self.${id}, 'range_padding', lambda: ${range_padding})"
+    - "aps_isac._grc.fixed(self.${id}, 'velocity_padding', lambda: ${velocity_padding})"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'clean', lambda: ${_grc.code(clean)})"
 
 documentation: |-
     One UE's radar: a range-velocity map and detections.
@@ -135,5 +147,6 @@ documentation: |-
     map: linear power, one vector over waveform.range_axis_m() for each velocity in waveform.velocity_axis_mps(). Both take the bins a cell as an argument.
     detections: one dictionary a frame, whose range_m, velocity_mps, snr_db and track have one entry a target. Positive velocity is approaching. valid is false after NaN samples, and clipped true after clipped ones. It also has the noise, the depth of cancellation, and the faults found.
     assign: a dictionary {frame, ues: [{name, shift, taps, slot}, ...]}, which holds from the start of that frame. Give it the same messages as the transmitter.
+    While it runs: Window, Detector, False alarms a cell, Threshold over noise, Clutter and Empty-scene recording follow a slider or a chooser. On any other parameter it only logs a warning.
 
 file_format: 1

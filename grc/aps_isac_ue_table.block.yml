@@ -26,10 +26,15 @@ asserts:
 - ${ len(cell) >= 1 }
 
 templates:
-    imports: from gnuradio.aps_isac import displays
+    imports: |-
+        from gnuradio import aps_isac
+        from gnuradio.aps_isac import displays
     make: |-
         displays.ue_table(${cell}, title=${title})
         ${gui_hint() % ('self.%s.widget' % id)}
+    callbacks:
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'cell', lambda: ${_grc.code(cell)})"
+    - "aps_isac._grc.fixed(self.${id}, 'title', lambda: ${title})"
 
 documentation: |-
     Each UE's window, SNR, timing and frequency offset, delay spread and state, and the frames dropped.
@@ -39,5 +44,6 @@ documentation: |-
     status: from a BS Receiver whose output is the CFR each frame, or from a CSI Estimator.
 
     GUI Hint: where it sits in the window, as for the QT GUI sinks: [tab_id@tab_index:] row, column[, row_span, column_span].
+    While it runs: nothing here can change. A slider on a parameter only logs a warning.
 
 file_format: 1

@@ -43,6 +43,10 @@ templates:
     imports: from gnuradio import aps_isac
     make: |-
         aps_isac.ue_transmitter(${cell}, ${ue}, frames=${frames}, impl='${impl}')
+    callbacks:
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'cell', lambda: ${_grc.code(cell)})"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'ue', lambda: ${_grc.code(ue)})"
+    - "aps_isac._grc.fixed(self.${id}, 'frames', lambda: ${frames})"
 
 documentation: |-
     One UE's samples: Pilot Inserter, Phase Shift Mapper, IFFT and Prefix.
@@ -52,5 +56,6 @@ documentation: |-
 
     out: samples at unit power on each used subcarrier, with frame_start tags. Scale them down for a radio.
     assign: a dictionary {frame, ues: [{name, shift, taps, slot}, ...]}, which holds from the start of that frame.
+    While it runs: nothing here can change. A slider on a parameter only logs a warning.
 
 file_format: 1

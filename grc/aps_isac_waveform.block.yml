@@ -38,8 +38,13 @@ parameters:
     label: Pilot
     dtype: enum
     default: gold
-    options: [gold, zadoff-chu]
-    option_labels: [Gold QPSK, Zadoff-Chu]
+    options: [gold, zadoff-chu, own]
+    option_labels: [Gold QPSK, Zadoff-Chu, Your own]
+-   id: own_pilot
+    label: Array or file
+    dtype: raw
+    default: "'pilot.npy'"
+    hide: ${ 'none' if pilot == 'own' else 'all' }
 -   id: c_init
     label: Gold c_init
     dtype: int
@@ -49,7 +54,7 @@ parameters:
     label: Zadoff-Chu root
     dtype: int
     default: '1'
-    hide: ${ 'all' if pilot == 'gold' else 'part' }
+    hide: ${ 'part' if pilot == 'zadoff-chu' else 'all' }
 -   id: scheme
     label: Scheme
     dtype: enum
@@ -69,7 +74,8 @@ parameters:
 
 value: >-
     ${ aps_isac.Waveform(subcarriers=subcarriers, active=active or None, cp=cp, symbols=symbols,
-    sample_rate=sample_rate, carrier=carrier, pilot=str(pilot), c_init=c_init, root=root,
+    sample_rate=sample_rate, carrier=carrier, c_init=c_init, root=root,
+    pilot=aps_isac._beside(aps_isac._flowgraph_folder(), own_pilot) if pilot == 'own' else str(pilot),
     rolloff=rolloff, scheme=str(scheme), ratio=ratio, power_constraint=power_constraint) }
 
 asserts:
@@ -93,12 +99,30 @@ templates:
             symbols=${symbols},
             sample_rate=${sample_rate},
             carrier=${carrier},
+        % if pilot == 'own':
+            <% from gnuradio.aps_isac import _flowgraph_folder %>\
+        pilot=aps_isac._beside(${repr(_flowgraph_folder())}, ${own_pilot}),
+        % else:
             pilot='${pilot}',
+        % endif
             c_init=${c_init},
             root=${root},
             scheme='${scheme}',
             ratio=${ratio},
             power_constraint=${power_constraint})
+    callbacks:
+    - "aps_isac._grc.fixed(self.${id}, 'subcarriers', lambda: ${subcarriers})"
+    - "aps_isac._grc.fixed(self.${id}, 'active', lambda: ${active})"
+    - "aps_isac._grc.fixed(self.${id}, 'cp', lambda: ${cp})"
+    - "aps_isac._grc.fixed(self.${id}, 'rolloff', lambda: ${rolloff})"
+    - "aps_isac._grc.fixed(self.${id}, 'symbols', lambda: ${symbols})"
+    - "aps_isac._grc.fixed(self.${id}, 'sample_rate', lambda: ${sample_rate})"
+    - "aps_isac._grc.fixed(self.${id}, 'carrier', lambda: ${carrier})"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'own_pilot', lambda: ${_grc.code(own_pilot)})"
+    - "aps_isac._grc.fixed(self.${id}, 'c_init', lambda: ${c_init})"
+    - "aps_isac._grc.fixed(self.${id}, 'root', lambda: ${root})"
+    - "aps_isac._grc.fixed(self.${id}, 'ratio', lambda: ${ratio})"
+    - "aps_isac._grc.fixed(self.${id}, 'power_constraint', lambda: ${power_constraint})"
 
 documentation: |-
     The one description of the signal. The other blocks name its ID, and take every size and axis from it.
@@ -106,8 +130,10 @@ documentation: |-
     Prefix: must cover every uplink channel, and the round trip to the furthest target.
     Roll-off: the part of the prefix spent on smooth symbol edges, for less emission outside the band.
     Active: fewer than all leaves the edges and DC empty.
+    Array or file: your own pilot, [symbol, active subcarrier] or one row for every symbol, with magnitudes of 1. Give an array, or in quotes a .npy, .npz or .mat file, which is looked for in the working folder and then beside the .grc file.
     Share of the band: 1/2, 1/3, ... for a comb or a block. Without the power constraint, a UE puts the whole band's power in its share.
 
     In expressions, use for example waveform.frame_samples, waveform.range_resolution_m, waveform.max_velocity_mps or waveform.range_axis_m().
+    While it runs: nothing here can change. A slider on a parameter only logs a warning.
 
 file_format: 1

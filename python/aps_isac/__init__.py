@@ -8,7 +8,13 @@ The scheme is from Sümer, Memişoğlu and Arslan, arXiv 2508.02334.
 The names in `__all__` are the interface. The subpackages are private, except `displays`.
 """
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from ._version import __version__
+
+if TYPE_CHECKING:
+    from .api import detect_targets, estimate_channels, load_results, simulate, transmit
 
 try:
     from .blocks.allocator import allocator
@@ -21,6 +27,8 @@ try:
     from .blocks.phase_shift_mapper import phase_shift_mapper
     from .blocks.pilot_inserter import pilot_inserter
     from .blocks.radar_processor import radar_processor
+    from .blocks.runtime import callbacks as _grc  # noqa: F401
+    from .installation.places import beside as _beside  # noqa: F401
     from .installation.places import flowgraph_folder as _flowgraph_folder  # noqa: F401
     from .mac.allocation import allocate
     from .phy.waveform import Assignment, Waveform
@@ -52,6 +60,9 @@ __all__ = [
     "cir_separator",
     "csi_estimator",
     "csi_sensor",
+    "detect_targets",
+    "estimate_channels",
+    "load_results",
     "ofdm_modulator",
     "phase_shift_mapper",
     "pilot_inserter",
@@ -62,7 +73,20 @@ __all__ = [
     "radio_sink",
     "radio_source",
     "radio_transmitter",
+    "simulate",
+    "transmit",
     "ue_radar",
     "ue_transmitter",
     "uplink_channel",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """The array functions load HDF5, which a flowgraph need not wait for."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(".api", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -11,6 +11,7 @@ from support.reference import PAPER
 
 CELL = Scenario.from_dict({"waveform": PAPER, "ue": [{"name": "car", "taps": 4}]})
 W, CAR = CELL.waveform, CELL["car"]
+SENT = aps_isac.transmit(CELL, "car", frames=1)
 IMPLS = [{"impl": "cpp"}, {"impl": "python"}]
 OUTPUTS = [each | {"output": kind} for each in IMPLS for kind in ("cir", "cfr", "frame", "delay")]
 # Each one's positional arguments, and its modes.
@@ -20,6 +21,10 @@ CALLS = {
     "Scatterer": ([1, 0], [{}]),
     "Target": ([1], [{}]),
     "Waveform": ([], [PAPER, PAPER | {"scheme": "ci", "pilot": "zadoff-chu"}]),
+    "detect_targets": ([CELL, "car", SENT], [{}]),
+    "estimate_channels": ([CELL, SENT], [{}]),
+    "simulate": ([CELL], [{"frames": 1}]),
+    "transmit": ([CELL, "car"], [{"frames": 1}]),
     "allocate": ([W, [4]], [{}]),
     "allocator": ([CELL], [{}]),
     "bs_receiver": ([CELL], OUTPUTS),
@@ -56,7 +61,12 @@ def test_every_export_is_tried():
         "radio_source",
         "radio_transmitter",
     }
-    assert set(aps_isac.__all__) - set(CALLS) == {"Scenario", "__version__", *on_radios}
+    assert set(aps_isac.__all__) - set(CALLS) == {
+        "Scenario",
+        "__version__",
+        "load_results",
+        *on_radios,
+    }
 
 
 @pytest.mark.parametrize("name", CALLS)

@@ -1,8 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import re
+import warnings
 from pathlib import Path
 
 import pytest
+from gnuradio import aps_isac
 
 from support.disk import files_limited_to
 
@@ -102,3 +104,16 @@ def test_a_target_beyond_a_limit_gets_a_warning_with_the_limit(cell_file, comman
     outcome = command("simulate", cell_file, "--out", "out", "--json", **settings)
     assert limit in outcome.err
     assert limit in " ".join(outcome.json()["warnings"])
+
+
+def test_a_target_that_clutter_removal_erases_is_warned_of_with_a_remedy(cell_file, command):
+    slow = {"radar__clutter": "mean", "ue__car__target__0__velocity": 0.4}
+    (warning,) = command("plan", cell_file, "--json", **slow).json()["warnings"]
+    assert "at 200 m is too slow" in warning and "waveform.symbols = 750 would" in warning
+    found = []
+    for symbols in (64, 750):
+        sets = [f"{k.replace('__', '.')}={v}" for k, v in slow.items()]
+        cell = aps_isac.Scenario.load(cell_file, overrides=[*sets, f"waveform.symbols={symbols}"])
+        with warnings.catch_warnings(record=True):
+            found.append(aps_isac.simulate(cell, frames=1).summary["targets"][0]["frames_found"])
+    assert found == [0, 1]

@@ -250,3 +250,25 @@ def test_anything_else_is_refused_by_name(copy, command, spoil, message):
     assert str(copy) in outcome.err
     assert message in outcome.err
     assert not Path(copy, "report.html").exists()
+
+
+def test_the_page_explains_its_figures(finished):
+    text = html.unescape(page(finished))
+    assert facts(finished)["Cell"].endswith("it has room for 4.")  # 64 / 16
+    assert "12 taps add 10.8 dB" in text
+    gain_db = float(re.search(r"adds (\S+) dB, after", text)[1])
+    assert gain_db == pytest.approx(
+        10 * np.log10(16 * 64 / 1.5**2), abs=0.4
+    )  # Hann loses 1.5 twice
+    assert "2 of 3 UEs here" in text and "No channel moved" in text and "highest" not in text
+    assert "The error in each frame" in text and "Over time, the impulse response" in text
+
+
+def test_only_what_moves_gets_a_doppler_picture_and_the_leakage_is_named(cell_file, command):
+    settings = {"frames": 16, "hardware__leakage_db": 10, "waveform__symbols": 16}
+    mover = {"ue__bus__scatterer": "[{delay=3, doppler=750, gain_db=-25}]", "ue__*__doppler": 0}
+    outcome = command("simulate", cell_file, "--out", "out", **settings | mover)
+    assert "48 detections, 0 of them false (16 at 0 m" in outcome.out
+    text = page(Path("out"))
+    assert "The paths of bus" in text and "The paths of car" not in text
+    assert "leakage, at 0 m, counts for 16" in text and "(leakage)" in text

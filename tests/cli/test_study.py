@@ -255,6 +255,17 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_numbers(command, undisturb
     assert numbers("out") == undisturbed
 
 
+def test_so_does_a_sweep_of_a_scenario(command, cell_file, cluster, monkeypatch):
+    monkeypatch.setattr("gnuradio.aps_isac.cli.sweep.sweep_report", lambda sweep: "")
+    scheduler, workers = cluster
+    sweep = "sweep", cell_file, "--vary=bs.snr_db=0,10", f"--seeds={TASKS // 2}", "--set=frames=2"
+    done = half_way(workers[0].kill)
+    assert command(*sweep, "--out", "out", "--scheduler", scheduler.scheduler_address).status == 0
+    assert TASKS // 2 <= done[0] < TASKS
+    command(*sweep, "--out", "here")
+    assert Path("out/sweep.csv").read_text() == Path("here/sweep.csv").read_text()
+
+
 @pytest.mark.usefixtures("without_pictures")
 def test_a_sweep_that_loses_its_cluster_says_so_and_resumes_without(command, undisturbed, cluster):
     scheduler, workers = cluster

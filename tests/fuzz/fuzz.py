@@ -8,21 +8,27 @@ The other arguments go to libFuzzer. It opens no socket, and leaves a finding as
 """
 
 import functools
+import gzip
 import json
 import logging
 import random
+import struct
 import sys
 import tarfile
 import tempfile
 import warnings
+import zipfile
 from pathlib import Path
 
 import atheris
 import h5py
 import numpy as np
+import pmt
 import scipy.io
+import scipy.io.wavfile
 
-with atheris.instrument_imports(include=["gnuradio", "tomllib", "tarfile"]):
+with atheris.instrument_imports(include=["gnuradio", "tomllib", "tarfile", "zipfile"]):
+    from gnuradio import blocks, gr
     from gnuradio.aps_isac import Scenario, radio_node
     from gnuradio.aps_isac.common import InputError
     from gnuradio.aps_isac.io.outputs import json_text
@@ -148,11 +154,46 @@ def save_meta(path: Path) -> None:
     SAMPLES.tofile(path.with_suffix(".sigmf-data"))
 
 
-def save_archive(path: Path) -> None:
+def save_archive(path: Path, mode: str = "w") -> None:
     save_meta(path.with_name("y.sigmf-meta"))
-    with tarfile.open(path, "w") as archive:
+    with tarfile.open(path, mode) as archive:
         for name in ("y.sigmf-data", "y.sigmf-meta"):
             archive.add(path.with_name(name), f"y/{name}")
+
+
+def save_wav(path: Path, *, rf64: bool = False) -> None:
+    scipy.io.wavfile.write(path, int(BENCH.waveform.sample_rate), SAMPLES.view("f4").reshape(-1, 2))
+    if rf64:
+        sizes = b"ds64" + struct.pack("<IQQQI", 28, 0, SAMPLES.nbytes, 0, 0)
+        path.write_bytes(b"RF64\xff\xff\xff\xffWAVE" + sizes + path.read_bytes()[12:])
+
+
+def save_meta_sink(path: Path) -> None:
+    options = BENCH.waveform.sample_rate, 1, blocks.GR_FILE_FLOAT, True, 10
+    top, sink = gr.top_block(), blocks.file_meta_sink(8, str(path), *options)
+    tuned = gr.tag_utils.python_to_tag((5, pmt.intern("rx_freq"), pmt.from_double(1e9)))
+    top.connect(blocks.vector_source_c(SAMPLES.tolist(), False, 1, [tuned]), sink)
+    top.run()
+    sink.close()
+
+
+def save_zip(path: Path) -> None:
+    save_meta(path.with_name("y.sigmf-meta"))
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name in ("y.sigmf-data", "y.sigmf-meta"):
+            archive.write(path.with_name(name), f"y/{name}")
+
+
+def packed(folder: Path, data: bytes) -> None:
+    """Packs it first, since hardly any change to packed bytes gets past their checksum."""
+    recording("x.sigmf.gz", folder, gzip.compress(data, 1))
+
+
+def pilot(folder: Path, data: bytes) -> None:
+    (folder / "x.npy").write_bytes(data)
+    sizes = {"subcarriers": 24, "cp": 4, "symbols": 2, "sample_rate": 1e6, "carrier": 1e9}
+    document = {"waveform": sizes | {"pilot": "x.npy"}, "ue": [{}]}
+    json_text(plan_summary(Scenario.from_dict(document, folder=folder), "plan"))
 
 
 def save_hdf5(path: Path, **options) -> None:
@@ -170,6 +211,13 @@ TARGETS = {
     "settings": (settings, lambda _: [json.dumps(read_document(p)).encode() for p in SCENARIOS]),
     "sigmf": saved("x.sigmf-meta", save_meta),
     "archive": saved("x.sigmf", save_archive),
+    "packed": (packed, saved("x.sigmf", save_archive)[1]),
+    "packing": saved(
+        "x.cf32", save_zip, *(functools.partial(save_archive, mode=f"w:{m}") for m in ("gz", "xz"))
+    ),
+    "wav": saved("x.wav", save_wav, functools.partial(save_wav, rf64=True)),
+    "meta-sink": saved("x.dat", save_meta_sink),
+    "pilot": (pilot, saved("x.npy", lambda p: np.save(p, SAMPLES))[1]),
     "npy": saved("x.npy", lambda p: np.save(p, SAMPLES), lambda p: np.save(p, np.ones((2, 9)))),
     "npz": saved(
         "x.npz", lambda p: np.savez(p, SAMPLES), lambda p: np.savez_compressed(p, SAMPLES)

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 from gnuradio import aps_isac, gr
-from gnuradio.aps_isac import displays
+from gnuradio.aps_isac import api, displays
 
 ROOT = Path(__file__).parents[2]
 BLOCK_IDS = sorted(path.name.split(".")[0] for path in (ROOT / "grc").glob("*.block.yml"))
@@ -48,6 +48,7 @@ def assert_builds_as_drawn(block):
 
 def test_every_exported_block_has_a_documented_definition_in_one_category(platform):
     exported = {name for name in aps_isac.__all__ if name.islower()} - {"__version__", "allocate"}
+    exported -= set(dir(api))
     assert {f"aps_isac_{name}" for name in (*exported, *displays.__all__)} <= set(BLOCK_IDS)
     for block_id in BLOCK_IDS:
         definition = platform.blocks[block_id]

@@ -5,6 +5,7 @@ The folder `0e96628` was made with that commit. Never change it or make it again
 """
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -13,7 +14,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from gnuradio.aps_isac import Scenario
+from gnuradio.aps_isac import Scenario, load_results
 
 from released.interface import facts
 from support.reference import error_db
@@ -93,7 +94,10 @@ def test_the_results_open_and_are_drawn_again(command):
     assert_holds(outcome.json(), read_json(SAVED / "results/summary.json"))
     assert "warning" not in outcome.err
     new, old = ((each / "results/report.html").read_text() for each in (Path(), SAVED))
-    assert new.count("<img") >= old.count("<img") > 3
+    assert re.findall("<h2>(.*?)</h2>", old) == [
+        each for each in re.findall("<h2>(.*?)</h2>", new) if f"<h2>{each}" in old
+    ]
+    assert new.count("<img") > 6
     assert "2502.7" in new
 
 
@@ -115,3 +119,12 @@ def test_the_flowgraph_compiles_and_runs(platform):
     printed = subprocess.check_output([sys.executable, program, "--frames=2"], timeout=60)
     assert printed.count(b"range_m") == 2
     assert Path("headless_cfr.cfile").stat().st_size == 2 * 3 * 128 * 8
+
+
+def test_its_folders_load_as_arrays():
+    run, study = (load_results(name) for name in ("results", "study"))
+    with h5py.File("results/csi.h5") as file:
+        np.testing.assert_array_equal(run.csi.cfr, file["cfr"])
+        np.testing.assert_allclose(run.csi.cir, file["cir"], atol=1e-6)
+    assert len(run.detections) == run.summary["detections"] > 0
+    assert np.isnan(run.csi.nmse_db).all() and len(study.tables["cost"]) > 0

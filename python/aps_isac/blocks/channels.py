@@ -1,17 +1,18 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The simulated air."""
 
+from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from ..common import Complex, checks
+from ..common import Complex, InputError, checks
 from ..phy.waveform import MAX_SUBCARRIERS, Waveform
-from ..sim.echoes import ECHO_SNR_DB, EchoChannel
+from ..sim.echoes import ECHO_SNR_DB, EchoChannel, neighbour_paths
 from ..sim.hardware import Faults, as_hardware
-from ..sim.links import Scatterer
-from ..sim.targets import Target, as_targets
-from ..sim.uplink import UPLINK_SNR_DB, Channel, Uplink
+from ..sim.links import Scatterer, Timeline
+from ..sim.targets import Target, as_targets, starting_at
+from ..sim.uplink import UPLINK_SNR_DB, Channel, Uplink, as_timeline
 from .runtime.buffers import with_buffer
 from .runtime.framed_block import FramedBlock
 from .runtime.python_block import Items
@@ -47,16 +48,23 @@ class uplink_channel(AirBlock):
         seed: int = 0,
         hardware: Faults = None,
     ) -> None:
-        each = list(channels.values() if isinstance(channels, Mapping) else channels)
+        each = _listed(channels)
         inputs = checks.whole("the number of UEs", len(each), 1, MAX_SUBCARRIERS)
         super().__init__("uplink_channel", waveform, inputs)
         self._uplink = Uplink(
             waveform, each, snr_db=snr_db, seed=seed, hardware=as_hardware(hardware)
         )
+        self._channels, self._next_channels = each, deque[list[tuple[Channel, Timeline]]](maxlen=1)
 
     def set_snr_db(self, snr_db: float) -> None:
         """From any thread. It holds from the next frame that the block begins."""
         self._uplink.snr_db = checks.snr("snr_db", snr_db)
+
+    def set_channels(self, channels: Mapping[str, Channel] | Iterable[Channel]) -> None:
+        """Likewise, one for each UE. A Link with another power or offset fades on as before."""
+        each = _listed(channels)
+        _check_count("UEs", len(each), len(self._channels))
+        self._next_channels.append([(one, as_timeline(self._uplink.waveform, one)) for one in each])
 
     def true_cfr(self, frame: int) -> Complex:
         """[ue, active subcarrier]: the responses in a frame, to judge an estimate by.
@@ -66,6 +74,12 @@ class uplink_channel(AirBlock):
         return self._uplink.responses(frame)
 
     def _process(self, frame: int, first: int, units: Items) -> Complex:
+        for ue, (channel, timeline) in enumerate(
+            self._next_channels.pop() if self._next_channels else ()
+        ):
+            if channel != self._channels[ue]:
+                self._channels[ue] = channel
+                self._uplink.change(ue, timeline, frame)
         return self._uplink.receive(frame, enumerate(sent[0] for sent in units))
 
 
@@ -93,25 +107,46 @@ class radar_channel(AirBlock):
         neighbours: Sequence[Iterable[Scatterer | Sequence[float]]] = (),
         hardware: Faults = None,
     ) -> None:
-        heard = checks.several("neighbours", neighbours, Iterable)
-        paths = [list(map(Scatterer.of, each)) for each in heard]
-        super().__init__("radar_channel", waveform, 1 + len(paths))
-        self._echoes = EchoChannel(
+        echoes = EchoChannel(
             waveform,
             targets,
             snr_db=snr_db,
             seed=seed,
-            neighbours=paths,
+            neighbours=neighbours,
             hardware=as_hardware(hardware),
         )
+        super().__init__("radar_channel", waveform, 1 + len(echoes.neighbours))
+        self._echoes, self._frame_s = echoes, waveform.frame_duration_s
+        self._next_targets = deque[tuple[tuple[Target, ...], bool]](maxlen=1)
 
     def set_snr_db(self, snr_db: float) -> None:
         """From any thread. It holds from the next frame that the block begins."""
         self._echoes.snr_db = checks.snr("snr_db", snr_db)
 
-    def set_targets(self, targets: Iterable[Target | Sequence[float]]) -> None:
-        """Likewise. Their ranges are still those at the start of frame 0."""
-        self._echoes.targets = as_targets(targets)
+    def set_targets(
+        self, targets: Iterable[Target | Sequence[float]], *, now: bool = False
+    ) -> None:
+        """Likewise. Their ranges are those at the start of frame 0, or with `now` of that frame."""
+        self._next_targets.append((as_targets(targets), checks.flag("now", now)))
+
+    def set_neighbours(self, neighbours: Sequence[Iterable[Scatterer | Sequence[float]]]) -> None:
+        """Likewise. Their paths can change, but not their number."""
+        paths = neighbour_paths(neighbours)
+        _check_count("neighbours", len(paths), len(self._echoes.neighbours))
+        self._echoes.neighbours = paths
 
     def _process(self, frame: int, first: int, units: Items) -> Complex:
+        if self._next_targets:
+            targets, now = self._next_targets.pop()
+            self._echoes.targets = starting_at(targets, frame * self._frame_s) if now else targets
         return self._echoes.receive(frame, *(sent[0] for sent in units))
+
+
+def _listed(channels: Mapping[str, Channel] | Iterable[Channel]) -> list[Channel]:
+    each = channels.values() if isinstance(channels, Mapping) else channels
+    return checks.several("channels", each)
+
+
+def _check_count(what: str, count: int, inputs: int) -> None:
+    if count != inputs:
+        raise InputError(f"the block was made for {inputs} {what}, and cannot change to {count}")

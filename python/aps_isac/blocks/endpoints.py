@@ -69,6 +69,25 @@ class FrameSource(PythonBlock):
         return count
 
 
+class ArraySink(PythonBlock):
+    """Keeps a stream whose length is known."""
+
+    def __init__(self, count: int) -> None:
+        super().__init__("array_sink", [np.complex64], None)
+        self._samples, self._filled = np.empty(count, np.complex64), 0
+
+    def _step(self, inputs: Items, outputs: Items) -> int:
+        self._samples[self._filled :][: len(inputs[0])] = inputs[0]
+        self._filled += len(inputs[0])
+        self.consume_each(len(inputs[0]))
+        return 0
+
+    def take(self) -> Complex:
+        """Once the flowgraph has ended. The block, which may live on, lets go of them."""
+        samples, self._samples = self._samples[: self._filled], np.empty(0, np.complex64)
+        return samples
+
+
 class FrameSink(FramedBlock):
     """Calls `deliver(frame, items)` for each whole frame. A slow callee slows the stream."""
 

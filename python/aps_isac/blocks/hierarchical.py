@@ -7,9 +7,10 @@ A cell is a Scenario, or the result of `allocate`. Each block has an `assign` po
 from dataclasses import asdict
 from typing import Any
 
-from ..common import checks
+from ..common import Complex, checks
 from ..mac.allocation import Allocation
 from ..phy.frontend.settings import Clean, as_cleaning
+from ..phy.radar.settings import RadarSettings
 from ..phy.uplink.estimator import ESTIMATOR
 from ..phy.waveform.assignment import cir_length
 from ..scenario import Scenario, allocation_of
@@ -20,6 +21,7 @@ from .ofdm_modulator import ofdm_modulator
 from .phase_shift_mapper import phase_shift_mapper
 from .pilot_inserter import pilot_inserter
 from .radar_processor import radar_processor
+from .radar_setters import RadarSetters
 from .runtime import native
 from .runtime.buffers import LARGE_BYTES, with_buffer
 from .runtime.chain import Chain
@@ -65,10 +67,10 @@ class ue_transmitter(Chain):
         super().__init__("ue_transmitter", [inserter, mapper, ofdm_modulator(waveform)])
 
 
-class ue_radar(_Receiver):
+class ue_radar(RadarSetters, _Receiver):
     """One UE's received samples to maps, and to messages on `detections`.
 
-    The ports and the axes are those of `radar_processor`.
+    The ports, the axes and the setters are those of `radar_processor`.
 
     Args:
         ue: Its name or position in the cell.
@@ -91,6 +93,10 @@ class ue_radar(_Receiver):
         core = radar_processor(cell.waveform, own, impl=impl, **settings)
         super().__init__("ue_radar", [core], ["detections"])
         self.range_axis_m, self.velocity_axis_mps = core.range_axis_m, core.velocity_axis_mps
+        self._setup = core._setup
+
+    def _apply(self, settings: RadarSettings, background: Complex | None) -> None:
+        self._chain[0]._apply(settings, background)
 
 
 class bs_receiver(_Receiver):

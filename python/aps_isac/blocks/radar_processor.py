@@ -2,29 +2,25 @@
 """A UE's radar."""
 
 import itertools
-import os
-from collections.abc import Callable, Iterable, Sequence
-from functools import partial
-from pathlib import Path
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from gnuradio.gr.gateway import py_io_signature
 
-from ..common import Complex, InputError, Real, SettingError, checks
-from ..io.recording.reader import open_recording
+from ..common import Complex, Real, checks
 from ..phy.frontend.settings import Clean, Cleaning, as_cleaning
-from ..phy.radar.radar_chain import RadarChain, background_response
+from ..phy.radar.radar_chain import RadarChain
 from ..phy.radar.settings import RadarSettings
 from ..phy.waveform import Assignment, Waveform
 from ..phy.waveform.assignment import check_assignment
+from .radar_setters import Background, RadarSetters, RadarSetup
 from .runtime import native
 from .runtime.buffers import LARGE_BYTES, with_buffer
 from .runtime.frame_receiver import FrameReceiver
 from .runtime.python_block import vector
 
 _BATCH_VALUES = 2**19
-_MOST_BACKGROUND_SAMPLES = 2**23
 
 
 def radar_processor(
@@ -38,7 +34,7 @@ def radar_processor(
     pfa: float = RadarSettings.pfa,
     threshold_db: float = RadarSettings.threshold_db,
     clutter: str = RadarSettings.clutter,
-    background: str | os.PathLike[str] | None = None,
+    background: Background = None,
     neighbours: Iterable[Assignment] = (),
     clean: Clean = True,
     impl: str = "cpp",
@@ -50,6 +46,9 @@ def radar_processor(
     one message a frame, with one entry a target. Messages on `assign` follow the transmitter. The
     block's `frames_dropped()` counts frames that a `frame_start` tag cut short or skipped, or that
     lost samples spoilt. Its `warnings()` name those, and the faults that it cannot mend.
+
+    While it runs, any thread may call `set_window`, `set_detector`, `set_pfa`, `set_threshold_db`,
+    `set_clutter` and `set_background`. The other arguments cannot change.
 
     Args:
         window: "rectangular", "hann", "hamming", "blackman" or "blackman-harris", on both axes.
@@ -76,52 +75,32 @@ def radar_processor(
         threshold_db=threshold_db,
         clutter=clutter,
     )
-    if not isinstance(background or "", str | os.PathLike):
-        raise SettingError("background", background, "must be a recording's name")
     heard = checks.several("neighbours", neighbours, Assignment)
     covers = sorted({each.cover for each in heard} - {assignment.cover})
-    static = _read_background(Path(background), waveform, assignment) if background else None
-    cleaning = as_cleaning(clean)
-    if native.is_chosen(impl):
-        described = native.radar_settings(waveform, settings, covers, static)
-        block = native.module.radar_processor(waveform, assignment, *described, cleaning)
-    else:
-        chain = partial(
-            RadarChain,
-            waveform,
-            settings=settings,
-            neighbours=covers,
-            background=static,
-            cleaning=cleaning,
-        )
-        block = _RadarProcessor(waveform, assignment, chain, settings.map_shape(waveform), cleaning)
+    setup = RadarSetup(waveform, assignment, settings, background)
+    kind = _NativeRadar if native.is_chosen(impl) else _RadarProcessor
+    block = kind(setup, covers, as_cleaning(clean))
     block.range_axis_m = waveform.range_axis_m(settings.range_padding)
     block.velocity_axis_mps = waveform.velocity_axis_mps(settings.velocity_padding)
     return with_buffer(block, LARGE_BYTES)
 
 
-def _read_background(path: Path, waveform: Waveform, assignment: Assignment) -> Complex:
-    """[subcarrier], from the recording's first frames. It must start on a frame."""
-    recording = open_recording(path, waveform).samples
-    frames = min(len(recording), _MOST_BACKGROUND_SAMPLES) // waveform.frame_samples
-    if not frames:
-        raise InputError(f"{path}: a background needs a frame of {waveform.frame_samples} samples")
-    samples = recording.read(0, frames * waveform.frame_samples)
-    if not np.isfinite(samples).all():
-        raise InputError(f"{path}: the background holds NaN or infinite samples; record it again")
-    return background_response(waveform, assignment, samples.reshape(frames, waveform.symbols, -1))
+class _NativeRadar(RadarSetters, native.module.radar_processor):  # type: ignore[name-defined]
+    def __init__(self, setup: RadarSetup, covers: Sequence[int], cleaning: Cleaning) -> None:
+        settings, background = setup.latest
+        described = native.radar_settings(setup.waveform, settings, covers, background)
+        native.module.radar_processor.__init__(self, setup.waveform, setup.ue, *described, cleaning)
+        self._setup, self._covers = setup, covers
+
+    def _apply(self, settings: RadarSettings, background: Complex | None) -> None:
+        waveform = self._setup.waveform
+        self._set_settings(*native.radar_settings(waveform, settings, self._covers, background))
 
 
-class _RadarProcessor(FrameReceiver):
-    def __init__(
-        self,
-        waveform: Waveform,
-        assignment: Assignment,
-        make_chain: Callable[[Assignment], RadarChain],
-        shape: tuple[int, int],
-        cleaning: Cleaning,
-    ) -> None:
-        rows, columns = shape
+class _RadarProcessor(RadarSetters, FrameReceiver):
+    def __init__(self, setup: RadarSetup, covers: Sequence[int], cleaning: Cleaning) -> None:
+        waveform, assignment = setup.waveform, setup.ue
+        rows, columns = setup.latest[0].map_shape(waveform)
         super().__init__(
             "radar_processor",
             py_io_signature(0, 1, [vector(np.float32, columns)]),
@@ -132,8 +111,8 @@ class _RadarProcessor(FrameReceiver):
             batch_frames=max(1, _BATCH_VALUES // max(waveform.frame_samples, rows * columns)),
             input_bytes=2 * 8 * _BATCH_VALUES,
         )
-        self._ue, self._make_chain = assignment, make_chain
-        self._chain = make_chain(assignment)
+        self._setup, self._covers, self._cleaning = setup, covers, cleaning
+        self._rebuild(assignment)
         self._reporter = native.module.detection_reporter(waveform, assignment.name)
         self._warnings = native.module.quality_warnings()
         self._publish = self._open_output("detections")
@@ -141,9 +120,22 @@ class _RadarProcessor(FrameReceiver):
     def _reassign(self, ues: Sequence[Assignment], frame: int) -> None:
         pilots = {(each.shift, each.taps > 0, each.slot) for each in (ues[0], self._ue)}
         if len(pilots) > 1:
-            self._ue, self._chain = ues[0], self._make_chain(ues[0])
+            self._rebuild(ues[0])
+
+    def _rebuild(self, ue: Assignment) -> None:
+        self._ue, self._in_use = ue, self._setup.latest
+        self._chain = RadarChain(
+            self._setup.waveform,
+            ue,
+            self._in_use[0],
+            neighbours=self._covers,
+            background=self._in_use[1],
+            cleaning=self._cleaning,
+        )
 
     def _receive(self, frame: int, frames: Complex) -> Real:
+        if self._in_use is not self._setup.latest:
+            self._rebuild(self._ue)
         power, reports = self._chain.batch(frames)
         columns = reports.detections.rows.T[:3].tolist()
         edges = reports.detections.frames.searchsorted(np.arange(len(frames) + 1)).tolist()

@@ -21,6 +21,7 @@ _COMMANDS = {
     "init": "write a commented scenario to start from",
     "plan": "show a scenario's windows, resolutions and limits, with no signal processing",
     "simulate": "run a scenario's UEs, channels, base station and radars in one flowgraph",
+    "sweep": "simulate a scenario over lists or ranges of its keys, and draw the curves",
     "generate": "write one UE's transmit samples as a SigMF recording",
     "process": "run the base station, or one UE's radar, on a recording",
     "study": "reproduce one of the paper's results or all of them, or run a further study",

@@ -14,6 +14,7 @@ from ..common import InputError
 from ..io.outputs import json_text
 from ..scenario import Scenario
 
+MAX_WORKERS = 256
 PACKAGED = Path(__file__).parent.parent / "scenario"
 
 
@@ -54,6 +55,16 @@ def add_common(parser: ArgumentParser) -> None:
     add_json_and_force(parser)
 
 
+def add_workers(parser: ArgumentParser) -> None:
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument(
+        "--workers", type=int, default=1, metavar="N", help="local processes (default: 1)"
+    )
+    where.add_argument(
+        "--scheduler", metavar="ADDRESS", help="a Dask cluster, such as tcp://host:8786"
+    )
+
+
 def add_live(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--live", action="store_true", help="also show it in a window, until that is closed"
@@ -71,6 +82,10 @@ def load_scenario(arguments: Namespace) -> Scenario:
 
 def print_result(arguments: Namespace, summary: object, text: str) -> None:
     print(json_text(summary) if arguments.json else f"{text}\n", end="")
+
+
+def tell(text: str) -> None:
+    print(f"aps-isac: {text}", file=sys.stderr)
 
 
 def warn(warnings: Iterable[str]) -> None:

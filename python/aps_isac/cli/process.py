@@ -17,7 +17,10 @@ from .running import run_experiment
 def configure(parser: ArgumentParser) -> None:
     options.add_scenario(parser)
     parser.add_argument(
-        "recording", type=Path, metavar="RECORDING", help="SigMF, .npy, .mat, or raw samples"
+        "recording",
+        type=Path,
+        metavar="RECORDING",
+        help="SigMF, WAV, File Meta Sink, .npy, .mat, or raw samples",
     )
     options.add_out(parser)
     parser.add_argument("--ue", metavar="NAME", help="run this UE's radar, not the base station")

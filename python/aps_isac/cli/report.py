@@ -9,14 +9,18 @@ from ..common import InputError
 from ..io.outputs import json_text, make_way, write_whole
 from ..results.stored_run import StoredRun
 from ..results.stored_summary import read_summary
+from ..results.stored_sweep import StoredSweep
 from ..results.summary import REPORT
 from ..view.report import stored_run_report
 from ..view.study_report import study_report
+from ..view.sweep_report import sweep_report
 from . import options
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("folder", type=Path, metavar="DIR", help="the results of a run or a study")
+    parser.add_argument(
+        "folder", type=Path, metavar="DIR", help="the results of a run, a sweep or a study"
+    )
     options.add_json_and_force(parser)
 
 
@@ -27,6 +31,8 @@ def run(arguments: Namespace) -> bool:
         options.warn([f"the run in {folder} is incomplete: it was stopped before the end"])
     if summary["command"] == "study":
         html = study_report(summary, folder)
+    elif summary["command"] == "sweep":
+        html = sweep_report(StoredSweep(folder, summary))
     else:
         stored = StoredRun(folder, summary)
         options.warn(stored.notes)

@@ -15,14 +15,12 @@ from ..studies import STUDIES
 from ..studies.engine.folder import StudyFolder
 from ..studies.engine.settings import resolve
 from ..studies.engine.study import Plan, Settings
-from ..studies.engine.sweep import Sweep
+from ..studies.engine.tasks import Tasks
 from ..studies.engine.workers import Runner, open_runner
 from ..view import studies as figures
 from ..view import terminal
 from ..view.study_report import comparison_table, overview_table, settings_text, study_report
 from . import options
-
-_MAX_WORKERS = 256
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -38,13 +36,7 @@ def configure(parser: ArgumentParser) -> None:
     options.add_set(parser, "subcarriers=512 for every study, or mse.snr_db=[0,10] for one")
     parser.add_argument("--trials", metavar="N", help="Monte Carlo trials for each point")
     parser.add_argument("--seed", metavar="N", help="fixes every draw (default: 1)")
-    where = parser.add_mutually_exclusive_group()
-    where.add_argument(
-        "--workers", type=int, default=1, metavar="N", help="local processes (default: 1)"
-    )
-    where.add_argument(
-        "--scheduler", metavar="ADDRESS", help="a Dask cluster, such as tcp://host:8786"
-    )
+    options.add_workers(parser)
     options.add_json_and_force(parser)
 
 
@@ -52,7 +44,7 @@ def run(arguments: Namespace) -> bool:
     papers = [study for study in STUDIES.values() if study.in_paper]
     studies = papers if arguments.name == "all" else [STUDIES[arguments.name]]
     settings = resolve(studies, arguments.set, trials=arguments.trials, seed=arguments.seed)
-    processes = checks.whole("--workers", arguments.workers, 1, _MAX_WORKERS)
+    processes = checks.whole("--workers", arguments.workers, 1, options.MAX_WORKERS)
     plans = {}
     for study in studies:
         with inside(study.name):
@@ -60,7 +52,7 @@ def run(arguments: Namespace) -> bool:
     files = {name: [f"{name}.csv", *figures.file_names(name)] for name in plans}
 
     with (
-        open_runner(arguments.scheduler, processes, _tell) as runner,
+        open_runner(arguments.scheduler, processes, options.tell) as runner,
         deferred_interrupts() as stop,
     ):
         folder = StudyFolder(arguments.out, settings, files, force=arguments.force)
@@ -75,13 +67,9 @@ def run(arguments: Namespace) -> bool:
         one = summary["studies"].get(arguments.name)
         terminal.print_tables([comparison_table(one) if one else overview_table(summary)])
     if not summary["complete"]:
-        _tell("stopped before the end; run the same command again to resume")
+        options.tell("stopped before the end; run the same command again to resume")
     print(f"Report: {folder.path / REPORT}", file=sys.stderr if arguments.json else sys.stdout)
     return bool(summary["complete"])
-
-
-def _tell(text: str) -> None:
-    print(f"aps-isac: {text}", file=sys.stderr)
 
 
 def _run_pending(
@@ -91,17 +79,17 @@ def _run_pending(
     runner: Runner,
     stop: threading.Event,
 ) -> None:
-    sweeps = {name: Sweep(plans[name], folder.checkpoints[name]) for name in folder.pending}
-    total = sum(len(sweep.tasks) for sweep in sweeps.values())
+    pending = {name: Tasks(plans[name], folder.checkpoints[name]) for name in folder.pending}
+    total = sum(len(own.tasks) for own in pending.values())
 
     def done() -> int:
-        return sum(len(sweep.done) for sweep in sweeps.values())
+        return sum(len(own.done) for own in pending.values())
 
     if done():
-        _tell(f"resuming with {done()} of {total} tasks done")
+        options.tell(f"resuming with {done()} of {total} tasks done")
     with terminal.progress(total, "tasks") as progress:
-        for name, sweep in sweeps.items():
-            results = sweep.run(runner, stop, lambda: progress(done()))
+        for name, own in pending.items():
+            results = own.run(runner, stop, lambda: progress(done()))
             if results is None:
                 return
             findings = STUDIES[name].analyse(settings[name], results)

@@ -13,7 +13,7 @@ from ..mac.allocation import Allocation
 from ..phy.radar.settings import RadarSettings
 from ..phy.waveform import Waveform
 from ..scenario import Scenario, allocation_of
-from ..sim.targets import Target, as_targets
+from ..sim.targets import Target, as_targets, starting_at
 from ..view.live.feeds import RadarFeed
 from ..view.live.panel import check_thread
 from ..view.live.radar import RadarPanel
@@ -55,6 +55,7 @@ class radar_map(DisplaySink):
         rows, columns = RadarSettings(range_padding=across, velocity_padding=up).map_shape(waveform)
         check_thread()
         self._maps = RadarFeed(waveform)
+        self._frame_s, self._now_s = waveform.frame_duration_s, 0.0
         remedy = "give the display the radar's velocity_padding"
         super().__init__(vector(np.float32, columns), rows, self._add, self._maps, remedy)
         self._detections = Inbox(self, "detections", read_detections)
@@ -63,9 +64,12 @@ class radar_map(DisplaySink):
         self.set_levels_db(levels_db)
         self.set_max_range_m(max_range_m)
 
-    def set_targets(self, targets: Iterable[Target | Sequence[float]]) -> None:
-        """Mark these true targets."""
-        self._maps.targets = as_targets(targets)
+    def set_targets(
+        self, targets: Iterable[Target | Sequence[float]], *, now: bool = False
+    ) -> None:
+        """Mark these true targets. With `now`, their ranges are those of the next frame."""
+        each = as_targets(targets)
+        self._maps.targets = starting_at(each, self._now_s) if checks.flag("now", now) else each
         self.widget.touch()
 
     def set_levels_db(self, levels_db: tuple[float, float] | None) -> None:
@@ -81,6 +85,7 @@ class radar_map(DisplaySink):
         self.widget.touch()
 
     def _add(self, frame: int, power: Real) -> None:
+        self._now_s = (frame + 1) * self._frame_s
         report = self._detections.take(frame)
         self._maps.add(frame, power, report.detections if report else ())
 

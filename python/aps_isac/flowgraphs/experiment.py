@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from gnuradio import gr
 
+from ..phy.radar.link_budget import is_leakage
 from ..results.folder import ResultFolder
 from ..results.last_frame import RadarFrame, write_last_frame
 from ..results.summary import Summary, plan_summary
@@ -32,6 +33,7 @@ class Experiment:
         gaps: The first frame of each run of dropped ones, and the frame after it.
         last: The latest frame whose samples were finite.
         observers: Each is given every frame, in the thread that runs it.
+        keepers: The same for whole batches, which is much quicker.
     """
 
     def __init__(self, cell: Scenario, command: str, impl: str, frames_expected: int) -> None:
@@ -42,6 +44,7 @@ class Experiment:
         self.frames_expected = frames_expected
         self.last: Frame | None = None
         self.observers: list[Callable[[Frame], None]] = []
+        self.keepers: list[Callable[[Batch], None]] = []
         self.monitor = UplinkMonitor(cell)
         self.truth: Truth | None = None
         self.is_complete = False
@@ -49,7 +52,7 @@ class Experiment:
         self._results: ResultFolder | None = None
         self._signals: dict[str | None, SignalMonitor] = {}
         self._reached = 0
-        self._frames = self._not_finite = self._clipped = self._detections = 0
+        self._frames = self._not_finite = self._clipped = self._detections = self._leaks = 0
 
     def other_files(self, folder: Path) -> list[Path]:
         """What it writes beside the usual results."""
@@ -91,6 +94,7 @@ class Experiment:
                 "frames_not_finite": self._not_finite,
                 "frames_clipped": self._clipped,
                 "detections": self._detections,
+                "leakage_detections": self._leaks,
                 "signal": [{"ue": ue} | each.summary() for ue, each in self._signals.items()],
                 "warnings": warnings,
             }
@@ -137,16 +141,25 @@ class Experiment:
             if ue not in self._signals:
                 self._signals[ue] = SignalMonitor(self.cell.waveform.spacing_hz)
             self._signals[ue].add(columns)
+        self._count(batch)
+        self._observe(batch)
         if self._results:
             if batch.cfr is not None and batch.cir is not None and batch.status:
-                self._results.csi.add(batch.numbers, batch.cfr, batch.cir, batch.status)
-                self._results.csi.add_sensed(batch.sensed)
+                csi = self._results.csi
+                csi.add(batch.numbers, batch.cfr, batch.cir, batch.status, batch.nmse_db)
+                csi.add_sensed(batch.sensed)
             self._results.detections.add(batch.detections)
-        self._count(batch)
-        if observers := self.observers + ([self.truth.score] if self.truth else []):
-            for frame in map(batch.frame, range(len(batch))):
-                for observe in observers:
-                    observe(frame)
+        for keep in self.keepers:
+            keep(batch)
+
+    def _observe(self, batch: Batch) -> None:
+        observers, errors = self.observers + ([self.truth.score] if self.truth else []), []
+        for frame in map(batch.frame, range(len(batch) if observers else 0)):
+            for observe in observers:
+                observe(frame)
+            errors.append(frame.nmse_db)
+        if self.truth and batch.cfr is not None:
+            batch.nmse_db = np.array(errors, np.float32)
 
     def _count(self, batch: Batch) -> None:
         expected = np.append(self._reached, batch.numbers[:-1] + 1)
@@ -157,6 +170,8 @@ class Experiment:
         self._not_finite += int(np.sum(~batch.finite))
         self._clipped += int(np.sum(batch.clipped))
         self._detections += sum(len(table.frames) for table in batch.detections.values())
+        for table in batch.detections.values():
+            self._leaks += int(np.sum(is_leakage(self.cell.waveform, *table.rows.T[:2])))
         if batch.finite.any():
             self.last = batch.frame(int(np.flatnonzero(batch.finite)[-1]))
 

@@ -23,6 +23,7 @@ class Frame:
     sensed: Sensed | None = None  # if a sensing interval ends with this frame
     maps: dict[str, Real] = field(default_factory=dict)  # [velocity, range]
     detections: dict[str, list[Detection]] = field(default_factory=dict)
+    nmse_db: Real | None = None  # [ue], once it has been scored against the truth
 
 
 @dataclass
@@ -38,6 +39,7 @@ class Batch:
     sensed: dict[int, Sensed] = field(default_factory=dict)  # by the frame that ends the interval
     maps: dict[str, Real] = field(default_factory=dict)
     detections: dict[str, DetectionTable] = field(default_factory=dict)
+    nmse_db: Real | None = None
     # The fields of `Quality`, by the radar's UE, or None for the base station.
     qualities: dict[str | None, dict[str, Column]] = field(default_factory=dict)
 

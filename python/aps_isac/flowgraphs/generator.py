@@ -1,14 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""One UE's transmitter into a recording."""
+"""One UE's transmitter into a recording or an array."""
 
 import threading
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from gnuradio import gr
 
-from ..blocks.endpoints import FrameSink
+from ..blocks.endpoints import ArraySink, FrameSink
 from ..blocks.hierarchical import ue_transmitter
 from ..common import Complex, InputError
 from ..io.recording.writer import RecordingWriter
@@ -17,16 +18,29 @@ from ..scenario import Scenario
 from .runner import run_flowgraph
 
 
+def _transmitter(cell: Scenario, ue: str | int, impl: str) -> Any:
+    if not cell[ue].taps:
+        name = cell[ue].name
+        raise InputError(
+            f"UE {name!r} has no window at the start, so it is silent; give it fixed taps"
+        )
+    return ue_transmitter(cell, ue, frames=cell.frames, impl=impl)
+
+
+def generated_samples(cell: Scenario, ue: str | int, *, impl: str) -> Complex:
+    """The scenario's number of frames."""
+    top, sink = gr.top_block("generate"), ArraySink(cell.frames * cell.waveform.frame_samples)
+    top.connect(_transmitter(cell, ue, impl), sink)
+    run_flowgraph(top, threading.Event(), lambda: None)
+    return sink.take()
+
+
 class Generator:
     """Writes the scenario's number of frames. An interrupted recording ends on a whole frame."""
 
     def __init__(self, cell: Scenario, ue: str, *, impl: str) -> None:
-        if not cell[ue].taps:
-            raise InputError(
-                f"UE {ue!r} has no window at the start, so it is silent; give it fixed taps"
-            )
         self._cell, self._ue = cell, ue
-        self._transmitter = ue_transmitter(cell, ue, frames=cell.frames, impl=impl)
+        self._transmitter = _transmitter(cell, ue, impl)
         self._frames = 0
 
     def run_into(

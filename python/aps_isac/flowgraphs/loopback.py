@@ -9,6 +9,7 @@ from ..blocks.hierarchical import ue_transmitter
 from ..blocks.ofdm_modulator import ofdm_modulator
 from ..blocks.phase_shift_mapper import phase_shift_mapper
 from ..blocks.pilot_inserter import pilot_inserter
+from ..blocks.radar_setters import RadarSetup
 from ..blocks.runtime.assignment_schedule import Schedule
 from ..blocks.runtime.buffers import buffer_items
 from ..blocks.runtime.python_block import Items
@@ -16,6 +17,7 @@ from ..common import Complex, InputError
 from ..common.noise import MAX_SEED
 from ..phy.waveform import ue_pilot
 from ..scenario import Scenario
+from ..sim.echoes import neighbour_paths
 from ..sim.uplink import Uplink
 from .experiment import Experiment
 from .pacing import Gate, PacedAllocator
@@ -39,6 +41,14 @@ def _wired(cell: Scenario, usual_bytes: int) -> list[int]:
         )
     needed_first = sorted(range(len(cell.ues)), key=lambda u: cell.ues[u].name not in needed)
     return sorted(needed_first[: max(1, len(needed), usual)])
+
+
+def check_cell(cell: Scenario) -> None:
+    """Refuse what a simulation would, without making one."""
+    _wired(cell, _USUAL_BYTES)
+    for ue in (ue for ue in cell.ues if ue.radar):
+        RadarSetup(cell.waveform, cell[ue.name], cell.radar, ue.background)
+        neighbour_paths(ue.neighbours.values())
 
 
 class _Uplink(AirBlock):

@@ -11,8 +11,9 @@ import numpy as np
 
 from ..blocks.endpoints import FrameSink
 from ..common import Complex, checks
+from ..io.recording.archives import META
 from ..io.recording.raw_writer import RawWriter
-from ..io.recording.sigmf import META, sigmf_pair
+from ..io.recording.sigmf import sigmf_pair
 from ..io.recording.writer import RecordingWriter
 from ..radio.node import TIMEOUT_S, Device, Node, control_address
 from ..radio.nodes import ALL, is_sounded, make_nodes

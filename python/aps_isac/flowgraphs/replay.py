@@ -8,15 +8,17 @@ import numpy as np
 
 from ..blocks.endpoints import FrameSource, Run
 from ..common import Complex, InputError
-from ..io.recording.reader import Recording
+from ..io.recording.recording import Recording
 from ..phy.sync.frame_search import find_frame, holds_pilot
-from ..phy.waveform import Waveform
+from ..phy.waveform import Waveform, pilot_is_white, pilot_repeats
 from ..results.summary import Summary, ambiguities
 from ..scenario import Scenario
 from .experiment import Experiment
 
 _SEARCHED_SAMPLES, _SEARCHES = 2**17, 85
 _FRAMES_CHECKED = 8
+_RETUNED_HZ, _MOST_RETUNINGS = 1, 5
+RAGGED = "samples are less than a frame"
 _NO_PILOT = "no pilot was found in the signal"
 _SWAPPED = "I and Q are swapped, which mirrors the spectrum; add --swap-iq, or leave it out"
 _CHECK = "check waveform.pilot, c_init, subcarriers, cp and symbols"
@@ -27,13 +29,19 @@ class Replay(Experiment):
 
     Args:
         offset: None finds it.
+
+    Attributes:
+        frames_held: The whole frames in the recording, without its gaps.
     """
 
     def __init__(
         self, cell: Scenario, recording: Recording, *, ue: str | None, offset: int | None, impl: str
     ) -> None:
         size, total = cell.waveform.frame_samples, len(recording.samples)
-        start = _found_offset(cell, recording) if offset is None and total >= size else offset or 0
+        with np.errstate(all="ignore"):
+            start = (
+                _found_offset(cell, recording) if offset is None and total >= size else offset or 0
+            )
         if not (runs := list(_runs(recording, start, size))):
             after = f" after --offset {start}" if start else ""
             raise InputError(
@@ -44,8 +52,10 @@ class Replay(Experiment):
         super().__init__(cell, "process", impl, max(runs[-1].frame + runs[-1].frames, spanned))
         self.plan["recording"] = {"file": recording.path.name, "offset": start, "ue": ue}
         self._spare = total - runs[-1].sample - runs[-1].frames * size
-        self._frames_planned = self.frames_expected
-        self.plan["warnings"] += _warnings(cell, recording, runs, is_radar=ue is not None)
+        self._frames_planned, self.frames_held = self.frames_expected, sum(r.frames for r in runs)
+        with np.errstate(all="ignore"):
+            self.plan["warnings"] += _warnings(cell, recording, runs)
+        self.plan["warnings"] += _tuning_warnings(cell, recording, start, is_radar=ue is not None)
         if recording.marks.discarded:
             self.collector.is_discarded = recording.marks.is_discarded
         changes = recording.marks.changes
@@ -61,7 +71,7 @@ class Replay(Experiment):
         summary = super().summary()
         # Where samples were lost, they complete the last frame.
         if self._spare and self.frames_expected == self._frames_planned:
-            summary["warnings"].insert(0, f"the last {self._spare} samples are less than a frame")
+            summary["warnings"].insert(0, f"the last {self._spare} {RAGGED}")
         return summary
 
 
@@ -75,12 +85,16 @@ def _frame_in(waveform: Waveform, piece: Complex) -> int | None:
 
 def _found_offset(cell: Scenario, recording: Recording) -> int:
     waveform, samples = cell.waveform, recording.samples
+    if not (pilot_is_white(waveform) or pilot_repeats(waveform)):
+        raise InputError(
+            f"waveform.pilot ({waveform.pilot}): its symbols differ, but are too alike for "
+            "--offset auto to tell which starts a frame; give the offset"
+        )
     length = max(_SEARCHED_SAMPLES, min(2 * waveform.frame_samples, 2**22))
     for start in range(0, len(samples), length * 3 // 4)[:_SEARCHES]:
         piece = samples.read(start, min(length, len(samples) - start))
         if (found := _frame_in(waveform, piece)) is not None:
-            at, time = max(each for each in recording.marks.resumes if each[0] <= start + found)
-            return time + start + found - at
+            return recording.marks.time_of(start + found)
         if _frame_in(waveform, piece.conj()) is not None:
             raise InputError(f"{recording.path}: {_SWAPPED}")
     raise InputError(
@@ -97,10 +111,9 @@ def _runs(recording: Recording, offset: int, size: int) -> Iterator[Run]:
             yield Run(first, start, frames)
 
 
-def _warnings(
-    cell: Scenario, recording: Recording, runs: list[Run], *, is_radar: bool
-) -> Iterator[str]:
+def _warnings(cell: Scenario, recording: Recording, runs: list[Run]) -> Iterator[str]:
     waveform, marks, size = cell.waveform, recording.marks, cell.waveform.frame_samples
+    yield from marks.warnings
     starts = (
         run.sample + n * size
         for run in (runs[-1], runs[0])
@@ -118,7 +131,24 @@ def _warnings(
         yield "the recording is incomplete: whatever made it was cut off"
     if recording.channels > 1:
         yield f"the recording has {recording.channels} channels, of which --channel picks one"
-    carrier, tuned = waveform.carrier, marks.frequency_hz
+
+
+def _tuning_warnings(
+    cell: Scenario, recording: Recording, offset: int, *, is_radar: bool
+) -> Iterator[str]:
+    marks, carrier = recording.marks, cell.waveform.carrier
+    pairs = itertools.pairwise(marks.tunings)
+    changes = [(at, old, new) for (_, old), (at, new) in pairs if abs(new - old) > _RETUNED_HZ]
+    for at, old, new in changes[:_MOST_RETUNINGS]:
+        frame = max(0, (marks.time_of(at) - offset) // cell.waveform.frame_samples)
+        harm = "velocities are scaled by the wrong carrier" if is_radar else "it is another channel"
+        yield (
+            f"the recording was retuned from {old:.10g} to {new:.10g} Hz in frame {frame}; on "
+            f"one side of that {harm}, so process each part by itself"
+        )
+    if more := changes[_MOST_RETUNINGS:]:
+        yield f"the recording was retuned {len(more)} more times"
+    tuned = marks.tunings[0][1] if marks.tunings else None
     if is_radar and tuned and not carrier * 0.999 < tuned < carrier * 1.001:
         yield (
             f"the recording was tuned to {tuned:g} Hz, but velocities are worked out for "

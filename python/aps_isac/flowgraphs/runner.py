@@ -32,17 +32,32 @@ def deferred_interrupts() -> Iterator[threading.Event]:
             signal.signal(number, handler)
 
 
-@contextmanager
-def logs_on_stderr() -> Iterator[None]:
-    """GNU Radio logs to standard output, which belongs to the command's answer."""
-    sys.stdout.flush()
-    kept = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        yield
-    finally:
-        os.dup2(kept, 1)
-        os.close(kept)
+class _Redirection:
+    """Flowgraphs in several threads share it, so the last to end undoes it."""
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._kept = threading.Lock(), 0, -1
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        sys.stdout.flush()
+        with self._lock:
+            if not self._users:
+                self._kept = os.dup(1)
+                os.dup2(2, 1)
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if not self._users:
+                    os.dup2(self._kept, 1)
+                    os.close(self._kept)
+
+
+# GNU Radio logs to standard output, which belongs to the command's answer.
+logs_on_stderr = _Redirection()
 
 
 def _start(top: Any, stop: threading.Event) -> None:

@@ -10,10 +10,11 @@ import numpy as np
 from ..common import Complex, Real
 from ..common.noise import noise_power
 from ..common.units import decibels
+from ..phy.radar.link_budget import is_leakage
 from ..phy.uplink.separator import noise_gain
 from ..results.summary import Summary
 from ..scenario import Scenario
-from ..sim.scoring import ChannelScore, RadarScore, TargetScore, aligned
+from ..sim.scoring import ChannelScore, RadarScore, TargetScore, aligned, frame_nmse_db
 from ..sim.uplink import Uplink
 from .frames import Frame
 
@@ -60,21 +61,22 @@ class Truth:
         return truth
 
     def score(self, frame: Frame) -> None:
+        """Count it, and fill in its `nmse_db`."""
         if frame.cfr is not None and frame.status:
             # A UE counts as settled in its eighth frame, so from the ninth it has been learned.
             learned = self._was_settled | (self._cell.estimator == "window")
             learned[self._free] = self._was_settled[self._free]
             truth = self.cfr(frame)
+            frame.nmse_db = frame_nmse_db(frame.cfr, truth)
             is_there = (frame.status.silent == 0) | (not self._come_and_go)
             self._settled.add(frame.cfr, truth, learned & is_there)
             self._learning.add(frame.cfr, truth, ~learned & is_there)
             self._was_settled = frame.status.settled > 0
             for u in self._free[learned[self._free]]:
                 self._settled_frames.setdefault(u, frame.number)
-        half_cell_m = self._cell.waveform.range_resolution_m / 2
         for ue, found in frame.detections.items():
             if self._leaks:
-                found = [d for d in found if abs(d.range_m) + abs(d.velocity_mps) > half_cell_m / 5]
+                found = [d for d in found if not is_leakage(self._cell.waveform, *d[:2])]
             self._radars[ue].add(frame.number, found)
 
     def added_to(self, summary: Summary) -> Summary:
@@ -87,7 +89,9 @@ class Truth:
 
     def _errors(self, position: int) -> dict[str, float]:
         waveform, ue = self._cell.waveform, self._cell.ues[position]
-        errors = {}
+        errors: dict[str, float] = {}
+        if ue.name in self._radars:
+            errors["false_detections"] = self._radars[ue.name].false_detections
         settled, learning = self._settled.nmse_db(position), self._learning.nmse_db(position)
         if learning is not None:
             errors["nmse_db"] = errors["learning_nmse_db"] = learning

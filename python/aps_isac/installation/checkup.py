@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .companion import Companion
-from .faults import Fault, debian_package, diagnose
+from .faults import Fault, diagnose, install_command
 from .places import MODULE, PACKAGE, companion_python, copies
 from .probe import probe
 
@@ -85,7 +85,7 @@ def _companion(fix: bool) -> Iterator[Finding]:
 def _options() -> Iterator[Finding]:
     for name, use in _OPTIONAL.items():
         if importlib.util.find_spec(name) is None:
-            remedy = f"apt install {debian_package(name)}"
+            remedy = install_command(name)
             yield Finding(name, NOTE, f"not installed; needed only for {use}", remedy)
     if not any(PACKAGE.glob("uhd_modules/*")):
         remedy = "to rehearse without radios, install libuhd-dev and build the module again"

@@ -98,12 +98,14 @@ def _pybind11(symptom: str) -> Fault | None:
     if "unknown base type" not in symptom:
         return None
     ours, theirs = _pybind11_abi([PACKAGE], "_native"), _pybind11_abi(copies("gr"), "gr_python")
+    own = "the system's (apt install pybind11-dev)"
+    if _is_conda():
+        own = f"the environment's ({install_command('pybind11')})"
     return Fault(
         "pybind11",
         f"the module was built with another pybind11 or compiler ({ours}) than GNU Radio was "
         f"({theirs})",
-        "run `pip uninstall pybind11`, install the system's (apt install pybind11-dev), and "
-        + _REBUILD,
+        f"run `pip uninstall pybind11`, install {own}, and {_REBUILD}",
     )
 
 
@@ -131,9 +133,16 @@ def _missing_package(symptom: str) -> Fault | None:
     match = re.search(r"No module named '(\w+)'", symptom)
     if not match:
         return None
-    remedy = f"install it (apt install {debian_package(match[1])})"
+    remedy = f"install it ({install_command(match[1])})"
     return Fault("missing-package", f"{sys.executable} lacks the package {match[1]}", remedy)
 
 
-def debian_package(module: str) -> str:
-    return f"python3-{module.lower()}"
+def _is_conda() -> bool:
+    return Path(sys.base_prefix, "conda-meta").is_dir()
+
+
+def install_command(module: str) -> str:
+    if _is_conda():
+        name = {"zmq": "pyzmq", "PyQt5": "pyqt"}.get(module, module.lower())
+        return f"conda install -c conda-forge {name}"
+    return f"apt install python3-{module.lower()}"

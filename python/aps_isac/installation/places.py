@@ -1,11 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Where this copy of the module is, and where GNU Radio's own Python is."""
 
+import os
 import shlex
 import shutil
 import sys
 import traceback
 from pathlib import Path
+from typing import Any
 
 MODULE = "gnuradio.aps_isac"
 PACKAGE = Path(__file__).absolute().parent.parent
@@ -40,6 +42,12 @@ def companion_python() -> str | None:
     except (OSError, ValueError):
         return None
     return next((shutil.which(word) for word in words if "python" in Path(word).name), None)
+
+
+def beside(folder: str, name: Any) -> Any:
+    """A file's name from GRC: in the working folder, or else in this one. An array is kept."""
+    is_elsewhere = isinstance(name, str | os.PathLike) and not os.path.exists(name)  # noqa: PTH110
+    return str(Path(folder, name)) if is_elsewhere else name
 
 
 def flowgraph_folder() -> str:

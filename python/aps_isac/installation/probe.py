@@ -5,6 +5,7 @@ It is also a script, which GNU Radio's Python can run without finding the module
 """
 
 import importlib
+import inspect
 import json
 import os
 import site
@@ -62,8 +63,10 @@ def _module(name: str) -> dict[str, str]:
 def _companion() -> dict[str, Any]:
     gr = importlib.import_module("gnuradio.gr")
     config = importlib.import_module("gnuradio.grc.core.Config")
+    takes_prefix = "install_prefix" in inspect.signature(config.Config).parameters  # conda-forge's
+    more = {"install_prefix": gr.prefix()} if takes_prefix else {}
     return {
-        "block_paths": config.Config(gr.version(), prefs=gr.prefs()).block_paths,
+        "block_paths": config.Config(version=gr.version(), prefs=gr.prefs(), **more).block_paths,
         "local_blocks_path": gr.prefs().get_string("grc", "local_blocks_path", ""),
         "user_site": site.getusersitepackages(),
     }

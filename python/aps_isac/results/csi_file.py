@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from ..common import Complex, Index
+from ..common import Complex, Index, Real
 from ..phy.uplink.sensing import Sensed, doppler_axis_hz
 from ..phy.uplink.ue_status import STATUS_FIELDS, Status
 from ..scenario import Scenario
@@ -57,11 +57,15 @@ class CsiFile:
         file.attrs["frame_duration_s"] = waveform.frame_duration_s
         file["subcarrier"] = waveform.active_k
         file["ue"] = np.array([ue.name for ue in cell.ues], h5py.string_dtype())
+        file["delay_s"] = np.arange(taps) / waveform.sample_rate
+        self._frame_duration_s = waveform.frame_duration_s
         ues, length = len(cell.ues), cell.sensing_frames
         layout: dict[str, tuple[tuple[int, ...], DTypeLike]] = {
             "frame": ((), np.int64),
+            "time_s": ((), np.float64),
             "cfr": ((ues, waveform.active_count), np.complex64),
             "cir": ((ues, taps), np.complex64),
+            "nmse_db": ((ues,), np.float32),
         }
         layout |= {f"status/{key}": ((ues,), np.float32) for key in STATUS_FIELDS}
         if length:
@@ -74,9 +78,13 @@ class CsiFile:
             }
         self._series = {name: _Series(file, name, *kind) for name, kind in layout.items()}
 
-    def add(self, frames: Index, cfr: Complex, cir: Complex, status: Status) -> None:
+    def add(
+        self, frames: Index, cfr: Complex, cir: Complex, status: Status, nmse_db: Real | None = None
+    ) -> None:
         """Append these frames, which are the first axis of the others."""
         rows: dict[str, Any] = {"frame": frames, "cfr": cfr, "cir": cir}
+        rows["time_s"] = frames * self._frame_duration_s
+        rows["nmse_db"] = np.full(cfr.shape[:2], np.nan, np.float32) if nmse_db is None else nmse_db
         self._append(rows | {f"status/{key}": values for key, values in vars(status).items()})
 
     def add_sensed(self, sensed: Mapping[int, Sensed]) -> None:

@@ -9,9 +9,22 @@ from pathlib import Path
 import numpy as np
 
 from ..io.outputs import naming, spreadsheet_text
+from ..io.tables import Table, as_table
 from ..phy.radar.detector import DetectionTable
 
-_HEADER = "frame,time_s,ue,range_m,velocity_mps,snr_db,track\n"
+_COLUMNS = {"frame": np.int64, "time_s": float, "ue": str}
+_COLUMNS |= {"range_m": float, "velocity_mps": float, "snr_db": float, "track": np.int64}
+
+
+def detection_rows(tables: Mapping[str, DetectionTable], frame_duration_s: float) -> Table:
+    """Each UE's detections of the same frames, in one table: by frame, then UE, then range."""
+    none = DetectionTable(np.zeros(0, np.int64), np.zeros((0, 4)))
+    frames, rows = map(np.concatenate, zip(none, *tables.values(), strict=True))
+    ues = np.arange(len(tables)).repeat([len(table.frames) for table in tables.values()])
+    columns = frames, frames * frame_duration_s, np.array(list(tables), str)[ues], *rows.T
+    typed = zip(_COLUMNS.items(), columns, strict=True)
+    table = as_table({name: values.astype(kind, copy=False) for (name, kind), values in typed})
+    return table.take(np.lexsort((rows[:, 0], ues, frames)))
 
 
 def _cell(text: str) -> str:
@@ -22,25 +35,18 @@ def _cell(text: str) -> str:
 
 class DetectionsFile:
     def __init__(self, path: Path, frame_duration_s: float) -> None:
-        self._path, self._frame_duration_s = path, frame_duration_s
+        self._path, self._frame_s = path, frame_duration_s
         self._file = path.open("xb", buffering=0)
-        self._append(_HEADER)
+        self._append(",".join(_COLUMNS) + "\n")
 
     def add(self, tables: Mapping[str, DetectionTable]) -> None:
-        """Append each UE's detections of the same frames: by frame, then UE, then range."""
         if not tables:
             return
-        names = list(map(_cell, tables))
-        frames, rows = map(np.concatenate, zip(*tables.values(), strict=True))
-        ues = np.arange(len(names)).repeat([len(table.frames) for table in tables.values()])
-        order = np.lexsort((rows[:, 0], ues, frames))
-        columns = frames, frames * self._frame_duration_s, ues, *rows.T
+        cells, rows = {name: _cell(name) for name in tables}, detection_rows(tables, self._frame_s)
         self._append(
             "".join(
-                f"{frame},{time_s:.9f},{names[ue]},{range_m:.4f},{speed:.4f},{snr:.2f},{track:.0f}\n"
-                for frame, time_s, ue, range_m, speed, snr, track in zip(
-                    *(column[order].tolist() for column in columns), strict=True
-                )
+                f"{frame},{time_s:.9f},{cells[ue]},{range_m:.4f},{speed:.4f},{snr:.2f},{track}\n"
+                for frame, time_s, ue, range_m, speed, snr, track in rows.tolist()
             )
         )
 

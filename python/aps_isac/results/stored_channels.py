@@ -1,16 +1,20 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Reads from `csi.h5` and `last_frame.h5` as much as a picture can show."""
 
-from collections.abc import Sequence
+import itertools
+import math
+from collections.abc import Container, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common import Complex, Real
+from ..common import Complex, Index, Real
 from ..phy.waveform import Assignment
 
 _MOST_RESPONSES, _MOST_MOVERS = 4, 2
-_MOST_COLUMNS = 400
+_MOST_COLUMNS, _MOST_TRIED = 400, 32
+STILL = 0.05  # a motion score that noise stays under
+_STANDS_OUT, _ROUND_OFF = 200, 1e-6
 _BLOCK_VALUES = 2**20
 
 
@@ -35,6 +39,15 @@ class WindowHistory(NamedTuple):
     frames: int
     shift: Real  # [column, ue]
     taps: Real
+
+
+class History(NamedTuple):
+    """Of a few UEs, in columns like those of `WindowHistory`."""
+
+    frames: int
+    positions: list[int]
+    cir: Complex  # [ue, column, delay]
+    nmse_db: Real | None  # [ue, column]
 
 
 class Mover(NamedTuple):
@@ -81,16 +94,37 @@ def read_channels(
     return Channels(int(file["frame"][at]), windows, cir, responses)
 
 
-def read_window_history(csi: Any) -> WindowHistory | None:
-    """None if the windows are the same in every column."""
-    count, numbers = frames_stored(csi), csi["frame"]
+def _sampled_rows(csi: Any, count: int) -> tuple[int, Index]:
+    """The frames that so many rows span, and for each column the last row stored by then."""
+    numbers = csi["frame"]
     frames = int(numbers[count - 1]) + 1
     wanted = np.linspace(0, frames - 1, min(frames, _MOST_COLUMNS)).round().astype(int)
     if frames == count:
-        rows = wanted
-    else:  # some were dropped
-        step = max(count // (8 * _MOST_COLUMNS), 1)
-        rows = step * np.maximum(np.searchsorted(numbers[:count:step], wanted, "right") - 1, 0)
+        return frames, wanted
+    step = max(count // (8 * _MOST_COLUMNS), 1)  # some were dropped
+    return frames, step * np.maximum(np.searchsorted(numbers[:count:step], wanted, "right") - 1, 0)
+
+
+def read_history(csi: Any, positions: Sequence[int]) -> History | None:
+    """Of these UEs. None if there is no UE, or only one frame."""
+    errors = csi.get("nmse_db")
+    count = min(frames_stored(csi), math.inf if errors is None else len(errors))
+    if count < 2 or not positions:
+        return None
+    frames, rows = _sampled_rows(csi, int(count))
+    stored, columns = np.unique(rows, return_inverse=True)
+
+    def over_time(dataset: Any) -> Any:
+        return np.array([dataset[stored, u][columns] for u in positions])
+
+    nmse_db = None if errors is None else over_time(errors)
+    is_scored = nmse_db is not None and np.isfinite(nmse_db).any()
+    return History(frames, list(positions), over_time(csi["cir"]), nmse_db if is_scored else None)
+
+
+def read_window_history(csi: Any) -> WindowHistory | None:
+    """None if the windows are the same in every column."""
+    frames, rows = _sampled_rows(csi, frames_stored(csi))
     shift, taps = (
         np.array([each[row] for row in rows]) for each in (csi["status/shift"], csi["status/taps"])
     )
@@ -98,8 +132,19 @@ def read_window_history(csi: Any) -> WindowHistory | None:
     return WindowHistory(frames, shift, taps) if moves and taps.any() else None
 
 
-def read_motion(csi: Any) -> Motion | None:
-    """Every UE's score over the run, and more of those that moved most. None if none is known."""
+def _shows_a_mover(power: Real) -> bool:
+    """Whether a map [Doppler, delay] has a path off 0 Hz that stands out of its delay's noise."""
+    moving = np.delete(power, len(power) // 2, axis=0)
+    least = np.maximum(_STANDS_OUT * np.quantile(power, 0.25, axis=0), _ROUND_OFF * power.max())
+    return bool((moving > np.maximum(least, _STANDS_OUT * np.median(power))).any())
+
+
+def read_motion(csi: Any, redrawn: Container[int] = ()) -> Motion | None:
+    """Every UE's score over the run, and more of those that moved most. None if none is known.
+
+    Args:
+        redrawn: The UEs whose channels are drawn anew for every frame. Their scores are chance.
+    """
     if "sensing" not in csi:
         return None
     ends, motion, spectra, maps = (
@@ -131,11 +176,16 @@ def read_motion(csi: Any) -> Motion | None:
         return held.T, when
 
     scores, when = peaks(motion)
+    if np.isnan(scores).all():
+        return None
+    scores[[u in redrawn for u in range(len(scores))]] = np.nan
     strongest = np.fmax.reduce(scores, axis=1)
     ranked = [u for u in np.argsort(-strongest, kind="stable").tolist() if strongest[u] >= 0]
+    moving = (
+        u for u in ranked[:_MOST_TRIED] if strongest[u] > STILL or _shows_a_mover(maps[when[u], u])
+    )
     movers = [
         Mover(u, peaks(spectra, u)[0], maps[when[u], u], int(ends[when[u]]))
-        for u in ranked[:_MOST_MOVERS]
-        if strongest[u] or u == ranked[0]
+        for u in itertools.islice(moving, _MOST_MOVERS)
     ]
-    return Motion(frames, count, scores, csi["sensing/doppler_hz"][:], movers) if movers else None
+    return Motion(frames, count, scores, csi["sensing/doppler_hz"][:], movers)

@@ -12,15 +12,18 @@ import numpy as np
 
 from ..common import InputError, Real
 from ..phy.waveform import Assignment
+from ..phy.waveform.own_pilot import names_file
 from ..sim.targets import Target
 from .folder import CSI, DETECTIONS
 from .last_frame import RadarFrame, read_radar
 from .stored_channels import (
     Channels,
+    History,
     Motion,
     WindowHistory,
     frames_stored,
     read_channels,
+    read_history,
     read_motion,
     read_window_history,
 )
@@ -33,12 +36,22 @@ _PATH_POINTS = 200
 _FOREIGN = "it is from another run"
 
 
+def _redrawn(summary: Summary) -> set[int]:
+    def is_redrawn(ue: Any) -> bool:
+        links = [ue, *ue.get("change", [])]
+        return not any("doppler" in each or names_file(each.get("channel")) for each in links)
+
+    ues = summary["scenario"].get("ue", []) if "targets" in summary else []
+    return {u for u, ue in enumerate(ues) if is_redrawn(ue)}
+
+
 class StoredRun:
     """A damaged file is an InputError if the run was completed. If not, it is noted and left out.
 
     Attributes:
         planned: The windows as the summary has them.
         channels: Of the last frame.
+        redrawn: The positions of the UEs whose simulated channel is new in every frame.
         radars: The names of all UEs that had one.
         shown_radars: A few of them, those with most detections.
         maps: Of those, in the frame `map_frame`.
@@ -58,6 +71,8 @@ class StoredRun:
         ]
         self.channels: Channels | None = None
         self.window_history: WindowHistory | None = None
+        self.history: History | None = None
+        self.redrawn = _redrawn(summary)
         self.motion: Motion | None = None
         self.detections = Detections({}, -1, is_sample=False)
         self.maps: dict[str, RadarFrame] = {}
@@ -122,7 +137,8 @@ class StoredRun:
             self._reaches(int(file["frame"][rows - 1]))
             self.channels = self.channels or self._channels(file, (rows - 1,))
             self.window_history = read_window_history(file)
-            self.motion = read_motion(file)
+            self.history = read_history(file, [each.position for each in self.channels.responses])
+            self.motion = read_motion(file, self.redrawn)
 
     def _channels(self, file: Any, at: tuple[int, ...]) -> Channels:
         """Shows UEs from the worst to the best: by their error, or else by their SNR."""

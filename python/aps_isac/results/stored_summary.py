@@ -10,6 +10,7 @@ from ..common import InputError, SettingError, checks
 from ..io.inputs import read_text
 from ..phy.waveform import Waveform
 from ..phy.waveform.numerology import SCHEMES
+from ..phy.waveform.own_pilot import PILOTS
 from .summary import FORMAT, LIMITS, SUMMARY, Summary
 
 _MAX_BYTES = 2**28
@@ -25,8 +26,10 @@ _RUN = {
     "frames_not_finite": int,
     "detections": int,
     "false_detections?": int,
+    "leakage_detections?": int,
     "warnings": [str],
-    "scenario": {"waveform": dict, "allocation": {"scheme": str}},
+    "scenario": {"waveform": dict, "allocation": {"scheme": str, "guard?": int}}
+    | {"ue?": [{"change?": [dict]}], "radar?": {"window": str}, "bs?": dict},
     "fits": dict.fromkeys(SCHEMES, int),
     "limits": dict.fromkeys(LIMITS, float),
     "ues": [
@@ -57,13 +60,17 @@ _STUDY = {"title": str, "settings": dict, "in_paper": bool, "papers_settings": b
     "pictures": {"*": str},
 }
 _STUDIES = {"version": str, "complete": bool, "studies": {"*": _STUDY}}
+_SWEEP = {"version": str, "complete": bool, "scenario": dict, "varied": {"*": list}} | {
+    "seeds": int,
+    "warnings": [str],
+}
 _KINDS = {str: "text", bool: "true or false", dict: "a table", list: "a list"}
 
 
 def read_summary(folder: Path) -> Summary:
-    """The summary of a run or of studies, or an InputError that says why there is none."""
+    """The summary of a run, a sweep or studies, or an InputError that says why there is none."""
     path = folder / SUMMARY
-    remedy = "name the folder that demo, simulate, process, radio or study wrote with --out"
+    remedy = "name the folder that demo, simulate, process, radio, study or sweep wrote with --out"
     if not folder.is_dir():
         raise InputError(f"{folder}: {'not a' if folder.exists() else 'no such'} folder; {remedy}")
     if not path.is_file():
@@ -81,6 +88,8 @@ def read_summary(folder: Path) -> Summary:
     try:
         if summary["command"] == "study":
             _check(summary, _STUDIES, "")
+        elif summary["command"] == "sweep":
+            _check(summary, _SWEEP, "")
         else:
             _check(summary, _RUN, "")
             _check_cell(summary)
@@ -93,6 +102,8 @@ def stored_waveform(summary: Summary) -> Waveform:
     """It needs none of the files that the scenario names, which a whole `Scenario` would read."""
     scenario = summary["scenario"]
     fields = scenario["waveform"] | scenario["allocation"]
+    if fields.get("pilot") not in PILOTS:  # a user's own, on which no size or axis depends
+        fields.pop("pilot", None)
     try:
         return Waveform(**{k: v for k, v in fields.items() if k in Waveform.__dataclass_fields__})
     except TypeError:

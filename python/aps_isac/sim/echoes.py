@@ -25,6 +25,13 @@ def total_gain(senders: Iterable[Paths]) -> float:
     return sum(float(np.sum(np.abs(paths.gains) ** 2)) for paths in senders)
 
 
+def neighbour_paths(neighbours: Iterable[Iterable[Scatterer | Sequence[float]]]) -> list[Paths]:
+    heard = checks.several("neighbours", neighbours, Iterable)
+    paths = [list(map(Scatterer.of, each)) for each in heard]
+    checks.whole("the number of neighbours' paths", sum(map(len, paths)), 0, MAX_TARGETS)
+    return list(map(scatterer_paths, paths))
+
+
 class EchoChannel:
     """What a UE's radar hears: its own frames from its targets, its neighbours, and noise.
 
@@ -39,15 +46,14 @@ class EchoChannel:
         *,
         snr_db: float,
         seed: int,
-        neighbours: Sequence[Sequence[Scatterer]] = (),
+        neighbours: Iterable[Iterable[Scatterer | Sequence[float]]] = (),
         hardware: Hardware = IDEAL,
     ) -> None:
-        checks.whole("the number of neighbours' paths", sum(map(len, neighbours)), 0, MAX_TARGETS)
         self._waveform = waveform
-        self.targets, self._neighbours = as_targets(targets), list(map(scatterer_paths, neighbours))
+        self.targets, self.neighbours = as_targets(targets), neighbour_paths(neighbours)
         self.snr_db = checks.snr("snr_db", snr_db)
         self._seed = SEED.check("seed", seed)
-        self._earlier = [np.zeros(0, np.complex64)] * (1 + len(neighbours))
+        self._earlier = [np.zeros(0, np.complex64)] * (1 + len(self.neighbours))
         self._hardware = hardware = hardware.filled()
         gain = total_gain(self._paths(0)) + noise_power(self.snr_db)
         self._transmitter = Transmitter(waveform, hardware)
@@ -56,7 +62,7 @@ class EchoChannel:
     def _paths(self, frame: int) -> list[Paths]:
         """From each sender."""
         echoes = echo_paths(self._waveform, self.targets, frame)
-        return [with_leakage(echoes, self._hardware), *self._neighbours]
+        return [with_leakage(echoes, self._hardware), *self.neighbours]
 
     def receive(self, frame: int, samples: Complex, *others: Complex) -> Complex:
         """What the UE hears during a frame, given what it and each neighbour send in it."""

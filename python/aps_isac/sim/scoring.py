@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common import Complex
+from ..common import Complex, Real
 from ..common.units import decibels
 from ..phy.radar.detector import Detection
 from ..phy.waveform import Waveform
@@ -30,6 +30,22 @@ def aligned(waveform: Waveform, truth: Complex, estimate: Complex) -> Complex:
     return np.asarray(truth * ramp * np.exp(1j * np.angle(np.sum(product * ramp.conj()))))
 
 
+def _sums(estimate: Complex, truth: Complex, counted: ArrayLike) -> tuple[Real, Real]:
+    """[ue]: the squared error and the true power, where there is an estimate."""
+    known = ~np.isnan(estimate) & np.reshape(counted, (-1, 1))
+    error, power = (
+        np.sum(np.abs(each) ** 2, axis=-1, where=known, dtype=float)
+        for each in (estimate - truth, truth)
+    )
+    return error, power
+
+
+def frame_nmse_db(estimate: Complex, truth: Complex) -> Real:
+    """[ue] from one frame's [ue, subcarrier]; NaN for a UE without an estimate or a channel."""
+    error, power = _sums(estimate, truth, True)
+    return np.where(power > 0, decibels(error / np.where(power > 0, power, 1)), np.nan)
+
+
 class ChannelScore:
     """Each UE's squared error, over the frames and subcarriers where it has an estimate."""
 
@@ -38,9 +54,9 @@ class ChannelScore:
 
     def add(self, estimate: Complex, truth: Complex, counted: ArrayLike = True) -> None:
         """Count one frame of responses [ue, subcarrier], for the UEs `counted`."""
-        known = ~np.isnan(estimate) & np.reshape(counted, (-1, 1))
-        self._error += np.sum(np.abs(estimate - truth) ** 2, axis=-1, where=known, dtype=float)
-        self._power += np.sum(np.abs(truth) ** 2, axis=-1, where=known, dtype=float)
+        error, power = _sums(estimate, truth, counted)
+        self._error += error
+        self._power += power
 
     def nmse_db(self, ue: int) -> float | None:
         """10 log10(sum |estimate - H|^2 / sum |H|^2), or None before the first estimate."""

@@ -42,16 +42,31 @@ class Target:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Shuttle(Target):
+class Latecomer(Target):
+    """A target that is at `range_m` at `start_s`, and not at the start of frame 0."""
+
+    start_s: float = 0.0
+
+    def state(self, time_s: float) -> tuple[float, float]:
+        return super().state(time_s - self.start_s)
+
+
+def starting_at(targets: Iterable[Target], start_s: float) -> tuple[Target, ...]:
+    return tuple(
+        Latecomer(each.range_m, each.velocity_mps, gain_db=each.gain_db, start_s=start_s)
+        for each in targets
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Shuttle(Latecomer):
     """A target for a run without an end: it turns round at the UE, and again at `far_m`.
 
     Args:
-        start_s: When it is at `range_m`.
         lapse: Seconds that it travels for each second of signal. Its Doppler stays its velocity's.
     """
 
     far_m: float
-    start_s: float = 0.0
     lapse: float = 1.0
 
     def state(self, time_s: float) -> tuple[float, float]:

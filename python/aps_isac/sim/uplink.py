@@ -42,6 +42,20 @@ def _check_timeline(waveform: Waveform, timeline: Timeline) -> None:
             check_link(waveform, pair[1])
 
 
+def _is_timeline(channel: Channel) -> bool:
+    return isinstance(channel, Link | Sequence) and not isinstance(channel, str)
+
+
+def as_timeline(waveform: Waveform, channel: Any) -> Timeline:
+    """Any kind of channel, checked."""
+    if not _is_timeline(channel):
+        taps = checks.whole("taps", channel, 0, waveform.cp)
+        return [(0, Link(taps=taps) if taps else None)]
+    timeline = [(0, channel)] if isinstance(channel, Link) else list(channel)
+    _check_timeline(waveform, timeline)
+    return timeline
+
+
 class Uplink:
     """A UE given as a number has that many taps, each CN(0, 1) and drawn anew for every frame."""
 
@@ -58,9 +72,8 @@ class Uplink:
         self._timelines: dict[int, Timeline] = {}
         self._lengths = np.zeros(len(channels), int)
         for ue, channel in enumerate(channels):
-            if isinstance(channel, Link | Sequence) and not isinstance(channel, str):
-                self._timelines[ue] = [(0, channel)] if isinstance(channel, Link) else channel
-                _check_timeline(waveform, self._timelines[ue])
+            if _is_timeline(channel):
+                self._timelines[ue] = as_timeline(waveform, channel)
             else:
                 self._lengths[ue] = checks.whole("taps", channel, 0, waveform.cp)
         self.snr_db = checks.snr("snr_db", snr_db)
@@ -71,6 +84,13 @@ class Uplink:
         self._transmitter = Transmitter(waveform, hardware)
         self._receiver = Receiver(waveform, hardware, gain, seed=self._seed)
         self._filter = filter_response(waveform, hardware)
+
+    def change(self, ue: int, timeline: Timeline, frame: int) -> None:
+        """From this frame on. Other threads may go on asking about any frame."""
+        before = [pair for pair in self._timelines.get(ue, ()) if pair[0] < frame]
+        after = [pair for pair in timeline if pair[0] > frame]
+        changed = [*before, (frame, link_at(timeline, frame)), *after]
+        self._timelines = self._timelines | {ue: changed}
 
     def total_gain(self) -> float:
         """The mean power of all UEs' paths, with each UE at its strongest."""
@@ -83,6 +103,7 @@ class Uplink:
         inside = np.arange(self._width) < self._lengths[:, None]
         rng = generator(self._seed, Stream.UPLINK_TAPS, frame)
         taps[inside] = complex_normal(rng, (int(inside.sum()),))
+        taps[[ue for ue, own in self._timelines.items() if own and own[0][0] <= frame]] = 0
         return taps
 
     def paths(self, frame: int, ue: int, taps: Complex | None = None) -> Paths:

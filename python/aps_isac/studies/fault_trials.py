@@ -13,7 +13,7 @@ from ..common import Complex
 from ..common.noise import Stream, add_noise, generator
 from ..flowgraphs.frames import Frame
 from ..flowgraphs.replay import Replay
-from ..io.recording.reader import Recording
+from ..io.recording.recording import Recording
 from ..io.recording.samples import MemorySamples
 from ..phy.waveform import ofdm, ue_pilot
 from ..scenario import Scenario

@@ -5,7 +5,7 @@ import io
 import itertools
 import unicodedata
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -80,13 +80,27 @@ def label(name: str) -> str:
 
 
 def panel(
-    width: float, height: float, *, top: float = 0.15, left: float = _LEFT, scale: bool = False
+    width: float,
+    height: float,
+    *,
+    top: float = 0.15,
+    left: float = _LEFT,
+    right: float = _RIGHT,
+    scale: bool = False,
 ) -> Axes:
     """One pair of axes, with room for a colour `scale`. Fixed margins halve the drawing time."""
     figure = Figure(figsize=(width, height))
-    right = _RIGHT + _SCALE * scale
+    right += _SCALE * scale
     inner = (width - left - right) / width, (height - top - _BOTTOM) / height
     return figure.add_axes((left / width, _BOTTOM / height, *inner))
+
+
+def panels(count: int, height: float, *, top: float) -> list[Axes]:
+    """So many abreast, across the page."""
+    figure, step = Figure(figsize=(WIDE, height)), (WIDE - _RIGHT) / count
+    inner = (step - _LEFT) / WIDE, (height - top - _BOTTOM) / height
+    lefts = (_LEFT + n * step for n in range(count))
+    return [figure.add_axes((left / WIDE, _BOTTOM / height, *inner)) for left in lefts]
 
 
 def add_colour_bar(axes: Axes, image: AxesImage, text: str) -> None:
@@ -101,6 +115,14 @@ def add_legend(axes: Axes, **look: Any) -> None:
     """Above the axes, where it hides nothing."""
     if axes.get_legend_handles_labels()[0]:
         axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncol=3, borderaxespad=0.2, **look)
+
+
+def add_named_legend(axes: Axes, handles: Sequence[Any], names: Iterable[str], **look: Any) -> None:
+    """Users' names stay text. Matplotlib would hide "_a", and read "$a$" as a formula."""
+    legend = axes.legend(handles, ["-"] * len(handles), **look)
+    legend.get_title().set_parse_math(False)
+    for text, name in zip(legend.get_texts(), names, strict=False):
+        text.set(text=name, parse_math=False)
 
 
 def widen(axes: Axes, least: float) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from ..results.stored_run import StoredRun
 from ..results.summary import SUMMARY, Summary
-from .tables import SCHEME_NAMES, counted, figure, time_unit
+from .tables import SCHEME_NAMES, counted, figure, room, time_unit
 
 
 def title(summary: Summary) -> str:
@@ -80,9 +80,12 @@ def _cell(run: StoredRun) -> str:
     scheme, fits = run.waveform.scheme, run.summary["fits"]
     present = sum(ue.taps > 0 for ue in run.channels.windows)
     other = "ps" if scheme == "aps" else "aps"
+    would = f"would fit {fits[other]:,}"
+    if fits[other] == len(run.names):
+        would = f"would fit them too: it has room for {room(run.summary, other)}"
     return (
         f"{present:,} of {counted(len(run.names), 'UE')} admitted at the end, under "
-        f"{SCHEME_NAMES[scheme]}. {SCHEME_NAMES[other].capitalize()} would fit {fits[other]:,}."
+        f"{SCHEME_NAMES[scheme]}. {SCHEME_NAMES[other].capitalize()} {would}."
     )
 
 
@@ -106,10 +109,16 @@ def _radar(run: StoredRun) -> str:
     text = counted(run.detection_count, "detection")
     if len(run.radars) > 1:
         text += f" by {len(run.radars)} radars"
-    if run.summary_lags or "false_detections" not in summary or not run.detection_count:
+    if run.summary_lags or not run.detection_count:
         return f"{text}."
-    false = f"{summary['false_detections']:,}" if summary["false_detections"] else "none"
-    return f"{text}, {false} of them false."
+    if (false := summary.get("false_detections")) is not None:
+        text += f", {f'{false:,}' if false else 'none'} of them false"
+    if leaks := summary.get("leakage_detections"):
+        text += (
+            f". The transmitter's own leakage, at 0 m, counts for {leaks:,}; "
+            'radar.clutter = "mean" takes it out'
+        )
+    return f"{text}."
 
 
 def _targets(summary: Summary) -> str:

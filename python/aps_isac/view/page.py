@@ -15,6 +15,8 @@ CREDIT = (
     "Design for Uplink Multiple Access in ISAC Systems”, arXiv 2508.02334."
 )
 _MOST_ROWS, _MOST_OPEN_ROWS = 2000, 24
+_MOST_OPEN_WARNINGS = 10
+_MOST_LISTED = 500_000  # characters
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2126; background: #fff;
        max-width: 60rem; margin: 2rem auto 4rem; padding: 0 1rem; overflow-wrap: break-word; }
@@ -76,16 +78,29 @@ class Page:
     def warning(self, text: str) -> None:
         self._parts.append(f'<p class="warning">{escape(text)}</p>')
 
+    def warnings(self, warnings: Sequence[str]) -> None:
+        """A section of them, if there are any."""
+        if warnings:
+            self.heading("Warnings")
+        for warning in warnings[:_MOST_OPEN_WARNINGS]:
+            # Many begin with a key or a file's name, which must keep its case.
+            is_word = warning.partition(" ")[0].rstrip(":").isalpha()
+            self.warning(f"{warning[:1].upper() if is_word else warning[:1]}{warning[1:]}.")
+        if others := warnings[_MOST_OPEN_WARNINGS:]:
+            self.listing(f"And {len(others):,} more", "\n".join(others))
+
     def facts(self, facts: Iterable[tuple[str, str]]) -> None:
         lines = (f"<dt>{escape(topic)}</dt><dd>{escape(text)}</dd>" for topic, text in facts)
         self._parts.append("<dl>" + "\n".join(lines) + "</dl>")
 
     def listing(self, label: str, text: str) -> None:
+        if len(text) > _MOST_LISTED:
+            text = text[:_MOST_LISTED].rpartition("\n")[0] + "\n\n… The rest is in summary.json."
         self._parts.append(
             f"<details><summary>{escape(label)}</summary><pre>{escape(text)}</pre></details>"
         )
 
-    def table(self, table: Table, *, fold: bool = False) -> None:
+    def table(self, table: Table, *, fold: bool = False, rest: str = "summary.json") -> None:
         """With `fold`, a long table is shown only on a click."""
 
         def row(tag: str, cells: Iterable[str]) -> str:
@@ -95,7 +110,9 @@ class Page:
         rows = [row("th", table.header), *(row("td", each) for each in table.rows[:_MOST_ROWS])]
         body = '<div class="scroll"><table>' + "\n".join(rows) + "</table></div>"
         if count > _MOST_ROWS:
-            body += f'<p class="aside">And {count - _MOST_ROWS:,} more, in summary.json.</p>'
+            body += f'<p class="aside">And {count - _MOST_ROWS:,} more, in {rest}.</p>'
+        if table.note:
+            body += f'<p class="aside">{escape(table.note)}</p>'
         if fold and count > _MOST_OPEN_ROWS:
             self._parts.append(f"<details><summary>{title} ({count:,})</summary>{body}</details>")
         else:

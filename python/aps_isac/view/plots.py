@@ -3,6 +3,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,11 +12,12 @@ from matplotlib.image import AxesImage
 
 from ..common import Complex, Real
 from ..common.units import decibels
+from ..phy.uplink.separator import impulse_response
 from ..phy.waveform import Assignment, Waveform
 from ..results.last_frame import RadarFrame
 from ..results.stored_channels import Response
 from . import charts
-from .charts import HALF, WIDE, colour, panel
+from .charts import WIDE, colour, panel
 from .pixels import peak_hold
 
 MOST_NAMED = 24
@@ -97,24 +99,56 @@ def _write_names(
         )
 
 
-def response(waveform: Waveform, each: Response) -> Figure:
-    """One UE's gain over the subcarriers that it uses."""
-    axes = panel(HALF, 2.5, top=0.3)
-    frequency_mhz = waveform.active_k * waveform.spacing_hz / 1e6
-    known = ~np.isnan(each.estimated)
-    many = known.sum() > charts.MOST_SHAPES
-    if each.true is not None:
-        level = decibels(np.abs(each.true) ** 2)
-        axes.plot(frequency_mhz, level, color=charts.TRUTH, lw=4.5, label="true", rasterized=many)
-    level = decibels(np.abs(each.estimated[known]) ** 2)
-    look = {"color": colour(each.position), "lw": 1.2, "rasterized": many}
-    dots = "." if waveform.stride > 1 or known.sum() == 1 else None
-    axes.plot(frequency_mhz[known], level, marker=dots, ms=4, label="estimated", **look)
-    axes.set(xlabel="Frequency from the carrier (MHz)", ylabel="Gain (dB)")
-    charts.widen(axes, 6)
-    axes.grid()
-    charts.add_legend(axes)
-    return axes.figure
+def _draw_tones(axes: Axes, waveform: Waveform, known: Any, values: Real, **look: Any) -> None:
+    dots = "." if waveform.stride > 1 or values.size == 1 else None
+    frequency_mhz = waveform.active_k[known] * waveform.spacing_hz / 1e6
+    look = {"marker": dots, "ms": 4, "rasterized": values.size > charts.MOST_SHAPES} | look
+    axes.plot(frequency_mhz, values, **look)
+    axes.set_xlabel("Frequency from the carrier (MHz)")
+    axes.grid(True)
+
+
+def draw_gain(axes: Axes, waveform: Waveform, cfr: Complex, **look: Any) -> None:
+    known = ~np.isnan(cfr)
+    _draw_tones(axes, waveform, known, decibels(np.abs(cfr[known]) ** 2), **look)
+    axes.set_ylabel("Gain (dB)")
+
+
+def draw_phase(axes: Axes, waveform: Waveform, cfr: Complex, **look: Any) -> None:
+    """Unwrapped, and within half a turn of 0 in the middle of the band."""
+    known = ~np.isnan(cfr)
+    turns = np.unwrap(np.angle(cfr[known])) / (2 * np.pi)
+    whole = np.round(turns[turns.size // 2 :][:1])
+    _draw_tones(axes, waveform, known, 360 * (turns - whole), **look)
+    axes.set_ylabel("Phase (degrees)")
+
+
+def draw_taps(axes: Axes, waveform: Waveform, cir: Complex, **look: Any) -> None:
+    """Down to 50 dB under the strongest that the axes hold."""
+    delay_ns = np.arange(cir.size) / waveform.sample_rate * 1e9
+    look = {"marker": "o", "ms": 3, "rasterized": cir.size > charts.MOST_SHAPES} | look
+    axes.plot(delay_ns, decibels(np.abs(cir) ** 2), **look)
+    if np.isfinite(top := axes.dataLim.y1):
+        axes.set_ylim(top - 50, top + 3)
+    axes.set(xlabel="Delay (ns)", ylabel="Impulse response (dB)")
+    axes.grid(True)
+
+
+def response(waveform: Waveform, each: Response, taps: int) -> Figure:
+    """One UE's gain and phase over the subcarriers that it uses, and its impulse response."""
+    gain, phase, delays = charts.panels(3, 2.3, top=0.3)
+    truth = {"color": charts.TRUTH, "lw": 4.5, "marker": None, "label": "true"}
+    ours = {"color": colour(each.position), "lw": 1.2, "label": "estimated"}
+    for cfr, look in (each.true, truth), (each.estimated, ours):
+        if cfr is not None:
+            draw_gain(gain, waveform, cfr, **look)
+            cfr = np.where(np.isnan(each.estimated), np.nan, cfr)
+            draw_phase(phase, waveform, cfr, **look)
+            draw_taps(delays, waveform, impulse_response(waveform, cfr, taps), **look)
+    charts.widen(gain, 6)
+    charts.widen(phase, 30)
+    charts.add_legend(delays)
+    return gain.figure
 
 
 def show_map(
@@ -148,6 +182,12 @@ def map_reach_m(waveform: Waveform, radar: RadarFrame) -> float:
 
 def radar_map(waveform: Waveform, radar: RadarFrame) -> Figure:
     axes = panel(WIDE, 3.9, top=0.35, scale=True)
+    charts.add_colour_bar(axes, draw_map(axes, waveform, radar), "Power (dB)")
+    return axes.figure
+
+
+def draw_map(axes: Axes, waveform: Waveform, radar: RadarFrame) -> AxesImage:
+    """With its detections and its true targets."""
     fraction = map_reach_m(waveform, radar) / waveform.unambiguous_range_m
     columns = math.ceil(fraction * radar.power.shape[1])
     image = show_map(axes, waveform, radar.power, charts.DEPTH_DB, columns=columns)
@@ -156,7 +196,6 @@ def radar_map(waveform: Waveform, radar: RadarFrame) -> Figure:
     low, high = image.get_clim()
     low = max(low, float(np.median(image.get_array().data)))
     image.set_clim(low, max(high, low + _LEAST_DEPTH_DB))
-    charts.add_colour_bar(axes, image, "Power (dB)")
     extent = image.get_extent()
     if waveform.prefix_range_m < extent[1]:
         axes.axvline(waveform.prefix_range_m, color="w", ls=":", lw=1, label="end of the prefix")
@@ -169,4 +208,4 @@ def radar_map(waveform: Waveform, radar: RadarFrame) -> Figure:
     axes.set(xlabel="Range (m)", ylabel="Velocity (m/s), positive approaching")
     axes.set(xlim=extent[:2], ylim=extent[2:])
     charts.add_legend(axes, frameon=True, facecolor="0.2", labelcolor="w", markerscale=0.6)
-    return axes.figure
+    return image

@@ -5,18 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
+from ..phy.radar.link_budget import is_leakage
 from ..phy.waveform import Assignment
+from ..results.stored_channels import STILL
 from ..results.stored_run import StoredRun
 from ..results.stored_summary import read_summary
-from ..results.summary import SUMMARY
 from ..scenario.toml_text import toml_text
 from . import headline, plots, tables, trends
 from .charts import report_look
 from .page import CREDIT, Page
 from .tables import counted, figure
-
-_MOST_OPEN_WARNINGS = 10
-_MOST_LISTED = 500_000  # characters
 
 
 def folder_report(folder: Path) -> str:
@@ -33,7 +31,7 @@ def stored_run_report(run: StoredRun) -> str:
     with report_look():
         for section in (_windows, _channels, _maps, _tracks, _motion, _signal):
             section(page, run)
-    _warnings(page, warnings)
+    page.warnings(warnings)
     _origin(page, run)
     return page.html()
 
@@ -89,18 +87,18 @@ def _channels(page: Page, run: StoredRun) -> None:
     is_ranked = any(each is not None for each in values)
     is_known = any(each.true is not None for each in responses)
     page.heading("Estimated against true channels" if is_known else "Estimated channels")
-    text = f"Frequency responses in frame {run.channels.frame:,}"
+    text = f"The responses in frame {run.channels.frame:,}"
     if len(responses) < len(run.names):
         text += f", of {len(responses)} of the {len(run.names):,} UEs"
         text += ", from the worst to the best" if is_ranked and len(responses) > 1 else ""
     page.paragraph(f"{text}." if responses else "No channel was known at the end.")
-    pictures = []
     for each in responses:
         name, value = run.names[each.position], values[each.position]
         score = f", with an {quantity} of {figure(value, 1)} dB over the run"
         caption = f"The channel of {name}{'' if value is None else score}."
-        pictures.append((plots.response(run.waveform, each), caption))
-    page.pictures(pictures)
+        taps = run.channels.windows[each.position].taps
+        page.picture(plots.response(run.waveform, each, taps), caption)
+    _over_time(page, run)
     if is_ranked and len(values) > plots.MOST_NAMED:
         expected = [ue.get("noise_nmse_db") if has_errors else None for ue in summary["ues"]]
         every = trends.by_ue(values, expected, "Error" if has_errors else "SNR")
@@ -109,6 +107,20 @@ def _channels(page: Page, run: StoredRun) -> None:
         page.aside("An error is the estimates' squared error over the channel's power.")
     if "status" in summary:
         page.table(tables.status_table(summary), fold=True)
+
+
+def _over_time(page: Page, run: StoredRun) -> None:
+    if not (history := run.history) or not run.channels:
+        return
+    pictures, waveform = [], run.waveform
+    if history.nmse_db is not None:
+        text = "The error in each frame. It rises as a channel fades, and falls as one is learned."
+        pictures.append((trends.errors(waveform, run.names, history, history.nmse_db), text))
+    for u, cir in list(zip(history.positions, history.cir, strict=True))[: 2 - len(pictures)]:
+        drawn = trends.impulse_responses(waveform, history, cir[:, : run.channels.windows[u].taps])
+        anew = ", which is drawn anew for every frame" * (u in run.redrawn)
+        pictures.append((drawn, f"Over time, the impulse response of {run.names[u]}{anew}."))
+    page.pictures(pictures)
 
 
 def _maps(page: Page, run: StoredRun) -> None:
@@ -121,11 +133,13 @@ def _maps(page: Page, run: StoredRun) -> None:
     for name, radar in run.maps.items():
         found = counted(len(radar.detections), "detection")
         caption = f"The map of {name} in frame {run.map_frame:,}, with {found}."
+        if any(is_leakage(run.waveform, *each[:2]) for each in radar.detections):
+            caption += " The one at 0 m is its own transmitter's leakage."
         if plots.map_reach_m(run.waveform, radar) < (whole_m := run.waveform.unambiguous_range_m):
             caption += f" It goes on to {whole_m:,.0f} m, with no detection there."
         page.picture(plots.radar_map(run.waveform, radar), caption)
         if radar.detections:
-            page.table(tables.detection_table("Its detections", radar.detections), fold=True)
+            page.table(tables.detection_table(run.waveform, radar.detections), fold=True)
     if has_scores:
         page.table(tables.target_table(run.summary), fold=True)
 
@@ -153,11 +167,16 @@ def _motion(page: Page, run: StoredRun) -> None:
         return
     waveform, length = run.waveform, motion.doppler_hz.size
     page.heading("Motion over time")
-    if "targets" in run.summary:  # the channels are simulated
+    if run.redrawn:
         page.paragraph(
-            "A simulated channel without “doppler” is drawn anew for every frame. Its scores are "
-            "then chance, and it fills all Dopplers."
+            "A simulated channel without “doppler” is drawn anew for every frame, and so has no "
+            f"motion to show. That is so for {len(run.redrawn):,} of "
+            f"{counted(len(run.names), 'UE')} here."
         )
+    if not motion.movers:
+        if len(run.redrawn) < len(run.names):
+            page.paragraph(f"No channel moved within {length} frames by more than its noise.")
+        return
     caption = (
         f"How much each UE's channel changes within {length} frames, in "
         f"{counted(motion.intervals, 'interval')}."
@@ -174,11 +193,14 @@ def _motion(page: Page, run: StoredRun) -> None:
             text = f"The Doppler spectrogram of {name}."
             pictures.append((trends.spectrogram(waveform, motion, mover), text))
         frames = f"frames {mover.map_frame + 1 - length:,} to {mover.map_frame:,}"
-        text = f"The paths of {name} in {frames}, where its score is highest."
+        is_highest = motion.intervals > 1 and np.nanmax(motion.scores[mover.position]) > STILL
+        text = (
+            f"The paths of {name} in {frames}{', where its score is highest' * bool(is_highest)}."
+        )
         pictures.append((trends.delay_doppler(waveform, motion, mover), text))
     page.pictures(pictures)
     if len(motion.movers) < len(run.names):
-        page.aside("The Doppler pictures are of the UEs with the highest scores.")
+        page.aside("The Doppler pictures are of the UEs that moved most.")
 
 
 def _signal(page: Page, run: StoredRun) -> None:
@@ -194,18 +216,6 @@ def _signal(page: Page, run: StoredRun) -> None:
     )
 
 
-def _warnings(page: Page, warnings: list[str]) -> None:
-    if not warnings:
-        return
-    page.heading("Warnings")
-    for warning in warnings[:_MOST_OPEN_WARNINGS]:
-        # Many begin with a key or a file's name, which must keep its case.
-        is_word = warning.partition(" ")[0].rstrip(":").isalpha()
-        page.warning(f"{warning[:1].upper() if is_word else warning[:1]}{warning[1:]}.")
-    if others := warnings[_MOST_OPEN_WARNINGS:]:
-        page.listing(f"And {len(others):,} more", _cut("\n".join(others)))
-
-
 def _origin(page: Page, run: StoredRun) -> None:
     summary = run.summary
     page.heading("What made it")
@@ -216,13 +226,7 @@ def _origin(page: Page, run: StoredRun) -> None:
     page.paragraph(
         f"gr-aps-isac {summary['version']}, with “aps-isac {summary['command']}”{source}. {CREDIT}"
     )
-    page.listing("The scenario, with every default", _cut(toml_text(summary["scenario"])))
+    page.listing("The scenario, with every default", toml_text(summary["scenario"]))
     page.table(tables.limit_table(summary))
     if summary.get("radios"):
         page.table(tables.radio_table(summary), fold=True)
-
-
-def _cut(text: str) -> str:
-    if len(text) <= _MOST_LISTED:
-        return text
-    return text[:_MOST_LISTED].rpartition("\n")[0] + f"\n\n… The rest is in {SUMMARY}."

@@ -4,7 +4,13 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+from ..common.units import decibels
+from ..mac.allocation import capacity
 from ..phy.radar.detector import Detection
+from ..phy.radar.link_budget import is_leakage, processing_gain_db
+from ..phy.waveform import Waveform
+from ..phy.waveform.numerology import under_scheme
+from ..results.stored_summary import stored_waveform
 from ..results.summary import Summary
 
 SCHEME_NAMES = {
@@ -21,6 +27,7 @@ class Table(NamedTuple):
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
+    note: str = ""  # what a reader may wonder at
 
 
 def counted(count: int, noun: str) -> str:
@@ -69,7 +76,42 @@ def status_table(summary: Summary) -> Table:
         for ue in summary["status"]
     ]
     header = ["UE", "SNR (dB)", "Spread (ns)", "Timing (samples)", "Offset (Hz)", "Motion"]
-    return Table("As the base station measures them", [*header, "Frames silent, spilling"], rows)
+    header.append("Frames silent, spilling")
+    return Table("As the base station measures them", header, rows, _uplink_snr_note(summary))
+
+
+def _set_snr(summary: Summary, table: str) -> float | None:
+    """The scenario's, if the run simulated its signal with it."""
+    given = summary["scenario"].get(table, {}).get("snr_db")
+    return given if "targets" in summary and isinstance(given, int | float) else None
+
+
+def _uplink_snr_note(summary: Summary) -> str:
+    if (snr_db := _set_snr(summary, "bs")) is None:
+        return ""
+    note = f"The SNR includes the channel's gain, and bs.snr_db = {snr_db:g} is for a gain of 1."
+    ues = zip(summary["ues"], summary["scenario"].get("ue", []), strict=False)
+    plain = [ue for ue, given in ues if given.get("channel", "rayleigh") == "rayleigh"]
+    if longest := max((ue["taps"] for ue in plain), default=0) * any(u["taps"] > 1 for u in plain):
+        note += (
+            " Each tap of the paper's channel has that gain on average, so "
+            f"{longest} taps add {decibels(longest):.1f} dB."
+        )
+    return f"{note} Fading and power_db move it too."
+
+
+def _radar_snr_note(summary: Summary) -> str:
+    if (snr_db := _set_snr(summary, "radar")) is None:
+        return ""
+    waveform = stored_waveform(summary)
+    gain_db = processing_gain_db(waveform, summary["scenario"]["radar"]["window"])
+    return (
+        f"The SNR is that of the peak in the map, and radar.snr_db = {snr_db:g} is on one "
+        f"subcarrier. Summing {counted(waveform.symbols, 'symbol')} of "
+        f"{counted(waveform.slot_k(0).size, 'subcarrier')} adds {gain_db:.1f} dB, after the "
+        "window's loss, and the target's gain_db adds too. It reads less between the map's bins, "
+        "or where fast targets raise the noise."
+    )
 
 
 def signal_table(summary: Summary) -> Table:
@@ -95,13 +137,23 @@ def signal_table(summary: Summary) -> Table:
     return Table("What the receivers found in their signals", list(columns), rows)
 
 
+def room(summary: Summary, scheme: str) -> str:
+    """How many UEs a scheme holds; under "aps", of UEs like these."""
+    total, _ = capacity(under_scheme(stored_waveform(summary), scheme))
+    if scheme != "aps":
+        return f"{total:,}"
+    guard = summary["scenario"]["allocation"].get("guard", 0)
+    needs = [ue["taps"] + guard for ue in summary["ues"] if ue["taps"]]
+    return f"about {total * len(needs) // sum(needs):,}" if needs else "-"
+
+
 def scheme_table(summary: Summary) -> Table:
     total = len(summary["ues"])
     rows = [
-        [f"{scheme}: {name}", f"{summary['fits'][scheme]} of {total}"]
+        [f"{scheme}: {name}", f"{summary['fits'][scheme]} of {total}", room(summary, scheme)]
         for scheme, name in SCHEME_NAMES.items()
     ]
-    return Table("The same UEs under each scheme", ["Scheme", "UEs that fit"], rows)
+    return Table("The same UEs under each scheme", ["Scheme", "UEs that fit", "Room for"], rows)
 
 
 def limit_table(summary: Summary) -> Table:
@@ -134,15 +186,18 @@ def target_table(summary: Summary) -> Table:
             ]
         )
     header = ["UE", "True (m)", "Found (m)", "True (m/s)", "Found (m/s)", "SNR (dB)", "Frames"]
-    return Table("Radar targets, as first found", header, rows)
+    return Table("Radar targets, as first found", header, rows, _radar_snr_note(summary))
 
 
-def detection_table(title: str, detections: Sequence[Detection]) -> Table:
+def detection_table(waveform: Waveform, detections: Sequence[Detection]) -> Table:
+    def name(d: Detection) -> str:
+        return f"{d.track or '-'}{' (leakage)' if is_leakage(waveform, *d[:2]) else ''}"
+
     rows = [
-        [str(d.track or "-"), figure(d.range_m, 2), figure(d.velocity_mps, 2), figure(d.snr_db, 1)]
+        [name(d), figure(d.range_m, 2), figure(d.velocity_mps, 2), figure(d.snr_db, 1)]
         for d in detections
     ]
-    return Table(title, ["Track", "Range (m)", "Velocity (m/s)", "SNR (dB)"], rows)
+    return Table("Its detections", ["Track", "Range (m)", "Velocity (m/s)", "SNR (dB)"], rows)
 
 
 def radio_table(summary: Summary) -> Table:
@@ -177,4 +232,6 @@ def outcome(summary: Summary) -> str:
         parts.append(counted(summary["detections"], "detection"))
         if "false_detections" in summary:
             parts[-1] += f", {summary['false_detections']:,} of them false"
+        if leaks := summary.get("leakage_detections"):
+            parts[-1] += f" ({leaks:,} at 0 m, the transmitter's own leakage)"
     return "; ".join(parts) + ("." if summary["complete"] else ". Stopped before the end.")

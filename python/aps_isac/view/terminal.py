@@ -16,7 +16,9 @@ from .tables import Table
 _MAX_ROWS = 40
 
 
-def print_tables(tables: Iterable[Table], *, whole: bool = False) -> None:
+def print_tables(
+    tables: Iterable[Table], *, whole: bool = False, rest: str = "summary.json"
+) -> None:
     """Print tables; unless `whole`, only the first rows of long ones."""
     console = rich.console.Console(width=None if sys.stdout.isatty() else 200)
     for table in tables:
@@ -31,7 +33,9 @@ def print_tables(tables: Iterable[Table], *, whole: bool = False) -> None:
         console.print(Text(table.title, style="bold"))
         console.print(drawn)
         if len(shown) < len(table.rows):
-            console.print(Text(f" and {len(table.rows) - len(shown)} more, in summary.json"))
+            console.print(Text(f" and {len(table.rows) - len(shown)} more, in {rest}"))
+        if table.note:
+            console.print(Text(table.note, style="dim"), width=min(console.width, 100))
         console.print()
 
 

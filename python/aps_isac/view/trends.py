@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from ..common import Real
+from ..common import Complex, Real
 from ..common.units import decibels
 from ..phy.waveform import Waveform
-from ..results.stored_channels import Motion, Mover, WindowHistory
+from ..results.stored_channels import STILL, History, Motion, Mover, WindowHistory
 from . import charts
 from .charts import HALF, WIDE, colour, panel
 from .pixels import peak_hold
@@ -20,6 +20,7 @@ from .tables import time_unit
 
 _IMAGE_PIXELS = 128, 400
 _DELAY_PIXELS, UE_PIXELS = 320, 250
+_MOST_DOTS, _PATHS_DEPTH_DB = 60, 40
 _LEAST_TRACK = 3  # detections
 
 
@@ -67,6 +68,46 @@ def windows(waveform: Waveform, history: WindowHistory) -> Figure:
     axes.set_ylabel("Delay (samples)")
     axes.locator_params("y", integer=True)
     return axes.figure
+
+
+def _times(axes: Axes, waveform: Waveform, history: History) -> tuple[Real, float]:
+    """Of each column, and of the end, in the unit that the axis is given."""
+    step = waveform.frame_duration_s / _time_axis(axes, history.frames * waveform.frame_duration_s)
+    return np.linspace(0, history.frames - 1, history.cir.shape[1]) * step, history.frames * step
+
+
+def errors(waveform: Waveform, names: Sequence[str], history: History, nmse_db: Real) -> Figure:
+    axes = panel(HALF, 2.6, top=0.45)
+    times, end = _times(axes, waveform, history)
+    dots = "." if times.size < _MOST_DOTS else None
+    lines = [
+        axes.plot(times, own, color=colour(u), lw=1, marker=dots)[0]
+        for u, own in zip(history.positions, nmse_db, strict=True)
+    ]
+    axes.set(ylabel="Error (dB)", xlim=(0, end))
+    charts.widen(axes, 6)
+    axes.grid()
+    labels = [charts.label(names[u]) for u in history.positions]
+    above = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncol": 2, "borderaxespad": 0}
+    charts.add_named_legend(axes, lines, labels, **above)
+    return axes.figure
+
+
+def impulse_responses(waveform: Waveform, history: History, cir: Complex) -> Figure:
+    """From one UE's [column, delay]."""
+    axes = panel(HALF, 2.6, top=0.45, left=0.8, scale=True)
+    level = decibels(peak_hold(np.abs(cir.T) ** 2, *_IMAGE_PIXELS))
+    top_db = float(np.fmax.reduce(level, axis=None, initial=-300))
+    extent = 0, _times(axes, waveform, history)[1], *_delay_edges_ns(waveform, cir.shape[1])
+    image = axes.imshow(level, extent=extent, vmin=top_db - _PATHS_DEPTH_DB, vmax=top_db)
+    charts.add_colour_bar(axes, image, "Power (dB)")
+    axes.set_ylabel("Delay (ns)")
+    return axes.figure
+
+
+def _delay_edges_ns(waveform: Waveform, taps: int) -> tuple[float, float]:
+    sample_ns = 1e9 / waveform.sample_rate
+    return -sample_ns / 2, (taps - 0.5) * sample_ns
 
 
 def tracks(
@@ -127,7 +168,7 @@ def motion(waveform: Waveform, names: Sequence[str], sensed: Motion) -> Figure:
     extent = 0, end_s / _time_axis(axes, end_s), len(names) - 0.5, -0.5
     scores = peak_hold(sensed.scores, UE_PIXELS, sensed.scores.shape[1])
     # A still cell's noise must not be stretched to look like motion.
-    top = max(float(np.nanmax(scores)), 0.05)
+    top = max(float(np.nanmax(scores)), STILL)
     image = axes.imshow(scores, origin="upper", extent=extent, vmin=0, vmax=top)
     charts.add_colour_bar(axes, image, "Motion score")
     if labels:
@@ -146,9 +187,8 @@ def spectrogram(waveform: Waveform, sensed: Motion, mover: Mover) -> Figure:
 
 def delay_doppler(waveform: Waveform, sensed: Motion, mover: Mover) -> Figure:
     axes = panel(HALF, 2.6, left=0.8, scale=True)
-    _show_doppler(axes, waveform, sensed, mover.map, (-0.5, mover.map.shape[1] - 0.5))
-    axes.set_xlabel("Delay (samples)")
-    axes.locator_params("x", integer=True)
+    _show_doppler(axes, waveform, sensed, mover.map, _delay_edges_ns(waveform, mover.map.shape[1]))
+    axes.set_xlabel("Delay (ns)")
     return axes.figure
 
 

@@ -3,31 +3,28 @@
 
 import math
 import os
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
-from ...common import InputError, SettingError, checks
-from ...phy.waveform import Waveform
+from ...common import InputError, checks
+from ...phy.waveform import Waveform, pilot_digest
 from ..arrays.array_files import SUFFIXES, open_arrays
 from ..arrays.lazy_array import LazyArray
 from ..inputs import file_size
 from . import sigmf
+from .archives import PACKINGS, ZIP
+from .meta_sink import DETACHED, is_header, open_meta_sink
+from .plausibility import doubt, impossibility
+from .recording import Marks, Recording
 from .samples import ArraySamples, Extent, FileSamples, Samples, part_type
-from .sigmf import Marks
+from .wav import is_wav, open_wav
 
 RAW_TYPES = {".cfile": "cf32", ".raw32": "cf32", ".cs16": "ci16", ".cs8": "ci8"} | {
     f".{name}": name
     for name in ("fc32", "fc64", "sc16", "sc8", "cf32", "cf64", "ci16", "ci8", "cu8")
 }
 _RATE_NAMES = ("fs", "sample_rate", "samp_rate", "samplerate")
-
-
-@dataclass(frozen=True)
-class Recording:
-    path: Path
-    samples: Samples
-    channels: int = 1
-    marks: Marks = field(default_factory=Marks)
 
 
 def open_recording(
@@ -37,44 +34,89 @@ def open_recording(
 
     Args:
         path: "x.mat:rx" picks one of a file's arrays.
-        datatype: Of a raw file, in place of what its name tells.
+        datatype: Of a file without a header, in place of what its name tells.
     """
     file, _, variable = str(path).rpartition(":")
     is_picked = file.lower().endswith(SUFFIXES) and not os.path.lexists(path)
     path = Path(file) if is_picked else path
-    suffix = path.suffix.lower()
-    described = None if suffix in SUFFIXES else sigmf.described_by(path)
-    if datatype and (described or suffix in SUFFIXES):
-        raise SettingError("--format", datatype, f"{path.name} states its own; leave it out")
-    if described:
-        found = Recording(*sigmf.open_sigmf(described, channel))
-    elif suffix in SUFFIXES:
-        found = _from_array(path, variable if is_picked else None, channel)
-    elif datatype or suffix in RAW_TYPES:
-        part = part_type("--format", datatype or RAW_TYPES[suffix])
-        whole = Extent(0, file_size(path) // (2 * part.itemsize))
-        found = Recording(
-            path, FileSamples(path, part, [whole], 1, checks.whole("--channel", channel, 0, 0))
-        )
+    if opener := _opener(path, variable if is_picked else None):
+        found = opener(channel)
+        if datatype:
+            part_type("--format", datatype)
+            found.marks.warnings.append(
+                f"{path.name} states its own format, so --format is not used"
+            )
     else:
-        file_size(path)
-        raise InputError(
-            f"{path}: its name does not tell the format of its samples; give --format, such as "
-            "cf32 for GNU Radio's File Sink or sc16 for UHD's rx_samples_to_file, or end its name "
-            "in .cf32 or .sc16"
-        )
+        found = _from_raw(path, datatype, channel)
+    if isinstance(found.samples, FileSamples):
+        if reason := impossibility(found.samples):
+            raise InputError(f"{path}: {reason}")
+        found.marks.warnings += filter(None, [doubt(found.samples)])
     rate = found.marks.sample_rate_hz
-    if rate and not math.isclose(rate, waveform.sample_rate, rel_tol=1e-7):
+    rounding = 1 if rate and rate.is_integer() and waveform.sample_rate % 1 else 0  # as in WAV
+    if rate and not math.isclose(rate, waveform.sample_rate, rel_tol=1e-7, abs_tol=rounding):
         raise InputError(
             f"{path}: its sample rate is {rate!r} but waveform.sample_rate = "
             f"{waveform.sample_rate!r}; use the scenario that it was recorded with"
         )
+    if found.marks.pilot not in (None, pilot_digest(waveform)):
+        raise InputError(
+            f"{path}: it was recorded with a pilot of your own, and waveform.pilot "
+            f"({waveform.pilot}) is another; use the scenario that it was recorded with"
+        )
     return found
 
 
-def _from_array(path: Path, variable: str | None, channel: int) -> Recording:
+def _head(path: Path) -> bytes:
+    if not os.path.isfile(path):  # noqa: PTH113, since Path's raises on a name that is too long
+        return b""
+    file_size(path)
+    with path.open("rb") as file:
+        return file.read(512)
+
+
+def _opener(path: Path, variable: str | None) -> Callable[[int], Recording] | None:
+    """The reader of a file that states its own format, by its header or else by its name."""
+    head, suffix = _head(path), path.suffix.lower()
+    if suffix not in SUFFIXES and (described := sigmf.described_by(path)):
+        return partial(sigmf.open_sigmf, described)
+    if is_wav(head):
+        return partial(open_wav, path)
+    if is_header(head):
+        return partial(open_meta_sink, path.with_suffix("") if suffix == DETACHED else path, path)
+    if is_header(_head(headers := Path(f"{path}{DETACHED}"))):
+        return partial(open_meta_sink, path, headers)
+    by_header = {
+        ".npy": head.startswith(b"\x93NUMPY"),
+        ".npz": head.startswith(ZIP) and b".npy" in head,
+        ".mat": head.startswith((b"MATLAB 5.0", b"MATLAB 7.3")),
+    }
+    if kind := next((name for name in SUFFIXES if by_header[name]), suffix * (suffix in SUFFIXES)):
+        return partial(_from_array, path, kind, variable)
+    if head.startswith((ZIP, *PACKINGS)) or head[257:262] == b"ustar":
+        return partial(sigmf.open_sigmf, path)
+    return None
+
+
+def _from_raw(path: Path, datatype: str | None, channel: int) -> Recording:
+    size = file_size(path)
+    if not (datatype := datatype or RAW_TYPES.get(path.suffix.lower())):
+        raise InputError(
+            f"{path}: neither a header nor its name tells the format of its samples; give "
+            "--format, such as cf32 for GNU Radio's File Sink or sc16 for UHD's "
+            "rx_samples_to_file, or end its name in .cf32 or .sc16"
+        )
+    part = part_type("--format", datatype)
+    whole, channel = (
+        Extent(0, size // (2 * part.itemsize)),
+        checks.whole("--channel", channel, 0, 0),
+    )
+    return Recording(path, FileSamples(path, part, [whole], 1, channel))
+
+
+def _from_array(path: Path, kind: str, variable: str | None, channel: int) -> Recording:
     """The longest axis is time. A real array must hold I and Q on an axis of two."""
-    arrays = open_arrays(path)
+    arrays = open_arrays(path, kind)
     array = _samples_among(path, arrays, variable)
     rates = [
         each.read()[0].item()

@@ -6,9 +6,10 @@ import bisect
 import itertools
 import os
 import re
+import weakref
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,7 @@ from ..arrays.lazy_array import LazyArray, Selection
 
 _DATATYPE = re.compile(r"([rc])(f32|f64|[iu](?:8|16|32))(_le|_be)?")
 _UHD_NAMES = {"fc32": "cf32", "fc64": "cf64", "sc16": "ci16", "sc8": "ci8"}
+INT24 = np.dtype([("low", "<u2"), ("high", "i1")])
 _PIECE_BYTES = 2**18  # converted at a time, so as to stay in the cache
 
 
@@ -31,11 +33,13 @@ def part_type(key: str, datatype: object) -> np.dtype[Any]:
     return np.dtype(f"{'>' if match[3] == '_be' else '<'}{match[2][0]}{int(match[2][1:]) // 8}")
 
 
-def _convert(parts: NDArray[Any], out: NDArray[np.float32]) -> None:
+def _convert(parts: NDArray[Any], out: NDArray[Any]) -> None:
     """Integers are scaled to the range -1 to 1."""
+    if parts.dtype == INT24:
+        parts = parts["high"].astype(np.int32) << 24 | parts["low"].astype(np.int32) << 8
     with np.errstate(over="ignore", invalid="ignore"):
         out[...] = parts
-    if parts.dtype.kind != "f":
+    if parts.dtype.kind in "iu":
         out *= 2.0 ** (1 - 8 * parts.itemsize)
     if parts.dtype.kind == "u":
         out -= 1
@@ -65,14 +69,17 @@ class Samples(abc.ABC):
 
 
 class MemorySamples(Samples):
-    def __init__(self, samples: Complex) -> None:
-        self._pairs = np.ascontiguousarray(samples, np.complex64).view(np.float32).reshape(-1, 2)
+    """A complex vector, or real [sample, I or Q], of any type and stride. It is not copied."""
+
+    def __init__(self, samples: NDArray[Any]) -> None:
+        self._array = samples
 
     def __len__(self) -> int:
-        return len(self._pairs)
+        return len(self._array)
 
     def _fill(self, start: int, pairs: NDArray[np.float32]) -> None:
-        pairs[:] = self._pairs[start : start + len(pairs)]
+        piece = self._array[start : start + len(pairs)]
+        _convert(piece, pairs.view(np.complex64)[:, 0] if piece.ndim == 1 else pairs)
 
 
 class SwappedSamples(Samples):
@@ -95,7 +102,11 @@ class Extent(NamedTuple):
 
 
 class FileSamples(Samples):
-    """One of some interleaved channels, in stretches of a file."""
+    """One of some interleaved channels, in stretches of a file.
+
+    Args:
+        unpacked: A nameless file to read in its place. It is closed with this.
+    """
 
     def __init__(
         self,
@@ -104,9 +115,12 @@ class FileSamples(Samples):
         extents: Sequence[Extent],
         channels: int,
         channel: int,
+        unpacked: IO[bytes] | None = None,
     ) -> None:
-        self._path, self._part, self._extents = path, part, extents
-        self._channels, self._channel = channels, channel
+        self._path, self.part, self._extents = path, part, extents
+        self.channels, self._channel, self._unpacked = channels, channel, unpacked
+        if unpacked:
+            weakref.finalize(self, unpacked.close)
         self._starts = [0, *itertools.accumulate(each.samples for each in extents)]
         self._stride = 2 * channels * part.itemsize
         self._is_plain = channels == 1 and part == np.float32
@@ -116,7 +130,7 @@ class FileSamples(Samples):
 
     def _fill(self, start: int, pairs: NDArray[np.float32]) -> None:
         most = len(pairs) if self._is_plain else max(1, _PIECE_BYTES // self._stride)
-        file = os.open(self._path, os.O_RDONLY)
+        file = os.dup(own.fileno()) if (own := self._unpacked) else os.open(self._path, os.O_RDONLY)
         try:
             while len(pairs):
                 n = bisect.bisect_right(self._starts, start) - 1
@@ -125,7 +139,7 @@ class FileSamples(Samples):
                 if self._is_plain:
                     self._load(file, byte, pairs[:taken])
                 else:
-                    self._load(file, byte, raw := np.empty((taken, self._channels, 2), self._part))
+                    self._load(file, byte, raw := np.empty((taken, self.channels, 2), self.part))
                     _convert(raw[:, self._channel], pairs[:taken])
                 start, pairs = start + taken, pairs[taken:]
         finally:

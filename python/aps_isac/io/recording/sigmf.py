@@ -1,59 +1,30 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Reads SigMF as plain JSON, because real tools write metadata that its validator refuses."""
 
-import bisect
 import contextlib
-import io
 import itertools
 import json
 import math
 import os
-import tarfile
-from dataclasses import dataclass, field
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from ...common import InputError, SettingError, checks
 from ...common.units import quantity
 from ...phy.waveform import Assignment
-from ..inputs import decode_text, file_size, on_disk, read_text
+from ..inputs import file_size, on_disk, read_text
+from .archives import DATA, MAX_META_BYTES, META, Contents, open_archive
+from .recording import Marks, Recording
 from .samples import Extent, FileSamples, part_type
 
-META, DATA, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
+ARCHIVE = ".sigmf"
 OURS = "aps_isac"
 FORMAT = 1
-MAX_META_BYTES = 64 * 2**20
-_MOST_MEMBERS = 10_000
-_MOST_HEADER_BYTES = 2**14
 _MOST_CHANNELS = 256
 _HUGE = 2**62
 _PACKED = (".gz", ".xz", ".bz2", ".zip")
 _exists = os.path.exists  # Path.exists raises on a name that is too long
 _Object = dict[str, Any]
-
-
-@dataclass
-class Marks:
-    """What a recording says about its samples.
-
-    Attributes:
-        resumes: For each stretch after a gap, its first sample in the file and in time.
-        changes: Each frame from which some UEs had new assignments.
-        samples_spanned: Of one of our own, with the gaps.
-    """
-
-    sample_rate_hz: float | None = None
-    frequency_hz: float | None = None
-    resumes: list[tuple[int, int]] = field(default_factory=lambda: [(0, 0)])
-    changes: list[tuple[int, list[Assignment]]] = field(default_factory=list)
-    samples_spanned: int = 0
-    is_complete: bool = True
-    discarded: list[tuple[int, int]] = field(default_factory=list)  # ranges of frames, ascending
-
-    def is_discarded(self, frame: int) -> bool:
-        """Whether the run that made it left this frame out, for another node's fault."""
-        after = bisect.bisect_right(self.discarded, frame, key=lambda each: each[0])
-        return after > 0 and frame < self.discarded[after - 1][1]
 
 
 def sigmf_pair(path: Path) -> tuple[Path, Path]:
@@ -71,7 +42,8 @@ def described_by(path: Path) -> Path | None:
     if _exists(meta := sigmf_pair(path)[0]):
         return meta
     if not _exists(path):
-        return Path(f"{path}{ARCHIVE}") if _exists(f"{path}{ARCHIVE}") else None
+        archives = (Path(f"{path}{ARCHIVE}{each}") for each in ("", *_PACKED))
+        return next(filter(_exists, archives), None)
     if path.name and _exists(meta := path.with_suffix(META)):
         with contextlib.suppress(InputError):  # it may well be another recording's
             if _dataset(meta, _parse(meta, _meta_text(meta))[0]) == path:
@@ -116,71 +88,26 @@ def _dataset(meta: Path, fields: _Object) -> Path:
     return data
 
 
-def open_sigmf(meta: Path, channel: int) -> tuple[Path, FileSamples, int, Marks]:
-    """The file that holds the samples, one channel of them, the number of channels, the rest.
-
-    Args:
-        meta: From `described_by`.
-    """
+def open_sigmf(meta: Path, channel: int) -> Recording:
+    """`meta` is a meta file, or an archive."""
     if meta.name.lower().endswith(META):
         fields, captures, annotations = _parse(meta, _meta_text(meta))
         data = _dataset(meta, fields)
-        start, size = 0, file_size(data)
+        held = Contents("", 0, file_size(data))
     else:
-        data, (text, start, size) = meta, _from_archive(meta)
-        fields, captures, annotations = _parse(meta, text)
+        data, held = meta, open_archive(meta)
+        fields, captures, annotations = _parse(meta, held.meta)
     try:
         part = part_type("core:datatype", fields.get("core:datatype"))
         channels = _count(fields, "core:num_channels", 1, _MOST_CHANNELS) or 1
-        end = start + size - _count(fields, "core:trailing_bytes")
+        end = held.start + held.size - _count(fields, "core:trailing_bytes")
         first, stride = _first_index(fields, captures), 2 * channels * part.itemsize
-        extents = _extents(captures or [{}], first, start, end, stride)
+        extents = _extents(captures or [{}], first, held.start, end, stride)
         channel = checks.whole("--channel", channel, 0, channels - 1)
-        samples = FileSamples(data, part, extents, channels, channel)
-        return data, samples, channels, _marks(fields, captures, annotations, extents)
+        samples = FileSamples(data, part, extents, channels, channel, held.unpacked)
+        return Recording(data, samples, channels, _marks(fields, captures, annotations, extents))
     except SettingError as error:
         raise InputError(f"{meta}: {error}") from None
-
-
-class _Bounded(io.FileIO):
-    """tarfile reads as much as an extended header claims to be long."""
-
-    def read(self, size: int | None = -1, /) -> bytes:
-        if size is None or not 0 <= size <= _MOST_HEADER_BYTES:
-            raise ValueError("a header is too long")
-        return super().read(size)
-
-
-def _from_archive(path: Path) -> tuple[str, int, int]:
-    """Its metadata, and the offset and size of its samples. Nothing is ever extracted."""
-    whole = file_size(path)
-    members: dict[str, tarfile.TarInfo] = {}
-    try:
-        with _Bounded(path) as raw, tarfile.open(fileobj=raw, mode="r:") as archive:
-            for member in itertools.islice(archive, _MOST_MEMBERS):
-                if (
-                    member.isreg()
-                    and not member.issparse()
-                    and member.size >= 0
-                    and not Path(member.name).name.startswith("._")
-                ):
-                    members[member.name] = member
-    except (tarfile.TarError, ValueError, OverflowError, OSError, RecursionError) as error:
-        if len(members) < 2:  # with both files begun, it is only cut off
-            raise InputError(
-                f"{path}: not a whole, uncompressed SigMF archive ({error}); unpack it with tar"
-            ) from None
-    metas = [name for name in members if name.endswith(META)]
-    if len(metas) != 1 or (data := members.get(metas[0].removesuffix(META) + DATA)) is None:
-        raise InputError(
-            f"{path}: it must hold one recording, with its data; unpack it and name one"
-        )
-    if (meta := members[metas[0]]).size > MAX_META_BYTES:
-        raise InputError(f"{path}: its metadata is larger than the limit of {MAX_META_BYTES} bytes")
-    with path.open("rb") as file:
-        file.seek(meta.offset_data)
-        text = decode_text(file.read(meta.size))
-    return text, data.offset_data, max(0, min(data.size, whole - data.offset_data))
 
 
 def _count(table: _Object, key: str, default: int = 0, most: int = _HUGE) -> int:
@@ -198,7 +125,8 @@ def _first_index(fields: _Object, captures: list[_Object]) -> int:
 def _extents(
     captures: list[_Object], first: int, byte: int, end: int, sample_bytes: int
 ) -> list[Extent]:
-    starts = [first, *(_count(each, "core:sample_start") for each in captures[1:]), _HUGE]
+    starts = [*(_count(each, "core:sample_start") for each in captures), _HUGE]
+    byte += (starts[0] - first) * sample_bytes  # what no capture describes
     extents = []
     for capture, (start, following) in zip(captures, itertools.pairwise(starts), strict=True):
         if following < start:
@@ -218,11 +146,12 @@ def _marks(
     rate = quantity("core:sample_rate", fields.get("core:sample_rate") or 0, "Hz")
     if rate != 0 and number(rate) is None:
         raise SettingError("core:sample_rate", rate, "the sample rate must be a number")
-    marks = Marks(number(rate), number(captures[0].get("core:frequency")) if captures else None)
+    marks = Marks(number(rate))
     is_ours = f"{OURS}:format" in fields
     if is_ours and _count(fields, f"{OURS}:format") != FORMAT:
         raise SettingError(f"{OURS}:format", fields[f"{OURS}:format"], "upgrade gr-aps-isac")
     marks.is_complete = fields.get(f"{OURS}:complete") is not False
+    marks.pilot = fields.get(f"{OURS}:pilot")
     marks.samples_spanned = _count(fields, f"{OURS}:samples_spanned")
     key = f"{OURS}:discarded"
     try:
@@ -233,10 +162,11 @@ def _marks(
     zero = 0
     if captures and not is_ours:
         zero = _count(captures[0], "core:global_index", _count(captures[0], "core:sample_start"))
-        zero -= _count(captures[0], "core:sample_start") - _first_index(fields, captures)
     position = 0
     for capture, extent in zip(captures, extents, strict=False):
-        expected = marks.resumes[-1][1] + position - marks.resumes[-1][0]
+        if extent.samples and (tuned := number(capture.get("core:frequency"))):
+            marks.tunings.append((position, tuned))
+        expected = marks.time_of(position)
         is_stated = capture.get("core:global_index") is not None and (position or is_ours)
         if is_stated and (at := _count(capture, "core:global_index") - zero) > expected:
             marks.resumes.append((position, at))

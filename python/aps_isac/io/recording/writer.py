@@ -9,13 +9,15 @@ from typing import Any
 
 from ..._version import __version__
 from ...common import Complex, InputError
-from ...phy.waveform import Assignment, Waveform
+from ...phy.waveform import Assignment, Waveform, pilot_digest
 from ..outputs import json_text, make_way, naming, write_whole
+from .archives import META
 from .reader import RAW_TYPES
-from .sigmf import ARCHIVE, FORMAT, META, OURS, sigmf_pair
+from .sigmf import ARCHIVE, FORMAT, OURS, sigmf_pair
 
 
 def global_fields(waveform: Waveform, description: str, *, complete: bool) -> dict[str, Any]:
+    own = pilot_digest(waveform)
     return {
         "core:datatype": "cf32_le",
         "core:sample_rate": waveform.sample_rate,
@@ -25,7 +27,7 @@ def global_fields(waveform: Waveform, description: str, *, complete: bool) -> di
         "core:extensions": [{"name": OURS, "version": "1.0.0", "optional": True}],
         f"{OURS}:format": FORMAT,
         f"{OURS}:complete": complete,
-    }
+    } | ({f"{OURS}:pilot": own} if own else {})
 
 
 class RecordingWriter:

@@ -1,11 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A folder of studies: their files, one summary, and the checkpoints of those not yet finished."""
 
-import csv
 import hashlib
 import io
 import json
-import math
 import shutil
 import zipfile
 from collections.abc import Mapping
@@ -17,6 +15,7 @@ import numpy as np
 from ..._version import __version__
 from ...common import InputError
 from ...io.outputs import json_text, make_way, write_whole
+from ...io.tables import csv_text
 from ...results.summary import FORMAT, REPORT, SUMMARY
 from .study import Findings, Result, Settings
 
@@ -28,8 +27,8 @@ class Checkpoints:
     """The results of a study's tasks, one file each, for these settings and this version only."""
 
     def __init__(self, folder: Path, name: str, settings: Settings) -> None:
-        digest = hashlib.sha256(json.dumps([__version__, settings]).encode()).hexdigest()
-        self._path = folder / _CHECKPOINTS / f"{name}-{digest[:16]}"
+        self.digest = hashlib.sha256(json.dumps([__version__, settings]).encode()).hexdigest()[:16]
+        self._path = folder / _CHECKPOINTS / f"{name}-{self.digest}"
 
     def exist(self) -> bool:
         return self._path.is_dir()
@@ -52,14 +51,6 @@ class Checkpoints:
         shutil.rmtree(self._path, ignore_errors=True)
         if self._path.parent.is_dir() and not any(self._path.parent.iterdir()):
             self._path.parent.rmdir()
-
-
-def _cell(value: Any) -> Any:
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, float):
-        return f"{value + 0.0:.7g}" if math.isfinite(value) else ""
-    return value
 
 
 class StudyFolder:
@@ -121,10 +112,7 @@ class StudyFolder:
     ) -> None:
         """Write a finished study: its table, its other files, and its record in the summary."""
         columns = findings.columns or list(findings.rows[0])
-        table = io.StringIO()
-        rows = [[_cell(row.get(column)) for column in columns] for row in findings.rows]
-        csv.writer(table, lineterminator="\n").writerows([columns, *rows])
-        write_whole(self.path / f"{name}.csv", table.getvalue())
+        write_whole(self.path / f"{name}.csv", csv_text(columns, findings.rows))
         for file, content in files.items():
             write_whole(self.path / file, content)
         self._studies[name] = record

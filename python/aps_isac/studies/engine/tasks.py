@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Runs one study's tasks, keeping each result so that an interrupted sweep can resume."""
+"""Runs a study's or a sweep's tasks, keeping each result so that it can resume."""
 
 import threading
 from collections.abc import Callable
@@ -9,7 +9,7 @@ from .study import Plan, Result, Results
 from .workers import Runner
 
 
-class Sweep:
+class Tasks:
     """The tasks of a plan. Results are put together in the plan's order, however they arrive."""
 
     def __init__(self, plan: Plan, checkpoints: Checkpoints) -> None:

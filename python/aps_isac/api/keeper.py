@@ -1,0 +1,106 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Keeps an experiment's results in memory, as a folder keeps them on disk."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..flowgraphs.experiment import Experiment
+from ..flowgraphs.frames import Batch
+from ..io.tables import Table, as_table
+from ..phy.radar.detector import DetectionTable
+from ..phy.uplink.ue_status import STATUS_FIELDS
+from ..results.detections_file import detection_rows
+from .inputs import check_size
+from .results import Channels, Radar
+
+
+class _Rows:
+    """Frames in one array that is made beforehand, so that none is ever held twice."""
+
+    def __init__(self, frames: int, shape: tuple[int, ...], dtype: Any) -> None:
+        self._array, self._count = np.empty((frames, *shape), dtype), 0
+
+    def add(self, rows: NDArray[Any]) -> None:
+        end = self._count + len(rows)
+        if end > len(self._array):  # lost samples can leave room for one more frame
+            self._array = np.resize(self._array, (end + end // 16, *rows.shape[1:]))
+        self._array[self._count : end], self._count = rows, end
+
+    @property
+    def filled(self) -> NDArray[Any]:
+        return self._array[: self._count]
+
+
+class Keeper:
+    """Refuses at once what would be too large.
+
+    Args:
+        frames: How many are to come.
+        channels: Whether a base station runs.
+        maps_of: The UE whose maps are all kept.
+    """
+
+    def __init__(
+        self, experiment: Experiment, frames: int, *, channels: bool, maps_of: str | None = None
+    ) -> None:
+        self._cell = cell = experiment.cell
+        ues, waveform, self._maps_of = len(cell), cell.waveform, maps_of
+        shape = cell.radar.map_shape(waveform)
+        size = channels * ues * (8 * waveform.active_count + 4 * len(STATUS_FIELDS))
+        size += bool(maps_of) * 4 * shape[0] * shape[1]
+        remedy = "pass maps=False" if maps_of else "use the command, which writes them to disk"
+        check_size(f"the results of {frames} frames", frames * size, f"take fewer, or {remedy}")
+        self._numbers = _Rows(frames, (), np.int64)
+        self._cfr = _Rows(frames * channels, (ues, waveform.active_count), np.complex64)
+        self._status = _Rows(frames * channels, (ues,), [(key, "f4") for key in STATUS_FIELDS])
+        self._errors = _Rows(frames * channels, (ues,), np.float32)
+        self._maps = _Rows(frames * bool(maps_of), shape, np.float32)
+        self._tables = defaultdict[str, list[DetectionTable]](list)
+        experiment.keepers.append(self._add)
+
+    def _add(self, batch: Batch) -> None:
+        self._numbers.add(batch.numbers)
+        if batch.cfr is not None:
+            self._cfr.add(batch.cfr)
+            self._status.add(as_table(vars(batch.status)))
+            unknown = np.full(batch.cfr.shape[:2], np.nan)
+            self._errors.add(unknown if batch.nmse_db is None else batch.nmse_db)
+        if self._maps_of:
+            self._maps.add(batch.maps[self._maps_of])
+        for ue, table in batch.detections.items():
+            self._tables[ue].append(table)
+
+    def channels(self, warnings: list[str]) -> Channels:
+        return Channels(
+            frame=self._numbers.filled,
+            cfr=self._cfr.filled,
+            status=self._status.filled,
+            nmse_db=self._errors.filled,
+            ue=[ue.name for ue in self._cell],
+            warnings=warnings,
+            _waveform=self._cell.waveform,
+            _taps=self._cell.max_taps,
+        )
+
+    def detections(self) -> Table:
+        joined = {
+            ue: DetectionTable(*map(np.concatenate, zip(*tables, strict=True)))
+            for ue, tables in self._tables.items()
+        }
+        return detection_rows(joined, self._cell.waveform.frame_duration_s)
+
+    def radar(self, ue: str, warnings: list[str]) -> Radar:
+        waveform, settings = self._cell.waveform, self._cell.radar
+        return Radar(
+            ue=ue,
+            frame=self._numbers.filled,
+            maps=self._maps.filled if self._maps_of else None,
+            detections=self.detections(),
+            range_m=waveform.range_axis_m(settings.range_padding),
+            velocity_mps=waveform.velocity_axis_mps(settings.velocity_padding),
+            warnings=warnings,
+            _waveform=waveform,
+        )

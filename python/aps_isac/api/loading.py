@@ -1,0 +1,118 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A folder of results, back in memory."""
+
+import csv
+import json
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ..common import InputError, SettingError, checks
+from ..io.inputs import read_text
+from ..io.tables import Table, as_table, read_csv
+from ..phy.uplink.ue_status import STATUS_FIELDS
+from ..phy.waveform import Waveform
+from ..results.detections_file import detection_rows
+from ..results.folder import CSI, DETECTIONS
+from ..results.stored_summary import read_summary, stored_waveform
+from ..results.summary import LAST_FRAME, Summary
+from .inputs import check_size
+from .results import Channels, Radar, Run
+
+_CHECK = "check.json"
+
+
+def load_results(folder: str | os.PathLike[str], *, frames: slice | None = None) -> Run:
+    """What any command wrote with --out, in the form that `simulate` gives.
+
+    Args:
+        frames: Such as slice(1000, 2000), to load only those with these numbers.
+    """
+    if not isinstance(folder, str | os.PathLike):
+        raise SettingError("folder", folder, "must be the name of a folder")
+    path, wanted, none = Path(folder), _numbers(frames), detection_rows({}, 0)
+    if (path / _CHECK).is_file() and not (path / CSI).exists():
+        with _reading(path / _CHECK) as file:
+            report = json.loads(read_text(file, "report", 2**24))
+            return Run(summary=report | {"command": "check"}, detections=none)
+    summary = read_summary(path)
+    if not summary["complete"]:
+        warnings.warn(f"the run in {path} was stopped before the end", stacklevel=2)
+    if summary["command"] in ("study", "sweep"):
+        names = summary.get("studies", ["sweep"] * summary["complete"])
+        tables = {name: _table(path / f"{Path(name).name}.csv", summary) for name in names}
+        return Run(summary=summary, detections=none, tables=tables)
+    rows, waveform = _table(path / DETECTIONS, summary), stored_waveform(summary)
+    with _reading(path / DETECTIONS):
+        rows = rows if len(rows) else none
+        detections = rows[(rows["frame"] >= wanted.start) & (rows["frame"] < wanted.stop)]
+    with _reading(path / CSI) as name, h5py.File(name, "r") as file:
+        csi = _channels(file, summary, waveform, wanted)
+    radars = _radars(path / LAST_FRAME, summary, rows) if (path / LAST_FRAME).exists() else {}
+    return Run(summary=summary, detections=detections, csi=csi, radars=radars)
+
+
+def _numbers(frames: slice | None) -> range:
+    frames = slice(None) if frames is None else frames
+    if not isinstance(frames, slice) or frames.step not in (None, 1):
+        raise SettingError("frames", frames, "give slice(first, end)")
+    ends = frames.start or 0, 2**62 if frames.stop is None else frames.stop
+    return range(*(checks.whole("frames", each, 0, 2**62) for each in ends))
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[Path]:
+    try:
+        yield path
+    except InputError:
+        raise
+    except (OSError, ValueError, LookupError, TypeError, RuntimeError, csv.Error) as error:
+        problem = f"damaged ({checks.clipped(str(error), 200)})" if path.exists() else "missing"
+        raise InputError(f"{path} is {problem}; restore it, or run again") from None
+
+
+def _table(path: Path, summary: Summary) -> Table:
+    with _reading(path):
+        check_size(str(path), 2 * path.stat().st_size, "read it in parts, as pandas can")
+        return read_csv(path, cut_off=not summary["complete"])
+
+
+def _channels(file: Any, summary: Summary, waveform: Waveform, wanted: range) -> Channels | None:
+    names = [ue["name"] for ue in summary["ues"]]
+    if file["ue"].asstr()[:].tolist() != names or file["cfr"].shape[-1] != waveform.active_count:
+        raise ValueError("it is from another run")
+    # A run that was cut off may have left some datasets longer than others.
+    series = [file[name] for name in ("frame", "cfr", "nmse_db") if name in file]
+    if not (count := min(map(len, (*series, *file["status"].values())))):
+        return None
+    numbers = file["frame"][:count]
+    rows = slice(*np.searchsorted(numbers, [wanted.start, wanted.stop]).tolist())
+    size = 8 * len(numbers[rows]) * len(names) * waveform.active_count
+    check_size(f"the channels in {file.filename}", size, "pass frames=slice(first, end)")
+    unknown = np.full((len(numbers[rows]), len(names)), np.nan, np.float32)
+    return Channels(
+        frame=numbers[rows],
+        cfr=file["cfr"][rows],
+        status=as_table({key: file["status"][key][rows] for key in STATUS_FIELDS}),
+        nmse_db=file["nmse_db"][rows] if "nmse_db" in file else unknown,
+        ue=names,
+        warnings=summary["warnings"],
+        _waveform=waveform,
+        _taps=file["cir"].shape[-1],
+    )
+
+
+def _radars(path: Path, summary: Summary, detections: Table) -> dict[str, Radar]:
+    with _reading(path), h5py.File(path, "r") as file:
+        frame, waveform = int(file["frame"][()]), stored_waveform(summary)
+        maps = {
+            summary["ues"][u]["name"]: file[f"radar/{u}/map"][:, :]
+            for u in sorted(map(int, file.get("radar", ())))
+        }
+        return {ue: Radar._of_frame(waveform, ue, frame, m, detections) for ue, m in maps.items()}

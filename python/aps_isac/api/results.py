@@ -1,0 +1,266 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What the array functions return."""
+
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..common import Complex, Index, InputError, Real, SettingError, checks
+from ..io.tables import Table, as_table
+from ..phy.radar.detector import as_detections
+from ..phy.uplink.separator import impulse_response
+from ..phy.waveform import Waveform
+from ..results.last_frame import RadarFrame
+from ..results.summary import Summary
+from ..view.tables import counted, outcome
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_PLOTTED = 10
+_FIELDS = "range_m", "velocity_mps", "snr_db", "track"
+
+
+def _described(title: str, lines: dict[str, str], warnings: Sequence[str]) -> str:
+    width = max(map(len, lines))
+    told = [f"  .{name:{width}}  {text}" for name, text in lines.items()]
+    warned = [f"  warning: {textwrap.shorten(each, 200)}" for each in warnings[:3]]
+    more = [f"  and {len(warnings) - 3} more in .warnings"] if warnings[3:] else []
+    return "\n".join([title, *told, *warned, *more])
+
+
+def _span(axis: Real, unit: str) -> str:
+    if axis.size == 1:
+        return f"{axis[0]:.4g} {unit}"
+    return f"{axis[0]:.4g} to {axis[-1]:.4g} {unit}" if axis.size else "empty"
+
+
+def _rows(table: Table) -> str:
+    return f"{counted(len(table), 'row')} of {', '.join(table.dtype.names or ())}"
+
+
+def _plots() -> Any:
+    from ..view import array_plots  # Matplotlib is slow to load
+
+    return array_plots
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class _Frames:
+    frame: Index
+    warnings: list[str]
+    _waveform: Waveform
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    @property
+    def time_s(self) -> Real:
+        """[frame]: when each frame began."""
+        return self.frame * self._waveform.frame_duration_s
+
+    def _index(self, frame: int | None) -> int:
+        if not len(self):
+            raise InputError("there is no frame to plot")
+        if frame is None:
+            return len(self) - 1
+        if frame not in self.frame:
+            remedy = f"give one of .frame, which runs from {self.frame[0]} to {self.frame[-1]}"
+            raise SettingError("frame", frame, remedy)
+        return int(np.searchsorted(self.frame, frame))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Channels(_Frames):
+    """The base station's estimates. What is not known is NaN.
+
+    Attributes:
+        cfr: [frame, ue, subcarrier]: each UE's frequency response.
+        status: [frame, ue], with the fields of a `status` message, as in `status["snr_db"]`.
+        nmse_db: [frame, ue]: each estimate's error, where a simulation knows the true channel.
+        frame: The frames' numbers, which skip those that were dropped.
+        ue: The UEs' names.
+        warnings: What may be wrong with the signal.
+    """
+
+    cfr: Complex
+    status: Table
+    nmse_db: Real
+    ue: list[str]
+    _taps: int
+
+    @cached_property
+    def cir(self) -> Complex:
+        """[frame, ue, delay]: each UE's impulse response, from the start of its window."""
+        return impulse_response(self._waveform, self.cfr, self._taps)
+
+    @property
+    def subcarrier(self) -> Index:
+        """[subcarrier]: their numbers, with DC at 0."""
+        return self._waveform.active_k
+
+    @property
+    def frequency_hz(self) -> Real:
+        """[subcarrier]: from the carrier."""
+        return self.subcarrier * self._waveform.spacing_hz
+
+    @property
+    def delay_s(self) -> Real:
+        """[delay]"""
+        return np.arange(self._taps) / self._waveform.sample_rate
+
+    @property
+    def table(self) -> Table:
+        """The status and the error, with a row for each frame and UE, for pandas."""
+        axes: dict[str, Any] = {
+            "frame": self.frame[:, None],
+            "time_s": self.time_s[:, None],
+            "ue": self.ue,
+        }
+        fields = {name: self.status[name] for name in self.status.dtype.names or ()}
+        return as_table(axes | fields | {"nmse_db": self.nmse_db}).ravel()
+
+    def __repr__(self) -> str:
+        lines = {
+            "cfr": f"{self.cfr.shape}: [frame, ue, subcarrier]",
+            "cir": f"{(*self.cfr.shape[:2], self._taps)}: [frame, ue, delay]",
+            "status": "[frame, ue] of snr_db, frequency_offset_hz, delay_spread_s and more",
+            "table": "the status, with a row for each frame and UE",
+            "time_s": _span(self.time_s, "s"),
+            "frequency_hz": _span(self.frequency_hz, "Hz"),
+            "delay_s": _span(self.delay_s, "s"),
+        }
+        title = f"Channels of {checks.listing(self.ue, 6)}, in {counted(len(self), 'frame')}"
+        return _described(title, lines, self.warnings)
+
+    def plot(self, *, ue: str | Sequence[str] | None = None, frame: int | None = None) -> "Figure":
+        """A figure of gain, phase and impulse response: of the first ten UEs in the last frame."""
+        figure, (axes,) = _plots().new_figure(channels=True, maps=0)
+        self._draw(axes, ue, frame)
+        return figure  # type: ignore[no-any-return]
+
+    def _draw(self, axes: Any, ue: str | Sequence[str] | None, frame: int | None) -> None:
+        names = self.ue[:_MOST_PLOTTED] if ue is None else [ue] if isinstance(ue, str) else ue
+        for name in (name for name in names if name not in self.ue):
+            raise SettingError("ue", name, checks.suggestion(str(name), self.ue))
+        index = self._index(frame)
+        shown = {self.ue.index(name): name for name in names}
+        title = f"Frame {self.frame[index]}"
+        _plots().draw_channels(axes, self._waveform, self.cfr[index], self._taps, shown, title)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Radar(_Frames):
+    """What one UE's radar has seen.
+
+    Attributes:
+        maps: [frame, velocity, range] as linear power; None if they were not kept.
+        detections: A table with the columns of detections.csv, as in `detections["range_m"]`.
+        range_m: [range]
+        velocity_mps: [velocity], ascending. Positive is approaching.
+        frame: The frames' numbers, which skip those that were dropped.
+        warnings: What may be wrong with the signal.
+    """
+
+    ue: str
+    maps: Real | None
+    detections: Table
+    range_m: Real
+    velocity_mps: Real
+
+    @classmethod
+    def _of_frame(
+        cls, waveform: Waveform, ue: str, frame: int, power: Real, rows: Table
+    ) -> "Radar":
+        """One frame of a run, whose detections are among these `rows`."""
+        return cls(
+            ue=ue,
+            frame=np.array([frame]),
+            maps=power[None],
+            detections=rows[(rows["ue"] == ue) & (rows["frame"] == frame)],
+            range_m=waveform.range_axis_m(power.shape[1] // waveform.range_axis_m().size),
+            velocity_mps=waveform.velocity_axis_mps(len(power) // waveform.symbols),
+            warnings=[],
+            _waveform=waveform,
+        )
+
+    def __repr__(self) -> str:
+        lines = {
+            "detections": _rows(self.detections),
+            "maps": "not kept"
+            if self.maps is None
+            else f"{self.maps.shape}: [frame, velocity, range]",
+            "time_s": _span(self.time_s, "s"),
+            "velocity_mps": _span(self.velocity_mps, "m/s"),
+            "range_m": _span(self.range_m, "m"),
+        }
+        title = f"Radar of {self.ue!r}, in {counted(len(self), 'frame')}"
+        return _described(title, lines, self.warnings)
+
+    def plot(self, *, frame: int | None = None) -> "Figure":
+        """A figure of a frame's map and detections; unless one is named, of the last."""
+        figure, (axes,) = _plots().new_figure(channels=False, maps=1)
+        self._draw(axes, frame)
+        return figure  # type: ignore[no-any-return]
+
+    def _draw(self, axes: Any, frame: int | None) -> None:
+        if self.maps is None:
+            raise InputError("there is no map to plot; leave out maps=False")
+        index = self._index(frame)
+        own = self.detections[self.detections["frame"] == self.frame[index]]
+        found = as_detections(np.column_stack([own[name] for name in _FIELDS]))
+        title = f"The radar of {self.ue}, frame {self.frame[index]}"
+        _plots().draw_map(axes, self._waveform, RadarFrame(self.maps[index], found, None), title)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Run:
+    """A run's results.
+
+    Attributes:
+        summary: As in summary.json. Its lists, such as `summary["ues"]`, are tables for pandas.
+        csi: None if no base station ran.
+        detections: A table of all the radars', with the columns of detections.csv.
+        radars: For each UE that has one, its last frame, with the map.
+        tables: Of a sweep or of studies, each CSV file by its name.
+    """
+
+    summary: Summary
+    detections: Table
+    csi: Channels | None = None
+    radars: dict[str, Radar] = field(default_factory=dict)
+    tables: dict[str, Table] = field(default_factory=dict)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What may be wrong with the scenario or the signal."""
+        return list(self.summary.get("warnings", []))
+
+    def __repr__(self) -> str:
+        title = f"Results of {self.summary['command']}"
+        lines = {f"tables[{name!r}]": _rows(each) for name, each in self.tables.items()}
+        if "frames" in self.summary:
+            title += f": {outcome(self.summary)}"
+            lines |= {
+                "csi": "None" if self.csi is None else repr(self.csi).partition("\n")[0],
+                "detections": _rows(self.detections),
+                "radars": f"the last map of {checks.listing(list(self.radars)) or 'no UE'}",
+            }
+        lines["summary"] = textwrap.shorten(", ".join(self.summary), 80)
+        return _described(title, lines, self.warnings)
+
+    def plot(self) -> "Figure":
+        """A figure of the last frame: the channels, and the maps of the first three radars."""
+        radars = list(self.radars.values())[:3]
+        if not (self.csi or radars):
+            raise InputError("these results hold no channel or map to plot; see their report.html")
+        figure, rows = _plots().new_figure(channels=bool(self.csi), maps=len(radars))
+        if self.csi:
+            self.csi._draw(rows.pop(0), None, None)
+        for radar, axes in zip(radars, rows, strict=True):
+            radar._draw(axes, None)
+        return figure  # type: ignore[no-any-return]

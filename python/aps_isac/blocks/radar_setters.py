@@ -1,0 +1,96 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What a radar lets change while it runs."""
+
+import os
+import threading
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..common import Complex, InputError, SettingError
+from ..io.recording.reader import open_recording
+from ..phy.radar.radar_chain import background_response
+from ..phy.radar.settings import RadarSettings
+from ..phy.radar.thresholds import design_thresholds
+from ..phy.waveform import Assignment, Waveform
+
+Background = str | os.PathLike[str] | None
+_MOST_BACKGROUND_SAMPLES = 2**23
+
+
+class RadarSetup:
+    """A radar's settings at present.
+
+    Attributes:
+        latest: The settings and the empty scene's response, which change together.
+    """
+
+    def __init__(
+        self, waveform: Waveform, ue: Assignment, settings: RadarSettings, background: Background
+    ) -> None:
+        self.waveform, self.ue, self.lock = waveform, ue, threading.Lock()
+        self.latest = settings, self.read_background(background)
+
+    def read_background(self, background: Background) -> Complex | None:
+        """[subcarrier], from the recording's first frames. It must start on a frame."""
+        if not isinstance(background or "", str | os.PathLike):
+            raise SettingError("background", background, "must be a recording's name")
+        if not background:
+            return None
+        path, waveform, size = Path(background), self.waveform, self.waveform.frame_samples
+        recording = open_recording(path, waveform).samples
+        if not (frames := min(len(recording), _MOST_BACKGROUND_SAMPLES) // size):
+            raise InputError(f"{path}: a background needs a frame of {size} samples")
+        samples = recording.read(0, frames * size)
+        if not np.isfinite(samples).all():
+            problem = "the background holds NaN or infinite samples"
+            raise InputError(f"{path}: {problem}; record it again")
+        return background_response(waveform, self.ue, samples.reshape(frames, waveform.symbols, -1))
+
+
+class RadarSetters:
+    """Each may be called from any thread, and holds from the next frame on. The tracks go on.
+
+    A value that cannot be used raises a ValueError, and changes nothing.
+    """
+
+    _setup: RadarSetup
+
+    def _apply(self, settings: RadarSettings, background: Complex | None) -> None:
+        """Called under the lock, before they become the latest."""
+
+    def _change(self, *background: Complex | None, **changes: Any) -> None:
+        setup = self._setup
+        with setup.lock:
+            settings, earlier = setup.latest
+            latest = replace(settings, **changes), background[0] if background else earlier
+            if background or latest[0] != settings:
+                design_thresholds(setup.waveform, latest[0])
+                self._apply(*latest)
+                setup.latest = latest
+
+    def set_window(self, window: str) -> None:
+        """Change the taper on both axes."""
+        self._change(window=window)
+
+    def set_detector(self, detector: str) -> None:
+        """Change how the threshold is set."""
+        self._change(detector=detector)
+
+    def set_pfa(self, pfa: float) -> None:
+        """Change the CFARs' rate of false targets."""
+        self._change(pfa=pfa)
+
+    def set_threshold_db(self, threshold_db: float) -> None:
+        """Change the height of the detector "threshold"."""
+        self._change(threshold_db=threshold_db)
+
+    def set_clutter(self, clutter: str) -> None:
+        """Take out what stands still with "mean", or keep it with "none"."""
+        self._change(clutter=clutter)
+
+    def set_background(self, background: Background) -> None:
+        """Take out another recording of the empty scene, or with None none."""
+        self._change(self._setup.read_background(background))
