@@ -1,5 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import contextlib
+import inspect
 import io
 import json
 import os
@@ -97,7 +98,9 @@ def platform():
     """GRC's library of blocks."""
     from gnuradio.grc.core.platform import Platform
 
-    library = Platform(name="test", prefs=gr.prefs(), version=gr.version())
+    takes_prefix = "install_prefix" in inspect.signature(Platform.Config).parameters
+    more = {"install_prefix": gr.prefix()} if takes_prefix else {}
+    library = Platform(name="test", prefs=gr.prefs(), version=gr.version(), **more)
     library.build_library([*library.config.block_paths, str(Path(__file__).parents[1] / "grc")])
     return library
 
@@ -106,6 +109,7 @@ def platform():
 def without_pictures(monkeypatch):
     """For tests that look at none, since drawing takes most of a short command's time."""
     monkeypatch.setattr("gnuradio.aps_isac.cli.running.folder_report", lambda folder: "")
+    monkeypatch.setattr("gnuradio.aps_isac.cli.sweep.sweep_report", lambda sweep: "")
     monkeypatch.setattr("gnuradio.aps_isac.view.studies.draw", lambda name, findings: ({}, {}))
 
 

@@ -3,6 +3,7 @@
 
 import functools
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -20,6 +21,8 @@ from support.flow import PATIENCE_SECONDS
 @functools.cache
 def _started():
     """The server ends by itself when this process lets go of it. Qt could not outlive it."""
+    if not shutil.which("Xvfb"):
+        pytest.skip("the displays need Xvfb")
     server = subprocess.Popen(
         [
             "Xvfb",
