@@ -19,7 +19,7 @@ install(DIRECTORY python/aps_isac/ DESTINATION ${module_dir}
     PATTERN bindings EXCLUDE PATTERN __pycache__ EXCLUDE)
 install(DIRECTORY grc/ DESTINATION ${data_dir}/gnuradio/grc/blocks)
 install(DIRECTORY apps/ DESTINATION ${data_dir}/gnuradio/examples/aps_isac
-    FILES_MATCHING PATTERN *.grc PATTERN *.toml PATTERN __pycache__ EXCLUDE)
+    FILES_MATCHING PATTERN *.grc PATTERN *.toml PATTERN *.ipynb PATTERN __pycache__ EXCLUDE)
 if(SKBUILD)
     return()
 endif()

@@ -255,8 +255,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_numbers(command, undisturb
     assert numbers("out") == undisturbed
 
 
-def test_so_does_a_sweep_of_a_scenario(command, cell_file, cluster, monkeypatch):
-    monkeypatch.setattr("gnuradio.aps_isac.cli.sweep.sweep_report", lambda sweep: "")
+def test_so_does_a_sweep_of_a_scenario(command, cell_file, cluster, without_pictures):
     scheduler, workers = cluster
     sweep = "sweep", cell_file, "--vary=bs.snr_db=0,10", f"--seeds={TASKS // 2}", "--set=frames=2"
     done = half_way(workers[0].kill)

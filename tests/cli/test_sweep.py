@@ -21,8 +21,7 @@ SMALL = "--set=waveform.symbols=16", "--set=frames=2"
 
 
 @pytest.fixture
-def sweep(cell_file, command, monkeypatch):
-    monkeypatch.setattr("gnuradio.aps_isac.cli.sweep.sweep_report", lambda sweep: "")
+def sweep(cell_file, command, without_pictures):
     return lambda *more, out="out": command("sweep", cell_file, *SMALL, "--out", out, *more)
 
 

@@ -25,6 +25,7 @@ def snippets(page):
     [
         f"docs/{n}.md"
         for n in (
+            "arrays",
             "blocks",
             "cleaning",
             "commands",
@@ -33,12 +34,15 @@ def snippets(page):
             "results",
             "scenario",
             "scheme",
+            "sweeps",
             "usrps",
             "virtual-usrp",
         )
     ],
 )
-def test_a_pages_examples_run_in_order(page, tmp_path, monkeypatch, command, capsys):
+def test_a_pages_examples_run_in_order(page, tmp_path, monkeypatch, command, capsys, request):
+    if page not in ("docs/results.md", "docs/sweeps.md"):
+        request.getfixturevalue("without_pictures")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path))
     examples = snippets(page)
@@ -76,14 +80,23 @@ def test_links_lead_somewhere(page):
             assert section in anchors, file
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_the_readmes_commands_run(tmp_path, monkeypatch, command):
     monkeypatch.chdir(tmp_path)
-    lines = [line for _, text in snippets("README.md") for line in text.splitlines()]
+    lines = [
+        line for kind, text in snippets("README.md") if kind == "sh" for line in text.splitlines()
+    ]
+    lines = [line for line in lines if line.startswith("./run")]
     commands = [shlex.split(line, comments=True)[1:] for line in lines]
     ours = [each for each in commands if each[0] in _COMMANDS]
-    assert [command(*each).status for each in ours] == [0, 0, 0, 0]
+    small = {"sweep": ["--set=frames=1", "--seeds=2"]}
+    assert [command(*each, *small.get(each[0], [])).status for each in ours] == [0] * 5
+    (program,) = (text for kind, text in snippets("README.md") if kind == "python")
+    exec(program, names := {})
+    assert names["seen"].detections["range_m"].round().tolist() == [195] * 4
     assert all((ROOT / each[-1]).exists() for each in commands if each[0] == "exec")
 
 
-def test_the_citation_names_this_version():
+def test_the_citation_and_the_recipe_name_this_version():
+    assert f'version: "{__version__}"' in (ROOT / "conda/recipe.yaml").read_text("utf-8")
     assert f"\nversion: {__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
