@@ -36,6 +36,8 @@ add_library(gnuradio-aps_isac STATIC
     lib/math/simd.cc
     lib/math/toeplitz_inverse.cc
     lib/math/vector_arithmetic.cc
+    lib/phy/data/ldpc_decoder.cc
+    lib/phy/data/packet_decoder.cc
     lib/phy/frontend/carriers.cc
     lib/phy/frontend/cleaner.cc
     lib/phy/frontend/distortion.cc

@@ -2,6 +2,7 @@
 // The module `_native`: the C++ blocks, and what the Python side uses of the library's insides.
 #include "common/checks.h"
 #include "math/simd.h"
+#include "phy/data/packet_decoder.h"
 #include "phy/sync/frame_aligner.h"
 #include "phy/uplink/estimator.h"
 #include "runtime/message_publisher.h"
@@ -216,6 +217,25 @@ void bind_signal_quality(py::module& m)
     m.def("quality_message", quality_message);
 }
 
+py::bytes decode(phy::packet_decoder& own, const py::buffer& heard, const py::buffer& snr)
+{
+    std::vector<std::uint8_t> packet(own.bytes());
+    own.decode(packet.data(),
+               matrix_in<gr_complex>(heard.request(), 1, own.symbols()),
+               matrix_in<float>(snr.request(), 1, own.symbols()));
+    return copied(packet);
+}
+
+void bind_packets(py::module& m)
+{
+    using code = phy::ldpc_code;
+    py::class_<code>(m, "ldpc_code")
+        .def(py::init<int, int, int, decltype(code::rows), decltype(code::sent)>());
+    py::class_<phy::packet_decoder>(m, "packet_decoder")
+        .def(py::init<code, int, const std::vector<std::uint8_t>&>())
+        .def("decode", decode);
+}
+
 void bind_settings(py::module& m)
 {
     py::enum_<separator_output>(m, "separator_output")
@@ -276,6 +296,7 @@ PYBIND11_MODULE(_native, m)
 
     bind_settings(m);
     bind_estimation(m);
+    bind_packets(m);
     bind_signal_quality(m);
     bind_block<pilot_inserter, gr::sync_block>(m, "pilot_inserter");
     bind_block<phase_shift_mapper, gr::sync_block>(m, "phase_shift_mapper");

@@ -2,10 +2,13 @@
 """The way from the Python descriptions to the C++ blocks."""
 
 import importlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from ...common import Complex, checks
+import numpy as np
+
+from ...common import Complex, Real, checks
+from ...phy.data.packets import PacketFormat
 from ...phy.radar.settings import RadarSettings
 from ...phy.radar.thresholds import design_thresholds
 from ...phy.waveform import Waveform, taper
@@ -50,3 +53,17 @@ def radar_settings(
         background=[] if background is None else background.tolist(),
     )
     return for_map, _filled(module.detector_settings(), **vars(design) | arrays), interference
+
+
+def packet_decoder(form: PacketFormat) -> Callable[[Complex, Real], bytes]:
+    """`form.decode`, in C++."""
+    code, rows = form.code, [row.tolist() for row in form.code.rows]
+    sizes = code.message_bits, code.size, code.message_columns
+    described = module.ldpc_code(*sizes, rows, code.sent.tolist())
+    inner = module.packet_decoder(described, form.bits, form.scrambler.tolist())
+
+    def decode(symbols: Complex, snr: Real) -> bytes:
+        heard = np.ascontiguousarray(symbols, np.complex64)[None]
+        return bytes(inner.decode(heard, np.full(heard.shape, snr, np.float32)))
+
+    return decode
