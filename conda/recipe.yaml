@@ -27,10 +27,12 @@ requirements:
     - python
     - gnuradio-core >=3.10.11,<3.11
     - fftw
+    - fmt
     - libboost-devel
     - numpy
     - pybind11
     - pybind11-abi
+    - spdlog
     - uhd
     - volk
   run:

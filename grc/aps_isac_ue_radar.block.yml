@@ -122,12 +122,12 @@ templates:
         % endif
             impl='${impl}')
     callbacks:
-    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.attempt(lambda: self.${id}.set_window(${_grc.code(window) if settings == 'own' else 'None'}))"
-    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.attempt(lambda: self.${id}.set_detector(${_grc.code(detector) if settings == 'own' else 'None'}))"
-    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.attempt(lambda: self.${id}.set_pfa(${_grc.code(pfa) if settings == 'own' else 'None'}))"
-    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.attempt(lambda: self.${id}.set_threshold_db(${_grc.code(threshold_db) if settings == 'own' else 'None'}))"
-    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.attempt(lambda: self.${id}.set_clutter(${_grc.code(clutter) if settings == 'own' else 'None'}))"
-    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.attempt(lambda: self.${id}.set_background(${_grc.code(background) if settings == 'own' else 'None'}))"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.attempt(lambda: self.${id}.set_window(${_grc.code(window)}), ${settings == 'own'})"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.attempt(lambda: self.${id}.set_detector(${_grc.code(detector)}), ${settings == 'own'})"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.attempt(lambda: self.${id}.set_pfa(${_grc.code(pfa)}), ${settings == 'own'})"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.attempt(lambda: self.${id}.set_threshold_db(${_grc.code(threshold_db)}), ${settings == 'own'})"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.attempt(lambda: self.${id}.set_clutter(${_grc.code(clutter)}), ${settings == 'own'})"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.attempt(lambda: self.${id}.set_background(${_grc.code(background)}), ${settings == 'own'})"
     - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'cell', lambda: ${_grc.code(cell)})"
     - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'ue', lambda: ${_grc.code(ue)})"
     - "aps_isac._grc.fixed(self.${id}, 'range_padding', lambda: ${range_padding})"

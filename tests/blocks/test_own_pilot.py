@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.io
+import scipy.linalg
 from gnuradio import aps_isac
 from gnuradio.aps_isac import Scenario
 from gnuradio.aps_isac.radio.protocol import cell_digest
@@ -66,13 +67,21 @@ def test_its_frames_are_found_and_followed_through_a_slip(kind, impl):
         np.append(np.zeros(777), heard), 777 + 3 * w.frame_samples + np.arange(900, 905)
     )
     heard += reference.noise(np.random.default_rng(2), heard.size)
-    with pytest.warns(UserWarning, match="5 samples were lost in frame 3"):
+    with pytest.warns(UserWarning) as caught:
         seen = aps_isac.detect_targets(cell, 0, heard, offset="auto", clutter="mean", impl=impl)
+    assert "5 samples were lost in frame 3" in str(caught[-1].message)
     assert seen.frame.tolist()[:6] == [0, 1, 2, 4, 5, 6]
     np.testing.assert_allclose(seen.detections["range_m"], [300] * len(seen), atol=2)
 
 
-@pytest.mark.parametrize("pilot", [RANDOM[0] * RANDOM[:, :1], np.tile(RANDOM[:2], (16, 1))])
+@pytest.mark.parametrize(
+    "pilot",
+    [
+        RANDOM[0] * RANDOM[:, :1],
+        np.tile(RANDOM[:2], (16, 1)),
+        scipy.linalg.hadamard(128)[:32, :100],
+    ],
+)
 def test_symbols_that_differ_too_little_are_not_trusted(pilot):
     cell = cell_with(pilot)
     with pytest.warns(UserWarning, match="false targets"):

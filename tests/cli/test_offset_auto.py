@@ -49,3 +49,14 @@ def test_one_lucky_sample_of_the_prefix_does_not_make_the_start_early():
     )
     noises = (reference.noise(np.random.default_rng(seed), heard.size) for seed in range(40))
     assert {find_frame(w, heard + noise) for noise in noises} == {777}
+
+
+@pytest.mark.parametrize(
+    "pilot", ["zadoff-chu", np.exp(1j * np.arange(128) ** 3)], ids=["zc", "row"]
+)
+@pytest.mark.parametrize("noise", [0.1, 1e-4])
+def test_a_pilot_that_repeats_is_not_taken_for_its_own_prefix(pilot, noise):
+    cell = aps_isac.allocate(reference.waveform(pilot=pilot), [6, 14])
+    heard = np.append(np.zeros(777), sum(aps_isac.transmit(cell, u, frames=2) for u in (0, 1)))
+    heard += reference.noise(np.random.default_rng(0), heard.size, noise)
+    assert find_frame(cell.waveform, heard) % 160 == 777 % 160

@@ -8,6 +8,8 @@ from gnuradio import aps_isac
 
 from support.disk import files_limited_to
 
+pytestmark = pytest.mark.usefixtures("without_pictures")
+
 
 def test_init_writes_a_scenario_that_plans_also_with_its_comments_enabled(cell_file, command):
     assert command("init", "new/start.toml").status == 0

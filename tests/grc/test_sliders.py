@@ -98,6 +98,7 @@ def test_what_cannot_change_says_so_once(platform, tmp_path, cell_file, capfd):
         variable("count", 32),
         ("waveform", "aps_isac_waveform", {"cp": "count"}),
         ("other", "aps_isac_scenario", scenario),
+        ("radar", "aps_isac_ue_radar", {"pfa": "pfa"}),
         ("sender", "aps_isac_ue_transmitter", {"frames": "count"}),
         ("mapper", "aps_isac_phase_shift_mapper", {"assignment": "cell[count - 32]"}),
     )
@@ -105,6 +106,7 @@ def test_what_cannot_change_says_so_once(platform, tmp_path, cell_file, capfd):
         top.set_count(count)
     top.set_pfa(1e-3)
     said = "".join(capfd.readouterr())
+    assert "only if its Settings are 'These'" in said
     for name in ("cp", "frames", "assignment", "overrides"):
         assert said.count(f"'{name}' cannot change") == 1
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..common import Complex, InputError, checks
+from ..common import Complex, InputError, SettingError, checks
 from ..common.settings import keys_of
 from ..flowgraphs.experiment import Experiment
 from ..flowgraphs.generator import generated_samples
@@ -90,6 +90,8 @@ def detect_targets(
     cell = as_scenario(cell)
     checks.known_keys("detect_targets", settings, keys_of(RadarSettings))
     cell, name = replace(cell, radar=replace(cell.radar, **settings)), cell[ue].name
+    if "threshold_db" in settings and cell.radar.detector != "threshold":
+        raise SettingError("threshold_db", settings["threshold_db"], 'add detector="threshold"')
     maps_of = name if checks.flag("maps", maps) else None
     replay = _replay(cell, samples, name, offset, impl)
     keeper = Keeper(replay, replay.frames_held, channels=False, maps_of=maps_of)

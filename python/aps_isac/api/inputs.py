@@ -47,9 +47,10 @@ def as_recording(samples: Any, waveform: Waveform) -> Recording:
         raise SettingError("samples", samples, "give an array of complex samples, or a recording")
     if array.dtype.kind != "c":
         if array.shape[1:] != (2,):
+            how = "is samples.T" if array.ndim > 1 else "if interleaved is samples.reshape(-1, 2)"
             raise InputError(
-                f"samples: they are real ({array.dtype}); give complex ones, or I and Q as "
-                "[sample, 2], which for interleaved ones is samples.reshape(-1, 2)"
+                f"samples: they are real, of shape {array.shape}; give complex ones, or I and Q "
+                f"as [sample, 2], which {how}"
             )
     elif (array := np.atleast_1d(array.squeeze())).ndim > 1:
         raise InputError(

@@ -20,10 +20,8 @@ from .runner import run_flowgraph
 
 def _transmitter(cell: Scenario, ue: str | int, impl: str) -> Any:
     if not cell[ue].taps:
-        name = cell[ue].name
-        raise InputError(
-            f"UE {name!r} has no window at the start, so it is silent; give it fixed taps"
-        )
+        name, remedy = cell[ue].name, "give it fixed taps and no join"
+        raise InputError(f"UE {name!r} has no window at the start, so it is silent; {remedy}")
     return ue_transmitter(cell, ue, frames=cell.frames, impl=impl)
 
 

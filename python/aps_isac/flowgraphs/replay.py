@@ -21,6 +21,10 @@ _RETUNED_HZ, _MOST_RETUNINGS = 1, 5
 RAGGED = "samples are less than a frame"
 _NO_PILOT = "no pilot was found in the signal"
 _SWAPPED = "I and Q are swapped, which mirrors the spectrum; add --swap-iq, or leave it out"
+_ROUGH_START = (
+    "the pilot is the same in every symbol, so --offset auto can be a sample off, or miss a weak "
+    "first path; check that the leakage or the first path lies at 0"
+)
 _CHECK = "check waveform.pilot, c_init, subcarriers, cp and symbols"
 
 
@@ -55,6 +59,8 @@ class Replay(Experiment):
         self._frames_planned, self.frames_held = self.frames_expected, sum(r.frames for r in runs)
         with np.errstate(all="ignore"):
             self.plan["warnings"] += _warnings(cell, recording, runs)
+        if offset is None and pilot_repeats(cell.waveform):
+            self.plan["warnings"].append(_ROUGH_START)
         self.plan["warnings"] += _tuning_warnings(cell, recording, start, is_radar=ue is not None)
         if recording.marks.discarded:
             self.collector.is_discarded = recording.marks.is_discarded

@@ -24,7 +24,7 @@ def detection_rows(tables: Mapping[str, DetectionTable], frame_duration_s: float
     columns = frames, frames * frame_duration_s, np.array(list(tables), str)[ues], *rows.T
     typed = zip(_COLUMNS.items(), columns, strict=True)
     table = as_table({name: values.astype(kind, copy=False) for (name, kind), values in typed})
-    return table.take(np.lexsort((rows[:, 0], ues, frames)))
+    return np.asarray(table[np.lexsort((rows[:, 0], ues, frames))])
 
 
 def _cell(text: str) -> str:

@@ -104,7 +104,10 @@ def _channels(page: Page, run: StoredRun) -> None:
         every = trends.by_ue(values, expected, "Error" if has_errors else "SNR")
         page.picture(every, f"Every UE's {quantity} over the run.")
     if has_errors:
-        page.aside("An error is the estimates' squared error over the channel's power.")
+        page.aside(
+            "An error is the estimates' squared error over the channel's power. That over the run "
+            "leaves out a UE's first eight frames, if the estimator was learning in them."
+        )
     if "status" in summary:
         page.table(tables.status_table(summary), fold=True)
 
@@ -212,7 +215,8 @@ def _signal(page: Page, run: StoredRun) -> None:
         "The noise is that on one subcarrier after cleaning, over a sample of power 1. "
         "Cancellation is from a radar's leakage and clutter down to that noise. The image, DC and "
         "carriers are over the wanted signal, as found before they were taken out, and a dash is "
-        "none. Symbols are left out where other systems' packets hit them."
+        "none. Symbols are left out where other systems' packets hit them. A radar's noise also "
+        "holds what fast targets leak between subcarriers, and what is left of its leakage."
     )
 
 

@@ -68,7 +68,7 @@ def _are_numbers(values: list[Any]) -> bool:
 def _across(sweep: StoredSweep) -> str:
     """The first key with several numbers, or else with several values."""
     axes = sweep.axes
-    return str(max(axes, key=lambda key: (len(axes[key]) > 1, _are_numbers(axes[key]))))
+    return str(max(axes, key=lambda key: (len(axes[key]) > 1, _are_numbers(axes[key][:-1]))))
 
 
 def _curves(sweep: StoredSweep, column: str) -> Curves:
@@ -91,6 +91,10 @@ def _curves(sweep: StoredSweep, column: str) -> Curves:
     return {name: Means(mean[n], margin[n]) for n, name in enumerate(names)}
 
 
+def _possible(column: str) -> tuple[float, float]:
+    return -np.inf if column.endswith("_db") else 0, 1 if column == "detection_rate" else np.inf
+
+
 def _draw(sweep: StoredSweep, column: str, curves: Curves) -> Figure:
     axes, across = charts.panel(charts.WIDE, 3.2, right=2.4), _across(sweep)
     values = sweep.axes[across]
@@ -98,10 +102,11 @@ def _draw(sweep: StoredSweep, column: str, curves: Curves) -> Figure:
     order, drawn = np.argsort(x), []
     for n, (mean, margin) in enumerate(itertools.islice(curves.values(), _MOST_CURVES)):
         look = {"color": charts.colour(n), "marker": "o", "ms": 3.5, "lw": 1.2, "capsize": 2.5}
-        style = "-" if _are_numbers(values) else ""
+        style = "-" if _are_numbers([each for each in values if each != "inf"]) else ""
         aside = 0 if style else 0.05 * (n - (min(len(curves), _MOST_CURVES) - 1) / 2)
-        margins = np.nan_to_num(margin[order])
-        drawn.append(axes.errorbar(x[order] + aside, mean[order], margins, ls=style, **look))
+        ends = np.clip(mean + np.nan_to_num(margin) * [[-1], [1]], *_possible(column))
+        bars = np.nan_to_num(abs(ends - mean))[:, order]
+        drawn.append(axes.errorbar(x[order] + aside, mean[order], bars, ls=style, **look))
     if not _are_numbers(values):
         axes.set_xticks(x, [charts.label(_text(each)) for each in values], parse_math=False)
         axes.set_xlim(-0.5, len(values) - 0.5)

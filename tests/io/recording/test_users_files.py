@@ -108,7 +108,7 @@ def at(sample):
 def test_a_meta_sinks_gap_and_retuning_are_honoured(tmp_path, detached):
     lost = np.arange(2 * SIZE + 100, 2 * SIZE + 177)
     tags = [tag(0, "rx_time", at(0)), tag(0, "rx_freq", pmt.from_double(24e9))]
-    tags += [tag(lost[0], "rx_time", at(lost[-1] + 1))]
+    tags += [tag(1500, "note", pmt.PMT_T), tag(lost[0], "rx_time", at(lost[-1] + 1))]
     tags += [tag(4 * SIZE, "rx_freq", pmt.from_double(12e9))]
     path = meta_sink(tmp_path / "x.dat", np.delete(SIGNAL, lost), tags, detached=detached)
     np.testing.assert_array_equal(read(path, datatype="sc16"), np.delete(SIGNAL, lost))
@@ -116,6 +116,13 @@ def test_a_meta_sinks_gap_and_retuning_are_honoured(tmp_path, detached):
         csi = aps_isac.estimate_channels(CELL, tmp_path / ("x.dat.hdr" if detached else "x.dat"))
     assert csi.frame.tolist() == [0, 1, 3, 4, 5]
     assert reference.error_db(csi.cfr, 1 / 8) < -80
+
+
+@pytest.mark.parametrize("stamps", [[0, 5000], [5], [2500, 5000], []], ids=str)
+def test_neither_other_tags_nor_a_late_first_time_make_a_gap(tmp_path, stamps):
+    tags = [tag(n, "rx_time", at(n)) for n in stamps] + [tag(1500, "note", pmt.PMT_T)]
+    marks = open_recording(meta_sink(tmp_path / "x.dat", SIGNAL, tags), W).marks
+    assert (marks.resumes, marks.warnings) == ([(0, 0)], [])
 
 
 def test_a_meta_sink_that_was_never_closed_is_read_to_its_end(tmp_path):
@@ -179,6 +186,7 @@ def flipped(data, place):
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
+        (tarred(members(captures=[{"core:sample_start": 10**6}])), "beyond the end"),
         (pcm16(channels=1), "I and Q need two"),
         (
             pcm16().replace(struct.pack("<I", RATE), struct.pack("<I", 48000)),
@@ -211,6 +219,8 @@ def test_what_cannot_be_read_is_refused_with_the_cause(tmp_path, data, cause):
 @pytest.mark.parametrize(
     ("stored", "stated", "doubt"),
     [
+        (PAIRS, "ci32", "look like 32-bit floats"),
+        ((PAIRS * 2**30).astype("<i4"), "ci32", ""),
         (PAIRS, "sc16", "look like 32-bit floats"),
         ((PAIRS * 128 + 128).astype("u1"), "ci8", "signed"),
         ((PAIRS * 4000).astype("<i2"), "sc8", "number of bits"),

@@ -8,9 +8,11 @@ from typing import Any
 from gnuradio import gr
 
 
-def attempt(change: Callable[[], object]) -> None:
+def attempt(change: Callable[[], object], is_used: bool = True) -> None:
     """A refused value is only logged, because PyQt ends the program if a slider's slot raises."""
     try:
+        if not is_used:
+            raise ValueError("a UE Radar follows its sliders only if its Settings are 'These'")
         change()
     except ValueError as error:
         gr.logger("aps_isac").warn(f"{error}; the earlier value holds")

@@ -25,7 +25,7 @@ _HEADER_BYTES, _MOST_READ = 149, 1024
 _PARTS = {0: "i1", 1: "<i2", 2: "<i4", 5: "<f4", 6: "<f8"}  # by gr_file_types
 _NUMBERS = {b"\x03": ">i", b"\x04": ">d", b"\x0b": ">Q", b"\x0d": ">q"}  # by PMT's tags
 _TIME = struct.Struct(">5xxQxd")  # a tuple of whole seconds and their fraction
-_MOST_GAP = 2**61
+_MOST_GAP_S, _MOST_GAP = 3600, 2**41  # a longer one is a clock that was set
 
 
 class _Segment(NamedTuple):
@@ -114,21 +114,37 @@ def _joined(path: Path, segments: list[_Segment]) -> Recording:
         raise ValueError
     extents = [Extent(each.start, each.size // sample_bytes) for each in segments]
     marks, position = Marks(float(rate)), 0
-    for earlier, segment, extent in zip([None, *segments], segments, extents, strict=False):
+    for segment, extent in zip(segments, extents, strict=True):
         if segment.frequency_hz and 0 < segment.frequency_hz < math.inf:
             marks.tunings.append((position, float(segment.frequency_hz)))
-        if earlier and item_bytes == sample_bytes:  # the times of longer items count those
-            _mark_gap(marks, earlier, segment, position, sample_bytes)
         position += extent.samples
+    if item_bytes == sample_bytes:  # the times of longer items count those
+        _mark_gaps(marks, segments, [each.samples for each in extents])
     return Recording(path, FileSamples(path, part, extents, 1, 0), 1, marks)
 
 
-def _mark_gap(marks: Marks, earlier: _Segment, later: _Segment, position: int, size: int) -> None:
+def _samples_between(earlier: _Segment, later: _Segment) -> int:
     apart_s = (later.seconds - earlier.seconds) + (later.fraction - earlier.fraction)
-    gap = round(apart_s * later.kind[-1]) - earlier.size // size
-    if 0 < gap < _MOST_GAP - marks.time_of(position):
-        marks.resumes.append((position, marks.time_of(position) + gap))
-    elif gap and not marks.warnings:
-        marks.warnings.append(
-            f"the recording's clock was set anew at sample {position}, so a gap there is not known"
-        )
+    return round(apart_s * float(later.kind[-1]))
+
+
+def _mark_gaps(marks: Marks, segments: list[_Segment], lengths: list[int]) -> None:
+    """Only an `rx_time` tag gives a header a true time.
+
+    At the end of a full segment the sink counts on from the last header's, and at any other tag it
+    repeats that. Until the first tag, it counts from 0.
+    """
+    stamped, stamped_at, position = segments[0], 0, 0
+    for (earlier, later), length in zip(itertools.pairwise(segments), lengths, strict=False):
+        position += length
+        if _samples_between(earlier, later) in (0, length):
+            continue
+        gap = _samples_between(stamped, later) - (position - stamped_at)
+        if 0 < gap <= min(_MOST_GAP_S * later.kind[-1], _MOST_GAP):
+            marks.resumes.append((position, marks.time_of(position) + gap))
+        elif gap and (stamped.seconds or stamped.fraction) and not marks.warnings:
+            marks.warnings.append(
+                f"the recording's clock was set anew at sample {position}, so a gap there is not "
+                "known"
+            )
+        stamped, stamped_at = later, position

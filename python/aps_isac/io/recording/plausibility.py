@@ -46,8 +46,8 @@ def doubt(samples: FileSamples) -> str | None:
         return None
     pairs = np.concatenate(pieces)
     powers, scale = np.mean(pairs**2, axis=0), 2.0 ** (8 * samples.part.itemsize - 1)
-    if samples.part.itemsize < 4 and samples.part.kind == "i" and samples.channels == 1:
-        raw = (pairs * scale).astype(samples.part).tobytes()
+    if samples.part.kind == "i" and samples.channels == 1:
+        raw = np.minimum(pairs.astype(float) * scale, scale - 1).astype(samples.part).tobytes()
         if _octaves(np.frombuffer(raw, "<f4", len(raw) // 4)) < _FEW_OCTAVES:
             return f"the samples were read as integers, but look like 32-bit floats; {_FORMATS}"
     if np.mean(np.abs(pairs) > 0.5) > 0.9:

@@ -127,6 +127,8 @@ def _extents(
 ) -> list[Extent]:
     starts = [*(_count(each, "core:sample_start") for each in captures), _HUGE]
     byte += (starts[0] - first) * sample_bytes  # what no capture describes
+    if starts[0] > first and byte >= end:
+        raise SettingError("core:sample_start", starts[0], "it lies beyond the end of the samples")
     extents = []
     for capture, (start, following) in zip(captures, itertools.pairwise(starts), strict=True):
         if following < start:

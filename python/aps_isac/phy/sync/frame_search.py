@@ -6,6 +6,7 @@ al., 1997). The frame's first symbol is the one at which Y / X gives a delay pro
 """
 
 import math
+from functools import partial
 
 import numpy as np
 import scipy.fft
@@ -62,6 +63,22 @@ def _unlikeness(early: Complex, late: Complex) -> Real:
     return np.asarray(1 - np.abs(products) / np.maximum(energy, 1e-300))
 
 
+def _unlikeness_in_prefix(cp: int, early: Complex, late: Complex) -> Real:
+    """The same for a pilot that repeats, under which any two samples agree but for a phase.
+
+    Only in the prefix is that phase the same for many in a row. Elsewhere this gives 1.
+    """
+    energy = np.mean(np.abs(early) ** 2 + np.abs(late) ** 2, axis=0) / 2
+    products = np.mean(early * late.conj(), axis=0)
+    stretches = (np.arange(energy.size)[:, None] + np.arange(cp)) % energy.size
+    sums = products[stretches].sum(axis=1)
+    best = int(np.argmax(np.abs(sums) / np.maximum(energy[stretches].sum(axis=1), 1e-300)))
+    inside, unlike = stretches[best], np.ones(energy.size)
+    misfit = energy[inside] - (products[inside] * np.exp(-1j * np.angle(sums[best]))).real
+    unlike[inside] = np.minimum(misfit / max(energy[inside].mean(), 1e-300), 1)
+    return unlike
+
+
 def _without_carriers(waveform: Waveform, samples: Complex) -> Complex:
     """Notches out those that outweigh several subcarriers, since they repeat as a prefix does."""
     samples = _scaled(samples)
@@ -85,13 +102,16 @@ def _symbol_start(waveform: Waveform, samples: Complex) -> tuple[int, float]:
     rows = (samples.size - size) // period
     pairs = np.hstack([samples[skip:][: rows * period].reshape(rows, period) for skip in (0, size)])
     early, late = np.hsplit(_scaled(pairs), 2)
-    unlike = _unlikeness(early, late)
+    measure = (
+        partial(_unlikeness_in_prefix, waveform.cp) if pilot_repeats(waveform) else _unlikeness
+    )
+    unlike = measure(early, late)
     # Once more, without the symbols that packets have hit.
     inside = unlike <= (1 + 3 * unlike.min()) / 4
     turn = np.exp(1j * np.angle(np.vdot(late[:, inside], early[:, inside])))
     misfits = np.sum(np.abs(early - turn * late)[:, inside] ** 2, axis=1)
     if inside.sum() >= _LEAST_PREFIX and (hit := misfits > 3 * np.median(misfits) + 1e-9).any():
-        unlike = _unlikeness(early[~hit], late[~hit])
+        unlike = measure(early[~hit], late[~hit])
     end, least = int(unlike.argmin()), float(unlike.min())
     usual = min(np.sort(unlike)[min(2, waveform.cp // 4)], 2 * least)  # the least is partly luck
     enough = least + min(usual * (0.5 + 7 / np.sqrt(rows)) + 1e-3, (1 - least) / 4)

@@ -147,7 +147,10 @@ def _unit_modulus(given: Any) -> Complex:
 
 def _is_white(values: Complex) -> bool:
     """Doppler leaks each tone into the next by X[m, k + 1] conj(X[m, k]). Under a white pilot that
-    averages out over the M symbols, to a power of 1 / M, and so looks like noise.
+    spreads evenly over the M Doppler bins, and so looks like noise.
     """
-    left = np.abs(np.mean(values[:, 1:] * values[:, :-1].conj(), axis=0)) ** 2
-    return bool(left.size and left.mean() < 1.5 / len(values) + 0.02)
+    products = values[:, 1:] * values[:, :-1].conj()
+    if not products.size:
+        return False
+    spectrum = np.mean(np.abs(np.fft.fft(products, axis=0, norm="ortho")) ** 2, axis=1)
+    return bool(spectrum.max() < 2 + 12 / np.sqrt(products.shape[1]))

@@ -45,6 +45,11 @@ class SweepFolder:
         is_same = earlier.get("digest") == self.checkpoints.digest
         if is_same and earlier.get("complete") and not force:
             raise InputError(f"{path} already holds these results; compute them again with --force")
+        if earlier.get("command") == "sweep" and not (is_same or force):
+            raise InputError(
+                f"{path} holds a sweep with another scenario, file, point or seed, so this one "
+                "cannot go on from it; choose another name, or overwrite it with --force"
+            )
         if force or not is_same:
             make_way([path / name for name in (SUMMARY, SWEEP, REPORT)], force=force, remove=True)
             self.checkpoints.clear()
