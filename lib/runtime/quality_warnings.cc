@@ -9,6 +9,8 @@ namespace {
 
 constexpr int enough_frames = 4;
 constexpr double most_left_out = 0.4;
+constexpr double most_in_one_frame = 1.0 / 3;
+constexpr int most_gaps_named = 3;
 constexpr double most_excess_db = 2;
 constexpr double most_narrowband_db = 4;
 constexpr double most_image_db = -15;
@@ -36,6 +38,12 @@ std::vector<std::string> quality_warnings::take(const phy::quality& found, std::
     const auto say = [&](const std::string& text) {
         said.push_back("by frame " + std::to_string(frame) + ", " + text);
     };
+    if (found.left_out > most_in_one_frame && d_gaps_named < most_gaps_named) {
+        ++d_gaps_named;
+        said.push_back("in frame " + std::to_string(frame) + ", packets or a dropout took " +
+                       whole(100 * found.left_out) +
+                       "% of the symbols, so its results may be wrong");
+    }
     if (d_packets.add(found.left_out > most_left_out)) {
         say("other systems' packets hit " + whole(100 * found.left_out) +
             "% of the symbols, so weak signals are lost and some hits may go unseen; try a quieter "

@@ -39,6 +39,7 @@ private:
     persistence d_carriers;
     persistence d_narrowband;
     persistence d_noise;
+    int d_gaps_named = 0;
 };
 
 } // namespace gr::aps_isac

@@ -16,6 +16,7 @@ constexpr double brief = 1.0 / 6;
 constexpr double fewest_symbols = 1.8;
 constexpr double unfitted_share = 0.25;
 constexpr double narrow = 0.3;
+constexpr double silent = 1e-3;
 constexpr double dynamic_range = 1e-11;
 
 } // namespace
@@ -80,12 +81,16 @@ signal_model::signal_model(const frame_layout& layout, const spectra& heard, mas
       levels(heard.rows())
 {
     const int size = heard.columns();
+    std::vector<float> powers(heard.rows());
+    const auto used_tones = static_cast<float>(count_of(layout.used));
+    double usual = 0;
     for (int m = 0; m < heard.rows(); ++m) {
-        round_off += kept[m] * energy(heard[m], size);
+        powers[m] = energy(heard[m], size) / used_tones;
+        usual += kept[m] * double{ powers[m] } / count;
         multiply_conjugate(rest[m], heard[m], layout.pilot[m], size);
         add(rest[m], rest[m], -1, still.data(), size);
     }
-    round_off *= dynamic_range / count / count_of(layout.used);
+    round_off = dynamic_range * usual;
     if (layout.is_radar) {
         take_out_leakage(layout);
     }
@@ -112,6 +117,7 @@ signal_model::signal_model(const frame_layout& layout, const spectra& heard, mas
         weigh(part.data(), rest[m], layout.own.data(), 1, size);
         levels[m] = energy(part.data(), size) / tones;
         noise += kept[m] * levels[m];
+        levels[m] = powers[m] < silent * usual ? static_cast<float>(usual) : levels[m];
     }
     noise = std::max(noise / (count * freedom()), round_off);
 }

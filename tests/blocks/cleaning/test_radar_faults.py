@@ -119,7 +119,8 @@ def test_a_clean_signal_passes_untouched(impl, pilot):
 def test_what_cannot_be_mended_is_named(impl, pilot, given, cause):
     w = waveform(active=100, pilot=pilot)
     samples = faults.radar_scene(w, CELL[1], 7, SCENE, **given)
-    (warning,) = detect(aps_isac.allocate(w, [6, 9], guard=3), samples, impl=impl)[1]
+    warnings = detect(aps_isac.allocate(w, [6, 9], guard=3), samples, impl=impl)[1]
+    (warning,) = (each for each in warnings if each.startswith("by frame"))
     assert cause in warning.split(";")[0] and warning.split(";")[1]
 
 
@@ -179,3 +180,17 @@ def test_a_target_that_crosses_range_cells_in_a_frame_gives_one_detection(impl, 
     (message,) = through(aps_isac.radar_processor(w, ue, impl=impl), samples, radar=True).messages
     middle = 14 - velocity * w.frame_duration_s / 2
     np.testing.assert_allclose(targets(message), [(middle, velocity)], rtol=0.01)
+
+
+@pytest.mark.parametrize("count", [230, 1500, 4000])
+def test_a_dropout_is_left_out_like_a_packet_or_else_named(count, impl):
+    samples = faults.radar_scene(W, CELL[0], 2, SCENE, leak_db=40)
+    samples[W.frame_samples + 3000 :][:count] = 0
+    radar = aps_isac.ue_radar(CELL, 0, clutter="mean", impl=impl)
+    _, message = through(radar, samples, radar=True).messages
+    if count < W.frame_samples / 3:
+        np.testing.assert_allclose(targets(message), SCENE, atol=1)
+    named = [
+        each for each in radar.warnings() if each.startswith("in frame 1, packets or a dropout")
+    ]
+    assert len(named) == (count > W.frame_samples / 3)

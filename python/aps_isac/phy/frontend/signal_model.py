@@ -22,6 +22,7 @@ Kept = NDArray[np.bool_]  # [symbol]: False where a packet hit
 MOST_COMPONENTS = 24
 _BRIEF, _FEWEST_SYMBOLS = 1 / 6, 1.8  # of the frame, which a signal's change outlasts
 _UNFITTED = 0.25  # of the power of the components, where there are too few
+_SILENT = 1e-3
 _NARROW = 0.3  # of the energy on one tone. A carrier between two has 0.4 on each
 # Below this fraction of a frame's power lies single precision's round-off, which is not random.
 _DYNAMIC_RANGE = 1e-11
@@ -73,7 +74,9 @@ def fit_model(
             wobble = left @ (leak.conj() / energy)
             left -= np.outer(wobble, leak)
     used = pilot[0] != 0
-    least = _DYNAMIC_RANGE * float(row_energies(spectra) @ weights) / count / int(used.sum())
+    powers = row_energies(spectra) / int(used.sum())
+    usual = float(powers @ weights) / count
+    least = _DYNAMIC_RANGE * usual
     changes, moving, most = [], 0.0, min(most, count // 2 - 1)
     for _ in range(most):
         if (delay := _standing_out(left, weights, least)) is None:
@@ -92,6 +95,7 @@ def fit_model(
     own = used if leaks_on is None else leaks_on
     levels = row_energies(rest * own) / int(own.sum())
     noise = max(float(levels @ weights) / (count - 1 - len(changes)), least)
+    levels[powers < _SILENT * usual] = usual  # a dropout, which the leakage's free gain would hide
     components = np.array(changes, np.complex64).reshape(-1, len(left))
     unfitted = _UNFITTED * moving if len(changes) == most else 0.0
     return Model(
