@@ -28,7 +28,7 @@ def watched(cuts):
             ~flags,
             flags,
             cfr[part],
-            cfr[part][..., :4].copy(),
+            lambda responses: responses[..., :4].copy(),
             Status(*status[:, part]),
         )
         watch.add(batch)

@@ -133,6 +133,9 @@ def test_the_loopback_shows_the_papers_scene_and_obeys_its_sliders(running):
         assert_shows(top.radar_map, PAPERS_TARGETS, PAPERS_FRAME_S)
         until(lambda: says(top.table.widget, "3 settled"))
         assert [row[1] for row in rows(top.table.widget)] == ["0 to 5", "6 to 19", "20 to 23"]
+        top.set_pfa_exponent(-2)
+        until(lambda: len(top.radar_map.widget.feed.latest.detections) > 30)
+        top.set_pfa_exponent(-8)
         top.set_echo_snr_db(-60)
         top.set_uplink_snr_db(-60)
         until(lambda: says(top, "0 detections") and says(top, "3 silent"))

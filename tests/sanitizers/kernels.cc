@@ -6,6 +6,7 @@
 #include "math/matrix_products.h"
 #include "math/order_statistics.h"
 #include "math/vector_arithmetic.h"
+#include "phy/data/packet_decoder.h"
 #include "phy/uplink/frame_moments.h"
 
 #include <algorithm>
@@ -252,6 +253,25 @@ void compare_frame_sums(int symbols, int delays)
         }
     }
 }
+
+//! Any checks hold for the word of zeros, and a few weak errors in it are outvoted.
+const test_case packets("packets", [] {
+    namespace phy = gr::aps_isac::phy;
+    for (int size = 2; size <= longest; size += 2) {
+        phy::ldpc_code code{ size / 2 * 8, size, 5, {}, vector<int>(std::size_t{ 8 } * size) };
+        std::iota(code.sent.begin(), code.sent.end(), size);
+        for (int row = 0; row < 4; ++row) {
+            code.rows.push_back({ { 0, row % size }, { 1 + row, size - 1 }, { 5 + row, 0 } });
+        }
+        phy::packet_decoder decoder(code, 2, vector<std::uint8_t>(code.sent.size()));
+        vector<gr_complex> heard(decoder.symbols(), { 0.7F, 0.7F });
+        heard[0] = { -0.1F, NAN };
+        heard[1] = { INFINITY, 1e38F };
+        vector<std::uint8_t> packet(decoder.bytes(), 1);
+        decoder.decode(packet.data(), heard.data(), vector<float>(heard.size(), 4).data());
+        expect(packet == vector<std::uint8_t>(packet.size()), "a packet of zeros decodes");
+    }
+});
 
 const test_case frame_moments("frame_moments", [] {
     for (const int symbols : { 1, 2, 3, 67 }) {

@@ -185,6 +185,7 @@ const test_case mid_stream("mid_stream", [] {
                        0,
                    "an unbroken stream drops no frames");
         });
+        const meanwhile setting(5, [&] { running.radar->set_settings({ 2, 1, {}, {} }, {}, {}); });
         const meanwhile taking(1, [&] {
             const stored_frames taken = running.store->take(0.01);
             for (const std::int64_t number : taken.numbers) {

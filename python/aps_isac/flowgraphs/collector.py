@@ -130,8 +130,10 @@ def _enter_channels(cell: Scenario, batch: Batch, stored: StoredFrames) -> None:
     status = Status(*(stored.columns[key].values.reshape(len(batch), -1) for key in STATUS_FIELDS))
     batch.qualities[None] = {key: stored.columns[key] for key in QUALITY_FIELDS}
     batch.cfr, batch.status = stored.items, status
-    batch.cir = impulse_response(cell.waveform, batch.cfr, cell.max_taps)
-    batch.finite &= np.isfinite(batch.cir[..., 0]).any(axis=1) | ~status.taps.any(axis=1)
+    batch.to_cir = partial(impulse_response, cell.waveform, width=cell.max_taps)
+    # Under "cb" a UE's response is known only in its block, so one tone of each is looked at.
+    tones = batch.cfr[..., :: cell.waveform.active_count // cell.waveform.slots]
+    batch.finite &= np.isfinite(tones).any(axis=(1, 2)) | ~status.taps.any(axis=1)
 
 
 def _enter_radar(ue: str, batch: Batch, stored: StoredFrames) -> None:

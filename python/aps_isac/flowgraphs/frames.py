@@ -1,7 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """All receivers' results, for one frame and for many at once."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,7 +36,7 @@ class Batch:
     finite: NDArray[np.bool_]
     clipped: NDArray[np.bool_]
     cfr: Complex | None = None
-    cir: Complex | None = None
+    to_cir: Callable[[Complex], Complex] | None = None
     status: Status | None = None
     sensed: dict[int, Sensed] = field(default_factory=dict)  # by the frame that ends the interval
     maps: dict[str, Real] = field(default_factory=dict)
@@ -45,6 +47,11 @@ class Batch:
 
     def __len__(self) -> int:
         return len(self.numbers)
+
+    @cached_property
+    def cir(self) -> Complex | None:
+        """Only if asked for, since it takes a third as long as the estimates do."""
+        return self.to_cir(self.cfr) if self.to_cir and self.cfr is not None else None
 
     def frame(self, index: int) -> Frame:
         """A copy, so that whoever keeps it does not keep the whole batch."""
