@@ -3,6 +3,7 @@
 
 import concurrent.futures
 import os
+import re
 import warnings
 
 import h5py
@@ -97,8 +98,9 @@ def test_what_cannot_be_samples_is_refused(samples, cause):
 
 
 def test_a_fault_is_a_python_warning_in_the_functions_own_words():
-    with pytest.warns(UserWarning, match='no pilot .* offset="auto"') as caught:
+    with pytest.warns(UserWarning) as caught:
         estimate_channels(CELL, np.roll(UPLINK, 1000), offset=0)
+    assert re.search('no pilot .* offset="auto"', str(caught[0].message))
     assert caught[0].filename == __file__
     late = estimate_channels(CELL, np.append(np.zeros(1000), UPLINK), offset="auto")
     assert reference.error_db(late.cfr[:, 0], reference.response(W, TAPS[0])) < -55

@@ -84,8 +84,9 @@ def test_its_frames_are_found_and_followed_through_a_slip(kind, impl):
 )
 def test_symbols_that_differ_too_little_are_not_trusted(pilot):
     cell = cell_with(pilot)
-    with pytest.warns(UserWarning, match="false targets"):
-        aps_isac.detect_targets(cell, 0, aps_isac.transmit(cell, 0, frames=1))
+    with pytest.warns(UserWarning):
+        seen = aps_isac.detect_targets(cell, 0, aps_isac.transmit(cell, 0, frames=1))
+    assert "makes false targets at other velocities" in seen.warnings[-1]
     with pytest.raises(ValueError, match="too alike"):
         aps_isac.estimate_channels(cell, aps_isac.transmit(cell, 0, frames=2), offset="auto")
 

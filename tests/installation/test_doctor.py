@@ -132,7 +132,10 @@ def test_without_fix_blocks_that_grc_cannot_see_are_a_fault_and_nothing_changes(
     ],
     ids=["pybind11", "upgraded", "missing"],
 )
-def test_a_symptom_leads_to_its_remedy(symptom, kind, remedy):
+def test_a_symptom_leads_to_its_remedy(symptom, kind, remedy, monkeypatch, tmp_path):
+    monkeypatch.setattr(sys, "base_prefix", str(tmp_path))
     fault = diagnose(symptom)
     assert fault.kind == kind
     assert remedy in fault.remedy
+    (tmp_path / "conda-meta").mkdir()
+    assert ("conda install" in diagnose(symptom).remedy) == (kind != "stale-build")

@@ -61,15 +61,16 @@ class RadarSetters:
     def _apply(self, settings: RadarSettings, background: Complex | None) -> None:
         """Called under the lock, before they become the latest."""
 
-    def _change(self, *background: Complex | None, **changes: Any) -> None:
-        setup = self._setup
-        with setup.lock:
-            settings, earlier = setup.latest
-            latest = replace(settings, **changes), background[0] if background else earlier
-            if background or latest[0] != settings:
-                design_thresholds(setup.waveform, latest[0])
-                self._apply(*latest)
-                setup.latest = latest
+    def _change(self, **changes: Any) -> None:
+        with self._setup.lock:
+            settings, background = self._setup.latest
+            if (changed := replace(settings, **changes)) != settings:
+                design_thresholds(self._setup.waveform, changed)  # which may refuse them
+                self._adopt(changed, background)
+
+    def _adopt(self, settings: RadarSettings, background: Complex | None) -> None:
+        self._apply(settings, background)
+        self._setup.latest = settings, background
 
     def set_window(self, window: str) -> None:
         """Change the taper on both axes."""
@@ -93,4 +94,6 @@ class RadarSetters:
 
     def set_background(self, background: Background) -> None:
         """Take out another recording of the empty scene, or with None none."""
-        self._change(self._setup.read_background(background))
+        response = self._setup.read_background(background)
+        with self._setup.lock:
+            self._adopt(self._setup.latest[0], response)

@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 MAX_NAME_LENGTH = 64
+_MOST_SHOWN = 80
 _JOINERS = dict.fromkeys([0x200C, 0x200D])  # unseen, but part of Persian and Indic spelling
 
 
@@ -26,6 +27,8 @@ class SettingError(InputError):
             shown = str(self.value).lower() if isinstance(self.value, bool) else repr(self.value)
         except (ValueError, RecursionError):  # too many digits, or too deep
             shown = "..."
+        if len(shown) > _MOST_SHOWN and shown.startswith("'/"):  # a path, which ends in its name
+            shown = f"'...{shown[4 - _MOST_SHOWN :]}"
         return f"{self.key} = {clipped(shown)}: {self.remedy}"
 
     def within(self, place: str) -> "SettingError":
@@ -33,7 +36,7 @@ class SettingError(InputError):
         return SettingError(f"{place}.{self.key}", self.value, self.remedy)
 
 
-def clipped(text: str, most: int = 80) -> str:
+def clipped(text: str, most: int = _MOST_SHOWN) -> str:
     """`text` on one line, cut short for a message."""
     return " ".join((text if len(text) <= most else text[: most - 3] + "...").splitlines())
 

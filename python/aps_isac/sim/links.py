@@ -11,7 +11,7 @@ from hashlib import sha256
 
 import numpy as np
 
-from ..common import Complex, Real, SettingError, checks
+from ..common import Complex, Real, SettingError, checks, units
 from ..common.noise import Stream, complex_normal, generator
 from ..common.settings import check_settings, choice, documented, real, setting
 from ..phy.waveform import MAX_SUBCARRIERS, Waveform
@@ -167,7 +167,7 @@ def _own_paths(link: Link, waveform: Waveform, seed: int, ue: int, frame: int) -
     paths = Paths(delays[: len(gains)], gains, dopplers_hz)
     if link.scatterers:
         paths = joined(paths, scatterer_paths(link.scatterers))
-    return Paths(delays, paths.gains * 10 ** (link.power_db / 20), paths.dopplers_hz)
+    return Paths(delays, paths.gains * units.amplitude(link.power_db), paths.dopplers_hz)
 
 
 def _fading_rays(link: Link, rng: np.random.Generator) -> tuple[Complex, Real]:

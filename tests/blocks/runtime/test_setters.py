@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 import pytest
-from gnuradio import aps_isac
+from gnuradio import aps_isac, blocks, gr
 
 from support import reference
-from support.flow import targets, through
+from support.flow import run, targets, through
 
 W = reference.waveform(symbols=16)
 CELL, SIZE = aps_isac.allocate(W, [4]), W.frame_samples
@@ -31,6 +31,28 @@ def test_a_radar_changes_between_frames_and_keeps_its_tracks(impl):
     found = [[round(r, -2) for r, _ in targets(each)] for each in messages]
     assert found == [[100, 400]] * 2 + [[400]] * 2 + [[100]] * 2
     assert messages[1]["track"][1] == messages[3]["track"][0]
+
+
+def test_a_background_can_come_and_go(impl, tmp_path):
+    np.save(tmp_path / "empty.npy", reference.echo(W, GRID, 100, 0))
+    radar = aps_isac.ue_radar(CELL, 0, impl=impl)
+    later = {2: tmp_path / "empty.npy", 4: None}
+    events = {n * SIZE: partial(radar.set_background, each) for n, each in later.items()}
+    messages = through(radar, HEARD, chunks=[SIZE // 5], events=events, radar=True).messages
+    assert [len(each["range_m"]) for each in messages] == [2, 2, 1, 1, 2, 2]
+
+
+def test_a_neighbour_can_move():
+    air, sent = aps_isac.radar_channel(W, [], snr_db=np.inf, neighbours=[[(1, 0, 0)]]), HEARD[:SIZE]
+    air.set_neighbours([[(3, 0, -20)]])
+    top, sink = gr.top_block(), blocks.vector_sink_c()
+    for port in (0, 1):
+        top.connect(blocks.vector_source_c(sent.tolist()), (air, port))
+    top.connect(air, sink)
+    run(top)
+    np.testing.assert_allclose(sink.data()[3:], sent[:-3] / 10, atol=1e-4)
+    with pytest.raises(ValueError, match="made for 1 neighbours"):
+        air.set_neighbours([])
 
 
 def test_setters_from_many_threads_neither_stop_it_nor_undo_each_other(impl):

@@ -87,7 +87,7 @@ def test_other_chunks_are_no_samples_whatever_the_name_and_format_say(tmp_path, 
 
 
 def tag(offset, key, value):
-    return gr.tag_utils.python_to_tag((offset, pmt.intern(key), value))
+    return gr.tag_utils.python_to_tag((int(offset), pmt.intern(key), value))
 
 
 def meta_sink(path, samples, tags=(), *, detached=False):
@@ -112,6 +112,7 @@ def test_a_meta_sinks_gap_and_retuning_are_honoured(tmp_path, detached):
     tags += [tag(4 * SIZE, "rx_freq", pmt.from_double(12e9))]
     path = meta_sink(tmp_path / "x.dat", np.delete(SIGNAL, lost), tags, detached=detached)
     np.testing.assert_array_equal(read(path, datatype="sc16"), np.delete(SIGNAL, lost))
+    assert open_recording(path, W).marks.resumes == [(0, 0), (lost[0], lost[-1] + 1)]
     with pytest.warns(UserWarning, match=r"retuned from 2.4e\+10 to 1.2e\+10 Hz in frame 4"):
         csi = aps_isac.estimate_channels(CELL, tmp_path / ("x.dat.hdr" if detached else "x.dat"))
     assert csi.frame.tolist() == [0, 1, 3, 4, 5]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from ...common import Complex
+from ...common import Complex, units
 from ..waveform import Waveform, ofdm, shared_pilot
 
 OVERSAMPLING = 4
@@ -71,7 +71,7 @@ def transmit_scale(waveform: Waveform, backoff_db: float) -> float:
     for k in (waveform.slot_k(slot) + size // 2 for slot in range(waveform.slots)):
         tones = shared_pilot(waveform)[:, k[0] : k[-1] + 1 : waveform.stride]
         highest = max(highest, peak(tones, OVERSAMPLING * min(size, 4 * tones.shape[1])))
-    return float(10 ** (-backoff_db / 20) * np.sqrt(size) / highest / waveform.amplitude)
+    return float(units.amplitude(-backoff_db) * np.sqrt(size) / highest / waveform.amplitude)
 
 
 def _turned(samples: Complex, place: Placement, first: int, sign: int) -> Complex:

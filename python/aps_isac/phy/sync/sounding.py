@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from ...common import Complex
+from ...common import Complex, units
 from ..waveform import Waveform, ofdm, shared_pilot
 from ..waveform.cover_codes import cover_codes
 from ..waveform.sequences import gold_qpsk
@@ -61,8 +61,8 @@ def amplitude(waveform: Waveform, position: int, sound_db: float, backoff_db: fl
 
     Noise has higher peaks than Zadoff-Chu, and more subcarriers than a comb or a block.
     """
-    wanted = transmit_scale(waveform, backoff_db) * 10 ** (sound_db / 20)
-    return float(min(wanted, 10 ** (-backoff_db / 20) / _peak(waveform, position)))
+    wanted = transmit_scale(waveform, backoff_db) * units.amplitude(sound_db)
+    return float(min(wanted, units.amplitude(-backoff_db) / _peak(waveform, position)))
 
 
 def without_pilots(waveform: Waveform, frame: Complex, covers: Sequence[int]) -> Complex:
