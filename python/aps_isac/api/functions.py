@@ -107,11 +107,10 @@ def simulate(cell: Cell, *, frames: int | None = None, impl: str = "cpp") -> Run
     loopback = Loopback(cell, impl=impl)
     keeper = Keeper(loopback, cell.frames, channels=True)
     channels, detections = keeper.channels(_run(loopback)), keeper.detections()
-    radars = {
-        ue: Radar._of_frame(cell.waveform, ue, last.number, power, detections)
-        for last in filter(None, [loopback.last])
-        for ue, power in last.maps.items()
-    }
+    radars = {}
+    if last := loopback.last:
+        for ue, power in last.maps.items():
+            radars[ue] = Radar._of_frame(cell.waveform, ue, last.number, power, detections)
     summary = json.loads(json_text(loopback.summary()))
     return Run(summary=summary, csi=channels, detections=detections, radars=radars)
 

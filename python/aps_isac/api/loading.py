@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A folder of results, back in memory."""
 
-import csv
 import json
 import os
 import warnings
@@ -18,14 +17,13 @@ from ..io.inputs import read_text
 from ..io.tables import Table, as_table, read_csv
 from ..phy.uplink.ue_status import STATUS_FIELDS
 from ..phy.waveform import Waveform
+from ..results.damage import DAMAGE, check_origin, refusal
 from ..results.detections_file import detection_rows
 from ..results.folder import CSI, DETECTIONS
 from ..results.stored_summary import read_summary, stored_waveform
-from ..results.summary import LAST_FRAME, Summary
+from ..results.summary import CHECK, LAST_FRAME, Summary
 from .inputs import check_size
 from .results import Channels, Radar, Run
-
-_CHECK = "check.json"
 
 
 def load_results(folder: str | os.PathLike[str], *, frames: slice | None = None) -> Run:
@@ -37,8 +35,8 @@ def load_results(folder: str | os.PathLike[str], *, frames: slice | None = None)
     if not isinstance(folder, str | os.PathLike):
         raise SettingError("folder", folder, "must be the name of a folder")
     path, wanted, none = Path(folder), _numbers(frames), detection_rows({}, 0)
-    if (path / _CHECK).is_file() and not (path / CSI).exists():
-        with _reading(path / _CHECK) as file:
+    if (path / CHECK).is_file() and not (path / CSI).exists():
+        with _reading(path / CHECK) as file:
             report = json.loads(read_text(file, "report", 2**24))
             return Run(summary=report | {"command": "check"}, detections=none)
     summary = read_summary(path)
@@ -72,9 +70,8 @@ def _reading(path: Path) -> Iterator[Path]:
         yield path
     except InputError:
         raise
-    except (OSError, ValueError, LookupError, TypeError, RuntimeError, csv.Error) as error:
-        problem = f"damaged ({checks.clipped(str(error), 200)})" if path.exists() else "missing"
-        raise InputError(f"{path} is {problem}; restore it, or run again") from None
+    except DAMAGE as error:
+        raise refusal(path, error) from None
 
 
 def _table(path: Path, summary: Summary) -> Table:
@@ -85,8 +82,7 @@ def _table(path: Path, summary: Summary) -> Table:
 
 def _channels(file: Any, summary: Summary, waveform: Waveform, wanted: range) -> Channels | None:
     names = [ue["name"] for ue in summary["ues"]]
-    if file["ue"].asstr()[:].tolist() != names or file["cfr"].shape[-1] != waveform.active_count:
-        raise ValueError("it is from another run")
+    check_origin(file, names, waveform)
     # A run that was cut off may have left some datasets longer than others.
     series = [file[name] for name in ("frame", "cfr", "nmse_db") if name in file]
     if not (count := min(map(len, (*series, *file["status"].values())))):

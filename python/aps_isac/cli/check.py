@@ -15,11 +15,12 @@ from ..flowgraphs.cable.verdicts import judge
 from ..flowgraphs.runner import deferred_interrupts, logs_on_stderr
 from ..installation.checkup import FAULT, as_lines
 from ..io.outputs import json_text, make_way, write_whole
+from ..results.summary import CHECK
 from ..scenario import BS_NAME
 from . import options
 
 FORMAT = 1
-_TEXT, _JSON = "check.txt", "check.json"
+_TEXT = "check.txt"
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -49,7 +50,7 @@ def run(arguments: Namespace) -> bool:
     if name != BS_NAME:
         settings.check_may_transmit(name)
     if arguments.out:
-        make_way([arguments.out / _TEXT, arguments.out / _JSON], force=arguments.force)
+        make_way([arguments.out / _TEXT, arguments.out / CHECK], force=arguments.force)
 
     def tell(step: str) -> None:
         print(f"Measuring {step}", file=sys.stderr)
@@ -72,7 +73,7 @@ def run(arguments: Namespace) -> bool:
     text = "\n".join([head, *as_lines(findings), verdict])
     details = "".join(f"\n{key}: {value}" for key, value in (radio | report["computer"]).items())
     out = arguments.out or options.new_folder("check")
-    write_whole(out / _JSON, json_text(report))
+    write_whole(out / CHECK, json_text(report))
     write_whole(out / _TEXT, f"{text}\n{details}\n")
-    options.print_result(arguments, report, f"{text}\nReport: {out / _TEXT}, and {_JSON} beside it")
+    options.print_result(arguments, report, f"{text}\nReport: {out / _TEXT}, and {CHECK} beside it")
     return not faults

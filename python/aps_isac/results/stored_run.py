@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A run as its folder holds it, cut down to what a report can show."""
 
-import csv
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,10 +9,11 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..common import InputError, Real
+from ..common import Real
 from ..phy.waveform import Assignment
 from ..phy.waveform.own_pilot import names_file
 from ..sim.targets import Target
+from .damage import DAMAGE, FOREIGN, check_origin, problem_of, refusal
 from .folder import CSI, DETECTIONS
 from .last_frame import RadarFrame, read_radar
 from .stored_channels import (
@@ -33,7 +33,6 @@ from .summary import LAST_FRAME, Summary
 
 _MOST_RADARS = 4
 _PATH_POINTS = 200
-_FOREIGN = "it is from another run"
 
 
 def _redrawn(summary: Summary) -> set[int]:
@@ -119,20 +118,20 @@ class StoredRun:
         self.shown_radars = [name for name in self.radars if name in busiest]
 
     def _read_last_frame(self, file: Any) -> None:
-        self._check_origin(file)
+        check_origin(file, self.names, self.waveform)
         mapped = {self.names[u]: u for u in sorted(map(int, file.get("radar", ())))}
         self._choose_radars(list(mapped))
         self.map_frame = int(file["frame"][()])
         maps = {n: read_radar(file, mapped[n]) for n in self.shown_radars if n in mapped}
         cells = self.waveform.symbols, self.waveform.range_axis_m().size
         if any(np.remainder(each.power.shape, cells).any() for each in maps.values()):
-            raise ValueError(_FOREIGN)
+            raise ValueError(FOREIGN)
         self.maps = maps
         if "cfr" in file:
             self.channels = self._channels(file, ())
 
     def _read_csi(self, file: Any) -> None:
-        self._check_origin(file)
+        check_origin(file, self.names, self.waveform)
         if rows := frames_stored(file):
             self._reaches(int(file["frame"][rows - 1]))
             self.channels = self.channels or self._channels(file, (rows - 1,))
@@ -149,19 +148,12 @@ class StoredRun:
         )
         return read_channels(file, at, self.planned, ranking)
 
-    def _check_origin(self, file: Any) -> None:
-        same_ues = file["ue"].asstr()[:].tolist() == self.names
-        if not same_ues or not np.array_equal(file["subcarrier"][:], self.waveform.active_k):
-            raise ValueError(_FOREIGN)
-
     @contextmanager
     def _reading(self, name: str) -> Iterator[Path]:
         path = self._folder / name
         try:
             yield path
-        except (OSError, ValueError, LookupError, TypeError, RuntimeError, csv.Error) as error:
-            problem = "is damaged" if path.exists() else "is missing"
+        except DAMAGE as error:
             if self.summary["complete"]:
-                cause = f" ({' '.join(str(error).split())})" if path.exists() else ""
-                raise InputError(f"{path} {problem}{cause}; restore it, or run again") from None
-            self.notes.append(f"{name} {problem}, so what it holds is left out")
+                raise refusal(path, error) from None
+            self.notes.append(f"{name} {problem_of(path)}, so what it holds is left out")

@@ -22,7 +22,7 @@ from ..sim.targets import Target
 
 FORMAT = 1
 SUMMARY, REPORT, LAST_FRAME = "summary.json", "report.html", "last_frame.h5"
-SWEEP = "sweep.csv"
+SWEEP, CHECK = "sweep.csv", "check.json"
 Summary = dict[str, Any]
 _MOST_GHOSTS = 256
 _HIGH_PEAK_DB = 15

@@ -71,11 +71,16 @@ def _across(sweep: StoredSweep) -> str:
     return str(max(axes, key=lambda key: (len(axes[key]) > 1, _are_numbers(axes[key][:-1]))))
 
 
+def _others(sweep: StoredSweep) -> dict[str, list[Any]]:
+    """The keys whose values tell the curves apart."""
+    across = _across(sweep)
+    return {key: values for key, values in sweep.axes.items() if key != across and len(values) > 1}
+
+
 def _curves(sweep: StoredSweep, column: str) -> Curves:
     """One for each combination of the other keys. If there is only one, then one for each UE."""
     across, shape = _across(sweep), [len(values) for values in sweep.axes.values()]
-    others = {k: values for k, values in sweep.axes.items() if k != across and len(values) > 1}
-    if not others:
+    if not (others := _others(sweep)):
         mean, margin = sweep.by_ue(column)
         known = np.flatnonzero(np.isfinite(mean).any(axis=0))
         if len(known) <= _MOST_CURVES:
@@ -99,10 +104,10 @@ def _draw(sweep: StoredSweep, column: str, curves: Curves) -> Figure:
     axes, across = charts.panel(charts.WIDE, 3.2, right=2.4), _across(sweep)
     values = sweep.axes[across]
     x = np.array(values, float) if _are_numbers(values) else np.arange(len(values))
+    style = "-" if _are_numbers([each for each in values if each != "inf"]) else ""
     order, drawn = np.argsort(x), []
     for n, (mean, margin) in enumerate(itertools.islice(curves.values(), _MOST_CURVES)):
         look = {"color": charts.colour(n), "marker": "o", "ms": 3.5, "lw": 1.2, "capsize": 2.5}
-        style = "-" if _are_numbers([each for each in values if each != "inf"]) else ""
         aside = 0 if style else 0.05 * (n - (min(len(curves), _MOST_CURVES) - 1) / 2)
         ends = np.clip(mean + np.nan_to_num(margin) * [[-1], [1]], *_possible(column))
         bars = np.nan_to_num(abs(ends - mean))[:, order]
@@ -121,10 +126,9 @@ def _draw(sweep: StoredSweep, column: str, curves: Curves) -> Figure:
     axes.set_xlabel(across, parse_math=False)
     axes.set_ylabel(_FIGURES[column][0])
     axes.grid()
-    others = [key for key, own in sweep.axes.items() if key != across and len(own) > 1]
     names = [", ".join(map(charts.label, name.split(", "))) for name in curves]
     beside = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
-    charts.add_named_legend(axes, drawn, names, title=",\n".join(others), **beside)
+    charts.add_named_legend(axes, drawn, names, title=",\n".join(_others(sweep)), **beside)
     return axes.figure
 
 

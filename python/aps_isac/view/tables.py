@@ -92,7 +92,7 @@ def _uplink_snr_note(summary: Summary) -> str:
     note = f"The SNR includes the channel's gain, and bs.snr_db = {snr_db:g} is for a gain of 1."
     ues = zip(summary["ues"], summary["scenario"].get("ue", []), strict=False)
     plain = [ue for ue, given in ues if given.get("channel", "rayleigh") == "rayleigh"]
-    if longest := max((ue["taps"] for ue in plain), default=0) * any(u["taps"] > 1 for u in plain):
+    if (longest := max((ue["taps"] for ue in plain), default=0)) > 1:
         note += (
             " Each tap of the paper's channel has that gain on average, so "
             f"{longest} taps add {decibels(longest):.1f} dB."

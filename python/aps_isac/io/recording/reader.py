@@ -107,10 +107,8 @@ def _from_raw(path: Path, datatype: str | None, channel: int) -> Recording:
             "rx_samples_to_file, or end its name in .cf32 or .sc16"
         )
     part = part_type("--format", datatype)
-    whole, channel = (
-        Extent(0, size // (2 * part.itemsize)),
-        checks.whole("--channel", channel, 0, 0),
-    )
+    whole = Extent(0, size // (2 * part.itemsize))
+    channel = checks.whole("--channel", channel, 0, 0)
     return Recording(path, FileSamples(path, part, [whole], 1, channel))
 
 
