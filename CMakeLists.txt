@@ -15,7 +15,7 @@ option(APS_ISAC_WERROR "Treat compiler warnings as errors" OFF)
 
 include(GNUInstallDirs)
 # GNU Radio names the Python that it was built for, which need not be the first on the PATH.
-find_package(Gnuradio 3.10 REQUIRED COMPONENTS fft)
+find_package(Gnuradio 3.10 REQUIRED COMPONENTS fft blocks filter analog digital)
 find_package(FFTW3f REQUIRED)
 find_library(FFTW3_LIBRARY fftw3 REQUIRED) # double precision
 find_package(pybind11 CONFIG REQUIRED)
@@ -36,15 +36,23 @@ add_library(gnuradio-aps_isac STATIC
     lib/math/simd.cc
     lib/math/toeplitz_inverse.cc
     lib/math/vector_arithmetic.cc
+    lib/phy/data/demodulator.cc
+    lib/phy/data/equaliser.cc
+    lib/phy/data/ldpc_code.cc
     lib/phy/data/ldpc_decoder.cc
-    lib/phy/data/packet_decoder.cc
+    lib/phy/data/packet_codec.cc
     lib/phy/frontend/carriers.cc
     lib/phy/frontend/cleaner.cc
     lib/phy/frontend/distortion.cc
     lib/phy/frontend/packets.cc
     lib/phy/frontend/phase_noise.cc
     lib/phy/frontend/signal_model.cc
+    lib/phy/frontend/transmitter_terms.cc
     lib/phy/radar/close_targets.cc
+    lib/phy/radar/data/data_echoes.cc
+    lib/phy/radar/data/echo_leaks.cc
+    lib/phy/radar/data/masked_fit.cc
+    lib/phy/radar/data/sparse_echoes.cc
     lib/phy/radar/detector.cc
     lib/phy/radar/echoes/clutter.cc
     lib/phy/radar/echoes/echo_matrix.cc
@@ -59,6 +67,7 @@ add_library(gnuradio-aps_isac STATIC
     lib/phy/sync/clock_follower.cc
     lib/phy/sync/delay_pattern.cc
     lib/phy/sync/frame_aligner.cc
+    lib/phy/uplink/channel_follower.cc
     lib/phy/uplink/window_cutter.cc
     lib/phy/uplink/estimator.cc
     lib/phy/uplink/frame_moments.cc
@@ -76,12 +85,20 @@ add_library(gnuradio-aps_isac STATIC
     lib/phy/waveform/pilots.cc
     lib/runtime/assignment_schedule.cc
     lib/runtime/frame_counter.cc
+    lib/runtime/link/byte_stream.cc
+    lib/runtime/link/data_receiver.cc
+    lib/runtime/link/sent_inbox.cc
     lib/runtime/source_base.cc
     lib/runtime/result_store.cc
-    lib/runtime/message_publisher.cc
-    lib/runtime/messages.cc
+    lib/runtime/messages/message_publisher.cc
+    lib/runtime/messages/messages.cc
     lib/runtime/quality_warnings.cc
     lib/runtime/symbol_receiver.cc)
+# Both languages read one table.
+set(graphs python/aps_isac/phy/data/base_graphs.txt)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${graphs})
+file(READ ${graphs} base_graphs)
+file(CONFIGURE OUTPUT generated/base_graphs.inc CONTENT "R\"table(@base_graphs@)table\"" @ONLY)
 # GCC 14 takes the members of a virtual base for unset, though the final class has built it.
 set_source_files_properties(lib/runtime/source_base.cc lib/runtime/symbol_receiver.cc
     PROPERTIES COMPILE_OPTIONS -Wno-uninitialized)
@@ -90,9 +107,9 @@ set_target_properties(gnuradio-aps_isac PROPERTIES POSITION_INDEPENDENT_CODE ON
 target_include_directories(gnuradio-aps_isac PUBLIC
     $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
     $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>
-    PRIVATE lib)
+    PRIVATE lib ${PROJECT_BINARY_DIR}/generated)
 target_link_libraries(gnuradio-aps_isac PUBLIC gnuradio::gnuradio-runtime gnuradio::gnuradio-fft
-    PRIVATE fftw3f::fftw3f ${FFTW3_LIBRARY})
+    gnuradio::gnuradio-digital PRIVATE fftw3f::fftw3f ${FFTW3_LIBRARY})
 # The last makes complex products plain arithmetic, without a call to mend infinities.
 include(CheckCXXCompilerFlag)
 foreach(flag -ffp-contract=fast -fcx-limited-range)

@@ -2,8 +2,9 @@
 #include "common/checks.h"
 #include "phy/uplink/estimator.h"
 #include "phy/uplink/separator.h"
-#include "runtime/message_publisher.h"
-#include "runtime/messages.h"
+#include "runtime/link/data_receiver.h"
+#include "runtime/messages/message_publisher.h"
+#include "runtime/messages/messages.h"
 #include "runtime/port_signature.h"
 #include "runtime/symbol_receiver.h"
 
@@ -33,16 +34,24 @@ public:
                     vector_port<gr_complex>(w.active_count())),
           symbol_receiver(w, ues, takes_delay),
           d_estimator(w, ues, settings),
-          d_all(w.symbols, 1),
+          d_waveform(w),
+          d_all(w.pilot_count(), 1),
           d_names(pmt::make_vector(ues.size(), pmt::PMT_NIL))
     {
         if (takes_delay) {
             message_port_register_in(quality_port);
             set_msg_handler(quality_port, [this](const pmt::pmt_t& m) { remember(m); });
         } else {
-            d_separator = std::make_unique<phy::separator>(w, d_estimator.windows(), 1, false);
-            d_cleaner = std::make_unique<phy::cleaner>(w, settings.remedies, nullptr, true);
+            const waveform pilots = w.pilots_alone();
+            d_separator = std::make_unique<phy::separator>(pilots, d_estimator.windows(), 1, false);
+            d_cleaner = std::make_unique<phy::cleaner>(pilots, settings.remedies, nullptr, true);
             take_frames(w, false, settings.remedies.alignment);
+        }
+        if (!settings.grants.empty()) {
+            require(w.has_data() && !takes_delay, "grants need samples of a waveform with data");
+            d_data = std::make_unique<data_receiver>(*this, w, ues, settings.grants, d_estimator);
+            own_schedule().share_with(
+                [this](std::int64_t frame, const pmt::pmt_t& m) { d_data->expect(frame, m); });
         }
         for (std::size_t u = 0; u < ues.size(); ++u) {
             pmt::vector_set(d_names, u, pmt::intern(ues[u].name));
@@ -59,11 +68,15 @@ private:
         if (const int conflicts = d_estimator.assign(ues); d_separator) { // or that block warns
             warn_of_conflicts(conflicts, frame);
         }
+        if (d_data) {
+            d_data->assign(ues);
+        }
     }
 
     int take_frame(phy::bodies symbols, std::int64_t frame) override
     {
-        d_cleaner->take(symbols, [this](phy::bodies clean, const phy::mask& kept) {
+        const phy::bodies pilots{ symbols.first, symbols.pitch * d_waveform.pilot_every };
+        d_cleaner->take(pilots, [this](phy::bodies clean, const phy::mask& kept) {
             auto& axis = d_estimator.axis();
             for (int symbol = 0; symbol < axis.rows(); ++symbol) {
                 phy::prefetch(clean[std::min(symbol + 1, axis.rows() - 1)], axis.columns());
@@ -72,27 +85,36 @@ private:
             }
             return d_estimator.load(kept);
         });
+        d_estimator.estimate();
+        if (d_data) {
+            d_data->take(symbols, frame, *d_cleaner);
+        }
         return finish(frame, d_cleaner->found());
     }
 
     int take_symbol(const gr_complex* delays, int symbol, std::int64_t frame) override
     {
         auto& axis = d_estimator.axis();
-        std::copy_n(delays, axis.columns(), axis[symbol]);
-        if (symbol + 1 < axis.rows()) {
+        if (d_waveform.is_pilot(symbol)) {
+            std::copy_n(delays, axis.columns(), axis[symbol / d_waveform.pilot_every]);
+        }
+        if (symbol + 1 < d_waveform.symbols) {
             return 0;
         }
         const auto [found, kept] = cleaning_of(frame);
         d_estimator.load(kept);
+        d_estimator.estimate();
         return finish(frame, found);
     }
 
     int finish(std::int64_t frame, phy::quality found)
     {
-        d_estimator.estimate();
         found.noise_db = phy::decibels(d_estimator.noise());
-        d_publisher.hold(
-            status_message(frame, d_names, d_estimator.statuses(), completed(found, frame)));
+        d_publisher.hold(status_message(frame,
+                                        d_names,
+                                        d_estimator.statuses(),
+                                        completed(found, frame),
+                                        d_data ? d_data->entries() : pmt::make_dict()));
         return d_estimator.responses().rows();
     }
 
@@ -133,7 +155,13 @@ private:
         return { d_told, d_all };
     }
 
-    void end_work() override { d_publisher.release(*this); }
+    void end_work() override
+    {
+        if (d_data) {
+            d_data->release();
+        }
+        d_publisher.release(*this);
+    }
 
     void write_rows(int first, int count, void* out) override
     {
@@ -142,6 +170,8 @@ private:
 
     publisher d_publisher{ "status" };
     phy::estimator d_estimator;
+    waveform d_waveform;
+    std::unique_ptr<data_receiver> d_data;
     std::unique_ptr<phy::separator> d_separator;
     std::unique_ptr<phy::cleaner> d_cleaner;
     std::deque<pmt::pmt_t> d_cleaned; //!< what a separator before it has said of frames to come

@@ -23,7 +23,7 @@ public:
           d_counter(w.symbols),
           d_schedule(*this, d_logger, w, { ue }),
           d_ramp(w.subcarriers),
-          d_cover(phy::cover_code(w.symbols, ue.cover))
+          d_cover(phy::cover_code(w, ue.cover))
     {
         update_ramp();
     }

@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "common/checks.h"
 #include "phy/radar/radar_chain.h"
-#include "runtime/message_publisher.h"
-#include "runtime/messages.h"
+#include "runtime/link/sent_inbox.h"
+#include "runtime/messages/message_publisher.h"
+#include "runtime/messages/messages.h"
 #include "runtime/port_signature.h"
 #include "runtime/symbol_receiver.h"
 #include <gnuradio/aps_isac/radar_processor.h>
@@ -39,6 +40,9 @@ public:
     {
         take_frames(w, true, remedies.alignment);
         message_port_register_out(pmt::intern("detections"));
+        if (w.has_data()) {
+            d_inbox = std::make_unique<sent_inbox>(*this, d_logger, w, ue.name);
+        }
     }
 
     std::int64_t frames_dropped() const override { return counter().dropped(); }
@@ -92,7 +96,9 @@ private:
             d_make_chain = std::move(next);
             d_chain = d_make_chain(d_ue);
         }
-        d_chain->take(symbols);
+        const auto sent = d_inbox ? d_inbox->take(frame) : std::nullopt;
+        d_chain->take(symbols, sent ? &*sent : nullptr);
+        warn_of_signal(d_reporter.warnings(frame, d_chain->found()));
         d_publisher.hold(d_reporter.message(
             frame, d_chain->found(), completed(d_chain->signal_quality(), frame)));
         return d_chain->power().rows();
@@ -116,6 +122,7 @@ private:
     chain_maker d_make_chain;
     std::unique_ptr<phy::radar_chain> d_chain;
     detection_reporter d_reporter;
+    std::unique_ptr<sent_inbox> d_inbox;
 };
 
 } // namespace

@@ -119,6 +119,9 @@ void schedule::receive(const pmt::pmt_t& message)
         const std::int64_t frame = frame_number(field(message, frame_key));
         require(frame >= 0, "'frame' must be a whole number from 0");
         auto changes = parse(field(message, ues_key));
+        if (d_listener) {
+            share(frame, message);
+        }
         if (changes.empty()) {
             return;
         }
@@ -131,6 +134,16 @@ void schedule::receive(const pmt::pmt_t& message)
         d_waiting.emplace(frame, std::move(changes));
     } catch (const std::exception& error) {
         d_logger->warn("ignored a message on 'assign': {:s}", error.what());
+    }
+}
+
+//! The windows hold whatever is wrong with the rest, since other blocks see only those.
+void schedule::share(std::int64_t frame, const pmt::pmt_t& message)
+{
+    try {
+        d_listener(frame, message);
+    } catch (const std::exception& error) {
+        d_logger->warn("ignored the grants of a message on 'assign': {:s}", error.what());
     }
 }
 

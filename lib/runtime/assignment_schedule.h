@@ -7,6 +7,7 @@
 #include <gnuradio/logger.h>
 #include <pmt/pmt.h>
 
+#include <functional>
 #include <map>
 #include <optional>
 #include <unordered_map>
@@ -30,6 +31,12 @@ public:
     //! Applies what is due at the start of \p frame. True if there was anything.
     bool begin_frame(std::int64_t frame);
 
+    //! \p listener is given each message and its frame, for its other keys. It may throw.
+    void share_with(std::function<void(std::int64_t, const pmt::pmt_t&)> listener)
+    {
+        d_listener = std::move(listener);
+    }
+
     const std::vector<assignment>& ues() const { return d_ues; }
 
 private:
@@ -44,6 +51,7 @@ private:
 
     //! Takes a message whole, or if anything in it is wrong not at all.
     void receive(const pmt::pmt_t& message);
+    void share(std::int64_t frame, const pmt::pmt_t& message);
     std::vector<change> parse(const pmt::pmt_t& entries) const;
 
     gr::basic_block& d_block;
@@ -52,6 +60,7 @@ private:
     std::vector<assignment> d_ues;
     std::unordered_map<std::string, std::size_t> d_positions;
     std::multimap<std::int64_t, std::vector<change>> d_waiting;
+    std::function<void(std::int64_t, const pmt::pmt_t&)> d_listener;
     std::int64_t d_begun = -1;
 };
 

@@ -12,6 +12,7 @@ namespace {
 
 constexpr std::size_t most_bytes = 4U << 20U;
 constexpr std::size_t most_frames = 512;
+constexpr std::size_t most_values = 2U << 20U;
 //! Then the scheduler gets a turn, so that it can stop the flowgraph.
 constexpr std::chrono::milliseconds wait_timeout(50);
 //! The clock counts nanoseconds in 64 bits.
@@ -29,6 +30,12 @@ void append(std::vector<double>& values, const pmt::pmt_t& value)
     } else if (pmt::is_u32vector(value)) {
         const std::uint32_t* first = pmt::u32vector_elements(value, size);
         values.insert(values.end(), first, first + size);
+    } else if (pmt::is_u8vector(value)) {
+        const std::uint8_t* first = pmt::u8vector_elements(value, size);
+        values.insert(values.end(), first, first + size);
+    } else if (pmt::is_c32vector(value)) {
+        const auto* first = reinterpret_cast<const float*>(pmt::c32vector_elements(value, size));
+        values.insert(values.end(), first, first + 2 * size);
     } else if (pmt::is_real(value)) {
         values.push_back(pmt::to_double(value));
     } else if (pmt::is_bool(value)) {
@@ -60,7 +67,11 @@ result_store::result_store(int item_bytes, int frame_items, const std::vector<st
 //! Whether it holds 1 / \p fraction of what it can.
 bool result_store::is_filled(std::size_t fraction) const
 {
-    return d_stored.numbers.size() * fraction >= d_most_frames;
+    std::size_t values = 0;
+    for (const auto& column : d_stored.columns) {
+        values += column.values.size();
+    }
+    return d_stored.numbers.size() * fraction >= d_most_frames || values * fraction >= most_values;
 }
 
 stored_frames result_store::take(double seconds)

@@ -51,7 +51,9 @@ protected:
     //! Adds what the aligner knows to a frame's \p found, and logs what cannot be mended.
     phy::quality completed(phy::quality found, std::int64_t frame);
 
+    void warn_of_signal(const std::vector<std::string>& texts);
     void warn_of_conflicts(int count, std::int64_t frame);
+    schedule& own_schedule() { return d_schedule; }
     const frame_counter& counter() const { return d_counter; }
 
     //! Called last in each work call, before its rows are handed on.
@@ -60,7 +62,6 @@ protected:
 private:
     int take_samples(const gr_complex* in, std::uint64_t offset, int available);
     void begin_frame();
-    void warn_of_signal(const std::vector<std::string>& texts);
     void end_frame(const gr_complex* samples, std::int64_t frame, bool is_tagged);
     int give_rows(void* out, int produced, int room);
 

@@ -35,7 +35,7 @@ def watched(cuts):
         sensed |= {
             n: (each.maps.tolist(), each.motion.tolist()) for n, each in batch.sensed.items()
         }
-    return watch.summary(), sensed
+    return watch.summary([{}, {}]), sensed
 
 
 @given(st.sets(st.integers(1, len(NUMBERS) - 1)))

@@ -6,7 +6,7 @@
 #include "math/matrix_products.h"
 #include "math/order_statistics.h"
 #include "math/vector_arithmetic.h"
-#include "phy/data/packet_decoder.h"
+#include "phy/data/packet_codec.h"
 #include "phy/uplink/frame_moments.h"
 
 #include <algorithm>
@@ -254,22 +254,26 @@ void compare_frame_sums(int symbols, int delays)
     }
 }
 
-//! Any checks hold for the word of zeros, and a few weak errors in it are outvoted.
+//! At every size of the code, a few symbols that are anything at all are outvoted.
 const test_case packets("packets", [] {
     namespace phy = gr::aps_isac::phy;
-    for (int size = 2; size <= longest; size += 2) {
-        phy::ldpc_code code{ size / 2 * 8, size, 5, {}, vector<int>(std::size_t{ 8 } * size) };
-        std::iota(code.sent.begin(), code.sent.end(), size);
-        for (int row = 0; row < 4; ++row) {
-            code.rows.push_back({ { 0, row % size }, { 1 + row, size - 1 }, { 5 + row, 0 } });
+    for (int cells = 90; cells < 6000; cells += 1 + cells / 8) {
+        const phy::packet_layout layout(cells, 2 + cells % 4 * 2, cells % 3 == 0 ? 0.1 : 0.5);
+        if (layout.count == 0) {
+            continue;
         }
-        phy::packet_decoder decoder(code, 2, vector<std::uint8_t>(code.sent.size()));
-        vector<gr_complex> heard(decoder.symbols(), { 0.7F, 0.7F });
+        phy::packet_codec codec(layout);
+        phy::scrambler scrambling(cells);
+        const float* signs = scrambling.signs(std::size_t{ 8 } * cells);
+        vector<std::uint8_t> bytes(layout.bytes);
+        std::iota(bytes.begin(), bytes.end(), 1);
+        vector<gr_complex> heard(layout.symbols);
+        codec.modulate(heard.data(), bytes.data(), signs);
         heard[0] = { -0.1F, NAN };
         heard[1] = { INFINITY, 1e38F };
-        vector<std::uint8_t> packet(decoder.bytes(), 1);
-        decoder.decode(packet.data(), heard.data(), vector<float>(heard.size(), 4).data());
-        expect(packet == vector<std::uint8_t>(packet.size()), "a packet of zeros decodes");
+        const vector<float> snr(heard.size(), 300);
+        expect(codec.decode(heard.data(), snr.data(), signs) == bytes, "a packet decodes");
+        expect(!codec.checked(), "these bytes have no CRC");
     }
 });
 

@@ -21,6 +21,9 @@ enum class estimator_input : std::uint8_t {
  * `shift`, `taps`, `snr_db`, `frequency_offset_hz`, `timing_offset`, `delay_spread_s`,
  * `taps_needed`, `silent`, `spills` and `settled`, with one entry a UE. It ends with the signal's
  * quality, which docs/cleaning.md lists. Only samples are cleaned and aligned, not a delay axis.
+ *
+ * With `grants` in its settings it also decodes the UEs' data, and gives that on its `pdus` port.
+ * docs/data.md lists what the status then has more.
  */
 class APS_ISAC_API csi_estimator : virtual public gr::block
 {

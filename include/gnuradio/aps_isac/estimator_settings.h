@@ -2,6 +2,7 @@
 #pragma once
 
 #include <gnuradio/aps_isac/cleaning.h>
+#include <gnuradio/aps_isac/waveform.h>
 
 namespace gr::aps_isac {
 
@@ -14,6 +15,8 @@ struct estimator_settings {
     //! Learns in a thread of its own. The stream then never waits, and estimates depend on timing.
     bool live = false;
     cleaning remedies = {};
+    //! One for each UE, to decode their data from samples; or none.
+    std::vector<grant> grants = {};
 };
 
 } // namespace gr::aps_isac

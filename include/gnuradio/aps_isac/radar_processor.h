@@ -19,6 +19,9 @@ namespace gr::aps_isac {
  * the samples were not finite), `clipped`, `range_cell_m`, `range_period_m`, and the vectors
  * `range_m`, `velocity_mps` (positive approaching), `snr_db` and `track`, with one entry a target,
  * strongest first. It ends with the signal's quality, which docs/cleaning.md lists.
+ *
+ * With data, its `sent` port takes a dictionary ahead of each frame: `frame`, `ue`, the s32 vector
+ * `subcarriers`, and the c32 vector `symbols` [data symbol][subcarrier].
  */
 class APS_ISAC_API radar_processor : virtual public gr::block
 {

@@ -10,7 +10,7 @@ namespace gr::aps_isac {
  * \brief A UE's samples: a pilot_inserter, a phase_shift_mapper, an IFFT and the prefix in one.
  *
  * It works out a frame only when its `assign` port has changed it. Each frame's first sample has a
- * `frame_start` tag.
+ * `frame_start` tag. It sends the pilots alone, and is silent in the symbols for data.
  */
 class APS_ISAC_API ue_transmitter : virtual public gr::sync_block
 {

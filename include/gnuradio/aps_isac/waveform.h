@@ -62,9 +62,24 @@ struct APS_ISAC_API waveform {
     int slots = 1;                //!< combs or blocks under ci and cb, dividing N; otherwise 1
     bool power_constraint = true; //!< if false, ci and cb are scaled by sqrt(slots)
     std::shared_ptr<const own_pilot> own = nullptr; //!< if set, it takes the place of `pilot`
+    int pilot_every = 1; //!< symbol 0 and every so many after it are pilots; the others carry data
+    int symbol_step = 1; //!< set by pilots_alone(): its symbols lie so many periods apart
+    int whole_symbols = 0; //!< likewise: those of the frame with its data
 
-    int symbol_samples() const { return subcarriers + cp; }
-    int frame_samples() const { return symbols * symbol_samples(); }
+    //! From one symbol to the next.
+    int symbol_samples() const { return symbol_step * (subcarriers + cp); }
+    int frame_symbols() const { return symbol_step > 1 ? whole_symbols : symbols; }
+    int frame_samples() const { return frame_symbols() * (subcarriers + cp); }
+
+    bool has_data() const { return pilot_every > 1; }
+    bool is_pilot(int symbol) const { return symbol % pilot_every == 0; }
+    int pilot_count() const { return (symbols + pilot_every - 1) / pilot_every; }
+    //! The number in the frame of its \p n th data symbol.
+    int data_symbol(int n) const { return n + n / (pilot_every - 1) + 1; }
+    int data_count() const { return symbols - pilot_count(); }
+    //! The pilots as a frame of their own, on which all that measures with them works.
+    waveform pilots_alone() const;
+
     int active_count() const { return active == 0 ? subcarriers : active; }
     bool shares_band() const { return scheme == scheme_kind::aps || scheme == scheme_kind::ps; }
     //! Subcarriers from one of a UE's tones to its next.
@@ -110,6 +125,25 @@ struct APS_ISAC_API assignment {
 
     //! Returns this assignment if \p w has room for it, and throws otherwise.
     const assignment& checked(const waveform& w) const;
+};
+
+/*!
+ * \brief The subcarriers and the rate of one UE's data.
+ *
+ * A message on `assign` changes them from its frame on:
+ * `{frame: 12, ues: [], grants: {car: {subcarriers: [-8, 7], modulation: "qpsk", code_rate:
+ * 0.5}}}`.
+ */
+struct APS_ISAC_API grant {
+    //! The first and the last subcarrier of each run, ascending. Those of the UE's slot count.
+    std::vector<int> runs;
+    int bits = 2;           //!< of a QAM symbol: 2, 4, 6 or 8
+    double code_rate = 0.5; //!< 0.1 to 0.93
+
+    //! The numbers of its subcarriers, from those of a slot.
+    std::vector<int> subcarriers(const std::vector<int>& slot_k) const;
+    //! Returns this grant if it is usable, and throws otherwise.
+    const grant& checked() const;
 };
 
 } // namespace gr::aps_isac

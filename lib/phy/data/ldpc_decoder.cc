@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ldpc_decoder.h"
 
-#include "common/checks.h"
 #include "math/simd.h"
 
 #include <cmath>
@@ -13,7 +12,6 @@ namespace {
 
 namespace simd = math::simd;
 
-constexpr int core_rows = 4;
 constexpr int most_passes = 25;
 constexpr int most_edges = 19;
 constexpr float steps = 16;
@@ -23,35 +21,11 @@ constexpr std::int16_t most_told = 511;
 constexpr std::int16_t certain = 8191;
 constexpr int widest_lanes = 32;
 
-int columns_of(const ldpc_code& code)
-{
-    return code.message_columns + static_cast<int>(code.rows.size());
-}
-
 int edges_of(const ldpc_code& code)
 {
     return std::accumulate(code.rows.begin(), code.rows.end(), 0, [](int sum, const auto& row) {
         return sum + static_cast<int>(row.size());
     });
-}
-
-ldpc_code checked(ldpc_code code)
-{
-    within("size", code.size, 2, 384);
-    within("message_columns", code.message_columns, 1, 22);
-    within("message_bits", code.message_bits, 8, code.message_columns * code.size);
-    within("rows", static_cast<std::int64_t>(code.rows.size()), core_rows, 46);
-    for (const auto& row : code.rows) {
-        within("a row's edges", static_cast<std::int64_t>(row.size()), 2, most_edges);
-        for (const auto& [column, shift] : row) {
-            within("column", column, 0, columns_of(code) - 1);
-            within("shift", shift, 0, code.size - 1);
-        }
-    }
-    for (const int place : code.sent) {
-        within("sent", place, 0, columns_of(code) * code.size - 1);
-    }
-    return code;
 }
 
 template <typename Pack>
@@ -69,13 +43,14 @@ Pack greater(Pack a, Pack b)
 } // namespace
 
 ldpc_decoder::ldpc_decoder(ldpc_code code)
-    : d_code(checked(std::move(code))),
+    : d_code(std::move(code)),
       d_padded((d_code.size + widest_lanes - 1) / widest_lanes * widest_lanes),
-      d_summed(static_cast<std::size_t>(columns_of(d_code)) * d_code.size),
-      d_beliefs(columns_of(d_code), d_padded),
-      d_shifts(columns_of(d_code)),
+      d_summed(d_code.columns(), d_padded),
+      d_beliefs(d_code.columns(), d_padded),
+      d_shifts(d_code.columns()),
       d_told(edges_of(d_code), d_padded),
-      d_work(most_edges, d_padded)
+      d_work(most_edges, d_padded),
+      d_bits(d_code.message_bits + d_code.size)
 {
 }
 
@@ -90,29 +65,40 @@ void ldpc_decoder::decode(std::uint8_t* message, const float* heard)
         }
         is_whole = holds(0) && holds(1) && holds(2) && holds(3);
     }
-    unsigned byte = 0;
-    for (int bit = 0, column = 0; bit < d_code.message_bits; ++column) {
+    const int size = d_code.size;
+    for (int bit = 0, column = 0; bit < d_code.message_bits; ++column, bit += size) {
         write_shifted(d_work[0], column, 0);
-        const belief* beliefs = d_work[0];
-        for (const int end = std::min(bit + d_code.size, d_code.message_bits); bit < end; ++bit) {
-            byte = byte << 1U | static_cast<unsigned>(*beliefs++ < 0);
-            if (bit % 8 == 7) {
-                message[bit / 8] = static_cast<std::uint8_t>(byte);
-            }
+        std::transform(d_work[0], d_work[0] + size, &d_bits[bit], [](belief each) {
+            return static_cast<std::uint8_t>(each < 0);
+        });
+    }
+    for (std::size_t byte = 0; byte < static_cast<std::size_t>(d_code.message_bits) / 8; ++byte) {
+        std::uint64_t eight = 0;
+        for (unsigned bit = 0; bit < 8; ++bit) {
+            eight |= std::uint64_t{ d_bits[8 * byte + bit] } << 8 * bit;
         }
+        message[byte] = eight * 0x8040201008040201U >> 56U; // which gathers them, first highest
     }
 }
 
 void ldpc_decoder::load(const float* heard)
 {
-    std::fill(d_summed.begin(), d_summed.end(), 0.0F);
-    for (const int place : d_code.sent) {
-        const float each = *heard++;
-        d_summed[place] += std::isnan(each) ? 0 : std::clamp(each, -most_heard, most_heard);
+    d_summed.clear();
+    for (const auto& each : d_code.sent) {
+        simd::widest([heard, count = each.count, sum = d_summed[each.column]](auto bytes) {
+            simd::sweep<float>(bytes, count, [=](auto zero, simd::index i) {
+                const auto value = simd::load(zero, heard + i);
+                const auto bounded = greater(lesser(value, zero + most_heard), zero - most_heard);
+                // NaN is neither.
+                const auto known = value > 0 || value < 0 ? bounded : zero;
+                simd::store(sum + i, simd::load(zero, sum + i) + known);
+            });
+        });
+        heard += each.count;
     }
     const int size = d_code.size;
     for (int column = 0; column < d_beliefs.rows(); ++column) {
-        const float* summed = &d_summed[static_cast<std::size_t>(column) * size];
+        const float* summed = d_summed[column];
         belief* out = d_beliefs[column];
         simd::widest([=](auto /*bytes*/) {
             for (int i = 0; i < size; ++i) {

@@ -1,21 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "ldpc_code.h"
 #include "math/matrix.h"
 
-#include <array>
-#include <cstdint>
-
 namespace gr::aps_isac::phy {
-
-//! As `Code` in ldpc.py, which works it out.
-struct ldpc_code {
-    int message_bits = 0;
-    int size = 0;
-    int message_columns = 0;
-    std::vector<std::vector<std::array<int, 2>>> rows; //!< each edge's column and shift
-    std::vector<int> sent;
-};
 
 /*!
  * \brief Layered offset min-sum, on all Z checks of a row at once. Equations: ldpc_decoder.py.
@@ -41,12 +30,13 @@ private:
     bool holds(int row);
 
     ldpc_code d_code;
-    int d_padded; //!< Z, up to a whole number of the widest vectors
-    std::vector<float> d_summed;
+    int d_padded;                   //!< Z, up to a whole number of the widest vectors
+    math::matrix<float> d_summed;   //!< [column]
     math::matrix<belief> d_beliefs; //!< [column]
     std::vector<int> d_shifts;      //!< [column]
     math::matrix<belief> d_told;    //!< [edge of all rows]
     math::matrix<belief> d_work;    //!< [edge of one row]
+    std::vector<std::uint8_t> d_bits;
 };
 
 } // namespace gr::aps_isac::phy

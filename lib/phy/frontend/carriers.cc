@@ -6,6 +6,8 @@
 #include "math/order_statistics.h"
 #include "math/wrap.h"
 
+#include <gnuradio/math.h>
+
 #include <numeric>
 #include <optional>
 
@@ -17,6 +19,7 @@ constexpr int most_tries = 12;
 constexpr int padding = 4;
 constexpr double ridge = 1e-4;
 constexpr double unlike = 0.01;
+constexpr double unlike_between_gaps = 0.1;
 constexpr double mostly = 0.9;
 constexpr double dominant = 30;
 constexpr double significant = 25;
@@ -64,6 +67,15 @@ bool follows_signal(const signal_model& model, double turn)
     return within > mostly * model.count;
 }
 
+//! The sum of the products of their magnitudes.
+float likeness(const aligned<gr_complex>& a, const aligned<gr_complex>& b)
+{
+    return std::transform_reduce(
+        a.begin(), a.end(), b.begin(), 0.0F, std::plus(), [](gr_complex x, gr_complex y) {
+            return std::sqrt(std::norm(x)) * std::sqrt(std::norm(y));
+        });
+}
+
 //! The turn fixes the frequency up to whole turns a symbol. Writes the shape that fits best.
 double best_frequency(const frame_layout& layout,
                       const signal_model& model,
@@ -82,31 +94,42 @@ double best_frequency(const frame_layout& layout,
     conjugate(probe.data(), slow.data(), symbols);
     weigh(probe.data(), probe.data(), model.kept.data(), 1, symbols);
     product({ seen.data() }, { probe.data() }, model.rest, { 1, symbols, size });
+    // The mean of a few pilots absorbs a share of it that differs from tone to tone.
+    const bool has_gaps = layout.w.symbol_step > 1;
+    aligned<float> shares(size, 1);
+    if (has_gaps) {
+        product({ trial.data() }, { probe.data() }, layout.pilot, { 1, symbols, size });
+        std::transform(trial.begin(), trial.end(), shares.begin(), [&](gr_complex absorbed) {
+            return std::max(1 - std::norm(absorbed / static_cast<float>(model.count)), 0.1F);
+        });
+    }
+    const auto explained = [&](const aligned<gr_complex>& each) {
+        aligned<gr_complex> left(size);
+        weigh(left.data(), each.data(), shares.data(), 1, size);
+        return std::norm(gr_complexd(inner(each.data(), seen.data(), size))) /
+               inner(each.data(), left.data(), size).real();
+    };
     double best = 0;
-    float best_score = -1;
-    for (int beside = -2; beside <= 2; ++beside) {
+    double best_score = -1;
+    const int reach = 2 * layout.w.symbol_step;
+    for (int beside = -reach; beside <= reach; ++beside) {
         const double frequency = (turn + std::round(tone * period / size - turn) + beside) / period;
         phasors(trial.data(), frequency, size);
         layout.transform.forward({ trial.data() }, { trial.data() });
-        const float score =
-            std::transform_reduce(trial.begin(),
-                                  trial.end(),
-                                  seen.begin(),
-                                  0.0F,
-                                  std::plus(),
-                                  [](gr_complex a, gr_complex b) {
-                                      return std::sqrt(std::norm(a)) * std::sqrt(std::norm(b));
-                                  });
+        // Their candidates also lie too close for magnitudes to tell.
+        const double score = has_gaps ? explained(trial) : likeness(trial, seen);
         if (score > best_score) {
             scale(shape.data(), trial.data(), static_cast<float>(1 / std::sqrt(size)), size);
             best = frequency;
             best_score = score;
         }
     }
-    const double whole = energy(seen.data(), size);
-    const double left = whole - std::norm(gr_complexd(inner(shape.data(), seen.data(), size)));
-    if (layout.w.pilot_is_white() && left > std::max(unlike * whole, 4 * size * floor)) {
-        scale(shape.data(), seen.data(), static_cast<float>(1 / std::sqrt(whole)), size);
+    std::transform(seen.begin(), seen.end(), shares.begin(), trial.begin(), std::divides());
+    const double whole = inner(trial.data(), seen.data(), size).real();
+    const double least =
+        std::max((has_gaps ? unlike_between_gaps : unlike) * whole, 4 * size * floor);
+    if (layout.w.pilot_is_white() && whole - explained(shape) > least) {
+        scale(shape.data(), trial.data(), 1 / std::sqrt(energy(trial.data(), size)), size);
     }
     return wrapped(best);
 }
@@ -163,6 +186,30 @@ carrier take_out(const frame_layout& layout,
     return found;
 }
 
+//! What the signal had absorbed of a carrier is now missing from the rest, and in a few pilots that
+//! would pass for more carriers.
+void refit_signal(const frame_layout& layout, signal_model& model)
+{
+    const int size = model.rest.columns();
+    auto shapes = model.changes;
+    shapes.emplace_back(model.rest.rows(), static_cast<float>(1 / std::sqrt(model.count)));
+    aligned<gr_complex> ratio(size);
+    for (const auto& shape : shapes) {
+        aligned<gr_complex> response(size);
+        for (int m = 0; m < model.rest.rows(); ++m) {
+            multiply_conjugate(ratio.data(), model.rest[m], layout.pilot[m], size);
+            add(response.data(),
+                response.data(),
+                model.kept[m] * std::conj(shape[m]),
+                ratio.data(),
+                size);
+        }
+        for (int m = 0; m < model.rest.rows(); ++m) {
+            add_products(model.rest[m], -shape[m], response.data(), layout.pilot[m], size);
+        }
+    }
+}
+
 //! Of the rest, over the symbols kept.
 std::vector<float> tone_energies(const signal_model& model)
 {
@@ -190,6 +237,41 @@ double usual(const waveform& w,
 }
 
 } // namespace
+
+void remove_from_data(const frame_layout& layout, const std::vector<carrier>& found, spectra& heard)
+{
+    const waveform& w = layout.w;
+    const int size = w.subcarriers;
+    aligned<gr_complex> shape(found.empty() ? 0 : size);
+    for (const carrier& each : found) {
+        phasors(shape.data(), each.frequency, size);
+        layout.transform.forward({ shape.data() }, { shape.data() });
+        const auto term = [&](int row, int order) {
+            const int m = row + row / (w.symbol_step - 1) + 1;
+            const double time = 2.0 * m / (w.frame_symbols() - 1) - 1;
+            return std::polar(1.0, 2 * GR_M_PI * each.frequency * m * (size + w.cp)) *
+                   std::array{ 1.0, time, time * time }[order];
+        };
+        cholesky::precise_matrix gram(parabola_terms, parabola_terms);
+        std::vector<gr_complexd> seen(parabola_terms);
+        for (int row = 0; row < heard.rows(); ++row) {
+            const gr_complexd along =
+                inner(shape.data(), heard[row], size) / static_cast<float>(size);
+            for (int a = 0; a < parabola_terms; ++a) {
+                seen[a] += std::conj(term(row, a)) * along;
+                for (int b = 0; b <= a; ++b) {
+                    gram[a][b] += std::conj(term(row, a)) * term(row, b) * (a == b ? 1 + 1e-9 : 1);
+                }
+            }
+        }
+        const auto gains = cholesky::solve(gram, seen);
+        for (int row = 0; row < heard.rows(); ++row) {
+            const gr_complexd amplitude =
+                gains[0] * term(row, 0) + gains[1] * term(row, 1) + gains[2] * term(row, 2);
+            add(heard[row], heard[row], -gr_complex(amplitude), shape.data(), size);
+        }
+    }
+}
 
 double narrowband(const frame_layout& layout, const signal_model& model)
 {
@@ -225,6 +307,9 @@ bool remove_carriers(const frame_layout& layout,
         const auto turn = line(model, tone, energies[tone], floor);
         if (turn && (layout.w.pilot_is_white() || !follows_signal(model, *turn))) {
             found.push_back(take_out(layout, model, heard, tone, *turn, floor));
+            if (layout.w.symbol_step > 1) {
+                refit_signal(layout, model);
+            }
             energies.clear();
         } else {
             tried.push_back(tone);

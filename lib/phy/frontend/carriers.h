@@ -17,6 +17,11 @@ bool remove_carriers(const frame_layout& layout,
                      bool is_rough,
                      std::vector<carrier>& found);
 
+//! Takes carriers that the pilots have shown out of the data symbols between them.
+void remove_from_data(const frame_layout& layout,
+                      const std::vector<carrier>& found,
+                      spectra& heard);
+
 //! How far what is left on a few tones raises the rest's power. Noise alone gives 1.
 double narrowband(const frame_layout& layout, const signal_model& model);
 

@@ -108,6 +108,30 @@ void cleaner::take(bodies frame, const receiver& receive)
     d_floor = search_and_receive(false);
 }
 
+void cleaner::clean_data(spectra& heard, const sent_symbols* own) const
+{
+    const int size = heard.columns();
+    d_distortion.undo_receiver(heard);
+    if (own == nullptr) {
+        remove_from_data(d_layout, d_carriers, heard);
+        return;
+    }
+    d_distortion.undo_transmitter(heard, *own);
+    if (d_carriers.empty() && d_wobble_held == 0) {
+        return;
+    }
+    spectra leakage(heard.rows(), size);
+    for (int m = 0; m < heard.rows(); ++m) {
+        multiply(leakage[m], own->sent[m], own->leakage.data(), size);
+    }
+    add(heard[0], heard[0], -1, leakage[0], heard.cells());
+    remove_from_data(d_layout, d_carriers, heard);
+    if (d_wobble_held > 0) {
+        remove_phase_noise_from_data(d_layout, leakage, heard);
+    }
+    add(heard[0], heard[0], 1, leakage[0], heard.cells());
+}
+
 //! False if nothing was taken out.
 bool cleaner::search()
 {
@@ -198,7 +222,8 @@ bool cleaner::take_out_phase_noise(const signal_model& latest)
 //! The phase noise from symbol to symbol, to which all the other fits were blind.
 void cleaner::take_out_wobble(const signal_model& latest)
 {
-    if (!d_remedies.phase_noise || !has_leakage(latest)) {
+    // A few pilots cannot tell it from echoes. With data between them, masked_fit.h follows it.
+    if (!d_remedies.phase_noise || d_layout.w.symbol_step > 1 || !has_leakage(latest)) {
         return;
     }
     const int size = d_layout.w.subcarriers;

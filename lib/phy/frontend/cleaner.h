@@ -28,6 +28,10 @@ public:
     //! Hands one frame on, and again if its floor shows that it needs a search.
     void take(bodies frame, const receiver& receive);
 
+    //! Takes what the pilots have shown out of the data symbols between them. A radar knows its \p
+    //! own.
+    void clean_data(spectra& heard, const sent_symbols* own) const;
+
     //! What it has found, without the receiver's own measurements.
     const quality& found() const { return d_quality; }
 

@@ -11,11 +11,8 @@ namespace gr::aps_isac::phy {
 
 namespace {
 
-constexpr int orders = 4;
-constexpr int oversampled = 4;
 constexpr int most_fitted_values = 1 << 21;
 constexpr double strong_leakage = 30;
-constexpr float knee = 4;
 constexpr double significant = 100;
 constexpr double negligible = 0.02;
 constexpr double usual_ridge = 1e-6;
@@ -30,75 +27,6 @@ constexpr double mostly_still = 0.5;
 constexpr double faintest = 1e-6;
 
 using cholesky::precise_matrix;
-
-//! out[k] = conj(in[-k]), by FFT bin. They must lie apart.
-void mirror(gr_complex* out, const gr_complex* in, int size)
-{
-    out[0] = in[0];
-    std::reverse_copy(in + 1, in + size, out + 1);
-    conjugate(out, out, size);
-}
-
-//! Adds the transforms of x u^p, with the samples x at \p factor times the rate.
-void add_compressed(std::vector<spectra>& terms, const waveform& w, const spectra& sent, int factor)
-{
-    const int size = w.subcarriers;
-    const int below = size / 2;
-    const int wide = factor * size;
-    const float mean_power = energy(sent[0], size) / static_cast<float>(wide);
-    unitary_fft transform(wide);
-    aligned<gr_complex> shaped(wide);
-    aligned<gr_complex> tones(wide);
-    aligned<float> load(wide);
-    terms.resize(terms.size() + orders, spectra(sent.rows(), size));
-    for (int m = 0; m < sent.rows(); ++m) {
-        std::fill(tones.begin(), tones.end(), 0);
-        std::copy_n(sent[m], size - below, tones.begin());
-        std::copy_n(sent[m] + size - below, below, tones.end() - below);
-        transform.backward({ shaped.data() }, { tones.data() });
-        powers(load.data(), shaped.data(), wide);
-        for (float& each : load) {
-            each /= each + knee * mean_power;
-        }
-        for (auto term = terms.end() - orders; term != terms.end(); ++term) {
-            weigh(shaped.data(), shaped.data(), load.data(), 1, wide);
-            transform.forward({ tones.data() }, { shaped.data() });
-            std::copy_n(tones.begin(), size - below, (*term)[m]);
-            std::copy_n(tones.end() - below, below, (*term)[m] + size - below);
-        }
-    }
-}
-
-std::vector<spectra> transmitter_terms(const frame_layout& layout)
-{
-    const int size = layout.w.subcarriers;
-    std::vector<spectra> terms(2, layout.pilot); // the signal itself, and its image
-    for (int m = 0; m < layout.w.symbols; ++m) {
-        weigh(terms[0][m], terms[0][m], layout.own.data(), 1, size);
-        mirror(terms[1][m], terms[0][m], size);
-    }
-    const spectra sent = terms[0];
-    add_compressed(terms, layout.w, sent, 1);
-    add_compressed(terms, layout.w, sent, oversampled);
-    const int cells = sent.cells();
-    const float whole = energy(sent[0], cells);
-    for (auto term = terms.begin() + 1; term != terms.end(); ++term) {
-        for (int m = 0; m < sent.rows(); ++m) {
-            weigh((*term)[m], (*term)[m], layout.own.data(), 1, size);
-        }
-        gr_complex* left = (*term)[0];
-        const float before = energy(left, cells);
-        for (int twice = 0; twice < 2; ++twice) {
-            std::for_each(terms.begin(), term, [&](const spectra& other) {
-                add(left, left, -inner(other[0], left, cells) / whole, other[0], cells);
-            });
-        }
-        const float after = energy(left, cells);
-        scale(left, left, after > 1e-8F * before ? std::sqrt(whole / after) : 0, cells);
-    }
-    terms.erase(terms.begin());
-    return terms;
-}
 
 //! The solution of the normal equations.
 std::vector<gr_complexd>
@@ -181,7 +109,7 @@ distortion::distortion(const frame_layout& layout, const cleaning& remedies)
       d_remedies(remedies),
       d_repeats(std::equal(layout.pilot[1], layout.pilot[layout.w.symbols], layout.pilot[0])),
       d_slope(layout.w.subcarriers),
-      d_gains(1 + 2 * orders)
+      d_gains(transmitter_terms::count)
 {
     const int size = layout.w.subcarriers;
     d_remedies.distortion &= layout.w.symbols * size <= most_fitted_values;
@@ -201,7 +129,7 @@ gr_complex distortion::image_at(int bin) const
     return gr_complex(d_image[0] + d_image[1] * double{ d_slope[bin] });
 }
 
-void distortion::undo(spectra& heard, const mask& kept) const
+void distortion::undo_receiver(spectra& heard) const
 {
     const int size = heard.columns();
     if (d_image != decltype(d_image){}) {
@@ -221,6 +149,22 @@ void distortion::undo(spectra& heard, const mask& kept) const
     for (int m = 0; m < heard.rows(); ++m) {
         heard[m][0] -= gr_complex(d_constant);
     }
+}
+
+void distortion::undo_transmitter(spectra& heard, const sent_symbols& own) const
+{
+    if (d_added.rows() > 0) {
+        const spectra added = d_terms->of(own.sent, d_gains);
+        for (int m = 0; m < heard.rows(); ++m) {
+            add_products(heard[m], -1, own.leakage.data(), added[m], heard.columns());
+        }
+    }
+}
+
+void distortion::undo(spectra& heard, const mask& kept) const
+{
+    const int size = heard.columns();
+    undo_receiver(heard);
     if (d_added.rows() > 0) {
         const auto still = d_layout.mean_response(heard, kept);
         for (int m = 0; m < heard.rows(); ++m) {
@@ -252,10 +196,10 @@ double distortion::improve(signal_model& model)
     const double explained = improve_constant(model);
     int terms = images();
     if (d_remedies.distortion && has_strong_leakage(d_layout, model)) {
-        if (d_terms.empty()) {
-            d_terms = transmitter_terms(d_layout);
+        if (!d_terms) {
+            d_terms = std::make_unique<transmitter_terms>(d_layout);
         }
-        terms += static_cast<int>(d_terms.size());
+        terms += transmitter_terms::count;
     }
     if (d_repeats) {
         return improve_by_delays(model, terms) ? 1 : explained / whole;
@@ -274,7 +218,7 @@ void distortion::write_terms(spectra& rows, const signal_model& model, int symbo
         weigh(rows[1], rows[0], d_slope.data(), 1, size);
     }
     for (int term = images(); term < rows.rows(); ++term) {
-        multiply(rows[term], d_terms[term - images()][symbol], model.still.data(), size);
+        multiply(rows[term], (*d_terms)[term - images()][symbol], model.still.data(), size);
     }
 }
 
@@ -405,7 +349,7 @@ bool distortion::step(const values& steps)
         d_added = spectra(d_layout.w.symbols, d_layout.w.subcarriers);
         for (std::size_t i = 0; i < d_gains.size(); ++i) {
             d_gains[i] += steps[images() + i];
-            add(d_added[0], d_added[0], gr_complex(d_gains[i]), d_terms[i][0], d_added.cells());
+            add(d_added[0], d_added[0], gr_complex(d_gains[i]), (*d_terms)[i][0], d_added.cells());
         }
     }
     return true;

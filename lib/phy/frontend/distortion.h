@@ -1,15 +1,22 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "signal_model.h"
+#include "transmitter_terms.h"
 
 #include <gnuradio/aps_isac/cleaning.h>
 
 #include <array>
+#include <memory>
 
 namespace gr::aps_isac::phy {
 
 bool has_strong_leakage(const frame_layout& layout, const signal_model& model);
+
+//! What a radar knows of its data symbols, by FFT bin.
+struct sent_symbols {
+    spectra sent;
+    aligned<gr_complex> leakage; //!< the mean response to the pilots
+};
 
 //! The steady faults of a receiver and of a radar's own transmitter. Equations: distortion.py.
 class distortion
@@ -22,6 +29,10 @@ public:
 
     //! With the coefficients known so far.
     void undo(spectra& heard, const mask& kept) const;
+
+    //! The same in two steps, for the symbols between the pilots.
+    void undo_receiver(spectra& heard) const;
+    void undo_transmitter(spectra& heard, const sent_symbols& own) const;
 
     //! Fits what is still in the model's rest. Gives the share of that which it has explained.
     double improve(signal_model& model);
@@ -53,8 +64,8 @@ private:
     gr_complexd d_constant;
     std::array<gr_complexd, 2> d_image{};
     values d_gains;
-    std::vector<spectra> d_terms; //!< made when a strong leakage is first heard
-    spectra d_added{ 0, 0 };      //!< their sum, with d_gains
+    std::unique_ptr<transmitter_terms> d_terms; //!< made when a strong leakage is first heard
+    spectra d_added{ 0, 0 };                    //!< their sum, with d_gains
 };
 
 } // namespace gr::aps_isac::phy

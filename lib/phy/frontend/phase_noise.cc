@@ -56,6 +56,16 @@ series each_symbol(int symbols, Of of)
     return values;
 }
 
+spectra leakage_in(const frame_layout& layout, const signal_model& model, bool wobbles)
+{
+    spectra leakage(model.rest.rows(), model.rest.columns());
+    for (int m = 0; m < leakage.rows(); ++m) {
+        const gr_complex gain = wobbles ? 1.0F + model.wobble[m] : 1;
+        add_products(leakage[m], gain, layout.pilot[m], model.still.data(), leakage.columns());
+    }
+    return leakage;
+}
+
 } // namespace
 
 bool is_steady_enough(const signal_model& model)
@@ -144,24 +154,28 @@ leakage_wobble::leakage_wobble(const signal_model& model, double leakage_energy)
 leakage_samples::leakage_samples(const frame_layout& layout,
                                  const signal_model& model,
                                  bool wobbles)
+    : leakage_samples(
+          layout, model.rest, leakage_in(layout, model, wobbles), model.kept, model.noise)
+{
+}
+
+leakage_samples::leakage_samples(const frame_layout& layout,
+                                 const spectra& rest,
+                                 spectra leakage,
+                                 const mask& kept,
+                                 double noise)
     : d_layout(layout),
-      d_kept(model.kept),
-      d_unit(static_cast<float>(std::sqrt(model.noise))),
-      d_leakage(model.rest.rows(), model.rest.columns()),
+      d_kept(kept),
+      d_unit(static_cast<float>(std::sqrt(noise))),
+      d_leakage(std::move(leakage)),
       d_along(d_leakage),
       d_power(d_leakage.rows(), d_leakage.columns()),
       d_left(d_power)
 {
     const int size = d_leakage.columns();
-    aligned<gr_complex> still(size);
-    weigh(still.data(), model.still.data(), layout.own.data(), 1 / d_unit, size);
     for (int m = 0; m < d_leakage.rows(); ++m) {
-        add_products(d_leakage[m],
-                     wobbles ? 1.0F + model.wobble[m] : 1,
-                     layout.pilot[m],
-                     still.data(),
-                     size);
-        weigh(d_along[m], model.rest[m], layout.own.data(), 1 / d_unit, size);
+        weigh(d_leakage[m], d_leakage[m], layout.own.data(), 1 / d_unit, size);
+        weigh(d_along[m], rest[m], layout.own.data(), 1 / d_unit, size);
         layout.transform.backward(d_leakage.from(m), d_leakage.from(m));
         layout.transform.backward(d_along.from(m), d_along.from(m));
         powers(d_power[m], d_leakage[m], size);
@@ -269,6 +283,26 @@ double leakage_samples::excess() const
     return std::max({ 1.0,
                       along[1] > 0 ? along[0] / along[1] : 1,
                       has_quiet ? left[0] / counts[0] / (left[1] / counts[1]) : 1 });
+}
+
+void remove_phase_noise_from_data(const frame_layout& layout, spectra leakage, spectra& rest)
+{
+    const int size = rest.columns();
+    spectra within = rest;
+    for (int m = 0; m < rest.rows(); ++m) {
+        const gr_complex wobble =
+            inner(leakage[m], rest[m], size) / std::max(energy(leakage[m], size), 1e-37F);
+        add(within[m], within[m], -wobble, leakage[m], size);
+        scale(leakage[m], leakage[m], 1.0F + wobble, size);
+        for (int bin = 0; bin < size; ++bin) { // the other tones hold the neighbours' data
+            within[m][bin] = leakage[m][bin] == 0.0F ? 0 : within[m][bin];
+        }
+    }
+    const mask all(rest.rows(), 1);
+    if (const double noise = double{ energy(within[0], within.cells()) } / within.cells();
+        noise > 0) {
+        leakage_samples(layout, within, std::move(leakage), all, noise).remove_phase_noise(rest);
+    }
 }
 
 } // namespace gr::aps_isac::phy

@@ -25,6 +25,13 @@ public:
     //! With \p wobbles, each symbol of the leakage has its own gain.
     leakage_samples(const frame_layout& layout, const signal_model& model, bool wobbles);
 
+    //! From their spectra. The symbols \p kept count, and must outlive it.
+    leakage_samples(const frame_layout& layout,
+                    const spectra& rest,
+                    spectra leakage,
+                    const mask& kept,
+                    double noise);
+
     //! Subtracts what phase noise adds within the symbols. False if that is too little.
     bool remove_phase_noise(spectra& heard);
 
@@ -42,5 +49,8 @@ private:
     matrix<float> d_power;      //!< of the leakage
     matrix<float> d_left;       //!< the power of the rest
 };
+
+//! From what a radar's data symbols hold beside their \p leakage. It leaves each one's mean phase.
+void remove_phase_noise_from_data(const frame_layout& layout, spectra leakage, spectra& rest);
 
 } // namespace gr::aps_isac::phy

@@ -50,7 +50,7 @@ frame_layout::frame_layout(const waveform& signal, const assignment* radar)
     for (const int k : w.active_k()) {
         ramp[w.bin(k)] = phase_ramp(w, sending, k);
     }
-    const auto cover = cover_code(w.symbols, radar->cover);
+    const auto cover = cover_code(w, radar->cover);
     for (int m = 0; m < w.symbols; ++m) {
         multiply(pilot[m], pilot[m], ramp.data(), size);
         scale(pilot[m], pilot[m], cover[m], size);

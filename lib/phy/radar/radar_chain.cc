@@ -11,6 +11,9 @@
 
 namespace gr::aps_isac::phy {
 
+//! Of the pilots' span, by which a fit may lie beyond it.
+constexpr double edge = 0.1;
+
 radar_chain::radar_chain(const waveform& w,
                          const assignment& ue,
                          const map_settings& map,
@@ -18,7 +21,10 @@ radar_chain::radar_chain(const waveform& w,
                          const interference_settings& interference,
                          const cleaning& remedies)
     : d_waveform(w),
-      d_cleaner(w, remedies, &ue, !interference.remove_mean && interference.background.empty()),
+      d_cleaner(w.pilots_alone(),
+                remedies,
+                &ue,
+                !interference.remove_mean && interference.background.empty()),
       d_tones(w, ue, w.symbols),
       d_clipping(w.subcarriers),
       d_map(w, d_tones, map),
@@ -35,17 +41,26 @@ radar_chain::radar_chain(const waveform& w,
     for (const int cover : interference.neighbours) {
         within("neighbours", cover, 0, max_cover);
     }
-    if (w.shares_band() && !interference.neighbours.empty()) {
+    if (w.has_data()) {
+        d_data = std::make_unique<data_echoes>(
+            w, ue, d_cleaner, d_map, interference, remedies.phase_noise || remedies.drift);
+    } else if (w.shares_band() && !interference.neighbours.empty()) {
         d_canceller.emplace(w, d_tones, ue.cover, interference.neighbours);
     }
 }
 
-void radar_chain::take(bodies frame)
+void radar_chain::take(bodies frame, const sent_data* sent)
 {
     for (int symbol = 0; symbol < d_waveform.symbols; ++symbol) {
         d_clipping.add(frame[symbol], symbol == 0); // which also brings it into this core's cache
     }
-    d_cleaner.take(frame, [this](bodies clean, const mask& kept) { return make_map(clean, kept); });
+    if (d_data) {
+        d_found.use = d_data->take(d_ratio, frame, sent);
+        finish_map(mask(d_waveform.symbols, 1));
+    } else {
+        d_cleaner.take(frame,
+                       [this](bodies clean, const mask& kept) { return make_map(clean, kept); });
+    }
     d_found.clipped = d_found.valid && d_clipping.found();
     d_quality = d_cleaner.found();
     d_targets.clear();
@@ -60,7 +75,12 @@ void radar_chain::take(bodies frame)
     d_found.range_m.clear();
     d_found.velocity_mps.clear();
     d_found.snr_db.clear();
+    // On the pilots alone, what was too weak to be fitted is there at every one of its copies.
+    const double span = is_on_pilots(d_found.use) ? (1 + edge) / 2 / d_waveform.pilot_every : 1;
     for (const peak& each : d_targets) {
+        if (std::abs(wrapped(each.doppler)) > span) {
+            continue;
+        }
         d_found.range_m.push_back(each.delay * d_waveform.unambiguous_range_m());
         d_found.velocity_mps.push_back(wrapped(each.doppler) * 2 * d_waveform.max_velocity_mps());
         d_found.snr_db.push_back(10 * std::log10(each.power / each.floor));
@@ -73,6 +93,11 @@ double radar_chain::make_map(bodies frame, const mask& kept)
     for (int symbol = 0; symbol < d_waveform.symbols; ++symbol) {
         d_tones.divide(d_ratio[symbol], frame[symbol], symbol);
     }
+    return finish_map(kept);
+}
+
+double radar_chain::finish_map(const mask& kept)
+{
     const float total = energy(d_ratio[0], d_ratio.cells());
     const int cells = d_ratio.rows() * d_ratio.columns();
     d_energy = total;
@@ -89,7 +114,13 @@ double radar_chain::make_map(bodies frame, const mask& kept)
         d_canceller->cancel(d_ratio, d_energy / cells, kept);
     }
     d_still = d_clutter.remove(d_ratio);
-    d_map.transform(d_ratio, d_power);
+    if (d_data) {
+        matrix<gr_complex> both = d_data->for_map();
+        add(both[0], both[0], 1, d_ratio[0], both.cells());
+        d_map.transform(both, d_power);
+    } else {
+        d_map.transform(d_ratio, d_power);
+    }
     return d_floor = d_search.own_detector().noise_floor(d_power, d_energy);
 }
 

@@ -3,6 +3,7 @@
 
 #include "gaps.h"
 #include "phy/frontend/cleaner.h"
+#include "phy/radar/data/data_echoes.h"
 #include "phy/radar/echoes/clutter.h"
 
 #include <memory>
@@ -17,6 +18,7 @@ struct detections {
     std::vector<double> range_m;
     std::vector<double> velocity_mps;
     std::vector<double> snr_db;
+    data_use use = data_use::whole;
 };
 
 //! A frame of samples to a map and its targets, with the steps of radar_chain.py.
@@ -30,7 +32,8 @@ public:
                 const interference_settings& interference,
                 const cleaning& remedies = {});
 
-    void take(bodies frame);
+    //! \p sent is the UE's data in this frame, if it has any and that is known.
+    void take(bodies frame, const sent_data* sent = nullptr);
 
     //! [velocity][range], both ascending.
     const matrix<float>& power() const { return d_power; }
@@ -39,6 +42,7 @@ public:
 
 private:
     double make_map(bodies frame, const mask& kept);
+    double finish_map(const mask& kept);
     void refocus();
 
     waveform d_waveform;
@@ -51,6 +55,7 @@ private:
     std::function<void()> d_make_filler; //!< when the first packet comes
     std::unique_ptr<gap_filler> d_filler;
     std::optional<neighbour_canceller> d_canceller;
+    std::unique_ptr<data_echoes> d_data;
     double d_walk; //!< in range cells a frame, for a Doppler of one turn a symbol
     matrix<gr_complex> d_ratio;
     matrix<float> d_power;

@@ -134,14 +134,19 @@ void target_fit::write_over_symbols(gr_complex* shape, gr_complex* slope, double
     }
 }
 
+void target_fit::write_plain_tones(gr_complex* shape, gr_complex* slope, double delay) const
+{
+    phasors(shape, -delay, d_fast.size);
+    multiply(slope, shape, d_fast.ramp.data(), d_fast.size);
+}
+
 void target_fit::write_over_tones(gr_complex* shape,
                                   gr_complex* slope,
                                   double doppler,
                                   double delay)
 {
     const int size = d_fast.size;
-    phasors(shape, -delay, size);
-    multiply(slope, shape, d_fast.ramp.data(), size);
+    write_plain_tones(shape, slope, delay);
     if (!d_is_exact) {
         return;
     }

@@ -37,6 +37,8 @@ public:
     //! These write an echo along one axis, and its derivative by resolution cells.
     void write_over_symbols(gr_complex* shape, gr_complex* slope, double doppler) const;
     void write_over_tones(gr_complex* shape, gr_complex* slope, double doppler, double delay);
+    //! Without what its Doppler leaks between the tones.
+    void write_plain_tones(gr_complex* shape, gr_complex* slope, double delay) const;
 
     const aligned<float>& symbol_weights() const { return d_slow.weights; }
     const aligned<float>& tone_weights() const { return d_fast.weights; }

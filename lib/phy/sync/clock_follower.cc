@@ -86,7 +86,7 @@ bool clock_follower::locks(pattern_meter& meter, const gr_complex* frame)
     }
     d_is_following = true;
     d_origin = d_line.at(d_began);
-    d_corrected = matrix<gr_complex>(d_waveform.symbols, d_waveform.subcarriers);
+    d_corrected = matrix<gr_complex>(d_waveform.frame_symbols(), d_waveform.subcarriers);
     return true;
 }
 
@@ -112,8 +112,8 @@ void clock_follower::correct(const gr_complex* frame)
     const int below = size / 2;
     unitary_fft transform(size);
     aligned<gr_complex> ramp(size);
-    for (int m = 0; m < w.symbols; ++m, frame += w.symbol_samples()) {
-        const double time = static_cast<double>(d_frame) + (m + 0.5) / w.symbols;
+    for (int m = 0; m < w.frame_symbols(); ++m, frame += size + w.cp) {
+        const double time = static_cast<double>(d_frame) + (m + 0.5) / w.frame_symbols();
         const double late = d_line.at(time) - d_origin - d_moved;
         // Taking the samples early keeps the next symbol's first path out of them.
         const auto early =

@@ -32,6 +32,12 @@ std::vector<int> tones_in_use(const waveform& w, const std::vector<assignment>& 
 
 } // namespace
 
+std::ptrdiff_t start_of(const waveform& w, int symbol)
+{
+    const std::ptrdiff_t within = (symbol % w.symbols + w.symbols) % w.symbols;
+    return (symbol - within) / w.symbols * w.frame_samples() + within * w.symbol_samples();
+}
+
 pattern_meter::pattern_meter(const waveform& w, const std::vector<assignment>& ues, bool is_radar)
     : d_waveform(w),
       d_points(2 * w.subcarriers),
@@ -60,7 +66,7 @@ pattern_meter::pattern_meter(const waveform& w, const std::vector<assignment>& u
     auto slots = w.slot_k();
     for (const auto& ue : ues) {
         // The covers of UEs that share their tones cannot be taken off, and hardly show.
-        const auto cover = cover_code(w.symbols, is_radar || !w.shares_band() ? ue.cover : 0);
+        const auto cover = cover_code(w, is_radar || !w.shares_band() ? ue.cover : 0);
         for (const int k : std::exchange(slots[ue.slot], {})) {
             const gr_complex weight = std::conj(phase_ramp(w, own, k)) * window[k - d_first_k];
             for (int m = 0; m < w.symbols; ++m) {
@@ -104,8 +110,9 @@ delay_pattern pattern_meter::measure(const gr_complex* start, int symbol, int co
     std::fill(d_profile.begin(), d_profile.end(), 0);
     delay_pattern found;
     double chance = 0;
-    for (int n = 0; n < count; ++n, start += d_waveform.symbol_samples()) {
-        d_to_frequency(d_spectrum.data(), start + d_waveform.cp);
+    for (int n = 0; n < count; ++n) {
+        const auto later = start_of(d_waveform, symbol + n) - start_of(d_waveform, symbol);
+        d_to_frequency(d_spectrum.data(), start + later + d_waveform.cp);
         const double each = add_profile(d_spectrum.data(), symbol + n);
         found.power += each / count;
         chance += each * each;

@@ -28,6 +28,9 @@ struct pattern_match {
     double likeness = 0; //!< 1 if they are the same but for that
 };
 
+//! Samples from a frame's start to a symbol, which may be one of the frames before or after it.
+std::ptrdiff_t start_of(const waveform& w, int symbol);
+
 //! Measures and compares them.
 class pattern_meter
 {

@@ -50,15 +50,16 @@ std::string in_words(int offset)
 } // namespace
 
 frame_aligner::frame_aligner(const waveform& w, const std::vector<assignment>& ues, bool is_radar)
-    : d_waveform(w),
+    : d_waveform(w.pilots_alone()),
       d_is_radar(is_radar),
-      d_has_covers(
+      d_needs_order(
+          w.has_data() ||
           std::any_of(ues.begin(), ues.end(), [](const auto& ue) { return ue.cover != 0; })),
       d_ues(ues),
-      d_meter(w, ues, is_radar),
-      d_clock(w, is_radar),
+      d_meter(d_waveform, ues, is_radar),
+      d_clock(d_waveform, is_radar),
       d_clear(1 + 30 / std::sqrt(d_meter.span())),
-      d_most_count(std::clamp(w.symbols / 4, 1, most_count)),
+      d_most_count(std::clamp(d_waveform.symbols / 4, 1, most_count)),
       d_count(d_most_count),
       d_last_count(d_count),
       d_patience(least_patience),
@@ -135,8 +136,7 @@ frame_aligner::take(const gr_complex* samples, std::int64_t frame, bool is_tagge
 delay_pattern frame_aligner::measure(int first, int count, int offset)
 {
     const int symbols = d_waveform.symbols;
-    return d_meter.measure(d_samples + offset +
-                               std::ptrdiff_t{ first } * d_waveform.symbol_samples(),
+    return d_meter.measure(d_samples + offset + start_of(d_waveform, first),
                            (first % symbols + symbols) % symbols,
                            count);
 }
@@ -144,11 +144,15 @@ delay_pattern frame_aligner::measure(int first, int count, int offset)
 //! Of the whole symbols that are nearest to those from \p first on, if frames start at \p offset.
 delay_pattern frame_aligner::measure_near(int first, int count, int offset)
 {
-    const double period = d_waveform.symbol_samples();
-    const double last = std::floor((d_waveform.frame_samples() - offset) / period) - count;
-    const double nearest =
-        std::max(first - std::round(offset / period), std::ceil(-offset / period));
-    return measure(static_cast<int>(std::min(nearest, last)), count, offset);
+    const waveform& w = d_waveform;
+    int nearest = first - static_cast<int>(std::lround(1.0 * offset / w.symbol_samples()));
+    while (offset + start_of(w, nearest) < 0) {
+        ++nearest;
+    }
+    while (offset + start_of(w, nearest + count - 1) + w.cp + w.subcarriers > w.frame_samples()) {
+        --nearest;
+    }
+    return measure(nearest, count, offset);
 }
 
 //! The whole shifts within \p reach that look like this one, since a comb's pattern repeats.
@@ -479,9 +483,9 @@ bool frame_aligner::is_one_step(int offset, const delay_pattern& reference, doub
 
 frame_aligner::verdict frame_aligner::realign(int offset)
 {
-    // Under Zadoff-Chu only the covers tell which symbol is which, and patterns hide them.
+    // Under Zadoff-Chu only covers and data tell which symbol is which, and patterns hide both.
     // Nor can symbols be told apart that differ, but too little.
-    if (!d_waveform.pilot_is_white() && (d_has_covers || !d_waveform.pilot_repeats())) {
+    if (!d_waveform.pilot_is_white() && (d_needs_order || !d_waveform.pilot_repeats())) {
         lose();
         return { false };
     }
@@ -504,7 +508,7 @@ frame_aligner::search(const delay_pattern& reference, double expected, int count
     const waveform& w = d_waveform;
     const int period = w.symbol_samples();
     const int hypotheses = w.pilot_repeats() ? 1 : w.symbols;
-    const int cycle = hypotheses * period;
+    const int cycle = hypotheses == 1 ? period : w.frame_samples();
     const int steps = (4 * period + w.subcarriers - 1) / w.subcarriers;
     finding best;
     for (int step = 0; step < steps; ++step) {

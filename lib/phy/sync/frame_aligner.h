@@ -41,6 +41,7 @@ public:
     //! What has happened since the last call, in words for a log.
     std::vector<std::string> take_notices() { return std::exchange(d_notices, {}); }
 
+    //! Its pilots alone.
     const waveform& signal() const { return d_waveform; }
 
 private:
@@ -82,7 +83,7 @@ private:
 
     waveform d_waveform;
     bool d_is_radar;
-    bool d_has_covers;
+    bool d_needs_order; //!< of the symbols, for their covers or their data
     std::vector<assignment> d_ues;
     pattern_meter d_meter;
     clock_follower d_clock;

@@ -55,12 +55,12 @@ estimator::slot_estimator::slot_estimator(std::shared_ptr<const delay_dictionary
 estimator::estimator(const waveform& w,
                      const std::vector<assignment>& ues,
                      const estimator_settings& settings)
-    : d_waveform(w.checked()),
+    : d_waveform(w.checked().pilots_alone()),
       d_settings(settings),
       d_ues(checked(ues, w)),
-      d_windows(w, ues),
+      d_windows(d_waveform, ues),
       d_background(settings.live ? std::make_unique<worker_thread>() : nullptr),
-      d_frame(w, d_windows, static_cast<int>(ues.size())),
+      d_frame(d_waveform, d_windows, static_cast<int>(ues.size())),
       d_ratios(d_frame.moments().means.rows(), w.subcarriers),
       d_values(w.subcarriers),
       d_joint(w.active_count()),
@@ -69,6 +69,7 @@ estimator::estimator(const waveform& w,
       d_heard_above(ues.size()),
       d_heard(ues.size()),
       d_histories(ues.size()),
+      d_means(ues.size()),
       d_responses(static_cast<int>(ues.size()), w.active_count()),
       d_statuses(ues.size())
 {
@@ -224,10 +225,7 @@ void estimator::estimate_band(slot_estimator& each, std::optional<double> noise)
             each.delays[member] = measure_delays(*filter, power, member, d_settings.spill_db);
         }
     }
-    // Under cb, nothing is known outside a UE's block.
-    const bool is_block = d_waveform.scheme == scheme_kind::cb;
-    const int count = is_block ? d_windows.tones() : d_responses.columns();
-    const int first = is_block ? own.ues[0].slot * count : 0;
+    const auto [first, count] = known_tones(each.ues[0]);
     for (int member = 0; member < own.ue_count(); ++member) {
         const int u = each.ues[member];
         const gr_complex* best = d_responses[u];
@@ -251,7 +249,41 @@ void estimator::estimate_band(slot_estimator& each, std::optional<double> noise)
         report.snr_db =
             10 * std::log10(std::max(d_powers[u] / filter->noise / d_frame.symbols_kept(), 1e-30));
         report.channel = each.delays[member];
+        d_means[u] = { d_frame.turn(u), 1, filter->noise * d_frame.symbols_kept() };
         follow_turn(each, member);
+    }
+}
+
+// Under cb, nothing is known outside a UE's block.
+std::pair<int, int> estimator::known_tones(int ue) const
+{
+    const bool is_block = d_waveform.scheme == scheme_kind::cb;
+    const int count = is_block ? d_windows.tones() : d_responses.columns();
+    return { is_block ? d_ues[ue].slot * count : 0, count };
+}
+
+void estimator::write_mean(gr_complex* out, int ue) const
+{
+    scale(out, d_responses[ue], static_cast<float>(d_means[ue].gain), d_responses.columns());
+}
+
+double estimator::error_gain(int ue) const
+{
+    return std::min(1.0, (d_ues[ue].taps + 1.0) * d_waveform.stride() / d_waveform.subcarriers);
+}
+
+void estimator::separate(matrix<gr_complex>& out, const gr_complex* delays)
+{
+    const aligned<gr_complexd> precise(delays, delays + d_waveform.subcarriers);
+    d_over_delays.forward(d_ratios[0], precise.data());
+    for (slot_estimator& each : d_slots) {
+        const lmmse_filter& filter = *each.measured_with;
+        each.dictionary->pick(each.tones[0], d_ratios[0]);
+        filter.inverse.solve(each.tones, 1);
+        filter.write_gains(each.gains[0], each.tones[0]);
+        for (int member = 0; member < each.dictionary->ue_count(); ++member) {
+            each.synthesiser.write(out[each.ues[member]], each.gains[0], member);
+        }
     }
 }
 
@@ -328,6 +360,7 @@ void estimator::follow_turn(const slot_estimator& each, int member)
     if (own != 0 && std::max(std::abs(remaining), std::abs(turn - own)) * w.symbols < most_scaled) {
         const double gain = mean_gain(remaining, w.symbols) / mean_gain(turn - own, w.symbols);
         scale(d_responses[u], d_responses[u], static_cast<float>(1 / gain), d_responses.columns());
+        d_means[u].gain = gain;
         d_statuses[u].snr_db -= 20 * std::log10(gain);
     }
 }

@@ -17,7 +17,8 @@ namespace gr::aps_isac::phy {
  * \brief One channel estimate a frame for every UE, and each UE's status.
  *
  * It takes the joint estimate from joint/lmmse_filter.h, or else cuts windows.
- * The delay profiles are learned either way, since the status comes from them.
+ * The delay profiles are learned either way, since the status comes from them. It sees a frame's
+ * pilots alone, and its symbols are those.
  */
 class estimator
 {
@@ -44,8 +45,23 @@ public:
     double noise() const;
 
     //! [ue][active subcarrier]
-    const matrix<gr_complex>& responses() const { return d_responses; }
-    const std::vector<status>& statuses() const { return d_statuses; }
+    matrix<gr_complex>& responses() { return d_responses; }
+    std::vector<status>& statuses() { return d_statuses; }
+
+    // What a channel_follower needs of the last frame, for the UEs that were heard in it.
+
+    frame_preparer& frame() { return d_frame; }
+    //! A UE's plain mean over that frame, with nothing given back for a turn that remained.
+    void write_mean(gr_complex* out, int ue) const;
+    double turn_taken(int ue) const { return d_means[ue].turn; }
+    //! As in the responses' unit, on a tone of one symbol.
+    double noise_on_tone(int ue) const { return d_frame.noise().value_or(d_means[ue].noise); }
+    //! The share of that noise which an estimate from one symbol has, at most.
+    double error_gain(int ue) const;
+    //! The first active subcarrier at which a UE's response is known, and their number.
+    std::pair<int, int> known_tones(int ue) const;
+    //! [ue][active subcarrier]: the joint estimate from any other vector of the delay axis.
+    void separate(matrix<gr_complex>& out, const gr_complex* delays);
 
 private:
     //! All UEs of a shared band, or the one of a comb or a block.
@@ -66,6 +82,13 @@ private:
         aligned<gr_complexd> correlated;  //!< [point] the frame's mean
         std::shared_ptr<const lmmse_filter> measured_with;
         std::vector<delay_statistics> delays;
+    };
+
+    //! How a UE's response was taken.
+    struct mean {
+        double turn = 0;
+        double gain = 1;
+        double noise = 0; //!< as the filter has learned it
     };
 
     void make_slots();
@@ -98,6 +121,7 @@ private:
     std::vector<double> d_heard_above;
     std::vector<std::bitset<memory_frames>> d_heard; //!< [ue] in each of the last frames
     std::vector<turn_history> d_histories;
+    std::vector<mean> d_means;
     matrix<gr_complex> d_responses;
     std::vector<status> d_statuses;
 };

@@ -105,6 +105,7 @@ void frame_preparer::prepare(const filter& known)
     if (has_codes && d_plain.rows() == 0) {
         d_plain = d_axis;
     }
+    d_tones = matrix<gr_complex>(0, 0);
     d_ready = has_codes ? &d_plain : &d_axis;
     d_is_despread = has_codes && d_shared != nullptr;
     if (d_is_despread) {
@@ -165,7 +166,9 @@ std::optional<double> frame_preparer::measured_noise() const
     const auto& each = d_moments.difference_powers;
     const double size = d_waveform.subcarriers;
     double energy = std::accumulate(each.begin(), each.end(), 0.0);
-    if (d_is_despread) { // what is left of a neighbour's cover looks like noise near its window
+    // What is left of a neighbour's cover looks like noise near its window. So does fading, where
+    // data lies between the symbols.
+    if (d_is_despread || (d_waveform.symbol_step > 1 && d_shared != nullptr)) {
         const double median_fraction = 1 - 0.6 / (d_waveform.symbols - d_moments.order + 1);
         energy = std::min(energy, size * quantile(each, 0.5) / median_fraction);
     }
@@ -183,13 +186,17 @@ halves frame_preparer::halves_of(int member) const
         const gr_complexd others = part != nullptr ? means[0][delay] - gr_complexd(part[delay]) : 0;
         found.add(means[0][delay] - others, means[1][delay] - others, means[2][delay] - others);
     }
-    const double noise_in_column =
-        noise().value_or(0) * d_tones_in_use / std::pow(d_waveform.subcarriers, 2);
+    const double noise_in_column = noise().value_or(0) * share_in_column();
     found.difference -= 4 * noise_in_column * ue.taps / symbols_kept();
     return found;
 }
 
-//! [symbol][column]: a UE's window, or its tones.
+double frame_preparer::share_in_column() const
+{
+    const double size = d_waveform.subcarriers;
+    return (d_shared != nullptr ? d_tones_in_use / size : 1) / size;
+}
+
 matrix<gr_complex> frame_preparer::columns_of(int ue)
 {
     const int symbols = d_waveform.symbols;
@@ -231,8 +238,7 @@ void frame_preparer::find_turns(const std::vector<double>& last_powers,
     };
     const auto [all_changes, all_still] = powers_from(0, size);
     const double noise_in_column =
-        noise().value_or(0) / size * (d_shared != nullptr ? d_tones_in_use / size : 1) +
-        round_off * (all_changes + all_still) / size;
+        noise().value_or(0) * share_in_column() + round_off * (all_changes + all_still) / size;
     const auto above_noise = [&](double changes, double columns) {
         return changes - noise_in_column * (columns + 3 * std::sqrt(columns / symbols));
     };
@@ -264,7 +270,6 @@ void frame_preparer::find_turns(const std::vector<double>& last_powers,
             d_turns[u] += steps[u];
         }
     }
-    d_tones = matrix<gr_complex>(0, 0);
     if (any_turns(steps)) {
         cancel_interference(steps);
         prepare(known);

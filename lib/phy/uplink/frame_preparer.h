@@ -49,10 +49,18 @@ public:
     //! Of a shared band's UE, in its window. Without a despreader, the others' leakage is in them.
     halves halves_of(int member) const;
 
+    //! [symbol][delay]: the frame without its codes.
+    const matrix<gr_complex>& ready() const { return *d_ready; }
+    //! [symbol][column]: a UE's window in that, or its tones.
+    matrix<gr_complex> columns_of(int ue);
+    //! Of the noise on a tone.
+    double share_in_column() const;
+
     const frame_moments& moments() const { return d_moments; }
 
     //! Its power on a tone of one symbol, if the frame has several.
     std::optional<double> noise() const { return d_noise; }
+    const mask& kept() const { return d_kept; }
     int symbols_kept() const { return count_of(d_kept); }
 
     //! Whether this frame of a shared band has gone through the despreader, which else is null.
@@ -63,7 +71,6 @@ private:
     std::optional<double> measured_noise() const;
     void despread_slots();
     void cancel_interference(const std::vector<double>& turns);
-    matrix<gr_complex> columns_of(int ue);
 
     waveform d_waveform;
     const window_cutter& d_windows;
@@ -80,8 +87,7 @@ private:
     matrix<gr_complex> d_axis;
     matrix<gr_complex> d_plain{ 0, 0 }; //!< that without codes, once any has had to be taken off
     matrix<gr_complex>* d_ready = &d_axis;
-    matrix<gr_complex> d_tones{ 0,
-                                0 }; //!< its transform, while turns are sought on combs or blocks
+    matrix<gr_complex> d_tones{ 0, 0 }; //!< its transform, once a comb or a block needs it
     frame_moments d_moments;
     std::optional<double> d_noise;
     unitary_fft d_transform;

@@ -15,14 +15,19 @@ separator::separator(const waveform& w, const window_cutter& ues, int averaged, 
       d_shares_band(w.shares_band()),
       d_averaged(averaged),
       d_despreads(despreads && ues.has_covers()),
-      d_reference(pilot_reference(
-          w, static_cast<float>(1 / (std::sqrt(d_size) * w.amplitude() * ues.tones() * averaged)))),
+      d_reference(
+          pilot_reference(w,
+                          static_cast<float>(1 / (std::sqrt(d_size) * w.amplitude() * ues.tones() *
+                                                  (averaged > 1 ? w.pilot_count() : 1))))),
       d_spectrum(d_size),
       d_axis(d_size),
       d_values(d_size),
       d_to_frequency(d_size, direction::forward),
       d_to_delay(d_size, direction::backward)
 {
+    for (int n = 0; n < w.data_count() && averaged == 1; ++n) {
+        std::fill_n(d_reference[w.data_symbol(n)], d_size, unknown);
+    }
 }
 
 bool separator::load(const gr_complex* body, int symbol)

@@ -51,7 +51,7 @@ window_cutter::window_cutter(const waveform& w, const std::vector<assignment>& u
       d_to_frequency(w.subcarriers, direction::forward)
 {
     for (int u = 0; u < d_undo.rows(); ++u) {
-        conjugate(d_undo[u], cover_code(w.symbols, ues[u].cover).data(), w.symbols);
+        conjugate(d_undo[u], cover_code(w, ues[u].cover).data(), w.symbols);
     }
     const auto active = w.active_k();
     const double centre = (active.front() + active.back()) / 2.0;

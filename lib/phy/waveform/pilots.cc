@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "pilots.h"
 
+#include "gold_sequence.h"
+
 #include <gnuradio/math.h>
 
 #include <algorithm>
@@ -9,30 +11,6 @@
 namespace gr::aps_isac::phy {
 
 namespace {
-
-//! The pseudo-random sequence of 3GPP TS 38.211, clause 5.2.1.
-class gold_sequence
-{
-public:
-    explicit gold_sequence(std::uint32_t c_init) : d_x2(c_init)
-    {
-        for (int n = 0; n < 1600; ++n) {
-            next();
-        }
-    }
-
-    bool next()
-    {
-        const bool bit = ((d_x1 ^ d_x2) & 1U) != 0;
-        d_x1 = (d_x1 >> 1) | (((d_x1 ^ (d_x1 >> 3)) & 1U) << 30);
-        d_x2 = (d_x2 >> 1) | (((d_x2 ^ (d_x2 >> 1) ^ (d_x2 >> 2) ^ (d_x2 >> 3)) & 1U) << 30);
-        return bit;
-    }
-
-private:
-    std::uint32_t d_x1 = 1;
-    std::uint32_t d_x2;
-};
 
 void fill_gold(const waveform& w, matrix<gr_complex>& pilot)
 {
@@ -45,6 +23,9 @@ void fill_gold(const waveform& w, matrix<gr_complex>& pilot)
             const float imag = bits.next() ? -level : level;
             pilot[symbol][k + w.subcarriers / 2] = { real, imag };
         }
+        for (int skipped = 2 * (w.symbol_step - 1) * w.active_count(); skipped > 0; --skipped) {
+            bits.next();
+        }
     }
 }
 
@@ -53,7 +34,8 @@ void fill_own(const waveform& w, matrix<gr_complex>& pilot)
     const auto active = w.active_k();
     for (int symbol = 0; symbol < w.symbols; ++symbol) {
         for (int column = 0; column < w.active_count(); ++column) {
-            pilot[symbol][active[column] + w.subcarriers / 2] = w.own->at(symbol, column);
+            pilot[symbol][active[column] + w.subcarriers / 2] =
+                w.own->at(symbol * w.symbol_step, column);
         }
     }
 }
@@ -102,6 +84,9 @@ matrix<gr_complex> shared_pilot(const waveform& w)
     } else {
         fill_zadoff_chu(w, pilot);
     }
+    for (int n = 0; n < w.data_count(); ++n) {
+        std::fill_n(pilot[w.data_symbol(n)], w.subcarriers, 0);
+    }
     return pilot;
 }
 
@@ -123,14 +108,14 @@ void pick_active(gr_complex* out, const waveform& w, const aligned<gr_complex>& 
     std::copy_n(bins.begin() + (active == w.subcarriers ? 0 : 1), active - active / 2, out);
 }
 
-aligned<gr_complex> cover_code(int symbols, int cover)
+aligned<gr_complex> cover_code(const waveform& w, int cover)
 {
-    const std::int64_t prime = find_prime(std::max(5, symbols), 1);
-    aligned<gr_complex> code(symbols);
-    for (std::int64_t m = 0; m < symbols; ++m) {
+    const std::int64_t prime = find_prime(std::max(5, w.pilot_count()), 1);
+    aligned<gr_complex> code(w.symbols, 1);
+    for (std::int64_t m = 0; m < w.pilot_count(); ++m) {
         const auto steps = (cover + cover / prime * m) % prime * (m * m % prime) % prime;
         const double turns = static_cast<double>(steps) / static_cast<double>(prime);
-        code[m] = gr_complex(std::polar(1.0, 2 * GR_M_PI * turns));
+        code[m * w.pilot_every] = gr_complex(std::polar(1.0, 2 * GR_M_PI * turns));
     }
     return code;
 }

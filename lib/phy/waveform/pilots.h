@@ -19,7 +19,7 @@ gr_complex phase_ramp(const waveform& w, const assignment& ue, int k);
 //! Writes the active subcarriers, ascending, from a transform's \p bins.
 void pick_active(gr_complex* out, const waveform& w, const aligned<gr_complex>& bins);
 
-//! [symbol]: a UE's cover code. Equation: cover_codes.py.
-aligned<gr_complex> cover_code(int symbols, int cover);
+//! [symbol]: a UE's cover code, which is 1 on data. Equation: cover_codes.py.
+aligned<gr_complex> cover_code(const waveform& w, int cover);
 
 } // namespace gr::aps_isac::phy

@@ -25,26 +25,35 @@ from .keeper import Keeper
 from .results import Channels, Radar, Run
 
 Samples = ArrayLike | str | os.PathLike[str]
+Data = bytes | str | os.PathLike[str] | None
 _MOST_RAISED = 10
 _OUR_WORDS = {
     "--offset auto": 'offset="auto"',
     "--offset ": "offset=",
+    "--payload": "payload=",
     "add --swap-iq, or leave it out": "pass 1j * samples.conj()",
 }
 
 
-def transmit(cell: Cell, ue: str | int, *, frames: int | None = None, impl: str = "cpp") -> Complex:
+def transmit(
+    cell: Cell, ue: str | int, *, frames: int | None = None, payload: Data = None, impl: str = "cpp"
+) -> Complex:
     """One UE's samples as a complex64 vector, as `aps-isac generate` writes them.
 
     Args:
         cell: A Scenario, its file, or the result of `allocate`.
         ue: Its name or position in the cell.
         frames: None takes the scenario's number.
+        payload: In a cell with data, the bytes to send or their file's name. None takes the
+            scenario's, or else the test bytes.
         impl: "cpp" or "python".
     """
     cell = _with_frames(as_scenario(cell), frames)
     check_size(f"{cell.frames} frames", 8 * cell.frames * cell.waveform.frame_samples, "take fewer")
-    return generated_samples(cell, ue, impl=impl)
+    samples, problems = generated_samples(cell, ue, payload=payload, impl=impl)
+    for text in problems:
+        warnings.warn(text, stacklevel=2)
+    return samples
 
 
 def estimate_channels(
@@ -52,7 +61,8 @@ def estimate_channels(
 ) -> Channels:
     """Every UE's channel in each frame of the base station's samples, as `aps-isac process` gives.
 
-    The result has `cfr[frame, ue, subcarrier]`, `cir`, `status`, their axes, and `plot()`.
+    The result has `cfr[frame, ue, subcarrier]`, `cir`, `status`, their axes, and `plot()`. In a
+    cell with data it also has each UE's bytes in `data`, and the table `packets`.
 
     Args:
         cell: A Scenario, its file, or the result of `allocate`.
@@ -73,6 +83,7 @@ def detect_targets(
     *,
     offset: int | str = 0,
     maps: bool = True,
+    payload: Data = None,
     impl: str = "cpp",
     **settings: Any,
 ) -> Radar:
@@ -83,6 +94,7 @@ def detect_targets(
     Args:
         ue: Its name or position in the cell.
         maps: False keeps none, which saves memory.
+        payload: What the UE sent, as for `transmit`.
         settings: Such as pfa=1e-6 or clutter="mean", in place of the scenario's [radar] keys.
 
     The other arguments are those of `estimate_channels`.
@@ -93,7 +105,7 @@ def detect_targets(
     if "threshold_db" in settings and cell.radar.detector != "threshold":
         raise SettingError("threshold_db", settings["threshold_db"], 'add detector="threshold"')
     maps_of = name if checks.flag("maps", maps) else None
-    replay = _replay(cell, samples, name, offset, impl)
+    replay = _replay(cell, samples, name, offset, impl, payload)
     keeper = Keeper(replay, replay.frames_held, channels=False, maps_of=maps_of)
     return keeper.radar(name, _run(replay))
 
@@ -127,12 +139,21 @@ def _in_our_words(text: str) -> str:
     return text
 
 
-def _replay(cell: Scenario, samples: Samples, ue: str | None, offset: Any, impl: str) -> Replay:
+def _replay(
+    cell: Scenario, samples: Samples, ue: str | None, offset: Any, impl: str, payload: Data = None
+) -> Replay:
     is_auto = isinstance(offset, str) and offset == "auto"
     start = None if is_auto else checks.whole("offset", offset, 0, 2**62)
     recording = as_recording(samples, cell.waveform)
     try:
-        return Replay(replace(cell, sensing_frames=0), recording, ue=ue, offset=start, impl=impl)
+        return Replay(
+            replace(cell, sensing_frames=0),
+            recording,
+            ue=ue,
+            offset=start,
+            impl=impl,
+            payload=payload,
+        )
     except InputError as error:
         raise InputError(_in_our_words(str(error))) from None
 

@@ -30,6 +30,10 @@ def as_scenario(cell: Cell) -> Scenario:
     sizes = {"subcarriers": 4, "cp": 1, "symbols": 1, "sample_rate": 1, "carrier": 1}
     plain = Scenario.from_dict({"waveform": sizes, "ue": [{}]})
     ues = tuple(replace(plain.ues[0], name=ue.name, taps=ue.taps or 1) for ue in allocation)
+    if allocation.rates:
+        ues = tuple(
+            replace(ue, **rate._asdict()) for ue, rate in zip(ues, allocation.rates, strict=True)
+        )
     return replace(plain, allocation=allocation, ues=ues)
 
 

@@ -13,6 +13,7 @@ from ..io.tables import Table, as_table
 from ..phy.radar.detector import DetectionTable
 from ..phy.uplink.ue_status import STATUS_FIELDS
 from ..results.detections_file import detection_rows
+from ..results.packets_file import Decoded
 from .inputs import check_size
 from .results import Channels, Radar
 
@@ -50,6 +51,7 @@ class Keeper:
         ues, waveform, self._maps_of = len(cell), cell.waveform, maps_of
         shape = cell.radar.map_shape(waveform)
         size = channels * ues * (8 * waveform.active_count + 4 * len(STATUS_FIELDS))
+        size += channels * waveform.data_symbols.size * waveform.active_count  # of payload, at most
         size += bool(maps_of) * 4 * shape[0] * shape[1]
         remedy = "pass maps=False" if maps_of else "use the command, which writes them to disk"
         check_size(f"the results of {frames} frames", frames * size, f"take fewer, or {remedy}")
@@ -59,7 +61,9 @@ class Keeper:
         self._errors = _Rows(frames * channels, (ues,), np.float32)
         self._maps = _Rows(frames * bool(maps_of), shape, np.float32)
         self._tables = defaultdict[str, list[DetectionTable]](list)
+        self._decoded: list[Decoded] = []
         experiment.keepers.append(self._add)
+        experiment.data_keepers.append(self._decoded.append)
 
     def _add(self, batch: Batch) -> None:
         self._numbers.add(batch.numbers)
@@ -74,7 +78,11 @@ class Keeper:
             self._tables[ue].append(table)
 
     def channels(self, warnings: list[str]) -> Channels:
+        tables, payloads = ([each[n] for each in self._decoded] for n in (0, 1))
+        data = map(b"".join, zip(*payloads, strict=True))
         return Channels(
+            packets=np.concatenate(tables) if tables else None,
+            data=dict(zip((ue.name for ue in self._cell), data, strict=False)),
             frame=self._numbers.filled,
             cfr=self._cfr.filled,
             status=self._status.filled,

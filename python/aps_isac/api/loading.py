@@ -6,6 +6,7 @@ import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from ..phy.waveform import Waveform
 from ..results.damage import DAMAGE, check_origin, refusal
 from ..results.detections_file import detection_rows
 from ..results.folder import CSI, DETECTIONS
+from ..results.packets_file import DATA, PACKETS, payload_file
 from ..results.stored_summary import read_summary, stored_waveform
 from ..results.summary import CHECK, LAST_FRAME, Summary
 from .inputs import check_size
@@ -52,6 +54,8 @@ def load_results(folder: str | os.PathLike[str], *, frames: slice | None = None)
         detections = rows[(rows["frame"] >= wanted.start) & (rows["frame"] < wanted.stop)]
     with _reading(path / CSI) as name, h5py.File(name, "r") as file:
         csi = _channels(file, summary, waveform, wanted)
+    if csi is not None and (path / PACKETS).exists():
+        csi = _with_data(csi, path, summary, wanted)
     radars = _radars(path / LAST_FRAME, summary, rows) if (path / LAST_FRAME).exists() else {}
     return Run(summary=summary, detections=detections, csi=csi, radars=radars)
 
@@ -102,6 +106,18 @@ def _channels(file: Any, summary: Summary, waveform: Waveform, wanted: range) ->
         _waveform=waveform,
         _taps=file["cir"].shape[-1],
     )
+
+
+def _with_data(csi: Channels, folder: Path, summary: Summary, wanted: range) -> Channels:
+    """The payloads are whole, whichever frames are wanted."""
+    files = {name: payload_file(folder, u) for u, name in enumerate(csi.ue)}
+    with _reading(folder / PACKETS):
+        rows = _table(folder / PACKETS, summary)
+        rows = rows[(rows["frame"] >= wanted.start) & (rows["frame"] < wanted.stop)]
+    with _reading(folder / DATA):
+        size = sum(each.stat().st_size for each in files.values())
+        check_size(f"the payloads in {folder / DATA}", size, "read the files themselves")
+        return replace(csi, packets=rows, data={ue: e.read_bytes() for ue, e in files.items()})
 
 
 def _radars(path: Path, summary: Summary, detections: Table) -> dict[str, Radar]:

@@ -84,6 +84,8 @@ class Channels(_Frames):
         nmse_db: [frame, ue]: each estimate's error, where a simulation knows the true channel.
         frame: The frames' numbers, which skip those that were dropped.
         ue: The UEs' names.
+        data: In a cell with data, each UE's payload by its name.
+        packets: Then also a table with the columns of packets.csv; otherwise None.
         warnings: What may be wrong with the signal.
     """
 
@@ -92,6 +94,8 @@ class Channels(_Frames):
     nmse_db: Real
     ue: list[str]
     _taps: int
+    data: dict[str, bytes] = field(default_factory=dict)
+    packets: Table | None = None
 
     @cached_property
     def cir(self) -> Complex:
@@ -134,6 +138,9 @@ class Channels(_Frames):
             "frequency_hz": _span(self.frequency_hz, "Hz"),
             "delay_s": _span(self.delay_s, "s"),
         }
+        if self.packets is not None:
+            lines["data"] = f"{counted(sum(map(len, self.data.values())), 'byte')} in all, by UE"
+            lines["packets"] = _rows(self.packets)
         title = f"Channels of {checks.listing(self.ue, 6)}, in {counted(len(self), 'frame')}"
         return _described(title, lines, self.warnings)
 
@@ -236,6 +243,16 @@ class Run:
     tables: dict[str, Table] = field(default_factory=dict)
 
     @property
+    def data(self) -> dict[str, bytes]:
+        """Each UE's payload by its name, if a base station has decoded data."""
+        return self.csi.data if self.csi is not None else {}
+
+    @property
+    def packets(self) -> Table | None:
+        """Then also a table with the columns of packets.csv."""
+        return self.csi.packets if self.csi is not None else None
+
+    @property
     def warnings(self) -> list[str]:
         """What may be wrong with the scenario or the signal."""
         return list(self.summary.get("warnings", []))
@@ -250,6 +267,8 @@ class Run:
                 "detections": _rows(self.detections),
                 "radars": f"the last map of {checks.listing(list(self.radars)) or 'no UE'}",
             }
+            if self.packets is not None:
+                lines |= {"data": "each UE's bytes, by its name", "packets": _rows(self.packets)}
         lines["summary"] = textwrap.shorten(", ".join(self.summary), 80)
         return _described(title, lines, self.warnings)
 

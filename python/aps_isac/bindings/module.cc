@@ -2,11 +2,12 @@
 // The module `_native`: the C++ blocks, and what the Python side uses of the library's insides.
 #include "common/checks.h"
 #include "math/simd.h"
-#include "phy/data/packet_decoder.h"
+#include "phy/data/equaliser.h"
+#include "phy/data/packet_codec.h"
 #include "phy/sync/frame_aligner.h"
 #include "phy/uplink/estimator.h"
-#include "runtime/message_publisher.h"
-#include "runtime/messages.h"
+#include "runtime/messages/message_publisher.h"
+#include "runtime/messages/messages.h"
 #include "runtime/quality_warnings.h"
 #include "runtime/result_store.h"
 #include <gnuradio/aps_isac/cir_separator.h>
@@ -53,6 +54,7 @@ struct type_caster<waveform> {
         copy("active_count", value.active);
         copy("c_init", value.c_init);
         copy("root", value.root);
+        copy("pilot_every", value.pilot_every);
         copy("slots", value.slots);
         copy("power_constraint", value.power_constraint);
         if (const object pilot = source.attr("pilot"); isinstance<str>(pilot)) {
@@ -117,6 +119,19 @@ struct type_caster<assignment> {
     }
 };
 
+template <>
+struct type_caster<grant> {
+    PYBIND11_TYPE_CASTER(grant, const_name("Grant"));
+
+    bool load(handle source, bool /*convert*/)
+    {
+        value = { source.attr("edges").cast<std::vector<int>>(),
+                  source.attr("bits").cast<int>(),
+                  source.attr("code_rate").cast<double>() };
+        return true;
+    }
+};
+
 } // namespace pybind11::detail
 
 namespace {
@@ -143,6 +158,16 @@ T* matrix_in(const py::buffer_info& array, py::ssize_t rows, py::ssize_t columns
     return static_cast<T*>(array.ptr);
 }
 
+math::matrix<gr_complex> copy_of(const py::buffer& array, int rows, int columns)
+{
+    math::matrix<gr_complex> values(rows, columns);
+    const auto* in = matrix_in<gr_complex>(array.request(), rows, columns);
+    for (int row = 0; row < rows; ++row, in += columns) {
+        std::copy_n(in, columns, values[row]);
+    }
+    return values;
+}
+
 py::tuple take(result_store& store, double seconds)
 {
     stored_frames taken;
@@ -160,11 +185,7 @@ py::tuple take(result_store& store, double seconds)
 void estimate(phy::estimator& own, const py::buffer& delay_axis, const py::buffer& out)
 {
     auto& axis = own.axis();
-    const auto given = delay_axis.request();
-    const auto* in = matrix_in<gr_complex>(given, axis.rows(), axis.columns());
-    for (int symbol = 0; symbol < axis.rows(); ++symbol, in += axis.columns()) {
-        std::copy_n(in, axis.columns(), axis[symbol]);
-    }
+    axis = copy_of(delay_axis, axis.rows(), axis.columns());
     own.load(phy::mask(axis.rows(), 1));
     own.estimate();
     const auto& found = own.responses();
@@ -193,12 +214,11 @@ py::tuple
 align(phy::frame_aligner& own, const py::buffer& samples, std::int64_t frame, bool is_tagged)
 {
     const waveform& w = own.signal();
-    auto* symbols = matrix_in<gr_complex>(samples.request(true), w.symbols, w.symbol_samples());
+    const std::ptrdiff_t period = w.subcarriers + w.cp;
+    auto* symbols = matrix_in<gr_complex>(samples.request(true), w.frame_symbols(), period);
     const auto verdict = own.take(symbols, frame, is_tagged);
-    for (int m = 0; m < w.symbols && verdict.is_corrected; ++m) {
-        std::copy_n(own.corrected()[m],
-                    w.subcarriers,
-                    symbols + std::ptrdiff_t{ m } * w.symbol_samples() + w.cp);
+    for (int m = 0; m < w.frame_symbols() && verdict.is_corrected; ++m) {
+        std::copy_n(own.corrected()[m], w.subcarriers, symbols + m * period + w.cp);
     }
     return py::make_tuple(verdict.keeps, verdict.move);
 }
@@ -217,23 +237,91 @@ void bind_signal_quality(py::module& m)
     m.def("quality_message", quality_message);
 }
 
-py::bytes decode(phy::packet_decoder& own, const py::buffer& heard, const py::buffer& snr)
+//! One UE's frames at one rate, as `PacketFormat` in packets.py.
+struct frame_codec {
+    frame_codec(int symbols, int bits, double code_rate, int ue)
+        : cells(symbols), layout(symbols, bits, code_rate), codec(layout), scrambling(ue)
+    {
+    }
+
+    const float* signs(std::ptrdiff_t packet)
+    {
+        const std::ptrdiff_t each = std::ptrdiff_t{ layout.symbols } * layout.bits;
+        return scrambling.signs(each * layout.count) + each * packet;
+    }
+
+    void modulate(const py::buffer& packets, const py::buffer& out)
+    {
+        const auto* in = matrix_in<std::uint8_t>(packets.request(), layout.count, layout.bytes);
+        auto* symbols = matrix_in<gr_complex>(out.request(true), 1, cells);
+        for (std::ptrdiff_t n = 0; n < layout.count; ++n) {
+            codec.modulate(symbols + n * layout.symbols, in + n * layout.bytes, signs(n));
+        }
+    }
+
+    py::list decode(const py::buffer& heard, const py::buffer& snr)
+    {
+        const auto* symbols = matrix_in<gr_complex>(heard.request(), 1, cells);
+        const auto* weights = matrix_in<float>(snr.request(), 1, cells);
+        py::list packets;
+        for (std::ptrdiff_t n = 0; n < layout.count; ++n) {
+            const auto first = n * layout.symbols;
+            packets.append(copied(codec.decode(symbols + first, weights + first, signs(n))));
+        }
+        return packets;
+    }
+
+    int cells;
+    phy::packet_layout layout;
+    phy::packet_codec codec;
+    phy::scrambler scrambling;
+};
+
+//! For the test that holds it to equaliser.py, whose `Course` it takes.
+auto equalise(const waveform& w,
+              const py::buffer& heard,
+              const std::vector<int>& k,
+              const py::object& course,
+              int bits)
 {
-    std::vector<std::uint8_t> packet(own.bytes());
-    own.decode(packet.data(),
-               matrix_in<gr_complex>(heard.request(), 1, own.symbols()),
-               matrix_in<float>(snr.request(), 1, own.symbols()));
-    return copied(packet);
+    const auto terms = static_cast<int>(py::len(course.attr("shapes")));
+    const auto number = [&](const char* name) { return course.attr(name).cast<double>(); };
+    phy::equaliser own(w);
+    own.take(copy_of(heard, w.data_count(), w.subcarriers),
+             k,
+             { terms,
+               copy_of(course.attr("shapes"), terms, w.active_count()),
+               copy_of(course.attr("amounts"), w.symbols, terms),
+               number("noise"),
+               number("wander"),
+               number("turn") },
+             bits);
+    return std::pair(own.symbols(), own.snr());
+}
+
+py::bytes vector_bytes(const pmt::pmt_t& vector)
+{
+    std::size_t size = 0;
+    const void* first = pmt::uniform_vector_elements(vector, size);
+    return { static_cast<const char*>(first), size };
+}
+
+pmt::pmt_t complex_vector(const py::buffer& values)
+{
+    const auto array = values.request();
+    return pmt::init_c32vector(array.size, matrix_in<gr_complex>(array, 1, array.size));
 }
 
 void bind_packets(py::module& m)
 {
-    using code = phy::ldpc_code;
-    py::class_<code>(m, "ldpc_code")
-        .def(py::init<int, int, int, decltype(code::rows), decltype(code::sent)>());
-    py::class_<phy::packet_decoder>(m, "packet_decoder")
-        .def(py::init<code, int, const std::vector<std::uint8_t>&>())
-        .def("decode", decode);
+    py::class_<frame_codec>(m, "frame_codec")
+        .def(py::init<int, int, double, int>())
+        .def("modulate", &frame_codec::modulate)
+        .def("decode", &frame_codec::decode);
+    m.def("equalise", equalise);
+    // GNU Radio's own bindings pass these through lists, one Python object a value.
+    m.def("bytes_of", vector_bytes);
+    m.def("complex_vector", complex_vector);
 }
 
 void bind_settings(py::module& m)
@@ -248,7 +336,7 @@ void bind_settings(py::module& m)
         .value("samples", estimator_input::samples);
 
     py::class_<estimator_settings>(m, "estimator_settings")
-        .def(py::init<bool, double, bool, cleaning>());
+        .def(py::init<bool, double, bool, cleaning, std::vector<grant>>());
     py::class_<map_settings>(m, "map_settings")
         .def(py::init<>())
         .def_readwrite("range_padding", &map_settings::range_padding)
@@ -315,11 +403,13 @@ PYBIND11_MODULE(_native, m)
     py::class_<publisher>(m, "publisher")
         .def(py::init<const std::string&>())
         .def("publish", &publisher::publish, py::call_guard<py::gil_scoped_release>());
+    py::enum_<phy::data_use>(m, "data_use");
     using column = std::vector<double>;
     py::class_<phy::detections>(m, "detections")
-        .def(py::init<bool, bool, column, column, column>());
+        .def(py::init<bool, bool, column, column, column, phy::data_use>());
     py::class_<detection_reporter>(m, "detection_reporter")
         .def(py::init<const waveform&, const std::string&>())
+        .def("warnings", &detection_reporter::warnings)
         .def("message", &detection_reporter::message);
     m.def(
         "items_unread",

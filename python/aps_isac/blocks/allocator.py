@@ -8,7 +8,8 @@ import numpy as np
 from gnuradio import gr
 
 from ..common import checks
-from ..mac.allocation import Allocation
+from ..mac.allocation import AUTO, Allocation
+from ..mac.link_scheduler import LinkScheduler, LinkStatus
 from ..mac.window_scheduler import WindowScheduler
 from ..phy.uplink.estimator import SPILL_DB
 from ..phy.uplink.ue_status import Status
@@ -16,6 +17,7 @@ from ..phy.waveform import Waveform
 from ..scenario import Scenario, allocation_of
 from .runtime.buffers import BUFFER_BYTES, LARGE_BYTES, buffer_items
 from .runtime.frame_counter import LAST_FRAME, FrameCounter
+from .runtime.link_messages import read_link_status
 from .runtime.messages import ASSIGN, assignment_message, check_keys, read_status, read_ues
 from .runtime.python_block import Items, PythonBlock
 
@@ -39,6 +41,9 @@ class allocator(PythonBlock):
     UE that leaves, and may name the `frame`. `status` takes the base station's, which "auto" needs.
     Each change goes out on `assign`, with every UE, and under `refused` those that wait. The input
     takes the base station's samples, from which the block knows the current frame.
+
+    UEs with modulation "auto" also get their `grants` and `receipts` from it, in messages on
+    `assign` that follow from the status.
 
     Args:
         cell: The one that the other blocks start with. It fixes which UEs there can be.
@@ -67,9 +72,10 @@ class allocator(PythonBlock):
         self._counter = FrameCounter(allocation.waveform.frame_samples)
         self._last_change = 0
         self._listen("request", self._request)
-        self._listen(
-            "status", lambda message: self._observe(*read_status(message, len(allocation)))
-        )
+        self._names = [each.name for each in allocation]
+        has_auto = any(each.modulation == AUTO for each in allocation.rates)
+        self._link = LinkScheduler(allocation, self._lead_frames) if has_auto else None
+        self._listen("status", self._take_status)
         self.message_port_register_out(ASSIGN)
 
     def _step(self, inputs: Items, outputs: Items) -> int:
@@ -99,10 +105,20 @@ class allocator(PythonBlock):
         if refused := [name for name in self._scheduler.waiting if name not in earlier]:
             self._warn(f"no room for {checks.listing(refused)} yet")
 
-    def _observe(self, seen: int, status: Status) -> None:
+    def _take_status(self, message: Any) -> None:
+        ues = len(self._names)
+        data = read_link_status(message, ues) if self._link else None
+        self._observe(*read_status(message, ues), data)
+
+    def _observe(self, seen: int, status: Status, data: LinkStatus | None) -> None:
         frame = self._next_frame()
         self._scheduler.observe(seen, status, frame)
         self._publish_changes(frame)
+        if self._link and data and (found := self._link.observe(seen, data, self._published[0])):
+            grants = {self._names[u]: grant for u, grant in found.items()}
+            receipts = {self._names[u]: data.receipts[u] for u in found}
+            self._last_change = frame
+            self.message_port_pub(ASSIGN, assignment_message(frame, (), (), grants, receipts))
 
     def _publish_changes(self, frame: int) -> None:
         state = self._scheduler.assignments(), self._scheduler.waiting

@@ -107,6 +107,7 @@ class _CirSeparator(FramedBlock):
         if self._output != "delay":
             ratio = self._separator.despread(ratio, first)
         if self._output == "frame":
+            ratio = ratio[:, :: self._waveform.pilot_every]
             ratio = ratio.mean(axis=1, dtype=complex).astype(np.complex64)
         ratio = ratio.reshape(-1, ratio.shape[-1])
         if self._output == "cir":

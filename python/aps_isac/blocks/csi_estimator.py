@@ -1,12 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The base station's estimate for each frame."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..common import Complex, checks
+from ..mac.grants import Grant
 from ..phy.frontend.settings import Clean, as_cleaning
 from ..phy.uplink.estimator import ESTIMATOR, SPILL_DB
 from ..phy.waveform import Assignment, Waveform
@@ -74,6 +75,7 @@ def _arguments(
     spill_db: float = SPILL_DB.default,
     live: bool = False,
     clean: Clean = True,
+    grants: Sequence[Grant] = (),
 ) -> tuple[Waveform, tuple[Assignment, ...], Any]:
     ues = tuple(assignments)
     check_separable(waveform, ues)
@@ -82,5 +84,6 @@ def _arguments(
         SPILL_DB.check("spill_db", spill_db),
         checks.flag("live", live),
         as_cleaning(clean),
+        grants,
     )
     return waveform, ues, settings

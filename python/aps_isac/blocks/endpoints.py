@@ -2,18 +2,19 @@
 """Where the commands' flowgraphs meet files and results."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from ..common import Complex
-from ..phy.waveform import Assignment
+from ..mac.grants import Change
 from .runtime.buffers import LARGE_BYTES, with_buffer
 from .runtime.frame_counter import tag_frame
 from .runtime.framed_block import FramedBlock
-from .runtime.messages import ASSIGN, assignment_message
+from .runtime.link_messages import SENT
+from .runtime.messages import ASSIGN, change_message
 from .runtime.python_block import WORK_DONE, Items, PythonBlock
 
 
@@ -33,6 +34,7 @@ class FrameSource(PythonBlock):
 
     Args:
         spare: Samples to send after the last run.
+        sent_in: Gives the message for a radar's `sent` port, for any frame.
     """
 
     def __init__(
@@ -40,14 +42,17 @@ class FrameSource(PythonBlock):
         read_into: Callable[[int, Complex], None],
         runs: Iterable[Run],
         frame_samples: int,
-        changes: Iterable[tuple[int, Sequence[Assignment]]],
+        changes: Iterable[Change],
         spare: int,
+        sent_in: Callable[[int], Any] | None = None,
     ) -> None:
         super().__init__("frame_source", None, [np.complex64])
         self._read_into, self._size, self._done = read_into, frame_samples, 0
         self._runs, self._changes = deque(runs), deque(changes)
         self._spare, self._tags_all = spare, bool(self._changes)
+        self._sent_in, self._untold = sent_in, 0
         self.message_port_register_out(ASSIGN)
+        self.message_port_register_out(SENT)
         with_buffer(self, 2 * LARGE_BYTES)
 
     def _step(self, inputs: Items, outputs: Items) -> int:
@@ -62,7 +67,12 @@ class FrameSource(PythonBlock):
                 tag_frame(self, start, run.frame + (self._done + start) // self._size)
         self._done += count
         while self._changes and self._changes[0][0] <= run.frame + self._done // self._size:
-            self.message_port_pub(ASSIGN, assignment_message(*self._changes.popleft()))
+            self.message_port_pub(ASSIGN, change_message(self._changes.popleft()))
+        if self._sent_in:  # one more, since lost samples bring the receiver's frames forward
+            end = run.frame + self._done // self._size + 2
+            for frame in range(max(self._untold, run.frame), end):
+                self.message_port_pub(SENT, self._sent_in(frame))
+            self._untold = end
         if self._done == length:
             self._runs.popleft()
             self._done = 0

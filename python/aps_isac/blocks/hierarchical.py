@@ -8,7 +8,8 @@ from dataclasses import asdict
 from typing import Any
 
 from ..common import Complex, checks
-from ..mac.allocation import Allocation
+from ..mac.allocation import Allocation, check_data_fits
+from ..mac.payloads import QUEUE_BYTES, PduQueue, as_payload, check_no_payload
 from ..phy.frontend.settings import Clean, as_cleaning
 from ..phy.radar.settings import RadarSettings
 from ..phy.uplink.estimator import ESTIMATOR
@@ -17,6 +18,7 @@ from ..scenario import Scenario, allocation_of
 from .cir_separator import OUTPUTS, cir_separator
 from .cleaning_separator import CleaningSeparator
 from .csi_estimator import csi_estimator, separating_estimator
+from .data_transmitter import DataTransmitter
 from .ofdm_modulator import ofdm_modulator
 from .phase_shift_mapper import phase_shift_mapper
 from .pilot_inserter import pilot_inserter
@@ -47,24 +49,53 @@ class _Receiver(Chain):
 class ue_transmitter(Chain):
     """One UE's samples, at unit power on each used subcarrier, with `frame_start` tags.
 
+    In a cell with data it sends the PDUs that come on its `pdus` port, and padding while there are
+    none. Connect its `sent` port to that of the UE's radar.
+
     Args:
         ue: Its name or position in the cell.
         frames: End the stream after this many frames; 0 never does.
+        payload: Bytes or a file's name, to send in place of PDUs. None takes the scenario's.
+        queue_bytes: The most that may wait to be sent. A PDU that finds more is dropped.
         impl: "cpp" or "python".
     """
 
     def __init__(
-        self, cell: Scenario | Allocation, ue: str | int, *, frames: int = 0, impl: str = "cpp"
+        self,
+        cell: Scenario | Allocation,
+        ue: str | int,
+        *,
+        frames: int = 0,
+        payload: Any = None,
+        queue_bytes: int = QUEUE_BYTES,
+        impl: str = "cpp",
     ) -> None:
         own, waveform = allocation_of(cell)[ue], cell.waveform
-        if native.is_chosen(impl):
-            frames = checks.whole("frames", frames, 0, LAST_FRAME)
+        frames = checks.whole("frames", frames, 0, LAST_FRAME)
+        self._queue = PduQueue(checks.whole("queue_bytes", queue_bytes, 1, 2**30))
+        if payload is None and isinstance(cell, Scenario):
+            payload = cell.ue(ue).payload
+        if not waveform.has_data:
+            check_no_payload(payload)
+        if waveform.has_data:
+            source = self._queue if payload is None else as_payload(payload)
+            chain = [DataTransmitter(allocation_of(cell), ue, source, frames, impl)]
+        elif native.is_chosen(impl):
             fused = native.module.ue_transmitter(waveform, own, frames, waveform.rolloff)
-            super().__init__("ue_transmitter", [with_buffer(fused, LARGE_BYTES)])
-            return
-        inserter = pilot_inserter(waveform, own, frames=frames, impl=impl)
-        mapper = phase_shift_mapper(waveform, own, impl=impl)
-        super().__init__("ue_transmitter", [inserter, mapper, ofdm_modulator(waveform)])
+            chain = [with_buffer(fused, LARGE_BYTES)]
+        else:
+            inserter = pilot_inserter(waveform, own, frames=frames, impl=impl)
+            chain = [
+                inserter,
+                phase_shift_mapper(waveform, own, impl=impl),
+                ofdm_modulator(waveform),
+            ]
+        ports = (["sent"], [], ["pdus"]) if waveform.has_data else ()
+        super().__init__("ue_transmitter", chain, *ports)
+
+    def pdus_dropped(self) -> int:
+        """PDUs that found its queue full, or were empty or longer than 65,536 bytes."""
+        return self._queue.dropped
 
 
 class ue_radar(RadarSetters, _Receiver):
@@ -91,7 +122,9 @@ class ue_radar(RadarSetters, _Receiver):
             )
         settings.setdefault("neighbours", cell)
         core = radar_processor(cell.waveform, own, impl=impl, **settings)
-        super().__init__("ue_radar", [core], ["detections"])
+        super().__init__(
+            "ue_radar", [core], ["detections"], inputs=["sent"] * cell.waveform.has_data
+        )
         self.range_axis_m, self.velocity_axis_mps = core.range_axis_m, core.velocity_axis_mps
         self._setup = core._setup
 
@@ -105,6 +138,9 @@ class bs_receiver(_Receiver):
     With output="frame" it aligns and cleans each frame, and is then a `cir_separator` and a
     `csi_estimator`, with the latter's `status` port. The other outputs are the separator's alone,
     which cuts windows out of each symbol as it was heard.
+
+    In a cell with data, output="frame" also decodes that, in C++ whatever `impl` is. Its `pdus`
+    port gives all UEs' PDUs, with the keys `ue` and `frame`.
 
     Args:
         estimator: "joint" or "window". None takes the scenario's, or for an allocation "joint".
@@ -137,7 +173,10 @@ class bs_receiver(_Receiver):
             core = cir_separator(waveform, ues, output=output, max_taps=taps, impl=impl)
             super().__init__("bs_receiver", [core])
             return
-        if native.is_chosen(impl):
+        if waveform.has_data:
+            check_data_fits(ues)
+            settings["grants"] = ues._grants
+        if native.is_chosen(impl) or waveform.has_data:
             chain = [separating_estimator(waveform, ues, **settings)]
         else:
             last = csi_estimator(waveform, ues, **settings)
@@ -145,4 +184,5 @@ class bs_receiver(_Receiver):
                 CleaningSeparator(waveform, list(ues), as_cleaning(settings.get("clean", True))),
                 last,
             ]
-        super().__init__("bs_receiver", chain, ["status"], within=["quality"])
+        outputs = ["status", *["pdus"] * waveform.has_data]
+        super().__init__("bs_receiver", chain, outputs, within=["quality"])

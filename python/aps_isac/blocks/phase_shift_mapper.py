@@ -7,7 +7,7 @@ import numpy as np
 
 from ..phy.waveform import Assignment, Waveform
 from ..phy.waveform.assignment import check_assignment
-from ..phy.waveform.cover_codes import cover_codes
+from ..phy.waveform.cover_codes import covers_of
 from ..phy.waveform.pilots import phase_ramp
 from .runtime import native
 from .runtime.assignment_schedule import Schedule
@@ -40,7 +40,7 @@ class _PhaseShiftMapper(PythonBlock):
         self._counter = FrameCounter(waveform.symbols)
         self._schedule = Schedule(self, waveform, [assignment])
         self._ramp = phase_ramp(waveform, assignment)
-        self._cover = cover_codes(waveform.symbols, [assignment.cover]).T
+        self._cover = covers_of(waveform, [assignment.cover]).T
 
     def _step(self, inputs: Items, outputs: Items) -> int:
         counter, item = self._counter, 0

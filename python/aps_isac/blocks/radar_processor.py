@@ -18,6 +18,7 @@ from .radar_setters import Background, RadarSetters, RadarSetup
 from .runtime import native
 from .runtime.buffers import LARGE_BYTES, with_buffer
 from .runtime.frame_receiver import FrameReceiver
+from .runtime.link_messages import SentInbox
 from .runtime.python_block import vector
 
 _BATCH_VALUES = 2**19
@@ -46,6 +47,9 @@ def radar_processor(
     one message a frame, with one entry a target. Messages on `assign` follow the transmitter. The
     block's `frames_dropped()` counts frames that a `frame_start` tag cut short or skipped, or that
     lost samples spoilt. Its `warnings()` name those, and the faults that it cannot mend.
+
+    With data, its `sent` port takes that of the UE's `ue_transmitter`. Without those messages it
+    has only its pilots, and says so.
 
     While it runs, any thread may call `set_window`, `set_detector`, `set_pfa`, `set_threshold_db`,
     `set_clutter` and `set_background`. The other arguments cannot change.
@@ -115,6 +119,9 @@ class _RadarProcessor(RadarSetters, FrameReceiver):
         self._rebuild(assignment)
         self._reporter = native.module.detection_reporter(waveform, assignment.name)
         self._warnings = native.module.quality_warnings()
+        self._inbox = SentInbox(waveform, assignment.name)
+        if waveform.has_data:
+            self._listen("sent", self._inbox.receive)
         self._publish = self._open_output("detections")
 
     def _reassign(self, ues: Sequence[Assignment], frame: int) -> None:
@@ -136,13 +143,21 @@ class _RadarProcessor(RadarSetters, FrameReceiver):
     def _receive(self, frame: int, frames: Complex) -> Real:
         if self._in_use is not self._setup.latest:
             self._rebuild(self._ue)
-        power, reports = self._chain.batch(frames)
+        sent = []
+        if self._setup.waveform.has_data:
+            self._handle_waiting("sent")
+            sent = [self._inbox.take(frame + n) for n in range(len(frames))]
+        power, reports = self._chain.batch(frames, sent)
         columns = reports.detections.rows.T[:3].tolist()
         edges = reports.detections.frames.searchsorted(np.arange(len(frames) + 1)).tolist()
         flags = np.transpose([reports.valid, reports.clipped]).tolist()
         for n, (start, end) in enumerate(itertools.pairwise(edges)):
-            found = native.module.detections(*flags[n], *(each[start:end] for each in columns))
+            own = (each[start:end] for each in columns)
+            found = native.module.detections(
+                *flags[n], *own, native.module.data_use(reports.uses[n])
+            )
             quality = self._with_clock(reports.qualities[n], n)
             self._warn_of_signal(self._warnings.take(quality, frame + n))
+            self._warn_of_signal(self._reporter.warnings(frame + n, found))
             self._publish(self._reporter.message(frame + n, found, quality))
         return power.reshape(-1, power.shape[-1])

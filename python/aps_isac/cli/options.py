@@ -65,6 +65,10 @@ def add_workers(parser: ArgumentParser) -> None:
     )
 
 
+def add_payload(parser: ArgumentParser, meaning: str) -> None:
+    parser.add_argument("--payload", type=Path, metavar="FILE", help=f"with [data]: {meaning}")
+
+
 def add_live(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--live", action="store_true", help="also show it in a window, until that is closed"

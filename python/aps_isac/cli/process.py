@@ -5,11 +5,12 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from pathlib import Path
 
-from ..common import checks
+from ..common import InputError, checks
 from ..common.units import quantity
 from ..flowgraphs.replay import Replay
 from ..io.recording.reader import open_recording
 from ..io.recording.samples import SwappedSamples
+from ..scenario.cell import with_payload
 from . import options
 from .running import run_experiment
 
@@ -35,12 +36,15 @@ def configure(parser: ArgumentParser) -> None:
         "--channel", type=int, default=0, metavar="N", help="of several (default: 0)"
     )
     parser.add_argument("--swap-iq", action="store_true", help="exchange the recording's I and Q")
+    options.add_payload(parser, "what the UE of --ue sent, which its radar needs to know")
     options.add_live(parser)
     options.add_common(parser)
 
 
 def run(arguments: Namespace) -> bool:
-    cell = options.load_scenario(arguments)
+    if arguments.payload and arguments.ue is None:
+        raise InputError("--payload tells a radar what its UE sent; add --ue NAME, or leave it out")
+    cell = with_payload(options.load_scenario(arguments), arguments.payload, arguments.ue)
     offset = None
     if arguments.offset.strip().lower() != "auto":
         offset = checks.whole("--offset", quantity("--offset", arguments.offset), 0, 2**62)

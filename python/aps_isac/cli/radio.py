@@ -3,8 +3,11 @@
 
 from argparse import ArgumentParser, Namespace
 
+from ..common import InputError
 from ..flowgraphs.on_radios import OnRadios
 from ..flowgraphs.runner import logs_on_stderr
+from ..radio.nodes import ALL
+from ..scenario.cell import BS_NAME, with_payload
 from . import options
 from .running import run_experiment
 
@@ -21,12 +24,16 @@ def configure(parser: ArgumentParser) -> None:
         action="store_true",
         help="as --record, and keep each radio's own samples and time stamps too",
     )
+    options.add_payload(parser, "the bytes that this UE sends, or under all every UE")
     options.add_live(parser)
     options.add_common(parser)
 
 
 def run(arguments: Namespace) -> bool:
     cell = options.load_scenario(arguments).on_device(arguments.device)
+    if arguments.payload and arguments.node == BS_NAME:
+        raise InputError("--payload is for a UE; the base station writes what it gets to data/")
+    cell = with_payload(cell, arguments.payload, None if arguments.node == ALL else arguments.node)
     with logs_on_stderr():
         experiment = OnRadios(
             cell, arguments.node, impl=arguments.impl, record=arguments.record, raw=arguments.raw

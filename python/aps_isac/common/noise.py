@@ -24,6 +24,7 @@ class Stream(enum.IntEnum):
     AIR = 7
     LOOP = 8
     HARDWARE = 9
+    PAYLOAD = 10
 
 
 def generator(seed: int, stream: Stream, *place: int) -> np.random.Generator:

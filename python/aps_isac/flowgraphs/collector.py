@@ -17,6 +17,7 @@ from ..phy.uplink.ue_status import STATUS_FIELDS, Status
 from ..radio.station import Station
 from ..scenario import Scenario
 from .frames import Batch
+from .monitors.link import LINK_FIELDS
 
 
 class _Inlet:
@@ -26,9 +27,12 @@ class _Inlet:
         self.store, self.enter = store, enter
         self.waiting = store.take(0)
         self.reached = -1
+        self.on_arrival: Callable[[StoredFrames], None] = lambda frames: None
 
     def fill(self, seconds: float) -> None:
-        self.waiting = self.waiting.followed_by(self.store.take(seconds))
+        if len((fresh := self.store.take(seconds)).numbers):
+            self.on_arrival(fresh)
+        self.waiting = self.waiting.followed_by(fresh)
         self.reached = int(self.waiting.numbers.max(initial=self.reached))
 
 
@@ -40,25 +44,35 @@ class Collector:
 
     Attributes:
         judge: A base station on a radio, whose UEs report their faults after the fact.
+        decodes: It has a base station that decodes data.
     """
 
     def __init__(self, top: Any, cell: Scenario, impl: str) -> None:
         self.is_discarded: Callable[[int], bool] | None = None
         self.judge: Station | None = None
+        self.decodes = False
         self._top, self._cell, self._impl = top, cell, impl
         self._inlets: list[_Inlet] = []
         self._receivers: dict[str | None, Any] = {}
         self._said: list[str] = []
+        self._decoded: list[StoredFrames] = []
 
     def add_base_station(self, source: Any, *, live: bool = False) -> Any:
         receiver = bs_receiver(self._cell, output="frame", live=live, impl=self._impl)
         row = vector(np.complex64, self._cell.waveform.active_count)
-        store = ResultStore(row, len(self._cell.ues), [*STATUS_FIELDS, *QUALITY_FIELDS])
+        keys = [*STATUS_FIELDS, *QUALITY_FIELDS, *LINK_FIELDS * self._cell.waveform.has_data]
+        store = ResultStore(row, len(self._cell.ues), keys)
         self._add([source, receiver], "status", store, partial(_enter_channels, self._cell))
+        self.decodes = self._cell.waveform.has_data
+        if self.decodes:
+            self._inlets[-1].on_arrival = self._decoded.append
         return self._heed(None, receiver)
 
-    def add_radar(self, source: Any, ue: str) -> Any:
+    def add_radar(self, source: Any, ue: str, sender: Any = None) -> Any:
+        """With data, the `sent` port of the `sender` tells it of that, or else that of `source`."""
         radar = ue_radar(self._cell, ue, impl=self._impl)
+        if self._cell.waveform.has_data:
+            self._top.msg_connect(sender or source, "sent", radar, "sent")
         row = vector(np.float32, radar.range_axis_m.size)
         keys = [*Detection._fields, "valid", "clipped", *QUALITY_FIELDS]
         store = ResultStore(row, radar.velocity_axis_mps.size, keys)
@@ -120,6 +134,14 @@ class Collector:
             inlet.waiting = waiting.only(waiting.numbers > passed)
         return batch
 
+    def take_decoded(self) -> list[StoredFrames]:
+        """All that the base station has had since the last call, if it decodes data.
+
+        A packet's CRC vouches for it, so it counts even if its frame is left out of the batches.
+        """
+        taken, self._decoded[:] = self._decoded[:], []
+        return taken
+
     def release(self) -> None:
         """Let go of the flowgraph once it has ended, so that its buffers are freed."""
         self._said = self.warnings()
@@ -130,6 +152,10 @@ def _enter_channels(cell: Scenario, batch: Batch, stored: StoredFrames) -> None:
     status = Status(*(stored.columns[key].values.reshape(len(batch), -1) for key in STATUS_FIELDS))
     batch.qualities[None] = {key: stored.columns[key] for key in QUALITY_FIELDS}
     batch.cfr, batch.status = stored.items, status
+    if cell.waveform.has_data:
+        points = stored.columns["symbols"].values.astype(np.float32).view(np.complex64)
+        batch.symbols = points.reshape(*batch.cfr.shape[:2], -1)
+        batch.delivered = stored.columns["delivered"].values.reshape(len(batch), -1)
     batch.to_cir = partial(impulse_response, cell.waveform, width=cell.max_taps)
     # Under "cb" a UE's response is known only in its block, so one tone of each is looked at.
     tones = batch.cfr[..., :: cell.waveform.active_count // cell.waveform.slots]

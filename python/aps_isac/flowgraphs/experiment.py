@@ -8,14 +8,17 @@ from pathlib import Path
 import numpy as np
 from gnuradio import gr
 
+from ..mac.sender import Sender
 from ..phy.radar.link_budget import is_leakage
 from ..results.folder import ResultFolder
 from ..results.last_frame import RadarFrame, write_last_frame
+from ..results.packets_file import Decoded
 from ..results.summary import Summary, plan_summary
 from ..scenario import Scenario
 from ..sim.targets import true_states
 from .collector import Collector
 from .frames import Batch, Frame
+from .monitors.link import LinkMonitor
 from .monitors.signal import SignalMonitor
 from .monitors.uplink import UplinkMonitor
 from .runner import run_flowgraph
@@ -34,6 +37,8 @@ class Experiment:
         last: The latest frame whose samples were finite.
         observers: Each is given every frame, in the thread that runs it.
         keepers: The same for whole batches, which is much quicker.
+        data_keepers: The same for what the base station decodes.
+        senders: Those of its UEs that send data.
     """
 
     def __init__(self, cell: Scenario, command: str, impl: str, frames_expected: int) -> None:
@@ -45,7 +50,9 @@ class Experiment:
         self.last: Frame | None = None
         self.observers: list[Callable[[Frame], None]] = []
         self.keepers: list[Callable[[Batch], None]] = []
-        self.monitor = UplinkMonitor(cell)
+        self.data_keepers: list[Callable[[Decoded], None]] = []
+        self.senders: list[Sender] = []
+        self.monitor, self._link = UplinkMonitor(cell), LinkMonitor(cell)
         self.truth: Truth | None = None
         self.is_complete = False
         self.gaps: list[tuple[int, int]] = []
@@ -83,10 +90,11 @@ class Experiment:
                 f"{self._clipped} frames were clipped, which makes false targets; "
                 "lower the receiver's gain"
             )
-        warnings += self.signal_warnings() + self.monitor.warnings()
+        warnings += self.signal_warnings() + self.monitor.warnings() + self._link.warnings()
+        warnings += [text for each in self.senders for text in each.shortfall()]
         summary = (
             self.plan
-            | self.monitor.summary()
+            | self.monitor.summary(self.plan["ues"])
             | {
                 "complete": self.is_complete,
                 "frames": self._frames,
@@ -99,6 +107,7 @@ class Experiment:
                 "warnings": warnings,
             }
         )
+        summary = self._link.added_to(summary)
         return self.truth.added_to(summary) if self.truth else summary
 
     def run(
@@ -132,6 +141,9 @@ class Experiment:
         if batch := self.collector.take(seconds):
             with np.errstate(invalid="ignore", over="ignore"):  # NaN passes through
                 self._deliver(batch)
+        for decoded in map(self._link.add, self.collector.take_decoded()):
+            for keep in self.data_keepers:
+                keep(decoded)
         if self._results:
             self._results.flush_if_due(self.summary)
 
@@ -180,8 +192,14 @@ class Experiment:
     ) -> ResultFolder:
         """Run, and write all results but the report. A run that fails is marked incomplete."""
         folder = ResultFolder(
-            path, self.cell, self.summary(), force=force, others=self.other_files(path)
+            path,
+            self.cell,
+            self.summary(),
+            force=force,
+            others=self.other_files(path),
+            decodes=self.collector.decodes,
         )
+        self.data_keepers += [folder.packets.add] if folder.packets else []
         self._results = folder
         try:
             self.open_files(path)
@@ -202,5 +220,12 @@ class Experiment:
             radars[name] = RadarFrame(power, frame.detections.get(name, []), states)
         true_cfr = truth.cfr(frame) if truth and frame.cfr is not None else None
         write_last_frame(
-            folder, cell, frame.number, frame.cfr, frame.status, radars, true_cfr=true_cfr
+            folder,
+            cell,
+            frame.number,
+            frame.cfr,
+            frame.status,
+            radars,
+            true_cfr=true_cfr,
+            symbols=frame.symbols,
         )

@@ -26,6 +26,8 @@ class Frame:
     maps: dict[str, Real] = field(default_factory=dict)  # [velocity, range]
     detections: dict[str, list[Detection]] = field(default_factory=dict)
     nmse_db: Real | None = None  # [ue], once it has been scored against the truth
+    symbols: Complex | None = None  # [ue, a few of its data symbols]
+    delivered: Real | None = None  # [ue]: bytes of payload
 
 
 @dataclass
@@ -42,6 +44,8 @@ class Batch:
     maps: dict[str, Real] = field(default_factory=dict)
     detections: dict[str, DetectionTable] = field(default_factory=dict)
     nmse_db: Real | None = None
+    symbols: Complex | None = None
+    delivered: Real | None = None
     # The fields of `Quality`, by the radar's UE, or None for the base station.
     qualities: dict[str | None, dict[str, Column]] = field(default_factory=dict)
 
@@ -63,4 +67,6 @@ class Batch:
             self.sensed.get(number),
             {ue: maps[index].copy() for ue, maps in self.maps.items()},
             {ue: table.of(number) for ue, table in self.detections.items()},
+            symbols=None if self.symbols is None else self.symbols[index].copy(),
+            delivered=None if self.delivered is None else self.delivered[index].copy(),
         )

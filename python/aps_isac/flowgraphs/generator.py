@@ -18,19 +18,30 @@ from ..scenario import Scenario
 from .runner import run_flowgraph
 
 
-def _transmitter(cell: Scenario, ue: str | int, impl: str) -> Any:
+def _transmitter(cell: Scenario, ue: str | int, impl: str, payload: object = None) -> Any:
     if not cell[ue].taps:
         name, remedy = cell[ue].name, "give it fixed taps and no join"
         raise InputError(f"UE {name!r} has no window at the start, so it is silent; {remedy}")
-    return ue_transmitter(cell, ue, frames=cell.frames, impl=impl)
+    if payload is None and cell.waveform.has_data:
+        payload = cell._payload(ue)
+    block = ue_transmitter(cell, ue, frames=cell.frames, payload=payload, impl=impl)
+    if cell.waveform.has_data:  # nothing will answer it
+        block._chain[0].sender.stream.repeats = False
+    return block
 
 
-def generated_samples(cell: Scenario, ue: str | int, *, impl: str) -> Complex:
-    """The scenario's number of frames."""
+def _shortfall(cell: Scenario, transmitter: Any) -> list[str]:
+    return list(transmitter._chain[0].sender.shortfall()) if cell.waveform.has_data else []
+
+
+def generated_samples(
+    cell: Scenario, ue: str | int, *, payload: object, impl: str
+) -> tuple[Complex, list[str]]:
+    """The scenario's number of frames, and any warnings."""
     top, sink = gr.top_block("generate"), ArraySink(cell.frames * cell.waveform.frame_samples)
-    top.connect(_transmitter(cell, ue, impl), sink)
+    top.connect(transmitter := _transmitter(cell, ue, impl, payload), sink)
     run_flowgraph(top, threading.Event(), lambda: None)
-    return sink.take()
+    return sink.take(), _shortfall(cell, transmitter)
 
 
 class Generator:
@@ -40,6 +51,7 @@ class Generator:
         self._cell, self._ue = cell, ue
         self._transmitter = _transmitter(cell, ue, impl)
         self._frames = 0
+        self.warnings: list[str] = []
 
     def run_into(
         self, path: Path, stop: threading.Event, *, force: bool, progress: Callable[[int], None]
@@ -60,7 +72,10 @@ class Generator:
             run_flowgraph(top, stop, lambda: progress(self._frames))
         finally:
             writer.close(complete=self._frames == cell.frames)
-        return plan_summary(cell, "generate") | {
+        plan = plan_summary(cell, "generate")
+        self.warnings = _shortfall(cell, self._transmitter)
+        return plan | {
+            "warnings": plan["warnings"] + self.warnings,
             "complete": self._frames == cell.frames,
             "frames": self._frames,
             "recording": {"file": str(writer.meta), "offset": 0, "ue": self._ue},

@@ -5,17 +5,20 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..blocks.channels import AirBlock, radar_channel
+from ..blocks.data_transmitter import DataTransmitter
 from ..blocks.hierarchical import ue_transmitter
 from ..blocks.ofdm_modulator import ofdm_modulator
 from ..blocks.phase_shift_mapper import phase_shift_mapper
 from ..blocks.pilot_inserter import pilot_inserter
 from ..blocks.radar_setters import RadarSetup
+from ..blocks.runtime import native
 from ..blocks.runtime.assignment_schedule import Schedule
 from ..blocks.runtime.buffers import buffer_items
 from ..blocks.runtime.python_block import Items
 from ..common import Complex, InputError
 from ..common.noise import MAX_SEED
-from ..phy.waveform import ue_pilot
+from ..mac.sender import Sender, whole_frame
+from ..phy.waveform import Assignment, ue_pilot
 from ..scenario import Scenario
 from ..sim.echoes import neighbour_paths
 from ..sim.uplink import Uplink
@@ -54,10 +57,15 @@ def check_cell(cell: Scenario) -> None:
 class _Uplink(AirBlock):
     """The uplink of the wired UEs, one input each, and of the others, whose symbols it makes."""
 
-    def __init__(self, cell: Scenario, uplink: Uplink, wired: Sequence[int]) -> None:
+    def __init__(self, cell: Scenario, uplink: Uplink, wired: Sequence[int], impl: str) -> None:
         super().__init__("uplink_channel", cell.waveform, len(wired))
         self._uplink, self._wired = uplink, wired
-        self._schedule = Schedule(self, cell.waveform, list(cell))
+        others = sorted(set(range(len(cell))) - set(wired)) if cell.waveform.has_data else []
+        formats = native.packet_formats(impl)
+        self.senders = {
+            u: Sender(cell.allocation, u, cell._payload(u), formats=formats) for u in others
+        }
+        self._schedule = Schedule(self, cell.waveform, list(cell), list(self.senders.values()))
 
     def _begin_frame(self, frame: int) -> None:
         self._schedule.begin_frame(frame)
@@ -65,11 +73,19 @@ class _Uplink(AirBlock):
     def _process(self, frame: int, first: int, units: Items) -> Complex:
         samples = zip(self._wired, (each[0] for each in units), strict=True)
         symbols = (
-            (u, ue_pilot(self._uplink.waveform, each))
+            (u, self._symbols(frame, u, each))
             for u, each in enumerate(self._schedule.ues)
             if each.taps and u not in self._wired
         )
         return self._uplink.receive(frame, samples, symbols)
+
+    def _symbols(self, frame: int, position: int, own: Assignment) -> Complex:
+        waveform, sender = self._uplink.waveform, self.senders.get(position)
+        return (
+            whole_frame(waveform, own, sender.data(frame, own))
+            if sender
+            else ue_pilot(waveform, own)
+        )
 
 
 class Loopback(Experiment):
@@ -105,7 +121,8 @@ class Loopback(Experiment):
         self._echoes: dict[str, radar_channel] = {}
         self._pace = pace or (PacedAllocator(cell) if cell.is_adaptive else None)
 
-        air = _Uplink(cell, self._uplink, wired)
+        air = _Uplink(cell, self._uplink, wired, impl)
+        self.senders += air.senders.values()
         receiver = self.collector.add_base_station(air)
         if self._pace:
             self.top.connect(air, self._pace)
@@ -123,6 +140,14 @@ class Loopback(Experiment):
 
     def _transmitter(self, position: int, impl: str) -> Any:
         cell, waveform = self.cell, self.cell.waveform
+        if waveform.has_data:
+            block = DataTransmitter(
+                cell.allocation, position, cell._payload(position), cell.frames, impl
+            )
+            block.open_until = self._pace.open_until if self._pace else None
+            self.senders.append(block.sender)
+            self._connect_assign(block)
+            return block
         if not self._pace:
             return ue_transmitter(cell, position, frames=cell.frames, impl=impl)
         # An inserter runs ahead of its gate, which is safe because these UEs never change slots.
@@ -151,4 +176,4 @@ class Loopback(Experiment):
         )
         for port, name in enumerate((ue.name, *ue.neighbours)):
             self.top.connect(transmitters[name], (echoes, port))
-        self._connect_assign(self.collector.add_radar(echoes, ue.name))
+        self._connect_assign(self.collector.add_radar(echoes, ue.name, transmitters[ue.name]))

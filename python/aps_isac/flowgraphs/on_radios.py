@@ -119,6 +119,8 @@ class OnRadios(Experiment):
 
     def _add(self, node: Node, device: Device) -> None:
         source = connect_radio(self.top, node, device, self.cell.frames)
+        if isinstance(node, Terminal) and node.data:
+            self.senders.append(node.data.sender)
         if isinstance(node, Station):
             receiver = self.collector.add_base_station(source, live=not node.clock.waits)
             self.collector.judge = node
@@ -141,7 +143,7 @@ class OnRadios(Experiment):
         def keep(frame: int, samples: Complex) -> None:
             self._recorders[node.name].write(samples, frame)
 
-        source._on_change = lambda change: self._recorders[node.name].mark(*change)
+        source._on_change = lambda change: self._recorders[node.name].mark(change)
         self._recorded.append(node)
         self.top.connect(source, FrameSink(np.complex64, node.size, keep))
 

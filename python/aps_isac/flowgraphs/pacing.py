@@ -14,6 +14,7 @@ import numpy as np
 from ..blocks.allocator import allocator
 from ..blocks.runtime.buffers import with_buffer
 from ..blocks.runtime.python_block import Items, PythonBlock, vector
+from ..mac.link_scheduler import LinkStatus
 from ..phy.uplink.ue_status import Status
 from ..phy.waveform import Waveform
 from ..scenario import Scenario
@@ -46,7 +47,7 @@ class PacedAllocator(allocator):
     """
 
     def __init__(self, cell: Scenario, metronome: Metronome | None = None) -> None:
-        super().__init__(cell)
+        super().__init__(cell, lead_frames=LEAD_FRAMES)
         self._metronome = metronome
         self._events = _events(cell.ues)
         self._decided = threading.Condition()
@@ -68,14 +69,14 @@ class PacedAllocator(allocator):
     def _next_frame(self) -> int:
         return self._open_until
 
-    def _observe(self, seen: int, status: Status) -> None:
+    def _observe(self, seen: int, status: Status, data: LinkStatus | None) -> None:
         if self._metronome:
             self._metronome.wait()
         with self._decided:
             while self._events and self._events[0][0] <= self._open_until:
                 _, name, taps = self._events.pop(0)
                 self._scheduler.request({name: taps}, self._open_until)
-        super()._observe(seen, status)
+        super()._observe(seen, status, data)
         with self._decided:
             self._open_until = seen + LEAD_FRAMES + 1
             self._decided.notify_all()

@@ -2,13 +2,18 @@
 """The base station, or one UE's radar, on a recording."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
 from ..blocks.endpoints import FrameSource, Run
+from ..blocks.runtime import native
+from ..blocks.runtime.link_messages import sent_message
 from ..common import Complex, InputError
 from ..io.recording.recording import Recording
+from ..mac.payloads import as_payload, check_no_payload
+from ..mac.sender import Sender
 from ..phy.sync.frame_search import find_frame, holds_pilot
 from ..phy.waveform import Waveform, pilot_is_white, pilot_repeats
 from ..results.summary import Summary, ambiguities
@@ -33,13 +38,21 @@ class Replay(Experiment):
 
     Args:
         offset: None finds it.
+        payload: What that UE sent, in place of the scenario's.
 
     Attributes:
         frames_held: The whole frames in the recording, without its gaps.
     """
 
     def __init__(
-        self, cell: Scenario, recording: Recording, *, ue: str | None, offset: int | None, impl: str
+        self,
+        cell: Scenario,
+        recording: Recording,
+        *,
+        ue: str | None,
+        offset: int | None,
+        impl: str,
+        payload: object = None,
     ) -> None:
         size, total = cell.waveform.frame_samples, len(recording.samples)
         with np.errstate(all="ignore"):
@@ -65,7 +78,8 @@ class Replay(Experiment):
         if recording.marks.discarded:
             self.collector.is_discarded = recording.marks.is_discarded
         changes = recording.marks.changes
-        source = FrameSource(recording.samples.read_into, runs, size, changes, self._spare)
+        sent_in = None if ue is None else _as_generated(cell, ue, payload, impl)
+        source = FrameSource(recording.samples.read_into, runs, size, changes, self._spare, sent_in)
         if ue is None:
             receiver = self.collector.add_base_station(source)
         else:
@@ -81,6 +95,25 @@ class Replay(Experiment):
         return summary
 
 
+def _as_generated(
+    cell: Scenario, ue: str, payload: object, impl: str
+) -> Callable[[int], Any] | None:
+    """What `generate` sends in any frame. The radar finds out for itself if it hears other data."""
+    if not cell.waveform.has_data:
+        check_no_payload(payload)
+        return None
+    source = cell._payload(ue) if payload is None else as_payload(payload)
+    formats, own = native.packet_formats(impl), cell[ue]
+    sender = Sender(cell.allocation, ue, source, repeats=False, formats=formats)
+    form = sender.grant.packets(cell.waveform, own.slot)
+
+    def message(frame: int) -> Any:
+        sender.stream.seek(frame * form.count * form.payload_bytes)
+        return sent_message(frame, ue, sender.data(frame, own))
+
+    return message
+
+
 def _frame_in(waveform: Waveform, piece: Complex) -> int | None:
     """A few symbols of a mirrored Gold pilot can pass for the right one, but no whole frame."""
     found, size = find_frame(waveform, piece), waveform.frame_samples
@@ -91,6 +124,11 @@ def _frame_in(waveform: Waveform, piece: Complex) -> int | None:
 
 def _found_offset(cell: Scenario, recording: Recording) -> int:
     waveform, samples = cell.waveform, recording.samples
+    if waveform.has_data and not pilot_is_white(waveform):
+        raise InputError(
+            f"waveform.pilot ({waveform.pilot}): its symbols are too alike for --offset auto to "
+            "tell which starts a frame, and data needs that; give the offset, or use the gold pilot"
+        )
     if not (pilot_is_white(waveform) or pilot_repeats(waveform)):
         raise InputError(
             f"waveform.pilot ({waveform.pilot}): its symbols differ, but are too alike for "

@@ -53,6 +53,8 @@ class Settings:
 
 
 def most_ues(cell: Scenario) -> int:
+    if cell.waveform.has_data:  # spares would take shares of the band
+        return len(cell)
     return min(len(cell) + _SPARE_UES, MAX_SUBCARRIERS)
 
 
@@ -84,6 +86,7 @@ def _varied(cell: Scenario, settings: Settings) -> Scenario:
     allocation = allocate(
         waveform, requests, guard=cell.allocation.guard, cover=cell.allocation.cover
     )
+    allocation = replace(allocation, rates=cell.allocation.rates)
     if not waveform.shares_band:
         slotted = (replace(each, slot=u % waveform.slots) for u, each in enumerate(allocation))
         allocation = replace(allocation, assignments=tuple(slotted))

@@ -101,7 +101,11 @@ class Truth:
             errors["settled_s"] = self._settled_frames[position] * waveform.frame_duration_s
         if math.isfinite(self._cell.bs_snr_db) and not ue.links:
             taps = int(ue.taps)
-            mse = noise_power(self._cell.bs_snr_db) * noise_gain(waveform, taps) / waveform.symbols
+            mse = (
+                noise_power(self._cell.bs_snr_db)
+                * noise_gain(waveform, taps)
+                / waveform.pilot_symbols.size
+            )
             errors["noise_nmse_db"] = float(decibels(mse / taps))  # each tap has unit power
         return errors
 

@@ -1,2 +1,2 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Who gets which window on the delay axis, or which comb or block of the band."""
+"""Who gets which window, which subcarriers and which rate, and what each sends in them."""

@@ -6,16 +6,17 @@ Under "aps", UE u has the shift n_u = sum over i < u of (taps_i + guard) (Sümer
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from types import MappingProxyType
+from typing import Any
 
-from ..common import SettingError, checks
+from ..common import InputError, SettingError, checks
 from ..common.settings import FLAG, Key, whole
 from ..phy.waveform import MAX_SUBCARRIERS, Assignment, Waveform
 from ..phy.waveform.assignment import longest_channel
 from ..phy.waveform.numerology import SCHEMES, under_scheme
+from .grants import AUTO, CODE_RATE, MODULATION, Grant, Rate, check_room, equal_shares
 
-AUTO = "auto"
 GUARD = Key(whole(0, MAX_SUBCARRIERS, "samples"), "Left empty after each window under `aps`", 0)
 COVER = Key(FLAG, "Cover codes, with which a radar cancels its neighbours", False)
 
@@ -27,6 +28,7 @@ class Allocation:
     Attributes:
         requested: The taps that each UE asked for, by name.
         refused: For each UE that did not fit, the reason. Its assignment has no taps.
+        rates: For each UE, the modulation and code rate of its data, if the waveform has any.
     """
 
     waveform: Waveform
@@ -35,6 +37,7 @@ class Allocation:
     requested: Mapping[str, int | str]
     refused: Mapping[str, str]
     assignments: tuple[Assignment, ...]
+    rates: tuple[Rate, ...] = ()
 
     def __str__(self) -> str:
         return f"{len(self.admitted)} of {len(self)} UEs"
@@ -52,10 +55,17 @@ class Allocation:
         return ue in (self.requested if isinstance(ue, str) else self.assignments)
 
     def __reduce__(self) -> tuple[Callable[..., "Allocation"], tuple[object, ...]]:
-        return partial(allocate, guard=self.guard, cover=self.cover), (
-            self.waveform,
-            dict(self.requested),
-        )
+        columns = zip(Rate._fields, zip(*self.rates, strict=True), strict=False)
+        rates: dict[str, Any] = {
+            key: dict(zip(self.requested, of, strict=True)) for key, of in columns
+        }
+        again = partial(allocate, guard=self.guard, cover=self.cover, **rates)
+        return again, (self.waveform, dict(self.requested))
+
+    @cached_property
+    def _grants(self) -> list[Grant]:
+        """Those with which the UEs start. None without data."""
+        return equal_shares(self.waveform, self.rates) if self.rates else []
 
     def position(self, ue: str | int) -> int:
         """A UE's place in the order, which is its row in the separator's output."""
@@ -102,6 +112,8 @@ def allocate(
     *,
     guard: int = GUARD.default,
     cover: bool = COVER.default,
+    modulation: str | Mapping[str, str] = MODULATION.default,
+    code_rate: float | Mapping[str, float] = CODE_RATE.default,
 ) -> Allocation:
     """Admit UEs in order while they fit. Once one finds no room, those after it wait too.
 
@@ -113,6 +125,9 @@ def allocate(
         guard: Empty samples after each window under "aps". The last window has them too,
             because the delay axis wraps round to the first.
         cover: Give each UE its own phase on each symbol, so that radars can cancel each other.
+        modulation: Of the data, if the waveform has a `pilot_every`: "qpsk", "16qam", "64qam",
+            "256qam" or "auto". One for all UEs, or one for each by its name.
+        code_rate: Likewise, from 0.1 to 0.93.
     """
     guard = checks.whole("guard", guard, 0, waveform.subcarriers - 1)
     if not isinstance(taps, Mapping):
@@ -151,7 +166,32 @@ def allocate(
         MappingProxyType(requested),
         MappingProxyType(refused),
         tuple(assignments),
+        _rates(waveform, list(taps), modulation, code_rate),
     )
+
+
+def _rates(
+    waveform: Waveform, names: list[str], modulation: object, code_rate: object
+) -> tuple[Rate, ...]:
+    columns = []
+    for name, key, given in zip(
+        Rate._fields, (MODULATION, CODE_RATE), (modulation, code_rate), strict=True
+    ):
+        if isinstance(given, Mapping):
+            checks.known_keys(name, given, names)
+            columns.append([key.check(name, given.get(ue, key.default)) for ue in names])
+        else:
+            columns.append([key.check(name, given)] * len(names))
+    rates = tuple(map(Rate, *columns))
+    if not waveform.has_data and set(rates) - {Rate()}:
+        raise InputError("a modulation or a code_rate needs data; give the waveform a pilot_every")
+    return rates if waveform.has_data else ()
+
+
+def check_data_fits(allocation: Allocation) -> None:
+    """Raise a ValueError unless every UE's share holds a packet."""
+    for ue, grant in zip(allocation, allocation._grants, strict=False):
+        check_room(allocation.waveform, ue.name, ue.slot, grant)
 
 
 def fits_by_scheme(allocation: Allocation, taps: Mapping[str, int | str]) -> dict[str, int]:

@@ -11,8 +11,9 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from ..common import Complex, InputError
+from ..mac.grants import Change
 from ..phy.sync.frame_timing import Placement
-from ..phy.waveform import Assignment
+from ..phy.waveform.grid import SentData
 from ..scenario import Scenario
 from ..scenario.radios import DEFAULT_ADDRESS, RadioSettings, asks_real_time, virtual_argument
 from .calibration import Identity
@@ -24,7 +25,6 @@ from .virtual.virtual_air import VirtualAir
 
 TIMEOUT_S = 2.0  # after which the other end of the control link is taken for gone
 REPEAT_S = 0.1
-Change = tuple[int, list[Assignment]]
 _LEAST_VIRTUAL_LEAD = 24_576  # samples, since the air is rendered in blocks
 
 
@@ -187,7 +187,9 @@ class Node:
         try:
             message = decode(data, kind)
             if message.cell != self._digest or message.ue not in self.cell:
-                raise InputError("its sender has another waveform, allocation or list of UEs")
+                raise InputError(
+                    "its sender has another waveform, allocation, data rate or list of UEs"
+                )
         except InputError as error:
             self.faults["bad_messages"] += 1
             self.note(f"a control message was ignored: {error}")
@@ -215,6 +217,10 @@ class Node:
 
     def heard(self, frame: int, samples: Complex) -> None:
         """Called with each whole frame, as it goes on to the receiver."""
+
+    def take_sent(self, frame: int) -> SentData | None:
+        """The data that it has sent in a frame, if any. Earlier frames' is forgotten."""
+        return None
 
     def _begin(self, origin: int) -> None:
         """Frame 0 will start at this tick."""

@@ -6,18 +6,20 @@ Each says all that its sender knows, and is repeated, so none depends on an earl
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any
 
 from ..common import InputError, checks
+from ..mac.byte_stream import Receipt
+from ..mac.grants import Grant
 from ..phy.sync.frame_timing import Timing
 from ..phy.waveform import Assignment, pilot_digest
 from ..scenario import Scenario
 
 VERSION = 1
 MAX_BYTES = 4096
-MAX_WINDOWS, MAX_SPANS = 16, 48
+MAX_WINDOWS, MAX_SPANS, MAX_GRANTS = 16, 48, 8
 _HUGE = 2**62
 NEVER = _HUGE  # as a tick
 
@@ -27,7 +29,8 @@ def cell_digest(cell: Scenario) -> str:
     agreed = cell.to_dict()
     if own := pilot_digest(cell.waveform):  # whose file each node may keep in another place
         agreed["waveform"]["pilot"] = own
-    return _digest(agreed["waveform"], agreed["allocation"], [ue.name for ue in cell.ues])
+    data = [agreed["data"], cell.allocation.rates] if cell.waveform.has_data else []
+    return _digest(agreed["waveform"], agreed["allocation"], [ue.name for ue in cell.ues], *data)
 
 
 def rehearsal_digest(cell: Scenario, ue: str) -> str:
@@ -95,6 +98,8 @@ class Order(_Message):
         sound_db: The power at which to send the sounding code, if at all.
         windows: The latest (frame, shift, taps, slot), ascending.
         final: No window will be added for a frame before this one.
+        grants: In a cell with data, the latest (frame, grant), ascending.
+        receipt: And what it lacks of the UE's bytes.
     """
 
     answers: str
@@ -102,6 +107,8 @@ class Order(_Message):
     timing: Timing | None
     windows: tuple[tuple[int, float, int, int], ...]
     final: int | None = None
+    grants: tuple[tuple[int, Grant], ...] | None = None
+    receipt: Receipt | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -126,11 +133,24 @@ class Order(_Message):
             own = Assignment(self.ue, shift=shift, taps=taps, slot=slot)
             windows.append((checks.whole("frame", frame, 0, 2**40), own.shift, own.taps, own.slot))
         checks.settle(self, windows=tuple(windows))
+        if self.grants is not None:
+            checks.whole("grants", len(self.grants), 0, MAX_GRANTS)
+            grants = ((checks.whole("frame", n, 0, 2**40), _grant(each)) for n, each in self.grants)
+            checks.settle(self, grants=tuple(grants))
+        if self.receipt is not None:
+            checks.settle(self, receipt=Receipt.read(*self.receipt))
+
+
+def _grant(given: Any) -> Grant:
+    return given if isinstance(given, Grant) else Grant.read(*given)
 
 
 def encode(message: Hello | Order) -> bytes:
     head = {"version": VERSION, "type": type(message).__name__.lower()}
-    return json.dumps(head | asdict(message), allow_nan=False).encode()
+    body = {
+        k: v for k, v in vars(message).items() if v is not None or k not in ("grants", "receipt")
+    }
+    return json.dumps(head | body, allow_nan=False, default=Grant.written).encode()
 
 
 def decode(data: bytes, kind: Any) -> Any:

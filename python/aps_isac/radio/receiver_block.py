@@ -14,12 +14,14 @@ from gnuradio import gr
 from ..blocks.runtime import native
 from ..blocks.runtime.buffers import keep_buffer, with_buffer
 from ..blocks.runtime.frame_counter import LAST_FRAME, tag_frame
-from ..blocks.runtime.messages import ASSIGN, assignment_message, read_status
+from ..blocks.runtime.link_messages import SENT, read_link_status, sent_message
+from ..blocks.runtime.messages import ASSIGN, change_message, read_status
 from ..blocks.runtime.python_block import WORK_DONE, Items, PythonBlock
 from ..common import Complex, InputError, SettingError, checks
+from ..mac.grants import Change
 from ..phy.sync.frame_timing import Placement, restored
 from ..scenario.radios import asks_real_time
-from .node import Change, Node
+from .node import Node
 from .station import Station
 from .usrp.clock import exact_rate, to_tick
 from .virtual.virtual_air import device_given
@@ -37,7 +39,8 @@ class radio_receiver(PythonBlock):
 
     It finds the frames and any gaps from `rx_time`, takes out the loop delay and the UE's own
     corrections, and leaves out damaged frames. Connect `assign` to the block that follows, and at
-    the base station that block's `status` to this one's. After a stop or a lock of the flowgraph
+    the base station that block's `status` to this one's. With data, connect a UE's `sent` to its
+    radar. After a stop or a lock of the flowgraph
     it goes on with the frame that the radio's clock has reached.
 
     Args:
@@ -64,6 +67,7 @@ class radio_receiver(PythonBlock):
         self._ready = _EMPTY
         self._passed = self._dropped = 0
         self.message_port_register_out(ASSIGN)
+        self.message_port_register_out(SENT)
         self._listen("status", self._observe)
         with_buffer(self)
 
@@ -95,7 +99,9 @@ class radio_receiver(PythonBlock):
     def _observe(self, message: Any) -> None:
         if not isinstance(self._node, Station):
             raise InputError("only the base station's node takes a status")
-        self._node.observe(*read_status(message, len(self._node.cell)))
+        ues, decodes = len(self._node.cell), self._node.linked and self._node.waveform.has_data
+        data = read_link_status(message, ues) if decodes else None
+        self._node.observe(*read_status(message, ues), data)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         """Enough for a frame: GNU Radio holds a block that gave nothing until the next rests."""
@@ -224,6 +230,8 @@ class radio_receiver(PythonBlock):
         self._ready = (parts * np.float32(1 / node.level)).view(np.complex64)  # quicker as reals
         node.heard(frame, self._ready)
         for change in node.take_changes():
-            self.message_port_pub(ASSIGN, assignment_message(*change))
+            self.message_port_pub(ASSIGN, change_message(change))
             self._on_change(change)
+        if sent := node.take_sent(frame):
+            self.message_port_pub(SENT, sent_message(frame, node.name, sent))
         tag_frame(self, item, frame)

@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 
 from ..common import Complex, Index
 from ..mac.allocation import AUTO, allocate
+from ..mac.grants import Change
+from ..mac.link_scheduler import LinkStatus
 from ..mac.window_scheduler import WindowScheduler
 from ..phy.sync import sounding
 from ..phy.sync.clock_control import ClockControl
@@ -22,6 +24,7 @@ from ..phy.waveform.assignment import longest_channel
 from ..scenario import BS_NAME, Scenario
 from ..scenario.cell import TIMING_MARGIN
 from .control_link import Parts
+from .data_link import StationData
 from .node import REPEAT_S, TIMEOUT_S, Node
 from .protocol import MAX_WINDOWS, Hello, Order, encode, rehearsal_digest
 from .uplink_ledger import UplinkLedger
@@ -76,6 +79,7 @@ class Station(Node):
         self._ledger = UplinkLedger(self.size)
         self._scheduler = WindowScheduler(start, cell.spill_db)
         self._assigned = list(cell)
+        self._data = StationData(cell, self._lead) if waveform.has_data else None
         self._windows = {
             ue.name: deque([(0, ue.shift, ue.taps, ue.slot)], MAX_WINDOWS) for ue in start
         }
@@ -144,7 +148,7 @@ class Station(Node):
         ]:
             return
         self._assigned = assigned
-        self._changes.append((frame, assigned))
+        self._changes.append(Change(frame, assigned))
         for ue in assigned:
             windows = self._windows[ue.name]
             if windows[-1][1:] != (ue.shift, ue.taps, ue.slot):
@@ -225,10 +229,11 @@ class Station(Node):
                     continue
                 state = peer.sound_db, self._timing(peer), tuple(self._windows[name])
                 final = self._next_frame()
-                news = *state, self.clock.waits and final  # in lockstep the UEs wait for that
+                data = self._data.orders(self.cell.allocation.position(name)) if self._data else ()
+                news = *state, data, self.clock.waits and final  # in lockstep the UEs wait for that
                 if news != peer.sent or now > peer.sent_at + REPEAT_S:
                     peer.sent, peer.sent_at = news, now
-                    order = Order(*self._head(name), peer.hello.run, *state, final)
+                    order = Order(*self._head(name), peer.hello.run, *state, final, *data)
                     due.append([peer.route, encode(order)])
         return due
 
@@ -309,14 +314,20 @@ class Station(Node):
             peer.sound_db, peer.clock_control = None, ClockControl(self.waveform, start, target)
             self._admit(peer, True)
 
-    def observe(self, frame: int, status: Status) -> None:
-        """Act on the estimator's status of a frame."""
+    def observe(self, frame: int, status: Status, data: LinkStatus | None = None) -> None:
+        """Act on the receiver's status of a frame."""
         if not self.linked:
             return
         with self.changed:
             following = self._next_frame()
             self._scheduler.observe(frame, status, following)
             self._publish(following)
+            if (
+                self._data
+                and data
+                and (grants := self._data.observe(frame, data, self._assigned, following))
+            ):
+                self._changes.append(Change(following, (), grants))
             for name, peer in self._peers.items():
                 u = self.cell.allocation.position(name)
                 if not peer.clock_control or not status.taps[u]:

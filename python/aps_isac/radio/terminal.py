@@ -11,12 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common import Complex
+from ..mac.grants import Change
+from ..mac.payloads import QUEUE_BYTES, Payload, PduQueue
 from ..phy.sync import sounding
 from ..phy.sync.frame_timing import Placement, Timing, placed, transmit_scale
 from ..phy.waveform import Assignment, ue_pilot
 from ..phy.waveform.assignment import check_assignment
+from ..phy.waveform.grid import SentData
 from ..scenario import Scenario
 from .control_link import Parts
+from .data_link import TerminalData
 from .node import REPEAT_S, TIMEOUT_S, FrameOrigin, Node
 from .protocol import NEVER, Hello, Order, encode, rehearsal_digest
 from .send_log import SendLog
@@ -44,6 +48,7 @@ class Terminal(Node):
 
     Attributes:
         is_needed: Whether a base station in the same flowgraph still wants to hear it.
+        data: In a cell with data, that end of it. It sends PDUs, unless it is given a `payload`.
     """
 
     def __init__(
@@ -54,6 +59,7 @@ class Terminal(Node):
         linked: bool,
         sounded: bool,
         origin: FrameOrigin | None = None,
+        payload: Payload | None = None,
     ) -> None:
         self._position = cell.allocation.position(name)
         self._ue = cell.ues[self._position]
@@ -73,6 +79,10 @@ class Terminal(Node):
         self._sent: deque[tuple[int, Placement]] = deque(
             maxlen=self.samples(_REMEMBERED_S) // self.size + 256
         )
+        self.data: TerminalData | None = None
+        if cell.waveform.has_data:
+            payload, most = payload or PduQueue(QUEUE_BYTES), self._sent.maxlen or 0
+            self.data = TerminalData(cell, name, payload, linked=linked, remembered=most)
         self._log = SendLog(cell.waveform.sample_rate)
         self._leave, self._silent_from = self._ue.leave or math.inf, math.inf
         self._farewells = self._told = 0
@@ -226,9 +236,11 @@ class Terminal(Node):
         place = Placement(timing.tick, timing.fraction, timing.frequency, self._phase)
         if (own := self._assignment(order)) != self._own:
             self._own, self._pilot = own, ue_pilot(self.waveform, own) * np.float32(self.scale)
-            self._changes.append((frame, [own]))
+            self._changes.append(Change(frame, [own]))
             self._last = None, self._pilot
-        if self._last[0] != place._replace(tick=0):
+        if self.data:
+            self._last = None, self.data.samples(frame, frame + self._offset, own, place)
+        elif self._last[0] != place._replace(tick=0):
             self._last = place._replace(tick=0), placed(self.waveform, self._pilot, place)
         samples = self._last[1]
         is_sounding = order and order.sound_db is not None
@@ -269,6 +281,10 @@ class Terminal(Node):
                 self._sent.popleft()
             return self._sent[0] if self._sent else None
 
+    def take_sent(self, frame: int) -> SentData | None:
+        with self.changed:
+            return self.data.take_sent(frame) if self.data else None
+
     def is_decided(self, place: Placement) -> bool:
         return place.tick + self.size <= self._log.vouched or self.is_damaged(place)
 
@@ -301,6 +317,8 @@ class Terminal(Node):
                     self.faults["late_orders"] += 1
             if not known or known.final != order.final:
                 self._promised_at = time.monotonic()
+            if self.data:
+                self.data.hear(order)
             self._order, self._answered_at = order, time.monotonic()
             self.changed.notify_all()
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pmt
 
+from ..blocks.data_transmitter import take_pdu
 from ..blocks.runtime import native
 from ..blocks.runtime.buffers import BUFFER_BYTES, with_buffer
 from ..blocks.runtime.python_block import WORK_DONE, Items, PythonBlock
@@ -28,7 +29,7 @@ class radio_transmitter(PythonBlock):
 
     It keeps `radio.lead` ahead of the radio's clock, from when the node's `radio_receiver` has had
     its first samples. After an underflow, a late or lost packet, or a restart of the flowgraph, it
-    starts a new burst on a later frame.
+    starts a new burst on a later frame. In a cell with data it sends the PDUs on its `pdus` port.
     """
 
     def __init__(self, node: Node) -> None:
@@ -40,9 +41,20 @@ class radio_transmitter(PythonBlock):
         self._piece, self._given = _NOTHING, 0
         self._details: deque[Any] = deque(maxlen=2)
         self._listen("async_msgs", self._report)
+        self._listen("pdus", self._take_pdu)
         self.set_blkd_input_timer_value(1)  # ms; a source that gave nothing otherwise rests 250
         # The whole lead must fit, since some radios hold only a part of it.
         with_buffer(self, max(8 * (node.ahead + 2 * node.size), BUFFER_BYTES))
+
+    def pdus_dropped(self) -> int:
+        """PDUs that found its queue full, or were empty or longer than 65,536 bytes."""
+        return getattr(self._node.data and self._node.data.sender.stream.payload, "dropped", 0)
+
+    def _take_pdu(self, message: Any) -> None:
+        if not (data := self._node.data):
+            raise InputError("the cell carries no data")
+        with self._node.changed:
+            take_pdu(data.sender.stream.payload, message, self._warn)
 
     def _start(self) -> None:
         self._piece, self._given = _NOTHING, 0
@@ -75,6 +87,7 @@ class radio_transmitter(PythonBlock):
         deadline, piece = time.monotonic() + _TURN_S, None
         while not (piece or self._node.has_finished or time.monotonic() > deadline):
             self._handle_waiting("async_msgs")
+            self._handle_waiting("pdus")
             piece = self._node.next_piece(native.module.items_unread(self.gateway))
         return piece
 

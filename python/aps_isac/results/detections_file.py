@@ -1,16 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """`detections.csv`, which grows by whole rows."""
 
-import csv
-import io
 from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
-from ..io.outputs import naming, spreadsheet_text
 from ..io.tables import Table, as_table
 from ..phy.radar.detector import DetectionTable
+from .growing_file import GrowingFile, csv_cell
 
 _COLUMNS = {"frame": np.int64, "time_s": float, "ue": str}
 _COLUMNS |= {"range_m": float, "velocity_mps": float, "snr_db": float, "track": np.int64}
@@ -27,38 +25,22 @@ def detection_rows(tables: Mapping[str, DetectionTable], frame_duration_s: float
     return np.asarray(table[np.lexsort((rows[:, 0], ues, frames))])
 
 
-def _cell(text: str) -> str:
-    line = io.StringIO()
-    csv.writer(line).writerow([spreadsheet_text(text)])
-    return line.getvalue().removesuffix("\r\n")
-
-
-class DetectionsFile:
+class DetectionsFile(GrowingFile):
     def __init__(self, path: Path, frame_duration_s: float) -> None:
-        self._path, self._frame_s = path, frame_duration_s
-        self._file = path.open("xb", buffering=0)
+        super().__init__(path)
+        self._frame_s = frame_duration_s
         self._append(",".join(_COLUMNS) + "\n")
 
     def add(self, tables: Mapping[str, DetectionTable]) -> None:
         if not tables:
             return
-        cells, rows = {name: _cell(name) for name in tables}, detection_rows(tables, self._frame_s)
+        cells, rows = (
+            {name: csv_cell(name) for name in tables},
+            detection_rows(tables, self._frame_s),
+        )
         self._append(
             "".join(
                 f"{frame},{time_s:.9f},{cells[ue]},{range_m:.4f},{speed:.4f},{snr:.2f},{track}\n"
                 for frame, time_s, ue, range_m, speed, snr, track in rows.tolist()
             )
         )
-
-    def _append(self, text: str) -> None:
-        left, whole = memoryview(text.encode()), self._file.tell()
-        with naming(self._path):
-            try:
-                while left:
-                    left = left[self._file.write(left) :]
-            except OSError:
-                self._file.truncate(whole)  # half a row would read as a wrong number
-                raise
-
-    def close(self) -> None:
-        self._file.close()

@@ -11,6 +11,7 @@ from ..io.outputs import json_text, make_way, write_whole
 from ..scenario import Scenario
 from .csi_file import CsiFile
 from .detections_file import DetectionsFile
+from .packets_file import PACKETS, PacketsFile, earlier_files, payload_file
 from .summary import LAST_FRAME, REPORT, SUMMARY, Summary
 
 CSI, DETECTIONS = "csi.h5", "detections.csv"
@@ -29,14 +30,20 @@ class ResultFolder:
         *,
         force: bool,
         others: Sequence[Path] = (),
+        decodes: bool = False,
     ) -> None:
         usual = [path / name for name in (SUMMARY, CSI, DETECTIONS, LAST_FRAME, REPORT)]
-        make_way([*usual, *others], force=force, remove=True)
+        if decodes:
+            usual += [path / PACKETS, *(payload_file(path, u) for u in range(len(cell)))]
+        make_way(dict.fromkeys([*usual, *others, *earlier_files(path)]), force=force, remove=True)
         self.path = path
         self.write_summary(summary)  # first, so that none is without it
         with ExitStack() as opened:
             self.detections = DetectionsFile(path / DETECTIONS, cell.waveform.frame_duration_s)
             opened.callback(self.detections.close)
+            self.packets = PacketsFile(path, cell) if decodes else None
+            if self.packets:
+                opened.callback(self.packets.close)
             self.csi = CsiFile(path / CSI, cell)
             opened.callback(self.csi.close, complete=False)
             self.csi.flush()
@@ -58,12 +65,14 @@ class ResultFolder:
             self._summarise_at = now + (time.thread_time() - start) / _SUMMARY_FRACTION
 
     def close(self, *, complete: bool) -> None:
-        """Finish the two files that grow. The summary and the report can still be written."""
+        """Finish the files that grow. The summary and the report can still be written."""
         self._disk.close()
         try:
             self.csi.close(complete=complete)
         finally:
             self.detections.close()
+            if self.packets:
+                self.packets.close()
 
     def sync(self) -> None:
         """Once all results are written, wait until the disk has them."""

@@ -33,11 +33,13 @@ def write_last_frame(
     radars: Mapping[str, RadarFrame],
     *,
     true_cfr: Complex | None,
+    symbols: Complex | None = None,
 ) -> None:
     """What `csi.h5` also holds has the same name here, and no frame axis.
 
     Args:
         cfr: [ue, active subcarrier]. It and `status` are None in a run without a base station.
+        symbols: [ue, a few of its equalised data symbols]
     """
     waveform = cell.waveform
     image = io.BytesIO()  # HDF5 would crash on a full disk
@@ -53,6 +55,8 @@ def write_last_frame(
                 file[f"status/{key}"] = np.asarray(values, np.float32)
             if true_cfr is not None:
                 file["true_cfr"] = np.asarray(true_cfr, np.complex64)
+        if symbols is not None:
+            file["symbols"] = symbols
         for name, radar in radars.items():
             # A UE's name may hold a slash, so it cannot name a group.
             group = file.create_group(f"radar/{cell.allocation.position(name)}")

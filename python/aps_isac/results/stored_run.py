@@ -9,7 +9,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..common import Real
+from ..common import Complex, Real
 from ..phy.waveform import Assignment
 from ..phy.waveform.own_pilot import names_file
 from ..sim.targets import Target
@@ -50,6 +50,7 @@ class StoredRun:
     Attributes:
         planned: The windows as the summary has them.
         channels: Of the last frame.
+        symbols: [ue, a few of its data symbols] in the frame `map_frame`, if there were any.
         redrawn: The positions of the UEs whose simulated channel is new in every frame.
         radars: The names of all UEs that had one.
         shown_radars: A few of them, those with most detections.
@@ -69,6 +70,7 @@ class StoredRun:
             for ue in summary["ues"]
         ]
         self.channels: Channels | None = None
+        self.symbols: Complex | None = None
         self.window_history: WindowHistory | None = None
         self.history: History | None = None
         self.redrawn = _redrawn(summary)
@@ -127,6 +129,10 @@ class StoredRun:
         if any(np.remainder(each.power.shape, cells).any() for each in maps.values()):
             raise ValueError(FOREIGN)
         self.maps = maps
+        if "symbols" in file:
+            self.symbols = np.asarray(file["symbols"][:, :], np.complex64).reshape(
+                len(self.names), -1
+            )
         if "cfr" in file:
             self.channels = self._channels(file, ())
 

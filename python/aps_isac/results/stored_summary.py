@@ -29,12 +29,14 @@ _RUN = {
     "leakage_detections?": int,
     "warnings": [str],
     "scenario": {"waveform": dict, "allocation": {"scheme": str, "guard?": int}}
-    | {"ue?": [{"change?": [dict]}], "radar?": {"window": str}, "bs?": dict},
+    | {"ue?": [{"change?": [dict]}], "radar?": {"window": str}, "bs?": dict, "data?": dict},
     "fits": dict.fromkeys(SCHEMES, int),
     "limits": dict.fromkeys(LIMITS, float),
     "ues": [
         {"name": str, "shift": float, "taps": int, "slot": int}
         | {"nmse_db?": float, "noise_nmse_db?": float}
+        | {"modulation?": str, "code_rate?": float, "bytes_per_frame?": float}
+        | {"packets?": int, "packets_lost?": int, "goodput_bps?": float, "data_snr_db?": float}
     ],
     "status?": [
         {"name": str, "frames_silent": int, "frames_spilling": int} | dict.fromkeys(_STATUS, float)
@@ -101,7 +103,7 @@ def read_summary(folder: Path) -> Summary:
 def stored_waveform(summary: Summary) -> Waveform:
     """It needs none of the files that the scenario names, which a whole `Scenario` would read."""
     scenario = summary["scenario"]
-    fields = scenario["waveform"] | scenario["allocation"]
+    fields = scenario["waveform"] | scenario["allocation"] | scenario.get("data", {})
     if fields.get("pilot") not in PILOTS:  # a user's own, on which no size or axis depends
         fields.pop("pilot", None)
     try:

@@ -13,7 +13,15 @@ from .._version import __version__
 from ..common.units import decibels
 from ..mac.allocation import AUTO, fits_by_scheme
 from ..phy.radar.link_budget import is_erased
-from ..phy.waveform import Waveform, ofdm, pilot_digest, pilot_is_white, pilot_repeats, shared_pilot
+from ..phy.waveform import (
+    Waveform,
+    ofdm,
+    pilot_digest,
+    pilot_is_white,
+    pilot_repeats,
+    pilots_alone,
+    shared_pilot,
+)
 from ..phy.waveform.cover_codes import cover_prime
 from ..phy.waveform.numerology import MAX_FRAME_SAMPLES, MAX_SYMBOLS
 from ..scenario import Scenario
@@ -27,6 +35,7 @@ Summary = dict[str, Any]
 _MOST_GHOSTS = 256
 _HIGH_PEAK_DB = 15
 _LEAST_COVERED_SYMBOLS = 16
+_LEAST_PILOTS = 4
 LIMITS = (
     "spacing_hz",
     "frame_duration_s",
@@ -44,12 +53,20 @@ def plan_summary(cell: Scenario, command: str) -> Summary:
         "version": __version__,
         "command": command,
         "scenario": cell.to_dict(),
-        "ues": [asdict(each) for each in cell.allocation],
+        "ues": [asdict(each) | _data_of(cell, u) for u, each in enumerate(cell.allocation)],
         "fits": fits_by_scheme(cell.allocation, {ue.name: ue.taps for ue in cell.ues}),
         "limits": {key: getattr(cell.waveform, key) for key in LIMITS},
         "ghosts": list(itertools.islice(_ghosts(cell), _MOST_GHOSTS)),
         "warnings": list(_warnings(cell)),
     }
+
+
+def _data_of(cell: Scenario, position: int) -> dict[str, Any]:
+    if not cell.waveform.has_data:
+        return {}
+    form = cell.allocation._grants[position].packets(cell.waveform, cell[position].slot)
+    rate = cell.allocation.rates[position]._asdict()
+    return rate | {"bytes_per_frame": form.count * form.payload_bytes}
 
 
 def _ghosts(cell: Scenario) -> Iterator[dict[str, Any]]:
@@ -95,7 +112,13 @@ def _radar_problems(cell: Scenario) -> Iterator[str]:
         return
     if not cell.allocation.cover and any(ue.neighbours for ue in radars):
         yield "without allocation.cover = true, each neighbour shows as a ghost target"
-    covers = cover_prime(waveform.symbols) ** 2
+    covers, pilots = cover_prime(waveform.symbols) ** 2, waveform.pilot_symbols.size
+    most = max((len(ue.neighbours) for ue in radars), default=0)
+    if cell.allocation.cover and waveform.has_data and most and pilots < 2 * most + 4:
+        yield (
+            f"data.pilot_every = {waveform.pilot_every}: a radar cancels its neighbours on the "
+            f"pilots, and {pilots} a frame are too few for {most}; have at least {2 * most + 4}"
+        )
     if cell.allocation.cover and (waveform.symbols < _LEAST_COVERED_SYMBOLS or len(cell) > covers):
         yield (
             f"waveform.symbols = {waveform.symbols}: too few for the cover codes to tell "
@@ -115,7 +138,8 @@ def _radar_problems(cell: Scenario) -> Iterator[str]:
 
 
 def _peak_db(waveform: Waveform) -> float:
-    power = np.abs(ofdm.modulate(waveform, shared_pilot(waveform))[:, waveform.cp :]) ** 2
+    pilots = shared_pilot(pilots_alone(waveform))
+    power = np.abs(ofdm.modulate(waveform, pilots)[:, waveform.cp :]) ** 2
     return float(decibels(power.max() / power.mean()))
 
 
@@ -149,6 +173,12 @@ def _warnings(cell: Scenario) -> Iterator[str]:
         yield (
             f"waveform.pilot: its peaks are {peak_db:.0f} dB over its mean power, so a radio must "
             "send it that much weaker; random phases give about 10 dB"
+        )
+    if waveform.has_data and waveform.pilot_symbols.size < _LEAST_PILOTS:
+        yield (
+            f"data.pilot_every = {waveform.pilot_every}: with fewer than {_LEAST_PILOTS} pilots a "
+            "frame, no receiver cleans its signal or notices lost samples, and a changing channel "
+            "is followed poorly"
         )
     yield from _radar_problems(cell)
     for ue in cell.ues:

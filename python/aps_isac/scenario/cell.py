@@ -12,7 +12,8 @@ from typing import Any
 from ..common import InputError, SettingError, checks
 from ..common.settings import from_table, table_of
 from ..common.units import quantity
-from ..mac.allocation import AUTO, Allocation, allocate
+from ..mac.allocation import AUTO, Allocation, allocate, check_data_fits
+from ..mac.payloads import FilePayload, Payload, RandomPayload, check_no_payload
 from ..phy.frontend.settings import Cleaning
 from ..phy.radar.settings import RadarSettings
 from ..phy.radar.thresholds import check_detector
@@ -23,7 +24,7 @@ from ..sim.front_ends import check_band
 from ..sim.hardware import Hardware
 from ..sim.uplink import Channel
 from .document import Table, inside, override, read_document, read_table, with_defaults
-from .keys import FORMAT, KEYS
+from .keys import DATA_KEYS, FORMAT, KEYS
 from .radios import RadioSettings, VirtualSettings
 from .ues import Ue, read_ues
 
@@ -80,8 +81,8 @@ class Scenario:
 
     @property
     def is_adaptive(self) -> bool:
-        """Whether its windows change while it runs."""
-        return any(ue.taps == AUTO or ue.join or ue.leave for ue in self.ues)
+        """Whether its windows or its grants change while it runs."""
+        return any(AUTO in (ue.taps, ue.modulation) or ue.join or ue.leave for ue in self.ues)
 
     @property
     def max_taps(self) -> int:
@@ -91,6 +92,15 @@ class Scenario:
     def ue(self, ue: str | int) -> Ue:
         """All that the scenario says of a UE, by its name or position."""
         return self.ues[self.allocation.position(ue)]
+
+    def _payload(self, ue: str | int) -> Payload:
+        """What a command sends for a UE."""
+        file = self.ue(ue).payload
+        return (
+            FilePayload(Path(file))
+            if file
+            else RandomPayload(self.seed, self.allocation.position(ue))
+        )
 
     def on_device(self, device: str | None) -> "Scenario":
         """The same cell, with these UHD arguments in place of every node's."""
@@ -131,12 +141,22 @@ class Scenario:
             with_defaults(read_table(top.get(kind, {}), kind, folder), kind)
             for kind in ("waveform", "allocation", "bs", "radar", "radio", "virtual")
         )
+        data = (
+            with_defaults(read_table(top["data"], "data", folder), "data") if "data" in top else {}
+        )
         try:
-            waveform = from_table(Waveform, signal | sharing)
+            waveform = from_table(Waveform, signal | sharing | data)
         except SettingError as error:
-            raise error.within("waveform" if error.key in signal else "allocation") from None
+            home = (
+                "waveform" if error.key in signal else "data" if error.key in data else "allocation"
+            )
+            raise error.within(home) from None
         radio, settings = RadioSettings(**shared), from_table(RadarSettings, radar)
         ues = read_ues(top.get("ue", []), waveform, folder, radio, listens="radar" in top)
+        for ue, entry in zip(ues, top["ue"], strict=True):
+            for key in (key for key in DATA_KEYS if key in entry and not data):
+                remedy = "it needs a [data] section, without which every symbol is a pilot"
+                raise SettingError(f"ue[{ue.name!r}].{key}", entry[key], remedy)
         with inside("radar"):
             settings.map_shape(waveform)
             if any(ue.radar for ue in ues):
@@ -179,6 +199,7 @@ class Scenario:
             return {name: values[name] for name in KEYS[kind] if name in values} | own
 
         optional = {"clean": self.cleaning.switched_off(), "hardware": self.hardware.table()}
+        optional["data"] = table("data") if waveform.has_data else {}
         return table(
             "",
             waveform=table("waveform"),
@@ -196,6 +217,18 @@ def allocation_of(cell: Scenario | Allocation) -> Allocation:
     if not isinstance(cell, Scenario | Allocation):
         raise SettingError("cell", cell, "give Scenario.load(path), or the result of allocate()")
     return cell.allocation if isinstance(cell, Scenario) else cell
+
+
+def with_payload(cell: Scenario, file: Path | None, ue: str | None = None) -> Scenario:
+    """The same cell, in which one UE sends this file, or all do."""
+    if file is None:
+        return cell
+    if not cell.waveform.has_data:
+        check_no_payload(file)
+    FilePayload(file)  # which may refuse it
+    chosen = cell.ues if ue is None else [cell.ue(ue)]
+    ues = (replace(e, payload=str(file.absolute())) if e in chosen else e for e in cell.ues)
+    return replace(cell, ues=tuple(ues))
 
 
 def _max_taps(waveform: Waveform, ues: Sequence[Ue]) -> int:
@@ -216,12 +249,18 @@ def _allocation(waveform: Waveform, ues: Sequence[Ue], guard: int, cover: bool) 
     """UEs may wait only for room that can come free."""
     with inside("allocation"):
         start = allocate(
-            waveform, {ue.name: 0 if ue.join else ue.taps for ue in ues}, guard=guard, cover=cover
+            waveform,
+            {ue.name: 0 if ue.join else ue.taps for ue in ues},
+            guard=guard,
+            cover=cover,
+            modulation={ue.name: ue.modulation for ue in ues if ue.modulation},
+            code_rate={ue.name: ue.code_rate for ue in ues if ue.code_rate},
         )
     lasting = [ue for ue in ues if ue.taps != AUTO and not ue.join and ue.leave is None]
     needed = {ue.name: ue.taps for ue in (lasting if waveform.shares_band else ues)}
     allocation = allocate(waveform, needed, guard=guard)
     if not allocation.refused:
+        check_data_fits(start)
         return start
     (first, reason), *others = allocation.refused.items()
     behind = f", nor after it {checks.listing([name for name, _ in others])}" if others else ""

@@ -8,6 +8,7 @@ from ..common import checks
 from ..common.noise import SEED
 from ..common.settings import FLAG, NAME, TEXT, Key, Kind, keys_of, real, whole
 from ..mac.allocation import COVER, GUARD
+from ..mac.grants import CODE_RATE, MODULATION
 from ..phy.frontend.settings import Cleaning
 from ..phy.radar.settings import RadarSettings
 from ..phy.uplink.estimator import ESTIMATOR, SPILL_DB
@@ -58,13 +59,19 @@ LINK_KEYS = {
     **_only(keys_of(Link), "channel channel_rate", wanted=False),
     **FILE_KEYS,
 }
+DATA_KEYS = {
+    "modulation": MODULATION,
+    "code_rate": CODE_RATE,
+    "payload": Key(FILE, "A file to send. Unset, endless test bytes from `seed`", None),
+}
 KEYS: dict[str, dict[str, Key]] = {
     "": {
         "format": Key(_checked_elsewhere(str(FORMAT)), "The version of this layout", FORMAT),
         "seed": SEED,
         "frames": Key(whole(1, MAX_FRAMES), "The length of a run or a generated recording", 20),
     },
-    "waveform": _only(keys_of(Waveform), _SHARING, wanted=False),
+    "waveform": _only(keys_of(Waveform), f"{_SHARING} pilot_every", wanted=False),
+    "data": {"pilot_every": keys_of(Waveform)["pilot_every"]._replace(default=8)},
     "allocation": _only(keys_of(Waveform), _SHARING) | {"guard": GUARD, "cover": COVER},
     "bs": {
         "snr_db": UPLINK_SNR_DB,
@@ -96,6 +103,7 @@ KEYS: dict[str, dict[str, Key]] = {
             None,
         ),
         "background": Key(FILE, "A recording of its radar's empty scene, to subtract", None),
+        **DATA_KEYS,
         **LINK_KEYS,
     },
     "ue.target": keys_of(Target),

@@ -16,7 +16,7 @@ from ..sim.links import MAX_SCATTERERS, MODELS, Link, Scatterer, Timeline
 from ..sim.targets import MAX_TARGETS, Target
 from ..sim.uplink import Channel, check_link
 from .document import Table, inside, is_auto, path_in, read_list, read_table, with_defaults
-from .keys import FILE_KEYS, KEYS, LINK_KEYS
+from .keys import DATA_KEYS, FILE_KEYS, KEYS, LINK_KEYS
 from .radios import MAX_FRAMES, RadioSettings
 from .responses import MAX_VALUES, pick_responses
 
@@ -39,6 +39,9 @@ class Ue:
     radio: RadioSettings
     links: Timeline  # empty for the paper's channel, which `taps` describes
     written: Table  # the keys that describe the links, with numbers as numbers and full paths
+    modulation: str | None = None  # these three only in a cell with data
+    code_rate: float | None = None
+    payload: str | None = None
 
     @property
     def channel(self) -> Channel:
@@ -126,6 +129,8 @@ class _Reader:
                 raise SettingError("taps", taps, f"{limit}; shorten the channel or raise {raised}")
             if fields["leave"] is not None:
                 checks.whole("leave", fields["leave"], fields["join"] + 1, MAX_FRAMES)
+            if not self._waveform.has_data:
+                fields |= dict.fromkeys(DATA_KEYS)
         radar = listens or bool(targets or heard) if fields["radar"] is None else fields["radar"]
         fields |= {"name": name, "taps": taps, "radar": radar}
         return Ue(

@@ -4,6 +4,8 @@
 from importlib import import_module
 
 _PAPERS = "layout", "ambiguity", "capacity", "distributions", "spectrum", "mse", "radar", "cost"
-_FURTHER = "real_channels", "detection", "neighbours", "faults"
-_MODULES = (import_module(f".{n}", __name__) for n in (*_PAPERS, *_FURTHER))
+_FURTHER = "real_channels", "detection", "neighbours", "faults", "data"
+_MODULES = (
+    import_module(f".{name}", __name__) for name in (*_PAPERS, *(f"further.{n}" for n in _FURTHER))
+)
 STUDIES = {module.STUDY.name: module.STUDY for module in _MODULES}

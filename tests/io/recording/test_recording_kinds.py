@@ -187,7 +187,7 @@ def test_a_recording_of_format_1_opens_whole(tmp_path):
     SAMPLES.tofile(tmp_path / "x.sigmf-data")
     marks = open_recording(tmp_path / "x", waveform()).marks
     assert (marks.resumes, marks.samples_spanned) == ([(0, 0), (0, 10), (20, 50)], 80)
-    assert [(frame, ue.shift, ue.taps) for frame, (ue,) in marks.changes] == [(5, 3, 2)]
+    assert [(frame, ue.shift, ue.taps) for frame, (ue,), _ in marks.changes] == [(5, 3, 2)]
 
 
 @given(st.data(), VALUES)

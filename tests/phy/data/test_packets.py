@@ -1,12 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The code against public vectors, QAM against its definition, and both decoders."""
 
+import binascii
 import itertools
 
 import numpy as np
 import pytest
+from gnuradio.aps_isac import Waveform
 from gnuradio.aps_isac.blocks.runtime import native
 from gnuradio.aps_isac.phy.data import ldpc, qam
+from gnuradio.aps_isac.phy.data.equaliser import Course, equalise
 from gnuradio.aps_isac.phy.data.packets import Packet, PacketFormat, checked
 from hypothesis import given
 from hypothesis import strategies as st
@@ -66,52 +69,86 @@ def test_beliefs_are_those_of_the_nearest_points(bits):
     np.testing.assert_allclose(qam.beliefs(heard, snr, bits), expected * snr, atol=1e-4)
 
 
-def through_noise(form, packet, snr, rng):
-    sent = form.modulate(packet)
+def through_noise(form, packets, snr, rng):
+    sent = form.modulate(packets)
     return (sent + reference.noise(rng, sent.size) / np.sqrt(snr)).astype(np.complex64)
 
 
-@given(st.integers(50, 1100), st.sampled_from(list(qam.BITS)), st.floats(0.1, 0.93), st.data())
-def test_any_packet_arrives_in_both_languages(symbols, modulation, rate, data):
-    bits, rng = qam.BITS[modulation], np.random.default_rng(symbols)
-    form = PacketFormat(max(symbols, int(80 / rate / bits) + 1), modulation, rate, 3)
-    length = data.draw(st.integers(0, form.payload_bytes))
-    packet = Packet(data.draw(st.integers(0, 65535)), rng.bytes(length))
-    snr = 8 * 2 ** (bits * rate) * rng.uniform(0.5, 1.5, form.scrambler.size // bits)
-    heard = through_noise(form, packet, snr, rng)
-    assert checked(form.decode(heard, snr)) == packet
-    assert checked(native.packet_decoder(form)(heard, snr)) == packet
+def received(form, heard, snr):
+    return [checked(each) for each in form.decode(heard, np.broadcast_to(snr, heard.shape))]
+
+
+@given(st.integers(50, 2500), st.sampled_from(list(qam.BITS)), st.floats(0.1, 0.93), st.data())
+def test_any_packets_arrive_in_both_languages(cells, modulation, rate, data):
+    bits, rng = qam.BITS[modulation], np.random.default_rng(cells)
+    sizes = max(cells, int(96 / rate / bits) + 1), modulation, rate, 3
+    plain, fast = PacketFormat(*sizes), native.NativePackets(*sizes)
+    header = st.tuples(st.integers(0, 2**32 - 1), st.integers(0, plain.payload_bytes))
+    packets = [
+        Packet(sequence, rng.bytes(length), *(rng.random(3) < 0.5).tolist())
+        for sequence, length in (data.draw(header) for _ in range(plain.count))
+    ]
+    np.testing.assert_allclose(fast.modulate(packets), plain.modulate(packets), atol=1e-6)
+    snr = 8 * 2 ** (bits * rate) * rng.uniform(0.5, 1.5, plain.cells)
+    heard = through_noise(plain, packets, snr, rng)
+    assert received(plain, heard, snr) == received(fast, heard, snr) == packets
+
+
+def test_a_packet_is_laid_out_as_the_manual_says():
+    body = bytes.fromhex("01020304 a002") + b"hi" + bytes(113)
+    expected = body + binascii.crc32(body).to_bytes(4, "little")
+    packet = Packet(0x01020304, b"hi", repeats=True, is_framed=True)
+    assert PacketFormat(1000, "qpsk", 0.5, 0).packed([packet]).tobytes() == expected
 
 
 @pytest.mark.parametrize(
     ("modulation", "rate", "snr_db"), [("qpsk", 0.5, 2), ("16qam", 0.5, 7.3), ("64qam", 0.75, 16.3)]
 )
 def test_few_are_lost_near_the_limit_and_none_arrives_wrong_under_it(modulation, rate, snr_db):
-    form, rng = PacketFormat(1120, modulation, rate, 0), np.random.default_rng(3)
-    packet, decode = Packet(7, rng.bytes(form.payload_bytes)), native.packet_decoder(form)
-    shannon = 2 ** (form.bits * rate) - 1
+    form, rng = native.NativePackets(1120, modulation, rate, 0), np.random.default_rng(3)
+    packet, shannon = Packet(7, rng.bytes(form.payload_bytes)), 2 ** (form.bits * rate) - 1
     above, below = (
-        [checked(decode(through_noise(form, packet, snr, rng), snr)) for _ in range(40)]
+        [received(form, through_noise(form, [packet], snr, rng), snr)[0] for _ in range(40)]
         for snr in (10 ** (snr_db / 10), 0.8 * shannon)
     )
     assert above.count(packet) >= 38 and set(above) <= {packet, None} and set(below) == {None}
 
 
 def test_both_languages_fail_alike():
-    form, rng = PacketFormat(333, "16qam", 0.6, 0), np.random.default_rng(4)
-    packet = Packet(1, b"abc")
-    heard = np.round(through_noise(form, packet, 3, rng) / qam.unit(4) * 8) / 8 * qam.unit(4)
-    snr = np.float32(3.3)  # with levels in eighths, no belief lies at the edge of a step
-    assert form.decode(heard, snr) == native.packet_decoder(form)(heard, snr)
-    assert checked(form.decode(heard, snr)) is None
+    plain, fast = (kind(333, "16qam", 0.6, 0) for kind in (PacketFormat, native.NativePackets))
+    heard = through_noise(plain, [Packet(1, b"abc")], 3, np.random.default_rng(4))
+    heard = np.round(heard / qam.unit(4) * 8) / 8 * qam.unit(4)
+    snr = np.full(333, 3.3, np.float32)  # with levels in eighths, none lies at the edge of a step
+    assert plain.decode(heard, snr) == fast.decode(heard, snr)
+    assert received(plain, heard, snr) == [None]
 
 
 def test_a_few_symbols_may_be_anything_but_nothing_else_passes_for_a_packet(impl):
-    form, packet = PacketFormat(500, "16qam", 0.5, 0), Packet(2, b"hello")
-    decode = native.packet_decoder(form) if impl == "cpp" else form.decode
-    heard = form.modulate(packet)
+    form, packets = native.packet_formats(impl)(500, "16qam", 0.5, 0), [Packet(2, b"hello")]
+    heard = form.modulate(packets)
     heard[::50] = np.resize([np.nan, np.inf, -1e38j, 0, 9], 10)
-    assert checked(decode(heard, 30)) == packet
-    others = PacketFormat(500, "16qam", 0.5, 1).modulate(packet), 0 * heard[1:2].repeat(500)
-    for wrong in (*others, np.full(500, np.nan, "c8"), np.roll(form.modulate(packet), 1)):
-        assert checked(decode(wrong, 30)) is None
+    assert received(form, heard, 30) == packets
+    others = PacketFormat(500, "16qam", 0.5, 1).modulate(packets), 0 * heard[1:2].repeat(500)
+    for wrong in (*others, np.full(500, np.nan, "c8"), np.roll(form.modulate(packets), 1)):
+        assert received(form, wrong, 30) == [None]
+
+
+@pytest.mark.parametrize("wander", [0, 2e-3])
+def test_the_equaliser_undoes_the_channel_alike_in_both_languages(wander):
+    sizes = {"subcarriers": 64, "active": 52, "cp": 8, "symbols": 30, "pilot_every": 4}
+    waveform, rng = Waveform(**sizes, sample_rate=1e6, carrier=1e9), np.random.default_rng(5)
+    k, rows = np.r_[-26:-10, -2, -1, 1:20], waveform.data_symbols
+    shapes = (reference.noise(rng, 104).reshape(2, 52) * [[0.2], [0.05]] + [[1], [0]]).astype("c8")
+    amounts = np.exp(0.02j * np.outer(np.arange(30), [1, 9])).astype("c8")
+    sent = qam.modulate(rng.integers(0, 2, (4, rows.size * k.size))).reshape(rows.size, -1)
+    heard = (0.01 * reference.noise(rng, rows.size * 64)).reshape(-1, 64).astype("c8")
+    turned = np.exp(1j * np.sqrt(wander) * rng.standard_normal((rows.size, 1)))
+    heard[:, k] += (amounts[rows] @ shapes)[:, k + 26 - (k > 0)] * sent * turned
+    heard[5] += 3 * reference.noise(rng, 64)  # another system's packet
+    course = Course(shapes, amounts, 1e-4, wander, 0.01)
+    symbols, snr = equalise(waveform, heard, k, course, 4)
+    fast = native.module.equalise(waveform, heard, k.tolist(), course, 4)
+    np.testing.assert_allclose(fast[0], symbols.ravel(), atol=2e-3)
+    np.testing.assert_allclose(fast[1], snr.ravel(), rtol=1e-3)
+    assert np.delete(abs(symbols - sent), 5, axis=0).max() < 0.07
+    assert snr[5].max() < 0.5 and np.median(snr) == pytest.approx(1e4, rel=0.4)

@@ -34,7 +34,7 @@ echo_matrix::echo_matrix(const waveform& w,
 {
     d_dc_tone = static_cast<int>(k.size()) < count() ? d_below : -1;
     const auto pilot = shared_pilot(w);
-    const auto cover = cover_code(w.symbols, ue.cover);
+    const auto cover = cover_code(w, ue.cover);
     const auto unitary = static_cast<float>(1 / std::sqrt(d_size));
     for (int tone = 0; tone < count(); ++tone) {
         const gr_complex ramp = phase_ramp(w, ue, d_first_k + tone * d_stride) * unitary;

@@ -30,6 +30,16 @@ public:
         return picked;
     }
 
+    //! [tone]: the UE's pilot, over the root of N.
+    const gr_complex* pilot(int symbol) const { return d_pilot[symbol]; }
+
+    //! The FFT bin of a tone.
+    int bin(int tone) const
+    {
+        const int k = d_first_k + tone * d_stride;
+        return k < 0 ? k + d_size : k;
+    }
+
     //! Writes [tone] from a symbol's N samples.
     void divide(gr_complex* ratio, const gr_complex* samples, int symbol);
 
@@ -42,11 +52,6 @@ public:
 
 private:
     echo_matrix(const waveform& w, const assignment& ue, int symbols, const std::vector<int>& k);
-    int bin(int tone) const
-    {
-        const int k = d_first_k + tone * d_stride;
-        return k < 0 ? k + d_size : k;
-    }
 
     int d_size;
     int d_symbol_samples;

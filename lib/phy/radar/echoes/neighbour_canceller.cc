@@ -31,6 +31,7 @@ constexpr double still_falling = 0.8;
 constexpr double dynamic_range = 1e-11;
 constexpr double regularisation = 1e-10;
 constexpr double damping = 1e-3;
+constexpr double telling = 50;
 constexpr int own_source = 0;
 
 } // namespace
@@ -41,6 +42,7 @@ neighbour_canceller::neighbour_canceller(const waveform& w,
                                          const std::vector<int>& others)
     : d_tones(own),
       d_interferes(!w.pilot_repeats()),
+      d_has_gaps(w.symbol_step > 1),
       d_symbols(w.symbols),
       d_most(std::clamp(w.symbols * 3 / 4, 1, max_components)),
       d_chance(std::log(static_cast<double>(others.size() + 1) * padding * w.symbols)),
@@ -74,9 +76,9 @@ neighbour_canceller::neighbour_canceller(const waveform& w,
       d_power(w.subcarriers),
       d_scratch(d_spectrum.size())
 {
-    const auto mine = cover_code(d_symbols, cover);
+    const auto mine = cover_code(w, cover);
     for (int source = 0; source < d_codes.rows(); ++source) {
-        const auto code = cover_code(d_symbols, source == own_source ? cover : others[source - 1]);
+        const auto code = cover_code(w, source == own_source ? cover : others[source - 1]);
         multiply_conjugate(d_codes[source], code.data(), mine.data(), d_symbols);
     }
     for (int m = 0; m < d_symbols; ++m) {
@@ -103,6 +105,7 @@ void neighbour_canceller::add_components(matrix<gr_complex>& to,
 void neighbour_canceller::cancel(matrix<gr_complex>& ratio, double mean_power, const mask& kept)
 {
     d_kept = kept;
+    d_taken_out.clear();
     const int size = d_tones.count();
     const double least = dynamic_range * size * mean_power;
     const auto look_at_what_is_left = [&] {
@@ -138,6 +141,9 @@ void neighbour_canceller::cancel(matrix<gr_complex>& ratio, double mean_power, c
             remove_interference(ratio);
             find_responses();
         }
+        if (d_interferes && d_has_gaps) {
+            unwrap();
+        }
         known = count();
         const double before = std::exchange(left, look_at_what_is_left());
         if (left > still_falling * before &&
@@ -149,6 +155,9 @@ void neighbour_canceller::cancel(matrix<gr_complex>& ratio, double mean_power, c
     add_components(ratio, d_shapes, d_responses, known, [&](int a) {
         return d_parts[a].source == own_source ? 1.0F : 0.0F;
     });
+    for (int a = 0; a < known; ++a) {
+        d_taken_out.insert(d_taken_out.end(), d_parts[a].source == own_source ? 0 : 1, d_shapes[a]);
+    }
 }
 
 //! The shapes, and an orthonormal basis for them. Close Dopplers need double precision.
@@ -224,11 +233,41 @@ void neighbour_canceller::move_dopplers()
     }
 }
 
+//! Pilots with data between them miss whole turns, which show between the tones.
+void neighbour_canceller::unwrap()
+{
+    const int size = d_tones.count();
+    d_left = d_clean;
+    add_components(d_left, d_basis, d_along_basis, count(), [](int) { return -1.0F; });
+    const double noise = double{ energy(d_left[0], d_left.cells()) } / d_symbols / size;
+    d_tones.rotation(d_sum.data(), 1);
+    std::for_each(d_sum.begin(), d_sum.end(), [](gr_complex& each) { each.real(0); });
+    for (int a = 1; a < count(); ++a) {
+        double along = 0;
+        double whole = 0;
+        for (int m = 0; m < d_symbols && d_parts[a].source != own_source; ++m) {
+            gr_complex* samples = d_tones.synthesise(d_responses[a], m);
+            multiply(samples, samples, d_sum.data(), static_cast<int>(d_sum.size()));
+            d_tones.divide(d_fast.data(), samples, m);
+            scale(d_fast.data(), d_fast.data(), d_shapes[a][m], size);
+            along += inner(d_fast.data(), d_left[m], size).real();
+            whole += energy(d_fast.data(), size);
+        }
+        const double turns = std::round(along / whole / (1 - 1.0 * count() / d_symbols));
+        if (whole > telling * noise && turns != 0) {
+            d_parts[a].doppler += turns;
+            d_parts[a].rounds = 0;
+        }
+    }
+}
+
 void neighbour_canceller::remove_interference(const matrix<gr_complex>& ratio)
 {
     const int size = d_rotation.columns();
     for (int a = 1; a < count(); ++a) {
-        d_tones.rotation(d_rotation[a], d_parts[a].doppler);
+        // Only the data knows the Doppler of the radar's own echoes.
+        const bool is_known = !d_has_gaps || d_parts[a].source != own_source;
+        d_tones.rotation(d_rotation[a], is_known ? d_parts[a].doppler : 0);
     }
     for (int m = 0; m < d_symbols; ++m) {
         std::fill(d_sum.begin(), d_sum.end(), 0);

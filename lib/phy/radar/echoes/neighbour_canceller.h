@@ -19,6 +19,9 @@ public:
     //! Where symbols are not \p kept, G is 0 and has no mean.
     void cancel(matrix<gr_complex>& ratio, double mean_power, const mask& kept);
 
+    //! Each [symbol]: the neighbours' components in the last frame.
+    const std::vector<const gr_complex*>& taken_out() const { return d_taken_out; }
+
 private:
     struct component {
         int source;
@@ -37,17 +40,20 @@ private:
                         Weight weight);
     void move_dopplers();
     void remove_interference(const matrix<gr_complex>& ratio);
+    void unwrap();
     template <typename Row>
     double search(Row left, double least);
     void search_column(int column, double floor);
 
     echo_matrix& d_tones;
     bool d_interferes;
+    bool d_has_gaps;
     int d_symbols;
     int d_most;
     double d_chance;
     mask d_kept;
     std::vector<component> d_parts;
+    std::vector<const gr_complex*> d_taken_out;
     matrix<gr_complex> d_codes; //!< [source][symbol]
     aligned<float> d_taper;
     aligned<gr_complex> d_ramp;

@@ -25,6 +25,7 @@ public:
     int columns() const { return d_padded.columns(); }
     double gain() const; //!< the peak of an echo of unit gain
     const std::vector<float>& velocity_taper() const { return d_velocity_taper; }
+    const aligned<float>& range_taper() const { return d_range_taper; }
 
 private:
     std::vector<float> d_velocity_taper;

@@ -60,8 +60,7 @@ void cover_despreader::set_codes(const std::vector<double>& turns, const aligned
     aligned<gr_complex> code(d_symbols);
     for (int u = 0; u < ues; ++u) {
         phasors(code.data(), turns[u], d_symbols);
-        multiply(
-            code.data(), code.data(), cover_code(d_symbols, own.ues[u].cover).data(), d_symbols);
+        multiply(code.data(), code.data(), cover_code(own.w, own.ues[u].cover).data(), d_symbols);
         for (int m = 0; m < d_symbols; ++m) {
             d_weights[u][m] = std::conj(code[m]) * (kept[m] / count);
             d_removing[m][u] = -code[m];

@@ -7,8 +7,10 @@ from dataclasses import replace
 from typing import Any
 
 from ...common import InputError
+from ...mac.sender import Sender
 from ...phy.waveform import Assignment, Waveform
 from ...phy.waveform.assignment import check_assignment
+from .link_messages import GrantSchedule
 from .messages import ASSIGNED, Fields, check_keys, read_ues
 from .python_block import PythonBlock
 
@@ -16,9 +18,20 @@ MAX_WAITING = 1024
 
 
 class Schedule:
-    """Gives a block its `assign` port, and holds the changes that wait for their frames."""
+    """Gives a block its `assign` port, and holds the changes that wait for their frames.
 
-    def __init__(self, block: PythonBlock, waveform: Waveform, ues: Sequence[Assignment]) -> None:
+    Args:
+        senders: Those whose grants and receipts it passes on.
+    """
+
+    def __init__(
+        self,
+        block: PythonBlock,
+        waveform: Waveform,
+        ues: Sequence[Assignment],
+        senders: Sequence[Sender] = (),
+    ) -> None:
+        self._grants = GrantSchedule(senders)
         self.ues = list(ues)
         self._positions = {each.name: position for position, each in enumerate(ues)}
         self._waveform = waveform
@@ -31,6 +44,7 @@ class Schedule:
         """Apply what is due at the start of `frame`. True if there was anything."""
         # A message sent before this frame's items may have come after this work call began.
         self._handle_waiting("assign")
+        self._grants.begin_frame(frame)
         self._begun = frame
         due = bisect.bisect_right(self._waiting, frame, key=lambda waiting: waiting[0])
         for _, entries in self._waiting[:due]:
@@ -57,6 +71,10 @@ class Schedule:
             check_assignment(self._waveform, Assignment(**entry))
             if len(self.ues) > 1 and entry["name"] not in self._positions:
                 self._warn(f"a message on 'assign' names {entry['name']!r}, which is no UE here")
+        try:
+            self._grants.expect(frame, message)
+        except ValueError as error:  # the windows hold, since other blocks see only those
+            self._warn(f"ignored the grants of a message on 'assign': {error}")
         entries = [entry for entry in entries if entry["name"] in self._positions]
         if not entries:
             return

@@ -18,6 +18,7 @@ class Chain(gr.hier_block2):
 
     Args:
         outputs: The message ports of its blocks that are the chain's too.
+        inputs: The same for their inputs, beside `assign`.
         within: Those that lead from each block to the next.
     """
 
@@ -27,6 +28,7 @@ class Chain(gr.hier_block2):
         chain: Sequence[Any],
         outputs: Sequence[str] = (),
         within: Sequence[str] = (),
+        inputs: Sequence[str] = (),
     ) -> None:
         lifetime.sweep()
         item_bytes = chain[-1].output_signature().sizeof_stream_item(0)
@@ -34,13 +36,15 @@ class Chain(gr.hier_block2):
         super().__init__(name, first, gr.io_signature(1, 1, item_bytes))
         self._chain, self._owners_alone = chain, 0
         self.connect(*([self] if first.max_streams() else []), *chain, self)
-        self.message_port_register_hier_in("assign")
+        inputs = "assign", *inputs
+        for port in inputs:
+            self.message_port_register_hier_in(port)
         for port in outputs:
             self.message_port_register_hier_out(port)
         own, edges = self._impl.to_basic_block(), []
         for block in (each.to_basic_block() for each in chain):
-            has = [port for port in ("assign", *outputs) if block.has_msg_port(pmt.intern(port))]
-            edges += [(own, p, block, p) if p == "assign" else (block, p, own, p) for p in has]
+            has = [port for port in (*inputs, *outputs) if block.has_msg_port(pmt.intern(port))]
+            edges += [(own, p, block, p) if p in inputs else (block, p, own, p) for p in has]
         blocks = [each.to_basic_block() for each in chain]
         edges += [(a, port, b, port) for a, b in itertools.pairwise(blocks) for port in within]
         for edge in edges:

@@ -1,22 +1,26 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The PMT dictionaries that the blocks exchange. `lib/runtime/messages.cc` makes the receivers'."""
+"""The PMT dictionaries that the blocks exchange. `lib/runtime/messages/` makes the receivers'."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pmt
 
 from ...common import InputError, Real, checks
+from ...mac.byte_stream import Receipt
+from ...mac.grants import Change, Grant
 from ...phy.radar.detector import Detection
 from ...phy.radar.radar_chain import RadarReport
 from ...phy.uplink.ue_status import STATUS_FIELDS, Status
 from ...phy.waveform import Assignment
 from .frame_counter import LAST_FRAME
+from .link_messages import field, link_entries
 
 ASSIGN = pmt.intern("assign")
 Fields = dict[str, Any]
 ASSIGNED = ("name", "shift", "taps", "slot")
+_OF_DATA = pmt.intern("grants"), pmt.intern("receipts")
 _MEASURED = ("range_m", "velocity_mps", "snr_db")
 
 
@@ -29,6 +33,8 @@ def _dictionary(value: object) -> Fields:
 def read_ues(message: Any) -> tuple[int | None, list[Fields]]:
     """The frame, if any, and the entries of {frame, ues: [{name, ...}, ...]}."""
     try:
+        for key in _OF_DATA if pmt.is_dict(message) else ():  # which are slow to convert
+            message = pmt.dict_delete(message, key)
         content = _dictionary(pmt.to_python(message))
     except (TypeError, ValueError, RuntimeError):
         raise InputError("it and each of its UEs must be a dictionary") from None
@@ -48,20 +54,29 @@ def check_keys(entry: Fields, known: Sequence[str]) -> None:
             raise InputError(f"a UE has no {key!r}; {checks.suggestion(str(key), known)}")
 
 
-def _field(message: Any, key: str) -> Any:
-    return pmt.dict_ref(message, pmt.intern(key), pmt.PMT_NIL)
-
-
-def assignment_message(frame: int, ues: Sequence[Assignment], refused: Sequence[str] = ()) -> Any:
+def assignment_message(
+    frame: int,
+    ues: Sequence[Assignment],
+    refused: Sequence[str] = (),
+    grants: Mapping[str, Grant] | None = None,
+    receipts: Mapping[str, Receipt] | None = None,
+) -> Any:
     entries = [{key: getattr(each, key) for key in ASSIGNED} for each in ues]
-    return pmt.to_pmt({"refused": list(refused), "ues": entries, "frame": frame})
+    message = pmt.to_pmt({"refused": list(refused), "ues": entries, "frame": frame})
+    for key, value in link_entries(grants or {}, receipts or {}).items():
+        message = pmt.dict_add(message, pmt.intern(key), value)
+    return message
+
+
+def change_message(change: Change) -> Any:
+    return assignment_message(change.frame, change.ues, grants=change.grants)
 
 
 def read_status(message: Any, ues: int) -> tuple[int, Status]:
     """The frame and the status in the message of a base station that has so many UEs."""
     try:
-        columns = [pmt.f64vector_elements(_field(message, key)) for key in STATUS_FIELDS]
-        frame, status = pmt.to_long(_field(message, "frame")), Status(*np.array(columns, float))
+        columns = [pmt.f64vector_elements(field(message, key)) for key in STATUS_FIELDS]
+        frame, status = pmt.to_long(field(message, "frame")), Status(*np.array(columns, float))
     except (TypeError, ValueError, RuntimeError):
         raise InputError("it is not a base station's status") from None
     if len(status.taps) != ues:
@@ -80,10 +95,10 @@ def motion_message(frame: int, names: Any, scores: Real) -> Any:
 def read_detections(message: Any) -> tuple[int, RadarReport]:
     """The frame and the report in a radar's message."""
     try:
-        columns = [pmt.f64vector_elements(_field(message, key)) for key in _MEASURED]
-        tracks = pmt.u32vector_elements(_field(message, "track"))
+        columns = [pmt.f64vector_elements(field(message, key)) for key in _MEASURED]
+        tracks = pmt.u32vector_elements(field(message, "track"))
         detections = [Detection(*row) for row in zip(*columns, tracks, strict=True)]
-        flags = (pmt.to_bool(_field(message, key)) for key in ("valid", "clipped"))
-        return pmt.to_long(_field(message, "frame")), RadarReport(detections, *flags)
+        flags = (pmt.to_bool(field(message, key)) for key in ("valid", "clipped"))
+        return pmt.to_long(field(message, "frame")), RadarReport(detections, *flags)
     except (TypeError, ValueError, RuntimeError):
         raise InputError("it is not a radar's detections") from None

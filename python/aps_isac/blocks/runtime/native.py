@@ -2,13 +2,14 @@
 """The way from the Python descriptions to the C++ blocks."""
 
 import importlib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ...common import Complex, Real, checks
-from ...phy.data.packets import PacketFormat
+from ...phy.data.packets import Packet, PacketFormat
 from ...phy.radar.settings import RadarSettings
 from ...phy.radar.thresholds import design_thresholds
 from ...phy.waveform import Waveform, taper
@@ -55,15 +56,22 @@ def radar_settings(
     return for_map, _filled(module.detector_settings(), **vars(design) | arrays), interference
 
 
-def packet_decoder(form: PacketFormat) -> Callable[[Complex, Real], bytes]:
-    """`form.decode`, in C++."""
-    code, rows = form.code, [row.tolist() for row in form.code.rows]
-    sizes = code.message_bits, code.size, code.message_columns
-    described = module.ldpc_code(*sizes, rows, code.sent.tolist())
-    inner = module.packet_decoder(described, form.bits, form.scrambler.tolist())
+class NativePackets(PacketFormat):
+    """The same, in C++."""
 
-    def decode(symbols: Complex, snr: Real) -> bytes:
-        heard = np.ascontiguousarray(symbols, np.complex64)[None]
-        return bytes(inner.decode(heard, np.full(heard.shape, snr, np.float32)))
+    @cached_property
+    def _codec(self) -> Any:
+        return module.frame_codec(self.cells, self.bits, self.code_rate, self.ue)
 
-    return decode
+    def modulate(self, packets: Sequence[Packet]) -> Complex:
+        cells = np.zeros(self.cells, np.complex64)
+        self._codec.modulate(self.packed(packets), cells[None])
+        return cells
+
+    def decode(self, cells: Complex, snr: Real) -> list[bytes]:
+        heard = np.ascontiguousarray(cells, np.complex64), np.ascontiguousarray(snr, np.float32)
+        return list(self._codec.decode(*(each[None] for each in heard)))
+
+
+def packet_formats(impl: str) -> type[PacketFormat]:
+    return NativePackets if is_chosen(impl) else PacketFormat

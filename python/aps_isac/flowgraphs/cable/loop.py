@@ -67,7 +67,13 @@ class Loop:
         if name != BS_NAME:
             symbols = max(16, -(-_LEAST_FRAME // waveform.symbol_samples))
             waveform = replace(
-                waveform, symbols=symbols, pilot="gold", scheme="aps", root=1, ratio=None
+                waveform,
+                symbols=symbols,
+                pilot="gold",
+                scheme="aps",
+                root=1,
+                ratio=None,
+                pilot_every=1,
             )
         node = self.node = lone_node(cell, name, waveform, silent=silent)
         (self.device,) = open_devices([node], awaits_locks=awaits_locks)

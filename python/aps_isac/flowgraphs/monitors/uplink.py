@@ -76,7 +76,8 @@ class UplinkMonitor:
         windows = zip(self._cell, self._status.shift, self._status.taps, strict=True)
         return [replace(ue, shift=shift, taps=taps) for ue, shift, taps in windows]
 
-    def summary(self) -> Summary:
+    def summary(self, planned: list[Summary]) -> Summary:
+        """`planned` has the plan's entry for each UE."""
         if self._status is None:
             return {}
         columns: dict[str, Any] = {
@@ -102,7 +103,7 @@ class UplinkMonitor:
             )
         }
         return {
-            "ues": [vars(each).copy() for each in latest],
+            "ues": [entry | vars(each) for entry, each in zip(planned, latest, strict=True)],
             "fits": fits_by_scheme(self._cell.allocation, measured),
             "status": status,
         }

@@ -5,7 +5,7 @@ import bisect
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ...phy.waveform import Assignment
+from ...mac.grants import Change
 from .samples import Samples
 
 
@@ -16,7 +16,7 @@ class Marks:
     Attributes:
         tunings: The first sample in the file of each stretch that states its frequency, and that.
         resumes: For each stretch after a gap, its first sample in the file and in time.
-        changes: Each frame from which some UEs had new assignments.
+        changes: Each frame from which some UEs had new assignments or grants.
         samples_spanned: Of one of our own, with the gaps.
         pilot: The digest of the user's own pilot, if we recorded it with one.
         warnings: What its reader has noticed.
@@ -25,7 +25,7 @@ class Marks:
     sample_rate_hz: float | None = None
     tunings: list[tuple[int, float]] = field(default_factory=list)
     resumes: list[tuple[int, int]] = field(default_factory=lambda: [(0, 0)])
-    changes: list[tuple[int, list[Assignment]]] = field(default_factory=list)
+    changes: list[Change] = field(default_factory=list)
     samples_spanned: int = 0
     is_complete: bool = True
     pilot: object = None

@@ -11,6 +11,7 @@ from typing import Any
 
 from ...common import InputError, SettingError, checks
 from ...common.units import quantity
+from ...mac.grants import Change, Grant
 from ...phy.waveform import Assignment
 from ..inputs import file_size, on_disk, read_text
 from .archives import DATA, MAX_META_BYTES, META, Contents, open_archive
@@ -176,10 +177,17 @@ def _marks(
     for each in annotations if is_ours else ():
         if (ues := each.get(f"{OURS}:ues")) is not None:
             try:
-                marks.changes.append(
-                    (_count(each, f"{OURS}:frame"), [Assignment(**ue) for ue in ues])
-                )
+                windows = [Assignment(**ue) for ue in ues]
             except TypeError:
                 raise SettingError(f"{OURS}:ues", ues, "must be a list of assignments") from None
+            marks.changes.append(Change(_count(each, f"{OURS}:frame"), windows, _grants(each)))
     marks.changes.sort(key=lambda change: change[0])
     return marks
+
+
+def _grants(annotation: Any) -> dict[str, Grant]:
+    given = annotation.get(key := f"{OURS}:grants", {})
+    try:
+        return {ue: Grant.read(*each) for ue, each in given.items()}
+    except (TypeError, AttributeError):
+        raise SettingError(key, given, "must hold a grant for each UE's name") from None

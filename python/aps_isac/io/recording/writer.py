@@ -9,7 +9,8 @@ from typing import Any
 
 from ..._version import __version__
 from ...common import Complex, InputError
-from ...phy.waveform import Assignment, Waveform, pilot_digest
+from ...mac.grants import Change
+from ...phy.waveform import Waveform, pilot_digest
 from ..outputs import json_text, make_way, naming, write_whole
 from .archives import META
 from .reader import RAW_TYPES
@@ -44,7 +45,8 @@ class RecordingWriter:
         self._waveform, self._description = waveform, description
         self._lock = threading.Lock()
         self._runs = [(0, 0)]  # the first frame of each, and the frames written before it
-        self._changes: list[tuple[int, Sequence[Assignment]]] = []
+        self._changes: list[Change] = []
+        self._described = 0  # of those
         self._discarded: Sequence[tuple[int, int]] = ()
         self._next = self._written = 0
         self._describe(complete=False)
@@ -62,11 +64,13 @@ class RecordingWriter:
             frames = samples.size // self._waveform.frame_samples
             self._next, self._written = self._next + frames, self._written + frames
 
-    def mark(self, frame: int, ues: Sequence[Assignment]) -> None:
-        """These assignments hold from this frame."""
+    def mark(self, change: Change) -> None:
+        """Grants change too often for the metadata to be written anew for each."""
         with self._lock:
-            self._changes.append((frame, ues))
-            self._describe(complete=False)
+            self._changes.append(change)
+            if change.ues or len(self._changes) > 1.25 * self._described:
+                self._described = len(self._changes)
+                self._describe(complete=False)
 
     def close(
         self, *, complete: bool = True, frames: int = 0, discarded: Sequence[tuple[int, int]] = ()
@@ -113,7 +117,8 @@ class RecordingWriter:
                     for ue in ues
                 ],
             }
-            for frame, ues in self._changes
+            | ({f"{OURS}:grants": {ue: g.written() for ue, g in grants.items()}} if grants else {})
+            for frame, ues, grants in self._changes
         ]
         content = {"global": fields, "captures": captures, "annotations": annotations}
         write_whole(self.meta, json_text(content))

@@ -18,12 +18,13 @@ import scipy.fft
 
 from ...common import Complex, Real
 from ..waveform import Waveform, pilot_is_white
+from ..waveform.grid import PilotFrame
 from .signal_model import Model
 
 MOST_TRIES = 12
 _PADDING = 4
 _RIDGE = 1e-4
-_UNLIKE = 0.01  # of a line's energy
+_UNLIKE, _UNLIKE_BETWEEN_GAPS = 0.01, 0.1  # of a line's energy
 _MOSTLY = 0.9
 _DOMINANT = 30  # times the median tone
 _SIGNIFICANT = 25  # a line's power over the noise's
@@ -59,7 +60,24 @@ def remove_carriers(
         rest -= wave
         spectra -= wave
         found.append(carrier)
+        if isinstance(waveform, PilotFrame):
+            # What the signal had absorbed of it is now missing, and would pass for more carriers.
+            for shape in (*model.changes, np.full(len(rest), count**-0.5)):
+                rest -= np.outer(shape, (shape.conj() * weights) @ (rest * pilot.conj())) * pilot
     return found
+
+
+def remove_from_data(pilots: Waveform, carriers: list[Carrier], spectra: Complex) -> None:
+    """Takes carriers that the pilots have shown out of the data symbols between them."""
+    assert isinstance(pilots, PilotFrame)
+    size, whole = pilots.subcarriers, pilots.whole
+    powers = np.vander(np.linspace(-1, 1, whole.symbols), 3)[whole.data_symbols]
+    for frequency, _ in carriers:
+        shape = scipy.fft.fft(np.exp(2j * np.pi * frequency * np.arange(size))) / size
+        slow = np.exp(2j * np.pi * frequency * whole.symbol_samples * whole.data_symbols)
+        terms = powers * slow[:, None]
+        gains = np.linalg.lstsq(terms, spectra @ shape.conj(), rcond=None)[0]
+        spectra -= np.outer(terms @ gains, shape)
 
 
 def _usual(waveform: Waveform, power: Real, model: Model, of_one_slot: bool) -> float:
@@ -103,14 +121,23 @@ def _fitted(
     size, period, symbols = waveform.subcarriers, waveform.symbol_samples, len(model.rest)
     slow = np.exp(2j * np.pi * turn * np.arange(symbols))
     # The turn fixes f up to whole turns a symbol. Of those near the tone, one has the right shape.
-    frequencies = (turn + round(tone * period / size - turn) + np.arange(-2, 3)) / period
+    reach = 2 * period // (size + waveform.cp)
+    frequencies = (
+        turn + round(tone * period / size - turn) + np.arange(-reach, reach + 1)
+    ) / period
     shapes = scipy.fft.fft(np.exp(2j * np.pi * np.outer(frequencies, np.arange(size)))) / size
     heard, count = (slow.conj() * model.kept) @ model.rest, int(model.kept.sum())
-    best = int((np.abs(shapes) @ np.abs(heard)).argmax())
-    energy = np.vdot(heard, heard).real
-    unlike = energy - abs(np.vdot(shapes[best], heard)) ** 2
-    if pilot_is_white(waveform) and unlike > max(_UNLIKE * energy, 4 * size * count * floor):
-        shapes[best] = heard / math.sqrt(energy)
+    # The mean of a few pilots absorbs a share of it that differs from tone to tone. Their
+    # candidates also lie too close for magnitudes to tell.
+    has_gaps, shares = isinstance(waveform, PilotFrame), np.ones(size)
+    if has_gaps:
+        shares = np.maximum(1 - np.abs((slow.conj() * model.kept) @ pilot / count) ** 2, 0.1)
+    explained = np.abs(shapes.conj() @ heard) ** 2 / (np.abs(shapes) ** 2 @ shares)
+    best = int((explained if has_gaps else np.abs(shapes) @ np.abs(heard)).argmax())
+    energy = np.vdot(heard / shares, heard).real
+    least = max((_UNLIKE_BETWEEN_GAPS if has_gaps else _UNLIKE) * energy, 4 * size * count * floor)
+    if pilot_is_white(waveform) and energy - explained[best] > least:
+        shapes[best] = heard / shares / np.linalg.norm(heard / shares)
     powers = np.vander(np.linspace(-1, 1, symbols), 3) * slow[:, None]
     probes = powers.conj().T * model.kept
     # The signal's mean has absorbed a part of each term, and its other components a like share.

@@ -18,11 +18,18 @@ import scipy.fft
 from ...common import Complex
 from ...common.units import decibels
 from ..waveform import Assignment, Waveform, ofdm, pilot_is_white, shared_pilot
-from ..waveform.cover_codes import cover_codes
-from .carriers import Carrier, narrowband, remove_carriers
+from ..waveform.cover_codes import covers_of
+from ..waveform.grid import PilotFrame
+from .carriers import Carrier, narrowband, remove_carriers, remove_from_data
 from .distortion import Distortion, has_strong_leakage
 from .packets import LEAST_KEPT, unhit
-from .phase_noise import is_steady_enough, leakage_excess, within_symbols, wobble_of_leakage
+from .phase_noise import (
+    is_steady_enough,
+    leakage_excess,
+    remove_phase_noise_from_data,
+    within_symbols,
+    wobble_of_leakage,
+)
 from .quality import Quality
 from .settings import Cleaning
 from .signal_model import MOST_COMPONENTS, Kept, Model, fit_model, row_energies
@@ -65,7 +72,7 @@ class Cleaner:
         pilot = shared_pilot(waveform)
         if radar:
             pilot = pilot * np.exp(-2j * np.pi * waveform.k * radar.shift / waveform.subcarriers)
-            pilot = pilot * cover_codes(waveform.symbols, [radar.cover]).T
+            pilot = pilot * covers_of(waveform, [radar.cover]).T
             self._leaks_on = np.isin(np.fft.ifftshift(waveform.k), waveform.slot_k(radar.slot))
         else:
             self._cleaning = cleaning = cleaning.without_leakage()
@@ -132,6 +139,23 @@ class Cleaner:
                 return
             self._trusts_routine = False
         self._floor = floor_after_search(False)
+
+    def clean_data(self, spectra: Complex, sent: Complex, leakage: Complex) -> None:
+        """Takes what the pilots have shown out of a radar's data symbols between them, in place.
+
+        Args:
+            sent: What it sent in them, likewise as [data symbol, FFT bin].
+            leakage: The mean response to the pilots.
+        """
+        self._distortion.undo_in_data(spectra, sent, leakage)
+        if not (self._carriers or self._wobble_held):
+            return
+        leaked = sent * leakage
+        spectra -= leaked
+        remove_from_data(self._waveform, self._carriers, spectra)
+        if self._wobble_held:
+            remove_phase_noise_from_data(leaked, spectra)
+        spectra += leaked
 
     def _corrected(self, symbols: Complex) -> Complex:
         if self._distortion.is_absent:
@@ -225,7 +249,9 @@ class Cleaner:
 
     def _remove_wobble(self, model: Model) -> None:
         """The phase noise from symbol to symbol, to which all the other fits were blind."""
-        if not self._cleaning.phase_noise or (leakage := self._leakage(model)) is None:
+        # A few pilots cannot tell it from echoes. With data between them, masked_fit.py follows it.
+        is_wanted = self._cleaning.phase_noise and not isinstance(self._waveform, PilotFrame)
+        if not is_wanted or (leakage := self._leakage(model)) is None:
             return
         wobble = wobble_of_leakage(model, float(row_energies(leakage[:1])[0]))
         if wobble.is_noisy:

@@ -4,10 +4,9 @@
     Y = S + (a + b k) conj(S[m, -k]) + a constant + H[k] sum over i of c_i F_i[m, k]
 
 S is the wanted signal, and its mirrored conjugate the image of an I/Q imbalance (Valkama et al.,
-2001). H is the leakage's response, and F_i are the transforms of what a transmitter adds to its
-samples x: conj(x), and x u^p for the load u = |x|^2 / (|x|^2 + 4 mean |x|^2), which unlike a
-polynomial saturates as an amplifier does. The few coefficients are
-fitted by least squares to what the signal's model leaves over, and kept from frame to frame.
+2001). H is the leakage's response, and F_i are the terms of transmitter_terms.py. The few
+coefficients are fitted by least squares to what the signal's model leaves over, and kept from frame
+to frame.
 """
 
 from functools import cached_property
@@ -19,12 +18,10 @@ from ...common import Complex, Real
 from ..waveform import Waveform, taper
 from .settings import Cleaning
 from .signal_model import Kept, Model, row_energies
+from .transmitter_terms import TERMS, TransmitterTerms
 
-ORDERS = 4
-OVERSAMPLING = 4
 MOST_FITTED_VALUES = 2**21  # of a frame, since nine more like it are kept
 _STRONG_LEAKAGE = 30  # times the noise
-_KNEE = 4
 _SIGNIFICANT = 100  # times the noise's power, in the energy that a fit explains
 _NEGLIGIBLE = 0.02  # of the noise's energy
 _RIDGE = 1e-6
@@ -37,34 +34,6 @@ _SIDELOBES = 1e-7  # of the strongest delay, under which the window's own sidelo
 _MUCH_EMPTIER = 0.4
 _MOSTLY_STILL = 0.5  # of the signal's power
 _FAINTEST = 1e-6  # likewise
-
-
-def transmitter_terms(waveform: Waveform, sent: Complex) -> Complex:
-    """[term, symbol, tone]: the F_i of spectra `sent`, each without its part that is x again.
-
-    An amplifier works on the samples' band-limited waveform, and a simulated one on the samples.
-    """
-    size, k = waveform.subcarriers, np.fft.ifftshift(waveform.k)
-    terms = [sent[:, -k].conj()]
-    for factor in (1, OVERSAMPLING):
-        padded = np.zeros((len(sent), factor * size), np.complex64)
-        padded[:, k] = sent
-        shaped = scipy.fft.ifft(padded, norm="forward")
-        power = np.abs(shaped) ** 2
-        load = power / (power + _KNEE * power.mean())
-        for _ in range(ORDERS):
-            shaped *= load
-            terms.append(scipy.fft.fft(shaped, norm="forward")[:, k])
-    # The orders are so alike that single precision needs them orthonormal.
-    basis = [sent / np.linalg.norm(sent)]
-    for term in terms:
-        left = term * (sent != 0)
-        before = np.linalg.norm(left)
-        for other in 2 * basis:
-            left -= np.vdot(other, left) * other
-        after = np.linalg.norm(left)
-        basis.append(left / after if after > 1e-4 * before else 0 * left)
-    return np.asarray(np.array(basis[1:]) * np.linalg.norm(sent))
 
 
 class Distortion:
@@ -90,12 +59,12 @@ class Distortion:
         self._slope = (self._k / waveform.subcarriers).astype(np.float32)
         self.constant = 0j
         self.image = np.zeros(2, complex)  # a and b
-        self._gains = np.zeros(1 + 2 * ORDERS, complex)  # c_i
+        self._gains = np.zeros(TERMS, complex)  # c_i
         self._added: Complex | None = None  # [symbol, tone]: the sum of c_i F_i
 
     @cached_property
-    def _terms(self) -> Complex:
-        return transmitter_terms(self._waveform, self._pilot * self._own)
+    def _terms(self) -> TransmitterTerms:
+        return TransmitterTerms(self._waveform, self._pilot * self._own)
 
     @property
     def is_absent(self) -> bool:
@@ -105,14 +74,23 @@ class Distortion:
 
     def undo(self, spectra: Complex, kept: Kept) -> None:
         """With the coefficients known so far, in place."""
+        self._undo_receiver(spectra)
+        if self._added is not None:
+            still = kept.astype(np.float32) @ (spectra * self._pilot.conj()) / float(kept.sum())
+            spectra -= still * self._added
+
+    def undo_in_data(self, spectra: Complex, sent: Complex, leakage: Complex) -> None:
+        """The same in a radar's data symbols, with the mean response to its pilots."""
+        self._undo_receiver(spectra)
+        if self._added is not None:
+            spectra -= leakage * self._terms.of(sent, self._gains)
+
+    def _undo_receiver(self, spectra: Complex) -> None:
         if self.image.any():
             image = self._image_by_tone()
             spectra -= image * spectra[:, -self._k].conj()
             spectra *= 1 / (1 - image * image[-self._k].conj())
         spectra[:, 0] -= self.constant
-        if self._added is not None:
-            still = kept.astype(np.float32) @ (spectra * self._pilot.conj()) / float(kept.sum())
-            spectra -= still * self._added
 
     def _image_by_tone(self) -> Complex:
         return np.asarray(self.image[0] + self.image[1] * self._slope, np.complex64)
@@ -134,7 +112,7 @@ class Distortion:
             terms += [mirrored, mirrored * self._slope]
         images = len(terms)
         if self._fits_leakage and has_strong_leakage(model, self._leaks_on):
-            terms += list(self._terms * model.still)
+            terms += list(self._terms.of_pilots * model.still)
         ridge = np.full(len(terms), _RIDGE)
         ridge[images : images + 1] = _TRANSMITTERS_RIDGE
         if self._repeats:
@@ -162,7 +140,7 @@ class Distortion:
             self.image += steps[:images]
         if len(steps) > images:
             self._gains += steps[images:]
-            self._added = np.tensordot(self._gains.astype(np.complex64), self._terms, 1)
+            self._added = np.tensordot(self._gains.astype(np.complex64), self._terms.of_pilots, 1)
         return True
 
     def improve_constant(self, model: Model) -> float:

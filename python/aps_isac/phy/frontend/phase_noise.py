@@ -91,6 +91,18 @@ def within_symbols(rest: Complex, leakage: Complex, kept: Kept) -> Complex | Non
     return np.asarray(leakage * np.expm1(1j * phases.reshape(along.shape)), np.complex64)
 
 
+def remove_phase_noise_from_data(leakage: Complex, rest: Complex) -> None:
+    """From what a radar's data holds beside its leakage, as spectra. Each mean phase stays."""
+    wobble = np.sum(rest * leakage.conj(), axis=1) / np.maximum(row_energies(leakage), 1e-37)
+    # The other tones hold the neighbours' data.
+    within = (rest - wobble[:, None] * leakage) * (leakage != 0)
+    if scale := np.sqrt(np.mean(np.abs(within) ** 2)):
+        both = np.array([within, (1 + wobble[:, None]) * leakage]) / scale
+        samples = scipy.fft.ifft(both, norm="ortho")
+        added = within_symbols(samples[0], samples[1], np.ones(len(rest), bool))
+        rest -= 0 if added is None else scipy.fft.fft(added, norm="ortho") * scale
+
+
 def leakage_excess(rest: Complex, leakage: Complex) -> float:
     """How far the leakage raises the power of the rest, both in samples. Noise alone gives 1.
 

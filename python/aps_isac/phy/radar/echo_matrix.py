@@ -27,8 +27,8 @@ class EchoMatrix:
         self._bins = self.k % waveform.subcarriers
         self._below_dc = int(np.count_nonzero(self.k < 0))
         sent = ofdm.fft_order(ue_pilot(waveform, assignment)).take(self._bins, axis=-1)
-        self._pilot = sent / np.float32(waveform.amplitude)
-        self._reference = self._pilot.conj()
+        self.pilot = sent / np.float32(waveform.amplitude)
+        self._reference = self.pilot.conj()
 
     def divide(self, symbols: Complex, out: Complex | None = None) -> Complex:
         """G from samples [..., symbol, N + cp]."""
@@ -50,7 +50,7 @@ class EchoMatrix:
 
     def to_samples(self, response: Complex, symbols: int) -> Complex:
         """[..., symbol, sample]: the pilot's first symbols through a response [..., tone]."""
-        sent = self._pilot[:symbols] * response
+        sent = self.pilot[:symbols] * response
         spectrum = np.zeros((*sent.shape[:-1], self.waveform.subcarriers), np.complex64)
         spectrum[..., self._bins] = sent
         return np.asarray(scipy.fft.ifft(spectrum, overwrite_x=True))

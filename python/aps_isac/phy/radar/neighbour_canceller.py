@@ -18,6 +18,7 @@ from ...common import Complex, Real
 from ..frontend.signal_model import Kept
 from ..waveform import pilot_repeats, slot_taper
 from ..waveform.cover_codes import cover_codes
+from ..waveform.grid import PilotFrame
 from .echo_matrix import EchoMatrix
 
 MAX_COMPONENTS = 48
@@ -32,6 +33,7 @@ _STILL_FALLING = 0.8
 _DYNAMIC_RANGE = 1e-11
 _REGULARISATION = 1e-10
 _DAMPING = 1e-3
+_TELLING = 50  # times the noise
 _OWN = 0
 
 
@@ -47,6 +49,9 @@ class NeighbourCanceller:
 
     The radar's own strong echoes are fitted too, so that the others take nothing of them.
     Under Gold, Doppler also spreads each tone over the others, which is rebuilt sample by sample.
+
+    Attributes:
+        taken_out: [component, symbol]: the neighbours' in the last frame.
     """
 
     def __init__(self, echoes: EchoMatrix, own: int, others: Sequence[int]) -> None:
@@ -54,7 +59,8 @@ class NeighbourCanceller:
         symbols = self._symbols = echoes.waveform.symbols
         codes = cover_codes(symbols, [own, *others])
         self._codes = codes * codes[_OWN].conj()
-        self._kept = np.ones(symbols, bool)
+        self._has_gaps = isinstance(echoes.waveform, PilotFrame)
+        self._kept, self.taken_out = np.ones(symbols, bool), codes[:0]
         self._taper = slot_taper(echoes.waveform, "hann", echoes.slot).astype(np.float32)
         self._slope = 2j * np.pi * (np.arange(symbols) - (symbols - 1) / 2)
         self._most = min(MAX_COMPONENTS, max(1, symbols * 3 // 4))
@@ -62,7 +68,7 @@ class NeighbourCanceller:
 
     def __call__(self, ratio: Complex, kept: Kept) -> Complex:
         """G without the neighbours. Where symbols are not `kept`, G is 0 and has no mean."""
-        self._kept = kept
+        self._kept, self.taken_out = kept, self._codes[:0]
         # What stands still comes first, so that the transmitter's leakage hides no neighbour.
         parts = [_Component(_OWN, 0.0, _SETTLING_ROUNDS)]
         least = _DYNAMIC_RANGE * self._echoes.count * float(np.mean(np.abs(ratio) ** 2))
@@ -75,12 +81,15 @@ class NeighbourCanceller:
             if not pilot_repeats(self._echoes.waveform):
                 clean = ratio - self._interference(parts, shapes, responses)
                 responses = self._inverse(shapes) @ clean
+                if self._has_gaps:
+                    self._unwrap(parts, shapes, responses, clean - shapes.T @ responses)
             known, before = len(parts), energy
             energy = self._search(clean - shapes.T @ responses, parts, least)
             settled = all(part.rounds >= _SETTLING_ROUNDS for part in parts)
             if settled and energy > _STILL_FALLING * before:
                 break
         others = [part.source != _OWN for part in parts[:known]]
+        self.taken_out = shapes[others]
         return np.asarray(clean - shapes[others].T @ responses[others], np.complex64)
 
     def _shapes(self, parts: Sequence[_Component]) -> Complex:
@@ -117,9 +126,23 @@ class NeighbourCanceller:
         echoes = self._echoes
         samples = np.zeros((self._symbols, echoes.waveform.subcarriers), np.complex64)
         for part, shape, response in zip(parts[1:], shapes[1:], responses[1:], strict=True):
+            if self._has_gaps and part.source == _OWN:
+                continue  # only the data knows its Doppler
             rotation = np.outer(shape, echoes.rotation(part.doppler)).astype(np.complex64)
             samples += echoes.to_samples(response, self._symbols) * rotation
         return echoes.from_samples(samples)
+
+    def _unwrap(
+        self, parts: Sequence[_Component], shapes: Complex, responses: Complex, left: Complex
+    ) -> None:
+        """Pilots with data between them miss whole turns, which show between the tones."""
+        echoes, noise = self._echoes, np.mean(np.abs(left) ** 2)
+        for part, shape, response in zip(parts, shapes, responses, strict=True):
+            samples = echoes.to_samples(response, self._symbols)
+            one = echoes.from_samples(samples * np.outer(shape, 1j * echoes.rotation(1).imag))
+            if part.source != _OWN and (energy := np.vdot(one, one).real) > _TELLING * noise:
+                turns = round(np.vdot(one, left).real / energy / (1 - len(parts) / self._symbols))
+                part.doppler, part.rounds = part.doppler + turns, 0 if turns else part.rounds
 
     def _search(self, left: Complex, parts: list[_Component], least: float) -> float:
         """Add the best component at each delay that stands out. Gives the mean power left."""

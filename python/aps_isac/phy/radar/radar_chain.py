@@ -15,8 +15,11 @@ from ..frontend.cleaner import Cleaner
 from ..frontend.quality import Quality
 from ..frontend.settings import Cleaning
 from ..frontend.signal_model import Kept
-from ..waveform import Assignment, Waveform
+from ..waveform import Assignment, Waveform, pilots_alone
+from ..waveform.grid import SentData
 from .clutter import Clutter
+from .data.data_echoes import DataEchoes
+from .data.sparse_echoes import DataUse
 from .detector import Detection, DetectionTable, Detector, Peaks, strongest_first
 from .echo_matrix import EchoMatrix, are_clipped
 from .gaps import GapFiller
@@ -26,6 +29,8 @@ from .range_velocity_map import RangeVelocityMap
 from .settings import RadarSettings
 from .target_fit import TargetFit
 from .target_search import TargetSearch
+
+_EDGE = 0.1  # of the pilots' span, by which a fit may lie beyond it
 
 
 class RadarReport(NamedTuple):
@@ -41,6 +46,7 @@ class RadarReports(NamedTuple):
     valid: NDArray[np.bool_]
     clipped: NDArray[np.bool_]
     qualities: list[Quality]
+    uses: list[DataUse]
 
 
 class _Maps(NamedTuple):
@@ -56,10 +62,10 @@ class _Maps(NamedTuple):
 def background_response(waveform: Waveform, assignment: Assignment, frames: Complex) -> Complex:
     """[subcarrier]: the mean response in samples [frame, symbol, N + cp]; 0 where unknown."""
     echoes, response = (
-        EchoMatrix(waveform, assignment),
+        EchoMatrix(pilots_alone(waveform), assignment),
         np.zeros(waveform.subcarriers, np.complex64),
     )
-    means = [echoes.divide(symbols).mean(axis=0) for symbols in frames]
+    means = [echoes.divide(symbols[:: waveform.pilot_every]).mean(axis=0) for symbols in frames]
     response[echoes.k + waveform.subcarriers // 2] = np.mean(means, axis=0)
     return response
 
@@ -85,7 +91,9 @@ class RadarChain:
         cleaning = cleaning or Cleaning()
         self._waveform = waveform
         shows_still = settings.clutter == "none" and background is None
-        self._cleaner = Cleaner(waveform, cleaning, assignment, keeps_turn=shows_still)
+        self._cleaner = Cleaner(
+            pilots_alone(waveform), cleaning, assignment, keeps_turn=shows_still
+        )
         self._map = RangeVelocityMap(waveform, assignment, settings)
         self._detector = Detector(waveform, settings)
         echoes = self._echoes = self._map.echoes
@@ -97,17 +105,33 @@ class RadarChain:
         )
         self._walk = walk_per_doppler(echoes) if cleaning.range_walk else 0.0
         self._all = np.ones(waveform.symbols, bool)
-        self._canceller = None
-        if neighbours and waveform.shares_band:
+        self._canceller = self._data = None
+        if waveform.has_data:
+            self._data = DataEchoes(
+                echoes,
+                assignment,
+                self._cleaner,
+                neighbours,
+                window=settings.window,
+                frees_still=not shows_still,
+                follows_phase=cleaning.phase_noise or cleaning.drift,
+            )
+        elif neighbours and waveform.shares_band:
             self._canceller = NeighbourCanceller(echoes, assignment.cover, neighbours)
 
     def __call__(self, symbols: Complex) -> tuple[Real, RadarReport]:
         """The map [velocity, range], and the rest, from one frame's samples [symbol, N + cp]."""
-        power, (found, valid, clipped, _) = self.batch(symbols[None])
+        power, (found, valid, clipped, *_) = self.batch(symbols[None])
         return power[0], RadarReport(found.of(0), bool(valid[0]), bool(clipped[0]))
 
-    def batch(self, frames: Complex) -> tuple[Real, RadarReports]:
-        """The same from [frame, symbol, N + cp], which is many times quicker."""
+    def batch(
+        self, frames: Complex, sent: Sequence[SentData | None] = ()
+    ) -> tuple[Real, RadarReports]:
+        """The same from [frame, symbol, N + cp], which is many times quicker.
+
+        Args:
+            sent: The UE's data in each frame, where that is known.
+        """
         count, cp = len(frames), self._waveform.cp
         maps = _Maps(
             np.empty((count, self._waveform.symbols, self._echoes.count), np.complex64),
@@ -115,20 +139,33 @@ class RadarChain:
             *np.empty((3, count)),
         )
         clipped, qualities = np.empty(count, bool), list[Quality]()
+        uses = [DataUse.WHOLE] * count
         for part in self._map.parts(count):
             clipped[part] = are_clipped(frames[part, :, cp:])
-            qualities += self._clean_maps(frames[part], _Maps._make(each[part] for each in maps))
+            if not self._data:
+                qualities += self._clean_maps(frames[part], _Maps._make(e[part] for e in maps))
+        for n, symbols in enumerate(frames if self._data else ()):
+            assert self._data
+            maps.ratio[n], for_map, uses[n] = self._data(symbols, sent[n] if sent else None)
+            self._finish_maps(_Maps._make(each[n : n + 1] for each in maps), self._all, for_map)
+            qualities.append(self._cleaner.quality)
         valid = ~np.isnan(maps.energy)
         maps.energy[~valid] = 0
         found = self._refocused(maps, self._search(*maps[:4]))
+        # On the pilots alone, what was too weak to be fitted is there at every one of its copies.
+        spans = np.where(np.array(uses) >= DataUse.DROWNED, 0.5 / self._waveform.pilot_every, 1)
+        found = found[
+            np.abs(found["doppler"] - np.rint(found["doppler"]))
+            <= spans[found["frame"]] * (1 + _EDGE)
+        ]
         maps.power[~valid] = maps.floor[~valid] = np.nan
         levels = zip(qualities, *decibels(np.array([maps.floor, maps.still])).tolist(), strict=True)
         qualities = [
             replace(each, noise_db=noise_db, cancellation_db=still_db - noise_db)
             for each, noise_db, still_db in levels
         ]
-        reports = RadarReports(self._detector.table(found), valid, clipped & valid, qualities)
-        return maps.power, reports
+        table = self._detector.table(found)
+        return maps.power, RadarReports(table, valid, clipped & valid, qualities, uses)
 
     def _clean_maps(self, frames: Complex, maps: _Maps) -> list[Quality]:
         """Makes the maps together while the cleaner is idle, and else one by one through it."""
@@ -144,7 +181,11 @@ class RadarChain:
 
     def _make_maps(self, frames: Complex, kept: Kept, maps: _Maps) -> float:
         """Fills `maps` from one frame or several, and gives the first one's floor."""
-        ratio = self._echoes.divide(frames.reshape(-1, *frames.shape[-2:]), maps.ratio)
+        self._echoes.divide(frames.reshape(-1, *frames.shape[-2:]), maps.ratio)
+        return self._finish_maps(maps, kept)
+
+    def _finish_maps(self, maps: _Maps, kept: Kept, for_map: Complex | None = None) -> float:
+        ratio = maps.ratio
         energy = np.array([np.vdot(each, each).real for each in ratio])
         is_finite = np.isfinite(energy * np.float32(ratio[0].size))
         ratio[~is_finite], energy[~is_finite] = 0, 0
@@ -154,7 +195,9 @@ class RadarChain:
             for each in ratio:
                 each[:] = self._canceller(each, kept) if each.any() else 0
         maps.still[:] = self._clutter.remove(ratio)
-        self._map.power(ratio, maps.power)
+        self._map.power(
+            ratio if for_map is None else ratio + for_map.astype(np.complex64), maps.power
+        )
         maps.floor[:] = self._detector.floor(maps.power, energy)
         maps.energy[:] = np.where(is_finite, energy, np.nan)
         return float(maps.floor[0])

@@ -30,7 +30,7 @@ def _structure(waveform: Waveform, spectra: Complex, first: int) -> float:
     Over the wrong pilot the tones have no order, and so neither has the profile.
     """
     pilot = ofdm.fft_order(np.roll(shared_pilot(waveform), -first, axis=0)[: len(spectra)])
-    ratio = spectra * pilot.conj()
+    ratio = (spectra * pilot.conj())[pilot.any(axis=1)]
     size = 2 * waveform.subcarriers
     profile = np.abs(scipy.fft.fft(np.fft.fftshift(ratio, axes=-1), size)) ** 2
     lags = np.abs(scipy.fft.ifft(profile.sum(axis=0))[1 : size // 2]) ** 2
@@ -45,7 +45,7 @@ def _structure(waveform: Waveform, spectra: Complex, first: int) -> float:
 
 def holds_pilot(waveform: Waveform, frame: Complex) -> bool:
     """Whether one frame's samples show the pilot through any channel, by a wide margin."""
-    symbols = frame.reshape(waveform.symbols, -1)[:256]
+    symbols = frame.reshape(waveform.symbols, -1)[: 256 * waveform.pilot_every]
     return _structure(waveform, ofdm.demodulate(waveform, _scaled(symbols)), 0) > _CLEAR
 
 
@@ -133,7 +133,7 @@ def find_frame(waveform: Waveform, samples: Complex) -> int | None:
     spectra = ofdm.demodulate(waveform, _scaled(symbols))
     # A recording may begin before the signal does, or with a piece of an earlier run.
     energy = np.sum(np.abs(symbols) ** 2, axis=1)
-    count = min(_SYMBOLS_COMPARED, waveform.symbols, rows)
+    count = min(_SYMBOLS_COMPARED * waveform.pilot_every, waveform.symbols, rows)
     places = [min(int(np.argmax(energy > 0.1 * np.quantile(energy, 0.9))), rows - count)]
     if clearness > _CLEAR_PREFIX:
         places += np.linspace(0, rows - count, _PLACES)[1:].astype(int).tolist()
@@ -151,7 +151,8 @@ def _first_whole(waveform: Waveform, spectra: Complex, place: int, count: int) -
     ]
     if (best := max(scores)) < _CLEAR:
         return None
-    few = min(count, math.ceil(count * 4 * _CLEAR / best))
+    every = waveform.pilot_every
+    few = min(count, math.ceil(count / every * 4 * _CLEAR / best) * every)
 
     def holds(first: int, symbol: int) -> bool:
         part = spectra[first + symbol :][:few]

@@ -12,6 +12,7 @@ from ..waveform import Waveform, ofdm, shared_pilot
 
 OVERSAMPLING = 4
 _VALUES_AT_ONCE = 2**18
+_DATA_PEAK = 4  # times the RMS of data on all subcarriers, which one sample in ten million exceeds
 
 
 class Placement(NamedTuple):
@@ -71,6 +72,8 @@ def transmit_scale(waveform: Waveform, backoff_db: float) -> float:
     for k in (waveform.slot_k(slot) + size // 2 for slot in range(waveform.slots)):
         tones = shared_pilot(waveform)[:, k[0] : k[-1] + 1 : waveform.stride]
         highest = max(highest, peak(tones, OVERSAMPLING * min(size, 4 * tones.shape[1])))
+        if waveform.has_data:
+            highest = max(highest, _DATA_PEAK * np.sqrt(k.size))
     return float(units.amplitude(-backoff_db) * np.sqrt(size) / highest / waveform.amplitude)
 
 
@@ -81,13 +84,21 @@ def _turned(samples: Complex, place: Placement, first: int, sign: int) -> Comple
     return samples * phasor(sign * place.frequency, first, samples.size) * start
 
 
-def placed(waveform: Waveform, pilot: Complex, place: Placement) -> Complex:
-    """The samples from `place.tick` on, of one frame [symbol, subcarrier]."""
-    delay = ofdm.delay_phasors(waveform, place.fraction)
-    bodies = scipy.fft.ifft(ofdm.fft_order(pilot) * delay, norm="ortho")
-    symbols, edge = ofdm.with_prefix(waveform, bodies), waveform.rolloff
+def placed(
+    waveform: Waveform, grid: Complex, place: Placement, before: Complex | None = None
+) -> Complex:
+    """The samples from `place.tick` on, of one frame [symbol, subcarrier].
+
+    Args:
+        before: The symbol that its first edge leads on from, unless that is its own last one.
+    """
+    spectra = ofdm.fft_order(np.vstack([grid[-1] if before is None else before, grid]))
+    if place.fraction:
+        spectra *= ofdm.delay_phasors(waveform, place.fraction)
+    bodies = scipy.fft.ifft(spectra, norm="ortho", overwrite_x=True)
+    symbols, edge = ofdm.with_prefix(waveform, bodies[1:]), waveform.rolloff
     falling = (1 + np.cos(np.pi * np.arange(1, edge + 1) / (edge + 1))) / 2
-    symbols[:, :edge] += falling * (np.roll(bodies[:, :edge], 1, axis=0) - symbols[:, :edge])
+    symbols[:, :edge] += falling * (bodies[:-1, :edge] - symbols[:, :edge])
     return _turned(symbols.ravel(), place, 0, 1)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.fft
 
 from ...common import Complex, units
-from ..waveform import Waveform, ofdm, shared_pilot
+from ..waveform import Waveform, ofdm, pilots_alone, shared_pilot
 from ..waveform.cover_codes import cover_codes
 from ..waveform.sequences import gold_qpsk
 from .frame_timing import OVERSAMPLING, peak, phasor, transmit_scale
@@ -66,13 +66,15 @@ def amplitude(waveform: Waveform, position: int, sound_db: float, backoff_db: fl
 
 
 def without_pilots(waveform: Waveform, frame: Complex, covers: Sequence[int]) -> Complex:
-    """A frame less what its settled UEs have put in it, with 0 in the prefixes."""
-    pilot = ofdm.fft_order(shared_pilot(waveform))
-    ratio = ofdm.demodulate(waveform, frame.reshape(waveform.symbols, -1)) * pilot.conj()
-    if 0 < len(set(covers)) <= waveform.symbols // 2:
-        basis, _ = np.linalg.qr(cover_codes(waveform.symbols, sorted(set(covers))).T)
+    """A frame less its settled UEs' pilots, with 0 in the prefixes. Their data stays."""
+    pilot = ofdm.fft_order(shared_pilot(pilots_alone(waveform)))
+    spectra = ofdm.demodulate(waveform, frame.reshape(waveform.symbols, -1)) * (pilot[0] != 0)
+    ratio = spectra[:: waveform.pilot_every] * pilot.conj()
+    if 0 < len(set(covers)) <= len(pilot) // 2:
+        basis, _ = np.linalg.qr(cover_codes(len(pilot), sorted(set(covers))).T)
         ratio -= basis @ (basis.conj().T @ ratio)
-    bodies = scipy.fft.ifft(ratio * pilot, norm="ortho")
+    spectra[:: waveform.pilot_every] = ratio * pilot
+    bodies = scipy.fft.ifft(spectra, norm="ortho")
     return np.asarray(np.pad(bodies, [(0, 0), (waveform.cp, 0)]).ravel(), np.complex64)
 
 

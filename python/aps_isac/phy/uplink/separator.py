@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from ...common import UNKNOWN, Complex, Real
 from ..waveform import Assignment, Waveform, ofdm, shared_pilot
 from ..waveform.assignment import conflicts
-from ..waveform.cover_codes import cover_codes
+from ..waveform.cover_codes import covers_of
 
 _MOST_SUMMED_TAPS = 24  # up to which a matrix product is quicker than a transform
 
@@ -28,12 +28,14 @@ class Separator:
     With every subcarrier in use, an ideal channel comes back as 1. Empty subcarriers spread each
     path along the delay axis, and a window loses the part that falls outside it.
 
-    A UE with no window, or with one that `conflicts` names, comes back as NaN.
+    A UE with no window, or with one that `conflicts` names, comes back as NaN. So do all UEs
+    in a symbol that carries data.
     """
 
     def __init__(self, waveform: Waveform, assignments: Sequence[Assignment]) -> None:
         self._waveform = waveform
         self._reference = ofdm.fft_order(shared_pilot(waveform).conj() / waveform.amplitude)
+        self._reference[waveform.data_symbols] = UNKNOWN
         self._active_bins = waveform.active_k % waveform.subcarriers
         turns = np.outer(np.arange(_MOST_SUMMED_TAPS), waveform.active_k) / waveform.subcarriers
         self._tap_phasors = np.exp(-2j * np.pi * turns).astype(np.complex64)
@@ -56,7 +58,7 @@ class Separator:
                 owned[waveform.slot_k(each.slot)] = True
         self._undo: Complex | None = None  # [symbol, delay], or for combs and blocks [symbol, bin]
         if any(each.cover for each in assignments):
-            codes = cover_codes(waveform.symbols, [each.cover for each in assignments])
+            codes = covers_of(waveform, [each.cover for each in assignments])
             self._undo = np.ones((waveform.symbols, waveform.subcarriers), np.complex64)
             for u in np.flatnonzero(taps):
                 own = self._samples[u, : taps[u]] if waveform.shares_band else self._owned[u]

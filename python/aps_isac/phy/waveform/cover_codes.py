@@ -13,6 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...common import Complex
+from .numerology import Waveform
 
 MAX_COVER = 2**20
 
@@ -30,3 +31,10 @@ def cover_codes(symbols: int, covers: Sequence[int]) -> Complex:
     m = np.arange(symbols, dtype=np.int64)
     steps = (square + cubic % prime * m) % prime * (m * m % prime) % prime
     return np.asarray(np.exp(2j * np.pi * steps / prime), np.complex64)
+
+
+def covers_of(waveform: Waveform, covers: Sequence[int]) -> Complex:
+    """The codes run over a frame's pilots, and leave its data as it is."""
+    codes, pilots = np.ones((len(covers), waveform.symbols), np.complex64), waveform.pilot_symbols
+    codes[:, pilots] = cover_codes(pilots.size, covers)
+    return codes

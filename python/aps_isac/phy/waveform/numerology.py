@@ -57,11 +57,19 @@ class Waveform:
     power_constraint: bool = setting(
         FLAG, "If false, a comb or block has the whole band's power", True
     )
+    pilot_every: int = setting(
+        whole(1, MAX_SYMBOLS),
+        "Symbol 0 and every so many after it are pilots, and the others carry data",
+        1,
+    )
 
     def __post_init__(self) -> None:
         check_settings(self)
         checks.whole("cp", self.cp, 1, self.subcarriers)
         checks.whole("rolloff", self.rolloff, 0, self.cp - 1)
+        if self.pilot_every > self.symbols:
+            remedy = f"a frame has {self.symbols} symbols and starts with a pilot; use at most that"
+            raise SettingError("pilot_every", self.pilot_every, remedy)
         if self.frame_samples > MAX_FRAME_SAMPLES:
             most = MAX_FRAME_SAMPLES // self.symbol_samples
             remedy = f"a frame is limited to {MAX_FRAME_SAMPLES} samples; use at most {most}"
@@ -128,6 +136,23 @@ class Waveform:
     def active_count(self) -> int:
         """Subcarriers in use, which is the length of a CFR."""
         return self.subcarriers if self.active is None else self.active
+
+    # Symbols
+
+    @property
+    def has_data(self) -> bool:
+        """Whether some symbols are not pilots."""
+        return self.pilot_every > 1
+
+    @property
+    def pilot_symbols(self) -> Index:
+        """The numbers of a frame's pilots."""
+        return np.arange(0, self.symbols, self.pilot_every)
+
+    @property
+    def data_symbols(self) -> Index:
+        """The numbers of its other symbols."""
+        return np.flatnonzero(np.arange(self.symbols) % self.pilot_every)
 
     # Subcarriers
 

@@ -4,6 +4,7 @@
     S_u[m, k] = X[m, k] exp(-j 2 pi k n_u / N) c_u[m]
 
 X is the shared pilot, n_u the UE's shift in samples and c_u its cover code (Sümer et al., 2025).
+On the symbols that carry data, X is 0.
 """
 
 from functools import lru_cache
@@ -12,7 +13,8 @@ import numpy as np
 
 from ...common import Complex
 from .assignment import Assignment
-from .cover_codes import cover_codes
+from .cover_codes import covers_of
+from .grid import PilotFrame
 from .numerology import Waveform
 from .own_pilot import OwnPilot
 from .sequences import gold_qpsk, zadoff_chu
@@ -21,6 +23,8 @@ from .sequences import gold_qpsk, zadoff_chu
 @lru_cache(maxsize=4)
 def shared_pilot(waveform: Waveform) -> Complex:
     """X[symbol, subcarrier]: unit modulus where any UE may send, and 0 elsewhere. Read-only."""
+    if isinstance(waveform, PilotFrame):
+        return shared_pilot(waveform.whole)[:: waveform.whole.pilot_every]
     pilot = np.zeros((waveform.symbols, waveform.subcarriers), np.complex64)
     centre = waveform.subcarriers // 2
     if isinstance(waveform.pilot, OwnPilot):
@@ -35,6 +39,7 @@ def shared_pilot(waveform: Waveform) -> Complex:
             positions = waveform.positions(slot)
             sequence = zadoff_chu(waveform.root, int(positions[-1]) + 1)
             pilot[:, waveform.slot_k(slot) + centre] = sequence[positions]
+    pilot[waveform.data_symbols] = 0
     pilot.flags.writeable = False
     return pilot
 
@@ -46,7 +51,7 @@ def pilot_is_white(waveform: Waveform) -> bool:
 
 
 def pilot_repeats(waveform: Waveform) -> bool:
-    """Whether it is the same in every symbol, so that any symbol can start a frame."""
+    """Whether it is the same in every pilot symbol, so that any of them can start a frame."""
     pilot = waveform.pilot
     return pilot.repeats if isinstance(pilot, OwnPilot) else bool(pilot == "zadoff-chu")
 
@@ -76,8 +81,8 @@ def _ue_weights(waveform: Waveform, assignment: Assignment) -> Complex:
 
 
 def ue_pilot(waveform: Waveform, assignment: Assignment) -> Complex:
-    """[symbol, subcarrier]: one frame of what a UE sends."""
+    """[symbol, subcarrier]: one frame of what a UE sends, without its data."""
     pilot = shared_pilot(waveform) * _ue_weights(waveform, assignment)
     if assignment.cover:
-        pilot *= cover_codes(waveform.symbols, [assignment.cover]).T
+        pilot *= covers_of(waveform, [assignment.cover]).T
     return pilot

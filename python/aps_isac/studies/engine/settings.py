@@ -18,9 +18,11 @@ MAX_LIST = 64
 _KINDS: dict[str, Kind] = {
     key: KEYS[table][key].kind
     for table, keys in (
-        ("", ["seed"]),
+        ("", ["seed", "frames"]),
         ("waveform", ["symbols", "sample_rate", "carrier"]),
         ("allocation", ["guard"]),
+        ("data", ["pilot_every"]),
+        ("ue", ["doppler"]),
         ("radar", ["pfa", "window"]),
         ("ue.target", ["range", "velocity"]),
     )
@@ -33,6 +35,7 @@ _KINDS: dict[str, Kind] = {
     "ratio": real(1 / MAX_SUBCARRIERS, 1 / 2),
     "occupancy": real(0.1, 1),
     "snr_db": real(-50, 80, "dB"),
+    "echo_snr_db": real(-50, 80, "dB"),
     "error_db": real(-200, 20, "dB"),
     "delay_spread": real(1e-12, 1, "s"),
     "ues": whole(1, MAX_SUBCARRIERS),

@@ -19,6 +19,7 @@ _OF_UE = ("nmse_db", "learning_nmse_db", "noise_nmse_db", "taps", "false_detecti
 _OF_STATUS = ("snr_db", "frames_silent", "frames_spilling")
 _OF_RADAR = ("detection_rate", "range_rmse_m", "velocity_rmse_mps")
 COLUMNS = (*_OF_UE[:3], *_OF_STATUS, "taps", *_OF_RADAR, "false_detections", "frames_dropped")
+DATA_COLUMNS = ("goodput_bps", "packets", "packets_lost", "bytes_per_frame")
 _MOST_WARNINGS = 20
 
 
@@ -41,6 +42,7 @@ def _row(summary: Summary, position: int) -> Row:
     ue, status = summary["ues"][position], summary["status"][position]
     row = {"ue": ue["name"], "frames_dropped": summary["frames_dropped"]}
     row |= {key: ue.get(key) for key in _OF_UE} | {key: status[key] for key in _OF_STATUS}
+    row |= {key: ue[key] for key in DATA_COLUMNS if key in ue}
     targets = [each for each in summary["targets"] if each["ue"] == ue["name"]]
     return row | (_radar(targets, summary["frames"]) if targets else {})
 

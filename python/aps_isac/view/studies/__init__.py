@@ -6,7 +6,7 @@ import io
 import matplotlib
 
 from ...studies.engine.study import Findings
-from . import counts, detecting, estimation, faults, real_channels, sensing, spectra
+from . import counts, data, detecting, estimation, faults, real_channels, sensing, spectra
 from .style import PRINT
 
 _MARKERS = "Markers are measured, and lines are the formula."
@@ -30,6 +30,7 @@ _PICTURES = {
     "detection": (detecting.detection, "Three unit targets; false alarms on noise alone."),
     "neighbours": (detecting.neighbours, "Three unit targets among moving neighbours."),
     "faults": (faults.faults, "Each fault's level against the result."),
+    "data": (data.trade, "Each scheme as full as its own rule allows."),
 }
 _FORMATS = {"png": {"Software": None}, "pdf": {"CreationDate": None}}
 

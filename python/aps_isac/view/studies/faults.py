@@ -6,9 +6,9 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter
 
-from ...studies import fault_trials
 from ...studies.engine.study import Findings
-from ...studies.faults import FAULTS, RESULTS
+from ...studies.further import fault_trials
+from ...studies.further.faults import FAULTS, RESULTS
 from . import style
 from .style import select, series
 

@@ -3,19 +3,19 @@
 
 from collections.abc import Iterator
 
-from ..common import checks
-from ..common.noise import MAX_SEED, Stream, generator
-from ..mac.allocation import allocate
-from ..phy.radar.radar_chain import RadarChain
-from ..phy.radar.settings import RadarSettings
-from ..phy.waveform import Waveform, ofdm, ue_pilot
-from ..phy.waveform.numerology import SPEED_OF_LIGHT
-from ..sim.echoes import EchoChannel
-from ..sim.links import Scatterer
-from ..sim.targets import Target
-from . import radar_trials
-from .engine.comparison import Comparison, moments
-from .engine.study import Findings, Plan, Result, Results, Settings, Study, batches, means
+from ...common import checks
+from ...common.noise import MAX_SEED, Stream, generator
+from ...mac.allocation import allocate
+from ...phy.radar.radar_chain import RadarChain
+from ...phy.radar.settings import RadarSettings
+from ...phy.waveform import Waveform, ofdm, ue_pilot
+from ...phy.waveform.numerology import SPEED_OF_LIGHT
+from ...sim.echoes import EchoChannel
+from ...sim.links import Scatterer
+from ...sim.targets import Target
+from .. import radar_trials
+from ..engine.comparison import Comparison, moments
+from ..engine.study import Findings, Plan, Result, Results, Settings, Study, batches, means
 
 _FASTEST_MPS = 40
 _WEAKER_DB = 6  # each further path of a neighbour

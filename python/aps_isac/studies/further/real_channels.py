@@ -10,21 +10,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..blocks.csi_estimator import Estimator
-from ..common import Real, SettingError, checks
-from ..common.noise import MAX_SEED, Stream, add_noise, generator
-from ..mac.allocation import allocate, default_name
-from ..phy.uplink.estimator import ESTIMATORS, SETTLING_FRAMES
-from ..phy.uplink.separator import Separator
-from ..phy.waveform import Assignment, Waveform, ue_pilot
-from ..phy.waveform.assignment import longest_channel
-from ..phy.waveform.numerology import SCHEMES
-from ..sim.links import Link
-from ..sim.scoring import ChannelScore
-from ..sim.uplink import Uplink, check_link
-from .engine.comparison import Comparison, Estimate, moments
-from .engine.study import Findings, Plan, Result, Results, Settings, Study, batches, means
-from .population import waveform_of
+from ...blocks.csi_estimator import Estimator
+from ...common import Real, SettingError, checks
+from ...common.noise import MAX_SEED, Stream, add_noise, generator
+from ...mac.allocation import allocate, default_name
+from ...phy.uplink.estimator import ESTIMATORS, SETTLING_FRAMES
+from ...phy.uplink.separator import Separator
+from ...phy.waveform import Assignment, Waveform, ue_pilot
+from ...phy.waveform.assignment import longest_channel
+from ...phy.waveform.numerology import SCHEMES
+from ...sim.links import Link
+from ...sim.scoring import ChannelScore
+from ...sim.uplink import Uplink, check_link
+from ..engine.comparison import Comparison, Estimate, moments
+from ..engine.study import Findings, Plan, Result, Results, Settings, Study, batches, means
+from ..population import waveform_of
 
 _MODELS = ("tdl-a", "tdl-b", "tdl-c")
 _SCORED_FRAMES = 4

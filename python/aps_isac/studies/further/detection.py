@@ -3,17 +3,17 @@
 
 from dataclasses import replace
 
-from ..common.noise import Stream, complex_normal, generator
-from ..phy.radar.detector import Detector
-from ..phy.radar.radar_chain import RadarChain
-from ..phy.radar.range_velocity_map import RangeVelocityMap
-from ..phy.radar.settings import DETECTORS, RadarSettings
-from ..phy.radar.thresholds import check_detector
-from ..phy.waveform import Waveform
-from ..sim.targets import Target
-from . import radar_trials
-from .engine.comparison import Comparison, moments
-from .engine.study import Findings, Plan, Result, Results, Settings, Study, batches, means
+from ...common.noise import Stream, complex_normal, generator
+from ...phy.radar.detector import Detector
+from ...phy.radar.radar_chain import RadarChain
+from ...phy.radar.range_velocity_map import RangeVelocityMap
+from ...phy.radar.settings import DETECTORS, RadarSettings
+from ...phy.radar.thresholds import check_detector
+from ...phy.waveform import Waveform
+from ...sim.targets import Target
+from .. import radar_trials
+from ..engine.comparison import Comparison, moments
+from ..engine.study import Findings, Plan, Result, Results, Settings, Study, batches, means
 
 CFARS = ("cfar", "os-cfar")
 _ENOUGH_ALARMS = 30

@@ -8,13 +8,17 @@
 
 #include <pmt/pmt.h>
 
+#include <set>
+
 namespace gr::aps_isac {
 
-//! The base station's status of a frame. \p names is a PMT vector of the UEs' names.
+//! The base station's status of a frame. \p names is a PMT vector of the UEs' names, and \p more
+//! a dictionary of other entries.
 pmt::pmt_t status_message(std::int64_t frame,
                           const pmt::pmt_t& names,
                           const std::vector<phy::status>& ues,
-                          const phy::quality& signal);
+                          const phy::quality& signal,
+                          const pmt::pmt_t& more);
 
 //! A frame's quality alone, which a Python separator sends ahead to its estimator.
 pmt::pmt_t quality_message(std::int64_t frame, const phy::quality& signal);
@@ -31,7 +35,11 @@ public:
     pmt::pmt_t
     message(std::int64_t frame, const phy::detections& found, const phy::quality& signal);
 
+    //! Once for each way in which the radar has had less than all of its data.
+    std::vector<std::string> warnings(std::int64_t frame, const phy::detections& found);
+
 private:
+    std::set<phy::data_use> d_said;
     waveform d_waveform;
     pmt::pmt_t d_ue;
     phy::tracker d_tracker;

@@ -9,20 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from ..common import Complex
-from ..common.noise import Stream, add_noise, generator
-from ..flowgraphs.frames import Frame
-from ..flowgraphs.replay import Replay
-from ..io.recording.recording import Recording
-from ..io.recording.samples import MemorySamples
-from ..phy.waveform import ofdm, ue_pilot
-from ..scenario import Scenario
-from ..sim.echoes import EchoChannel
-from ..sim.scoring import ChannelScore, RadarScore
-from ..sim.targets import Target
-from ..sim.uplink import Uplink
-from . import probe
-from .engine.study import Result
+from ...common import Complex
+from ...common.noise import Stream, add_noise, generator
+from ...flowgraphs.frames import Frame
+from ...flowgraphs.replay import Replay
+from ...io.recording.recording import Recording
+from ...io.recording.samples import MemorySamples
+from ...phy.waveform import ofdm, ue_pilot
+from ...scenario import Scenario
+from ...sim.echoes import EchoChannel
+from ...sim.scoring import ChannelScore, RadarScore
+from ...sim.targets import Target
+from ...sim.uplink import Uplink
+from .. import probe
+from ..engine.study import Result
 
 LEARNING_FRAMES = 12
 _BATCH_SAMPLES = 2**22

@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-from ..common import checks
-from ..phy.frontend.settings import REMEDIES
-from ..scenario import Scenario
-from ..scenario.document import Table
+from ...common import checks
+from ...phy.frontend.settings import REMEDIES
+from ...scenario import Scenario
+from ...scenario.document import Table
+from .. import radar_trials
+from ..engine.comparison import Comparison, Estimate
+from ..engine.study import Findings, Plan, Result, Results, Settings, Study
 from . import fault_trials as trials
-from . import radar_trials
-from .engine.comparison import Comparison, Estimate
-from .engine.study import Findings, Plan, Result, Results, Settings, Study
 
 MAX_TRIALS = 1000
 _RADAR_SNR_DB, _UPLINK_SNR_DB = 0, 30

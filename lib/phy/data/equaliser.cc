@@ -1,0 +1,163 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "equaliser.h"
+
+#include "math/matrix_products.h"
+#include "math/simd.h"
+#include "math/vector_arithmetic.h"
+#include "packet_codec.h"
+
+#include <gnuradio/math.h>
+
+#include <numeric>
+
+namespace gr::aps_isac::phy {
+
+namespace {
+
+constexpr float deviations = 4;
+constexpr double least_noise = 1e-5; //!< of the signal
+constexpr double worth_tracking = 0.05;
+constexpr float tiny = 1e-37F;
+
+//! What \p count cells have heard beyond what they were \p due, on each, unless chance gives that.
+float excess(float heard, float due, int count)
+{
+    const auto cells = static_cast<float>(count);
+    return heard > due * (1 + deviations / std::sqrt(cells)) ? (heard - due) / cells : 0;
+}
+
+} // namespace
+
+equaliser::equaliser(const waveform& w)
+    : d_waveform(w), d_rows(w.data_count()), d_active_k(w.active_k())
+{
+}
+
+void equaliser::take(const matrix<gr_complex>& heard,
+                     const std::vector<int>& k,
+                     const channel_course& course,
+                     int bits)
+{
+    const waveform& w = d_waveform;
+    d_tones = static_cast<int>(k.size());
+    const int cells = d_rows * d_tones;
+    d_symbols.resize(cells);
+    d_channel.resize(cells);
+    d_snr.resize(cells);
+    d_powers.resize(cells);
+    gather(heard, k, course);
+    const double offset = course.turn * w.subcarriers / w.pilot_every / w.symbol_samples();
+    const double power = double{ energy(d_channel.data(), cells) } / cells;
+    weigh_cells(course.noise + power * (least_noise + std::pow(GR_M_PI * offset, 2) / 3));
+    if (course.wander * w.pilot_every * std::exp2(d_capacity) > worth_tracking) {
+        track_phase(course.wander, bits);
+    }
+}
+
+//! Y into d_symbols, and H into d_channel.
+void equaliser::gather(const matrix<gr_complex>& heard,
+                       const std::vector<int>& k,
+                       const channel_course& course)
+{
+    matrix<gr_complex> shapes(course.terms, d_tones);
+    std::vector<int> bins(d_tones);
+    const bool skips_dc = d_waveform.active_count() < d_waveform.subcarriers;
+    for (int tone = 0; tone < d_tones; ++tone) {
+        bins[tone] = d_waveform.bin(k[tone]);
+        const int place = k[tone] - d_active_k.front() - (skips_dc && k[tone] > 0 ? 1 : 0);
+        for (int term = 0; term < course.terms; ++term) {
+            shapes[term][tone] = course.shapes[term][place];
+        }
+    }
+    const rows_at<gr_complex> symbols{ d_symbols.data(), d_tones };
+    const rows_at<gr_complex> channel{ d_channel.data(), d_tones };
+    for (int row = 0; row < d_rows; ++row) {
+        const gr_complex* from = heard[row];
+        std::transform(bins.begin(), bins.end(), symbols[row], [=](int bin) { return from[bin]; });
+    }
+    for (int row = 0; row < d_rows; row += d_waveform.pilot_every - 1) {
+        product({ channel[row], d_tones },
+                course.amounts.from(d_waveform.data_symbol(row)),
+                shapes,
+                { std::min(d_waveform.pilot_every - 1, d_rows - row), course.terms, d_tones });
+    }
+}
+
+//! A symbol or a subcarrier that brings more power than it should has that much more noise.
+void equaliser::weigh_cells(double noise)
+{
+    const int cells = d_rows * d_tones;
+    const auto floor = std::max(static_cast<float>(noise), tiny);
+    const rows_at<float> gains{ d_snr.data(), d_tones };
+    const rows_at<float> heard{ d_powers.data(), d_tones };
+    powers(d_snr.data(), d_channel.data(), cells);
+    powers(d_powers.data(), d_symbols.data(), cells);
+    std::vector<float> in_row(d_rows);
+    aligned<float> on_tone(d_tones);
+    aligned<float> due(d_tones);
+    for (int row = 0; row < d_rows; ++row) {
+        const auto sum = [&](const float* values) { return std::reduce(values, values + d_tones); };
+        in_row[row] =
+            excess(sum(heard[row]), sum(gains[row]) + floor * static_cast<float>(d_tones), d_tones);
+        for (int tone = 0; tone < d_tones; ++tone) {
+            on_tone[tone] += heard[row][tone];
+            due[tone] += gains[row][tone] + floor + in_row[row];
+        }
+    }
+    d_capacity = 0;
+    for (int tone = 0; tone < d_tones; ++tone) {
+        on_tone[tone] = floor + excess(on_tone[tone], due[tone], d_rows);
+        d_capacity +=
+            std::log2(1 + gains[d_rows / 2][tone] / on_tone[tone]) / static_cast<float>(d_tones);
+    }
+    multiply_conjugate(d_symbols.data(), d_symbols.data(), d_channel.data(), cells);
+    simd::widest([=, rows = d_rows, tones = d_tones, more = in_row.data(), usual = on_tone.data()](
+                     auto bytes) {
+        for (int row = 0; row < rows; ++row) {
+            simd::sweep<float>(bytes, tones, [=](auto v, simd::index i) {
+                const auto gain = simd::load(v, gains[row] + i);
+                simd::store(heard[row] + i, 1 / (gain + tiny));
+                simd::store(gains[row] + i, gain / (simd::load(v, usual + i) + more[row]));
+            });
+        }
+    });
+    weigh(d_symbols.data(), d_symbols.data(), d_powers.data(), 1, cells);
+}
+
+//! A Kalman filter on the nearest points, which starts anew at each pilot.
+void equaliser::track_phase(double wander, int bits)
+{
+    const float unit = qam_unit(bits);
+    const auto most = static_cast<float>(1U << static_cast<unsigned>(bits / 2 - 1));
+    const auto nearest = [=](float level) {
+        const float bounded = std::min(most - 0.5F, std::abs(level) * (0.5F / unit)); // NaN too
+        return std::copysign(unit * static_cast<float>(2 * static_cast<int>(bounded) + 1), level);
+    };
+    const int every = d_waveform.pilot_every;
+    double phase = 0;
+    double variance = 0;
+    for (int row = 0; row < d_rows; ++row) {
+        const int since = d_waveform.data_symbol(row) % every;
+        const bool has_next = d_waveform.data_symbol(row) - since + every < d_waveform.symbols;
+        const double left = has_next ? 1 - 1.0 / (every - since + 1) : 1;
+        const double expected = since == 1 ? 0 : phase * left;
+        const double doubt = (since == 1 ? 0 : variance * left * left) + wander * left;
+        gr_complex* symbols = &d_symbols[static_cast<std::size_t>(row) * d_tones];
+        const float* snr = &d_snr[static_cast<std::size_t>(row) * d_tones];
+        phase = expected;
+        for (int pass = 0; pass < 2; ++pass) {
+            const gr_complex undo(std::polar(1.0, -phase));
+            gr_complex sum = 0;
+            for (int tone = 0; tone < d_tones; ++tone) {
+                const gr_complex each = symbols[tone] * undo;
+                sum += snr[tone] * each * gr_complex(nearest(each.real()), -nearest(each.imag()));
+            }
+            sum = std::isfinite(std::norm(sum)) ? sum : 0;
+            variance = doubt / (1 + 2 * doubt * sum.real());
+            phase += variance * (2 * sum.imag() - (phase - expected) / doubt);
+        }
+        scale(symbols, symbols, gr_complex(std::polar(1.0, -phase)), d_tones);
+    }
+}
+
+} // namespace gr::aps_isac::phy

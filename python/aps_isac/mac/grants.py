@@ -1,0 +1,97 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Which subcarriers a UE's data has, and at which rate."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from types import MappingProxyType
+from typing import NamedTuple
+
+from ..common import InputError, SettingError, checks
+from ..common.settings import Key, choice, real
+from ..phy.data import qam
+from ..phy.data.packets import HIGHEST_RATE, LOWEST_RATE, OVERHEAD_BYTES, PacketFormat
+from ..phy.waveform import MAX_SUBCARRIERS, Assignment, Waveform
+from ..phy.waveform.grid import Runs, granted_k
+
+AUTO = "auto"
+MODULATION = Key(
+    choice([*qam.BITS, AUTO]),
+    'Of its data. With `"auto"` the base station chooses its subcarriers and its rate',
+    "qpsk",
+)
+CODE_RATE = Key(real(LOWEST_RATE, HIGHEST_RATE), 'Of its data; under `"auto"`, at the start', 0.5)
+
+
+class Rate(NamedTuple):
+    """What a UE has asked for."""
+
+    modulation: str = MODULATION.default
+    code_rate: float = CODE_RATE.default
+
+
+@dataclass(frozen=True)
+class Grant:
+    """Of the subcarriers in its `runs`, those of the UE's own comb or block count."""
+
+    runs: Runs
+    modulation: str
+    code_rate: float
+
+    @classmethod
+    def read(cls, edges: Sequence[int], modulation: object, code_rate: object) -> "Grant":
+        """From a message, or a ValueError."""
+        k = [checks.whole("subcarriers", n, -MAX_SUBCARRIERS, MAX_SUBCARRIERS) for n in edges]
+        runs = tuple(zip(k[::2], k[1::2], strict=False))
+        if len(k) % 2 or k != sorted(k) or any(a[1] == b[0] for a, b in pairwise(runs)):
+            raise SettingError("subcarriers", k, "give the first and last of each run, ascending")
+        name = checks.choice("modulation", modulation, qam.BITS)
+        return cls(runs, name, CODE_RATE.check("code_rate", code_rate))
+
+    def written(self) -> tuple[list[int], str, float]:
+        """The arguments of `read`."""
+        return self.edges, self.modulation, self.code_rate
+
+    @property
+    def edges(self) -> list[int]:
+        return [k for run in self.runs for k in run]
+
+    @property
+    def bits(self) -> int:
+        return qam.BITS[self.modulation]
+
+    def packets(self, waveform: Waveform, slot: int) -> PacketFormat:
+        """Their number and size."""
+        cells = granted_k(waveform, slot, self.runs).size * waveform.data_symbols.size
+        return PacketFormat(cells, self.modulation, self.code_rate, 0)
+
+
+class Change(NamedTuple):
+    """What holds from a frame on."""
+
+    frame: int
+    ues: Sequence[Assignment]
+    grants: Mapping[str, Grant] = MappingProxyType({})
+
+
+def equal_shares(waveform: Waveform, rates: Sequence[Rate]) -> list[Grant]:
+    """Equal blocks in the UEs' order, with what is left over at the edges; or each its own slot."""
+    k = waveform.active_k
+    width = k.size // len(rates) if waveform.shares_band else k.size
+    grants = []
+    for position, (modulation, code_rate) in enumerate(rates):
+        first = (k.size % len(rates) // 2 + position * width) * waveform.shares_band
+        runs = ((int(k[first]), int(k[first + width - 1])),) if width else ()
+        grants.append(
+            Grant(runs, MODULATION.default if modulation == AUTO else modulation, code_rate)
+        )
+    return grants
+
+
+def check_room(waveform: Waveform, name: str, slot: int, grant: Grant) -> None:
+    if not (form := grant.packets(waveform, slot)).count:
+        raise InputError(
+            f"UE {name!r} has {form.cells} data symbols in a frame, too few for a packet of more "
+            f"than its {OVERHEAD_BYTES} bytes of header and CRC; raise its modulation or "
+            "code_rate, waveform.symbols or data.pilot_every, or have fewer UEs"
+        )

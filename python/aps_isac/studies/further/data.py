@@ -1,0 +1,120 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What data costs and gives, as the pilots grow fewer, in whole simulated cells."""
+
+import threading
+from functools import partial
+
+import numpy as np
+
+from ...common.noise import MAX_SEED, Stream, generator
+from ...flowgraphs.loopback import Loopback
+from ...mac.allocation import allocate
+from ...phy.waveform import Waveform
+from ...scenario import Scenario
+from ...sim.links import Link
+from ..engine.comparison import Comparison, moments
+from ..engine.study import Findings, Plan, Result, Results, Settings, Study, means
+
+SCHEMES = "aps", "ps", "ci"
+_SIGNAL = "subcarriers", "cp", "symbols", "sample_rate", "carrier"
+_TARGET = {"range": 300.0, "velocity": 30.0}
+
+
+def scenario(settings: Settings, scheme: str, pilot_every: int, seed: int = 0) -> Scenario:
+    """As many of the UEs as the scheme admits. The first has a radar."""
+    signal = {key: settings[key] for key in _SIGNAL}
+    waveform = Waveform(**signal, scheme=scheme)
+    link = {
+        "channel": "tdl-c",
+        "delay_spread": settings["delay_spread"],
+        "doppler": settings["doppler"],
+    }
+    length = Link(model="tdl-c", delay_spread_s=settings["delay_spread"]).length(waveform)
+    admitted = allocate(waveform, [length] * settings["ues"], guard=settings["guard"]).admitted
+    ues = [link | {"taps": length, "modulation": "auto"} for _ in admitted or [None]]
+    ues[0]["target"] = [_TARGET]
+    return Scenario.from_dict(
+        {
+            "seed": seed,
+            "frames": settings["frames"],
+            "waveform": signal,
+            "allocation": {"scheme": scheme, "guard": settings["guard"]},
+            "data": {"pilot_every": pilot_every},
+            "bs": {"snr_db": settings["snr_db"], "sensing_frames": 0},
+            "radar": {"snr_db": settings["echo_snr_db"]},
+            "ue": ues,
+        }
+    )
+
+
+def outcome(settings: Settings, scheme: str, pilot_every: int, trial: int) -> Result:
+    """A trial has the same channels at every point."""
+    seed = int(generator(settings["seed"], Stream.TRIAL, trial).integers(MAX_SEED))
+    loopback = Loopback(scenario(settings, scheme, pilot_every, seed))
+    loopback.run(threading.Event())
+    summary = loopback.summary()
+    goodput = sum(ue.get("goodput_bps", 0) for ue in summary["ues"])
+    error_db = np.mean([ue["nmse_db"] for ue in summary["ues"]])
+    found = summary["targets"][0]["frames_found"] / summary["frames"]
+    return {"outcome": moments([[goodput, error_db, found]])}
+
+
+def plan(settings: Settings) -> Plan:
+    points = [(scheme, every) for scheme in SCHEMES for every in settings["pilot_every"]]
+    for point in points:
+        scenario(settings, *point)
+    trials = range(settings["trials"])
+    return {point: [partial(outcome, settings, *point, n) for n in trials] for point in points}
+
+
+def analyse(settings: Settings, results: Results) -> Findings:
+    findings = Findings()
+    for (scheme, every), each in results.items():
+        goodput, error_db, found = means(each, "outcome")
+        ues = len(scenario(settings, scheme, every))
+        findings.rows.append(
+            {"scheme": scheme, "ues": ues, "pilot_every": every}
+            | {"goodput_bps": goodput.value, "goodput_margin": goodput.margin}
+            | {"nmse_db": error_db.value, "nmse_margin": error_db.margin}
+            | {"detection_rate": found.value, "detection_margin": found.margin}
+        )
+        if every == sorted(settings["pilot_every"])[len(settings["pilot_every"]) // 2]:
+            case = f"{scheme}, {ues} UEs, a pilot every {every}"
+            findings.comparisons += [
+                Comparison(f"{case}: goodput (Mbit/s)", goodput.over(1e6)),
+                Comparison(f"{case}: channel error (dB)", error_db),
+                Comparison(f"{case}: detection rate", found),
+            ]
+    findings.notes.append(
+        f"Each scheme admits as many of {settings['ues']} UEs as it can, on TDL-C with modulation "
+        f"auto. The first UE's radar has one target, at {_TARGET['range']:g} m and "
+        f"{_TARGET['velocity']:g} m/s. A UE among more has fewer subcarriers for its data, and so "
+        "its radar has less energy. The goodput includes the frames in which the rates settle."
+    )
+    return findings
+
+
+STUDY = Study(
+    "data",
+    "Data between the pilots",
+    {
+        "subcarriers": 256,
+        "cp": 32,
+        "symbols": 64,
+        "sample_rate": 7.68e6,
+        "carrier": 24e9,
+        "guard": 2,
+        "ues": 16,
+        "delay_spread": 100e-9,
+        "doppler": 20.0,
+        "snr_db": 15.0,
+        "echo_snr_db": -16.0,
+        "pilot_every": [1, 2, 4, 8, 16, 32],
+        "frames": 24,
+        "trials": 4,
+        "seed": 1,
+    },
+    plan,
+    analyse,
+    in_paper=False,
+)
