@@ -22,6 +22,16 @@ parameters:
     dtype: bool
     default: 'False'
     hide: ${ 'none' if cover else 'part' }
+-   id: modulation
+    label: Modulation
+    dtype: raw
+    default: "'qpsk'"
+    hide: ${ 'none' if waveform.has_data else 'all' }
+-   id: code_rate
+    label: Code rate
+    dtype: raw
+    default: '0.5'
+    hide: ${ 'none' if waveform.has_data else 'all' }
 -   id: may_wait
     label: UEs may wait
     dtype: bool
@@ -29,7 +39,8 @@ parameters:
     hide: part
 
 value: >-
-    ${ aps_isac.allocate(waveform, taps, guard=guard, cover=cover) }
+    ${ aps_isac.allocate(waveform, taps, guard=guard, cover=cover,
+    **(dict(modulation=modulation, code_rate=code_rate) if waveform.has_data else {})) }
 
 asserts:
 - ${ len(taps) >= 1 }
@@ -39,13 +50,16 @@ asserts:
 templates:
     imports: from gnuradio import aps_isac
     var_make: |-
-        self.${id} = ${id} = aps_isac.allocate(${waveform}, ${taps}, guard=${guard}, cover=${cover})
+        self.${id} = ${id} = aps_isac.allocate(${waveform}, ${taps}, guard=${guard}, cover=${cover},
+            **(dict(modulation=${modulation}, code_rate=${code_rate}) if ${waveform}.has_data else {}))
     callbacks:
     - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'waveform', lambda: ${_grc.code(waveform)})"
     - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'taps', lambda: ${_grc.code(taps)})"
     - "aps_isac._grc.fixed(self.${id}, 'guard', lambda: ${guard})"
     - "aps_isac._grc.fixed(self.${id}, 'cover', lambda: ${cover})"
     - "aps_isac._grc.fixed(self.${id}, 'may_wait', lambda: ${may_wait})"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'modulation', lambda: ${_grc.code(modulation)})"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'code_rate', lambda: ${_grc.code(code_rate)})"
 
 documentation: |-
     A cell without a scenario file: gives each UE its window, comb or block, in order. With the ID cell, the other blocks take cell['car'] or cell[0] for one UE.
@@ -53,6 +67,7 @@ documentation: |-
     Taps of each UE: channel lengths in samples, as a dictionary by name or as a list. With 'auto' a UE starts in a window as long as the prefix, and an Allocator cuts that to its measured channel.
     Guard: empty samples after each window under the adaptive shift.
     Cover codes: each UE puts its own phase on each symbol, so that a radar can cancel the others.
+    Modulation, Code rate: if the waveform has data. 'qpsk', '16qam', '64qam', '256qam', or with an Allocator 'auto'; and 0.1 to 0.93. One for all UEs, or a dictionary by name.
     UEs may wait: if true, a UE that does not fit is no error, but stays silent until an Allocator admits it. cell.refused gives the reasons.
     While it runs: nothing here can change. A slider on a parameter only logs a warning.
 

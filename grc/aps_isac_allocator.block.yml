@@ -59,6 +59,7 @@ documentation: |-
     request: a dictionary {ues: [{name, taps}, ...]}, with a number of taps, 'auto', or 0 for a UE that leaves. It may name the frame.
     status: from a BS Receiver or a CSI Estimator. 'auto' needs it.
     assign: connect it to every assign port in the cell. Its 'refused' entry names the UEs that wait.
+    It also gives UEs with the modulation 'auto' their subcarriers and rates, and asks for their lost bytes again. That needs status.
     While it runs: nothing here can change. A slider on a parameter only logs a warning.
 
 file_format: 1

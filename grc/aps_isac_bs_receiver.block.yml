@@ -63,6 +63,10 @@ outputs:
     domain: message
     optional: true
     hide: ${ output != 'frame' }
+-   id: pdus
+    domain: message
+    optional: true
+    hide: ${ output != 'frame' or not cell.waveform.has_data }
 
 asserts:
 - ${ 0 <= max_taps <= cell.waveform.cp }
@@ -99,6 +103,7 @@ documentation: |-
     in: samples. A frame_start tag starts a frame; without one, the first sample does.
     out: one vector a UE, in order, for each symbol or frame. Deinterleave gives each UE a port; Keep M in N picks one. What is unknown is NaN.
     status: one dictionary a frame, with each UE's SNR, delay spread, timing and frequency offset, and whether it is silent or spills. It also has the noise, and the faults found.
+    pdus: in a cell with data, and for the CFR each frame, all UEs' PDUs. A PDU Filter on the key ue picks one UE's.
     assign: a dictionary {frame, ues: [{name, shift, taps, slot}, ...]}, which holds from the start of that frame.
     While it runs: nothing here can change. A slider on a parameter only logs a warning.
 

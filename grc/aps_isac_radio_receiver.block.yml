@@ -29,6 +29,10 @@ outputs:
 -   id: assign
     domain: message
     optional: true
+-   id: sent
+    domain: message
+    optional: true
+    hide: ${ node.name == 'bs' or not node.waveform.has_data }
 
 asserts:
 - ${ frames >= 0 }
@@ -48,6 +52,7 @@ documentation: |-
     usrp: straight from the source, whose rx_time tags it needs.
     assign: connect it to the block that takes the frames.
     status: at the base station, connect it to that of the BS Receiver, with the output CFR each frame.
+    sent: at a UE with data, connect it to the radar's.
     While it runs: nothing here can change. A slider on a parameter only logs a warning.
 
 file_format: 1

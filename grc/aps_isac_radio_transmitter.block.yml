@@ -13,6 +13,10 @@ parameters:
 inputs:
 -   id: async_msgs
     domain: message
+-   id: pdus
+    domain: message
+    optional: true
+    hide: ${ not node.waveform.has_data }
 
 outputs:
 -   label: usrp
@@ -34,6 +38,7 @@ documentation: |-
     Node: the ID of a UE's Radio Node block. The same node needs a Radio Receiver, with whose first samples this block begins.
 
     async_msgs: connect it to the sink's, so that it can start again after an underflow or a late packet.
+    pdus: in a cell with data, PDUs to send, unless the scenario gives the UE a payload.
     While it runs: nothing here can change. A slider on a parameter only logs a warning.
 
 file_format: 1

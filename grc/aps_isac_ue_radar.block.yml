@@ -85,6 +85,10 @@ inputs:
 -   id: assign
     domain: message
     optional: true
+-   id: sent
+    domain: message
+    optional: true
+    hide: ${ not cell.waveform.has_data }
 
 outputs:
 -   label: map
@@ -147,6 +151,7 @@ documentation: |-
     map: linear power, one vector over waveform.range_axis_m() for each velocity in waveform.velocity_axis_mps(). Both take the bins a cell as an argument.
     detections: one dictionary a frame, whose range_m, velocity_mps, snr_db and track have one entry a target. Positive velocity is approaching. valid is false after NaN samples, and clipped true after clipped ones. It also has the noise, the depth of cancellation, and the faults found.
     assign: a dictionary {frame, ues: [{name, shift, taps, slot}, ...]}, which holds from the start of that frame. Give it the same messages as the transmitter.
+    sent: with data, from the UE's transmitter or its Radio Receiver. Without it the radar has only its pilots.
     While it runs: Window, Detector, False alarms a cell, Threshold over noise, Clutter and Empty-scene recording follow a slider or a chooser. On any other parameter it only logs a warning.
 
 file_format: 1

@@ -26,6 +26,11 @@ parameters:
     label: Symbols a frame
     dtype: int
     default: '64'
+-   id: pilot_every
+    label: Pilot every (1 for no data)
+    dtype: int
+    default: '1'
+    hide: ${ 'none' if pilot_every > 1 else 'part' }
 -   id: sample_rate
     label: Sample rate (S/s)
     dtype: real
@@ -76,7 +81,8 @@ value: >-
     ${ aps_isac.Waveform(subcarriers=subcarriers, active=active or None, cp=cp, symbols=symbols,
     sample_rate=sample_rate, carrier=carrier, c_init=c_init, root=root,
     pilot=aps_isac._beside(aps_isac._flowgraph_folder(), own_pilot) if pilot == 'own' else str(pilot),
-    rolloff=rolloff, scheme=str(scheme), ratio=ratio, power_constraint=power_constraint) }
+    rolloff=rolloff, scheme=str(scheme), ratio=ratio, pilot_every=pilot_every,
+    power_constraint=power_constraint) }
 
 asserts:
 - ${ 2 <= subcarriers <= 32768 }
@@ -97,6 +103,7 @@ templates:
             cp=${cp},
             rolloff=${rolloff},
             symbols=${symbols},
+            pilot_every=${pilot_every},
             sample_rate=${sample_rate},
             carrier=${carrier},
         % if pilot == 'own':
@@ -116,6 +123,7 @@ templates:
     - "aps_isac._grc.fixed(self.${id}, 'cp', lambda: ${cp})"
     - "aps_isac._grc.fixed(self.${id}, 'rolloff', lambda: ${rolloff})"
     - "aps_isac._grc.fixed(self.${id}, 'symbols', lambda: ${symbols})"
+    - "aps_isac._grc.fixed(self.${id}, 'pilot_every', lambda: ${pilot_every})"
     - "aps_isac._grc.fixed(self.${id}, 'sample_rate', lambda: ${sample_rate})"
     - "aps_isac._grc.fixed(self.${id}, 'carrier', lambda: ${carrier})"
     - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'own_pilot', lambda: ${_grc.code(own_pilot)})"
@@ -128,6 +136,7 @@ documentation: |-
     The one description of the signal. The other blocks name its ID, and take every size and axis from it.
 
     Prefix: must cover every uplink channel, and the round trip to the furthest target.
+    Pilot every: symbol 0 and every so many after it are pilots, and the others carry data.
     Roll-off: the part of the prefix spent on smooth symbol edges, for less emission outside the band.
     Active: fewer than all leaves the edges and DC empty.
     Array or file: your own pilot, [symbol, active subcarrier] or one row for every symbol, with magnitudes of 1. Give an array, or in quotes a .npy, .npz or .mat file, which is looked for in the working folder and then beside the .grc file.

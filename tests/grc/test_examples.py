@@ -7,6 +7,7 @@ import re
 import runpy
 import shlex
 import shutil
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -20,6 +21,7 @@ ROOT = Path(__file__).parents[2]
 APPS, PAGE = ROOT / "apps", (ROOT / "docs/first-flowgraph.md").read_text("utf-8")
 EXAMPLES = [
     "busy_cell",
+    "data",
     "first",
     "headless",
     "loopback",
@@ -52,8 +54,10 @@ def compiled(platform, tmp_path, monkeypatch):
 @pytest.fixture
 def running(screen, compiled):
     @contextlib.contextmanager
-    def run(name):
-        program = runpy.run_path(compiled(name))
+    def run(name, edit=str):
+        path = compiled(name)
+        path.write_text(edit(path.read_text()))
+        program = runpy.run_path(path)
         top = program[name]()
         program["snippets_main_after_init"](top)
         top.show()
@@ -152,6 +156,23 @@ def test_the_busy_cell_makes_room_for_all_and_senses_the_mover(running):
         # A frame is 1/3 ms, so the scatterer's 562.5 Hz is 6 of 32 bins above the middle one.
         car = sum(spectra[0] for _, spectra in top.channel.widget.feed.spectra)
         assert np.argmax(car[19:]) + 19 == 16 + 6
+
+
+def test_the_data_example_carries_udp_while_it_senses(running):
+    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+        probe.bind(("127.0.0.1", 0))
+        free = probe.getsockname()
+    with (
+        running("data", lambda program: program.replace("52001", str(free[1]))) as top,
+        socket.socket(type=socket.SOCK_DGRAM) as user,
+    ):
+        user.bind(("127.0.0.1", 0))
+        user.settimeout(60)
+        assert_shows(top.radar_map, PAPERS_TARGETS, 64 * 288 / 7.68e6)
+        for datagram in (b"hello", bytes(range(256)) * 30):  # the second takes several packets
+            user.sendto(datagram, free)
+            assert user.recv(10_000) == datagram
+        until(lambda: says(top.link.widget, "Mbit/s in the cell"))
 
 
 def test_only_the_radar_that_cancels_its_neighbours_finds_the_targets(running):

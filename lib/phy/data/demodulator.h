@@ -23,7 +23,7 @@ struct demodulated {
 class demodulator
 {
 public:
-    static constexpr int shown_symbols = 64;
+    static constexpr int shown_symbols = 256;
 
     //! \p pilots must outlive it.
     demodulator(const waveform& w, estimator& pilots);

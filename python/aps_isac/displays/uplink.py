@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The displays of what the base station measures: windows, channels and status."""
+"""The displays of what the base station measures: windows, channels, status and data."""
 
 from functools import partial
 from typing import Any
@@ -9,6 +9,7 @@ from gnuradio import gr
 
 from ..blocks.csi_sensor import csi_sensor
 from ..blocks.endpoints import FrameSink
+from ..blocks.runtime.link_messages import read_shown
 from ..blocks.runtime.messages import read_status
 from ..blocks.runtime.python_block import PythonBlock, vector
 from ..common import Complex
@@ -16,8 +17,9 @@ from ..mac.allocation import Allocation
 from ..phy.uplink.sensing import DEFAULT_LENGTH
 from ..scenario import Scenario, allocation_of
 from ..view.live.channel import ChannelPanel
+from ..view.live.data import DataPanel
 from ..view.live.delay_axis import DelayAxisPanel
-from ..view.live.feeds import UplinkFeed
+from ..view.live.feeds import DataFeed, UplinkFeed
 from ..view.live.panel import check_thread
 from ..view.live.table import TablePanel
 from .sink import DisplaySink, Inbox
@@ -112,3 +114,35 @@ class ue_table(PythonBlock):
     def _add(self, message: Any) -> None:
         frame, status = read_status(message, len(self._uplink.allocation))
         self._uplink.add(frame, None, status)
+
+
+class ue_data(PythonBlock):
+    """One UE's constellation, and every UE's goodput over the signal's time.
+
+    Connect the `status` of a `bs_receiver` with output="frame", in a cell with data. The widget has
+    a list from which to choose another UE.
+
+    Args:
+        ue: The name or the position of the one to show first.
+
+    Attributes:
+        widget: The QWidget to put into a layout.
+    """
+
+    def __init__(
+        self, cell: Scenario | Allocation, *, ue: str | int = 0, title: str = "Data"
+    ) -> None:
+        self._data = DataFeed(allocation := allocation_of(cell))
+        position = allocation.position(ue)
+        check_thread()
+        super().__init__("ue_data", None, None)
+        self._listen(
+            "status", lambda message: self._data.add(*read_shown(message, len(allocation)))
+        )
+        self.widget = DataPanel(self._data, title, position)
+        if not allocation.waveform.has_data:
+            self._data.problem = "this cell carries no data"
+
+    def set_ue(self, ue: str | int) -> None:
+        """Show the UE of this name or position."""
+        self.widget.choose(self._data.allocation.position(ue))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..blocks.hierarchical import bs_receiver, ue_radar
+from ..blocks.runtime.link_messages import summed_by_ue
 from ..blocks.runtime.python_block import vector
 from ..blocks.runtime.result_store import ResultStore, StoredFrames
 from ..phy.frontend.quality import QUALITY_FIELDS
@@ -155,7 +156,8 @@ def _enter_channels(cell: Scenario, batch: Batch, stored: StoredFrames) -> None:
     if cell.waveform.has_data:
         points = stored.columns["symbols"].values.astype(np.float32).view(np.complex64)
         batch.symbols = points.reshape(*batch.cfr.shape[:2], -1)
-        batch.delivered = stored.columns["delivered"].values.reshape(len(batch), -1)
+        packets = stored.columns["packets"].values.reshape(len(batch), -1)
+        batch.received = summed_by_ue(packets, stored.columns["packet_bytes"].values)
     batch.to_cir = partial(impulse_response, cell.waveform, width=cell.max_taps)
     # Under "cb" a UE's response is known only in its block, so one tone of each is looked at.
     tones = batch.cfr[..., :: cell.waveform.active_count // cell.waveform.slots]

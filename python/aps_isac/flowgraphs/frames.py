@@ -27,7 +27,7 @@ class Frame:
     detections: dict[str, list[Detection]] = field(default_factory=dict)
     nmse_db: Real | None = None  # [ue], once it has been scored against the truth
     symbols: Complex | None = None  # [ue, a few of its data symbols]
-    delivered: Real | None = None  # [ue]: bytes of payload
+    received: Real | None = None  # [ue]: bytes in good packets
 
 
 @dataclass
@@ -45,7 +45,7 @@ class Batch:
     detections: dict[str, DetectionTable] = field(default_factory=dict)
     nmse_db: Real | None = None
     symbols: Complex | None = None
-    delivered: Real | None = None
+    received: Real | None = None
     # The fields of `Quality`, by the radar's UE, or None for the base station.
     qualities: dict[str | None, dict[str, Column]] = field(default_factory=dict)
 
@@ -68,5 +68,5 @@ class Batch:
             {ue: maps[index].copy() for ue, maps in self.maps.items()},
             {ue: table.of(number) for ue, table in self.detections.items()},
             symbols=None if self.symbols is None else self.symbols[index].copy(),
-            delivered=None if self.delivered is None else self.delivered[index].copy(),
+            received=None if self.received is None else self.received[index].copy(),
         )

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from ..results.stored_run import StoredRun
 from ..results.summary import SUMMARY, Summary
-from .tables import SCHEME_NAMES, counted, figure, room, time_unit
+from .tables import SCHEME_NAMES, bit_rate, counted, figure, room, time_unit
 
 
 def title(summary: Summary) -> str:
@@ -46,6 +46,8 @@ def outcome(run: StoredRun, warnings: int) -> Iterator[tuple[str, str]]:
         yield "Cell", _cell(run)
     if channels := _channels(run.summary):
         yield "Channels", channels
+    if data := _data(run.summary):
+        yield "Data", data
     if run.radars:
         yield "Radar", _radar(run)
     if run.summary.get("targets") and run.summary["frames"]:
@@ -86,6 +88,16 @@ def _cell(run: StoredRun) -> str:
     return (
         f"{present:,} of {counted(len(run.names), 'UE')} admitted at the end, under "
         f"{SCHEME_NAMES[scheme]}. {SCHEME_NAMES[other].capitalize()} {would}."
+    )
+
+
+def _data(summary: Summary) -> str:
+    goodput, packets, lost = (
+        sum(ue.get(key, 0) for ue in summary["ues"])
+        for key in ("goodput_bps", "packets", "packets_lost")
+    )
+    return f"{bit_rate(goodput)} in all; {lost:,} of {counted(packets, 'packet')} lost." * bool(
+        packets
     )
 
 

@@ -11,7 +11,7 @@ from ..results.stored_channels import STILL
 from ..results.stored_run import StoredRun
 from ..results.stored_summary import read_summary
 from ..scenario.toml_text import toml_text
-from . import headline, plots, tables, trends
+from . import data_plots, headline, plots, tables, trends
 from .charts import report_look
 from .page import CREDIT, Page
 from .tables import counted, figure
@@ -29,7 +29,7 @@ def stored_run_report(run: StoredRun) -> str:
         page.warning(headline.incompleteness(run))
     page.facts(headline.outcome(run, len(warnings)))
     with report_look():
-        for section in (_windows, _channels, _maps, _tracks, _motion, _signal):
+        for section in (_windows, _channels, _data, _maps, _tracks, _motion, _signal):
             section(page, run)
     page.warnings(warnings)
     _origin(page, run)
@@ -124,6 +124,27 @@ def _over_time(page: Page, run: StoredRun) -> None:
         anew = ", which is drawn anew for every frame" * (u in run.redrawn)
         pictures.append((drawn, f"Over time, the impulse response of {run.names[u]}{anew}."))
     page.pictures(pictures)
+
+
+def _data(page: Page, run: StoredRun) -> None:
+    ues = run.summary["ues"]
+    if not (tables.has_data(run.summary) and all("goodput_bps" in ue for ue in ues)):
+        return
+    page.heading("Data")
+    room = [8 * ue["bytes_per_frame"] / run.waveform.frame_duration_s for ue in ues]
+    caption = (
+        "What each UE has delivered. The rest of its room went to lost packets, or to padding."
+    )
+    page.picture(data_plots.goodputs(run.names, [ue["goodput_bps"] for ue in ues], room), caption)
+    if (
+        run.symbols is not None
+        and (heard := np.flatnonzero(np.isfinite(run.symbols).any(axis=1))).size
+    ):
+        shown = {int(u): run.names[u] for u in heard[: data_plots.ABREAST]}
+        caption = f"{run.symbols.shape[1]} equalised symbols from frame {run.map_frame:,}"
+        caption += f", of the first {len(shown)} UEs." if len(shown) < heard.size else "."
+        page.picture(data_plots.constellations(shown, run.symbols), caption)
+    page.table(tables.data_table(run.summary), fold=True)
 
 
 def _maps(page: Page, run: StoredRun) -> None:

@@ -19,6 +19,8 @@ from .tables import Table, counted
 _FIGURES = {
     "nmse_db": ("Channel error (dB)", "The estimates' squared error over the channel's power"),
     "snr_db": ("Measured SNR (dB)", "The uplink's SNR on one subcarrier, with the channel's gain"),
+    "goodput_bps": ("Goodput (bit/s)", "The payload that a UE has delivered, over the run's time"),
+    "packets_lost": ("Packets lost", "A UE's packets that did not arrive, in one run"),
     "detection_rate": ("Detection rate", "The share of targets and frames with a detection"),
     "range_rmse_m": ("Range error (m)", "The RMS error of the ranges found"),
     "velocity_rmse_mps": ("Velocity error (m/s)", "The RMS error of the velocities found"),

@@ -45,6 +45,33 @@ def time_unit(duration_s: float) -> tuple[str, float]:
     return next(((name, size) for least, name, size in units if duration_s >= least), ("µs", 1e-6))
 
 
+def bit_rate(bps: float) -> str:
+    size, unit = (1e6, "Mbit/s") if bps >= 999_500 else (1e3, "kbit/s")
+    return f"{bps / size:.3g} {unit}"
+
+
+def data_table(summary: Summary) -> Table:
+    ues, frame_s = summary["ues"], summary["limits"]["frame_duration_s"]
+    columns: dict[str, Any] = {
+        "UE": lambda ue: ue["name"],
+        "Rate": lambda ue: (
+            "auto" if ue["modulation"] == "auto" else f"{ue['modulation']} {ue['code_rate']:.3g}"
+        ),
+        "Bytes a frame": lambda ue: f"{ue['bytes_per_frame']:,.0f}",
+    }
+    if all({"packets", "packets_lost", "goodput_bps"} <= set(ue) for ue in ues):
+        columns["SNR (dB)"] = lambda ue: figure(ue.get("data_snr_db"), 1)
+        columns["Packets, lost"] = lambda ue: f"{ue['packets']}, {ue['packets_lost']}"
+        columns["Goodput"] = lambda ue: bit_rate(ue["goodput_bps"])
+    else:
+        columns["At most"] = lambda ue: bit_rate(8 * ue["bytes_per_frame"] / frame_s)
+    return Table("Data", list(columns), [[cell(ue) for cell in columns.values()] for ue in ues])
+
+
+def has_data(summary: Summary) -> bool:
+    return all({"modulation", "code_rate", "bytes_per_frame"} <= set(ue) for ue in summary["ues"])
+
+
 def ue_table(summary: Summary) -> Table:
     ues = summary["ues"]
     scheme = summary["scenario"]["allocation"]["scheme"]
@@ -111,6 +138,8 @@ def _radar_snr_note(summary: Summary) -> str:
         f"{counted(waveform.slot_k(0).size, 'subcarrier')} adds {gain_db:.1f} dB, after the "
         "window's loss, and the target's gain_db adds too. It reads less between the map's bins, "
         "or where fast targets raise the noise."
+        + " With data, a UE sends on fewer of those, and loses as much."
+        * waveform.has_data
     )
 
 
@@ -213,6 +242,8 @@ def ghost_table(summary: Summary) -> Table:
 
 def tables(summary: Summary, *, limits: bool) -> Iterator[Table]:
     yield ue_table(summary)
+    if has_data(summary):
+        yield data_table(summary)
     if "status" in summary and summary["command"] != "demo":
         yield status_table(summary)
         yield signal_table(summary)

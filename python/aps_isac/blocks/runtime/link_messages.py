@@ -126,18 +126,19 @@ def _column(message: Any, key: str, kind: type = float) -> Any:
     return np.frombuffer(native.module.bytes_of(field(message, key)), kind)
 
 
+def summed_by_ue(packets: Real, values: Real) -> Real:
+    """Of a value for each packet, given the number of packets [..., ue]."""
+    owners = np.arange(packets.size).repeat(packets.ravel().astype(int))
+    return np.bincount(owners, values, packets.size).astype(float).reshape(packets.shape)
+
+
 def read_shown(message: Any, ues: int) -> tuple[int, Complex, Real]:
-    """A status's frame, and each UE's symbols and the bytes that it has delivered."""
+    """A status's frame, and each UE's symbols and the bytes in its good packets."""
+    column = partial(_column, message)
     try:
-        symbols, delivered = (
-            _column(message, "symbols", np.complex64),
-            _column(message, "delivered"),
-        )
-        return (
-            pmt.to_long(field(message, "frame")),
-            symbols.reshape(ues, -1),
-            delivered.reshape(ues),
-        )
+        symbols = column("symbols", np.complex64).reshape(ues, -1)
+        received = summed_by_ue(column("packets").reshape(ues), column("packet_bytes"))
+        return pmt.to_long(field(message, "frame")), symbols, received
     except _WRONG:
         raise InputError(_NO_DATA) from None
 
@@ -145,10 +146,9 @@ def read_shown(message: Any, ues: int) -> tuple[int, Complex, Real]:
 def read_link_status(message: Any, ues: int) -> LinkStatus:
     column = partial(_column, message)
     try:
-        frame, packets = pmt.to_long(field(message, "frame")), column("packets")
-        owners = np.arange(ues).repeat(packets.astype(int))
-        sums = (np.isnan(column("packet_sequence")), column("packet_bytes"))
-        lost, payload_bytes = (np.bincount(owners, each, ues).astype(float) for each in sums)
+        frame, packets = pmt.to_long(field(message, "frame")), column("packets").reshape(ues)
+        lost = summed_by_ue(packets, np.isnan(column("packet_sequence")))
+        payload_bytes = summed_by_ue(packets, column("packet_bytes"))
         gaps, ends = _pairs(column("gap_places").astype(int).tolist()), column("gaps").cumsum()
         starts = [0, *ends.astype(int).tolist()]
         receipts = [Receipt(frame, gaps[starts[u] : starts[u + 1]]) for u in range(ues)]

@@ -3,6 +3,7 @@
 
 import numpy as np
 
+from ...blocks.runtime.link_messages import summed_by_ue
 from ...blocks.runtime.result_store import StoredFrames
 from ...common import Index, checks
 from ...common.units import decibels
@@ -39,12 +40,11 @@ class LinkMonitor:
         spans = np.maximum(np.diff(stored.numbers, prepend=self._frames - 1), 1)
         self._frames += int(spans.sum())
         counts = of_ue["packets"].astype(int)
-        owners = np.tile(np.arange(ues), len(counts)).repeat(counts.ravel())
         sequence, lengths = (columns[key].values for key in ("packet_sequence", "packet_bytes"))
         self._sums["packets"] += spans @ counts
         self._sums["room"] += spans @ of_ue["bytes_per_frame"]
-        self._sums["good"] += np.bincount(owners, ~np.isnan(sequence), ues)
-        self._sums["bytes"] += np.bincount(owners, lengths, ues)
+        self._sums["good"] += summed_by_ue(counts, ~np.isnan(sequence)).sum(axis=0)
+        self._sums["bytes"] += summed_by_ue(counts, lengths).sum(axis=0)
         self._sums["delivered"] += of_ue["delivered"].sum(axis=0)
         self._snr.add(10.0 ** (of_ue["data_snr_db"] / 10))
         gaps = columns["gaps"].values.astype(int)

@@ -12,6 +12,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
+import numpy as np
+
 from ...common import Complex, Real
 from ...mac.allocation import Allocation
 from ...phy.radar.detector import Detection
@@ -26,6 +28,7 @@ _TRAIL_POINTS = 32
 _TRAIL_STEP_CELLS = 0.25
 _WRAPPED_CELLS = 8  # a track that jumps further has wrapped round the map
 _FORGOTTEN_FRAMES = 16
+_CONSTELLATION_FRAMES, _INTERVAL_FRAMES, _INTERVALS = 4, 8, 100
 _MOST_COLUMNS, _MOST_SPECTRA_VALUES = 64, 2**22
 
 
@@ -151,6 +154,41 @@ class UplinkFeed(Feed[UplinkPicture]):
             windows = zip(ues, status.shift.tolist(), status.taps.tolist(), strict=True)
             ues = [_moved(ue, shift, taps) for ue, shift, taps in windows]
         return ues[: max([self.listed, *(n for n, ue in enumerate(ues, 1) if ue.taps)])]
+
+
+@dataclass(frozen=True)
+class DataPicture(Picture):
+    symbols: Complex  # [ue, symbol] of the last few frames, with NaN for none
+    times_s: Real  # [interval]: when each ended, before this frame
+    goodput_bps: Real  # [interval, ue]
+
+
+class DataFeed(Feed[DataPicture]):
+    """Each UE's latest symbols, and its payload in each of the last intervals."""
+
+    def __init__(self, allocation: Allocation) -> None:
+        super().__init__()
+        self.allocation = allocation
+        self._symbols = deque[Complex](maxlen=_CONSTELLATION_FRAMES)
+        self._ends, self._rates = deque[int](maxlen=_INTERVALS), deque[Real](maxlen=_INTERVALS)
+        self._since, self._bytes = -1, np.zeros(len(allocation))
+        self._history = np.zeros(0), np.zeros((0, len(allocation)))
+
+    def add(self, frame: int, symbols: Complex, received: Real) -> None:
+        frame_s = self.allocation.waveform.frame_duration_s
+        if self.latest is None or frame <= self.latest.frame:
+            self._since = frame - 1
+            self._ends.clear()
+            self._rates.clear()
+        self._symbols.append(symbols)
+        self._bytes += received
+        if frame - self._since >= _INTERVAL_FRAMES:
+            self._ends.append(frame)
+            self._rates.append(8 * self._bytes / ((frame - self._since) * frame_s))
+            self._since, self._bytes = frame, np.zeros_like(self._bytes)
+            self._history = (np.array(self._ends) - frame) * frame_s, np.array(self._rates)
+        recent = np.concatenate(self._symbols, axis=1)
+        self.latest = DataPicture(frame, self._count(frame), recent, *self._history)
 
 
 def _moved(ue: Assignment, shift: float, taps: float) -> Assignment:

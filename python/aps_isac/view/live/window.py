@@ -14,8 +14,9 @@ from ..tables import counted
 from . import theme
 from .channel import ChannelPanel
 from .controls import Controls
+from .data import DataPanel
 from .delay_axis import DelayAxisPanel
-from .feeds import RadarFeed, UplinkFeed
+from .feeds import DataFeed, RadarFeed, UplinkFeed
 from .qt import QtCore, QtGui, QtWidgets
 from .radar import RadarPanel
 from .table import TablePanel
@@ -30,6 +31,7 @@ class _Feeds:
         self._experiment = experiment
         self.uplink = UplinkFeed(experiment.cell.allocation)
         self.uplink.expected = 0
+        self.data = DataFeed(experiment.cell.allocation)
         self.radars: dict[str, RadarFeed] = {}
         self.frames = 0
 
@@ -40,6 +42,8 @@ class _Feeds:
             self.uplink.add_spectra(frame.number, frame.sensed.spectra)
         if frame.cfr is not None:
             self.uplink.add(frame.number, frame.cfr, frame.status)
+        if frame.symbols is not None and frame.received is not None:
+            self.data.add(frame.number, frame.symbols, frame.received)
         for ue, power in frame.maps.items():
             if ue not in self.radars:
                 self.radars[ue] = RadarFeed(self._experiment.cell.waveform)
@@ -87,6 +91,8 @@ class LiveWindow(QtWidgets.QWidget):
         self.delay_axis = DelayAxisPanel(uplink, "Delay axis")
         self.channel, self.table = ChannelPanel(uplink, "Channel"), TablePanel(uplink, "UEs")
         self.channel.spectrogram.setVisible(bool(experiment.cell.sensing_frames))
+        has_data = experiment.collector.decodes
+        self.data = DataPanel(self._coming.data, "Data") if has_data else None
         self.radar = RadarPanel(RadarFeed(experiment.cell.waveform), "Radar")
         self.radars = theme.Chooser()
         self.radar.header.insertWidget(1, self.radars)
@@ -103,7 +109,8 @@ class LiveWindow(QtWidgets.QWidget):
 
     def _lay_out(self) -> None:
         across, down = QtCore.Qt.Orientation.Horizontal, QtCore.Qt.Orientation.Vertical
-        self._right = _split(down, (self.table, 4), (self.channel, 6))
+        data = [(self.data, 5)] if self.data else []
+        self._right = _split(down, (self.table, 4), (self.channel, 6), *data)
         self._left = _split(down, (self.delay_axis, 4), (self.radar, 6))
         row, column = QtWidgets.QHBoxLayout(), QtWidgets.QVBoxLayout(self)
         if self.controls:
@@ -131,6 +138,8 @@ class LiveWindow(QtWidgets.QWidget):
         if (feeds := self._coming) is not self._shown and feeds.frames:
             self._shown = feeds
             self.delay_axis.feed = self.table.feed = self.channel.feed = feeds.uplink
+            if self.data:
+                self.data.feed = feeds.data
             self.delay_axis.setVisible(feeds.uplink.latest is not None)
             self._right.setVisible(feeds.uplink.latest is not None)
             self.radar.setVisible(bool(feeds.radars))
