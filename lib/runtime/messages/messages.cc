@@ -172,7 +172,8 @@ std::vector<std::string> detection_reporter::warnings(std::int64_t frame,
               "neighbours' data drowns its own, or it has sent other data than it was told of "
               "(--payload)" +
               limits },
-        { data_use::untold, alone + "it is not told of any data on its port 'sent'" + limits }
+        { data_use::untold,
+          alone + "its UE sends no data, or its port 'sent' is not told of it" + limits }
     };
     return { "in frame " + std::to_string(frame) + " and perhaps later ones, " +
              texts.at(found.use) };

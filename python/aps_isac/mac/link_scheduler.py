@@ -9,10 +9,13 @@ to work with. Each other group goes to the UE for which it is worth most against
 A UE's rate is the capacity of its subcarriers, less the code's gap and a margin. The margin rises
 when packets are lost and sinks when none are, until about a tenth are. Before the first loss it
 sinks faster, since the pilots carry all UEs' distortion and so may show more noise than the data
-has.
+has. It does not sink while the rate is the highest, or one that no status has yet shaped.
+
+A grant comes late, so a subcarrier that is fading is taken to lose as much again as it just has.
 """
 
 import math
+from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -34,6 +37,7 @@ _GAP_DB, _GAP_BITS = 1.1, 0.056
 _LOSS, _STEP_DB, _FIRST_STEP_DB = 0.1, 0.5, 0.2
 _FIRST_MARGIN_DB, _MARGINS_DB = 0.5, (-8, 15)
 _STEP_BITS, _LEAST_BITS = 0.125, 0.25
+_MOST_BITS = max(BITS.values()) * HIGHEST_RATE
 _UP_TO_BITS = {"qpsk": 1.375, "16qam": 2.875, "64qam": 4.875, "256qam": math.inf}
 
 
@@ -56,7 +60,7 @@ class LinkScheduler:
 
     def __init__(self, allocation: Allocation, lead_frames: int) -> None:
         self._allocation, self._waveform = allocation, allocation.waveform
-        self._every = math.ceil(lead_frames / 4)
+        self._lead, self._every = lead_frames, math.ceil(lead_frames / 4)
         self.automatic = np.flatnonzero([each.modulation == AUTO for each in allocation.rates])
         k = self._waveform.active_k
         is_free = np.ones(k.size, bool)
@@ -69,7 +73,10 @@ class LinkScheduler:
         self._has_lost = np.zeros(len(allocation), bool)
         self._means = np.zeros(len(allocation))
         self._counts = np.zeros((3, len(allocation)))  # packets, those lost, and payload
-        self._last = -self._every
+        self._last, self._slots = -self._every, np.zeros(0, int)
+        self._earlier = deque[Real](maxlen=math.ceil(lead_frames / self._every))
+        self._was_heard = np.zeros(len(allocation), bool)
+        self._tight_from = np.full(len(allocation), math.inf)  # the margin sets its rate from then
 
     def observe(
         self, seen: int, status: LinkStatus, windows: Sequence[Assignment]
@@ -82,18 +89,17 @@ class LinkScheduler:
         slots = np.array([each.slot if each.taps else -1 for each in windows])
         is_heard = status.snr.any(axis=1)
         self._counts += np.array([status.packets, status.lost, status.payload_bytes]) * is_heard
-        if seen < self._last + self._every:
+        self._was_heard |= is_heard
+        if seen < self._last + self._every and np.array_equal(slots, self._slots):
             return None
         (packets, lost, payload), self._counts = self._counts, np.zeros_like(self._counts)
-        self._margins_db += _STEP_DB * (lost - _LOSS * packets) / np.maximum(packets, 1)
-        self._has_lost |= lost > 0
-        self._margins_db -= _FIRST_STEP_DB * ((packets > 0) & ~self._has_lost)
-        self._margins_db, self._last = self._margins_db.clip(*_MARGINS_DB), seen
+        self._adapt_margins(packets, lost)
+        self._last, self._slots, snr = seen, slots, self._expected(status.snr)
         ues = self.automatic[slots[self.automatic] >= 0]
         grants = dict.fromkeys(self.automatic.tolist(), Grant((), *Rate()))
         if not ues.size:
             return grants
-        bits = np.log2(1 + status.snr[ues] / 10 ** ((_GAP_DB + self._margins_db[ues, None]) / 10))
+        bits = np.log2(1 + snr[ues] / 10 ** ((_GAP_DB + self._margins_db[ues, None]) / 10))
         if self._waveform.shares_band:
             has_more = is_heard & ((payload > 0) | (lost == packets))
             owners = self._share_out(ues, bits[:, self._pool], has_more[ues])[self._group_of]
@@ -102,8 +108,23 @@ class LinkScheduler:
             k = self._waveform.active_k
             tones = [k.searchsorted(self._waveform.slot_k(slots[u])) for u in ues]
         for u, own, row in zip(ues.tolist(), tones, bits, strict=True):
-            grants[u] = self._grant(own, row[own])
+            grant = grants[u] = self._grant(u, own, row[own])
+            is_tight = is_heard[u] and grant.bits * grant.code_rate < _MOST_BITS
+            since = min(self._tight_from[u], seen + self._lead)
+            self._tight_from[u] = since if is_tight else math.inf
         return grants
+
+    def _adapt_margins(self, packets: Real, lost: Real) -> None:
+        self._has_lost |= lost > 0
+        steps_db = _STEP_DB * (lost - _LOSS * packets) / np.maximum(packets, 1)
+        steps_db -= _FIRST_STEP_DB * ((packets > 0) & ~self._has_lost)
+        counts = (steps_db > 0) | (self._tight_from <= self._last + 1)
+        self._margins_db = (self._margins_db + steps_db * counts).clip(*_MARGINS_DB)
+
+    def _expected(self, snr: Real) -> Real:
+        earlier = self._earlier[0] if self._earlier else snr
+        self._earlier.append(snr)
+        return np.asarray(snr * np.divide(snr, earlier, np.ones_like(snr), where=snr < earlier))
 
     def _share_out(self, ues: Index, bits: Real, has_more: Index) -> Index:
         """[group]: which of these UEs gets it. One that sends only padding gets half a share."""
@@ -125,9 +146,11 @@ class LinkScheduler:
         self._means[ues] = means + _MEMORY * (got - means)
         return owners
 
-    def _grant(self, tones: Index, bits: Real) -> Grant:
+    def _grant(self, ue: int, tones: Index, bits: Real) -> Grant:
         cells = max(tones.size, 1) * self._waveform.data_symbols.size
         supported = bits.sum() / max(tones.size, 1) / (1 + _GAP_BITS) // _STEP_BITS * _STEP_BITS
+        if not self._was_heard[ue]:
+            supported = BITS[Rate().modulation] * self._allocation.rates[ue].code_rate
         rate = max(float(supported), _LEAST_BITS, 16 * OVERHEAD_BYTES / cells)
         modulation = next(name for name, most in _UP_TO_BITS.items() if rate <= most)
         return Grant(self._runs(tones), modulation, min(rate / BITS[modulation], HIGHEST_RATE))
