@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import scipy.fft
-from gnuradio import blocks, fft, gr
+from gnuradio import blocks, digital, fft, gr
 from gnuradio.aps_isac.phy.waveform import shared_pilot
 from harness import drain, roomy
 
@@ -54,6 +54,26 @@ def gr_radar_map(top: Any, source: Any, waveform: Any) -> None:
         blocks.complex_to_mag_squared(size),
     ]
     drain(top, divide, *map(roomy, back))
+
+
+def stock_packets(payload: bytes, packet_bytes: int) -> np.ndarray:
+    """`ofdm_tx` as it comes, with uncoded QPSK, at unit power on each used subcarrier."""
+    top, sink = gr.top_block(), blocks.vector_sink_c()
+    top.connect(
+        blocks.vector_source_b(list(payload)),
+        blocks.stream_to_tagged_stream(1, 1, packet_bytes, "packet_length"),
+        digital.ofdm_tx(bps_payload=2),
+        sink,
+    )
+    top.run()
+    return np.array(sink.data(), np.complex64) / np.float32(8)  # its IFFT of 64 is not scaled
+
+
+def stock_receiver(top: Any, source: Any) -> Any:
+    """Gives the sink that takes the good packets' bytes, and the block, which must be kept."""
+    sink, receiver = blocks.vector_sink_b(), digital.ofdm_rx(bps_payload=2)
+    top.connect(source, receiver, sink)
+    return sink, receiver
 
 
 def _ratio(waveform: Any, samples: np.ndarray) -> np.ndarray:
