@@ -139,6 +139,7 @@ def test_free_running_ues_settle_and_follow_a_change_without_spoiling_a_third(be
         assert np.all(abs(np.median(file["status/frequency_offset_hz"][-16:], axis=0)) < 2.5)
         assert file["status/snr_db"][8:, 2].min() > file["status/snr_db"][-1, 2] - 6
     assert summary["false_detections"] == 0
+    assert summary["signal"][1]["noise_db"] == pytest.approx(-20, abs=2)  # though silent at first
     assert summary["targets"][0]["frames_found"] > 130
     assert summary["targets"][0]["range_rmse_m"] < 0.02 * CELL_M
     assert command("process", bench, "out/bs", "--out", "again", waveform__carrier=1e9).status == 0

@@ -13,6 +13,7 @@ from .mean import Mean, number
 
 _SCALARS = [key for key in QUALITY_FIELDS if not key.startswith("carrier_")]
 _LEFTOVER_DB = 40  # under the strongest carrier lies what its fit has left
+_SILENT_DB = -290  # the noise in a frame of zeros, or at a radar whose UE has no window yet
 _MOST_KEPT = 256  # carriers
 
 
@@ -29,7 +30,8 @@ class SignalMonitor:
 
     def add(self, columns: Mapping[str, Column]) -> None:
         values = np.column_stack([columns[key].values for key in _SCALARS])
-        self._means.add(np.where(np.isfinite(values), values, np.nan))
+        has_signal = ~(columns["noise_db"].values[:, None] < _SILENT_DB)
+        self._means.add(np.where(np.isfinite(values) & has_signal, values, np.nan))
         found = (columns[key].values.tolist() for key in ("carrier_hz", "carrier_db"))
         for hz, level_db in zip(*found, strict=True):
             near = (c for c in self._carriers if abs(c[1] / c[0] - hz) < self._spacing_hz / 2)
