@@ -67,6 +67,18 @@ def cfr(folder):
         return results["cfr"][()]
 
 
+def test_with_data_the_window_shows_a_constellation_and_the_goodput(live, cell_file):
+    def user(window):
+        yield lambda: says(window, "2.63 Mbit/s, of 7.94 Mbit/s in the cell")
+        window.data.choose(1)
+        window.data.refresh()
+        levels = abs(window.data.points.getData()[0]) * np.sqrt(10)
+        assert np.median(np.minimum(abs(levels - 1), abs(levels - 3))) < 0.15 < np.std(levels)
+
+    settings = {"data__pilot_every": 8, "ue__car__modulation": "16qam", "bs__snr_db": 35}
+    assert live(user, "simulate", cell_file, "--out=out", "--live", **settings).status == 0
+
+
 def test_the_controls_change_what_runs_but_not_what_was_saved(live, command, cell_file):
     def user(window):
         controls = window.controls

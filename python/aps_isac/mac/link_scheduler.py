@@ -31,6 +31,7 @@ from .byte_stream import Receipt
 from .grants import AUTO, Grant, Rate
 
 _LEAST_GROUPS, _GROUPS_A_UE = 32, 4
+_MOST_RUNS = 20  # so that a UE's grants fit a message of the control link
 _MEMORY = 0.05  # the weight of each round in a UE's mean
 # The code needs this much more SNR than Shannon's limit, and some more for each bit of a symbol.
 _GAP_DB, _GAP_BITS = 1.1, 0.056
@@ -103,7 +104,7 @@ class LinkScheduler:
         if self._waveform.shares_band:
             has_more = is_heard & ((payload > 0) | (lost == packets))
             owners = self._share_out(ues, bits[:, self._pool], has_more[ues])[self._group_of]
-            tones = [self._pool[owners == n] for n in range(ues.size)]
+            tones = [_longest_runs(self._pool[owners == n]) for n in range(ues.size)]
         else:
             k = self._waveform.active_k
             tones = [k.searchsorted(self._waveform.slot_k(slots[u])) for u in ues]
@@ -159,5 +160,12 @@ class LinkScheduler:
         k = self._waveform.active_k
         if not self._waveform.shares_band:
             return ((int(k[0]), int(k[-1])),)
-        pieces = np.split(k[tones], np.flatnonzero(np.diff(tones) > 1) + 1)
-        return tuple((int(each[0]), int(each[-1])) for each in pieces if each.size)
+        return tuple((int(k[each[0]]), int(k[each[-1]])) for each in _pieces(tones) if each.size)
+
+
+def _pieces(tones: Index) -> list[Index]:
+    return np.split(tones, np.flatnonzero(np.diff(tones) > 1) + 1)
+
+
+def _longest_runs(tones: Index) -> Index:
+    return np.sort(np.concatenate(sorted(_pieces(tones), key=len)[-_MOST_RUNS:]))

@@ -76,12 +76,13 @@ class StationData:
         self._scheduler = LinkScheduler(cell.allocation, lead_frames)
         self._grants = [deque[tuple[int, Grant]](maxlen=MAX_GRANTS) for _ in cell]
         self._receipts = [Receipt()] * len(cell)
+        self._latest: tuple[int, LinkStatus] | None = None
 
     def observe(
         self, seen: int, status: LinkStatus, windows: Sequence[Assignment], frame: int
     ) -> dict[str, Grant]:
         """Take the status of frame `seen`. Gives the grants that change, from `frame` on."""
-        self._receipts, changed = status.receipts, {}
+        self._receipts, self._latest, changed = status.receipts, (seen, status), {}
         if any(len(each) == MAX_GRANTS and each[1][0] > seen for each in self._grants):
             return {}  # an order has no room for more before those have begun
         for u, grant in (self._scheduler.observe(seen, status, windows) or {}).items():
@@ -89,6 +90,15 @@ class StationData:
                 self._grants[u].append((frame, grant))
                 changed[self._names[u]] = grant
         return changed
+
+    def follow(self, windows: Sequence[Assignment], frame: int) -> dict[str, Grant]:
+        """The same when the windows change, so that a new UE has subcarriers from the start."""
+        if not self._latest:
+            return {}
+        seen, status = self._latest
+        none = np.zeros(len(windows))
+        counted = status._replace(packets=none, lost=none, payload_bytes=none)
+        return self.observe(seen, counted, windows, frame)
 
     def orders(self, position: int) -> tuple[tuple[tuple[int, Grant], ...], Receipt]:
         return tuple(self._grants[position]), self._receipts[position]

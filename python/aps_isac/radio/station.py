@@ -148,7 +148,8 @@ class Station(Node):
         ]:
             return
         self._assigned = assigned
-        self._changes.append(Change(frame, assigned))
+        grants = self._data.follow(assigned, frame) if self._data else {}
+        self._changes.append(Change(frame, assigned, grants))
         for ue in assigned:
             windows = self._windows[ue.name]
             if windows[-1][1:] != (ue.shift, ue.taps, ue.slot):

@@ -89,7 +89,10 @@ def analyse(settings: Settings, results: Results) -> Findings:
         f"Each scheme admits as many of {settings['ues']} UEs as it can, on TDL-C with modulation "
         f"auto. The first UE's radar has one target, at {_TARGET['range']:g} m and "
         f"{_TARGET['velocity']:g} m/s. A UE among more has fewer subcarriers for its data, and so "
-        "its radar has less energy. The goodput includes the frames in which the rates settle."
+        "its radar has less energy. Without data the radar's window costs 3.5 dB, a part of "
+        "which the fit between the pilots wins back; that is why a comb detects more with data. "
+        "Under aps, what the other UEs spill over the guard sets a floor under the channel error. "
+        "The goodput includes the frames in which the rates settle."
     )
     return findings
 
