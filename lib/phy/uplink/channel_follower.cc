@@ -138,7 +138,7 @@ void channel_follower::add_order(int order)
         const gr_complex step = along - inner(d_at_pilots[order], d_gains[u], d_count);
         add(d_gains[u], d_gains[u], step, d_at_pilots[order], d_count);
         add(change, change, -along, mean, size);
-        // Shrunk by the share of it that is noise (James and Stein, 1961).
+        // Shrunk by the share of it that is noise, as a Wiener filter is.
         const double noise = d_pilots.noise_on_tone(u) * d_pilots.error_gain(u) * size;
         if (const double kept = 1 - noise / energy(change, size); kept > 0) {
             scale(own.shapes[own.terms] + first, change, static_cast<float>(kept), size);

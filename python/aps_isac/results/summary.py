@@ -114,10 +114,11 @@ def _radar_problems(cell: Scenario) -> Iterator[str]:
         yield "without allocation.cover = true, each neighbour shows as a ghost target"
     covers, pilots = cover_prime(waveform.symbols) ** 2, waveform.pilot_symbols.size
     most = max((len(ue.neighbours) for ue in radars), default=0)
-    if cell.allocation.cover and waveform.has_data and most and pilots < 2 * most + 4:
+    needed = max(most + 3, math.ceil(4 * (most + 1) / 3))  # a quarter are left alone
+    if cell.allocation.cover and waveform.has_data and most and pilots < needed:
         yield (
             f"data.pilot_every = {waveform.pilot_every}: a radar cancels its neighbours on the "
-            f"pilots, and {pilots} a frame are too few for {most}; have at least {2 * most + 4}"
+            f"pilots, and {pilots} a frame are too few for {most}; have at least {needed}"
         )
     if cell.allocation.cover and (waveform.symbols < _LEAST_COVERED_SYMBOLS or len(cell) > covers):
         yield (
