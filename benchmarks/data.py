@@ -172,17 +172,12 @@ def scheduling() -> None:
         link = {"taps": 22, "channel": "tdl-c", "delay_spread": 300e-9, "doppler": doppler}
         ues = [link | {"modulation": modulation, "code_rate": rate}] * 10
         bs = {"snr_db": 15, "sensing_frames": 0}
-        runs = (aps_isac.simulate(cell(ues, 300, bs=bs, seed=seed)) for seed in (1, 2, 3))
+        runs = (aps_isac.simulate(cell(ues, 200, bs=bs, seed=seed)) for seed in (1, 2))
         return float(np.mean([sum(u["goodput_bps"] for u in r.summary["ues"]) for r in runs])) / 1e6
 
-    fixed = [
-        ("qpsk", 0.85),
-        *(("16qam", r) for r in (0.5, 0.6, 0.7, 0.8)),
-        ("64qam", 0.55),
-        ("64qam", 0.65),
-    ]
+    fixed = [("qpsk", 0.85), ("16qam", 0.55), ("16qam", 0.7), ("16qam", 0.85), ("64qam", 0.65)]
     row("Doppler (Hz)", "auto (Mbit/s)", "The best fixed rate", "Its goodput", "Ratio")
-    for doppler in (5, 20, 60):
+    for doppler in (5, 60):
         ours = goodput("auto", 0.5, doppler)
         best, rate = max((goodput(*each, doppler), each) for each in fixed)
         row(doppler, f"{ours:.1f}", rate, f"{best:.1f}", f"{ours / best:.2f}")

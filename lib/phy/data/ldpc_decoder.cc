@@ -5,6 +5,7 @@
 
 #include <cmath>
 #include <numeric>
+#include <tuple>
 
 namespace gr::aps_isac::phy {
 
@@ -20,6 +21,9 @@ constexpr std::int16_t offset = 6;
 constexpr std::int16_t most_told = 511;
 constexpr std::int16_t certain = 8191;
 constexpr int widest_lanes = 32;
+// A product with this gathers eight bytes' lowest bits in its highest byte, the first highest.
+constexpr std::uint64_t gathering =
+    __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ ? 0x8040201008040201U : 0x0102040810204080U;
 
 int edges_of(const ldpc_code& code)
 {
@@ -40,16 +44,36 @@ Pack greater(Pack a, Pack b)
     return a < b ? b : a;
 }
 
+template <typename Pack>
+Pack magnitude_of(Pack a)
+{
+    return a < 0 ? -a : a;
+}
+
+std::vector<int> order_of(const ldpc_code& code)
+{
+    const auto key = [&](int row) {
+        const auto& edges = code.rows[row];
+        const auto unsent =
+            std::count_if(edges.begin(), edges.end(), [](const auto& e) { return e[0] < 2; });
+        return std::tuple(row < core_rows, unsent, edges.size(), row);
+    };
+    std::vector<int> order(code.rows.size());
+    std::iota(order.begin(), order.end(), 0);
+    std::sort(order.begin(), order.end(), [&](int a, int b) { return key(a) < key(b); });
+    return order;
+}
+
 } // namespace
 
 ldpc_decoder::ldpc_decoder(ldpc_code code)
     : d_code(std::move(code)),
+      d_order(order_of(d_code)),
       d_padded((d_code.size + widest_lanes - 1) / widest_lanes * widest_lanes),
       d_summed(d_code.columns(), d_padded),
-      d_beliefs(d_code.columns(), d_padded),
-      d_shifts(d_code.columns()),
-      d_told(edges_of(d_code), d_padded),
-      d_work(most_edges, d_padded),
+      d_beliefs(2 * d_code.columns(), d_code.size + d_padded),
+      d_places(d_code.columns()),
+      d_told(1 + edges_of(d_code), d_padded),
       d_bits(d_code.message_bits + d_code.size)
 {
 }
@@ -59,25 +83,22 @@ void ldpc_decoder::decode(std::uint8_t* message, const float* heard)
     load(heard);
     bool is_whole = false;
     for (int pass = 0; pass < most_passes && !is_whole; ++pass) {
-        for (int row = 0, edge = 0; row < static_cast<int>(d_code.rows.size()); ++row) {
-            update(row, edge);
+        int edge = 1;
+        for (const int row : d_order) {
+            update(row, edge, pass == 0);
             edge += static_cast<int>(d_code.rows[row].size());
         }
         is_whole = holds(0) && holds(1) && holds(2) && holds(3);
     }
     const int size = d_code.size;
     for (int bit = 0, column = 0; bit < d_code.message_bits; ++column, bit += size) {
-        write_shifted(d_work[0], column, 0);
-        std::transform(d_work[0], d_work[0] + size, &d_bits[bit], [](belief each) {
-            return static_cast<std::uint8_t>(each < 0);
+        simd::widest([size, in = shifted(column, 0), out = &d_bits[bit]](auto /*bytes*/) {
+            std::transform(in, in + size, out, [](belief each) { return each < 0 ? 1 : 0; });
         });
     }
     for (std::size_t byte = 0; byte < static_cast<std::size_t>(d_code.message_bits) / 8; ++byte) {
-        std::uint64_t eight = 0;
-        for (unsigned bit = 0; bit < 8; ++bit) {
-            eight |= std::uint64_t{ d_bits[8 * byte + bit] } << 8 * bit;
-        }
-        message[byte] = eight * 0x8040201008040201U >> 56U; // which gathers them, first highest
+        const auto eight = simd::load(std::uint64_t{}, &d_bits[8 * byte]);
+        message[byte] = eight * gathering >> 56U;
     }
 }
 
@@ -97,11 +118,12 @@ void ldpc_decoder::load(const float* heard)
         heard += each.count;
     }
     const int size = d_code.size;
-    for (int column = 0; column < d_beliefs.rows(); ++column) {
+    for (int column = 0; column < d_code.columns(); ++column) {
         const float* summed = d_summed[column];
-        belief* out = d_beliefs[column];
-        simd::widest([=](auto /*bytes*/) {
-            for (int i = 0; i < size; ++i) {
+        d_places[column] = { 2 * column, 0 };
+        belief* out = d_beliefs[2 * column];
+        simd::widest([=, padded = d_padded](auto /*bytes*/) {
+            for (int i = 0; i < padded; ++i) {
                 const auto whole = static_cast<int>(steps * summed[i]);
                 out[i] = static_cast<belief>(std::clamp<int>(whole, -most_heard, most_heard));
             }
@@ -110,71 +132,85 @@ void ldpc_decoder::load(const float* heard)
             const int filled = std::clamp(d_code.message_bits - column * size, 0, size);
             std::fill(out + filled, out + size, certain);
         }
+        for (int done = 0; done < d_padded; done += size) {
+            std::copy_n(out, std::min(size, d_padded - done), out + size + done);
+        }
     }
-    std::fill(d_shifts.begin(), d_shifts.end(), 0);
-    std::fill(d_told[0], d_told[d_told.rows()], 0);
 }
 
-void ldpc_decoder::write_shifted(belief* out, int column, int shift) const
+const ldpc_decoder::belief* ldpc_decoder::shifted(int column, int shift) const
 {
-    const belief* in = d_beliefs[column];
-    const int step = shift - d_shifts[column];
-    std::rotate_copy(in, in + (step < 0 ? step + d_code.size : step), in + d_code.size, out);
+    const int step = shift - d_places[column].shift;
+    return d_beliefs[d_places[column].row] + (step < 0 ? step + d_code.size : step);
 }
 
-// The padding holds zeros, and so is told nothing.
-void ldpc_decoder::update(int row, int first_edge)
+// The lanes past Z repeat the first checks, so what they store agrees with the repeat.
+void ldpc_decoder::update(int row, int first_edge, bool is_first_pass)
 {
     const auto& edges = d_code.rows[row];
-    const auto count = static_cast<int>(edges.size());
-    std::array<belief*, most_edges> columns{};
+    // The last bit of any other row is in no second check, so it need not be told anything.
+    const bool has_lone = row >= core_rows;
+    const int count = static_cast<int>(edges.size()) - (has_lone ? 1 : 0);
+    const belief* lone = has_lone ? shifted(edges.back()[0], edges.back()[1]) : nullptr;
+    std::array<const belief*, most_edges> in{};
+    std::array<belief*, most_edges> out{};
     for (int e = 0; e < count; ++e) {
         const auto [column, shift] = edges[e];
-        write_shifted(d_work[e], column, shift);
-        d_shifts[column] = shift;
-        columns[e] = d_beliefs[column];
+        in[e] = shifted(column, shift);
+        d_places[column] = { d_places[column].row ^ 1, shift };
+        out[e] = d_beliefs[d_places[column].row];
     }
-    const math::rows_at<belief> work{ d_work[0], d_work[1] - d_work[0] };
-    const math::rows_at<belief> told{ d_told[first_edge], d_told[1] - d_told[0] };
-    simd::widest([=, size = d_code.size](auto bytes) {
+    const auto told = d_told.from(first_edge);
+    const auto before = is_first_pass ? math::rows_at<belief>{ d_told[0] } : told;
+    simd::widest([&in, &out, told, before, lone, count, size = d_code.size](auto bytes) {
         using pack = simd::pack<belief, bytes>;
+        const pack most = pack{} + static_cast<belief>(most_told + offset);
+        pack q[most_edges]; // NOLINT(modernize-avoid-c-arrays): std::array drops its alignment
         for (int i = 0; i < size; i += static_cast<int>(simd::lanes<pack>)) {
-            pack least = pack{} + static_cast<belief>(most_told + offset);
-            pack second = least;
-            pack signs{};
+            pack signs = lone ? simd::load(most, lone + i) : most;
+            pack least = magnitude_of(signs);
+            pack second = most;
             for (int e = 0; e < count; ++e) {
-                const pack q = simd::load(signs, work[e] + i) - simd::load(signs, told[e] + i);
-                const pack magnitude = greater(q, -q);
+                q[e] = simd::load(most, in[e] + i) - simd::load(most, before[e] + i);
+                const pack magnitude = magnitude_of(q[e]);
                 second = lesser(second, greater(least, magnitude));
                 least = lesser(least, magnitude);
-                signs ^= q;
-                simd::store(work[e] + i, q);
+                signs ^= q[e];
             }
             const pack usual = greater(least - offset, pack{});
             const pack for_least = greater(second - offset, pack{});
             for (int e = 0; e < count; ++e) {
-                const pack q = simd::load(signs, work[e] + i);
-                const pack strength = greater(q, -q) == least ? for_least : usual;
-                const pack is_one = (signs ^ q) >> 15;
-                const pack implied = (strength ^ is_one) - is_one;
+                const pack strength = magnitude_of(q[e]) == least ? for_least : usual;
+                const pack implied = (signs ^ q[e]) < 0 ? -strength : strength;
+                const pack sum = q[e] + implied;
+                belief* const to = out[e] + i;
                 simd::store(told[e] + i, implied);
-                simd::store(columns[e] + i, q + implied);
+                simd::store(to, sum);
+                simd::store(to + size, sum);
             }
         }
     });
 }
 
-bool ldpc_decoder::holds(int row)
+bool ldpc_decoder::holds(int row) const
 {
-    belief* signs = d_work[0];
-    belief* shifted = d_work[1];
-    const int size = d_code.size;
-    std::fill_n(signs, size, 0);
-    for (const auto& [column, shift] : d_code.rows[row]) {
-        write_shifted(shifted, column, shift);
-        std::transform(signs, signs + size, shifted, signs, std::bit_xor<belief>());
-    }
-    return *std::min_element(signs, signs + size) >= 0;
+    std::array<const belief*, most_edges> in{};
+    const auto& edges = d_code.rows[row];
+    std::transform(edges.begin(), edges.end(), in.begin(), [this](const auto& edge) {
+        return shifted(edge[0], edge[1]);
+    });
+    return simd::widest([&in, count = edges.size(), size = d_code.size](auto bytes) {
+        using pack = simd::pack<belief, bytes>;
+        pack any{};
+        for (int i = 0; i < size; i += static_cast<int>(simd::lanes<pack>)) {
+            pack signs{};
+            for (std::size_t e = 0; e < count; ++e) {
+                signs ^= simd::load(signs, in[e] + i);
+            }
+            any |= signs;
+        }
+        return simd::folded<1>(any, [](auto a, auto b) { return a | b; })[0] >= 0;
+    });
 }
 
 } // namespace gr::aps_isac::phy
