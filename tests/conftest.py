@@ -1,5 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+import compileall
 import contextlib
+import gc
 import inspect
 import io
 import json
@@ -8,9 +10,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pytest
-from gnuradio import gr
+from gnuradio import aps_isac, gr
 from gnuradio.aps_isac.cli import main
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 from threadpoolctl import threadpool_limits
 
 settings.register_profile(
@@ -63,6 +66,20 @@ ue = [{name="car", taps=6, target=[{range=3000, velocity=12}]}, {name="bus", tap
 """
 
 
+def pytest_configure(config):
+    """Under PYTHONDONTWRITEBYTECODE, every process that a test starts would compile the module."""
+    if not hasattr(config, "workerinput"):
+        for each in Path(aps_isac.__file__).parent.iterdir():  # links, in a build's folder
+            (compileall.compile_dir if each.is_dir() else compileall.compile_file)(each, quiet=2)
+
+
+def pytest_collection_finish():
+    """Spares the garbage collector its walks through all the libraries and the collected tests."""
+    given(st.none())(lambda _: None)()  # its first run looks for referrers, and sees no frozen one
+    gc.collect()
+    gc.freeze()
+
+
 @pytest.fixture(params=["cpp", "python"])
 def impl(request):
     return request.param
@@ -111,6 +128,14 @@ def without_pictures(monkeypatch):
     monkeypatch.setattr("gnuradio.aps_isac.cli.running.folder_report", lambda folder: "")
     monkeypatch.setattr("gnuradio.aps_isac.cli.sweep.sweep_report", lambda sweep: "")
     monkeypatch.setattr("gnuradio.aps_isac.view.studies.draw", lambda name, findings: ({}, {}))
+
+
+@pytest.fixture
+def small_pictures(monkeypatch):
+    """The studies draw all their figures, but coarsely."""
+    from gnuradio.aps_isac.view.studies.style import PRINT
+
+    monkeypatch.setitem(PRINT, "savefig.dpi", 50)
 
 
 class Outcome(NamedTuple):

@@ -78,7 +78,9 @@ def test_a_sweep_has_the_goodput(cell_file, command, without_pictures):
     assert goodput == pytest.approx([0, 8 * BYTES_A_FRAME[0] * 750])
 
 
-def test_the_study_trades_channel_error_and_detection_for_goodput(command, cell_file):
+def test_the_study_trades_channel_error_and_detection_for_goodput(
+    command, cell_file, small_pictures
+):
     settings = {"pilot_every": [1, 8], "frames": 4, "ues": 5, "cp": 32, "subcarriers": 64}
     settings |= {"doppler": 0, "echo_snr_db": -17}
     assert command("study", "data", "--out=out", "--trials=1", **settings).status == 0

@@ -47,6 +47,7 @@ def test_process_recovers_channels_from_an_offset_and_marks_a_broken_frame(
         assert np.isnan(csi["cfr"][1]).all()
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_a_radar_warns_of_a_recording_at_another_carrier(cell_file, command):
     command("generate", cell_file, "--ue", "car", "--out", "x", waveform__carrier=5.8e9)
     outcome = command("process", cell_file, "x", "--ue", "car", "--out", "out")
@@ -91,6 +92,7 @@ def test_process_refuses_what_it_cannot_use(cell_file, command, arguments, compl
     assert not Path("out").exists()
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_a_ues_name_cannot_lead_its_recording_out_of_the_folder(cell_file, command):
     options = "--device", "type=virtual", "--record", "--out", "a/out"
     settings = {"ue__car__name": "../x", "waveform__sample_rate": 5e5, "frames": 1}

@@ -7,7 +7,6 @@ import json
 import re
 import shutil
 import subprocess
-import sys
 import time
 from pathlib import Path
 from xml.etree import ElementTree
@@ -21,6 +20,8 @@ from gnuradio.aps_isac.cli import main
 from gnuradio.aps_isac.results.stored_run import StoredRun
 from gnuradio.aps_isac.results.stored_summary import read_summary
 from gnuradio.aps_isac.view import headline
+
+from support.flow import WITHOUT_REPORT
 
 NAMES = ["_a $x$ é 車/", "=1+1<script>", "W" * 60 + "-042"]
 FRAME_S = 16 * 80 / 7.68e6
@@ -138,7 +139,9 @@ def test_the_folder_alone_gives_the_same_page(finished, copy, command):
     assert page(copy) == page(finished)
 
 
-def test_a_studys_page_is_rebuilt_and_another_is_kept_unless_forced(tmp_path, command):
+def test_a_studys_page_is_rebuilt_and_another_is_kept_unless_forced(
+    tmp_path, command, small_pictures
+):
     summary = command("study", "cost", "--out", tmp_path, "--json").json()
     original, path = page(tmp_path), tmp_path / "report.html"
     assert command("report", tmp_path, "--json").json() == summary
@@ -152,9 +155,7 @@ def test_a_studys_page_is_rebuilt_and_another_is_kept_unless_forced(tmp_path, co
 
 def test_a_killed_run_gets_a_page_that_says_so(finished, tmp_path, command):
     arguments = ["simulate", finished.parent / "cell.toml", "--out", tmp_path]
-    process = subprocess.Popen(
-        [sys.executable, "-m", "gnuradio.aps_isac", *arguments, "--set", "frames=1000000"]
-    )
+    process = subprocess.Popen([*WITHOUT_REPORT, *arguments, "--set", "frames=1000000"])
     table, deadline = tmp_path / "detections.csv", time.monotonic() + 60
     try:
         while not (table.exists() and table.stat().st_size > 2000):

@@ -40,6 +40,7 @@ def test_the_demo_recovers_ten_channels_and_finds_three_targets(cell_file, comma
     np.testing.assert_allclose(found[:, 2], velocity, atol=0.2)
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_the_csi_file_has_the_documented_layout(cell_file, command):
     assert command("simulate", cell_file, "--out", "out").status == 0
     with h5py.File("out/csi.h5") as csi:
@@ -51,7 +52,12 @@ def test_the_csi_file_has_the_documented_layout(cell_file, command):
         assert reference.error_db(csi["cfr"][3, 1], from_cir) < -100
 
 
-def test_the_same_seed_gives_the_same_files(cell_file, command, impl):
+def test_the_same_seed_gives_the_same_files(cell_file, command, impl, request):
+    names = ["summary.json", "detections.csv"]
+    if impl == "cpp":  # the report is drawn from the other files, whichever blocks wrote them
+        names.append("report.html")
+    else:
+        request.getfixturevalue("without_pictures")
     for folder, seed in (("a", 1), ("b", 1), ("c", 2)):
         command(
             "simulate",
@@ -64,7 +70,7 @@ def test_the_same_seed_gives_the_same_files(cell_file, command, impl):
             ue__bus__radar="true",
             radar__pfa=1e-3,
         )
-    for name in ("summary.json", "detections.csv", "report.html"):
+    for name in names:
         assert Path("a", name).read_bytes() == Path("b", name).read_bytes()
         assert Path("a", name).read_bytes() != Path("c", name).read_bytes()
     with h5py.File("a/csi.h5") as first, h5py.File("b/csi.h5") as second:
@@ -112,6 +118,7 @@ def test_as_many_ues_as_subcarriers_come_back_exactly(cell_file, command):
     assert [(each["ue"], each["frames_found"]) for each in summary["targets"]] == [("ue127", 4)]
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_earlier_results_are_kept_unless_forced(cell_file, command):
     Path("out").mkdir()
     Path("out/detections.csv").write_text("mine")

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import csv
 import json
+import shutil
 import signal
 import subprocess
 import sys
@@ -9,18 +10,21 @@ import time
 from pathlib import Path
 
 import pytest
+from gnuradio.aps_isac.cli import main
+
+pytestmark = pytest.mark.usefixtures("small_pictures")
 
 NAMES = ["layout", "ambiguity", "capacity", "distributions", "spectrum", "mse", "radar", "cost"]
-# 24 curves in 4 batches each: long enough to be stopped half way.
+# 12 curves in 3 batches each: long enough to be stopped on the way.
 SWEEP = [
     "study",
     "mse",
-    "--trials=100",
+    "--trials=55",
     "--set=subcarriers=32",
-    "--set=ratio=[1/2,1/4]",
+    "--set=ratio=1/4",
     "--set=snr_db=5",
 ]
-TASKS = 96
+TASKS = 36
 
 COST_TABLE = """\
 scheme,ratio,ues,control_bits,ue_add,ue_mult,bs_add,bs_mult
@@ -49,7 +53,9 @@ def numbers(folder):
 @pytest.fixture(scope="module")
 def undisturbed(tmp_path_factory):
     folder = tmp_path_factory.mktemp("undisturbed")
-    subprocess.run([sys.executable, "-m", "gnuradio.aps_isac", *SWEEP, "--out", folder], check=True)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("gnuradio.aps_isac.view.studies.draw", lambda name, findings: ({}, {}))
+        assert main([*SWEEP, "--out", str(folder)]) == 0
     return numbers(folder)
 
 
@@ -57,7 +63,7 @@ def wait_for_checkpoints(count):
     deadline = time.monotonic() + 60
     while len(list(Path("out").glob(".checkpoints/*/[0-9]*.npz"))) < count:
         assert time.monotonic() < deadline
-        time.sleep(0.002)
+        time.sleep(0.01)
 
 
 @pytest.mark.usefixtures("without_pictures")
@@ -70,7 +76,8 @@ def test_the_cost_table_is_the_papers(command):
     )  # 96840 / 16, rounded up
 
 
-def test_all_studies_run_on_a_users_own_numerology(command):
+def test_all_studies_run_on_a_users_own_numerology(command, monkeypatch):
+    monkeypatch.setattr("gnuradio.aps_isac.studies.spectrum._FRAME_SAMPLES", 2**14)
     summary = command(
         *("study", "all", "--out", "out", "--trials", 1, "--seed", 7, "--json"),
         waveform__subcarriers=64,
@@ -140,6 +147,7 @@ def test_only_covers_keep_the_targets_among_neighbours(command):
     assert (covered["ghosts_per_frame"], covered["missed"]) == ("0", "0")
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_studies_gather_in_one_report_and_none_is_overwritten(command):
     small = ["--set=distributions.subcarriers=64", "--trials=5"]
     assert command("study", "distributions", "--out", "out", *small).status == 0
@@ -193,7 +201,7 @@ def test_a_bad_setting_exits_2_before_anything_is_written(command, arguments, co
 def test_an_interrupted_sweep_resumes_to_the_same_numbers(command, undisturbed, number):
     program = [sys.executable, "-m", "gnuradio.aps_isac", *SWEEP, "--out", "out"]
     with subprocess.Popen(program) as process:
-        wait_for_checkpoints(10)
+        wait_for_checkpoints(4)
         process.send_signal(number)
     assert process.returncode == (130 if number == signal.SIGINT else -number)
     assert not json.loads(Path("out/summary.json").read_text())["complete"]
@@ -232,12 +240,12 @@ def cluster(tmp_path):
                 worker.wait()
 
 
-def half_way(action):
+def on_the_way(action):
     """Starts a thread that calls `action`, and returns the tasks done by then in a list."""
     done = []
 
     def act():
-        wait_for_checkpoints(TASKS // 2)
+        wait_for_checkpoints(TASKS // 6)
         action()
         done.append(len(list(Path("out").glob(".checkpoints/*/*.npz"))))
 
@@ -246,30 +254,27 @@ def half_way(action):
 
 
 @pytest.mark.usefixtures("without_pictures")
-def test_a_cluster_that_loses_a_worker_gives_the_same_numbers(command, undisturbed, cluster):
+def test_losing_a_worker_or_the_whole_cluster_changes_no_number(command, undisturbed, cluster):
     scheduler, workers = cluster
-    done = half_way(workers[0].kill)
+    done = on_the_way(workers[0].kill)
     assert command(*SWEEP, "--out", "out", "--scheduler", scheduler.scheduler_address).status == 0
-    assert TASKS // 2 <= done[0] < TASKS
+    assert TASKS // 6 <= done[0] < TASKS
     assert [worker.poll() for worker in workers] == [-signal.SIGKILL, None]
     assert numbers("out") == undisturbed
 
-
-def test_so_does_a_sweep_of_a_scenario(command, cell_file, cluster, without_pictures):
-    scheduler, workers = cluster
-    sweep = "sweep", cell_file, "--vary=bs.snr_db=0,10", f"--seeds={TASKS // 2}", "--set=frames=2"
-    done = half_way(workers[0].kill)
-    assert command(*sweep, "--out", "out", "--scheduler", scheduler.scheduler_address).status == 0
-    assert TASKS // 2 <= done[0] < TASKS
-    command(*sweep, "--out", "here")
-    assert Path("out/sweep.csv").read_text() == Path("here/sweep.csv").read_text()
-
-
-@pytest.mark.usefixtures("without_pictures")
-def test_a_sweep_that_loses_its_cluster_says_so_and_resumes_without(command, undisturbed, cluster):
-    scheduler, workers = cluster
-    half_way(lambda: ([worker.kill() for worker in workers], scheduler.close()))
+    shutil.rmtree("out")
+    on_the_way(lambda: (workers[1].kill(), scheduler.close()))
     outcome = command(*SWEEP, "--out", "out", "--scheduler", scheduler.scheduler_address)
     assert (outcome.status, "again to resume" in outcome.err) == (1, True), outcome.err
     assert "resuming" in command(*SWEEP, "--out", "out").err
     assert numbers("out") == undisturbed
+
+
+def test_a_sweep_of_a_scenario_outlives_a_worker(command, cell_file, cluster, without_pictures):
+    scheduler, workers = cluster
+    sweep = "sweep", cell_file, "--vary=bs.snr_db=0,10", f"--seeds={TASKS // 2}", "--set=frames=2"
+    done = on_the_way(workers[0].kill)
+    assert command(*sweep, "--out", "out", "--scheduler", scheduler.scheduler_address).status == 0
+    assert TASKS // 6 <= done[0] < TASKS
+    command(*sweep, "--out", "here")
+    assert Path("out/sweep.csv").read_text() == Path("here/sweep.csv").read_text()

@@ -67,6 +67,7 @@ def cfr(folder):
         return results["cfr"][()]
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_with_data_the_window_shows_a_constellation_and_the_goodput(live, cell_file):
     def user(window):
         yield lambda: says(window, "2.63 Mbit/s, of 7.94 Mbit/s in the cell")
@@ -79,6 +80,7 @@ def test_with_data_the_window_shows_a_constellation_and_the_goodput(live, cell_f
     assert live(user, "simulate", cell_file, "--out=out", "--live", **settings).status == 0
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_the_controls_change_what_runs_but_not_what_was_saved(live, command, cell_file):
     def user(window):
         controls = window.controls
@@ -134,6 +136,7 @@ def test_results_that_are_cut_short_are_kept_and_marked(live, cell_file, act):
     assert ("a control of --live was changed" in outcome.err) == (act == "change")
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_a_recording_is_shown_while_it_plays(live, command, cell_file, monkeypatch):
     def user(window):
         yield lambda: says(window, "frame 0, 0 dropped") and says(window, "1 of 4 frames")
@@ -158,6 +161,7 @@ def test_a_folder_that_is_taken_is_refused_before_a_window_opens(screen, command
     assert outcome.status == 2 and "--force" in outcome.err
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_the_manuals_commands_show_their_results(live, command, tmp_path, monkeypatch):
     def user(window):
         yield lambda: says(window, "Saved") and says(window, " detection")

@@ -5,7 +5,6 @@ import json
 import re
 import socket
 import subprocess
-import sys
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -20,7 +19,7 @@ from gnuradio.aps_isac.radio.protocol import Hello, Order, cell_digest, decode, 
 from hypothesis import given
 from hypothesis import strategies as st
 
-from support.flow import eventually
+from support.flow import WITHOUT_REPORT, eventually
 from support.values import VALUES
 
 ORDER = Order("cell", "car", "run", 1, "mine", -30, Timing(1, 2, 0.5, 1e-6, 0.01), ((0, 3, 4, 0),))
@@ -162,9 +161,10 @@ def test_two_computers_that_took_different_seconds_at_the_pulse_agree_on_the_fra
 
 def test_a_ue_falls_silent_without_its_base_station_and_rejoins(bench):
     common = [bench, "--set", f"radio.control={free_address()}", "--set", "frames=1000000"]
+    common += ["--device=type=virtual,realtime=1"]  # or each races through the link's timeouts
 
     def start(node, out):
-        program = [sys.executable, "-m", "gnuradio.aps_isac", "radio", *common]
+        program = [*WITHOUT_REPORT, "radio", *common]
         return subprocess.Popen([*program, "--node", node, "--out", out, "--record"])
 
     def power():

@@ -3,7 +3,6 @@
 
 import json
 import subprocess
-import sys
 import time
 from pathlib import Path
 
@@ -14,7 +13,7 @@ from gnuradio import aps_isac, blocks, gr, uhd
 from gnuradio.aps_isac.phy.sync.frame_timing import Placement, Timing, placed, restored
 
 from support import reference
-from support.flow import run, through
+from support.flow import WITHOUT_REPORT, run, through
 from support.reference import error_db
 
 pytestmark = pytest.mark.usefixtures("without_pictures")
@@ -283,7 +282,7 @@ def test_timing_stays_exact_at_todays_ticks():
 
 def test_a_killed_run_leaves_results_and_a_recording_that_agree(bench, command):
     arguments = ["radio", bench, "--node=all", "--record", "--out=cut", "--set=frames=1e6"]
-    process = subprocess.Popen([sys.executable, "-m", "gnuradio.aps_isac", *arguments])
+    process = subprocess.Popen([*WITHOUT_REPORT, *arguments])
     summary, deadline = Path("cut/summary.json"), time.monotonic() + 60
     try:
         while not (summary.exists() and json.loads(summary.read_text())["frames"]):

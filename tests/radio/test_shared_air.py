@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 from gnuradio.aps_isac.flowgraphs import on_radios
 
-from support.flow import eventually, grows
+from support.flow import WITHOUT_REPORT, eventually, grows
 
 pytestmark = pytest.mark.usefixtures("without_pictures")
 
@@ -22,8 +22,9 @@ pytestmark = pytest.mark.usefixtures("without_pictures")
 def start(bench):
     running, air = [], f"--device=type=virtual,model=b210,air=Zoë's {time.time_ns()}/lab"
 
-    def begin(node, *settings, out=None):
-        program = [sys.executable, "-m", "gnuradio.aps_isac", "radio", bench, air, f"--node={node}"]
+    def begin(node, *settings, out=None, reports=False):
+        program = [sys.executable, "-m", "gnuradio.aps_isac"] if reports else WITHOUT_REPORT
+        program = [*program, "radio", bench, air, f"--node={node}"]
         sets = [f"--set={each}" for each in ("frames=1e6", "waveform.carrier=1e9", *settings)]
         running.append(subprocess.Popen([*program, f"--out={out or node}", *sets]))
         return running[-1]
@@ -32,6 +33,7 @@ def start(bench):
     for process in running:
         process.terminate()
         process.send_signal(signal.SIGCONT)
+    for process in running:
         process.wait()
 
 
@@ -47,8 +49,9 @@ def frames_heard(ue):
 
 def test_a_base_station_hears_a_free_running_ue_and_leaves_out_its_faults(start):
     own = "ue.car.clock_ppm=2", "ue.car.channel=epa", "ue.car.doppler=0"
-    station = start("bs", *own)
-    assert start("car", *own, "frames=220", "virtual.underflows=[[170, 3000]]").wait(60) == 0
+    station = start("bs", *own, reports=True)
+    car = start("car", *own, "frames=220", "virtual.underflows=[[170, 3000]]", reports=True)
+    assert car.wait(60) == 0
     station.terminate()
     assert station.wait(60) == 130
     result = summary("bs")

@@ -1,4 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+import functools
 import json
 import pickle
 from pathlib import Path
@@ -125,10 +126,15 @@ def test_nodes_of_format_1_still_agree_on_their_cell():
     assert cell_digest(Scenario.load(EVERY_KEY)) == "08b75e0a9393d789"
 
 
+@functools.cache
+def every_key_resolved():
+    return json.dumps(Scenario.load(EVERY_KEY).to_dict())
+
+
 @pytest.mark.parametrize("kind", KEYS)
 @given(st.data(), VALUES)
 def test_any_value_anywhere_is_taken_or_refused_in_words(kind, drawn, value):
-    document = Scenario.load(EVERY_KEY).to_dict()
+    document = json.loads(every_key_resolved())
     table_in(document, kind)[drawn.draw(st.sampled_from(NAMES[kind]))] = value
     try:
         resolved = Scenario.from_dict(document).to_dict()

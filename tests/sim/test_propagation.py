@@ -66,14 +66,14 @@ def test_any_samples_arrive_exactly_at_whole_delays(delays, seed, rays, doppler_
     assert error_db(arriving(burst(W, sent, 0), paths, 0, SIZE), expected) < -90
 
 
-@pytest.mark.parametrize("has_symbol_timing", [False, True])
 @pytest.mark.parametrize("count", [100, 40_000])
-def test_other_signals_are_interpolated_within_their_band(has_symbol_timing, count):
+def test_other_signals_are_interpolated_within_their_band(count):
     rng, first = np.random.default_rng(0), 10**9
     x, paths = tones(rng), drawn_paths(rng, [-1.3, 0, 2.5, 90.7], 8, 500)
-    signal = Signal(W, lambda n, size: x(n + np.arange(size)), has_symbol_timing)
     expected = summed(x, paths, first + np.arange(count))
-    assert error_db(arriving(signal, paths, first, count), expected) < -50
+    for has_symbol_timing in (False, True):
+        signal = Signal(W, lambda n, size: x(n + np.arange(size)), has_symbol_timing)
+        assert error_db(arriving(signal, paths, first, count), expected) < -50, has_symbol_timing
 
 
 def test_an_amplifiers_distortion_arrives_with_the_symbols():

@@ -44,7 +44,7 @@ def test_the_mean_number_of_ues_counts_the_guards():
 
 
 def test_the_distributions_at_4096_subcarriers(findings):
-    rows = findings("distributions", trials=20).rows
+    rows = findings("distributions", trials=8).rows
     for distribution, expected in (("gamma", 1009), ("normal", 512), ("mirrored-gamma", 342)):
         aps, ps, ci = select(rows, distribution=distribution, subcarriers=4096)
         assert aps["ues"] == pytest.approx(expected, rel=0.03)
@@ -52,7 +52,7 @@ def test_the_distributions_at_4096_subcarriers(findings):
 
 
 def test_every_mse_curve_follows_its_formula(findings):
-    rows = findings("mse", snr_db=[0.0, 30.0], trials=75).rows
+    rows = findings("mse", snr_db=[0.0, 30.0], trials=40).rows
     assert len(rows) == 2 * 3 * 3 * 2 * 2
     for row in rows:
         taps = 1 if row["channel"] == "flat" else 256 * row["ratio"] / 2

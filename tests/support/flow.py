@@ -2,6 +2,7 @@
 """Runs blocks inside real flowgraphs."""
 
 import itertools
+import sys
 import threading
 import time
 from typing import NamedTuple
@@ -11,6 +12,17 @@ import pmt
 from gnuradio import blocks, gr
 
 PATIENCE_SECONDS = 60
+# The command as a process, for tests that read no report: it neither loads Matplotlib nor draws.
+WITHOUT_REPORT = [
+    sys.executable,
+    "-c",
+    """
+import sys, types
+sys.modules["gnuradio.aps_isac.view.report"] = types.SimpleNamespace(folder_report=lambda _: "")
+from gnuradio.aps_isac.cli import main
+sys.exit(main())
+""",
+]
 
 
 def run(top):

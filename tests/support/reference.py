@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The signal model, written out slowly and with none of the product's signal processing."""
 
+import functools
+
 import numpy as np
 from gnuradio import aps_isac
 
@@ -12,12 +14,15 @@ def waveform(**changes):
     return aps_isac.Waveform(**PAPER | changes)
 
 
+@functools.cache
 def gold(c_init, length):
     x1, x2 = [1] + [0] * 30, [(c_init >> n) & 1 for n in range(31)]
     for n in range(1600 + length):
         x1.append(x1[n + 3] ^ x1[n])
         x2.append(x2[n + 3] ^ x2[n + 2] ^ x2[n + 1] ^ x2[n])
-    return (np.array(x1) ^ np.array(x2))[1600 : 1600 + length]
+    bits = (np.array(x1) ^ np.array(x2))[1600 : 1600 + length]
+    bits.flags.writeable = False
+    return bits
 
 
 def qpsk(bits):
@@ -58,9 +63,12 @@ def cover(w, ue):
 def signal_at(w, grid, times):
     """The repeating frame `grid` as a sum of tones, at times in samples. Before 0 it is 0."""
     symbol, within = np.divmod(times, w.subcarriers + w.cp)
-    tones = np.exp(2j * np.pi * np.outer(within - w.cp, all_k(w)) / w.subcarriers)
-    values = (grid[symbol.astype(int) % w.symbols] * tones).sum(axis=1)
-    return values * (times >= 0) / np.sqrt(w.subcarriers)
+    rows, turn = symbol.astype(int) % w.symbols, 2j * np.pi * (within - w.cp) / w.subcarriers
+    step, values = np.exp(turn), np.zeros(len(times), complex)
+    for column in grid.T[::-1]:  # Horner's rule, since tone k is step ** k
+        values *= step
+        values += column[rows]
+    return values * np.exp(turn * all_k(w)[0]) * (times >= 0) / np.sqrt(w.subcarriers)
 
 
 def samples(w, grid, frames=1):
