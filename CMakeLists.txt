@@ -18,6 +18,7 @@ include(GNUInstallDirs)
 find_package(Gnuradio 3.10 REQUIRED COMPONENTS fft blocks filter analog digital)
 find_package(FFTW3f REQUIRED)
 find_library(FFTW3_LIBRARY fftw3 REQUIRED) # double precision
+find_package(Eigen3 CONFIG REQUIRED)
 find_package(pybind11 CONFIG REQUIRED)
 
 add_compile_options(-Wall -Wextra $<$<BOOL:${APS_ISAC_WERROR}>:-Werror>)
@@ -36,10 +37,14 @@ add_library(gnuradio-aps_isac STATIC
     lib/math/simd.cc
     lib/math/toeplitz_inverse.cc
     lib/math/vector_arithmetic.cc
+    lib/phy/antennas/antenna_check.cc
+    lib/phy/antennas/direction_finder.cc
+    lib/phy/antennas/noise_whitener.cc
     lib/phy/data/demodulator.cc
     lib/phy/data/equaliser.cc
     lib/phy/data/ldpc_code.cc
     lib/phy/data/ldpc_decoder.cc
+    lib/phy/data/mmse.cc
     lib/phy/data/packet_codec.cc
     lib/phy/frontend/carriers.cc
     lib/phy/frontend/cleaner.cc
@@ -48,6 +53,8 @@ add_library(gnuradio-aps_isac STATIC
     lib/phy/frontend/phase_noise.cc
     lib/phy/frontend/signal_model.cc
     lib/phy/frontend/transmitter_terms.cc
+    lib/phy/radar/array/antenna_echoes.cc
+    lib/phy/radar/array/array_echoes.cc
     lib/phy/radar/close_targets.cc
     lib/phy/radar/data/data_echoes.cc
     lib/phy/radar/data/echo_leaks.cc
@@ -67,6 +74,8 @@ add_library(gnuradio-aps_isac STATIC
     lib/phy/sync/clock_follower.cc
     lib/phy/sync/delay_pattern.cc
     lib/phy/sync/frame_aligner.cc
+    lib/phy/uplink/array/array_estimator.cc
+    lib/phy/uplink/array/first_path.cc
     lib/phy/uplink/channel_follower.cc
     lib/phy/uplink/window_cutter.cc
     lib/phy/uplink/estimator.cc
@@ -109,7 +118,8 @@ target_include_directories(gnuradio-aps_isac PUBLIC
     $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>
     PRIVATE lib ${PROJECT_BINARY_DIR}/generated)
 target_link_libraries(gnuradio-aps_isac PUBLIC gnuradio::gnuradio-runtime gnuradio::gnuradio-fft
-    gnuradio::gnuradio-digital PRIVATE fftw3f::fftw3f ${FFTW3_LIBRARY})
+    gnuradio::gnuradio-digital PRIVATE fftw3f::fftw3f ${FFTW3_LIBRARY}
+    $<BUILD_INTERFACE:Eigen3::Eigen>)
 # The last makes complex products plain arithmetic, without a call to mend infinities.
 include(CheckCXXCompilerFlag)
 foreach(flag -ffp-contract=fast -fcx-limited-range)

@@ -14,6 +14,7 @@ dependencies:
   - c-compiler
   - cxx-compiler
   - cmake
+  - eigen
   - ninja
   - pkg-config
   - libboost-devel

@@ -26,6 +26,7 @@ requirements:
   host:
     - python
     - gnuradio-core >=3.10.11,<3.11
+    - eigen
     - fftw
     - fmt
     - libboost-devel

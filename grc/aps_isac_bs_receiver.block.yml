@@ -38,6 +38,11 @@ parameters:
     dtype: raw
     default: None
     hide: ${ 'part' if output == 'frame' else 'all' }
+-   id: antennas
+    label: Antennas
+    dtype: raw
+    default: None
+    hide: ${ 'part' if antennas in (None, 1) else 'none' }
 -   id: impl
     label: Implementation
     dtype: enum
@@ -50,6 +55,7 @@ inputs:
 -   label: in
     domain: stream
     dtype: complex
+    multiplicity: ${ aps_isac._grc.ports(antennas, cell, 'bs') }
 -   id: assign
     domain: message
     optional: true
@@ -58,6 +64,8 @@ outputs:
 -   label: out
     domain: stream
     dtype: complex
+    multiplicity: ${ aps_isac._grc.ports(antennas, cell, 'bs') }
+    optional: ${ output == 'frame' and aps_isac._grc.ports(antennas, cell, 'bs') > 1 }
     vlen: ${ (max_taps or max([1] + [ue.taps for ue in cell])) if output == 'cir' else cell.waveform.active_count }
 -   id: status
     domain: message
@@ -84,12 +92,14 @@ templates:
         % else:
             max_taps=${max_taps} or None,
         % endif
+            antennas=${antennas},
             impl='${impl}')
     callbacks:
     - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'cell', lambda: ${_grc.code(cell)})"
     - "aps_isac._grc.fixed(self.${id}, 'max_taps', lambda: ${max_taps})"
     - "aps_isac._grc.fixed(self.${id}, 'live', lambda: ${live})"
     - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'clean', lambda: ${_grc.code(clean)})"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'antennas', lambda: ${_grc.code(antennas)})"
 
 documentation: |-
     The base station: every UE's impulse or frequency response.
@@ -98,6 +108,7 @@ documentation: |-
     CIR length: in samples. Raise it if a reassignment may bring a window longer than the first ones.
     Estimator: for the CFR each frame. Joint undoes the leakage between windows on real channels, and is what an Allocation gets. Each symbol's outputs are always cut from the windows.
     Learn in the background: set it with a radio, so that the stream never waits. Without it, the same samples always give the same estimates.
+    Antennas: their number for a line at half a wavelength, or the ID of an Antennas block. None takes the scenario's. Each has an input and an output. For the CFR each frame the first output will do, and the status has each UE's angle_deg.
     Remedies: for the CFR each frame. None takes the cell's. True cleans and aligns an imperfect signal, and False does not. A dictionary such as {'carriers': False} switches some off.
 
     in: samples. A frame_start tag starts a frame; without one, the first sample does.

@@ -39,6 +39,16 @@ parameters:
     dtype: real
     default: '0'
     hide: ${ 'none' if frequency_offset_hz else 'part' }
+-   id: angle_deg
+    label: Angle (degrees)
+    dtype: raw
+    default: None
+    hide: ${ 'part' if angle_deg is None else 'none' }
+-   id: angle_spread_deg
+    label: Angle spread (degrees)
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if angle_spread_deg else 'part' }
 -   id: scatterers
     label: Scatterers
     dtype: raw
@@ -48,7 +58,7 @@ parameters:
 value: >-
     ${ aps_isac.Link(model, taps=taps, delay_spread_s=delay_spread_s, doppler_hz=doppler_hz,
     power_db=power_db, timing_offset=timing_offset, frequency_offset_hz=frequency_offset_hz,
-    scatterers=scatterers) }
+    angle_deg=angle_deg, angle_spread_deg=angle_spread_deg, scatterers=scatterers) }
 
 asserts:
 - ${ taps >= 1 }
@@ -66,6 +76,8 @@ templates:
             power_db=${power_db},
             timing_offset=${timing_offset},
             frequency_offset_hz=${frequency_offset_hz},
+            angle_deg=${angle_deg},
+            angle_spread_deg=${angle_spread_deg},
             scatterers=${scatterers})
     callbacks:
     - >-
@@ -74,6 +86,7 @@ templates:
         ${_grc.code(taps)}, 'delay_spread_s': ${_grc.code(delay_spread_s)}, 'doppler_hz':
         ${_grc.code(doppler_hz)}, 'power_db': ${_grc.code(power_db)}, 'timing_offset':
         ${_grc.code(timing_offset)}, 'frequency_offset_hz': ${_grc.code(frequency_offset_hz)},
+        'angle_deg': ${_grc.code(angle_deg)}, 'angle_spread_deg': ${_grc.code(angle_spread_deg)},
         'scatterers': ${_grc.code(scatterers)}})))
 
 documentation: |-
@@ -81,6 +94,7 @@ documentation: |-
 
     Doppler: the paths fade with Jakes's spectrum up to this. 0 holds them still, and None draws them anew for every frame.
     Power: relative to that at which the Uplink Channel's SNR is stated.
+    Angle: from which a base station with several antennas hears it. With None, the paths fade at each antenna on their own. Angle spread: RMS about it, of all paths but the first.
     Scatterers: more paths from things that move, as a list of (delay in samples, Doppler in Hz) at -10 dB, or of aps_isac.Scatterer(3, 200, gain_db=-20).
 
     Measured responses come from a Scenario block.

@@ -27,6 +27,11 @@ parameters:
     dtype: raw
     default: None
     hide: ${ 'none' if hardware else 'part' }
+-   id: antennas
+    label: Antennas
+    dtype: raw
+    default: '1'
+    hide: ${ 'part' if antennas in (None, 1) else 'none' }
 -   id: seed
     label: Seed
     dtype: int
@@ -43,6 +48,7 @@ outputs:
 -   label: out
     domain: stream
     dtype: complex
+    multiplicity: ${ aps_isac._grc.ports(antennas) }
 
 asserts:
 - ${ len(targets) <= 1000 }
@@ -51,7 +57,7 @@ asserts:
 templates:
     imports: from gnuradio import aps_isac
     make: |-
-        aps_isac.radar_channel(${waveform}, ${targets}, snr_db=${snr_db}, seed=${seed}, neighbours=${neighbours}, hardware=${hardware})
+        aps_isac.radar_channel(${waveform}, ${targets}, snr_db=${snr_db}, seed=${seed}, neighbours=${neighbours}, hardware=${hardware}, antennas=${antennas})
     callbacks:
     - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.attempt(lambda: self.${id}.set_snr_db(${_grc.code(snr_db)}))"
     - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.attempt(lambda: self.${id}.set_targets(${_grc.code(targets)}, **{'now': True}))"
@@ -59,6 +65,7 @@ templates:
     - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'waveform', lambda: ${_grc.code(waveform)})"
     - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'hardware', lambda: ${_grc.code(hardware)})"
     - "aps_isac._grc.fixed(self.${id}, 'seed', lambda: ${seed})"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'antennas', lambda: ${_grc.code(antennas)})"
 
 documentation: |-
     Simulates a UE's echoes: point targets with fractional delay and sample-by-sample Doppler, which move, and noise.
@@ -66,6 +73,7 @@ documentation: |-
     Targets: pairs of range and velocity, positive approaching, with unit gain; or aps_isac.Target(200, -40, gain_db=-10). Beyond waveform.prefix_range_m an echo loses power, and beyond waveform.max_velocity_mps its velocity wraps round.
     Neighbours' paths: a list for each other UE that is heard, of (delay in samples, Doppler in Hz, gain in dB), such as [[(2.5, 900, 40)]]. Each adds an input, after the UE's own.
     Hardware: the radios' faults. None, a preset such as 'b210', cell.hardware of a Scenario block, or a dictionary of a scenario's [hardware] keys, such as {'preset': 'b210', 'leakage_db': 50}.
+    Antennas: their number for a line at half a wavelength, or the ID of an Antennas block. Each has an output. A target at an angle is aps_isac.Target(200, -40, angle_deg=20).
     SNR: of an echo at unit gain, on one subcarrier; float('inf') for no noise.
     While it runs: Targets, Neighbours' paths and SNR follow a slider or a chooser. On any other parameter it only logs a warning. When the targets change, each sets out anew from its range.
 

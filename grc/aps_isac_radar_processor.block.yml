@@ -67,6 +67,11 @@ parameters:
     dtype: raw
     default: 'True'
     hide: part
+-   id: antennas
+    label: Antennas
+    dtype: raw
+    default: '1'
+    hide: ${ 'part' if antennas in (None, 1) else 'none' }
 -   id: impl
     label: Implementation
     dtype: enum
@@ -79,6 +84,7 @@ inputs:
 -   label: in
     domain: stream
     dtype: complex
+    multiplicity: ${ aps_isac._grc.ports(antennas) }
 -   id: assign
     domain: message
     optional: true
@@ -121,6 +127,7 @@ templates:
             background=${background},
             neighbours=${neighbours},
             clean=${clean},
+            antennas=${antennas},
             impl='${impl}')
     callbacks:
     - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.attempt(lambda: self.${id}.set_window(${_grc.code(window)}))"
@@ -135,6 +142,7 @@ templates:
     - "aps_isac._grc.fixed(self.${id}, 'velocity_padding', lambda: ${velocity_padding})"
     - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'neighbours', lambda: ${_grc.code(neighbours)})"
     - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'clean', lambda: ${_grc.code(clean)})"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'antennas', lambda: ${_grc.code(antennas)})"
 
 documentation: |-
     A range-velocity map and detections, from the echoes of a UE's own pilot.
@@ -142,6 +150,7 @@ documentation: |-
     Assignment: one UE of an Allocation block, such as cell['car'], or aps_isac.Assignment('car', shift=2.5).
     Empty-scene recording: what this UE heard with nothing to detect, from the start of a frame. It is subtracted, which keeps still targets.
     UEs to cancel: a cell or a list of assignments. They are cancelled if the cell has cover codes.
+    Antennas: their number for a line at half a wavelength, or the ID of an Antennas block. Each has an input. With several, the map is the mean of theirs, and each detection has an angle_deg.
     Remedies: True cleans and aligns an imperfect signal, and False does not. A dictionary such as {'carriers': False} switches some off.
 
     in: the UE's received samples. A frame_start tag starts a frame; without one, the first sample does.

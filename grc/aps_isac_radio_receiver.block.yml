@@ -18,6 +18,7 @@ inputs:
 -   label: usrp
     domain: stream
     dtype: complex
+    multiplicity: ${ len(node.antennas) }
 -   id: status
     domain: message
     optional: true
@@ -26,6 +27,7 @@ outputs:
 -   label: frames
     domain: stream
     dtype: complex
+    multiplicity: ${ len(node.antennas) }
 -   id: assign
     domain: message
     optional: true
@@ -49,7 +51,7 @@ documentation: |-
 
     Node: the ID of a Radio Node block.
 
-    usrp: straight from the source, whose rx_time tags it needs.
+    usrp: straight from the source, whose rx_time tags it needs. Each of the node's antennas has an input and an output.
     assign: connect it to the block that takes the frames.
     status: at the base station, connect it to that of the BS Receiver, with the output CFR each frame.
     sent: at a UE with data, connect it to the radar's.

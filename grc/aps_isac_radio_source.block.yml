@@ -14,6 +14,7 @@ outputs:
 -   label: usrp
     domain: stream
     dtype: complex
+    multiplicity: ${ len(node.antennas) }
 
 asserts:
 - ${ node.name == 'bs' or node.name in node.cell }
@@ -25,7 +26,7 @@ templates:
     - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'node', lambda: ${_grc.code(node)})"
 
 documentation: |-
-    GNU Radio's own USRP Source, set up as `aps-isac radio` does it: with every radio key of the scenario, its buffers, its references and its calibration. Connect it to a Radio Receiver.
+    GNU Radio's own USRP Source, set up as `aps-isac radio` does it: with every radio key of the scenario, its buffers, its references and its calibration. Connect it to a Radio Receiver. It has an output for each of the node's antennas.
 
     Node: the ID of a Radio Node block. With a radio.device of type=virtual it needs no radio, and hears what the scenario says.
     While it runs: nothing here can change. A slider on a parameter only logs a warning.

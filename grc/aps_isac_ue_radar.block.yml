@@ -70,6 +70,11 @@ parameters:
     dtype: raw
     default: 'True'
     hide: ${ 'all' if settings == 'cell' else 'part' }
+-   id: antennas
+    label: Antennas
+    dtype: raw
+    default: None
+    hide: ${ 'part' if antennas in (None, 1) else 'none' }
 -   id: impl
     label: Implementation
     dtype: enum
@@ -82,6 +87,7 @@ inputs:
 -   label: in
     domain: stream
     dtype: complex
+    multiplicity: ${ aps_isac._grc.ports(antennas, cell, 'radar') }
 -   id: assign
     domain: message
     optional: true
@@ -124,6 +130,7 @@ templates:
             background=${background},
             clean=${clean},
         % endif
+            antennas=${antennas},
             impl='${impl}')
     callbacks:
     - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.attempt(lambda: self.${id}.set_window(${_grc.code(window)}), ${settings == 'own'})"
@@ -137,6 +144,7 @@ templates:
     - "aps_isac._grc.fixed(self.${id}, 'range_padding', lambda: ${range_padding})"
     - "aps_isac._grc.fixed(self.${id}, 'velocity_padding', lambda: ${velocity_padding})"
     - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'clean', lambda: ${_grc.code(clean)})"
+    - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'antennas', lambda: ${_grc.code(antennas)})"
 
 documentation: |-
     One UE's radar: a range-velocity map and detections.
@@ -144,6 +152,7 @@ documentation: |-
     Cell: the ID of an Allocation or a Scenario block. A scenario brings its own radar settings, and an allocation the defaults.
     UE: a name in quotes, or a position from 0.
     Empty-scene recording: what this UE heard with nothing to detect, from the start of a frame. It is subtracted, which keeps still targets.
+    Antennas: their number for a line at half a wavelength, or the ID of an Antennas block. None takes the scenario's. Each has an input. With several, the map is the mean of theirs, and each detection has an angle_deg.
     Remedies: True cleans and aligns an imperfect signal, and False does not. A dictionary such as {'carriers': False} switches some off.
     The cell's other UEs are cancelled if the cell has cover codes.
 

@@ -12,13 +12,29 @@ PACKAGE, LIB = ROOT / "python/aps_isac", ROOT / "lib"
 # Lowest first. Each may use only those before it.
 PYTHON_LAYERS = [
     *("_version", "common", "io", "io/arrays"),
-    *("phy/waveform", "phy/frontend", "phy/uplink", "phy/radar", "phy/sync", "phy/data"),
+    *(
+        "phy/waveform",
+        "phy/antennas",
+        "phy/frontend",
+        "phy/uplink",
+        "phy/radar",
+        "phy/sync",
+        "phy/data",
+    ),
     *("mac", "sim", "io/recording", "installation", "scenario", "results", "blocks/runtime"),
     *("blocks", "radio", "flowgraphs", "studies/engine", "studies", "view"),
     *("api", "displays", "cli"),
 ]
 CPP_LAYERS = [
-    *("common", "math", "phy/waveform", "phy/frontend", "phy/uplink/joint", "phy/uplink"),
+    *(
+        "common",
+        "math",
+        "phy/waveform",
+        "phy/antennas",
+        "phy/frontend",
+        "phy/uplink/joint",
+        "phy/uplink",
+    ),
     *("phy/radar/echoes", "phy/radar", "phy/sync", "phy/data", "runtime", "blocks", "virtual_usrp"),
 ]
 

@@ -56,7 +56,7 @@ private:
         return d_separator.load(body, symbol) ? d_rows : 0;
     }
 
-    void write_rows(int first, int count, void* out) override
+    void write_rows(int /*port*/, int first, int count, void* out) override
     {
         auto* row = static_cast<gr_complex*>(out);
         if (d_output == separator_output::cir) {

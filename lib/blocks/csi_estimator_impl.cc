@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "common/checks.h"
-#include "phy/uplink/estimator.h"
+#include "phy/uplink/array/array_estimator.h"
 #include "phy/uplink/separator.h"
 #include "runtime/link/data_receiver.h"
 #include "runtime/messages/message_publisher.h"
@@ -28,10 +28,11 @@ public:
     csi_estimator_impl(const waveform& w,
                        const std::vector<assignment>& ues,
                        const estimator_settings& settings,
+                       int antennas,
                        bool takes_delay)
         : gr::block("csi_estimator",
-                    vector_port<gr_complex>(takes_delay ? w.subcarriers : 1),
-                    vector_port<gr_complex>(w.active_count())),
+                    takes_delay ? vector_port<gr_complex>(w.subcarriers) : antenna_ports(antennas),
+                    io_signature::make(1, antennas, w.active_count() * int{ sizeof(gr_complex) })),
           symbol_receiver(w, ues, takes_delay),
           d_estimator(w, ues, settings),
           d_waveform(w),
@@ -39,12 +40,16 @@ public:
           d_names(pmt::make_vector(ues.size(), pmt::PMT_NIL))
     {
         if (takes_delay) {
+            require(antennas == 1, "several antennas need samples, and not a delay axis");
             message_port_register_in(quality_port);
             set_msg_handler(quality_port, [this](const pmt::pmt_t& m) { remember(m); });
         } else {
             const waveform pilots = w.pilots_alone();
-            d_separator = std::make_unique<phy::separator>(pilots, d_estimator.windows(), 1, false);
-            d_cleaner = std::make_unique<phy::cleaner>(pilots, settings.remedies, nullptr, true);
+            d_separator =
+                std::make_unique<phy::separator>(pilots, d_estimator[0].windows(), 1, false);
+            for (int a = 0; a < antennas; ++a) {
+                d_cleaners.emplace_back(pilots, settings.remedies, nullptr, true);
+            }
             take_frames(w, false, settings.remedies.alignment);
         }
         if (!settings.grants.empty()) {
@@ -73,28 +78,31 @@ private:
         }
     }
 
-    int take_frame(phy::bodies symbols, std::int64_t frame) override
+    int take_frame(const std::vector<phy::bodies>& antennas, std::int64_t frame) override
     {
-        const phy::bodies pilots{ symbols.first, symbols.pitch * d_waveform.pilot_every };
-        d_cleaner->take(pilots, [this](phy::bodies clean, const phy::mask& kept) {
-            auto& axis = d_estimator.axis();
-            for (int symbol = 0; symbol < axis.rows(); ++symbol) {
-                phy::prefetch(clean[std::min(symbol + 1, axis.rows() - 1)], axis.columns());
-                d_separator->load(clean[symbol], symbol);
-                d_separator->write_delay_axis(axis[symbol]);
-            }
-            return d_estimator.load(kept);
-        });
+        for (int a = 0; a < d_estimator.size(); ++a) {
+            const phy::bodies pilots{ antennas[a].first,
+                                      antennas[a].pitch * d_waveform.pilot_every };
+            d_cleaners[a].take(pilots, [&](phy::bodies clean, const phy::mask& kept) {
+                auto& axis = d_estimator[a].axis();
+                for (int symbol = 0; symbol < axis.rows(); ++symbol) {
+                    phy::prefetch(clean[std::min(symbol + 1, axis.rows() - 1)], axis.columns());
+                    d_separator->load(clean[symbol], symbol);
+                    d_separator->write_delay_axis(axis[symbol]);
+                }
+                return d_estimator[a].load(kept);
+            });
+        }
         d_estimator.estimate();
         if (d_data) {
-            d_data->take(symbols, frame, *d_cleaner);
+            d_data->take(antennas, frame, d_cleaners);
         }
-        return finish(frame, d_cleaner->found());
+        return finish(frame, d_cleaners[d_estimator.first_live()].found());
     }
 
     int take_symbol(const gr_complex* delays, int symbol, std::int64_t frame) override
     {
-        auto& axis = d_estimator.axis();
+        auto& axis = d_estimator[0].axis();
         if (d_waveform.is_pilot(symbol)) {
             std::copy_n(delays, axis.columns(), axis[symbol / d_waveform.pilot_every]);
         }
@@ -102,20 +110,22 @@ private:
             return 0;
         }
         const auto [found, kept] = cleaning_of(frame);
-        d_estimator.load(kept);
+        d_estimator[0].load(kept);
         d_estimator.estimate();
         return finish(frame, found);
     }
 
     int finish(std::int64_t frame, phy::quality found)
     {
-        found.noise_db = phy::decibels(d_estimator.noise());
+        warn_of_signal(d_estimator.conclude(frame));
+        found.noise_db = phy::decibels(d_estimator[d_estimator.first_live()].noise());
         d_publisher.hold(status_message(frame,
                                         d_names,
                                         d_estimator.statuses(),
+                                        d_estimator.arrivals(),
                                         completed(found, frame),
                                         d_data ? d_data->entries() : pmt::make_dict()));
-        return d_estimator.responses().rows();
+        return d_estimator[0].responses().rows();
     }
 
     void remember(const pmt::pmt_t& message)
@@ -163,17 +173,17 @@ private:
         d_publisher.release(*this);
     }
 
-    void write_rows(int first, int count, void* out) override
+    void write_rows(int port, int first, int count, void* out) override
     {
-        d_estimator.responses().copy_rows(static_cast<gr_complex*>(out), first, count);
+        d_estimator[port].responses().copy_rows(static_cast<gr_complex*>(out), first, count);
     }
 
     publisher d_publisher{ "status" };
-    phy::estimator d_estimator;
+    phy::array_estimator d_estimator;
     waveform d_waveform;
     std::unique_ptr<data_receiver> d_data;
     std::unique_ptr<phy::separator> d_separator;
-    std::unique_ptr<phy::cleaner> d_cleaner;
+    std::deque<phy::cleaner> d_cleaners;
     std::deque<pmt::pmt_t> d_cleaned; //!< what a separator before it has said of frames to come
     phy::quality d_told;
     phy::mask d_all;
@@ -188,8 +198,11 @@ csi_estimator::sptr csi_estimator::make(const waveform& w,
                                         estimator_input input)
 {
     require(input <= estimator_input::samples, "input must be delay or samples");
-    return gnuradio::make_block_sptr<csi_estimator_impl>(
-        w.checked(), ues, settings, input == estimator_input::delay);
+    return gnuradio::make_block_sptr<csi_estimator_impl>(w.checked(),
+                                                         ues,
+                                                         settings,
+                                                         phy::checked_count(settings.antennas),
+                                                         input == estimator_input::delay);
 }
 
 } // namespace gr::aps_isac

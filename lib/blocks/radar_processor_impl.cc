@@ -24,13 +24,15 @@ public:
                          const map_settings& map,
                          const detector_settings& detector,
                          const interference_settings& interference,
-                         const cleaning& remedies)
+                         const cleaning& remedies,
+                         const antenna_array& antennas)
         : gr::block("radar_processor",
-                    vector_port<gr_complex>(1),
+                    antenna_ports(phy::checked_count(antennas)),
                     vector_port<float>(phy::range_bins(w, map), true)),
           symbol_receiver(w, { ue }),
           d_waveform(w),
           d_remedies(remedies),
+          d_antennas(antennas),
           d_paddings(map.range_padding, map.velocity_padding),
           d_first_ue(ue),
           d_ue(ue),
@@ -69,7 +71,7 @@ private:
     {
         return [this, map, detector, interference](const assignment& own) {
             return std::make_unique<phy::radar_chain>(
-                d_waveform, own, map, detector, interference, d_remedies);
+                d_waveform, own, map, detector, interference, d_remedies, d_antennas);
         };
     }
 
@@ -90,14 +92,15 @@ private:
         }
     }
 
-    int take_frame(phy::bodies symbols, std::int64_t frame) override
+    int take_frame(const std::vector<phy::bodies>& antennas, std::int64_t frame) override
     {
         if (auto next = take_next()) {
             d_make_chain = std::move(next);
             d_chain = d_make_chain(d_ue);
         }
         const auto sent = d_inbox ? d_inbox->take(frame) : std::nullopt;
-        d_chain->take(symbols, sent ? &*sent : nullptr);
+        d_chain->take(antennas, sent ? &*sent : nullptr);
+        warn_of_signal(d_chain->warnings(frame));
         warn_of_signal(d_reporter.warnings(frame, d_chain->found()));
         d_publisher.hold(d_reporter.message(
             frame, d_chain->found(), completed(d_chain->signal_quality(), frame)));
@@ -106,7 +109,7 @@ private:
 
     void end_work() override { d_publisher.release(*this); }
 
-    void write_rows(int first, int count, void* out) override
+    void write_rows(int /*port*/, int first, int count, void* out) override
     {
         d_chain->power().copy_rows(static_cast<float*>(out), first, count);
     }
@@ -114,6 +117,7 @@ private:
     publisher d_publisher{ "detections" };
     const waveform d_waveform;
     const cleaning d_remedies;
+    const antenna_array d_antennas;
     const std::pair<int, int> d_paddings;
     const assignment d_first_ue;
     assignment d_ue;
@@ -132,10 +136,11 @@ radar_processor::sptr radar_processor::make(const waveform& w,
                                             const map_settings& map,
                                             const detector_settings& detector,
                                             const interference_settings& interference,
-                                            const cleaning& remedies)
+                                            const cleaning& remedies,
+                                            const antenna_array& antennas)
 {
     return gnuradio::make_block_sptr<radar_processor_impl>(
-        w.checked(), ue, map, detector, interference, remedies);
+        w.checked(), ue, map, detector, interference, remedies, antennas);
 }
 
 } // namespace gr::aps_isac

@@ -2,6 +2,7 @@
 // Stream signatures for the blocks' constructors.
 #pragma once
 
+#include <gnuradio/gr_complex.h>
 #include <gnuradio/io_signature.h>
 
 namespace gr::aps_isac {
@@ -11,6 +12,12 @@ template <typename T>
 io_signature::sptr vector_port(int length, bool optional = false)
 {
     return io_signature::make(optional ? 0 : 1, 1, static_cast<int>(sizeof(T)) * length);
+}
+
+//! One port of samples for each antenna.
+inline io_signature::sptr antenna_ports(int count)
+{
+    return io_signature::make(count, count, sizeof(gr_complex));
 }
 
 } // namespace gr::aps_isac

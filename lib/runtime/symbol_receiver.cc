@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "symbol_receiver.h"
 
-#include "math/matrix.h"
+#include "math/vector_arithmetic.h"
 #include <gnuradio/block_detail.h>
 
 #include <algorithm>
@@ -20,7 +20,9 @@ symbol_receiver::symbol_receiver(const waveform& w, std::vector<assignment> ues,
       d_row_bytes(d_output_signature->sizeof_stream_item(0)),
       d_counter(w.symbols * d_symbol_items),
       d_schedule(*this, d_logger, w, std::move(ues)),
-      d_partial(d_symbol_items)
+      d_partial(d_input_signature->max_streams(), std::vector<gr_complex>(d_symbol_items)),
+      d_units(d_partial.size()),
+      d_bodies(d_partial.size())
 {
     set_tag_propagation_policy(TPP_DONT);
     // With GNU Radio's usual 64 KiB before us, waking the threads costs more than all our work. It
@@ -33,9 +35,10 @@ bool symbol_receiver::start()
     set_relative_rate(1, 1);
     // GNU Radio has recorded our buffer's size as the largest allowed, and at the next start would
     // then ignore the least.
-    if (detail()->noutputs() > 0 && min_output_buffer(0) > 0 &&
-        min_output_buffer(0) <= max_output_buffer(0)) {
-        set_max_output_buffer(0, -1);
+    for (int port = 0; port < detail()->noutputs(); ++port) {
+        if (min_output_buffer(port) > 0 && min_output_buffer(port) <= max_output_buffer(port)) {
+            set_max_output_buffer(port, -1);
+        }
     }
     return true;
 }
@@ -44,7 +47,7 @@ void symbol_receiver::take_frames(const waveform& w, bool is_radar, bool aligns)
 {
     d_takes_frames = true;
     d_unit_items = w.frame_samples();
-    d_partial.resize(d_unit_items);
+    d_partial.assign(d_partial.size(), std::vector<gr_complex>(d_unit_items));
     if (aligns) {
         d_aligner.emplace(w, d_schedule.ues(), is_radar);
     }
@@ -85,7 +88,7 @@ void symbol_receiver::warn_of_conflicts(int count, std::int64_t frame)
 void symbol_receiver::forecast(int /*noutput_items*/, gr_vector_int& ninput_items_required)
 {
     // Asking for nothing lets the last rows out after the input has ended.
-    ninput_items_required[0] = d_rows_given < d_rows_ready ? 0 : 1;
+    ninput_items_required.assign(d_units.size(), d_rows_given < d_rows_ready ? 0 : 1);
 }
 
 int symbol_receiver::general_work(int noutput_items,
@@ -93,9 +96,7 @@ int symbol_receiver::general_work(int noutput_items,
                                   gr_vector_const_void_star& input_items,
                                   gr_vector_void_star& output_items)
 {
-    const auto* in = static_cast<const gr_complex*>(input_items[0]);
-    const int available = ninput_items[0];
-    const std::uint64_t offset = nitems_read(0);
+    const int available = *std::min_element(ninput_items.begin(), ninput_items.end());
     get_tags_in_window(d_tags, 0, 0, available, frame_start_key());
     d_counter.expect(d_tags);
 
@@ -105,28 +106,26 @@ int symbol_receiver::general_work(int noutput_items,
         if (output_items.empty()) {
             d_rows_given = d_rows_ready;
         } else {
-            produced += give_rows(output_items[0], produced, noutput_items - produced);
+            produced += give_rows(output_items, produced, noutput_items - produced);
         }
         if (d_rows_given < d_rows_ready || consumed == available) {
             break;
         }
-        consumed += take_samples(in + std::ptrdiff_t{ consumed } * d_item_values,
-                                 offset + consumed,
-                                 available - consumed);
+        consumed += take_samples(input_items, consumed, available - consumed);
     }
     end_work();
     consume_each(consumed);
     return produced;
 }
 
-int symbol_receiver::take_samples(const gr_complex* in, std::uint64_t offset, int available)
+int symbol_receiver::take_samples(const gr_vector_const_void_star& in, int first, int available)
 {
     // Only now, since the last frame's rows needed its tag.
     if (d_carried > 0) {
         begin_frame();
         d_counter.advance(std::exchange(d_carried, 0));
     }
-    const int span = d_counter.span(offset, available);
+    const int span = d_counter.span(nitems_read(0) + first, available);
     d_skipped = d_counter.is_tagged() ? 0 : d_skipped;
     if (d_skipped > 0) {
         const int count = std::min(span, d_skipped);
@@ -141,18 +140,22 @@ int symbol_receiver::take_samples(const gr_complex* in, std::uint64_t offset, in
     const int held = d_counter.position() % d_unit_items;
     const int count = std::min(span, d_unit_items - held);
     const bool is_tagged = d_counter.is_tagged();
-    phy::prefetch(in + count, std::min(available - count, d_unit_items));
-    if (count < d_unit_items) {
-        std::copy_n(in, count, d_partial.begin() + held);
-        in = d_partial.data();
+    for (std::size_t port = 0; port < in.size(); ++port) {
+        const auto* next =
+            static_cast<const gr_complex*>(in[port]) + std::ptrdiff_t{ first } * d_item_values;
+        phy::prefetch(next + count, std::min(available - count, d_unit_items));
+        if (count < d_unit_items) {
+            std::copy_n(next, count, d_partial[port].begin() + held);
+        }
+        d_units[port] = count < d_unit_items ? d_partial[port].data() : next;
     }
     d_counter.advance(count);
     if (held + count == d_unit_items) {
         d_rows_given = 0;
         if (d_takes_frames) {
-            end_frame(in, frame, is_tagged);
+            end_frame(frame, is_tagged);
         } else {
-            d_rows_ready = take_symbol(in + d_cp, symbol, frame);
+            d_rows_ready = take_symbol(d_units[0] + d_cp, symbol, frame);
         }
     }
     return count;
@@ -169,42 +172,72 @@ void symbol_receiver::begin_frame()
     }
 }
 
-void symbol_receiver::end_frame(const gr_complex* samples, std::int64_t frame, bool is_tagged)
+//! The first that hears much, so that a dead one does not hide the frames.
+int symbol_receiver::aligned_port()
 {
-    phy::bodies symbols{ samples + d_cp, d_symbol_items };
+    if (d_aligned_port >= 0 || d_units.size() == 1) {
+        return std::max(d_aligned_port, 0);
+    }
+    std::vector<float> heard;
+    for (const gr_complex* samples : d_units) {
+        const float each = phy::energy(samples, d_unit_items);
+        heard.push_back(std::isfinite(each) ? each : 0);
+    }
+    const float most = *std::max_element(heard.begin(), heard.end());
+    const auto port = static_cast<int>(
+        std::find_if(heard.begin(), heard.end(), [=](float each) { return each >= most / 2; }) -
+        heard.begin());
+    d_aligned_port = most > 0 ? port : -1;
+    return port;
+}
+
+void symbol_receiver::end_frame(std::int64_t frame, bool is_tagged)
+{
+    const auto ports = static_cast<int>(d_units.size());
+    for (int port = 0; port < ports; ++port) {
+        d_bodies[port] = { d_units[port] + d_cp, d_symbol_items };
+    }
     phy::frame_aligner::verdict verdict;
     if (d_aligner) {
-        verdict = d_aligner->take(samples, frame, is_tagged);
-        symbols = verdict.is_corrected ? d_aligner->corrected() : symbols;
+        verdict = d_aligner->take(d_units[aligned_port()], frame, is_tagged);
+        for (int port = 0; port < ports && verdict.is_corrected; ++port) {
+            d_corrected.resize(ports, { 0, 0 });
+            d_aligner->correct(d_corrected[port], d_units[port]);
+            d_bodies[port] = std::as_const(d_corrected[port]);
+        }
         warn_of_signal(d_aligner->take_notices());
     }
-    d_rows_ready = verdict.keeps ? take_frame(symbols, frame) : 0;
+    d_rows_ready = verdict.keeps ? take_frame(d_bodies, frame) : 0;
     if (!verdict.keeps) {
         d_counter.drop();
     }
     d_skipped = std::max(verdict.move, 0);
     d_carried = std::max(-verdict.move, 0);
-    std::copy_n(samples + d_unit_items - d_carried, d_carried, d_partial.begin());
+    for (int port = 0; port < ports; ++port) {
+        std::copy_n(d_units[port] + d_unit_items - d_carried, d_carried, d_partial[port].begin());
+    }
 }
 
-int symbol_receiver::give_rows(void* out, int produced, int room)
+int symbol_receiver::give_rows(const gr_vector_void_star& out, int produced, int room)
 {
     const int count = std::min(room, d_rows_ready - d_rows_given);
     if (count == 0) {
         return 0;
     }
-    if (d_untagged_frame >= 0) {
-        add_item_tag(
-            0, nitems_written(0) + produced, frame_start_key(), pmt::from_long(d_untagged_frame));
-        d_untagged_frame = -1;
-    }
-    char* rows = static_cast<char*>(out) + produced * d_row_bytes;
-    write_rows(d_rows_given, count, rows);
-    // The next ones are fetched while their transforms run.
-    const auto ahead =
-        std::min<std::ptrdiff_t>(std::min(count, room - count) * d_row_bytes, most_fetched_bytes);
-    for (std::ptrdiff_t i = 0; i < ahead; i += phy::cache_line_bytes) {
-        __builtin_prefetch(rows + count * d_row_bytes + i, 1);
+    const std::int64_t frame = std::exchange(d_untagged_frame, -1);
+    for (int port = 0; port < static_cast<int>(out.size()); ++port) {
+        if (frame >= 0) {
+            add_item_tag(
+                port, nitems_written(port) + produced, frame_start_key(), pmt::from_long(frame));
+        }
+        char* rows = static_cast<char*>(out[port]) + produced * d_row_bytes;
+        write_rows(port, d_rows_given, count, rows);
+        // The next ones are fetched while their transforms run.
+        const auto ahead = std::min<std::ptrdiff_t>(std::min(count, room - count) * d_row_bytes,
+                                                    most_fetched_bytes);
+        for (std::ptrdiff_t i = 0; i < ahead; i += phy::cache_line_bytes) {
+            __builtin_prefetch(rows + count * d_row_bytes + i, 1);
+        }
     }
     d_rows_given += count;
     return count;

@@ -18,7 +18,8 @@ namespace gr::aps_isac {
  * that they yield.
  *
  * It takes any number of samples and gives any number of rows in a call, so no size of symbol or
- * frame depends on the size of a buffer.
+ * frame depends on the size of a buffer. Frames may come on a port for each antenna. The first
+ * port's tags, and one antenna's alignment, then hold for all.
  */
 class symbol_receiver : virtual public gr::block
 {
@@ -41,9 +42,12 @@ protected:
     {
         return 0;
     }
-    //! The same for a whole frame, in place of that, once take_frames() has been called.
-    virtual int take_frame(phy::bodies /*symbols*/, std::int64_t /*frame*/) { return 0; }
-    virtual void write_rows(int first, int count, void* out) = 0;
+    //! The same for a whole frame of each antenna, in its place, after take_frames().
+    virtual int take_frame(const std::vector<phy::bodies>& /*antennas*/, std::int64_t /*frame*/)
+    {
+        return 0;
+    }
+    virtual void write_rows(int port, int first, int count, void* out) = 0;
 
     //! From a constructor. With \p aligns, frames without tags are kept in line.
     void take_frames(const waveform& w, bool is_radar, bool aligns);
@@ -60,10 +64,11 @@ protected:
     virtual void end_work() {}
 
 private:
-    int take_samples(const gr_complex* in, std::uint64_t offset, int available);
+    int take_samples(const gr_vector_const_void_star& in, int first, int available);
     void begin_frame();
-    void end_frame(const gr_complex* samples, std::int64_t frame, bool is_tagged);
-    int give_rows(void* out, int produced, int room);
+    void end_frame(std::int64_t frame, bool is_tagged);
+    int aligned_port();
+    int give_rows(const gr_vector_void_star& out, int produced, int room);
 
     int d_cp;
     int d_item_values;
@@ -80,7 +85,11 @@ private:
     frame_counter d_counter;
     schedule d_schedule;
     std::vector<tag_t> d_tags;
-    std::vector<gr_complex> d_partial; //!< a unit that spans work calls
+    std::vector<std::vector<gr_complex>> d_partial; //!< [port]: a unit that spans work calls
+    std::vector<const gr_complex*> d_units;         //!< [port]: where the latest unit lies
+    std::vector<phy::bodies> d_bodies;
+    std::vector<phy::matrix<gr_complex>> d_corrected; //!< [port], once a clock is followed
+    int d_aligned_port = -1;
     int d_rows_ready = 0;
     int d_rows_given = 0;
     std::int64_t d_untagged_frame = -1; //!< the frame whose first row is still to be given

@@ -26,7 +26,7 @@ model find_model(const std::string& key)
     const std::vector<model> all = {
         // master clock, frequency, tx gain, rx gain;
         // usual clock, packet, tx depth, rx depth; restart, open, calibration, lock
-        { "", "virtual", family::generic, 2,
+        { "", "virtual", family::generic, 16,
           { 1e3, 1e9 }, { 70e6, 100e9 }, ad9361_tx, { 0, 76, 0.25 },
           0, 2048, 1 << 20, 1 << 20, 0, 0, 0, 0 },
         { "b210", "virtual B210", family::b200, 2,

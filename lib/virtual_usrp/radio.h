@@ -20,9 +20,11 @@ struct surroundings {
     /*!
      * \brief Writes what the radio receives from tick `first + lag` on, and returns how much.
      *
+     * Each of the \p channels has room for \p most in \p out, one after the other.
      * Without it, the radio hears every transmitter on its air as it is.
      */
-    tick (*render)(tick id, tick first, double lag, tick most, sample* out) = nullptr;
+    tick (*render)(tick id, tick first, double lag, tick most, tick channels, sample* out) =
+        nullptr;
     tick id = 0;
     tick cell = 0;          //!< the radios of one process that have the same share an air
     tick node = 0;          //!< its number among them

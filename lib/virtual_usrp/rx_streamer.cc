@@ -49,8 +49,7 @@ void rx_streamer::issue_stream_cmd(const uhd::stream_cmd_t& command)
                    : static_cast<tick>(command.num_samps);
     d_is_fresh = command.stream_now;
     d_full_at.reset();
-    d_block.clear();
-    d_given = 0;
+    d_held = d_given = 0;
     d_lag = 0;
     d_clock_changes = clock.changes;
     ++d_commands;
@@ -75,7 +74,7 @@ size_t rx_streamer::recv(
         about.has_time_spec = about.end_of_burst = true;
         about.time_spec = d_under_way->first;
         d_under_way.reset();
-        return give_zeros(buffers, 0, std::min(most, get_max_num_samps()));
+        return give_zeros(buffers, std::min(most, get_max_num_samps()));
     }
     if (d_is_running && timeout > 0 && !d_radio->given.is_real_time) {
         timeout = std::max(timeout, least_lockstep_timeout_s);
@@ -85,24 +84,25 @@ size_t rx_streamer::recv(
         return 0;
     }
     const auto clock = d_radio->clock();
-    auto count = std::min(most, d_block.size() - d_given);
+    auto count = std::min(most, d_held - d_given);
     about.has_time_spec = true;
     about.time_spec =
-        clock.to_time(d_next - static_cast<tick>(d_block.size() - d_given)) + d_lag / clock.rate();
+        clock.to_time(d_next - static_cast<tick>(d_held - d_given)) + d_lag / clock.rate();
     if (d_wanted >= 0) {
         count = std::min<std::size_t>(count, d_wanted);
         d_wanted -= static_cast<tick>(count);
         about.end_of_burst = d_wanted == 0;
     }
-    const sample* next = d_block.data() + d_given;
-    if (d_gives_floats) {
-        std::transform(next, next + count, static_cast<sample*>(buffers[0]), [](sample value) {
-            return as_sample(quantised(value));
-        });
-    } else {
-        std::transform(next, next + count, static_cast<sc16*>(buffers[0]), quantised);
+    for (size_t channel = 0; channel < d_channels; ++channel) {
+        const sample* next = &d_block[d_block.size() / d_channels * channel + d_given];
+        if (void* out = buffers[channel]; d_gives_floats) {
+            std::transform(next, next + count, static_cast<sample*>(out), [](sample value) {
+                return as_sample(quantised(value));
+            });
+        } else {
+            std::transform(next, next + count, static_cast<sc16*>(out), quantised);
+        }
     }
-    give_zeros(buffers, 1, count);
     d_given += count;
     if (about.end_of_burst) {
         d_is_running = false;
@@ -111,10 +111,10 @@ size_t rx_streamer::recv(
     return count;
 }
 
-size_t rx_streamer::give_zeros(const buffs_type& buffers, size_t first_channel, size_t count) const
+size_t rx_streamer::give_zeros(const buffs_type& buffers, size_t count) const
 {
     const size_t bytes = count * (d_gives_floats ? sizeof(sample) : sizeof(sc16));
-    for (size_t channel = first_channel; channel < d_channels; ++channel) {
+    for (size_t channel = 0; channel < d_channels; ++channel) {
         std::fill_n(static_cast<char*>(buffers[channel]), bytes, 0);
     }
     return count;
@@ -167,7 +167,7 @@ double rx_streamer::arrival(const sample_clock& clock, tick end) const
 rx_streamer::error rx_streamer::fill(lock& held, wall_clock::time_point deadline)
 {
     auto& air = d_radio->air();
-    while (!d_is_running || d_given == d_block.size()) {
+    while (!d_is_running || d_given == d_held) {
         if (std::exchange(d_started_late, false)) {
             return metadata::ERROR_CODE_LATE_COMMAND;
         }
@@ -197,7 +197,8 @@ rx_streamer::error rx_streamer::fill(lock& held, wall_clock::time_point deadline
             return is_commanded ||
                    (is_running && air.may_hear(d_radio->number(), from, looked_at, !is_fresh));
         });
-        std::vector<sample> samples(has_come && !is_commanded && !is_lost ? end - first : 0);
+        std::vector<sample> samples(
+            has_come && !is_commanded && !is_lost ? (end - first) * d_channels : 0);
         const tick count = samples.empty() ? end - first : render(first, lag, samples);
         held.lock();
         if (!has_come) {
@@ -207,6 +208,7 @@ rx_streamer::error rx_streamer::fill(lock& held, wall_clock::time_point deadline
             clock.at_medium_seconds(air.now()) - first > d_radio->longest_lag()) {
             d_full_at = first; // this thread was held up, and what it has read may be overwritten
         } else if (commands == d_commands) {
+            d_held = samples.empty() ? 0 : count;
             d_block = std::move(samples);
             d_given = 0;
             d_next = first + count;
@@ -220,11 +222,11 @@ rx_streamer::error rx_streamer::fill(lock& held, wall_clock::time_point deadline
 tick rx_streamer::render(tick first, double lag, std::vector<sample>& samples) const
 {
     const auto& around = d_radio->around;
-    const auto most = static_cast<tick>(samples.size());
+    const auto channels = static_cast<tick>(d_channels);
+    const auto most = static_cast<tick>(samples.size()) / channels;
     if (around.render != nullptr) {
-        const tick count = around.render(around.id, first, lag, most, samples.data());
-        samples.resize(std::clamp<tick>(count, 1, most));
-        return static_cast<tick>(samples.size());
+        const tick count = around.render(around.id, first, lag, most, channels, samples.data());
+        return std::clamp<tick>(count, 1, most);
     }
     auto& air = d_radio->air();
     const auto own = d_radio->own().state();
@@ -236,6 +238,9 @@ tick rx_streamer::render(tick first, double lag, std::vector<sample>& samples) c
             air[number].sent.add_to(
                 air.ring(number), theirs, most, static_cast<float>(gain), samples.data());
         }
+    }
+    for (tick channel = 1; channel < channels; ++channel) {
+        std::copy_n(samples.begin(), most, samples.begin() + channel * most);
     }
     return most;
 }

@@ -9,7 +9,7 @@
 
 namespace gr::aps_isac::virtual_usrp {
 
-//! Its first channel is on the air, and any others give zeros.
+//! Without a scenario, all its channels hear the same.
 class rx_streamer : public uhd::rx_streamer
 {
 public:
@@ -32,7 +32,7 @@ private:
     using error = uhd::rx_metadata_t::error_code_t;
 
     error fill(lock& held, wall_clock::time_point deadline);
-    size_t give_zeros(const buffs_type& buffers, size_t first_channel, size_t count) const;
+    size_t give_zeros(const buffs_type& buffers, size_t count) const;
     //! The tick at which the samples next break off, if they have not yet.
     tick next_break(const sample_clock& clock);
     //! The medium's time by which the samples up to a tick can be had.
@@ -53,7 +53,8 @@ private:
     tick d_resume = 0;             //!< ticks before it are lost
     double d_lag = 0;              //!< the fraction of a sample by which all lie after their ticks
     std::optional<tick> d_full_at; //!< the first tick for which the buffer had no room
-    std::vector<sample> d_block;   //!< ends at d_next
+    std::vector<sample> d_block;   //!< a share for each channel
+    std::size_t d_held = 0;        //!< samples in each share, which end at d_next
     std::size_t d_given = 0;
     //! The time of a stopped stream's last packet, which is silent here, and when that arrives.
     std::optional<std::pair<uhd::time_spec_t, wall_clock::time_point>> d_under_way;

@@ -31,6 +31,7 @@ try:
     from .installation.places import beside as _beside  # noqa: F401
     from .installation.places import flowgraph_folder as _flowgraph_folder  # noqa: F401
     from .mac.allocation import allocate
+    from .phy.antennas import Antennas
     from .phy.waveform import Assignment, Waveform
     from .radio.nodes import radio_node
     from .radio.receiver_block import radio_receiver
@@ -46,6 +47,7 @@ except Exception as error:  # a library built for another NumPy raises more than
     raise explained(error) from error
 
 __all__ = [
+    "Antennas",
     "Assignment",
     "Link",
     "Scatterer",

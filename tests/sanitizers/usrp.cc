@@ -22,7 +22,7 @@ constexpr tick cell = 7, packet = 3000;
 const sample sent_value(0.25F, -0.5F);
 
 //! Each of two radios hears the other.
-tick render(tick id, tick first, double /*lag*/, tick most, sample* out)
+tick render(tick id, tick first, double /*lag*/, tick most, tick /*channels*/, sample* out)
 {
     radio_state state{};
     if (aps_isac_look(id, 1 - id % 2, &state) > 0) {

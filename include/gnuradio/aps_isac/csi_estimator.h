@@ -24,6 +24,9 @@ enum class estimator_input : std::uint8_t {
  *
  * With `grants` in its settings it also decodes the UEs' data, and gives that on its `pdus` port.
  * docs/data.md lists what the status then has more.
+ *
+ * With several `antennas` it has an input and an output for each, of which the first output will
+ * do. The status then has each UE's `angle_deg` and `angle_fit`.
  */
 class APS_ISAC_API csi_estimator : virtual public gr::block
 {

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <gnuradio/aps_isac/antennas.h>
 #include <gnuradio/aps_isac/cleaning.h>
 #include <gnuradio/aps_isac/waveform.h>
 
@@ -17,6 +18,8 @@ struct estimator_settings {
     cleaning remedies = {};
     //! One for each UE, to decode their data from samples; or none.
     std::vector<grant> grants = {};
+    //! Several need samples, on a port for each.
+    antenna_array antennas = { antenna{} };
 };
 
 } // namespace gr::aps_isac

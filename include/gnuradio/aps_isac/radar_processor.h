@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <gnuradio/aps_isac/antennas.h>
 #include <gnuradio/aps_isac/cleaning.h>
 #include <gnuradio/aps_isac/radar_settings.h>
 #include <gnuradio/aps_isac/waveform.h>
@@ -20,6 +21,9 @@ namespace gr::aps_isac {
  * `range_m`, `velocity_mps` (positive approaching), `snr_db` and `track`, with one entry a target,
  * strongest first. It ends with the signal's quality, which docs/cleaning.md lists.
  *
+ * With several antennas it has an input for each. The map is the mean of theirs, and the message
+ * also has the vector `angle_deg`.
+ *
  * With data, its `sent` port takes a dictionary ahead of each frame: `frame`, `ue`, the s32 vector
  * `subcarriers`, and the c32 vector `symbols` [data symbol][subcarrier].
  */
@@ -33,7 +37,8 @@ public:
                      const map_settings& map = {},
                      const detector_settings& detector = {},
                      const interference_settings& interference = {},
-                     const cleaning& remedies = {});
+                     const cleaning& remedies = {},
+                     const antenna_array& antennas = { antenna{} });
 
     /*!
      * From any thread. They hold from the next frame that ends, and the tracks go on. The paddings

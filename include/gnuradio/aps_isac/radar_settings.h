@@ -42,12 +42,16 @@ struct detector_settings {
     double ridge = 0;
     bool notched = false;     //!< allow for what taking out the mean leaves of a mover
     bool looks_twice = false; //!< subtract the targets found, and look under their sidelobes
+    //! [antennas - 2]: `factor` and `scale` for the mean of the maps of 2, 3 and more antennas.
+    //! Where they end, the last hold.
+    std::vector<std::array<double, 2>> combined;
 };
 
 //! What is taken out of the echoes before the map is made.
 struct interference_settings {
     bool remove_mean = false; //!< whatever stands still
-    //! [subcarrier] the empty scene's response, whose gain is fitted to each frame; or empty
+    //! [antenna][subcarrier] the empty scene's response, whose gain is fitted to each frame; or
+    //! empty
     std::vector<std::complex<float>> background;
     std::vector<int> neighbours; //!< the covers of the other UEs that may be heard
 };

@@ -28,58 +28,77 @@ float excess(float heard, float due, int count)
 
 } // namespace
 
-equaliser::equaliser(const waveform& w)
-    : d_waveform(w), d_rows(w.data_count()), d_active_k(w.active_k())
+void gather_heard(rows_at<gr_complex> out,
+                  const waveform& w,
+                  const matrix<gr_complex>& heard,
+                  const std::vector<int>& k)
 {
+    std::vector<int> bins(k.size());
+    std::transform(k.begin(), k.end(), bins.begin(), [&](int each) { return w.bin(each); });
+    for (int row = 0; row < heard.rows(); ++row) {
+        const gr_complex* from = heard[row];
+        std::transform(bins.begin(), bins.end(), out[row], [=](int bin) { return from[bin]; });
+    }
 }
+
+void gather_channel(rows_at<gr_complex> out,
+                    const waveform& w,
+                    const channel_course& course,
+                    const std::vector<int>& k)
+{
+    const auto tones = static_cast<int>(k.size());
+    const int rows = w.data_count();
+    matrix<gr_complex> shapes(course.terms, tones);
+    const bool skips_dc = w.active_count() < w.subcarriers;
+    for (int tone = 0; tone < tones; ++tone) {
+        const int place = k[tone] + w.active_count() / 2 - (skips_dc && k[tone] > 0 ? 1 : 0);
+        for (int term = 0; term < course.terms; ++term) {
+            shapes[term][tone] = course.shapes[term][place];
+        }
+    }
+    for (int row = 0; row < rows; row += w.pilot_every - 1) {
+        product({ out[row], out.pitch },
+                course.amounts.from(w.data_symbol(row)),
+                shapes,
+                { std::min(w.pilot_every - 1, rows - row), course.terms, tones });
+    }
+}
+
+equaliser::equaliser(const waveform& w) : d_waveform(w), d_rows(w.data_count()) {}
 
 void equaliser::take(const matrix<gr_complex>& heard,
                      const std::vector<int>& k,
                      const channel_course& course,
                      int bits)
 {
-    const waveform& w = d_waveform;
     d_tones = static_cast<int>(k.size());
-    const int cells = d_rows * d_tones;
-    d_symbols.resize(cells);
-    d_channel.resize(cells);
-    d_snr.resize(cells);
-    d_powers.resize(cells);
-    gather(heard, k, course);
-    const double offset = course.turn * w.subcarriers / w.pilot_every / w.symbol_samples();
-    const double power = double{ energy(d_channel.data(), cells) } / cells;
-    weigh_cells(course.noise + power * (least_noise + std::pow(GR_M_PI * offset, 2) / 3));
-    if (course.wander * w.pilot_every * std::exp2(d_capacity) > worth_tracking) {
-        track_phase(course.wander, bits);
-    }
+    d_symbols.resize(k.size() * d_rows);
+    d_channel.resize(d_symbols.size());
+    gather_heard({ d_symbols.data(), d_tones }, d_waveform, heard, k);
+    gather_channel({ d_channel.data(), d_tones }, d_waveform, course, k);
+    equalise(course.noise, course, bits);
 }
 
-//! Y into d_symbols, and H into d_channel.
-void equaliser::gather(const matrix<gr_complex>& heard,
-                       const std::vector<int>& k,
-                       const channel_course& course)
+void equaliser::take(const combined_cells& cells, const channel_course& course, int bits)
 {
-    matrix<gr_complex> shapes(course.terms, d_tones);
-    std::vector<int> bins(d_tones);
-    const bool skips_dc = d_waveform.active_count() < d_waveform.subcarriers;
-    for (int tone = 0; tone < d_tones; ++tone) {
-        bins[tone] = d_waveform.bin(k[tone]);
-        const int place = k[tone] - d_active_k.front() - (skips_dc && k[tone] > 0 ? 1 : 0);
-        for (int term = 0; term < course.terms; ++term) {
-            shapes[term][tone] = course.shapes[term][place];
-        }
-    }
-    const rows_at<gr_complex> symbols{ d_symbols.data(), d_tones };
-    const rows_at<gr_complex> channel{ d_channel.data(), d_tones };
-    for (int row = 0; row < d_rows; ++row) {
-        const gr_complex* from = heard[row];
-        std::transform(bins.begin(), bins.end(), symbols[row], [=](int bin) { return from[bin]; });
-    }
-    for (int row = 0; row < d_rows; row += d_waveform.pilot_every - 1) {
-        product({ channel[row], d_tones },
-                course.amounts.from(d_waveform.data_symbol(row)),
-                shapes,
-                { std::min(d_waveform.pilot_every - 1, d_rows - row), course.terms, d_tones });
+    d_tones = static_cast<int>(cells.heard.size()) / d_rows;
+    d_symbols = cells.heard;
+    d_channel = cells.channel;
+    equalise(1, course, bits);
+}
+
+//! From Y in d_symbols, and H in d_channel.
+void equaliser::equalise(double noise, const channel_course& course, int bits)
+{
+    const waveform& w = d_waveform;
+    const int cells = d_rows * d_tones;
+    d_snr.resize(cells);
+    d_powers.resize(cells);
+    const double offset = course.turn * w.subcarriers / w.pilot_every / w.symbol_samples();
+    const double power = double{ energy(d_channel.data(), cells) } / cells;
+    weigh_cells(noise + power * (least_noise + std::pow(GR_M_PI * offset, 2) / 3));
+    if (course.wander * w.pilot_every * std::exp2(d_capacity) > worth_tracking) {
+        track_phase(course.wander, bits);
     }
 }
 

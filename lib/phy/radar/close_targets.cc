@@ -37,7 +37,8 @@ struct products {
              const paths& fast_at,
              bool slopes)
         : rows(static_cast<int>(slow_at.size()) * (slopes ? 2 : 1)),
-          seen(rows, rows),
+          channels(ratio.rows() / symbols_of(fit)),
+          seen(channels * rows, rows),
           over_slow(rows, rows),
           over_fast(rows, rows)
     {
@@ -61,16 +62,19 @@ struct products {
             }
         }
         conjugate(slow_probes[0], slow_probes[0], slow_probes.cells());
-        product(fast, slow_probes, ratio, { rows, symbols, tones });
-        for (int a = 0; a < rows; ++a) {
-            for (int b = 0; b < rows; ++b) {
-                seen[a][b] = inner(fast_probes[b], fast[a], tones);
+        for (int c = 0; c < channels; ++c) {
+            product(fast, slow_probes, ratio.from(c * symbols), { rows, symbols, tones });
+            for (int a = 0; a < rows; ++a) {
+                for (int b = 0; b < rows; ++b) {
+                    seen[c * rows + a][b] = inner(fast_probes[b], fast[a], tones);
+                }
             }
         }
     }
 
     int rows;
-    precise_matrix seen; //!< [over the symbols][over the tones]
+    int channels;
+    precise_matrix seen; //!< [channel and over the symbols][over the tones]
     precise_matrix over_slow;
     precise_matrix over_fast;
 };
@@ -95,37 +99,49 @@ std::vector<double> gauss_newton(target_fit& fit, const matrix<gr_complex>& rati
     // Vector v is a path's shape, then come their derivatives by Doppler, then those by delay.
     const auto of_slow = [=](int v) { return v < 2 * count ? v : v - 2 * count; };
     const auto of_fast = [=](int v) { return v < count ? v : v - count; };
-    const auto seen = [&](int v) { return sums.seen[of_slow(v)][of_fast(v)]; };
+    const auto seen = [&](int c, int v) {
+        return sums.seen[c * sums.rows + of_slow(v)][of_fast(v)];
+    };
     const auto gram = [&](int v, int u) {
         return sums.over_slow[of_slow(v)][of_slow(u)] * sums.over_fast[of_fast(v)][of_fast(u)];
     };
     precise_matrix of_shapes(count, count);
-    precise_matrix solved(count, 3 * count); // the gains, and in the columns from `count` on
-    for (int a = 0; a < count; ++a) {        // each derivative's part along the shapes
-        for (int v = 0; v < 3 * count; ++v) {
+    // From column `count` on, each derivative's part along the shapes; then each channel's gains.
+    const int gains = 3 * count;
+    precise_matrix solved(count, gains + sums.channels);
+    for (int a = 0; a < count; ++a) {
+        for (int v = 0; v < gains; ++v) {
             (v < count ? of_shapes : solved)[a][v] = gram(a, v);
         }
-        solved[a][0] = seen(a);
+        for (int c = 0; c < sums.channels; ++c) {
+            solved[a][gains + c] = seen(c, a);
+        }
     }
     cholesky::solve(loaded(of_shapes), solved);
     at.energy = 0;
     for (int a = 0; a < count; ++a) {
-        at.members[a].gain = solved[a][0];
-        at.energy += (std::conj(seen(a)) * solved[a][0]).real();
+        at.members[a].gains.assign(solved[a] + gains, solved[a] + solved.columns());
+        for (int c = 0; c < sums.channels; ++c) {
+            at.energy += (std::conj(seen(c, a)) * solved[a][gains + c]).real();
+        }
     }
     const auto beyond_shapes = [&](gr_complexd whole, int v, int column) {
         for (int a = 0; a < count; ++a) {
             whole -= gram(v, a) * solved[a][column];
         }
-        return std::conj(solved[v % count][0]) * whole;
+        return whole;
     };
     precise_matrix curvature(2 * count, 2 * count);
-    std::vector<gr_complexd> slopes;
-    for (int v = count; v < 3 * count; ++v) {
-        slopes.emplace_back(beyond_shapes(seen(v), v, 0).real());
+    std::vector<gr_complexd> slopes(curvature.rows());
+    for (int v = count; v < gains; ++v) {
+        const gr_complexd* own = solved[v % count] + gains;
+        for (int c = 0; c < sums.channels; ++c) {
+            slopes[v - count] +=
+                (std::conj(own[c]) * beyond_shapes(seen(c, v), v, gains + c)).real();
+        }
         for (int u = count; u <= v; ++u) {
-            curvature[v - count][u - count] =
-                (beyond_shapes(gram(v, u), v, u) * solved[u % count][0]).real();
+            const gr_complexd together = inner(own, solved[u % count] + gains, sums.channels);
+            curvature[v - count][u - count] = (beyond_shapes(gram(v, u), v, u) * together).real();
         }
     }
     std::vector<double> step;
@@ -138,6 +154,9 @@ std::vector<double> gauss_newton(target_fit& fit, const matrix<gr_complex>& rati
 cluster fitted(target_fit& fit, const matrix<gr_complex>& ratio, const paths& start)
 {
     cluster best{ start, -1 };
+    for (path& each : best.members) { // in case that no fit is finite
+        each.gains.resize(ratio.rows() / symbols_of(fit));
+    }
     std::vector<double> step(2 * start.size());
     for (int n = 0; n < most_steps; ++n) {
         cluster trial = best;
@@ -175,7 +194,7 @@ path next_place(target_fit& fit,
     for (int n = 0; n < grid_points; ++n) {
         const double cells = (2 * n + 1) * reach / grid_points - reach;
         places.push_back(
-            { centre.doppler + cells / symbols_of(fit), centre.delay + cells / tones_of(fit), 0 });
+            { centre.doppler + cells / symbols_of(fit), centre.delay + cells / tones_of(fit) });
     }
     paths fast_at = places;
     std::for_each(
@@ -204,14 +223,20 @@ path next_place(target_fit& fit,
     for (int cell = 0; cell < spanned.columns(); ++cell) {
         const int v = count + cell / grid_points;
         const int r = count + cell % grid_points;
-        gr_complexd left = sums.seen[v][r];
+        double heard = 0;
+        for (int c = 0; c < sums.channels; ++c) {
+            gr_complexd left = sums.seen[c * sums.rows + v][r];
+            for (int a = 0; a < count; ++a) {
+                left -= gram(v, r, a) * known[a].gains[c];
+            }
+            heard += std::norm(left);
+        }
         double size = (sums.over_slow[v][v] * sums.over_fast[r][r]).real();
         for (int a = 0; a < count; ++a) {
-            left -= gram(v, r, a) * known[a].gain;
             size -= std::norm(spanned[a][cell]);
         }
-        if (const double score = std::norm(left) / std::max(size, least); score > best_score) {
-            best = { places[v].doppler, places[r].delay, 0 };
+        if (const double score = heard / std::max(size, least); score > best_score) {
+            best = { places[v].doppler, places[r].delay };
             best_score = score;
         }
     }

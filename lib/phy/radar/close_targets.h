@@ -13,9 +13,9 @@ constexpr double significant = 25;
 constexpr double least_share = 1.5e-3;
 
 struct path {
-    double doppler; //!< turns a symbol
-    double delay;   //!< turns a tone
-    gr_complexd gain;
+    double doppler;                      //!< turns a symbol
+    double delay;                        //!< turns a tone
+    std::vector<gr_complexd> gains = {}; //!< [channel]
 };
 
 //! The larger of the distances in velocity and in range, in cells.

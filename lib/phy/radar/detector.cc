@@ -32,13 +32,6 @@ void require_from_zero(const std::string& key, double value)
     require(std::isfinite(value) && value >= 0, key + " must be finite and not negative");
 }
 
-//! The mean power of the noise in \p cells.
-double mean_from_median(const std::vector<float>& cells)
-{
-    const auto size = static_cast<int>(cells.size());
-    return ranked(cells.data(), size, size / 2) / std::log(2.0);
-}
-
 bool is_highest(const matrix<float>& power, int row, int column)
 {
     for (int down = -1; down <= 1; ++down) {
@@ -78,8 +71,12 @@ peak measure(const matrix<float>& power, int row, int column, double floor)
 } // namespace
 
 detector::detector(int rows, int columns, detector_settings settings)
-    : d_settings(std::move(settings))
+    : d_settings(std::move(settings)), d_alone{ d_settings.factor, d_settings.scale }
 {
+    for (const auto& [factor, scale] : d_settings.combined) {
+        require(std::isfinite(factor + scale) && factor > 0 && scale >= 0,
+                "combined needs a positive factor, and a scale that is not negative");
+    }
     require(std::isfinite(d_settings.factor) && d_settings.factor > 0, "factor must be positive");
     require_from_zero("scale", d_settings.scale);
     require_from_zero("shortlist", d_settings.shortlist);
@@ -102,6 +99,19 @@ detector::detector(int rows, int columns, detector_settings settings)
         }
     }
 }
+
+void detector::set_looks(int looks)
+{
+    const auto known = std::min<std::size_t>(looks - 1, d_settings.combined.size());
+    const auto [factor, scale] = known > 0 ? d_settings.combined[known - 1] : d_alone;
+    d_settings.factor = factor;
+    d_settings.scale = scale;
+    // The gamma distribution's median, to four digits (Choi, 1994).
+    d_median = looks > 1 ? 1 - (1.0 / 3 - 8.0 / 405 / looks) / looks : M_LN2;
+}
+
+//! The mean power of the noise in d_sample.
+double detector::mean_from_median() const { return median(d_sample) / d_median; }
 
 bool detector::may_hide_others(const std::vector<peak>& found) const
 {
@@ -151,7 +161,7 @@ double detector::noise_floor(const matrix<float>& power, double energy)
             *sample++ = line[column];
         }
     }
-    return std::max(mean_from_median(d_sample), energy * dynamic_range);
+    return std::max(mean_from_median(), energy * dynamic_range);
 }
 
 void detector::find_candidates(const matrix<float>& power, double least)
@@ -190,8 +200,7 @@ double detector::noise(const matrix<float>& power, const candidate& cell, double
         noise = ranked(d_sample.data(), static_cast<int>(d_sample.size()), d_settings.rank - 1) *
                 d_settings.scale;
     } else if (!d_sample.empty()) {
-        const double most =
-            std::max(least_censored, d_settings.factor) * mean_from_median(d_sample);
+        const double most = std::max(least_censored, d_settings.factor) * mean_from_median();
         noise = mean_up_to(d_sample.data(),
                            static_cast<int>(d_sample.size()),
                            static_cast<float>(std::min(most, 1e38)));
@@ -203,7 +212,7 @@ double detector::noise(const matrix<float>& power, const candidate& cell, double
     for (int row = 0; row < rows; ++row) {
         d_sample[row] = power[row][cell.column];
     }
-    const double ridge = mean_from_median(d_sample);
+    const double ridge = mean_from_median();
     return ridge > d_settings.ridge * noise ? ridge : noise;
 }
 

@@ -4,6 +4,8 @@
 #include "math/matrix.h"
 #include <gnuradio/aps_isac/radar_settings.h>
 
+#include <cmath>
+
 namespace gr::aps_isac::phy {
 
 struct peak {
@@ -13,6 +15,8 @@ struct peak {
     double floor;
     double doppler; //!< turns a symbol
     double delay;   //!< turns a tone
+    std::vector<std::complex<double>>
+        gains = {}; //!< [channel] where there are several, once it is fitted
 };
 
 //! CFAR detection: one peak a target, from a map [velocity][range]. Equations: detector.py.
@@ -20,6 +24,9 @@ class detector
 {
 public:
     detector(int rows, int columns, detector_settings settings);
+
+    //! From now on, each cell is the mean of the powers in so many channels.
+    void set_looks(int looks);
 
     //! The noise's power in the map of a frame with this energy.
     double noise_floor(const matrix<float>& power, double energy);
@@ -38,12 +45,15 @@ private:
         double sidelobes; //!< amplitude that the targets found so far may have put here
     };
 
+    double mean_from_median() const;
     void find_candidates(const matrix<float>& power, double least);
     double noise(const matrix<float>& power, const candidate& cell, double floor);
     double sidelobes(const peak& target, const candidate& cell) const;
 
     detector_settings d_settings;
-    std::array<int, 2> d_reach{}; //!< of the training cells
+    std::array<double, 2> d_alone; //!< the factor and the scale for one look
+    double d_median = M_LN2;       //!< of the noise, over its mean
+    std::array<int, 2> d_reach{};  //!< of the training cells
     std::vector<float> d_sample;
     std::vector<candidate> d_candidates;
 };

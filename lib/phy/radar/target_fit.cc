@@ -30,7 +30,7 @@ target_fit::axis::axis(int length, float sign)
       slopes(max_refined, size),
       probes(max_refined, size),
       collapsed(max_refined, size),
-      own(size),
+      own(1, size),
       weighted(size),
       bent(size)
 {
@@ -70,8 +70,10 @@ double target_fit::axis::misfit_of(int target)
     for (int row = 0; row < bends.rows(); ++row) {
         weigh(bent.data(), shapes[target], bends[row], 1, size);
         weigh(weighted.data(), bent.data(), weights.data(), 1, size);
-        const auto sums = inner(weighted.data(), { own.data(), bent.data(), bent.data() }, size);
-        sum += std::norm(gr_complexd(sums[0])) / std::max(sums[1].real(), 1e-9F);
+        const float whole = std::max(inner(weighted.data(), bent.data(), size).real(), 1e-9F);
+        for (int channel = 0; channel < own.rows(); ++channel) {
+            sum += std::norm(gr_complexd(inner(weighted.data(), own[channel], size))) / whole;
+        }
     }
     return sum;
 }
@@ -85,21 +87,23 @@ void target_fit::axis::make_probe(int target)
 double target_fit::axis::step(int target)
 {
     weigh(weighted.data(), shapes[target], weights.data(), 1, size);
-    const std::array<const gr_complex*, 3> others = { shapes[target], slopes[target], own.data() };
+    weigh(bent.data(), slopes[target], weights.data(), 1, size);
+    const std::array<const gr_complex*, 3> others = { shapes[target], slopes[target], own[0] };
     const auto with_shape = inner(weighted.data(), others, size);
-    weigh(weighted.data(), slopes[target], weights.data(), 1, size);
-    const auto with_slope = inner(weighted.data(), others, size);
+    const auto with_slope = inner(bent.data(), others, size);
     const double power = with_shape[0].real();
     const gr_complexd overlap = with_shape[1];
-    const gr_complexd along = with_shape[2];
     const double steepness = with_slope[1].real();
-    const gr_complexd across = with_slope[2];
-    const double curvature = std::norm(along) * (steepness * power - std::norm(overlap));
-    if (!(curvature > 1e-5 * std::norm(along) * steepness * power)) {
-        return 0;
+    double strength = 0;
+    double slope = 0;
+    for (int c = 0; c < own.rows(); ++c) {
+        const gr_complexd along = c == 0 ? with_shape[2] : inner(weighted.data(), own[c], size);
+        const gr_complexd across = c == 0 ? with_slope[2] : inner(bent.data(), own[c], size);
+        strength += std::norm(along);
+        slope += (std::conj(along) * (across * power - std::conj(overlap) * along)).real();
     }
-    const gr_complexd slope = std::conj(along) * (across * power - std::conj(overlap) * along);
-    return slope.real() * power / curvature;
+    const double curvature = strength * (steepness * power - std::norm(overlap));
+    return curvature > 1e-5 * strength * steepness * power ? slope * power / curvature : 0;
 }
 
 target_fit::target_fit(const waveform& w, const assignment& ue, aligned<gr_complex> mean)
@@ -177,8 +181,11 @@ double target_fit::slow_doppler(int target)
         const double doppler = notch * (2 * trial + 1 - notch_trials) / notch_trials / d_slow.size;
         shape_symbols(target, doppler);
         const gr_complex* shape = d_slow.shapes[target];
-        const float score = std::norm(inner(shape, d_slow.collapsed[target], d_slow.size)) /
-                            energy(shape, d_slow.size);
+        float score = 0;
+        for (int row = target; row < d_slow.collapsed.rows(); row += max_refined) {
+            score += std::norm(inner(shape, d_slow.collapsed[row], d_slow.size));
+        }
+        score /= energy(shape, d_slow.size);
         if (score > best_score) {
             best = doppler;
             best_score = score;
@@ -189,11 +196,15 @@ double target_fit::slow_doppler(int target)
 
 void target_fit::isolate(axis& on, const axis& other, int target)
 {
-    std::copy_n(on.collapsed[target], on.size, on.own.begin());
+    for (int c = 0; c < channels(); ++c) {
+        std::copy_n(on.collapsed[c * max_refined + target], on.size, on.own[c]);
+    }
     for (int t = 0; t < d_targets; ++t) {
         if (t != target) {
             const gr_complex fraction = inner(other.probes[target], other.shapes[t], other.size);
-            add(on.own.data(), on.own.data(), -d_gains[t] * fraction, on.shapes[t], on.size);
+            for (int c = 0; c < channels(); ++c) {
+                add(on.own[c], on.own[c], -d_gains[c][t] * fraction, on.shapes[t], on.size);
+            }
         }
     }
 }
@@ -219,9 +230,23 @@ double target_fit::improve(int target, peak& place, const peak& first)
     weigh(weighted, d_fast.shapes[target], d_fast.weights.data(), 1, d_fast.size);
     const gr_complex gain = inner(d_slow.probes[target], d_slow.shapes[target], d_slow.size) *
                             inner(weighted, d_fast.shapes[target], d_fast.size);
-    d_gains[target] =
-        std::abs(gain) > 1e-9F ? inner(weighted, d_fast.own.data(), d_fast.size) / gain : 0;
+    for (int c = 0; c < channels(); ++c) {
+        d_gains[c][target] =
+            std::abs(gain) > 1e-9F ? inner(weighted, d_fast.own[c], d_fast.size) / gain : 0;
+    }
     return moved;
+}
+
+void target_fit::use_channels(int count)
+{
+    if (count == channels()) {
+        return;
+    }
+    d_gains = { count, max_refined };
+    for (axis* each : { &d_slow, &d_fast }) {
+        each->collapsed = { count * max_refined, each->size };
+        each->own = { count, each->size };
+    }
 }
 
 void target_fit::collapse_tones(const matrix<gr_complex>& ratio)
@@ -230,10 +255,12 @@ void target_fit::collapse_tones(const matrix<gr_complex>& ratio)
         const auto row = [&](int ahead) { return std::min(t + ahead, d_targets - 1); };
         const auto& probes = d_fast.probes;
         const std::array three = { probes[t], probes[row(1)], probes[row(2)] };
-        for (int symbol = 0; symbol < d_slow.size; ++symbol) {
-            const auto sums = inner(ratio[symbol], three, d_fast.size);
-            for (int ahead = 0; ahead < 3; ++ahead) {
-                d_slow.collapsed[row(ahead)][symbol] = std::conj(sums[ahead]);
+        for (int c = 0; c < channels(); ++c) {
+            for (int symbol = 0; symbol < d_slow.size; ++symbol) {
+                const auto sums = inner(ratio[c * d_slow.size + symbol], three, d_fast.size);
+                for (int ahead = 0; ahead < 3; ++ahead) {
+                    d_slow.collapsed[c * max_refined + row(ahead)][symbol] = std::conj(sums[ahead]);
+                }
             }
         }
     }
@@ -241,6 +268,7 @@ void target_fit::collapse_tones(const matrix<gr_complex>& ratio)
 
 void target_fit::refine(const matrix<gr_complex>& ratio, std::vector<peak>& peaks)
 {
+    use_channels(ratio.rows() / d_slow.size);
     d_targets = std::min(static_cast<int>(peaks.size()), max_refined);
     for (int t = 0; t < d_targets; ++t) {
         shape_tones(t, peaks[t].doppler, peaks[t].delay);
@@ -255,9 +283,14 @@ void target_fit::refine(const matrix<gr_complex>& ratio, std::vector<peak>& peak
         shape_symbols(t, place.doppler);
         d_slow.make_probe(t);
         conjugate(d_mix[t], d_slow.probes[t], d_slow.size);
-        d_gains[t] = 0;
     }
-    product(d_fast.collapsed, d_mix, ratio, { d_targets, d_slow.size, d_fast.size });
+    for (int c = 0; c < channels(); ++c) {
+        std::fill_n(d_gains[c], d_targets, 0);
+        product(d_fast.collapsed.from(c * max_refined),
+                d_mix,
+                ratio.from(c * d_slow.size),
+                { d_targets, d_slow.size, d_fast.size });
+    }
     d_first.assign(peaks.begin(), peaks.begin() + d_targets);
     for (int sweep = 0; sweep < most_sweeps; ++sweep) {
         double longest = 0;
@@ -281,7 +314,20 @@ void target_fit::refine(const matrix<gr_complex>& ratio, std::vector<peak>& peak
 
 double target_fit::energy_of(int target) const
 {
-    return std::norm(gr_complexd(d_gains[target])) * d_sizes[target][0] * d_sizes[target][1];
+    double power = 0;
+    for (int c = 0; c < channels(); ++c) {
+        power += std::norm(gr_complexd(d_gains[c][target]));
+    }
+    return power * d_sizes[target][0] * d_sizes[target][1];
+}
+
+std::vector<gr_complexd> target_fit::gains_of(int target) const
+{
+    std::vector<gr_complexd> gains(channels());
+    for (int c = 0; c < channels(); ++c) {
+        gains[c] = d_gains[c][target];
+    }
+    return gains;
 }
 
 double target_fit::misfit_of(int target)
@@ -289,7 +335,9 @@ double target_fit::misfit_of(int target)
     const auto along = [&](axis& on, const axis& other, double other_size) {
         isolate(on, other, target);
         const gr_complex fraction = inner(other.probes[target], other.shapes[target], other.size);
-        add(on.own.data(), on.own.data(), -d_gains[target] * fraction, on.shapes[target], on.size);
+        for (int c = 0; c < channels(); ++c) {
+            add(on.own[c], on.own[c], -d_gains[c][target] * fraction, on.shapes[target], on.size);
+        }
         return on.misfit_of(target) / std::max(other_size, 1e-9);
     };
     return d_lost[target] ? energy_of(target)
@@ -300,12 +348,17 @@ double target_fit::misfit_of(int target)
 void target_fit::subtract(matrix<gr_complex>& ratio, const std::bitset<max_refined>& spared)
 {
     // An empty DC needs no care here, since the map gives it no weight.
-    for (int symbol = 0; symbol < d_slow.size; ++symbol) {
-        for (int t = 0; t < d_targets; ++t) {
-            d_amounts[symbol][t] = spared[t] ? 0 : -d_gains[t] * d_slow.shapes[t][symbol];
+    for (int c = 0; c < channels(); ++c) {
+        for (int symbol = 0; symbol < d_slow.size; ++symbol) {
+            for (int t = 0; t < d_targets; ++t) {
+                d_amounts[symbol][t] = spared[t] ? 0 : -d_gains[c][t] * d_slow.shapes[t][symbol];
+            }
         }
+        add_product(ratio.from(c * d_slow.size),
+                    d_amounts,
+                    d_fast.shapes,
+                    { d_slow.size, d_targets, d_fast.size });
     }
-    add_product(ratio, d_amounts, d_fast.shapes, { d_slow.size, d_targets, d_fast.size });
 }
 
 } // namespace gr::aps_isac::phy

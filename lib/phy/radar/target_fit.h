@@ -12,7 +12,12 @@ namespace gr::aps_isac::phy {
 
 constexpr int max_refined = 64;
 
-//! Places targets between the bins by least squares. Equations: target_fit.py.
+/*!
+ * \brief Places targets between the bins by least squares. Equations: target_fit.py.
+ *
+ * G may hold several channels, whose symbols follow each other. A target then has one place, and a
+ * gain in each. Energies are the sums over the channels.
+ */
 class target_fit
 {
 public:
@@ -27,6 +32,9 @@ public:
 
     //! Of the last fit: the energy of G that a target explains.
     double energy_of(int target) const;
+
+    //! [channel]: its gains.
+    std::vector<gr_complexd> gains_of(int target) const;
 
     //! What it leaves nearby, which is all if its fit ran away.
     double misfit_of(int target);
@@ -55,8 +63,8 @@ private:
         matrix<gr_complex> shapes;
         matrix<gr_complex> slopes;
         matrix<gr_complex> probes;    //!< the first shape times the weights
-        matrix<gr_complex> collapsed; //!< the echoes, through the other axis's probe
-        aligned<gr_complex> own;
+        matrix<gr_complex> collapsed; //!< each channel's echoes, through the other axis's probe
+        matrix<gr_complex> own;       //!< [channel]: that of one target alone
         aligned<gr_complex> weighted;
         aligned<gr_complex> bent;
 
@@ -68,6 +76,8 @@ private:
 
     void shape_symbols(int target, double doppler);
     void shape_tones(int target, double doppler, double delay);
+    int channels() const { return d_gains.rows(); }
+    void use_channels(int count);
     void collapse_tones(const matrix<gr_complex>& ratio);
     double slow_doppler(int target);
     void isolate(axis& on, const axis& other, int target);
@@ -82,7 +92,7 @@ private:
     axis d_slow;
     axis d_fast;
     int d_targets = 0;
-    std::array<gr_complex, max_refined> d_gains{};
+    matrix<gr_complex> d_gains{ 1, max_refined };             //!< [channel][target]
     std::array<std::array<double, 2>, max_refined> d_sizes{}; //!< each shape's weighted energy
     std::bitset<max_refined> d_lost;
     std::vector<peak> d_first;

@@ -3,6 +3,7 @@
 
 #include "math/vector_arithmetic.h"
 #include "math/wrap.h"
+#include "phy/antennas/direction_finder.h"
 
 namespace gr::aps_isac::phy {
 
@@ -11,7 +12,7 @@ namespace {
 //! In energy: a weaker peak beside a target cannot be its other half.
 constexpr double comparable = 0.1;
 
-close_targets::path place_of(const peak& each) { return { each.doppler, each.delay, 0 }; }
+close_targets::path place_of(const peak& each) { return { each.doppler, each.delay }; }
 
 } // namespace
 
@@ -76,6 +77,9 @@ void target_search::refine(const matrix<gr_complex>& ratio, std::vector<peak>& p
     for (std::size_t target = 0; target < peaks.size(); ++target) {
         if (target >= max_refined || !d_replaced[target]) {
             d_targets.push_back(peaks[target]);
+            if (target < max_refined && ratio.rows() > symbols()) {
+                d_targets.back().gains = d_fit.gains_of(static_cast<int>(target));
+            }
         }
     }
     if (!d_paths.empty()) {
@@ -139,12 +143,13 @@ void target_search::subtract(matrix<gr_complex>& ratio, const std::bitset<max_re
 {
     d_fit.subtract(ratio, spared);
     for (const auto& each : d_paths) {
-        matrix<gr_complex> slow(2, ratio.rows());
+        matrix<gr_complex> slow(2, symbols());
         matrix<gr_complex> fast(2, ratio.columns());
         d_fit.write_over_symbols(slow[0], slow[1], each.doppler);
         d_fit.write_over_tones(fast[0], fast[1], each.doppler, each.delay);
         for (int m = 0; m < ratio.rows(); ++m) {
-            add(ratio[m], ratio[m], -gr_complex(each.gain) * slow[0][m], fast[0], ratio.columns());
+            const gr_complex gain = gr_complex(each.gains[m / symbols()]) * slow[0][m % symbols()];
+            add(ratio[m], ratio[m], -gain, fast[0], ratio.columns());
         }
     }
 }
@@ -156,10 +161,11 @@ peak target_search::as_peak(const close_targets::path& each, double floor) const
     };
     return { bin(each.doppler, d_map.rows(), d_map.rows() / 2),
              bin(each.delay, d_map.columns(), 0),
-             std::norm(each.gain) * d_map.gain(),
+             energy_of(each.gains) * d_map.gain(),
              floor,
              each.doppler,
-             each.delay };
+             each.delay,
+             each.gains };
 }
 
 } // namespace gr::aps_isac::phy

@@ -32,6 +32,7 @@ public:
     target_fit& own_fit() { return d_fit; }
 
 private:
+    int symbols() const { return static_cast<int>(d_fit.symbol_weights().size()); }
     bool is_suspect(const std::vector<peak>& peaks, int target, int count);
     void
     split(const matrix<gr_complex>& ratio, const std::vector<peak>& peaks, int first, int count);

@@ -18,6 +18,7 @@ constexpr double confirmed_s = 0.1;
 constexpr std::size_t most_tracks = 4096;
 constexpr double acceleration_mps2 = 20; //!< widens the gate of one resolution cell
 constexpr double smoothing = 0.5;
+constexpr double like_a_cell_deg = 20;
 
 } // namespace
 
@@ -38,12 +39,14 @@ void tracker::forget(std::int64_t frame)
 
 const std::vector<std::uint32_t>& tracker::update(std::int64_t frame,
                                                   const std::vector<double>& range_m,
-                                                  const std::vector<double>& velocity_mps)
+                                                  const std::vector<double>& velocity_mps,
+                                                  const std::vector<double>& angle_deg)
 {
     require(range_m.size() == velocity_mps.size(), "each detection needs a range and a velocity");
     const waveform& w = d_waveform;
     const double range_span = w.unambiguous_range_m();
     const double velocity_span = 2 * w.max_velocity_mps();
+    const auto angle_of = [&](std::size_t d) { return d < angle_deg.size() ? angle_deg[d] : NAN; };
     forget(frame);
 
     d_pairings.clear();
@@ -58,7 +61,9 @@ const std::vector<std::uint32_t>& tracker::update(std::int64_t frame,
             const double off_mps =
                 math::wrapped(velocity_mps[d] - each.velocity_mps, velocity_span);
             if (std::abs(off_m) <= gate_m && std::abs(off_mps) <= gate_mps) {
-                const double cost = std::hypot(off_m / gate_m, off_mps / gate_mps);
+                const double turned = std::abs(math::wrapped(angle_of(d) - each.angle_deg, 360));
+                const double cost = std::hypot(off_m / gate_m, off_mps / gate_mps) +
+                                    (turned > 0 ? std::min(turned / like_a_cell_deg, 1.0) : 0);
                 // A stray detection beside a target must not take over its track.
                 const double doubt = each.hits < confirming_hits ? 0.5 : 0;
                 d_pairings.push_back({ cost + doubt, t, d, off_m, off_mps });
@@ -77,14 +82,15 @@ const std::vector<std::uint32_t>& tracker::update(std::int64_t frame,
                      frame,
                      std::min(each.hits + 1, confirming_hits),
                      range_m[pair.detection] - smoothing * pair.range_error_m,
-                     velocity_mps[pair.detection] - smoothing * pair.velocity_error_mps };
+                     velocity_mps[pair.detection] - smoothing * pair.velocity_error_mps,
+                     angle_of(pair.detection) };
             d_ids[pair.detection] = each.id;
         }
     }
     for (std::size_t d = 0; d < d_ids.size(); ++d) {
         if (d_ids[d] == 0) {
             d_ids[d] = d_last_id = std::max(d_last_id + 1, 1U);
-            d_tracks.push_back({ d_last_id, frame, 1, range_m[d], velocity_mps[d] });
+            d_tracks.push_back({ d_last_id, frame, 1, range_m[d], velocity_mps[d], angle_of(d) });
         }
     }
     return d_ids;

@@ -10,6 +10,7 @@ namespace gr::aps_isac::phy {
  *
  * A track is predicted as range - velocity * elapsed. Detections within about a cell of that, in
  * range and in velocity, go to it nearest first; so targets that cross in range keep their tracks.
+ * Angles, where there are any, count in what is nearest, and so part the targets in one cell.
  */
 class tracker
 {
@@ -19,7 +20,8 @@ public:
     //! Each detection's track, numbered from 1.
     const std::vector<std::uint32_t>& update(std::int64_t frame,
                                              const std::vector<double>& range_m,
-                                             const std::vector<double>& velocity_mps);
+                                             const std::vector<double>& velocity_mps,
+                                             const std::vector<double>& angle_deg = {});
 
 private:
     struct track {
@@ -28,6 +30,7 @@ private:
         int hits;
         double range_m; //!< in that frame
         double velocity_mps;
+        double angle_deg; //!< NaN if unknown
     };
     struct pairing {
         double cost;

@@ -86,40 +86,39 @@ bool clock_follower::locks(pattern_meter& meter, const gr_complex* frame)
     }
     d_is_following = true;
     d_origin = d_line.at(d_began);
-    d_corrected = matrix<gr_complex>(d_waveform.frame_symbols(), d_waveform.subcarriers);
     return true;
 }
 
-int clock_follower::end_frame(const gr_complex* frame)
+int clock_follower::end_frame()
 {
-    if (d_is_following) {
-        correct(frame);
-    }
     ++d_frame;
     if (!d_is_following) {
         return 0;
     }
+    d_late = d_line.at(static_cast<double>(d_frame - 1)) - d_origin - d_moved;
     const double late = d_line.at(static_cast<double>(d_frame) + 0.5) - d_origin - d_moved;
     const double move = std::round(std::clamp(late, -1.0 * d_waveform.cp, 1.0 * d_waveform.cp));
     d_moved += move;
     return static_cast<int>(move);
 }
 
-void clock_follower::correct(const gr_complex* frame)
+void clock_follower::correct(matrix<gr_complex>& out, const gr_complex* frame) const
 {
     const waveform& w = d_waveform;
     const int size = w.subcarriers;
     const int below = size / 2;
+    if (out.rows() == 0) {
+        out = matrix<gr_complex>(w.frame_symbols(), size);
+    }
     unitary_fft transform(size);
     aligned<gr_complex> ramp(size);
     for (int m = 0; m < w.frame_symbols(); ++m, frame += size + w.cp) {
-        const double time = static_cast<double>(d_frame) + (m + 0.5) / w.frame_symbols();
-        const double late = d_line.at(time) - d_origin - d_moved;
+        const double late = d_late + d_line.slope() * (m + 0.5) / w.frame_symbols();
         // Taking the samples early keeps the next symbol's first path out of them.
         const auto early =
             static_cast<int>(std::clamp(std::ceil(w.cp / 8.0 - late), 0.0, 1.0 * w.cp));
         const double turns = (late + early) / size;
-        gr_complex* row = d_corrected[m];
+        gr_complex* row = out[m];
         transform.forward({ row }, { frame + w.cp - early });
         phasors(ramp.data(), turns, size);
         scale(ramp.data(), ramp.data(), std::conj(ramp[below]), size);

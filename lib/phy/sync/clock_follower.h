@@ -37,7 +37,7 @@ public:
     bool locks(pattern_meter& meter, const gr_complex* frame);
 
     //! Ends a frame. Gives the samples by which the next should start later.
-    int end_frame(const gr_complex* frame);
+    int end_frame();
 
     //! Counts a frame that was dropped.
     void skip_frame() { ++d_frame; }
@@ -48,14 +48,13 @@ public:
     bool is_following() const { return d_is_following; }
     double drift() const { return d_is_following ? d_line.slope() : 0; } //!< samples a frame
 
-    //! While it follows: the last frame's samples after each prefix, moved back.
-    const matrix<gr_complex>& corrected() const { return d_corrected; }
+    //! While it follows: the samples after each prefix of the frame that has ended, moved back.
+    void correct(matrix<gr_complex>& out, const gr_complex* frame) const;
 
 private:
     static constexpr int first_frames = 2;
 
     bool is_a_clock(pattern_meter& meter, const gr_complex* frame);
-    void correct(const gr_complex* frame);
 
     waveform d_waveform;
     bool d_is_radar;
@@ -69,7 +68,7 @@ private:
     line_fit d_line;
     line_fit d_level; //!< through the logarithm of the power
     bool d_is_following = false;
-    matrix<gr_complex> d_corrected{ 0, 0 };
+    double d_late = 0; //!< the start of the frame that has ended
 };
 
 } // namespace gr::aps_isac::phy

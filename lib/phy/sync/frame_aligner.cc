@@ -123,7 +123,7 @@ frame_aligner::take(const gr_complex* samples, std::int64_t frame, bool is_tagge
     }
     verdict found = judge();
     if (found.keeps) {
-        found.move = d_clock.end_frame(samples);
+        found.move = d_clock.end_frame();
         found.is_corrected = d_clock.is_following();
         d_expected -= found.move;
     } else {

@@ -32,8 +32,11 @@ public:
     //! Judges a whole frame. After two with tags in a row, it trusts the tags.
     verdict take(const gr_complex* samples, std::int64_t frame, bool is_tagged);
 
-    //! If the verdict says so: the samples after each prefix, with the clock's drift undone.
-    const matrix<gr_complex>& corrected() const { return d_clock.corrected(); }
+    //! If the verdict says so: that frame's samples after each prefix, without the clock's drift.
+    void correct(matrix<gr_complex>& out, const gr_complex* samples) const
+    {
+        d_clock.correct(out, samples);
+    }
 
     //! How fast the receiver's clock is, or NaN.
     double clock_ppm() const;

@@ -4,6 +4,7 @@
 #include "common/checks.h"
 #include "math/vector_arithmetic.h"
 #include "math/wrap.h"
+#include "phy/antennas/direction_finder.h"
 #include "phy/waveform/assignment_checks.h"
 
 #include <gnuradio/math.h>
@@ -37,12 +38,11 @@ bool have_same_windows(const std::vector<assignment>& a, const std::vector<assig
 
 estimator::slot_estimator::slot_estimator(std::shared_ptr<const delay_dictionary> where,
                                           std::vector<int> positions,
-                                          const earlier_profiles& known,
-                                          worker_thread* background,
+                                          std::shared_ptr<delay_profile_tracker> profiles,
                                           int rows)
     : dictionary(std::move(where)),
       ues(std::move(positions)),
-      tracker(dictionary, known, background),
+      tracker(std::move(profiles)),
       synthesiser(*dictionary),
       tones(rows, dictionary->span),
       gains(rows, dictionary->points),
@@ -54,12 +54,14 @@ estimator::slot_estimator::slot_estimator(std::shared_ptr<const delay_dictionary
 
 estimator::estimator(const waveform& w,
                      const std::vector<assignment>& ues,
-                     const estimator_settings& settings)
+                     const estimator_settings& settings,
+                     const estimator* first)
     : d_waveform(w.checked().pilots_alone()),
       d_settings(settings),
       d_ues(checked(ues, w)),
       d_windows(d_waveform, ues),
-      d_background(settings.live ? std::make_unique<worker_thread>() : nullptr),
+      d_background(settings.live && first == nullptr ? std::make_unique<worker_thread>() : nullptr),
+      d_first(first),
       d_frame(d_waveform, d_windows, static_cast<int>(ues.size())),
       d_ratios(d_frame.moments().means.rows(), w.subcarriers),
       d_values(w.subcarriers),
@@ -73,6 +75,7 @@ estimator::estimator(const waveform& w,
       d_responses(static_cast<int>(ues.size()), w.active_count()),
       d_statuses(ues.size())
 {
+    checked_count(settings.antennas);
     require(settings.spill_db >= -80 && settings.spill_db <= -3, "spill_db must be from -80 to -3");
     make_slots();
 }
@@ -91,7 +94,7 @@ void estimator::make_slots()
 {
     earlier_profiles known;
     for (const slot_estimator& each : d_slots) {
-        each.tracker.save_profiles(known);
+        each.tracker->save_profiles(known);
     }
     d_frame.set_layout(d_ues, nullptr);
     d_slots.clear();
@@ -109,11 +112,18 @@ void estimator::make_slots()
         }
     }
     for (const auto& [slot, members] : slots) {
-        d_slots.emplace_back(std::make_shared<delay_dictionary>(d_waveform, slot, members.second),
-                             members.first,
-                             known,
-                             d_background.get(),
-                             d_ratios.rows());
+        if (d_first != nullptr) {
+            const slot_estimator& same = d_first->d_slots[d_slots.size()];
+            d_slots.emplace_back(same.dictionary, same.ues, same.tracker, d_ratios.rows());
+            continue;
+        }
+        const auto own = std::make_shared<delay_dictionary>(d_waveform, slot, members.second);
+        const auto antennas = static_cast<int>(d_settings.antennas.size());
+        d_slots.emplace_back(
+            own,
+            members.first,
+            std::make_shared<delay_profile_tracker>(own, known, d_background.get(), antennas),
+            d_ratios.rows());
     }
     if (d_waveform.shares_band() && !d_slots.empty()) {
         d_frame.set_layout(d_ues, d_slots.front().dictionary.get());
@@ -122,7 +132,7 @@ void estimator::make_slots()
 
 frame_preparer::filter estimator::shared_filter() const
 {
-    return d_waveform.shares_band() ? d_slots.front().tracker.current() : nullptr;
+    return d_waveform.shares_band() ? d_slots.front().tracker->current() : nullptr;
 }
 
 double estimator::load(const mask& kept)
@@ -136,7 +146,47 @@ double estimator::noise() const
     return d_is_usable ? d_frame.noise().value_or(NAN) * std::pow(d_waveform.amplitude(), 2) : NAN;
 }
 
-void estimator::estimate()
+void estimator::estimate(const std::vector<estimator*>& antennas)
+{
+    std::vector<estimator*> live;
+    std::copy_if(antennas.begin(), antennas.end(), std::back_inserter(live), [](estimator* each) {
+        return each->begin();
+    });
+    if (live.empty()) {
+        return;
+    }
+    const auto count = static_cast<double>(live.size());
+    std::optional<double> noise;
+    for (const estimator* each : live) {
+        noise = each->d_noise ? noise.value_or(0) + *each->d_noise / count : noise;
+    }
+    for (std::size_t slot = 0; slot < live[0]->d_slots.size(); ++slot) {
+        std::vector<matrix<gr_complexd>*> tones;
+        tones.reserve(live.size());
+        for (estimator* each : live) {
+            each->measure_halves(each->d_slots[slot], each->d_noise.value_or(0));
+            tones.push_back(&each->d_slots[slot].tones);
+        }
+        live[0]->d_slots[slot].tracker->observe(tones, noise);
+        for (estimator* each : live) {
+            each->estimate_band(each->d_slots[slot], live[0]->d_slots[slot]);
+        }
+    }
+    std::vector<double> powers(live[0]->d_powers.size());
+    for (const estimator* each : live) {
+        std::transform(powers.begin(),
+                       powers.end(),
+                       each->d_powers.begin(),
+                       powers.begin(),
+                       [=](double sum, double power) { return sum + power / count; });
+    }
+    for (estimator* each : live) {
+        each->judge_silence(powers, live[0]->d_heard_above);
+    }
+}
+
+//! Up to the frame's means. False if it is of no use.
+bool estimator::begin()
 {
     if (d_is_usable && d_settings.remedies.rotation) {
         d_frame.find_turns(d_powers, d_histories, shared_filter());
@@ -147,24 +197,21 @@ void estimator::estimate()
         std::fill_n(d_responses[u], d_responses.columns(), unknown);
     }
     if (!d_is_usable) {
-        return;
+        return false;
     }
-    if (d_waveform.shares_band() && d_frame.has_turns() && d_slots.front().tracker.is_new()) {
+    if (d_waveform.shares_band() && d_frame.has_turns() && d_slots.front().tracker->is_new()) {
         rehearse(d_slots.front());
     }
-    const auto noise = take_means();
+    take_means();
     d_is_cut = d_has_fast = false;
     for (int u = 0; u < d_responses.rows(); ++u) {
         d_has_fast |= std::abs(d_frame.turn(u)) * d_waveform.symbols > least_followed;
     }
-    for (slot_estimator& each : d_slots) {
-        estimate_band(each, noise);
-    }
-    judge_silence();
+    return true;
 }
 
-//! Into each slot's tones. Gives the noise on a tone of the frame's mean.
-std::optional<double> estimator::take_means()
+//! Into each slot's tones.
+void estimator::take_means()
 {
     for (int row = 0; row < d_ratios.rows(); ++row) {
         d_over_delays.forward(d_ratios[row], d_frame.moments().means[row]);
@@ -173,7 +220,7 @@ std::optional<double> estimator::take_means()
         }
     }
     const auto noise = d_frame.noise();
-    return noise ? std::optional(*noise / d_frame.symbols_kept()) : noise;
+    d_noise = noise ? std::optional(*noise / d_frame.symbols_kept()) : noise;
 }
 
 /*!
@@ -183,10 +230,10 @@ std::optional<double> estimator::take_means()
 void estimator::rehearse(slot_estimator& shared)
 {
     for (int pass = 0; pass < rehearsals; ++pass) {
-        const auto noise = take_means();
-        shared.tracker.observe(shared.tones, noise);
-        shared.tracker.retract();
-        d_frame.prepare(shared.tracker.current());
+        take_means();
+        shared.tracker->observe({ &shared.tones }, d_noise);
+        shared.tracker->retract();
+        d_frame.prepare(shared.tracker->current());
     }
 }
 
@@ -207,20 +254,22 @@ void estimator::cut_windows()
     }
 }
 
-void estimator::estimate_band(slot_estimator& each, std::optional<double> noise)
+//! Once the tones are solved. The \p first_antenna measures the delays for all.
+void estimator::estimate_band(slot_estimator& each, const slot_estimator& first_antenna)
 {
     const delay_dictionary& own = *each.dictionary;
-    measure_halves(each, noise.value_or(0));
-    each.tracker.observe(each.tones, noise);
-    const auto& filter = each.tracker.current();
+    const auto& filter = each.tracker->current();
     // Without covers the UEs leak into each other much as the filter expects.
     cover_despreader* despreader = d_windows.has_covers() ? d_frame.despreader() : nullptr;
     for (int row = 0; row < d_ratios.rows() && despreader == nullptr; ++row) {
         filter->write_gains(each.gains[row], each.tones[row]);
     }
-    if (each.measured_with != filter) {
+    if (&each != &first_antenna) {
         each.measured_with = filter;
-        const auto power = each.tracker.received();
+        each.delays = first_antenna.delays;
+    } else if (each.measured_with != filter) {
+        each.measured_with = filter;
+        const auto power = each.tracker->received();
         for (int member = 0; member < own.ue_count(); ++member) {
             each.delays[member] = measure_delays(*filter, power, member, d_settings.spill_db);
         }
@@ -365,13 +414,15 @@ void estimator::follow_turn(const slot_estimator& each, int member)
     }
 }
 
-void estimator::judge_silence()
+//! By the mean \p powers on all antennas, so that a fade on one does not count.
+void estimator::judge_silence(const std::vector<double>& powers,
+                              const std::vector<double>& heard_above)
 {
-    const double strongest = *std::max_element(d_powers.begin(), d_powers.end());
+    const double strongest = *std::max_element(powers.begin(), powers.end());
     for (int u = 0; u < d_responses.rows(); ++u) {
         status& report = d_statuses[u];
         if (d_windows.is_known(u) &&
-            d_powers[u] <= std::max(d_heard_above[u], least_relative_power * strongest)) {
+            powers[u] <= std::max(heard_above[u], least_relative_power * strongest)) {
             report = { report.shift, report.taps, NAN, NAN, {}, true };
             d_frame.set_turn(u, 0);
             d_histories[u] = {};

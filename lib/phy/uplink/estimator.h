@@ -9,7 +9,7 @@
 #include <gnuradio/aps_isac/estimator_settings.h>
 
 #include <bitset>
-#include <list>
+#include <deque>
 
 namespace gr::aps_isac::phy {
 
@@ -23,9 +23,11 @@ namespace gr::aps_isac::phy {
 class estimator
 {
 public:
+    //! That of a further antenna shares the profiles of the \p first, and is assigned after it.
     estimator(const waveform& w,
               const std::vector<assignment>& ues,
-              const estimator_settings& settings);
+              const estimator_settings& settings,
+              const estimator* first = nullptr);
 
     //! What is known of a UE moves with its window. Returns the number of UEs that conflict.
     int assign(const std::vector<assignment>& ues);
@@ -39,7 +41,13 @@ public:
     double load(const mask& kept);
 
     //! From the frame that was loaded last.
-    void estimate();
+    void estimate() { estimate({ this }); }
+    //! The same for all that share their profiles.
+    static void estimate(const std::vector<estimator*>& antennas);
+
+    //! Whether that frame was finite, and any UE had a window in it.
+    bool is_usable() const { return d_is_usable; }
+    void discard() { d_is_usable = false; }
 
     //! The noise that this has left, on a tone of one symbol as it was heard. NaN if unknown.
     double noise() const;
@@ -56,6 +64,11 @@ public:
     double turn_taken(int ue) const { return d_means[ue].turn; }
     //! As in the responses' unit, on a tone of one symbol.
     double noise_on_tone(int ue) const { return d_frame.noise().value_or(d_means[ue].noise); }
+    //! That in the gain of one path, from the whole frame.
+    double noise_in_path(int ue) const
+    {
+        return noise_on_tone(ue) / d_frame.symbols_kept() / d_windows.tones();
+    }
     //! The share of that noise which an estimate from one symbol has, at most.
     double error_gain(int ue) const;
     //! The first active subcarrier at which a UE's response is known, and their number.
@@ -68,13 +81,12 @@ private:
     struct slot_estimator {
         slot_estimator(std::shared_ptr<const delay_dictionary> where,
                        std::vector<int> positions,
-                       const earlier_profiles& known,
-                       worker_thread* background,
+                       std::shared_ptr<delay_profile_tracker> profiles,
                        int rows);
 
         std::shared_ptr<const delay_dictionary> dictionary;
         std::vector<int> ues; //!< their positions among all
-        delay_profile_tracker tracker;
+        std::shared_ptr<delay_profile_tracker> tracker;
         cfr_synthesiser synthesiser;
         matrix<gr_complexd> tones;
         matrix<gr_complexd> gains;
@@ -93,25 +105,28 @@ private:
 
     void make_slots();
     frame_preparer::filter shared_filter() const;
-    std::optional<double> take_means();
+    void take_means();
     void rehearse(slot_estimator& shared);
     void cut_windows();
-    void estimate_band(slot_estimator& each, std::optional<double> noise);
+    bool begin();
+    void estimate_band(slot_estimator& each, const slot_estimator& first_antenna);
     void measure_halves(slot_estimator& each, double noise) const;
     double angle_between_halves(const slot_estimator& each, int member) const;
     void follow_turn(const slot_estimator& each, int member);
-    void judge_silence();
+    void judge_silence(const std::vector<double>& powers, const std::vector<double>& heard_above);
 
     waveform d_waveform;
     estimator_settings d_settings;
     std::vector<assignment> d_ues;
     window_cutter d_windows;
     std::unique_ptr<worker_thread> d_background;
-    std::list<slot_estimator> d_slots;
+    const estimator* d_first;
+    std::deque<slot_estimator> d_slots;
 
     frame_preparer d_frame;
     bool d_is_usable = false;
-    matrix<gr_complexd> d_ratios; //!< the transforms of its means
+    std::optional<double> d_noise; //!< on a tone of its mean
+    matrix<gr_complexd> d_ratios;  //!< the transforms of its means
     aligned<gr_complex> d_values;
     aligned<gr_complex> d_joint;
     precise_fft d_over_delays;

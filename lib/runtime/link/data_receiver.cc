@@ -2,6 +2,7 @@
 #include "data_receiver.h"
 
 #include "common/checks.h"
+#include "math/vector_arithmetic.h"
 #include "runtime/messages/message_layout.h"
 
 namespace gr::aps_isac {
@@ -14,6 +15,7 @@ constexpr std::size_t most_gaps = 32;
 const pmt::pmt_t pdus_port = pmt::intern("pdus");
 const pmt::pmt_t grants_key = pmt::intern("grants");
 const message_layout grant_keys = { "subcarriers", "modulation", "code_rate" };
+const message_layout array_key = { "subcarrier_channels" };
 const message_layout pdu_keys = { "ue", "frame" };
 const message_layout data_keys = { "data_subcarriers",
                                    "symbol_bits",
@@ -58,9 +60,10 @@ data_receiver::data_receiver(gr::basic_block& block,
                              const waveform& w,
                              const std::vector<assignment>& ues,
                              const std::vector<grant>& grants,
-                             phy::estimator& pilots)
+                             phy::array_estimator& pilots)
     : d_block(block),
       d_active(w.active_count()),
+      d_antennas(pilots.size()),
       d_grants(grants),
       d_demodulator(w, pilots),
       d_streams(ues.size())
@@ -107,10 +110,12 @@ void data_receiver::apply_grants(std::int64_t frame)
     d_demodulator.assign(d_ues, d_grants);
 }
 
-void data_receiver::take(phy::bodies symbols, std::int64_t frame, const phy::cleaner& remedies)
+void data_receiver::take(const std::vector<phy::bodies>& antennas,
+                         std::int64_t frame,
+                         const std::deque<phy::cleaner>& remedies)
 {
     apply_grants(frame);
-    d_demodulator.take(symbols, remedies);
+    d_demodulator.take(antennas, remedies);
     const auto& found = d_demodulator.found();
     std::vector<double> sequences;
     std::vector<double> lengths;
@@ -119,6 +124,7 @@ void data_receiver::take(phy::bodies symbols, std::int64_t frame, const phy::cle
     std::vector<double> places;
     byte_stream::bytes payload;
     std::vector<float> snr(found.size() * d_active);
+    std::vector<gr_complex> channels(snr.size() * d_antennas);
     constexpr int shown = phy::demodulator::shown_symbols;
     std::vector<gr_complex> points(found.size() * shown, phy::unknown);
     for (std::size_t u = 0; u < found.size(); ++u) {
@@ -136,25 +142,31 @@ void data_receiver::take(phy::bodies symbols, std::int64_t frame, const phy::cle
             places.insert(places.end(), { static_cast<double>(first), static_cast<double>(end) });
             ++gaps[u];
         }
-        d_demodulator.write_snr(&snr[u * d_active], static_cast<int>(u));
+        for (int a = 0; a < d_antennas; ++a) {
+            gr_complex* own = &channels[(u * d_antennas + a) * d_active];
+            d_demodulator.write_channel(own, static_cast<int>(u), a);
+            phy::add_powers(&snr[u * d_active], own, d_active);
+        }
         std::copy(found[u].shown.begin(), found[u].shown.end(), &points[u * shown]);
     }
-    d_entries =
-        data_keys.with({ column(found, [](const auto& ue) { return ue.k.size(); }),
-                         column(d_grants, [](const auto& ue) { return ue.bits; }),
-                         column(d_grants, [](const auto& ue) { return ue.code_rate; }),
-                         column(found, [](const auto& ue) { return ue.snr_db; }),
-                         column(found, [](const auto& ue) { return ue.layout.payload_bytes(); }),
-                         column(found, [](const auto& ue) { return ue.layout.count; }),
-                         numbers(sequences),
-                         numbers(lengths),
-                         numbers(delivered),
-                         pmt::init_u8vector(payload.size(), payload),
-                         numbers(gaps),
-                         numbers(places),
-                         pmt::init_f32vector(snr.size(), snr),
-                         pmt::init_c32vector(points.size(), points) },
-                       pmt::make_dict());
+    d_entries = data_keys.with(
+        { column(found, [](const auto& ue) { return ue.k.size(); }),
+          column(d_grants, [](const auto& ue) { return ue.bits; }),
+          column(d_grants, [](const auto& ue) { return ue.code_rate; }),
+          column(found, [](const auto& ue) { return ue.snr_db; }),
+          column(found, [](const auto& ue) { return ue.layout.payload_bytes(); }),
+          column(found, [](const auto& ue) { return ue.layout.count; }),
+          numbers(sequences),
+          numbers(lengths),
+          numbers(delivered),
+          pmt::init_u8vector(payload.size(), payload),
+          numbers(gaps),
+          numbers(places),
+          pmt::init_f32vector(snr.size(), snr),
+          pmt::init_c32vector(points.size(), points) },
+        d_antennas > 1
+            ? array_key.with({ pmt::init_c32vector(channels.size(), channels) }, pmt::make_dict())
+            : pmt::make_dict());
 }
 
 void data_receiver::publish(std::int64_t frame,

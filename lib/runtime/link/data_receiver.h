@@ -18,7 +18,7 @@ public:
                   const waveform& w,
                   const std::vector<assignment>& ues,
                   const std::vector<grant>& grants,
-                  phy::estimator& pilots);
+                  phy::array_estimator& pilots);
 
     //! Keeps the grants in a message on `assign` for their frame. Throws if one is wrong.
     void expect(std::int64_t frame, const pmt::pmt_t& message);
@@ -26,7 +26,9 @@ public:
     void assign(const std::vector<assignment>& ues);
 
     //! A whole frame, once the estimator and \p remedies have had its pilots.
-    void take(phy::bodies symbols, std::int64_t frame, const phy::cleaner& remedies);
+    void take(const std::vector<phy::bodies>& antennas,
+              std::int64_t frame,
+              const std::deque<phy::cleaner>& remedies);
 
     //! That frame's entries for the status.
     const pmt::pmt_t& entries() const { return d_entries; }
@@ -39,6 +41,7 @@ private:
 
     gr::basic_block& d_block;
     int d_active;
+    int d_antennas;
     std::vector<assignment> d_ues;
     std::vector<pmt::pmt_t> d_names;
     std::vector<grant> d_grants;

@@ -23,6 +23,8 @@ const message_layout detection_keys = { "frame",        "time_s",        "ue",
                                         "valid",        "clipped",       "range_m",
                                         "velocity_mps", "snr_db",        "track",
                                         "range_cell_m", "range_period_m" };
+const message_layout arrival_keys = { "angle_deg", "angle_fit" };
+const message_layout angle_key = { "angle_deg" };
 const message_layout span_key = { "max_velocity_mps" };
 const message_layout frame_key = { "frame" };
 const message_layout level_keys = { "noise_db", "cancellation_db" };
@@ -94,9 +96,16 @@ phy::quality read_quality(const pmt::pmt_t& message)
 pmt::pmt_t status_message(std::int64_t frame,
                           const pmt::pmt_t& names,
                           const std::vector<phy::status>& ues,
+                          const std::vector<phy::arrival>& arrivals,
                           const phy::quality& signal,
                           const pmt::pmt_t& more)
 {
+    pmt::pmt_t rest = joined(more, entries_of(signal));
+    if (!arrivals.empty()) {
+        rest = arrival_keys.with({ column(arrivals, [](const auto& ue) { return ue.angle_deg; }),
+                                   column(arrivals, [](const auto& ue) { return ue.share; }) },
+                                 rest);
+    }
     return status_keys.with({ pmt::from_long(frame),
                               names,
                               column(ues, [](const auto& ue) { return ue.shift; }),
@@ -109,7 +118,7 @@ pmt::pmt_t status_message(std::int64_t frame,
                               column(ues, [](const auto& ue) { return ue.silent; }),
                               column(ues, [](const auto& ue) { return ue.channel.spills; }),
                               column(ues, [](const auto& ue) { return ue.settled; }) },
-                            joined(more, entries_of(signal)));
+                            rest);
 }
 
 detection_reporter::detection_reporter(const waveform& w, const std::string& ue)
@@ -121,11 +130,15 @@ pmt::pmt_t detection_reporter::message(std::int64_t frame,
                                        const phy::detections& found,
                                        const phy::quality& signal)
 {
-    const auto& tracks = d_tracker.update(frame, found.range_m, found.velocity_mps);
+    const auto& tracks =
+        d_tracker.update(frame, found.range_m, found.velocity_mps, found.angle_deg);
     pmt::pmt_t rest = entries_of(signal);
     if (d_waveform.has_data()) {
         const int span = phy::is_on_pilots(found.use) ? d_waveform.pilot_every : 1;
         rest = span_key.with({ pmt::from_double(d_waveform.max_velocity_mps() / span) }, rest);
+    }
+    if (found.has_angles) {
+        rest = angle_key.with({ numbers(found.angle_deg) }, rest);
     }
     return detection_keys.with(
         { pmt::from_long(frame),

@@ -13,10 +13,11 @@
 namespace gr::aps_isac {
 
 //! The base station's status of a frame. \p names is a PMT vector of the UEs' names, and \p more
-//! a dictionary of other entries.
+//! a dictionary of other entries. With one antenna there are no \p arrivals.
 pmt::pmt_t status_message(std::int64_t frame,
                           const pmt::pmt_t& names,
                           const std::vector<phy::status>& ues,
+                          const std::vector<phy::arrival>& arrivals,
                           const phy::quality& signal,
                           const pmt::pmt_t& more);
 

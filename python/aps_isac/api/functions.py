@@ -15,8 +15,9 @@ from ..common.settings import keys_of
 from ..flowgraphs.experiment import Experiment
 from ..flowgraphs.generator import generated_samples
 from ..flowgraphs.loopback import Loopback
-from ..flowgraphs.replay import RAGGED, Replay
+from ..flowgraphs.replay import RAGGED, UNCALIBRATED, Replay
 from ..io.outputs import json_text
+from ..phy.antennas import Antennas, as_antennas
 from ..phy.radar.settings import RadarSettings
 from ..scenario import Scenario
 from ..scenario.radios import MAX_FRAMES
@@ -31,6 +32,7 @@ _OUR_WORDS = {
     "--offset auto": 'offset="auto"',
     "--offset ": "offset=",
     "--payload": "payload=",
+    "--calibration": "antennas=Antennas(..., calibration=)",
     "add --swap-iq, or leave it out": "pass 1j * samples.conj()",
 }
 
@@ -57,21 +59,30 @@ def transmit(
 
 
 def estimate_channels(
-    cell: Cell, samples: Samples, *, offset: int | str = 0, impl: str = "cpp"
+    cell: Cell,
+    samples: Samples,
+    *,
+    offset: int | str = 0,
+    antennas: int | Antennas | None = None,
+    impl: str = "cpp",
 ) -> Channels:
     """Every UE's channel in each frame of the base station's samples, as `aps-isac process` gives.
 
     The result has `cfr[frame, ue, subcarrier]`, `cir`, `status`, their axes, and `plot()`. In a
-    cell with data it also has each UE's bytes in `data`, and the table `packets`.
+    cell with data it also has each UE's bytes in `data`, and the table `packets`. With several
+    antennas it has `cfr_antennas[frame, ue, antenna, subcarrier]` and `status["angle_deg"]`.
 
     Args:
         cell: A Scenario, its file, or the result of `allocate`.
         samples: A complex vector of any type and stride, or the name of a recording. What is left
-            after the last whole frame is not used.
+            after the last whole frame is not used. With several antennas, [antenna, sample].
         offset: The sample at which the first frame starts, or "auto".
+        antennas: Their number, or an `Antennas`, in place of the scenario's.
         impl: "cpp" or "python".
     """
-    replay = _replay(as_scenario(cell), samples, None, offset, impl)
+    cell = as_scenario(cell)
+    cell = replace(cell, bs_antennas=as_antennas(antennas, cell.bs_antennas))
+    replay = _replay(cell, samples, None, offset, impl)
     keeper = Keeper(replay, replay.frames_held, channels=True)
     return keeper.channels(_run(replay))
 
@@ -84,6 +95,7 @@ def detect_targets(
     offset: int | str = 0,
     maps: bool = True,
     payload: Data = None,
+    antennas: int | Antennas | None = None,
     impl: str = "cpp",
     **settings: Any,
 ) -> Radar:
@@ -104,6 +116,7 @@ def detect_targets(
     cell, name = replace(cell, radar=replace(cell.radar, **settings)), cell[ue].name
     if "threshold_db" in settings and cell.radar.detector != "threshold":
         raise SettingError("threshold_db", settings["threshold_db"], 'add detector="threshold"')
+    cell = replace(cell, radar_antennas=as_antennas(antennas, cell.radar_antennas))
     maps_of = name if checks.flag("maps", maps) else None
     replay = _replay(cell, samples, name, offset, impl, payload)
     keeper = Keeper(replay, replay.frames_held, channels=False, maps_of=maps_of)
@@ -122,7 +135,9 @@ def simulate(cell: Cell, *, frames: int | None = None, impl: str = "cpp") -> Run
     radars = {}
     if last := loopback.last:
         for ue, power in last.maps.items():
-            radars[ue] = Radar._of_frame(cell.waveform, ue, last.number, power, detections)
+            radars[ue] = Radar._of_frame(
+                cell.waveform, cell.radar_antennas, ue, last.number, power, detections
+            )
     summary = json.loads(json_text(loopback.summary()))
     return Run(summary=summary, csi=channels, detections=detections, radars=radars)
 
@@ -144,7 +159,7 @@ def _replay(
 ) -> Replay:
     is_auto = isinstance(offset, str) and offset == "auto"
     start = None if is_auto else checks.whole("offset", offset, 0, 2**62)
-    recording = as_recording(samples, cell.waveform)
+    recording = as_recording(samples, cell.waveform, len(cell._antennas(ue)))
     try:
         return Replay(
             replace(cell, sensing_frames=0),
@@ -159,9 +174,11 @@ def _replay(
 
 
 def _run(experiment: Experiment) -> list[str]:
-    """Gives its warnings, and raises them as Python's too. A ragged end is not worth that."""
+    """Gives its warnings, and raises them as Python's too, but for two that most arrays have."""
     experiment.run(threading.Event())
     found = list(map(_in_our_words, experiment.summary()["warnings"]))
-    for text in [each for each in found if not each.endswith(RAGGED)][:_MOST_RAISED]:
+    for text in [each for each in found if RAGGED not in each and UNCALIBRATED not in each][
+        :_MOST_RAISED
+    ]:
         warnings.warn(text, stacklevel=3)
     return found

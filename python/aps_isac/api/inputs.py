@@ -37,7 +37,7 @@ def as_scenario(cell: Cell) -> Scenario:
     return replace(plain, allocation=allocation, ues=ues)
 
 
-def as_recording(samples: Any, waveform: Waveform) -> Recording:
+def as_recording(samples: Any, waveform: Waveform, antennas: int) -> Recording:
     """An array is not copied, so a memory map may be larger than memory."""
     if isinstance(samples, str | os.PathLike):
         return open_recording(Path(samples), waveform)
@@ -49,6 +49,14 @@ def as_recording(samples: Any, waveform: Waveform) -> Recording:
         raise InputError("samples: their rows differ in length; give one vector") from None
     if array.dtype.kind not in "iufc" or not array.ndim:
         raise SettingError("samples", samples, "give an array of complex samples, or a recording")
+    if antennas > 1:
+        if array.dtype.kind != "c" or array.ndim != 2 or len(array) != antennas:
+            hint = ", which is samples.T" * (array.shape[1:] == (antennas,))
+            raise InputError(
+                f"samples: they are {array.dtype}, of shape {array.shape}; {antennas} antennas "
+                f"need a complex channel each, as [antenna, sample]{hint}"
+            )
+        return Recording(Path("samples"), MemorySamples(*array), antennas)
     if array.dtype.kind != "c":
         if array.shape[1:] != (2,):
             how = "is samples.T" if array.ndim > 1 else "if interleaved is samples.reshape(-1, 2)"
@@ -59,7 +67,7 @@ def as_recording(samples: Any, waveform: Waveform) -> Recording:
     elif (array := np.atleast_1d(array.squeeze())).ndim > 1:
         raise InputError(
             f"samples: their shape is {array.shape}; give one antenna's as a vector, which for "
-            "rows that follow each other is samples.ravel()"
+            "rows that follow each other is samples.ravel(); for several antennas, set their number"
         )
     return Recording(Path("samples"), MemorySamples(array))
 

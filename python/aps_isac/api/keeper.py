@@ -11,7 +11,7 @@ from ..flowgraphs.experiment import Experiment
 from ..flowgraphs.frames import Batch
 from ..io.tables import Table, as_table
 from ..phy.radar.detector import DetectionTable
-from ..phy.uplink.ue_status import STATUS_FIELDS
+from ..phy.uplink.ue_status import ANGLE_FIELDS, STATUS_FIELDS
 from ..results.detections_file import detection_rows
 from ..results.packets_file import Decoded
 from .inputs import check_size
@@ -50,14 +50,16 @@ class Keeper:
         self._cell = cell = experiment.cell
         ues, waveform, self._maps_of = len(cell), cell.waveform, maps_of
         shape = cell.radar.map_shape(waveform)
-        size = channels * ues * (8 * waveform.active_count + 4 * len(STATUS_FIELDS))
+        antennas = len(cell.bs_antennas)
+        fields = [(key, "f4") for key in STATUS_FIELDS + ANGLE_FIELDS * (antennas > 1)]
+        size = channels * ues * (8 * antennas * waveform.active_count + 4 * len(fields))
         size += channels * waveform.data_symbols.size * waveform.active_count  # of payload, at most
         size += bool(maps_of) * 4 * shape[0] * shape[1]
         remedy = "pass maps=False" if maps_of else "use the command, which writes them to disk"
         check_size(f"the results of {frames} frames", frames * size, f"take fewer, or {remedy}")
         self._numbers = _Rows(frames, (), np.int64)
-        self._cfr = _Rows(frames * channels, (ues, waveform.active_count), np.complex64)
-        self._status = _Rows(frames * channels, (ues,), [(key, "f4") for key in STATUS_FIELDS])
+        self._cfr = _Rows(frames * channels, (ues, antennas, waveform.active_count), np.complex64)
+        self._status = _Rows(frames * channels, (ues,), fields)
         self._errors = _Rows(frames * channels, (ues,), np.float32)
         self._maps = _Rows(frames * bool(maps_of), shape, np.float32)
         self._tables = defaultdict[str, list[DetectionTable]](list)
@@ -68,8 +70,10 @@ class Keeper:
     def _add(self, batch: Batch) -> None:
         self._numbers.add(batch.numbers)
         if batch.cfr is not None:
-            self._cfr.add(batch.cfr)
-            self._status.add(as_table(vars(batch.status)))
+            self._cfr.add(
+                batch.cfr_antennas if batch.cfr_antennas is not None else batch.cfr[:, :, None]
+            )
+            self._status.add(as_table(vars(batch.status) | batch.angles))
             unknown = np.full(batch.cfr.shape[:2], np.nan)
             self._errors.add(unknown if batch.nmse_db is None else batch.nmse_db)
         if self._maps_of:
@@ -84,13 +88,14 @@ class Keeper:
             packets=np.concatenate(tables) if tables else None,
             data=dict(zip((ue.name for ue in self._cell), data, strict=False)),
             frame=self._numbers.filled,
-            cfr=self._cfr.filled,
+            cfr_antennas=self._cfr.filled,
             status=self._status.filled,
             nmse_db=self._errors.filled,
             ue=[ue.name for ue in self._cell],
             warnings=warnings,
             _waveform=self._cell.waveform,
             _taps=self._cell.max_taps,
+            _antennas=self._cell.bs_antennas,
         )
 
     def detections(self) -> Table:
@@ -98,7 +103,8 @@ class Keeper:
             ue: DetectionTable(*map(np.concatenate, zip(*tables, strict=True)))
             for ue, tables in self._tables.items()
         }
-        return detection_rows(joined, self._cell.waveform.frame_duration_s)
+        has_angles = len(self._cell.radar_antennas) > 1
+        return detection_rows(joined, self._cell.waveform.frame_duration_s, has_angles)
 
     def radar(self, ue: str, warnings: list[str]) -> Radar:
         waveform, settings = self._cell.waveform, self._cell.radar
@@ -111,4 +117,5 @@ class Keeper:
             velocity_mps=waveform.velocity_axis_mps(settings.velocity_padding),
             warnings=warnings,
             _waveform=waveform,
+            _antennas=self._cell.radar_antennas,
         )

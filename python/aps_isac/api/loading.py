@@ -16,13 +16,13 @@ import numpy as np
 from ..common import InputError, SettingError, checks
 from ..io.inputs import read_text
 from ..io.tables import Table, as_table, read_csv
-from ..phy.uplink.ue_status import STATUS_FIELDS
+from ..phy.uplink.ue_status import ANGLE_FIELDS, STATUS_FIELDS
 from ..phy.waveform import Waveform
 from ..results.damage import DAMAGE, check_origin, refusal
 from ..results.detections_file import detection_rows
 from ..results.folder import CSI, DETECTIONS
 from ..results.packets_file import DATA, PACKETS, payload_file
-from ..results.stored_summary import read_summary, stored_waveform
+from ..results.stored_summary import read_summary, stored_antennas, stored_waveform
 from ..results.summary import CHECK, LAST_FRAME, Summary
 from .inputs import check_size
 from .results import Channels, Radar, Run
@@ -36,7 +36,7 @@ def load_results(folder: str | os.PathLike[str], *, frames: slice | None = None)
     """
     if not isinstance(folder, str | os.PathLike):
         raise SettingError("folder", folder, "must be the name of a folder")
-    path, wanted, none = Path(folder), _numbers(frames), detection_rows({}, 0)
+    path, wanted, none = Path(folder), _numbers(frames), detection_rows({}, 0, False)
     if (path / CHECK).is_file() and not (path / CSI).exists():
         with _reading(path / CHECK) as file:
             report = json.loads(read_text(file, "report", 2**24))
@@ -50,7 +50,7 @@ def load_results(folder: str | os.PathLike[str], *, frames: slice | None = None)
         return Run(summary=summary, detections=none, tables=tables)
     rows, waveform = _table(path / DETECTIONS, summary), stored_waveform(summary)
     with _reading(path / DETECTIONS):
-        rows = rows if len(rows) else none
+        rows = rows if len(rows) else detection_rows({}, 0, "angle_deg" in (rows.dtype.names or ()))
         detections = rows[(rows["frame"] >= wanted.start) & (rows["frame"] < wanted.stop)]
     with _reading(path / CSI) as name, h5py.File(name, "r") as file:
         csi = _channels(file, summary, waveform, wanted)
@@ -88,23 +88,28 @@ def _channels(file: Any, summary: Summary, waveform: Waveform, wanted: range) ->
     names = [ue["name"] for ue in summary["ues"]]
     check_origin(file, names, waveform)
     # A run that was cut off may have left some datasets longer than others.
-    series = [file[name] for name in ("frame", "cfr", "nmse_db") if name in file]
+    series = [file[name] for name in ("frame", "cfr", "cfr_antennas", "nmse_db") if name in file]
     if not (count := min(map(len, (*series, *file["status"].values())))):
         return None
     numbers = file["frame"][:count]
     rows = slice(*np.searchsorted(numbers, [wanted.start, wanted.stop]).tolist())
-    size = 8 * len(numbers[rows]) * len(names) * waveform.active_count
+    antennas = stored_antennas(summary, "bs")
+    is_array = len(antennas) > 1
+    size = 8 * len(numbers[rows]) * len(names) * len(antennas) * waveform.active_count
     check_size(f"the channels in {file.filename}", size, "pass frames=slice(first, end)")
     unknown = np.full((len(numbers[rows]), len(names)), np.nan, np.float32)
     return Channels(
         frame=numbers[rows],
-        cfr=file["cfr"][rows],
-        status=as_table({key: file["status"][key][rows] for key in STATUS_FIELDS}),
+        cfr_antennas=file["cfr_antennas"][rows] if is_array else file["cfr"][rows][:, :, None],
+        status=as_table(
+            {key: file["status"][key][rows] for key in STATUS_FIELDS + ANGLE_FIELDS * is_array}
+        ),
         nmse_db=file["nmse_db"][rows] if "nmse_db" in file else unknown,
         ue=names,
         warnings=summary["warnings"],
         _waveform=waveform,
         _taps=file["cir"].shape[-1],
+        _antennas=antennas,
     )
 
 
@@ -127,4 +132,5 @@ def _radars(path: Path, summary: Summary, detections: Table) -> dict[str, Radar]
             summary["ues"][u]["name"]: file[f"radar/{u}/map"][:, :]
             for u in sorted(map(int, file.get("radar", ())))
         }
-        return {ue: Radar._of_frame(waveform, ue, frame, m, detections) for ue, m in maps.items()}
+        about = waveform, stored_antennas(summary, "radar")
+        return {ue: Radar._of_frame(*about, ue, frame, m, detections) for ue, m in maps.items()}

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What the array functions return."""
 
+import itertools
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -11,7 +12,8 @@ import numpy as np
 
 from ..common import Complex, Index, InputError, Real, SettingError, checks
 from ..io.tables import Table, as_table
-from ..phy.radar.detector import as_detections
+from ..phy.antennas.array import Antennas, angle_axis_deg, angle_delay_power
+from ..phy.radar.detector import Detection, as_detections
 from ..phy.uplink.separator import impulse_response
 from ..phy.waveform import Waveform
 from ..results.last_frame import RadarFrame
@@ -22,7 +24,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_PLOTTED = 10
-_FIELDS = "range_m", "velocity_mps", "snr_db", "track"
 
 
 def _described(title: str, lines: dict[str, str], warnings: Sequence[str]) -> str:
@@ -54,6 +55,7 @@ class _Frames:
     frame: Index
     warnings: list[str]
     _waveform: Waveform
+    _antennas: Antennas
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -79,7 +81,8 @@ class Channels(_Frames):
     """The base station's estimates. What is not known is NaN.
 
     Attributes:
-        cfr: [frame, ue, subcarrier]: each UE's frequency response.
+        cfr: [frame, ue, subcarrier]: each UE's frequency response, at the first antenna.
+        cfr_antennas: [frame, ue, antenna, subcarrier]: the same at each, as calibrated.
         status: [frame, ue], with the fields of a `status` message, as in `status["snr_db"]`.
         nmse_db: [frame, ue]: each estimate's error, where a simulation knows the true channel.
         frame: The frames' numbers, which skip those that were dropped.
@@ -89,7 +92,7 @@ class Channels(_Frames):
         warnings: What may be wrong with the signal.
     """
 
-    cfr: Complex
+    cfr_antennas: Complex
     status: Table
     nmse_db: Real
     ue: list[str]
@@ -97,10 +100,31 @@ class Channels(_Frames):
     data: dict[str, bytes] = field(default_factory=dict)
     packets: Table | None = None
 
+    @property
+    def cfr(self) -> Complex:
+        return self.cfr_antennas[:, :, 0]
+
     @cached_property
     def cir(self) -> Complex:
         """[frame, ue, delay]: each UE's impulse response, from the start of its window."""
         return impulse_response(self._waveform, self.cfr, self._taps)
+
+    def angle_delay(self, ue: str, *, frame: int | None = None) -> tuple[Real, Real, Real]:
+        """One UE's power[angle, delay] in a frame, with `angle_deg` and `delay_s` as its axes.
+
+        It needs several antennas. Unless a frame is named, it is of the last.
+        """
+        if len(self._antennas) == 1:
+            raise InputError("angles need several antennas, and these results are of one")
+        cfr = self.cfr_antennas[self._index(frame), self._position(ue)]
+        angles, delays = angle_axis_deg(self._antennas), np.arange(4 * self._taps) / 4
+        power = angle_delay_power(self._waveform, self._antennas, cfr, delays, angles)
+        return power, angles, delays / self._waveform.sample_rate
+
+    def _position(self, ue: str) -> int:
+        if ue not in self.ue:
+            raise SettingError("ue", ue, checks.suggestion(str(ue), self.ue))
+        return self.ue.index(ue)
 
     @property
     def subcarrier(self) -> Index:
@@ -138,6 +162,9 @@ class Channels(_Frames):
             "frequency_hz": _span(self.frequency_hz, "Hz"),
             "delay_s": _span(self.delay_s, "s"),
         }
+        if len(self._antennas) > 1:
+            lines["cfr_antennas"] = f"{self.cfr_antennas.shape}: [frame, ue, antenna, subcarrier]"
+            lines["status"] = lines["status"].replace("snr_db", "angle_deg, snr_db")
         if self.packets is not None:
             lines["data"] = f"{counted(sum(map(len, self.data.values())), 'byte')} in all, by UE"
             lines["packets"] = _rows(self.packets)
@@ -145,19 +172,28 @@ class Channels(_Frames):
         return _described(title, lines, self.warnings)
 
     def plot(self, *, ue: str | Sequence[str] | None = None, frame: int | None = None) -> "Figure":
-        """A figure of gain, phase and impulse response: of the first ten UEs in the last frame."""
-        figure, (axes,) = _plots().new_figure(channels=True, maps=0)
-        self._draw(axes, ue, frame)
+        """A figure of gain, phase and impulse response: of the first ten UEs in the last frame.
+
+        With several antennas, it also has the first three UEs' paths by angle and delay.
+        """
+        figure, rows = _plots().new_figure(*self._layout)
+        self._draw(rows, ue, frame)
         return figure  # type: ignore[no-any-return]
 
-    def _draw(self, axes: Any, ue: str | Sequence[str] | None, frame: int | None) -> None:
+    @property
+    def _layout(self) -> list[int]:
+        return [3] * min(len(self._antennas), 2)
+
+    def _draw(self, rows: Any, ue: str | Sequence[str] | None, frame: int | None) -> None:
         names = self.ue[:_MOST_PLOTTED] if ue is None else [ue] if isinstance(ue, str) else ue
-        for name in (name for name in names if name not in self.ue):
-            raise SettingError("ue", name, checks.suggestion(str(name), self.ue))
-        index = self._index(frame)
-        shown = {self.ue.index(name): name for name in names}
+        shown, index = {self._position(name): name for name in names}, self._index(frame)
         title = f"Frame {self.frame[index]}"
-        _plots().draw_channels(axes, self._waveform, self.cfr[index], self._taps, shown, title)
+        _plots().draw_channels(rows[0], self._waveform, self.cfr[index], self._taps, shown, title)
+        for axes, u in itertools.zip_longest(rows[1], list(shown)[:3]) if rows[1:] else ():
+            axes.set_visible(u is not None)
+            if u is not None:
+                own = self.cfr_antennas[index, u], self._taps, self.status["angle_deg"][index, u]
+                _plots().draw_angle_delay(axes, self._waveform, self._antennas, *own, shown[u])
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -181,7 +217,7 @@ class Radar(_Frames):
 
     @classmethod
     def _of_frame(
-        cls, waveform: Waveform, ue: str, frame: int, power: Real, rows: Table
+        cls, waveform: Waveform, antennas: Antennas, ue: str, frame: int, power: Real, rows: Table
     ) -> "Radar":
         """One frame of a run, whose detections are among these `rows`."""
         return cls(
@@ -193,6 +229,7 @@ class Radar(_Frames):
             velocity_mps=waveform.velocity_axis_mps(len(power) // waveform.symbols),
             warnings=[],
             _waveform=waveform,
+            _antennas=antennas,
         )
 
     def __repr__(self) -> str:
@@ -209,19 +246,33 @@ class Radar(_Frames):
         return _described(title, lines, self.warnings)
 
     def plot(self, *, frame: int | None = None) -> "Figure":
-        """A figure of a frame's map and detections; unless one is named, of the last."""
-        figure, (axes,) = _plots().new_figure(channels=False, maps=1)
+        """A figure of a frame's map and detections; unless one is named, of the last.
+
+        With several antennas, it also has a view from above.
+        """
+        figure, (axes,) = _plots().new_figure(self._panels)
         self._draw(axes, frame)
         return figure  # type: ignore[no-any-return]
+
+    @property
+    def _panels(self) -> int:
+        return min(len(self._antennas), 2)
 
     def _draw(self, axes: Any, frame: int | None) -> None:
         if self.maps is None:
             raise InputError("there is no map to plot; leave out maps=False")
         index = self._index(frame)
         own = self.detections[self.detections["frame"] == self.frame[index]]
-        found = as_detections(np.column_stack([own[name] for name in _FIELDS]))
+        fields = [name for name in Detection._fields if name in own.dtype.fields]
+        found = as_detections(np.column_stack([own[name] for name in fields]))
         title = f"The radar of {self.ue}, frame {self.frame[index]}"
-        _plots().draw_map(axes, self._waveform, RadarFrame(self.maps[index], found, None), title)
+        radar = RadarFrame(self.maps[index], found, None)
+        _plots().draw_map(axes[0], self._waveform, radar, title)
+        for beside in axes[1:]:
+            rows = np.column_stack(
+                [self.detections[key] for key in ("range_m", "track", "angle_deg")]
+            )
+            _plots().draw_from_above(beside, self._waveform, self._antennas, radar, rows)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -277,9 +328,10 @@ class Run:
         radars = list(self.radars.values())[:3]
         if not (self.csi or radars):
             raise InputError("these results hold no channel or map to plot; see their report.html")
-        figure, rows = _plots().new_figure(channels=bool(self.csi), maps=len(radars))
+        first = self.csi._layout if self.csi else []
+        figure, rows = _plots().new_figure(*first, *(each._panels for each in radars))
         if self.csi:
-            self.csi._draw(rows.pop(0), None, None)
-        for radar, axes in zip(radars, rows, strict=True):
+            self.csi._draw(rows[: len(first)], None, None)
+        for radar, axes in zip(radars, rows[len(first) :], strict=True):
             radar._draw(axes, None)
         return figure  # type: ignore[no-any-return]

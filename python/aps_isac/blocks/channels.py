@@ -7,6 +7,8 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from ..common import Complex, InputError, checks
+from ..phy.antennas import Antennas, as_antennas
+from ..phy.antennas.array import check_size
 from ..phy.waveform import MAX_SUBCARRIERS, Waveform
 from ..sim.echoes import ECHO_SNR_DB, EchoChannel, neighbour_paths
 from ..sim.hardware import Faults, as_hardware
@@ -19,11 +21,12 @@ from .runtime.python_block import Items
 
 
 class AirBlock(FramedBlock):
-    """Frames of samples from any number of transmitters to one receiver."""
+    """Frames of samples from any number of transmitters to one receiver's antennas."""
 
-    def __init__(self, name: str, waveform: Waveform, inputs: int) -> None:
-        ports = [np.complex64] * inputs
-        super().__init__(name, ports, [np.complex64], unit_items=waveform.frame_samples)
+    def __init__(self, name: str, waveform: Waveform, inputs: int, antennas: Antennas) -> None:
+        check_size(antennas, waveform.frame_samples, "samples")
+        ports, outputs = [np.complex64] * inputs, [np.complex64] * len(antennas)
+        super().__init__(name, ports, outputs, unit_items=waveform.frame_samples)
         with_buffer(self)
 
 
@@ -37,6 +40,7 @@ class uplink_channel(AirBlock):
         seed: With the frame's number, it fixes the channels and the noise.
         hardware: The radios' faults: a preset such as "b210", a dictionary of the keys of a
             scenario's [hardware], or `Scenario.hardware`.
+        antennas: Of the base station: their number, or an `Antennas`. Each has an output.
     """
 
     def __init__(
@@ -47,12 +51,13 @@ class uplink_channel(AirBlock):
         snr_db: float = UPLINK_SNR_DB.default,
         seed: int = 0,
         hardware: Faults = None,
+        antennas: int | Antennas = 1,
     ) -> None:
-        each = _listed(channels)
+        each, array = _listed(channels), as_antennas(antennas)
         inputs = checks.whole("the number of UEs", len(each), 1, MAX_SUBCARRIERS)
-        super().__init__("uplink_channel", waveform, inputs)
+        super().__init__("uplink_channel", waveform, inputs, array)
         self._uplink = Uplink(
-            waveform, each, snr_db=snr_db, seed=seed, hardware=as_hardware(hardware)
+            waveform, each, snr_db=snr_db, seed=seed, hardware=as_hardware(hardware), antennas=array
         )
         self._channels, self._next_channels = each, deque[list[tuple[Channel, Timeline]]](maxlen=1)
 
@@ -67,7 +72,7 @@ class uplink_channel(AirBlock):
         self._next_channels.append([(one, as_timeline(self._uplink.waveform, one)) for one in each])
 
     def true_cfr(self, frame: int) -> Complex:
-        """[ue, active subcarrier]: the responses in a frame, to judge an estimate by.
+        """[ue, active subcarrier]: the first antenna's responses in a frame, to judge by.
 
         Each is the frame's mean, once the UE's frequency offset is undone about the frame's middle.
         """
@@ -80,7 +85,7 @@ class uplink_channel(AirBlock):
             if channel != self._channels[ue]:
                 self._channels[ue] = channel
                 self._uplink.change(ue, timeline, frame)
-        return self._uplink.receive(frame, enumerate(sent[0] for sent in units))
+        return self._uplink.receive(frame, enumerate(sent[0] for sent in units)).T
 
 
 class radar_channel(AirBlock):
@@ -95,6 +100,7 @@ class radar_channel(AirBlock):
         neighbours: One more input for each, and the paths by which it is heard: each a Scatterer,
             or its delay in samples, Doppler in Hz and gain in dB.
         hardware: The radios' faults and the leakage, as for `uplink_channel`.
+        antennas: Of the radar, likewise.
     """
 
     def __init__(
@@ -106,7 +112,9 @@ class radar_channel(AirBlock):
         seed: int = 0,
         neighbours: Sequence[Iterable[Scatterer | Sequence[float]]] = (),
         hardware: Faults = None,
+        antennas: int | Antennas = 1,
     ) -> None:
+        array = as_antennas(antennas)
         echoes = EchoChannel(
             waveform,
             targets,
@@ -114,8 +122,9 @@ class radar_channel(AirBlock):
             seed=seed,
             neighbours=neighbours,
             hardware=as_hardware(hardware),
+            antennas=array,
         )
-        super().__init__("radar_channel", waveform, 1 + len(echoes.neighbours))
+        super().__init__("radar_channel", waveform, 1 + len(echoes.neighbours), array)
         self._echoes, self._frame_s = echoes, waveform.frame_duration_s
         self._next_targets = deque[tuple[tuple[Target, ...], bool]](maxlen=1)
 
@@ -139,7 +148,7 @@ class radar_channel(AirBlock):
         if self._next_targets:
             targets, now = self._next_targets.pop()
             self._echoes.targets = starting_at(targets, frame * self._frame_s) if now else targets
-        return self._echoes.receive(frame, *(sent[0] for sent in units))
+        return self._echoes.receive(frame, *(sent[0] for sent in units)).T
 
 
 def _listed(channels: Mapping[str, Channel] | Iterable[Channel]) -> list[Channel]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..common import Complex, checks
 from ..mac.grants import Grant
+from ..phy.antennas import ONE, Antennas
 from ..phy.frontend.settings import Clean, as_cleaning
 from ..phy.uplink.estimator import ESTIMATOR, SPILL_DB
 from ..phy.waveform import Assignment, Waveform
@@ -76,6 +77,7 @@ def _arguments(
     live: bool = False,
     clean: Clean = True,
     grants: Sequence[Grant] = (),
+    antennas: Antennas = ONE,
 ) -> tuple[Waveform, tuple[Assignment, ...], Any]:
     ues = tuple(assignments)
     check_separable(waveform, ues)
@@ -85,5 +87,6 @@ def _arguments(
         checks.flag("live", live),
         as_cleaning(clean),
         grants,
+        antennas._calibrated(waveform),
     )
     return waveform, ues, settings

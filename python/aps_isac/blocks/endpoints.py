@@ -2,7 +2,7 @@
 """Where the commands' flowgraphs meet files and results."""
 
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +18,12 @@ from .runtime.messages import ASSIGN, change_message
 from .runtime.python_block import WORK_DONE, Items, PythonBlock
 
 
+def connect_antennas(top: Any, source: Any, sink: Any) -> None:
+    """Each input of `sink` to that output of `source`."""
+    for port in range(sink.input_signature().max_streams()):
+        top.connect((source, port), (sink, port))
+
+
 class Run(NamedTuple):
     """Frames that follow each other in a recording."""
 
@@ -27,7 +33,7 @@ class Run(NamedTuple):
 
 
 class FrameSource(PythonBlock):
-    """Streams runs of frames from `read_into(start, out)`, and ahead of them their assignments.
+    """Streams runs of frames from `read_into(start, outputs)`, and ahead of them their assignments.
 
     Only a run's first frame is tagged, so that a receiver looks for lost samples. Where there are
     `changes`, a radio has counted the frames and its UEs move in time, so all are tagged.
@@ -39,14 +45,15 @@ class FrameSource(PythonBlock):
 
     def __init__(
         self,
-        read_into: Callable[[int, Complex], None],
+        read_into: Callable[[int, Sequence[Complex]], None],
         runs: Iterable[Run],
         frame_samples: int,
         changes: Iterable[Change],
         spare: int,
         sent_in: Callable[[int], Any] | None = None,
+        ports: int = 1,
     ) -> None:
-        super().__init__("frame_source", None, [np.complex64])
+        super().__init__("frame_source", None, [np.complex64] * ports)
         self._read_into, self._size, self._done = read_into, frame_samples, 0
         self._runs, self._changes = deque(runs), deque(changes)
         self._spare, self._tags_all = spare, bool(self._changes)
@@ -61,7 +68,7 @@ class FrameSource(PythonBlock):
         run = self._runs[0]
         length = run.frames * self._size + (self._spare if len(self._runs) == 1 else 0)
         count = min(len(outputs[0]), length - self._done)
-        self._read_into(run.sample + self._done, outputs[0][:count])
+        self._read_into(run.sample + self._done, [each[:count] for each in outputs])
         for start in range(-self._done % self._size, count, self._size):
             if self._tags_all or not self._done + start:
                 tag_frame(self, start, run.frame + (self._done + start) // self._size)
@@ -99,13 +106,20 @@ class ArraySink(PythonBlock):
 
 
 class FrameSink(FramedBlock):
-    """Calls `deliver(frame, items)` for each whole frame. A slow callee slows the stream."""
+    """Calls `deliver(frame, items)` for each whole frame. A slow callee slows the stream.
+
+    With several `ports`, the items are [port, item].
+    """
 
     def __init__(
-        self, dtype: DTypeLike, frame_items: int, deliver: Callable[[int, NDArray[Any]], None]
+        self,
+        dtype: DTypeLike,
+        frame_items: int,
+        deliver: Callable[[int, NDArray[Any]], None],
+        ports: int = 1,
     ) -> None:
-        super().__init__("frame_sink", [dtype], None, unit_items=frame_items)
+        super().__init__("frame_sink", [dtype] * ports, None, unit_items=frame_items)
         self._deliver = deliver
 
     def _process(self, frame: int, first: int, units: Items) -> None:
-        self._deliver(frame, units[0][0].copy())
+        self._deliver(frame, np.concatenate(units) if units[1:] else units[0][0].copy())

@@ -5,16 +5,19 @@ A cell is a Scenario, or the result of `allocate`. Each block has an `assign` po
 """
 
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 from ..common import Complex, checks
-from ..mac.allocation import Allocation, check_data_fits
+from ..mac.allocation import Allocation, check_data_fits, check_streams
 from ..mac.payloads import QUEUE_BYTES, PduQueue, as_payload, check_no_payload
+from ..phy.antennas import ONE, Antennas, as_antennas
 from ..phy.frontend.settings import Clean, as_cleaning
 from ..phy.radar.settings import RadarSettings
 from ..phy.uplink.estimator import ESTIMATOR
 from ..phy.waveform.assignment import cir_length
 from ..scenario import Scenario, allocation_of
+from ..scenario.cell import check_bs_size
 from .cir_separator import OUTPUTS, cir_separator
 from .cleaning_separator import CleaningSeparator
 from .csi_estimator import csi_estimator, separating_estimator
@@ -119,6 +122,7 @@ class ue_radar(RadarSetters, _Receiver):
                 asdict(cell.radar)
                 | {"background": background, "clean": vars(cell.cleaning)}
                 | settings
+                | {"antennas": as_antennas(settings.get("antennas"), cell._antennas(ue))}
             )
         settings.setdefault("neighbours", cell)
         core = radar_processor(cell.waveform, own, impl=impl, **settings)
@@ -142,7 +146,11 @@ class bs_receiver(_Receiver):
     In a cell with data, output="frame" also decodes that, in C++ whatever `impl` is. Its `pdus`
     port gives all UEs' PDUs, with the keys `ue` and `frame`.
 
+    It has an input and an output for each antenna. With output="frame" the first output will do,
+    the status has each UE's `angle_deg`, and it is C++ too. The other outputs are not calibrated.
+
     Args:
+        antennas: Their number, or an `Antennas`. None takes the scenario's, or else one.
         estimator: "joint" or "window". None takes the scenario's, or for an allocation "joint".
         clean: False switches off every remedy for an imperfect signal, and a dictionary such as
             {"carriers": False} some of them. None takes the scenario's, or else all.
@@ -157,9 +165,12 @@ class bs_receiver(_Receiver):
         estimator: str | None = None,
         live: bool = False,
         clean: Clean | None = None,
+        antennas: int | Antennas | None = None,
         impl: str = "cpp",
     ) -> None:
         ues, waveform = allocation_of(cell), cell.waveform
+        array = as_antennas(antennas, cell.bs_antennas if isinstance(cell, Scenario) else ONE)
+        check_bs_size(array, waveform, len(ues))
         settings: dict[str, Any] = {"live": checks.flag("live", live)}
         if isinstance(cell, Scenario):
             settings |= {"estimator": cell.estimator, "spill_db": cell.spill_db}
@@ -170,14 +181,15 @@ class bs_receiver(_Receiver):
             settings["estimator"] = ESTIMATOR.check("estimator", estimator)
         taps = cir_length(waveform, ues, max_taps)
         if checks.choice("output", output, OUTPUTS) != "frame":
-            core = cir_separator(waveform, ues, output=output, max_taps=taps, impl=impl)
-            super().__init__("bs_receiver", [core])
+            make = partial(cir_separator, waveform, ues, output=output, max_taps=taps, impl=impl)
+            super().__init__("bs_receiver", [make() for _ in range(len(array))], abreast=True)
             return
         if waveform.has_data:
             check_data_fits(ues)
+            check_streams(ues, len(array))
             settings["grants"] = ues._grants
-        if native.is_chosen(impl) or waveform.has_data:
-            chain = [separating_estimator(waveform, ues, **settings)]
+        if native.is_chosen(impl) or waveform.has_data or len(array) > 1:
+            chain = [separating_estimator(waveform, ues, antennas=array, **settings)]
         else:
             last = csi_estimator(waveform, ues, **settings)
             chain = [

@@ -9,6 +9,7 @@ import numpy as np
 from gnuradio.gr.gateway import py_io_signature
 
 from ..common import Complex, Real, checks
+from ..phy.antennas import Antennas, as_antennas
 from ..phy.frontend.settings import Clean, Cleaning, as_cleaning
 from ..phy.radar.radar_chain import RadarChain
 from ..phy.radar.settings import RadarSettings
@@ -38,6 +39,7 @@ def radar_processor(
     background: Background = None,
     neighbours: Iterable[Assignment] = (),
     clean: Clean = True,
+    antennas: int | Antennas = 1,
     impl: str = "cpp",
 ) -> Any:
     """A range-velocity map and detections, from the echoes of a UE's own pilot.
@@ -67,6 +69,8 @@ def radar_processor(
         neighbours: The UEs that may be heard. Those with another cover code are cancelled.
         clean: False switches off every remedy for an imperfect signal, and a dictionary such as
             {"carriers": False} some of them.
+        antennas: Their number, or an `Antennas`. Each has an input. With several, the map is the
+            mean of theirs, each message also has `angle_deg`, and the block is C++.
         impl: "cpp" or "python".
     """
     check_assignment(waveform, assignment)
@@ -81,8 +85,8 @@ def radar_processor(
     )
     heard = checks.several("neighbours", neighbours, Assignment)
     covers = sorted({each.cover for each in heard} - {assignment.cover})
-    setup = RadarSetup(waveform, assignment, settings, background)
-    kind = _NativeRadar if native.is_chosen(impl) else _RadarProcessor
+    setup = RadarSetup(waveform, assignment, settings, background, as_antennas(antennas))
+    kind = _NativeRadar if native.is_chosen(impl) or len(setup.antennas) > 1 else _RadarProcessor
     block = kind(setup, covers, as_cleaning(clean))
     block.range_axis_m = waveform.range_axis_m(settings.range_padding)
     block.velocity_axis_mps = waveform.velocity_axis_mps(settings.velocity_padding)
@@ -91,14 +95,15 @@ def radar_processor(
 
 class _NativeRadar(RadarSetters, native.module.radar_processor):  # type: ignore[name-defined]
     def __init__(self, setup: RadarSetup, covers: Sequence[int], cleaning: Cleaning) -> None:
-        settings, background = setup.latest
-        described = native.radar_settings(setup.waveform, settings, covers, background)
-        native.module.radar_processor.__init__(self, setup.waveform, setup.ue, *described, cleaning)
+        waveform, (settings, background) = setup.waveform, setup.latest
+        each = setup.antennas._calibrated(waveform)
+        described = native.radar_settings(waveform, settings, covers, background, len(each))
+        native.module.radar_processor.__init__(self, waveform, setup.ue, *described, cleaning, each)
         self._setup, self._covers = setup, covers
 
     def _apply(self, settings: RadarSettings, background: Complex | None) -> None:
-        waveform = self._setup.waveform
-        self._set_settings(*native.radar_settings(waveform, settings, self._covers, background))
+        about = self._covers, background, len(self._setup.antennas)
+        self._set_settings(*native.radar_settings(self._setup.waveform, settings, *about))
 
 
 class _RadarProcessor(RadarSetters, FrameReceiver):
@@ -136,7 +141,7 @@ class _RadarProcessor(RadarSetters, FrameReceiver):
             ue,
             self._in_use[0],
             neighbours=self._covers,
-            background=self._in_use[1],
+            background=None if self._in_use[1] is None else self._in_use[1][0],
             cleaning=self._cleaning,
         )
 

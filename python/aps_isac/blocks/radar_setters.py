@@ -11,10 +11,12 @@ import numpy as np
 
 from ..common import Complex, InputError, SettingError
 from ..io.recording.reader import open_recording
+from ..phy.antennas import Antennas
 from ..phy.radar.radar_chain import background_response
 from ..phy.radar.settings import RadarSettings
 from ..phy.radar.thresholds import design_thresholds
 from ..phy.waveform import Assignment, Waveform
+from ..scenario.cell import check_radar_size
 
 Background = str | os.PathLike[str] | None
 _MOST_BACKGROUND_SAMPLES = 2**23
@@ -28,26 +30,37 @@ class RadarSetup:
     """
 
     def __init__(
-        self, waveform: Waveform, ue: Assignment, settings: RadarSettings, background: Background
+        self,
+        waveform: Waveform,
+        ue: Assignment,
+        settings: RadarSettings,
+        background: Background,
+        antennas: Antennas,
     ) -> None:
+        check_radar_size(antennas, waveform, settings)
+        self.antennas = antennas
         self.waveform, self.ue, self.lock = waveform, ue, threading.Lock()
         self.latest = settings, self.read_background(background)
 
     def read_background(self, background: Background) -> Complex | None:
-        """[subcarrier], from the recording's first frames. It must start on a frame."""
+        """[antenna, subcarrier], from the recording's first frames. It must start on a frame."""
         if not isinstance(background or "", str | os.PathLike):
             raise SettingError("background", background, "must be a recording's name")
         if not background:
             return None
         path, waveform, size = Path(background), self.waveform, self.waveform.frame_samples
-        recording = open_recording(path, waveform).samples
+        opened = open_recording(path, waveform)
+        recording, count = opened.samples, len(self.antennas)
+        opened.check_channels(count, "the radar")
         if not (frames := min(len(recording), _MOST_BACKGROUND_SAMPLES) // size):
             raise InputError(f"{path}: a background needs a frame of {size} samples")
-        samples = recording.read(0, frames * size)
+        frames = max(1, frames // count)
+        recording.read_channels(0, samples := np.empty((count, frames * size), np.complex64))
         if not np.isfinite(samples).all():
             problem = "the background holds NaN or infinite samples"
             raise InputError(f"{path}: {problem}; record it again")
-        return background_response(waveform, self.ue, samples.reshape(frames, waveform.symbols, -1))
+        each = samples.reshape(count, frames, waveform.symbols, -1)
+        return np.array([background_response(waveform, self.ue, own) for own in each])
 
 
 class RadarSetters:

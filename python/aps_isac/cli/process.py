@@ -35,6 +35,9 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--channel", type=int, default=0, metavar="N", help="of several (default: 0)"
     )
+    parser.add_argument(
+        "--calibration", type=Path, metavar="FILE", help="of the antennas, from calibrate --out"
+    )
     parser.add_argument("--swap-iq", action="store_true", help="exchange the recording's I and Q")
     options.add_payload(parser, "what the UE of --ue sent, which its radar needs to know")
     options.add_live(parser)
@@ -45,6 +48,8 @@ def run(arguments: Namespace) -> bool:
     if arguments.payload and arguments.ue is None:
         raise InputError("--payload tells a radar what its UE sent; add --ue NAME, or leave it out")
     cell = with_payload(options.load_scenario(arguments), arguments.payload, arguments.ue)
+    if arguments.channel and len(cell._antennas(arguments.ue)) > 1:
+        raise InputError("--channel picks one channel, and several antennas need them all")
     offset = None
     if arguments.offset.strip().lower() != "auto":
         offset = checks.whole("--offset", quantity("--offset", arguments.offset), 0, 2**62)
@@ -53,5 +58,12 @@ def run(arguments: Namespace) -> bool:
     )
     if arguments.swap_iq:
         recording = replace(recording, samples=SwappedSamples(recording.samples))
-    experiment = Replay(cell, recording, ue=arguments.ue, offset=offset, impl=arguments.impl)
+    experiment = Replay(
+        cell,
+        recording,
+        ue=arguments.ue,
+        offset=offset,
+        impl=arguments.impl,
+        calibration=arguments.calibration,
+    )
     return run_experiment(experiment, arguments.out, arguments, is_replay=True)

@@ -25,11 +25,18 @@ class Stream(enum.IntEnum):
     LOOP = 8
     HARDWARE = 9
     PAYLOAD = 10
+    ANGLES = 11
+    RECEIVERS = 12
 
 
 def generator(seed: int, stream: Stream, *place: int) -> np.random.Generator:
     """A generator that depends on its arguments alone, not on what was drawn before it."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(int(stream), *place)))
+
+
+def for_antenna(number: int) -> tuple[int, ...]:
+    """The end of a generator's place. The first antenna's draws are those of a lone one."""
+    return (number,) if number else ()
 
 
 def complex_normal(rng: np.random.Generator, shape: tuple[int, ...], power: float = 1) -> Complex:

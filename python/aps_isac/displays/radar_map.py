@@ -23,7 +23,8 @@ from .sink import DisplaySink, Inbox
 class radar_map(DisplaySink):
     """A range-velocity map in m, m/s and dB, with the detections and the trails of their tracks.
 
-    Connect a `ue_radar` or a `radar_processor`: its maps to the input, and its `detections`.
+    Connect a `ue_radar` or a `radar_processor`: its maps to the input, and its `detections`. If
+    those have angles, a view from above appears beside the map.
 
     Args:
         cell: The radar's cell, or only its waveform.

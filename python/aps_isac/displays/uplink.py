@@ -10,7 +10,7 @@ from gnuradio import gr
 from ..blocks.csi_sensor import csi_sensor
 from ..blocks.endpoints import FrameSink
 from ..blocks.runtime.link_messages import read_shown
-from ..blocks.runtime.messages import read_status
+from ..blocks.runtime.messages import read_angles, read_status
 from ..blocks.runtime.python_block import PythonBlock, vector
 from ..common import Complex
 from ..mac.allocation import Allocation
@@ -113,7 +113,7 @@ class ue_table(PythonBlock):
 
     def _add(self, message: Any) -> None:
         frame, status = read_status(message, len(self._uplink.allocation))
-        self._uplink.add(frame, None, status)
+        self._uplink.add(frame, None, status, read_angles(message, len(status.taps)))
 
 
 class ue_data(PythonBlock):

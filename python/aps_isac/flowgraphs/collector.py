@@ -6,15 +6,18 @@ from functools import partial, reduce
 from typing import Any
 
 import numpy as np
+from gnuradio import blocks, gr
 
+from ..blocks.endpoints import connect_antennas
 from ..blocks.hierarchical import bs_receiver, ue_radar
 from ..blocks.runtime.link_messages import summed_by_ue
 from ..blocks.runtime.python_block import vector
 from ..blocks.runtime.result_store import ResultStore, StoredFrames
+from ..phy.antennas import Antennas
 from ..phy.frontend.quality import QUALITY_FIELDS
-from ..phy.radar.detector import Detection, DetectionTable
+from ..phy.radar.detector import DetectionTable, detection_fields
 from ..phy.uplink.separator import impulse_response
-from ..phy.uplink.ue_status import STATUS_FIELDS, Status
+from ..phy.uplink.ue_status import ANGLE_FIELDS, STATUS_FIELDS, Status
 from ..radio.station import Station
 from ..scenario import Scenario
 from .frames import Batch
@@ -58,26 +61,35 @@ class Collector:
         self._said: list[str] = []
         self._decoded: list[StoredFrames] = []
 
-    def add_base_station(self, source: Any, *, live: bool = False) -> Any:
-        receiver = bs_receiver(self._cell, output="frame", live=live, impl=self._impl)
-        row = vector(np.complex64, self._cell.waveform.active_count)
-        keys = [*STATUS_FIELDS, *QUALITY_FIELDS, *LINK_FIELDS * self._cell.waveform.has_data]
-        store = ResultStore(row, len(self._cell.ues), keys)
-        self._add([source, receiver], "status", store, partial(_enter_channels, self._cell))
-        self.decodes = self._cell.waveform.has_data
+    def add_base_station(self, source: Any, antennas: Antennas, *, live: bool = False) -> Any:
+        cell, count = self._cell, len(antennas)
+        receiver = bs_receiver(cell, output="frame", live=live, antennas=antennas, impl=self._impl)
+        row = vector(np.complex64, cell.waveform.active_count)
+        keys = [*STATUS_FIELDS, *QUALITY_FIELDS, *LINK_FIELDS * cell.waveform.has_data]
+        store = ResultStore(row, len(cell), [*keys, *ANGLE_FIELDS * (count > 1)])
+        connect_antennas(self._top, source, receiver)
+        self._add(receiver, "status", store, partial(_enter_channels, cell, count))
+        self.decodes = cell.waveform.has_data
         if self.decodes:
             self._inlets[-1].on_arrival = self._decoded.append
+        for port in range(1, count):
+            store = ResultStore(row, len(cell), ["frame"])
+            self._add(receiver, "status", store, partial(_enter_antenna, port), port)
         return self._heed(None, receiver)
 
-    def add_radar(self, source: Any, ue: str, sender: Any = None) -> Any:
+    def add_radar(self, source: Any, ue: str, antennas: Antennas, sender: Any = None) -> Any:
         """With data, the `sent` port of the `sender` tells it of that, or else that of `source`."""
-        radar = ue_radar(self._cell, ue, impl=self._impl)
+        radar = ue_radar(self._cell, ue, antennas=antennas, impl=self._impl)
         if self._cell.waveform.has_data:
             self._top.msg_connect(sender or source, "sent", radar, "sent")
-        row = vector(np.float32, radar.range_axis_m.size)
-        keys = [*Detection._fields, "valid", "clipped", *QUALITY_FIELDS]
+        row, fields = (
+            vector(np.float32, radar.range_axis_m.size),
+            detection_fields(len(antennas) > 1),
+        )
+        keys = [*fields, "valid", "clipped", *QUALITY_FIELDS]
         store = ResultStore(row, radar.velocity_axis_mps.size, keys)
-        self._add([source, radar], "detections", store, partial(_enter_radar, ue))
+        connect_antennas(self._top, source, radar)
+        self._add(radar, "detections", store, partial(_enter_radar, ue, fields))
         return self._heed(ue, radar)
 
     def _heed(self, ue: str | None, receiver: Any) -> Any:
@@ -97,18 +109,21 @@ class Collector:
     def add_frame_counter(self, source: Any) -> None:
         """A UE without a radar, whose dropped frames are dropped from the results too."""
         store = ResultStore(np.dtype(np.complex64), self._cell.waveform.frame_samples, ())
-        self._add([source], None, store, lambda batch, stored: None)
+        self._add(source, None, store, lambda batch, stored: None)
+        for port in range(1, source.output_signature().max_streams()):
+            self._top.connect((source, port), blocks.null_sink(gr.sizeof_gr_complex))
 
     def _add(
         self,
-        chain: Sequence[Any],
+        block: Any,
         port: str | None,
         store: ResultStore,
         enter: Callable[[Batch, StoredFrames], None],
+        output: int = 0,
     ) -> None:
-        self._top.connect(*chain, store.block)
+        self._top.connect((block, output), store.block)
         if port:
-            self._top.msg_connect(chain[-1], port, store.block, "in")
+            self._top.msg_connect(block, port, store.block, "in")
         self._inlets.append(_Inlet(store, enter))
 
     def take(self, seconds: float) -> Batch:
@@ -149,10 +164,14 @@ class Collector:
         self._top, self._inlets, self._receivers, self.judge = None, [], {}, None
 
 
-def _enter_channels(cell: Scenario, batch: Batch, stored: StoredFrames) -> None:
+def _enter_channels(cell: Scenario, antennas: int, batch: Batch, stored: StoredFrames) -> None:
     status = Status(*(stored.columns[key].values.reshape(len(batch), -1) for key in STATUS_FIELDS))
     batch.qualities[None] = {key: stored.columns[key] for key in QUALITY_FIELDS}
     batch.cfr, batch.status = stored.items, status
+    if antennas > 1:
+        batch.angles = {k: stored.columns[k].values.reshape(len(batch), -1) for k in ANGLE_FIELDS}
+        batch.cfr_antennas = np.empty((*batch.cfr.shape[:2], antennas, batch.cfr.shape[2]), "c8")
+        _enter_antenna(0, batch, stored)
     if cell.waveform.has_data:
         points = stored.columns["symbols"].values.astype(np.float32).view(np.complex64)
         batch.symbols = points.reshape(*batch.cfr.shape[:2], -1)
@@ -164,13 +183,19 @@ def _enter_channels(cell: Scenario, batch: Batch, stored: StoredFrames) -> None:
     batch.finite &= np.isfinite(tones).any(axis=(1, 2)) | ~status.taps.any(axis=1)
 
 
-def _enter_radar(ue: str, batch: Batch, stored: StoredFrames) -> None:
+def _enter_antenna(antenna: int, batch: Batch, stored: StoredFrames) -> None:
+    if batch.cfr_antennas is not None:
+        batch.cfr_antennas[:, :, antenna] = stored.items
+        batch.finite |= np.isfinite(stored.items[..., 0]).any(axis=1) & (antenna > 0)
+
+
+def _enter_radar(ue: str, fields: Sequence[str], batch: Batch, stored: StoredFrames) -> None:
     columns = stored.columns
     batch.maps[ue] = stored.items
     batch.qualities[ue] = {key: columns[key] for key in QUALITY_FIELDS}
     batch.detections[ue] = DetectionTable(
         batch.numbers.repeat(columns["track"].counts),
-        np.column_stack([columns[key].values for key in Detection._fields]),
+        np.column_stack([columns[key].values for key in fields]),
     )
     batch.finite &= columns["valid"].values > 0
     batch.clipped |= columns["clipped"].values > 0

@@ -159,6 +159,7 @@ class Experiment:
             if batch.cfr is not None and batch.cir is not None and batch.status:
                 csi = self._results.csi
                 csi.add(batch.numbers, batch.cfr, batch.cir, batch.status, batch.nmse_db)
+                csi.add_antennas(batch.cfr_antennas, batch.angles)
                 csi.add_sensed(batch.sensed)
             self._results.detections.add(batch.detections)
         for keep in self.keepers:
@@ -217,7 +218,8 @@ class Experiment:
         for name, power in frame.maps.items():
             targets = cell.ue(name).targets
             states = true_states(targets, cell.waveform, frame.number) if truth else None
-            radars[name] = RadarFrame(power, frame.detections.get(name, []), states)
+            angles = [each.angle_deg or 0.0 for each in targets] if truth else None
+            radars[name] = RadarFrame(power, frame.detections.get(name, []), states, angles)
         true_cfr = truth.cfr(frame) if truth and frame.cfr is not None else None
         write_last_frame(
             folder,
@@ -228,4 +230,6 @@ class Experiment:
             radars,
             true_cfr=true_cfr,
             symbols=frame.symbols,
+            cfr_antennas=frame.cfr_antennas,
+            angles=frame.angles,
         )

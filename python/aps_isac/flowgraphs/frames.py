@@ -28,6 +28,8 @@ class Frame:
     nmse_db: Real | None = None  # [ue], once it has been scored against the truth
     symbols: Complex | None = None  # [ue, a few of its data symbols]
     received: Real | None = None  # [ue]: bytes in good packets
+    cfr_antennas: Complex | None = None  # [ue, antenna, active subcarrier], if there are several
+    angles: dict[str, Real] = field(default_factory=dict)  # then [ue] for each of ANGLE_FIELDS
 
 
 @dataclass
@@ -46,6 +48,8 @@ class Batch:
     nmse_db: Real | None = None
     symbols: Complex | None = None
     received: Real | None = None
+    cfr_antennas: Complex | None = None
+    angles: dict[str, Real] = field(default_factory=dict)
     # The fields of `Quality`, by the radar's UE, or None for the base station.
     qualities: dict[str | None, dict[str, Column]] = field(default_factory=dict)
 
@@ -69,4 +73,6 @@ class Batch:
             {ue: table.of(number) for ue, table in self.detections.items()},
             symbols=None if self.symbols is None else self.symbols[index].copy(),
             received=None if self.received is None else self.received[index].copy(),
+            cfr_antennas=None if self.cfr_antennas is None else self.cfr_antennas[index].copy(),
+            angles={key: values[index].copy() for key, values in self.angles.items()},
         )

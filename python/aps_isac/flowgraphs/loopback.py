@@ -2,6 +2,7 @@
 """A whole cell in one flowgraph: UEs, channels, base station and radars."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from ..blocks.channels import AirBlock, radar_channel
@@ -50,7 +51,7 @@ def check_cell(cell: Scenario) -> None:
     """Refuse what a simulation would, without making one."""
     _wired(cell, _USUAL_BYTES)
     for ue in (ue for ue in cell.ues if ue.radar):
-        RadarSetup(cell.waveform, cell[ue.name], cell.radar, ue.background)
+        RadarSetup(cell.waveform, cell[ue.name], cell.radar, ue.background, cell.radar_antennas)
         neighbour_paths(ue.neighbours.values())
 
 
@@ -58,7 +59,7 @@ class _Uplink(AirBlock):
     """The uplink of the wired UEs, one input each, and of the others, whose symbols it makes."""
 
     def __init__(self, cell: Scenario, uplink: Uplink, wired: Sequence[int], impl: str) -> None:
-        super().__init__("uplink_channel", cell.waveform, len(wired))
+        super().__init__("uplink_channel", cell.waveform, len(wired), cell.bs_antennas)
         self._uplink, self._wired = uplink, wired
         others = sorted(set(range(len(cell))) - set(wired)) if cell.waveform.has_data else []
         formats = native.packet_formats(impl)
@@ -77,7 +78,7 @@ class _Uplink(AirBlock):
             for u, each in enumerate(self._schedule.ues)
             if each.taps and u not in self._wired
         )
-        return self._uplink.receive(frame, samples, symbols)
+        return self._uplink.receive(frame, samples, symbols).T
 
     def _symbols(self, frame: int, position: int, own: Assignment) -> Complex:
         waveform, sender = self._uplink.waveform, self.senders.get(position)
@@ -113,6 +114,7 @@ class Loopback(Experiment):
             snr_db=cell.bs_snr_db,
             seed=cell.seed,
             hardware=cell.hardware,
+            antennas=cell.bs_antennas,
         )
         radars = [ue.name for ue in cell.ues if ue.radar]
         leaks = cell.hardware.leakage_db is not None
@@ -123,7 +125,8 @@ class Loopback(Experiment):
 
         air = _Uplink(cell, self._uplink, wired, impl)
         self.senders += air.senders.values()
-        receiver = self.collector.add_base_station(air)
+        # The simulated receivers are alike, so a real radio's calibration would spoil them.
+        receiver = self.collector.add_base_station(air, replace(cell.bs_antennas, calibration=None))
         if self._pace:
             self.top.connect(air, self._pace)
             self.top.msg_connect(receiver, "status", self._pace, "status")
@@ -173,7 +176,9 @@ class Loopback(Experiment):
             seed=seed,
             neighbours=list(ue.neighbours.values()),
             hardware=cell.hardware,
+            antennas=cell.radar_antennas,
         )
         for port, name in enumerate((ue.name, *ue.neighbours)):
             self.top.connect(transmitters[name], (echoes, port))
-        self._connect_assign(self.collector.add_radar(echoes, ue.name, transmitters[ue.name]))
+        sender = transmitters[ue.name]
+        self._connect_assign(self.collector.add_radar(echoes, ue.name, cell.radar_antennas, sender))

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks.endpoints import FrameSink
+from ..blocks.endpoints import FrameSink, connect_antennas
 from ..common import Complex, checks
 from ..io.recording.archives import META
 from ..io.recording.raw_writer import RawWriter
@@ -22,7 +22,12 @@ from ..radio.receiver_block import radio_receiver
 from ..radio.station import Station
 from ..radio.terminal import Terminal
 from ..radio.transmitter_block import radio_transmitter
-from ..radio.usrp.devices import open_devices, use_calibration
+from ..radio.usrp.devices import (
+    open_devices,
+    use_antenna_calibration,
+    use_calibration,
+    with_one_input,
+)
 from ..radio.virtual.virtual_air import await_company
 from ..results.summary import Summary
 from ..scenario import BS_NAME, Scenario
@@ -46,10 +51,10 @@ REMEDIES = {
 def connect_radio(top: Any, node: Node, device: Device, frames: int) -> radio_receiver:
     receiver = radio_receiver(node, frames=frames)
     node.logs = False
-    top.connect(device.source, receiver)
+    connect_antennas(top, device.source, receiver)
     if device.sink:
         transmitter = radio_transmitter(node)
-        top.connect(transmitter, device.sink)
+        top.connect(transmitter, with_one_input(device.sink))
         top.msg_connect(device.sink, "async_msgs", transmitter, "async_msgs")
     return receiver
 
@@ -122,14 +127,18 @@ class OnRadios(Experiment):
         if isinstance(node, Terminal) and node.data:
             self.senders.append(node.data.sender)
         if isinstance(node, Station):
-            receiver = self.collector.add_base_station(source, live=not node.clock.waits)
+            use_antenna_calibration(node, device)
+            receiver = self.collector.add_base_station(
+                source, node.antennas, live=not node.clock.waits
+            )
             self.collector.judge = node
             if not self._together:
                 self.monitor.is_absent = node.is_absent
             self.top.msg_connect(receiver, "status", source, "status")
         elif self._has_radar(node):
             use_calibration(node, device)
-            receiver = self.collector.add_radar(source, node.name)
+            use_antenna_calibration(node, device)
+            receiver = self.collector.add_radar(source, node.name, node.antennas)
         else:
             self.collector.add_frame_counter(source)
             return
@@ -137,7 +146,8 @@ class OnRadios(Experiment):
         if self._records:
             self._add_recorder(node, source)
         if self._keeps_raw:
-            self.top.connect(device.source, RawSink(node, lambda: self._raw_writers[node.name]))
+            raw = RawSink(node, lambda: self._raw_writers[node.name])
+            connect_antennas(self.top, device.source, raw)
 
     def _add_recorder(self, node: Node, source: radio_receiver) -> None:
         def keep(frame: int, samples: Complex) -> None:
@@ -145,7 +155,8 @@ class OnRadios(Experiment):
 
         source._on_change = lambda change: self._recorders[node.name].mark(change)
         self._recorded.append(node)
-        self.top.connect(source, FrameSink(np.complex64, node.size, keep))
+        sink = FrameSink(np.complex64, node.size, keep, len(node.antennas))
+        connect_antennas(self.top, source, sink)
 
     def other_files(self, folder: Path) -> list[Path]:
         kinds = ("", ".raw") if self._keeps_raw else ("",)
@@ -156,11 +167,13 @@ class OnRadios(Experiment):
         for node in self._recorded:
             about = f"what {node.name} received, as whole frames of {node.size} samples"
             path = self._recording(folder, node, "")
-            self._recorders[node.name] = RecordingWriter(path, node.waveform, about, force=False)
+            self._recorders[node.name] = RecordingWriter(
+                path, node.waveform, about, force=False, antennas=node.antennas
+            )
             if self._keeps_raw:
                 about = f"what the radio of {node.name} delivered, with its time stamps"
                 path = self._recording(folder, node, ".raw")
-                self._raw_writers[node.name] = RawWriter(path, node.waveform, about)
+                self._raw_writers[node.name] = RawWriter(path, node.waveform, about, node.antennas)
 
     def _recording(self, folder: Path, node: Node, kind: str) -> Path:
         plain = node.name.isascii() and node.name.replace("-", "").replace("_", "").isalnum()

@@ -2,7 +2,9 @@
 """The base station, or one UE's radar, on a recording."""
 
 import itertools
+import os
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from ..blocks.runtime import native
 from ..blocks.runtime.link_messages import sent_message
 from ..common import Complex, InputError
 from ..io.recording.recording import Recording
+from ..io.recording.samples import LaterChannel
 from ..mac.payloads import as_payload, check_no_payload
 from ..mac.sender import Sender
 from ..phy.sync.frame_search import find_frame, holds_pilot
@@ -24,6 +27,7 @@ _SEARCHED_SAMPLES, _SEARCHES = 2**17, 85
 _FRAMES_CHECKED = 8
 _RETUNED_HZ, _MOST_RETUNINGS = 1, 5
 RAGGED = "samples are less than a frame"
+UNCALIBRATED = "the antennas are not calibrated, so the angles may be far off"
 _NO_PILOT = "no pilot was found in the signal"
 _SWAPPED = "I and Q are swapped, which mirrors the spectrum; add --swap-iq, or leave it out"
 _ROUGH_START = (
@@ -39,6 +43,7 @@ class Replay(Experiment):
     Args:
         offset: None finds it.
         payload: What that UE sent, in place of the scenario's.
+        calibration: Of the antennas, in place of the scenario's or the recording's.
 
     Attributes:
         frames_held: The whole frames in the recording, without its gaps.
@@ -53,12 +58,16 @@ class Replay(Experiment):
         offset: int | None,
         impl: str,
         payload: object = None,
+        calibration: str | os.PathLike[str] | None = None,
     ) -> None:
+        antennas = cell._antennas(ue)
+        recording.check_channels(len(antennas), "the base station" if ue is None else "the radar")
+        own = recording.marks.calibration if len(antennas) > 1 else None
+        antennas = replace(antennas, calibration=calibration or antennas.calibration or own)
+        probe = _loudest(recording, len(antennas))
         size, total = cell.waveform.frame_samples, len(recording.samples)
         with np.errstate(all="ignore"):
-            start = (
-                _found_offset(cell, recording) if offset is None and total >= size else offset or 0
-            )
+            start = _found_offset(cell, probe) if offset is None and total >= size else offset or 0
         if not (runs := list(_runs(recording, start, size))):
             after = f" after --offset {start}" if start else ""
             raise InputError(
@@ -71,7 +80,17 @@ class Replay(Experiment):
         self._spare = total - runs[-1].sample - runs[-1].frames * size
         self._frames_planned, self.frames_held = self.frames_expected, sum(r.frames for r in runs)
         with np.errstate(all="ignore"):
-            self.plan["warnings"] += _warnings(cell, recording, runs)
+            self.plan["warnings"] += _warnings(cell, probe, runs)
+        if recording.channels > len(antennas):
+            self.plan["warnings"].append(
+                f"the recording has {recording.channels} channels, of which --channel picks one; "
+                f"set {'bs' if ue is None else 'radar'}.antennas to use them all"
+            )
+        if len(antennas) > 1 and not (antennas.calibration or antennas.calibrated):
+            self.plan["warnings"].append(
+                f"{UNCALIBRATED}; give --calibration, or if the channels are alike, set "
+                f"{'bs' if ue is None else 'radar'}.calibrated = true"
+            )
         if offset is None and pilot_repeats(cell.waveform):
             self.plan["warnings"].append(_ROUGH_START)
         self.plan["warnings"] += _tuning_warnings(cell, recording, start, is_radar=ue is not None)
@@ -79,11 +98,12 @@ class Replay(Experiment):
             self.collector.is_discarded = recording.marks.is_discarded
         changes = recording.marks.changes
         sent_in = None if ue is None else _as_generated(cell, ue, payload, impl)
-        source = FrameSource(recording.samples.read_into, runs, size, changes, self._spare, sent_in)
+        read, ports = recording.samples.read_channels, len(antennas)
+        source = FrameSource(read, runs, size, changes, self._spare, sent_in, ports)
         if ue is None:
-            receiver = self.collector.add_base_station(source)
+            receiver = self.collector.add_base_station(source, antennas)
         else:
-            receiver = self.collector.add_radar(source, ue)
+            receiver = self.collector.add_radar(source, ue, antennas)
             self.plan["warnings"] += set(ambiguities(cell.waveform)) - set(self.plan["warnings"])
         self.top.msg_connect(source, "assign", receiver, "assign")
 
@@ -93,6 +113,18 @@ class Replay(Experiment):
         if self._spare and self.frames_expected == self._frames_planned:
             summary["warnings"].insert(0, f"the last {self._spare} {RAGGED}")
         return summary
+
+
+def _loudest(recording: Recording, antennas: int) -> Recording:
+    """The channel in which to look for the pilot, since the first may be dead."""
+    if antennas == 1:
+        return recording
+    count = min(len(recording.samples), _SEARCHED_SAMPLES // 8)
+    middle = np.empty((antennas, count), np.complex64)
+    recording.samples.read_channels((len(recording.samples) - count) // 2, middle)
+    with np.errstate(all="ignore"):
+        channel = int(np.nan_to_num(np.abs(middle).sum(axis=1), posinf=0).argmax())
+    return replace(recording, samples=LaterChannel(recording.samples, channel))
 
 
 def _as_generated(
@@ -173,8 +205,6 @@ def _warnings(cell: Scenario, recording: Recording, runs: list[Run]) -> Iterator
         yield f"{_NO_PILOT}, unless it is far under the noise; try --offset auto, and {_CHECK}"
     if not marks.is_complete:
         yield "the recording is incomplete: whatever made it was cut off"
-    if recording.channels > 1:
-        yield f"the recording has {recording.channels} channels, of which --channel picks one"
 
 
 def _tuning_warnings(

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from ..common import checks
+from ..common.settings import table_of
 from ..mac.allocation import allocate, default_name
 from ..phy.waveform import MAX_SUBCARRIERS, Waveform
 from ..phy.waveform.numerology import under_scheme
@@ -87,6 +88,8 @@ def _varied(cell: Scenario, settings: Settings) -> Scenario:
         waveform, requests, guard=cell.allocation.guard, cover=cell.allocation.cover
     )
     allocation = replace(allocation, rates=cell.allocation.rates)
+    if waveform.shares_band:
+        allocation = replace(allocation, streams=cell.allocation.streams)
     if not waveform.shares_band:
         slotted = (replace(each, slot=u % waveform.slots) for u, each in enumerate(allocation))
         allocation = replace(allocation, assignments=tuple(slotted))
@@ -136,7 +139,7 @@ class Sandbox(Loopback):
     def _shuttle(self, target: Target, moving: list[Shuttle]) -> Shuttle:
         """One that is on its way already goes on, and a new one sets out now."""
         for each in moving:
-            if target == Target(each.range_m, each.velocity_mps, gain_db=each.gain_db):
+            if table_of(target) == table_of(each):
                 moving.remove(each)
                 return each
         waveform = self.cell.waveform
@@ -148,6 +151,7 @@ class Sandbox(Loopback):
             target.range_m,
             target.velocity_mps,
             gain_db=target.gain_db,
+            angle_deg=target.angle_deg,
             far_m=max(target.range_m, min(waveform.prefix_range_m, waveform.unambiguous_range_m)),
             start_s=(self.last.number + 1 if self.last else 0) * waveform.frame_duration_s,
             lapse=max(1.0, step_s / waveform.frame_duration_s),

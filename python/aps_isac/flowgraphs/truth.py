@@ -14,9 +14,18 @@ from ..phy.radar.link_budget import is_leakage
 from ..phy.uplink.separator import noise_gain
 from ..results.summary import Summary
 from ..scenario import Scenario
-from ..sim.scoring import ChannelScore, RadarScore, TargetScore, aligned, frame_nmse_db
+from ..sim.links import link_at
+from ..sim.scoring import (
+    ChannelScore,
+    RadarScore,
+    TargetScore,
+    aligned,
+    angle_errors,
+    frame_nmse_db,
+)
 from ..sim.uplink import Uplink
 from .frames import Frame
+from .monitors.mean import Mean
 
 
 class Truth:
@@ -45,6 +54,7 @@ class Truth:
         self._gains, self._come_and_go = gains, come_and_go
         self._free = np.flatnonzero(free_running)
         self._settled, self._learning = ChannelScore(len(cell)), ChannelScore(len(cell))
+        self._angle_squares = Mean(len(cell))
         self._was_settled = np.zeros(len(cell), bool)
         self._settled_frames: dict[int, int] = {}
         self._radars = {name: RadarScore(cell.waveform, cell.ue(name).targets) for name in radars}
@@ -74,6 +84,10 @@ class Truth:
             self._was_settled = frame.status.settled > 0
             for u in self._free[learned[self._free]]:
                 self._settled_frames.setdefault(u, frame.number)
+        if frame.angles:
+            links = (link_at(ue.links, frame.number) for ue in self._cell.ues)
+            true_deg = np.array([link and link.angle_deg for link in links], float)
+            self._angle_squares.add(angle_errors(frame.angles["angle_deg"], true_deg)[None] ** 2)
         for ue, found in frame.detections.items():
             if self._leaks:
                 found = [d for d in found if not is_leakage(self._cell.waveform, *d[:2])]
@@ -97,6 +111,8 @@ class Truth:
             errors["nmse_db"] = errors["learning_nmse_db"] = learning
         if settled is not None:
             errors["nmse_db"] = settled
+        if self._angle_squares.counts[position]:
+            errors["angle_rmse_deg"] = math.sqrt(self._angle_squares.values()[position])
         if position in self._settled_frames:
             errors["settled_s"] = self._settled_frames[position] * waveform.frame_duration_s
         if math.isfinite(self._cell.bs_snr_db) and not ue.links:
@@ -118,6 +134,9 @@ def _target_entry(ue: str, score: TargetScore) -> dict[str, Any]:
         "frames_found": score.frames_found,
     }
     if score.first:
-        entry["first_found"] = score.first._asdict()
+        entry["first_found"] = {k: v for k, v in score.first._asdict().items() if not math.isnan(v)}
         entry["range_rmse_m"], entry["velocity_rmse_mps"] = score.rms()
+    if score.frames_with_angle:
+        entry["angle_deg"] = score.target.angle_deg or 0.0
+        entry["angle_rmse_deg"] = math.sqrt(score.angle_squares / score.frames_with_angle)
     return entry

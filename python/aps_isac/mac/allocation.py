@@ -15,7 +15,7 @@ from ..common.settings import FLAG, Key, whole
 from ..phy.waveform import MAX_SUBCARRIERS, Assignment, Waveform
 from ..phy.waveform.assignment import longest_channel
 from ..phy.waveform.numerology import SCHEMES, under_scheme
-from .grants import AUTO, CODE_RATE, MODULATION, Grant, Rate, check_room, equal_shares
+from .grants import AUTO, CODE_RATE, MODULATION, STREAMS, Grant, Rate, check_room, equal_shares
 
 GUARD = Key(whole(0, MAX_SUBCARRIERS, "samples"), "Left empty after each window under `aps`", 0)
 COVER = Key(FLAG, "Cover codes, with which a radar cancels its neighbours", False)
@@ -29,6 +29,7 @@ class Allocation:
         requested: The taps that each UE asked for, by name.
         refused: For each UE that did not fit, the reason. Its assignment has no taps.
         rates: For each UE, the modulation and code rate of its data, if the waveform has any.
+        streams: How many UEs may send data on one subcarrier at once.
     """
 
     waveform: Waveform
@@ -38,6 +39,7 @@ class Allocation:
     refused: Mapping[str, str]
     assignments: tuple[Assignment, ...]
     rates: tuple[Rate, ...] = ()
+    streams: int = 1
 
     def __str__(self) -> str:
         return f"{len(self.admitted)} of {len(self)} UEs"
@@ -59,13 +61,13 @@ class Allocation:
         rates: dict[str, Any] = {
             key: dict(zip(self.requested, of, strict=True)) for key, of in columns
         }
-        again = partial(allocate, guard=self.guard, cover=self.cover, **rates)
+        again = partial(allocate, guard=self.guard, cover=self.cover, streams=self.streams, **rates)
         return again, (self.waveform, dict(self.requested))
 
     @cached_property
     def _grants(self) -> list[Grant]:
         """Those with which the UEs start. None without data."""
-        return equal_shares(self.waveform, self.rates) if self.rates else []
+        return equal_shares(self.waveform, self.rates, self.streams) if self.rates else []
 
     def position(self, ue: str | int) -> int:
         """A UE's place in the order, which is its row in the separator's output."""
@@ -114,6 +116,7 @@ def allocate(
     cover: bool = COVER.default,
     modulation: str | Mapping[str, str] = MODULATION.default,
     code_rate: float | Mapping[str, float] = CODE_RATE.default,
+    streams: int = STREAMS.default,
 ) -> Allocation:
     """Admit UEs in order while they fit. Once one finds no room, those after it wait too.
 
@@ -128,8 +131,15 @@ def allocate(
         modulation: Of the data, if the waveform has a `pilot_every`: "qpsk", "16qam", "64qam",
             "256qam" or "auto". One for all UEs, or one for each by its name.
         code_rate: Likewise, from 0.1 to 0.93.
+        streams: UEs on a subcarrier at once. The base station needs as many antennas.
     """
     guard = checks.whole("guard", guard, 0, waveform.subcarriers - 1)
+    if (streams := STREAMS.check("streams", streams)) > 1:
+        if not waveform.has_data:
+            raise SettingError("streams", streams, "it needs data; give the waveform a pilot_every")
+        if not waveform.shares_band:
+            remedy = f"under {waveform.scheme!r} each UE has subcarriers of its own; use 'aps'"
+            raise SettingError("streams", streams, remedy)
     if not isinstance(taps, Mapping):
         taps = {default_name(position): length for position, length in enumerate(taps)}
     longest, limit = longest_channel(waveform)
@@ -167,6 +177,7 @@ def allocate(
         MappingProxyType(refused),
         tuple(assignments),
         _rates(waveform, list(taps), modulation, code_rate),
+        streams,
     )
 
 
@@ -192,6 +203,12 @@ def check_data_fits(allocation: Allocation) -> None:
     """Raise a ValueError unless every UE's share holds a packet."""
     for ue, grant in zip(allocation, allocation._grants, strict=False):
         check_room(allocation.waveform, ue.name, ue.slot, grant)
+
+
+def check_streams(allocation: Allocation, antennas: int) -> None:
+    if allocation.streams > antennas:
+        remedy = f"the base station needs as many antennas to part them, and has {antennas}"
+        raise SettingError("streams", allocation.streams, remedy)
 
 
 def fits_by_scheme(allocation: Allocation, taps: Mapping[str, int | str]) -> dict[str, int]:

@@ -8,7 +8,8 @@ from types import MappingProxyType
 from typing import NamedTuple
 
 from ..common import InputError, SettingError, checks
-from ..common.settings import Key, choice, real
+from ..common.settings import Key, choice, real, whole
+from ..phy.antennas import MAX_ANTENNAS
 from ..phy.data import qam
 from ..phy.data.packets import HIGHEST_RATE, LOWEST_RATE, OVERHEAD_BYTES, PacketFormat
 from ..phy.waveform import MAX_SUBCARRIERS, Assignment, Waveform
@@ -21,6 +22,7 @@ MODULATION = Key(
     "qpsk",
 )
 CODE_RATE = Key(real(LOWEST_RATE, HIGHEST_RATE), 'Of its data; under `"auto"`, at the start', 0.5)
+STREAMS = Key(whole(1, MAX_ANTENNAS), "UEs on a subcarrier at once, up to `bs.antennas`", 1)
 
 
 class Rate(NamedTuple):
@@ -74,13 +76,16 @@ class Change(NamedTuple):
     grants: Mapping[str, Grant] = MappingProxyType({})
 
 
-def equal_shares(waveform: Waveform, rates: Sequence[Rate]) -> list[Grant]:
-    """Equal blocks in the UEs' order, with what is left over at the edges; or each its own slot."""
-    k = waveform.active_k
-    width = k.size // len(rates) if waveform.shares_band else k.size
+def equal_shares(waveform: Waveform, rates: Sequence[Rate], streams: int = 1) -> list[Grant]:
+    """Equal blocks in the UEs' order, with what is left over at the edges; or each its own slot.
+
+    So many UEs in a row as there are `streams` share a block.
+    """
+    k, blocks = waveform.active_k, -(-len(rates) // streams)
+    width = k.size // blocks if waveform.shares_band else k.size
     grants = []
     for position, (modulation, code_rate) in enumerate(rates):
-        first = (k.size % len(rates) // 2 + position * width) * waveform.shares_band
+        first = (k.size % blocks // 2 + position // streams * width) * waveform.shares_band
         runs = ((int(k[first]), int(k[first + width - 1])),) if width else ()
         grants.append(
             Grant(runs, MODULATION.default if modulation == AUTO else modulation, code_rate)

@@ -6,6 +6,8 @@ to work with. Each other group goes to the UE for which it is worth most against
 
     log2(1 + SNR[u, group]) / (mean bits of u)        proportional fair
 
+With several streams, further UEs then join each group: see pairing.py.
+
 A UE's rate is the capacity of its subcarriers, less the code's gap and a margin. The margin rises
 when packets are lost and sinks when none are, until about a tenth are. Before the first loss it
 sinks faster, since the pilots carry all UEs' distortion and so may show more noise than the data
@@ -21,7 +23,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common import Index, Real
+from ..common import Complex, Index, Real
 from ..phy.data.packets import HIGHEST_RATE, OVERHEAD_BYTES
 from ..phy.data.qam import BITS
 from ..phy.waveform import Assignment
@@ -29,9 +31,11 @@ from ..phy.waveform.grid import Runs, granted_k
 from .allocation import Allocation
 from .byte_stream import Receipt
 from .grants import AUTO, Grant, Rate
+from .pairing import paired, shared_snr
 
 _LEAST_GROUPS, _GROUPS_A_UE = 32, 4
 _MOST_RUNS = 20  # so that a UE's grants fit a message of the control link
+_TINY = 1e-6
 _MEMORY = 0.05  # the weight of each round in a UE's mean
 # The code needs this much more SNR than Shannon's limit, and some more for each bit of a symbol.
 _GAP_DB, _GAP_BITS = 1.1, 0.056
@@ -50,6 +54,7 @@ class LinkStatus(NamedTuple):
     lost: Real
     payload_bytes: Real
     receipts: list[Receipt]
+    channels: Complex | None = None  # [ue, antenna, active subcarrier] over the noise, if several
 
 
 class LinkScheduler:
@@ -100,11 +105,22 @@ class LinkScheduler:
         grants = dict.fromkeys(self.automatic.tolist(), Grant((), *Rate()))
         if not ues.size:
             return grants
-        bits = np.log2(1 + snr[ues] / 10 ** ((_GAP_DB + self._margins_db[ues, None]) / 10))
+        gaps = 10 ** ((_GAP_DB + self._margins_db[ues]) / 10)
+        bits = np.log2(1 + snr[ues] / gaps[:, None])
         if self._waveform.shares_band:
             has_more = is_heard & ((payload > 0) | (lost == packets))
-            owners = self._share_out(ues, bits[:, self._pool], has_more[ues])[self._group_of]
-            tones = [_longest_runs(self._pool[owners == n]) for n in range(ues.size)]
+            means, owners = self._share_out(ues, bits[:, self._pool], has_more[ues])
+            members = owners[self._group_of, None]
+            if self._allocation.streams > 1 and status.channels is not None:
+                fading = np.sqrt(snr / np.maximum(status.snr, _TINY))[:, None]
+                own = (status.channels * fading)[ues][..., self._pool].swapaxes(1, 2)
+                about = has_more[ues] / means, gaps, self._allocation.streams
+                members = paired(own, self._group_of, owners, *about)[self._group_of]
+                bits[:, self._pool] = np.log2(1 + shared_snr(own, members) / gaps[:, None])
+            has = (members == np.arange(ues.size)[:, None, None]).any(axis=2)
+            got = np.sum(bits[:, self._pool] * has, axis=1) + _TINY
+            self._means[ues] = means + _MEMORY * (got - means)
+            tones = [_longest_runs(self._pool[each]) for each in has]
         else:
             k = self._waveform.active_k
             tones = [k.searchsorted(self._waveform.slot_k(slots[u])) for u in ues]
@@ -127,12 +143,12 @@ class LinkScheduler:
         self._earlier.append(snr)
         return np.asarray(snr * np.divide(snr, earlier, np.ones_like(snr), where=snr < earlier))
 
-    def _share_out(self, ues: Index, bits: Real, has_more: Index) -> Index:
-        """[group]: which of these UEs gets it. One that sends only padding gets half a share."""
+    def _share_out(self, ues: Index, bits: Real, has_more: Index) -> tuple[Real, Index]:
+        """Their mean bits, and which gets each group. One that sends padding gets half a share."""
         from scipy.optimize import linear_sum_assignment  # slow to import
 
         worth = np.add.reduceat(bits, np.flatnonzero(np.diff(self._group_of, prepend=-1)), axis=1)
-        worth += 1e-6
+        worth += _TINY
         means = np.where(self._means[ues] > 0, self._means[ues], worth.sum(axis=1) / ues.size)
         owners, least = np.full(worth.shape[1], -1), max(1, worth.shape[1] // (2 * ues.size))
         rows, groups = linear_sum_assignment(
@@ -144,8 +160,7 @@ class LinkScheduler:
         for group in np.flatnonzero(owners < 0):
             best = owners[group] = np.argmax(wants * worth[:, group] / (means + _MEMORY * got))
             got[best] += worth[best, group]
-        self._means[ues] = means + _MEMORY * (got - means)
-        return owners
+        return means, owners
 
     def _grant(self, ue: int, tones: Index, bits: Real) -> Grant:
         cells = max(tones.size, 1) * self._waveform.data_symbols.size

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A radio's loop delay, kept under the XDG data folder."""
+"""A radio's loop delay and its antennas' calibration, kept under the XDG data folder."""
 
 import hashlib
 import json
@@ -10,6 +10,7 @@ from typing import NamedTuple
 from ..common import InputError, checks
 from ..io.inputs import read_text
 from ..io.outputs import json_text, make_way, write_whole
+from ..phy.antennas.calibration import Calibration
 
 FORMAT = 1
 
@@ -53,6 +54,16 @@ def load(identity: Identity) -> float | None:
         raise InputError(
             f"{path}: not a calibration ({error}); run `aps-isac calibrate` again"
         ) from None
+
+
+def antennas_path(identity: Identity, antennas: int, carrier_hz: float) -> Path:
+    radio = _digest(*identity[:3], antennas)
+    return calibration_path(identity).parent / "antennas" / f"{radio}-{round(carrier_hz)}.json"
+
+
+def store_antennas(path: Path, found: Calibration, *, force: bool) -> None:
+    make_way([path], force=force)
+    write_whole(path, json_text(found.table()))
 
 
 def why_none(identity: Identity) -> str:

@@ -70,6 +70,7 @@ class Node:
 
     Attributes:
         ahead: Samples before its time at which a UE makes a frame.
+        antennas: Those that it receives with. Once its radio is open, with their calibration.
         delay: Samples from a frame's placement to its arrival.
         early: How far into the prefix the receiver starts each symbol.
         level: The amplitude that stands for 1 in the results.
@@ -100,6 +101,7 @@ class Node:
         self.ahead = max(lead_samples(settings, cell.waveform.sample_rate), least) + size
         wait = self.ahead + size + (0 if waits else self.samples(1))
         self.origin = origin or FrameOrigin(size, wait)
+        self.antennas = cell._antennas(None if self.listens else name)
         self.device: Device | None = None
         self.rate = Fraction(cell.waveform.sample_rate)  # until the radio has said
         self.changed = threading.Condition()
@@ -216,7 +218,7 @@ class Node:
         return False
 
     def heard(self, frame: int, samples: Complex) -> None:
-        """Called with each whole frame, as it goes on to the receiver."""
+        """Called with the first antenna's whole frame, as it goes on to the receiver."""
 
     def take_sent(self, frame: int) -> SentData | None:
         """The data that it has sent in a frame, if any. Earlier frames' is forgotten."""

@@ -17,19 +17,20 @@ class RawSink(PythonBlock):
     """It ends with the node's receiver, since the source would otherwise run on for it alone."""
 
     def __init__(self, node: Node, writer: Callable[[], RawWriter]) -> None:
-        super().__init__("raw_sink", [np.complex64], None)
+        super().__init__("raw_sink", [np.complex64] * len(node.antennas), None)
         self._node, self._writer = node, writer
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [1]
+        return [1] * ninputs
 
     def _step(self, inputs: Items, outputs: Items) -> int:
-        samples, start, writer = inputs[0], self.nitems_read(0), self._writer()
+        count, start, writer = min(map(len, inputs)), self.nitems_read(0), self._writer()
         has_ended = self._node.has_ended  # then these are the last that the receiver can have had
-        tags = self.get_tags_in_range(0, start, start + len(samples), RX_TIME)
+        tags = self.get_tags_in_range(0, start, start + count, RX_TIME)
         for tag in sorted(tags, key=lambda tag: tag.offset):
             writer.stamp(tag.offset, *pmt.to_python(tag.value))
         origin = self._node.origin.tick
+        samples = np.array([each[:count] for each in inputs])
         writer.write(samples, None if origin is None else origin + Fraction(self._node.delay))
-        self.consume_each(len(samples))
+        self.consume_each(count)
         return WORK_DONE if has_ended else 0

@@ -31,7 +31,7 @@ _TAG_AGAIN = pmt.dict_add(pmt.make_dict(), pmt.intern("tag"), pmt.PMT_T)
 _FULL_SCALE = 0.99
 _LONGEST_HELD_S, _LOG_EVERY_S = 2.0, 1.0
 _STALE_S, _STALE_SAMPLES = 0.005, 4096  # the most that can have been on its way at a stop
-_EMPTY: Complex = np.zeros(0, np.complex64)
+_EMPTY: Complex = np.zeros((1, 0), np.complex64)
 
 
 class radio_receiver(PythonBlock):
@@ -41,7 +41,8 @@ class radio_receiver(PythonBlock):
     corrections, and leaves out damaged frames. Connect `assign` to the block that follows, and at
     the base station that block's `status` to this one's. With data, connect a UE's `sent` to its
     radar. After a stop or a lock of the flowgraph
-    it goes on with the frame that the radio's clock has reached.
+    it goes on with the frame that the radio's clock has reached. It has an input and an
+    output for each of the node's antennas.
 
     Args:
         frames: End the stream after this many frames, dropped ones included; 0 never does.
@@ -50,11 +51,12 @@ class radio_receiver(PythonBlock):
     def __init__(self, node: Node, *, frames: int = 0) -> None:
         if not isinstance(node, Node):
             raise SettingError("node", node, "give a radio_node")
-        super().__init__("radio_receiver", [np.complex64], [np.complex64])
+        ports = [np.complex64] * len(node.antennas)
+        super().__init__("radio_receiver", ports, ports)
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self._on_change: Callable[[Change], None] = lambda change: None
         self._node, self._last = node, checks.whole("frames", frames, 0, LAST_FRAME) or LAST_FRAME
-        self._parts: list[Complex] = []  # without a gap, from `_first` up to `_tick`
+        self._parts: list[Complex] = []  # [antenna, sample] without a gap, from `_first` to `_tick`
         self._first = self._tick = 0
         self._is_timed = self._has_begun = self._owns_link = self._is_resuming = False
         self._unconfirmed: int | None = None  # samples until it asks the source for the time again
@@ -105,7 +107,8 @@ class radio_receiver(PythonBlock):
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         """Enough for a frame: GNU Radio holds a block that gave nothing until the next rests."""
-        return [0 if self._ready.size or self._is_due() else max(1, min(self._wanted, self._most))]
+        is_busy = self._ready.size or self._is_due()
+        return [0 if is_busy else max(1, min(self._wanted, self._most))] * ninputs
 
     def _is_due(self) -> bool:
         is_sure = self._unconfirmed is None
@@ -118,39 +121,40 @@ class radio_receiver(PythonBlock):
                 self._count_up_to(self._last)
                 return WORK_DONE
             node.check()
-            self.consume_each(self._take(inputs[0]))
+            self.consume_each(self._take(inputs))
         while node.logs and node.unlogged:
             self._warn(f"{node.name!r}: {node.unlogged.popleft()}")
-        out, produced = outputs[0], 0
-        while produced < len(out) and (self._ready.size or self._is_due()):
+        room, produced = len(outputs[0]), 0
+        while produced < room and (self._ready.size or self._is_due()):
             if not self._ready.size:
                 self._release(*self._held.popleft(), produced)
-            part = self._ready[: len(out) - produced]
-            out[produced : produced + part.size] = part
-            self._ready, produced = self._ready[part.size :], produced + part.size
+            count = min(room - produced, self._ready.shape[1])
+            for out, own in zip(outputs, self._ready, strict=False):  # a damaged frame has none
+                out[produced : produced + count] = own[:count]
+            self._ready, produced = self._ready[:, count:], produced + count
         return produced
 
-    def _take(self, samples: Complex) -> int:
+    def _take(self, inputs: Items) -> int:
         """Up to the next gap."""
-        node, start = self._node, self.nitems_read(0)
-        for tag in self.get_tags_in_range(0, start, start + len(samples), _RX_RATE):
+        node, start, count = self._node, self.nitems_read(0), min(map(len, inputs))
+        for tag in self.get_tags_in_range(0, start, start + count, _RX_RATE):
             node.rate = exact_rate(node.waveform.sample_rate, pmt.to_double(tag.value))
-        tags = self.get_tags_in_range(0, start, start + len(samples), RX_TIME)
+        tags = self.get_tags_in_range(0, start, start + count, RX_TIME)
         for tag in sorted(tags, key=lambda tag: tag.offset):
             if tag.offset > start:
-                samples = samples[: tag.offset - start]
+                count = tag.offset - start
                 break
             self._set_time(*pmt.to_python(tag.value))
-        if not len(samples):
+        if not count:
             return 0
         if not self._is_timed:
             raise InputError("the samples have no rx_time tag; connect a USRP Source directly")
-        self._parts.append(samples.copy())
-        self._tick += len(samples)
-        self._confirm_time(len(samples))
+        self._parts.append(np.array([each[:count] for each in inputs]))
+        self._tick += count
+        self._confirm_time(count)
         node.advance(self._tick)
         self._cut()
-        return len(samples)
+        return count
 
     def _set_time(self, seconds: int, fraction: float) -> None:
         node = self._node
@@ -197,13 +201,13 @@ class radio_receiver(PythonBlock):
                 break
             if (skip := keep_from - self._first) >= 0:
                 if len(self._parts) > 1:
-                    self._parts = [np.concatenate(self._parts)]
+                    self._parts = [np.hstack(self._parts)]
                 place = place._replace(fraction=place.fraction - self._lag)
-                self._held.append((self._frame, place, self._parts[0][skip : skip + node.size]))
+                self._held.append((self._frame, place, self._parts[0][:, skip:][:, : node.size]))
             self._frame += max(1, -skip // node.size - 1)
-        while self._parts and (surplus := min(keep_from - self._first, self._parts[0].size)) > 0:
+        while self._parts and (surplus := min(keep_from - self._first, len(self._parts[0].T))) > 0:
             self._first += surplus
-            rest = self._parts[0][surplus:]
+            rest = self._parts[0][:, surplus:]
             self._parts[:1] = [rest] if rest.size else []
 
     def _count_up_to(self, frame: int) -> None:
@@ -223,15 +227,17 @@ class radio_receiver(PythonBlock):
             return
         self._count_up_to(frame)
         self._passed += 1
-        parts = samples.view(np.float32)
-        node.faults["clipped_frames"] += bool(max(parts.max(), -parts.min()) > _FULL_SCALE)
+        parts = [each.view(np.float32) for each in samples]
+        node.faults["clipped_frames"] += any(max(e.max(), -e.min()) > _FULL_SCALE for e in parts)
         arrived = place._replace(fraction=place.fraction + node.delay - round(node.delay))
-        parts = restored(node.waveform, samples, arrived, node.early).view(np.float32)
-        self._ready = (parts * np.float32(1 / node.level)).view(np.complex64)  # quicker as reals
-        node.heard(frame, self._ready)
+        self._ready = np.empty(samples.shape, np.complex64)
+        for own, out in zip(samples, self._ready.view(np.float32), strict=True):  # quicker as reals
+            heard = restored(node.waveform, own, arrived, node.early).view(np.float32)
+            np.multiply(heard, np.float32(1 / node.level), out=out)
+        node.heard(frame, self._ready[0])
         for change in node.take_changes():
             self.message_port_pub(ASSIGN, change_message(change))
             self._on_change(change)
         if sent := node.take_sent(frame):
             self.message_port_pub(SENT, sent_message(frame, node.name, sent))
-        tag_frame(self, item, frame)
+        tag_frame(self, item, frame, len(samples))

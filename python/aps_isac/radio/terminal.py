@@ -95,6 +95,12 @@ class Terminal(Node):
         if sounded:  # it takes longer than the lead
             sounding.amplitude(cell.waveform, self._position, 0, self.settings.backoff_db)
 
+    def mute(self) -> None:
+        """Send zeros from the next frame on, so that it can listen to another source."""
+        with self.changed:
+            self.scale, self._pilot = 0.0, np.zeros_like(self._pilot)
+            self._last = None, self._pilot
+
     @property
     def is_answered(self) -> bool:
         return time.monotonic() < self._answered_at + TIMEOUT_S

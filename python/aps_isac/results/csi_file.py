@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from ..common import Complex, Index, Real
 from ..phy.uplink.sensing import Sensed, doppler_axis_hz
-from ..phy.uplink.ue_status import STATUS_FIELDS, Status
+from ..phy.uplink.ue_status import ANGLE_FIELDS, STATUS_FIELDS, Status
 from ..scenario import Scenario
 from .staged_file import StagedFile
 from .summary import FORMAT
@@ -68,6 +68,9 @@ class CsiFile:
             "nmse_db": ((ues,), np.float32),
         }
         layout |= {f"status/{key}": ((ues,), np.float32) for key in STATUS_FIELDS}
+        if (antennas := len(cell.bs_antennas)) > 1:
+            layout["cfr_antennas"] = (ues, antennas, waveform.active_count), np.complex64
+            layout |= {f"status/{key}": ((ues,), np.float32) for key in ANGLE_FIELDS}
         if length:
             file["sensing/doppler_hz"] = doppler_axis_hz(length, waveform.frame_duration_s)
             layout |= {
@@ -86,6 +89,11 @@ class CsiFile:
         rows["time_s"] = frames * self._frame_duration_s
         rows["nmse_db"] = np.full(cfr.shape[:2], np.nan, np.float32) if nmse_db is None else nmse_db
         self._append(rows | {f"status/{key}": values for key, values in vars(status).items()})
+
+    def add_antennas(self, cfr: Complex | None, angles: Mapping[str, Real]) -> None:
+        """Append what the same frames have more, if there are several antennas."""
+        if cfr is not None:
+            self._append({"cfr_antennas": cfr} | {f"status/{k}": v for k, v in angles.items()})
 
     def add_sensed(self, sensed: Mapping[int, Sensed]) -> None:
         """Append intervals, by the frames that end them."""

@@ -39,7 +39,8 @@ class ResultFolder:
         self.path = path
         self.write_summary(summary)  # first, so that none is without it
         with ExitStack() as opened:
-            self.detections = DetectionsFile(path / DETECTIONS, cell.waveform.frame_duration_s)
+            frame_s, has_angles = cell.waveform.frame_duration_s, len(cell.radar_antennas) > 1
+            self.detections = DetectionsFile(path / DETECTIONS, frame_s, has_angles)
             opened.callback(self.detections.close)
             self.packets = PacketsFile(path, cell) if decodes else None
             if self.packets:

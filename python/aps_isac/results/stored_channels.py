@@ -22,6 +22,8 @@ class Response(NamedTuple):
     position: int
     estimated: Complex  # [active subcarrier]
     true: Complex | None
+    antennas: Complex = np.zeros((0, 0), np.complex64)  # [antenna, active subcarrier], if several
+    angle_deg: float = math.nan
 
 
 class Channels(NamedTuple):
@@ -69,7 +71,9 @@ class Motion(NamedTuple):
 
 def frames_stored(csi: Any) -> int:
     """A run that was cut off may have left some datasets longer than others."""
-    return min(len(csi[name]) for name in ("frame", "cfr", "cir", "status/shift", "status/taps"))
+    names = ["frame", "cfr", "cir", "status/shift", "status/taps"]
+    names += ["cfr_antennas", "status/angle_deg"] * ("cfr_antennas" in csi)
+    return min(len(csi[name]) for name in names)
 
 
 def read_channels(
@@ -91,6 +95,12 @@ def read_channels(
         Response(u, file["cfr"][(*at, u)], file["true_cfr"][u] if "true_cfr" in file else None)
         for u in (known[n] for n in picks)
     ]
+    if "cfr_antennas" in file:
+        every, angles = file["cfr_antennas"], file["status/angle_deg"][at]
+        responses = [
+            each._replace(antennas=every[(*at, each.position)], angle_deg=angles[each.position])
+            for each in responses
+        ]
     return Channels(int(file["frame"][at]), windows, cir, responses)
 
 

@@ -19,7 +19,7 @@ _PIECES, _PIECE_BYTES = 2048, 1024
 
 
 class Detections(NamedTuple):
-    rows: dict[str, Real]  # by UE, [row, (time_s, range_m, velocity_mps, track)]
+    rows: dict[str, Real]  # by UE, [row, (time_s, range_m, velocity_mps, track, angle_deg)]
     last_frame: int  # of any row, or -1
     is_sample: bool
 
@@ -43,7 +43,8 @@ def read_detections(path: Path, names: Sequence[str], *, cut_off: bool) -> Detec
         for row in csv.DictReader(whole, header, restval=""):
             if row["ue"] not in unquoted:
                 raise ValueError(f"a row names the UE {row['ue']!r}, which is not in this run")
-            rows[unquoted[row["ue"]]].append([float(row[column]) for column in _COLUMNS])
+            values = [*(row[column] for column in _COLUMNS), row.get("angle_deg") or "nan"]
+            rows[unquoted[row["ue"]]].append(list(map(float, values)))
             last_frame = max(last_frame, int(row["frame"]))
     return Detections({name: np.array(own) for name, own in rows.items()}, last_frame, is_sample)
 

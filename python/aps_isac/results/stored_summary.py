@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from ..common import InputError, SettingError, checks
+from ..common.settings import from_table
 from ..io.inputs import read_text
+from ..phy.antennas import Antennas
 from ..phy.waveform import Waveform
 from ..phy.waveform.numerology import SCHEMES
 from ..phy.waveform.own_pilot import PILOTS
@@ -15,9 +17,10 @@ from .summary import FORMAT, LIMITS, SUMMARY, Summary
 
 _MAX_BYTES = 2**28
 # A shape is a type, a list of one shape, or a dictionary of shapes by key. "*" stands for every
-# key, and a key that ends in "?" may be missing. One that ends in "!" is there but may be null.
+# key, and a key with a "?" at its end may be missing. One that ends in "!" may be null.
 _STATUS = ("snr_db!", "delay_spread_s!", "timing_offset!", "frequency_offset_hz!", "motion!")
 _SIGNAL = ("noise_db!", "cancellation_db!", "image_db!", "dc_db!", "left_out!", "clock_ppm!")
+_FOUND = {"range_m": float, "velocity_mps": float, "snr_db": float, "angle_deg?": float}
 _RUN = {
     "version": str,
     "complete": bool,
@@ -39,12 +42,13 @@ _RUN = {
         | {"packets?": int, "packets_lost?": int, "goodput_bps?": float, "data_snr_db?": float}
     ],
     "status?": [
-        {"name": str, "frames_silent": int, "frames_spilling": int} | dict.fromkeys(_STATUS, float)
+        {"name": str, "frames_silent": int, "frames_spilling": int, "angle_deg?!": float}
+        | dict.fromkeys(_STATUS, float)
     ],
     "targets?": [
         {"ue": str, "range_m": float, "velocity_mps": float, "frames_found": int}
-        | {"first_found?": {"range_m": float, "velocity_mps": float, "snr_db": float}}
-        | {"range_rmse_m?": float, "velocity_rmse_mps?": float}
+        | {"first_found?": _FOUND, "range_rmse_m?": float, "velocity_rmse_mps?": float}
+        | {"angle_deg?": float}
     ],
     "signal?": [
         {"ue!": str, "carriers": [{"hz": float, "db": float}]} | dict.fromkeys(_SIGNAL, float)
@@ -100,6 +104,11 @@ def read_summary(folder: Path) -> Summary:
     return summary
 
 
+def stored_antennas(summary: Summary, table: str) -> Antennas:
+    """Those of "bs" or of "radar"."""
+    return from_table(Antennas, summary["scenario"].get(table, {}))
+
+
 def stored_waveform(summary: Summary) -> Waveform:
     """It needs none of the files that the scenario names, which a whole `Scenario` would read."""
     scenario = summary["scenario"]
@@ -114,6 +123,8 @@ def stored_waveform(summary: Summary) -> Waveform:
 
 def _check_cell(summary: Summary) -> None:
     waveform = stored_waveform(summary)
+    for table in ("bs", "radar"):
+        stored_antennas(summary, table)
     names = [checks.name("ues.name", ue["name"]) for ue in summary["ues"]]
     checks.whole("the number of ues", len(names), 1, sys.maxsize)
     for ue in summary["ues"]:
@@ -138,7 +149,7 @@ def _check(value: Any, shape: Any, place: str) -> None:
     for marked, inner in shape.items() if isinstance(shape, dict) else ():
         for key in value if marked == "*" else [marked.rstrip("?!")]:
             within = f"{place}.{key}".lstrip(".")
-            if key not in value and not marked.endswith("?"):
+            if key not in value and "?" not in marked:
                 raise InputError(f"{within}: missing")
             if key in value and not (value[key] is None and marked.endswith("!")):
                 _check(value[key], inner, within)

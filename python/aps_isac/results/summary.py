@@ -12,6 +12,7 @@ import numpy as np
 from .._version import __version__
 from ..common.units import decibels
 from ..mac.allocation import AUTO, fits_by_scheme
+from ..phy.antennas.array import angle_axis_deg, look_alikes
 from ..phy.radar.link_budget import is_erased
 from ..phy.waveform import (
     Waveform,
@@ -182,11 +183,40 @@ def _warnings(cell: Scenario) -> Iterator[str]:
             "is followed poorly"
         )
     yield from _radar_problems(cell)
+    yield from _antenna_problems(cell)
     for ue in cell.ues:
         yield from _link_problems(cell, ue)
         for target in ue.targets:
             label = f"the target of {ue.name!r} at {target.range_m:g} m"
             yield from (f"{label} {problem}" for problem in _target_problems(cell, target))
+
+
+def _antenna_problems(cell: Scenario) -> Iterator[str]:
+    links = [link for ue in cell.ues for _, link in ue.links if link]
+    targets = [target for ue in cell.ues for target in ue.targets]
+    for table, antennas, angles in (
+        ("bs", cell.bs_antennas, [each.angle_deg or 0 for each in links]),
+        ("radar", cell.radar_antennas, [each.angle_deg or 0 for each in targets]),
+    ):
+        if len(antennas) == 1:
+            continue
+        if alike := look_alikes(antennas):
+            key = "antenna_positions" if antennas.positions else "antenna_spacing"
+            yield (
+                f"{table}.{key} makes the angles ambiguous: {alike[0]:.0f} and {alike[1]:.0f} "
+                "degrees look alike, and of such angles the one nearest the broadside is given; "
+                "half a wavelength is safe"
+            )
+        if behind := [each for each in angles if abs(each) > angle_axis_deg(antennas)[-1]]:
+            yield (
+                f"an angle of {behind[0]:g} degrees lies behind the line of {table}.antennas, "
+                "and shows as its mirror image in front"
+            )
+    if cell.allocation.streams > 1 and any(ue.radar and ue.neighbours for ue in cell.ues):
+        yield (
+            f"data.streams = {cell.allocation.streams}: a radar cannot cancel a neighbour's data "
+            "on its own subcarriers, and may fall back on its pilots"
+        )
 
 
 def _link_problems(cell: Scenario, ue: Ue) -> Iterator[str]:

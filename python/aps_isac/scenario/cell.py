@@ -12,8 +12,10 @@ from typing import Any
 from ..common import InputError, SettingError, checks
 from ..common.settings import from_table, table_of
 from ..common.units import quantity
-from ..mac.allocation import AUTO, Allocation, allocate, check_data_fits
+from ..mac.allocation import AUTO, Allocation, allocate, check_data_fits, check_streams
 from ..mac.payloads import FilePayload, Payload, RandomPayload, check_no_payload
+from ..phy.antennas import ONE, Antennas
+from ..phy.antennas.array import check_size, written
 from ..phy.frontend.settings import Cleaning
 from ..phy.radar.settings import RadarSettings
 from ..phy.radar.thresholds import check_detector
@@ -54,6 +56,8 @@ class Scenario:
     virtual: VirtualSettings
     cleaning: Cleaning = field(default_factory=Cleaning)
     hardware: Hardware = field(default_factory=Hardware)
+    bs_antennas: Antennas = ONE
+    radar_antennas: Antennas = ONE  # of every UE
 
     def __str__(self) -> str:
         return str(self.allocation)
@@ -92,6 +96,13 @@ class Scenario:
     def ue(self, ue: str | int) -> Ue:
         """All that the scenario says of a UE, by its name or position."""
         return self.ues[self.allocation.position(ue)]
+
+    def _antennas(self, ue: str | int | None) -> Antennas:
+        """Those of a UE's radar, with its calibration; or with None the base station's."""
+        if ue is None:
+            return self.bs_antennas
+        shared = self.radar_antennas
+        return replace(shared, calibration=shared.calibration or self.ue(ue).calibration)
 
     def _payload(self, ue: str | int) -> Payload:
         """What a command sends for a UE."""
@@ -157,8 +168,12 @@ class Scenario:
             for key in (key for key in DATA_KEYS if key in entry and not data):
                 remedy = "it needs a [data] section, without which every symbol is a pilot"
                 raise SettingError(f"ue[{ue.name!r}].{key}", entry[key], remedy)
+        with inside("bs"):
+            bs_antennas = from_table(Antennas, bs, calibration=bs["calibration"])
+            check_bs_size(bs_antennas, waveform, len(ues))
         with inside("radar"):
-            settings.map_shape(waveform)
+            radar_antennas = from_table(Antennas, radar)
+            check_radar_size(radar_antennas, waveform, settings)
             if any(ue.radar for ue in ues):
                 check_detector(waveform, settings)
         try:
@@ -169,10 +184,15 @@ class Scenario:
             raise SettingError("bs.sensing_frames", length, remedy) from None
         hardware = Hardware(**read_table(top.get("hardware", {}), "hardware", folder))
         check_band(waveform, hardware)
+        allocation = _allocation(waveform, ues, sharing, data.get("streams", 1))
+        with inside("data"):
+            check_streams(allocation, len(bs_antennas))
         return cls(
             seed=top["seed"],
             frames=top["frames"],
-            allocation=_allocation(waveform, ues, sharing["guard"], sharing["cover"]),
+            allocation=allocation,
+            bs_antennas=bs_antennas,
+            radar_antennas=radar_antennas,
             ues=ues,
             bs_snr_db=bs["snr_db"],
             estimator=bs["estimator"],
@@ -200,12 +220,16 @@ class Scenario:
 
         optional = {"clean": self.cleaning.switched_off(), "hardware": self.hardware.table()}
         optional["data"] = table("data") if waveform.has_data else {}
+        optional["data"] |= {"streams": allocation.streams} if allocation.streams > 1 else {}
+        bs = table("bs", snr_db=_finite(self.bs_snr_db), radio=self.bs_radio.table(self.radio))
+        bs |= {"calibration": file} if (file := self.bs_antennas.calibration) else {}
+        radar = {"snr_db": _finite(self.radar_snr_db), **table_of(self.radar)}
         return table(
             "",
             waveform=table("waveform"),
             allocation=table("allocation"),
-            bs=table("bs", snr_db=_finite(self.bs_snr_db), radio=self.bs_radio.table(self.radio)),
-            radar={"snr_db": _finite(self.radar_snr_db), **table_of(self.radar)},
+            bs=bs | written(self.bs_antennas),
+            radar=radar | written(self.radar_antennas),
             ue=[ue.table(self.radio) for ue in self.ues],
             radio=table_of(self.radio),
             virtual=json.loads(json.dumps(table_of(self.virtual))),  # with lists for its tuples
@@ -217,6 +241,16 @@ def allocation_of(cell: Scenario | Allocation) -> Allocation:
     if not isinstance(cell, Scenario | Allocation):
         raise SettingError("cell", cell, "give Scenario.load(path), or the result of allocate()")
     return cell.allocation if isinstance(cell, Scenario) else cell
+
+
+def check_bs_size(antennas: Antennas, waveform: Waveform, ues: int) -> None:
+    check_size(antennas, waveform.frame_samples, "samples")
+    check_size(antennas, ues * waveform.subcarriers, "responses")
+
+
+def check_radar_size(antennas: Antennas, waveform: Waveform, settings: RadarSettings) -> None:
+    check_size(antennas, math.prod(settings.map_shape(waveform)), "maps")
+    check_size(antennas, waveform.frame_samples, "samples")
 
 
 def with_payload(cell: Scenario, file: Path | None, ue: str | None = None) -> Scenario:
@@ -245,8 +279,11 @@ def _finite(snr_db: float) -> float | str:
     return "inf" if math.isinf(snr_db) else snr_db
 
 
-def _allocation(waveform: Waveform, ues: Sequence[Ue], guard: int, cover: bool) -> Allocation:
+def _allocation(waveform: Waveform, ues: Sequence[Ue], sharing: Table, streams: int) -> Allocation:
     """UEs may wait only for room that can come free."""
+    guard, cover = sharing["guard"], sharing["cover"]
+    with inside("data"):
+        allocate(waveform, (), streams=streams)
     with inside("allocation"):
         start = allocate(
             waveform,
@@ -255,6 +292,7 @@ def _allocation(waveform: Waveform, ues: Sequence[Ue], guard: int, cover: bool) 
             cover=cover,
             modulation={ue.name: ue.modulation for ue in ues if ue.modulation},
             code_rate={ue.name: ue.code_rate for ue in ues if ue.code_rate},
+            streams=streams,
         )
     lasting = [ue for ue in ues if ue.taps != AUTO and not ue.join and ue.leave is None]
     needed = {ue.name: ue.taps for ue in (lasting if waveform.shares_band else ues)}

@@ -8,7 +8,8 @@ from ..common import checks
 from ..common.noise import SEED
 from ..common.settings import FLAG, NAME, TEXT, Key, Kind, keys_of, real, whole
 from ..mac.allocation import COVER, GUARD
-from ..mac.grants import CODE_RATE, MODULATION
+from ..mac.grants import CODE_RATE, MODULATION, STREAMS
+from ..phy.antennas import Antennas
 from ..phy.frontend.settings import Cleaning
 from ..phy.radar.settings import RadarSettings
 from ..phy.uplink.estimator import ESTIMATOR, SPILL_DB
@@ -64,6 +65,9 @@ DATA_KEYS = {
     "code_rate": CODE_RATE,
     "payload": Key(FILE, "A file to send. Unset, endless test bytes from `seed`", None),
 }
+_CALIBRATION = Key(
+    FILE, "Of its antennas, from `calibrate --out`. Unset, the radio's or the recording's", None
+)
 KEYS: dict[str, dict[str, Key]] = {
     "": {
         "format": Key(_checked_elsewhere(str(FORMAT)), "The version of this layout", FORMAT),
@@ -71,7 +75,10 @@ KEYS: dict[str, dict[str, Key]] = {
         "frames": Key(whole(1, MAX_FRAMES), "The length of a run or a generated recording", 20),
     },
     "waveform": _only(keys_of(Waveform), f"{_SHARING} pilot_every", wanted=False),
-    "data": {"pilot_every": keys_of(Waveform)["pilot_every"]._replace(default=8)},
+    "data": {
+        "pilot_every": keys_of(Waveform)["pilot_every"]._replace(default=8),
+        "streams": STREAMS,
+    },
     "allocation": _only(keys_of(Waveform), _SHARING) | {"guard": GUARD, "cover": COVER},
     "bs": {
         "snr_db": UPLINK_SNR_DB,
@@ -82,8 +89,10 @@ KEYS: dict[str, dict[str, Key]] = {
             "Frames in one delay-Doppler map, from 4; 0 or `false` turns sensing off",
             DEFAULT_LENGTH,
         ),
+        **keys_of(Antennas),
+        "calibration": _CALIBRATION,
     },
-    "radar": {"snr_db": ECHO_SNR_DB, **keys_of(RadarSettings)},
+    "radar": {"snr_db": ECHO_SNR_DB, **keys_of(RadarSettings), **keys_of(Antennas)},
     "clean": keys_of(Cleaning),
     "hardware": keys_of(Hardware),
     "ue": {
@@ -103,12 +112,13 @@ KEYS: dict[str, dict[str, Key]] = {
             None,
         ),
         "background": Key(FILE, "A recording of its radar's empty scene, to subtract", None),
+        "calibration": _CALIBRATION,
         **DATA_KEYS,
         **LINK_KEYS,
     },
     "ue.target": keys_of(Target),
     "ue.neighbour": {"name": Key(NAME, "The other UE")}
-    | {name: key._replace(default=0.0) for name, key in keys_of(Scatterer).items()},
+    | {name: key._replace(default=key.default and 0.0) for name, key in keys_of(Scatterer).items()},
     "ue.scatterer": keys_of(Scatterer),
     "ue.change": {"frame": Key(_FRAME, "From when the new values hold; ascending"), **LINK_KEYS},
     "radio": keys_of(RadioSettings),

@@ -42,6 +42,7 @@ class Ue:
     modulation: str | None = None  # these three only in a cell with data
     code_rate: float | None = None
     payload: str | None = None
+    calibration: str | None = None
 
     @property
     def channel(self) -> Channel:

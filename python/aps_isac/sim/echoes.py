@@ -6,8 +6,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ..common import Complex, checks
-from ..common.noise import SEED, Stream, add_noise, generator, noise_power
+from ..common.noise import SEED, Stream, add_noise, for_antenna, generator, noise_power
 from ..common.settings import SNR, Key
+from ..phy.antennas import ONE, Antenna, Antennas
 from ..phy.waveform import Waveform
 from .front_ends import Receiver, Transmitter, with_leakage
 from .hardware import IDEAL, Hardware
@@ -48,6 +49,7 @@ class EchoChannel:
         seed: int,
         neighbours: Iterable[Iterable[Scatterer | Sequence[float]]] = (),
         hardware: Hardware = IDEAL,
+        antennas: Antennas = ONE,
     ) -> None:
         self._waveform = waveform
         self.targets, self.neighbours = as_targets(targets), neighbour_paths(neighbours)
@@ -55,26 +57,37 @@ class EchoChannel:
         self._seed = SEED.check("seed", seed)
         self._earlier = [np.zeros(0, np.complex64)] * (1 + len(self.neighbours))
         self._hardware = hardware = hardware.filled()
-        gain = total_gain(self._paths(0)) + noise_power(self.snr_db)
+        self._antennas = antennas._each
+        gain = total_gain(self._paths(0, self._antennas[0])) + noise_power(self.snr_db)
         self._transmitter = Transmitter(waveform, hardware)
-        self._receiver = Receiver(waveform, hardware, gain, seed=self._seed, place=1)
+        self._receivers = [
+            Receiver(waveform, hardware, gain, seed=self._seed, place=1) for _ in self._antennas
+        ]
 
-    def _paths(self, frame: int) -> list[Paths]:
+    def _paths(self, frame: int, antenna: Antenna) -> list[Paths]:
         """From each sender."""
-        echoes = echo_paths(self._waveform, self.targets, frame)
-        return [with_leakage(echoes, self._hardware), *self.neighbours]
+        echoes = echo_paths(self._waveform, self.targets, frame).at(antenna)
+        own = with_leakage(echoes, self._hardware, antenna=antenna.number)
+        return [own, *(each.at(antenna) for each in self.neighbours)]
 
     def receive(self, frame: int, samples: Complex, *others: Complex) -> Complex:
-        """What the UE hears during a frame, given what it and each neighbour send in it."""
+        """What the UE hears during a frame, given what it and each neighbour send in it.
+
+        With several antennas it is [antenna, sample].
+        """
         waveform, size = self._waveform, self._waveform.frame_samples
-        heard = np.zeros(size, np.complex64)
-        for sender, paths in enumerate(self._paths(frame)):
-            reach = min(paths.delays.max(initial=0), MAX_DELAY_SAMPLES) + SINC_REACH
+        heard = np.zeros((len(self._antennas), size), np.complex64)
+        at_each = [self._paths(frame, antenna) for antenna in self._antennas]
+        for sender, paths in enumerate(zip(*at_each, strict=True)):
+            reach = min(paths[0].delays.max(initial=0), MAX_DELAY_SAMPLES) + SINC_REACH
             kept = (int(reach) // waveform.symbol_samples + 1) * waveform.symbol_samples
             new = self._transmitter((samples, *others)[sender].ravel())
             sent = np.append(self._earlier[sender][-kept:], new)
             self._earlier[sender] = sent
             signal = burst(waveform, sent, (frame + 1) * size - sent.size)
-            propagate(signal, paths, frame * size, heard)
-        rng = generator(self._seed, Stream.RADAR_NOISE, frame)
-        return self._receiver(add_noise(heard, self.snr_db, rng), frame * size)
+            for own, row in zip(paths, heard, strict=True):
+                propagate(signal, own, frame * size, row)
+        for a, receiver in enumerate(self._receivers):
+            rng = generator(self._seed, Stream.RADAR_NOISE, frame, *for_antenna(a))
+            heard[a] = receiver(add_noise(heard[a], self.snr_db, rng), frame * size)
+        return heard if len(heard) > 1 else np.asarray(heard[0])

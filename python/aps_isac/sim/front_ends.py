@@ -36,12 +36,18 @@ def sent_power(waveform: Waveform) -> float:
     return waveform.amplitude**2 * waveform.active_count / waveform.slots / waveform.subcarriers
 
 
-def with_leakage(echoes: Paths, hardware: Hardware, otherwise_db: float | None = None) -> Paths:
-    """A radar's own paths, with the one straight from its transmitter."""
+def with_leakage(
+    echoes: Paths, hardware: Hardware, otherwise_db: float | None = None, antenna: int = 0
+) -> Paths:
+    """A radar's own paths at one antenna, with the one straight from its transmitter.
+
+    That is so near that it is no plane wave: its level and phase differ without any order.
+    """
     level_db = otherwise_db if hardware.leakage_db is None else hardware.leakage_db
     if level_db is None:
         return echoes
-    return joined(single_rays(0, amplitude(level_db), hardware.leakage_drift), echoes)
+    gain = amplitude(level_db - antenna % 3) * np.exp(2.4j * antenna**2)
+    return joined(single_rays(0, gain, hardware.leakage_drift), echoes)
 
 
 def _rapp(relative_power: Real) -> Real:
@@ -111,7 +117,8 @@ class Receiver:
 
     Args:
         gain: The mean power of all that it hears, over that of one path at unit gain.
-        place: Gives it draws of its own under one seed.
+        place: Gives it draws of its own under one seed. The antennas of one radio have the same,
+            since they share an oscillator and hear the same transmitters.
     """
 
     def __init__(

@@ -6,7 +6,7 @@ g(t) = sum of exp(j (2 pi fd cos(angle) t + phase)) / sqrt(R), for the maximum D
 """
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, astuple, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from hashlib import sha256
 
 import numpy as np
@@ -14,6 +14,7 @@ import numpy as np
 from ..common import Complex, Real, SettingError, checks, units
 from ..common.noise import Stream, complex_normal, generator
 from ..common.settings import check_settings, choice, documented, real, setting
+from ..phy.antennas.array import ANGLE, Antenna
 from ..phy.waveform import MAX_SUBCARRIERS, Waveform
 from .delay_profiles import PROFILES
 from .paths import GAIN_DB, Paths, joined, single_rays
@@ -21,6 +22,7 @@ from .paths import GAIN_DB, Paths, joined, single_rays
 MODELS = ("rayleigh", *PROFILES, "measured")
 MAX_MEASURED_TAPS = 4096
 MAX_SCATTERERS = 100
+_FIRST = Antenna()
 _SINUSOIDS = 32
 _LINE_OF_SIGHT_DOPPLER = 0.7  # of the maximum, as in TR 38.901
 
@@ -36,6 +38,7 @@ class Scatterer:
     doppler_hz: float = setting(real(-1e9, 1e9, "Hz"), "Its Doppler shift", key="doppler")
     _: KW_ONLY
     gain_db: float = setting(GAIN_DB, "Over the link's power, or a neighbour's signal", -10.0)
+    angle_deg: float | None = setting(ANGLE, "From which it arrives. Unset, 0", None, key="angle")
 
     def __post_init__(self) -> None:
         check_settings(self)
@@ -83,6 +86,19 @@ class Link:
         0.0,
         key="frequency_offset",
     )
+    angle_deg: float | None = setting(
+        ANGLE,
+        "From which the base station hears it. Unset, its paths fade at each antenna on their own, "
+        "and a line of sight or a measured channel comes from 0",
+        None,
+        key="angle",
+    )
+    angle_spread_deg: float = setting(
+        real(0, 180, "degrees"),
+        "RMS about `angle`, of all its paths but the first",
+        0.0,
+        key="angle_spread",
+    )
     scatterers: Sequence[Scatterer] = ()
     responses: Complex | None = field(default=None, compare=False, repr=False)
     tap_rate_hz: float | None = setting(
@@ -101,6 +117,8 @@ class Link:
         checks.settle(self, taps=taps, scatterers=tuple(map(Scatterer.of, movers)))
         if (self.model == "measured") != (self.responses is not None):
             raise SettingError("channel", self.model, "'measured' and responses go together")
+        if self.angle_spread_deg and self.angle_deg is None:
+            raise SettingError("angle_spread", self.angle_spread_deg, "it needs an angle")
         if self.responses is not None:
             scaled = _unit_power(self.responses)
             scaled.flags.writeable = False
@@ -140,33 +158,46 @@ class Link:
 
     def gains(self, waveform: Waveform, seed: int, ue: int, frame: int) -> Complex:
         """[symbol, path] in a frame, without the frequency offset; one row if they all agree."""
-        gains = _own_paths(self, waveform, seed, ue, frame).symbol_gains(waveform, frame)
+        gains = _own_paths(self, waveform, seed, ue, frame, _FIRST).symbol_gains(waveform, frame)
         return np.broadcast_to(gains, (1 if self.is_steady else waveform.symbols, gains.shape[1]))
 
 
-def link_paths(link: Link, waveform: Waveform, seed: int, ue: int, frame: int) -> Paths:
-    """Those of the UE at this position, in this frame."""
-    return _own_paths(link, waveform, seed, ue, frame).shifted(
+def link_paths(
+    link: Link, waveform: Waveform, seed: int, ue: int, frame: int, antenna: Antenna = _FIRST
+) -> Paths:
+    """Those of the UE at this position, in this frame, at one antenna."""
+    return _own_paths(link, waveform, seed, ue, frame, antenna).shifted(
         frequency_hz=link.frequency_offset_hz
     )
 
 
 def scatterer_paths(scatterers: Sequence[Scatterer]) -> Paths:
-    delays, dopplers_hz, gains_db = np.reshape(list(map(astuple, scatterers)), (-1, 3)).T
-    return single_rays(delays, 10 ** (gains_db / 20), dopplers_hz)
+    rows = [(e.delay_samples, e.doppler_hz, e.gain_db, e.angle_deg or 0) for e in scatterers]
+    delays, dopplers_hz, gains_db, angles_deg = np.reshape(rows, (-1, 4)).T
+    return single_rays(delays, 10 ** (gains_db / 20), dopplers_hz, angles_deg)
 
 
-def _own_paths(link: Link, waveform: Waveform, seed: int, ue: int, frame: int) -> Paths:
+def _own_paths(
+    link: Link, waveform: Waveform, seed: int, ue: int, frame: int, antenna: Antenna
+) -> Paths:
+    drawn_in = frame if link.doppler_hz is None else 0
     if link.responses is not None:
         gains: Complex = link.responses[frame % len(link.responses), :, None]
         dopplers_hz: Real = np.zeros(gains.shape)
     else:
-        drawn_in = frame if link.doppler_hz is None else 0
         gains, dopplers_hz = _fading_rays(link, generator(seed, Stream.LINK, ue, drawn_in))
     delays = link.delays(waveform)
     paths = Paths(delays[: len(gains)], gains, dopplers_hz)
+    if antenna.number and link.angle_deg is not None:
+        spread = generator(seed, Stream.ANGLES, ue).normal(0, link.angle_spread_deg, len(gains))
+        paths = paths._replace(angles_deg=link.angle_deg + np.append(0, spread[1:]))
+    paths = paths.at(antenna)
+    if antenna.number and link.angle_deg is None and link.responses is None:
+        own = _fading_rays(link, generator(seed, Stream.LINK, ue, drawn_in, antenna.number))
+        direct = int(link.model in PROFILES and PROFILES[link.model].line_of_sight)
+        paths.gains[direct:], paths.dopplers_hz[direct:] = (each[direct:] for each in own)
     if link.scatterers:
-        paths = joined(paths, scatterer_paths(link.scatterers))
+        paths = joined(paths, scatterer_paths(link.scatterers).at(antenna))
     return Paths(delays, paths.gains * units.amplitude(link.power_db), paths.dopplers_hz)
 
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..common import Complex, Real
 from ..common.settings import real
+from ..phy.antennas import Antenna
 from ..phy.waveform import Waveform, ofdm
 
 GAIN_DB = real(-200, 100, "dB")
@@ -23,6 +24,14 @@ class Paths(NamedTuple):
     gains: Complex  # [path, ray] at the start of frame 0
     dopplers_hz: Real  # [path, ray]
     walks: Real | None = None  # [path]: the samples by which each delay grows over the frame
+    angles_deg: Real | None = None  # [path] of arrival. Without them, all come from the broadside
+
+    def at(self, antenna: Antenna) -> "Paths":
+        """As one antenna of the receiver has them."""
+        if not antenna.number:
+            return self
+        factors = antenna.factors(0.0 if self.angles_deg is None else self.angles_deg[:, None])
+        return self._replace(gains=self.gains * factors)
 
     def shifted(self, *, delay: float = 0.0, frequency_hz: float = 0.0) -> "Paths":
         return self._replace(
@@ -53,16 +62,21 @@ class Paths(NamedTuple):
         return np.asarray(gains @ ofdm.delay_phasors(waveform, self.delays))
 
 
-def single_rays(delays: ArrayLike, gains: ArrayLike, dopplers_hz: ArrayLike = 0.0) -> Paths:
+def single_rays(
+    delays: ArrayLike,
+    gains: ArrayLike,
+    dopplers_hz: ArrayLike = 0.0,
+    angles_deg: Real | None = None,
+) -> Paths:
     """Paths that do not fade, from [path] or from numbers."""
     delay = np.array(delays, float, ndmin=1)
     gain, doppler = np.empty((delay.size, 1), complex), np.empty((delay.size, 1))
     gain[:, 0], doppler[:, 0] = gains, dopplers_hz
-    return Paths(delay, gain, doppler)
+    return Paths(delay, gain, doppler, None, angles_deg)
 
 
 def joined(first: Paths, second: Paths) -> Paths:
-    """Both together. Only `second` may walk. Each of its single rays is split like `first`'s."""
+    """Both together, at one antenna. Only `second` may walk. Its rays are split like `first`'s."""
     rays = first.gains.shape[1]
     return Paths(
         np.append(first.delays, second.delays),

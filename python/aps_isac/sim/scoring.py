@@ -46,6 +46,10 @@ def frame_nmse_db(estimate: Complex, truth: Complex) -> Real:
     return np.where(power > 0, decibels(error / np.where(power > 0, power, 1)), np.nan)
 
 
+def angle_errors(found_deg: ArrayLike, true_deg: ArrayLike) -> Real:
+    return np.asarray((np.subtract(found_deg, true_deg) + 180) % 360 - 180)
+
+
 class ChannelScore:
     """Each UE's squared error, over the frames and subcarriers where it has an estimate."""
 
@@ -72,6 +76,8 @@ class TargetScore:
     first: Detection | None = None
     range_squares: float = 0.0
     velocity_squares: float = 0.0
+    angle_squares: float = 0.0
+    frames_with_angle: int = 0
 
     def rms(self) -> tuple[float, float]:
         """The range and velocity errors over the frames in which it was found."""
@@ -83,6 +89,8 @@ class TargetScore:
 
 class RadarScore:
     """Pairs detections with targets, nearest first, within one resolution cell.
+
+    Their angles only choose among the targets in that cell.
 
     A target beyond the map's limits is looked for where it wraps to, and its error shows that.
     """
@@ -101,14 +109,20 @@ class RadarScore:
         span = np.array([waveform.unambiguous_range_m, 2 * waveform.max_velocity_mps])
         cell = np.array([waveform.range_resolution_m, waveform.velocity_resolution_mps])
         distance = np.abs(((errors + span / 2) % span - span / 2) / cell).max(axis=-1)
+        angles = np.reshape([each.target.angle_deg or 0 for each in self.targets], (-1, 1))
+        turned = angle_errors([each.angle_deg for each in detections], angles)
+        distance = np.where(distance <= 1, distance + np.abs(np.nan_to_num(turned)) / 20, np.inf)
 
         self.false_detections += len(detections)
-        while distance.size and distance.min() <= 1:
-            target, detection = np.unravel_index(distance.argmin(), distance.shape)
+        while distance.size and distance.min() < np.inf:
+            target, detection = divmod(int(distance.argmin()), distance.shape[1])
             distance[target, :] = distance[:, detection] = np.inf
             score = self.targets[target]
             score.frames_found += 1
             score.first = score.first or detections[detection]
             score.range_squares += float(errors[target, detection, 0] ** 2)
             score.velocity_squares += float(errors[target, detection, 1] ** 2)
+            if math.isfinite(turned[target, detection]):
+                score.angle_squares += float(turned[target, detection] ** 2)
+                score.frames_with_angle += 1
             self.false_detections -= 1

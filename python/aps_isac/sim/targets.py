@@ -11,7 +11,8 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from ..common import SettingError, checks
-from ..common.settings import check_settings, documented, real, setting
+from ..common.settings import check_settings, documented, from_table, real, setting, table_of
+from ..phy.antennas.array import ANGLE
 from ..phy.waveform import Waveform
 from ..phy.waveform.numerology import SPEED_OF_LIGHT
 from .paths import GAIN_DB, Paths, single_rays
@@ -31,6 +32,9 @@ class Target:
     )
     _: KW_ONLY
     gain_db: float = setting(GAIN_DB, "The power of its echo, relative to the signal sent", 0.0)
+    angle_deg: float | None = setting(
+        ANGLE, "From the broadside, toward the higher antennas. Unset, 0", None, key="angle"
+    )
 
     def __post_init__(self) -> None:
         check_settings(self)
@@ -52,10 +56,7 @@ class Latecomer(Target):
 
 
 def starting_at(targets: Iterable[Target], start_s: float) -> tuple[Target, ...]:
-    return tuple(
-        Latecomer(each.range_m, each.velocity_mps, gain_db=each.gain_db, start_s=start_s)
-        for each in targets
-    )
+    return tuple(from_table(Latecomer, table_of(each), start_s=start_s) for each in targets)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -114,6 +115,9 @@ def echo_paths(waveform: Waveform, targets: Sequence[Target], frame: int) -> Pat
     times_s = np.array([_time_s(each, waveform, frame) for each in targets])
     cycles = -waveform.carrier * (delays_s + rates * times_s)
     gains = 10 ** (np.array([each.gain_db for each in targets]) / 20) * np.exp(2j * np.pi * cycles)
-    paths = single_rays(delays_s * waveform.sample_rate, gains, rates * waveform.carrier)
+    angles_deg = np.array([each.angle_deg or 0.0 for each in targets])
+    paths = single_rays(
+        delays_s * waveform.sample_rate, gains, rates * waveform.carrier, angles_deg
+    )
     walks = np.array([_walk(each, waveform, frame) for each in targets])
     return paths._replace(walks=walks) if walks.any() else paths

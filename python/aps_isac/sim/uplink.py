@@ -10,8 +10,17 @@ import numpy as np
 import scipy.fft
 
 from ..common import Complex, SettingError, checks
-from ..common.noise import SEED, Stream, add_noise, complex_normal, generator, noise_power
+from ..common.noise import (
+    SEED,
+    Stream,
+    add_noise,
+    complex_normal,
+    for_antenna,
+    generator,
+    noise_power,
+)
 from ..common.settings import SNR, Key
+from ..phy.antennas import ONE, Antennas
 from ..phy.waveform import Waveform, ofdm
 from .front_ends import Receiver, Transmitter, filter_response
 from .hardware import IDEAL, Hardware
@@ -57,7 +66,7 @@ def as_timeline(waveform: Waveform, channel: Any) -> Timeline:
 
 
 class Uplink:
-    """A UE given as a number has that many taps, each CN(0, 1) and drawn anew for every frame."""
+    """A UE given as a number has that many taps, each CN(0, 1), anew in every frame and antenna."""
 
     def __init__(
         self,
@@ -67,8 +76,9 @@ class Uplink:
         snr_db: float,
         seed: int,
         hardware: Hardware = IDEAL,
+        antennas: Antennas = ONE,
     ) -> None:
-        self.waveform = waveform
+        self.waveform, self.antennas = waveform, antennas
         self._timelines: dict[int, Timeline] = {}
         self._lengths = np.zeros(len(channels), int)
         for ue, channel in enumerate(channels):
@@ -79,10 +89,10 @@ class Uplink:
         self.snr_db = checks.snr("snr_db", snr_db)
         self._seed = SEED.check("seed", seed)
         self._width = max(1, int(self._lengths.max()))
-        self._tail: Complex = np.zeros(waveform.subcarriers + SINC_REACH, np.complex64)
+        self._tails = np.zeros((len(antennas), waveform.subcarriers + SINC_REACH), np.complex64)
         hardware, gain = hardware.filled(), self.total_gain() + noise_power(self.snr_db)
         self._transmitter = Transmitter(waveform, hardware)
-        self._receiver = Receiver(waveform, hardware, gain, seed=self._seed)
+        self._receivers = [Receiver(waveform, hardware, gain, seed=self._seed) for _ in self._tails]
         self._filter = filter_response(waveform, hardware)
 
     def change(self, ue: int, timeline: Timeline, frame: int) -> None:
@@ -97,24 +107,26 @@ class Uplink:
         each = ([link.power for _, link in own if link] for own in self._timelines.values())
         return float(self._lengths.sum()) + sum(max(powers, default=0) for powers in each)
 
-    def taps(self, frame: int) -> Complex:
+    def taps(self, frame: int, antenna: int = 0) -> Complex:
         """[ue, delay]: in a frame, the taps of the UEs given as numbers."""
         taps = np.zeros((self._lengths.size, self._width), np.complex64)
         inside = np.arange(self._width) < self._lengths[:, None]
-        rng = generator(self._seed, Stream.UPLINK_TAPS, frame)
+        rng = generator(self._seed, Stream.UPLINK_TAPS, frame, *for_antenna(antenna))
         taps[inside] = complex_normal(rng, (int(inside.sum()),))
         taps[[ue for ue, own in self._timelines.items() if own and own[0][0] <= frame]] = 0
         return taps
 
-    def paths(self, frame: int, ue: int, taps: Complex | None = None) -> Paths:
+    def paths(self, frame: int, ue: int, taps: Complex | None = None, antenna: int = 0) -> Paths:
         """One UE's in a frame; none if it is not there. `taps` spares drawing them again."""
         if link := link_at(self._timelines.get(ue, ()), frame):
-            return link_paths(link, self.waveform, self._seed, ue, frame)
-        own = (self.taps(frame) if taps is None else taps)[ue, : self._lengths[ue]]
+            return link_paths(
+                link, self.waveform, self._seed, ue, frame, self.antennas._each[antenna]
+            )
+        own = (self.taps(frame, antenna) if taps is None else taps)[ue, : self._lengths[ue]]
         return single_rays(np.arange(own.size), own)
 
     def responses(self, frame: int, needed: Container[int] | None = None) -> Complex:
-        """[ue, active subcarrier]: the true responses of those `needed`, as `Paths.response`."""
+        """[ue, active subcarrier]: the first antenna's true responses of those `needed`."""
         waveform, taps = self.waveform, self.taps(frame)
         spectra = scipy.fft.fft(taps, waveform.subcarriers)
         for ue, timeline in self._timelines.items():
@@ -126,13 +138,20 @@ class Uplink:
         return np.asarray(spectra.take(waveform.active_k, axis=-1))
 
     def receive(self, frame: int, samples: Sent = (), symbols: Sent = ()) -> Complex:
-        """As `noiseless`, with the noise and the receiver's faults."""
-        rng = generator(self._seed, Stream.UPLINK_NOISE, frame)
-        heard = add_noise(self.noiseless(frame, samples, symbols), self.snr_db, rng)
-        return self._receiver(heard, frame * heard.size)
+        """As `noiseless`, with noise and faults. With several antennas it is [antenna, sample]."""
+        rows = []
+        if len(self.antennas) > 1:
+            samples, symbols = list(samples), list(symbols)
+        for a, receiver in enumerate(self._receivers):
+            rng = generator(self._seed, Stream.UPLINK_NOISE, frame, *for_antenna(a))
+            heard = add_noise(self.noiseless(frame, samples, symbols, a), self.snr_db, rng)
+            rows.append(receiver(heard, frame * heard.size))
+        return np.array(rows) if rows[1:] else rows[0]
 
-    def noiseless(self, frame: int, samples: Sent = (), symbols: Sent = ()) -> Complex:
-        """What the base station hears in a frame. The paths' ends run on into the next call's.
+    def noiseless(
+        self, frame: int, samples: Sent = (), symbols: Sent = (), antenna: int = 0
+    ) -> Complex:
+        """What one antenna hears in a frame. The paths' ends run on into the next call's.
 
         Args:
             samples: One frame of any signal.
@@ -140,25 +159,24 @@ class Uplink:
                 still within the prefix, they are summed as Y = sum of H X. That takes one IFFT for
                 all UEs, and differs only within the prefixes, which the base station discards.
         """
-        waveform, taps = self.waveform, self.taps(frame)
+        waveform, taps, tail = self.waveform, self.taps(frame, antenna), self._tails[antenna]
+        paths_of = partial(self.paths, frame, taps=taps, antenna=antenna)
         tap_responses = cache(partial(scipy.fft.fft, taps, waveform.subcarriers))
         summed: Any = 0  # [symbol, subcarrier], once there is any
-        heard = np.zeros(waveform.frame_samples + self._tail.size, np.complex64)
-        heard[: self._tail.size] = self._tail
+        heard = np.zeros(waveform.frame_samples + tail.size, np.complex64)
+        heard[: tail.size] = tail
         for ue, sent in samples:
-            self._carry(frame, sent, self.paths(frame, ue, taps), heard)
+            self._carry(frame, sent, paths_of(ue), heard)
         for ue, sent in symbols:
             if not self._transmitter.is_ideal:
-                self._carry(
-                    frame, ofdm.modulate(waveform, sent), self.paths(frame, ue, taps), heard
-                )
+                self._carry(frame, ofdm.modulate(waveform, sent), paths_of(ue), heard)
             elif ue not in self._timelines:
                 summed += sent * tap_responses()[ue, waveform.k]
-            elif _is_multiplicative(waveform, paths := self.paths(frame, ue, taps)):
+            elif _is_multiplicative(waveform, paths := paths_of(ue)):
                 summed += sent * paths.response(waveform, frame)[waveform.k]
             else:
                 self._carry(frame, ofdm.modulate(waveform, sent), paths, heard)
-        heard, self._tail = np.split(heard, [waveform.frame_samples])
+        heard, tail[:] = np.split(heard, [waveform.frame_samples])
         return heard + ofdm.modulate(waveform, summed).ravel() if np.ndim(summed) else heard
 
     def _carry(self, frame: int, sent: Complex, paths: Paths, heard: Complex) -> None:

@@ -9,21 +9,20 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..common import Complex
+from ..phy.antennas import Antennas
 from ..phy.uplink.separator import impulse_response
 from ..phy.waveform import Waveform
 from ..results.last_frame import RadarFrame
-from . import charts, plots
+from . import angle_plots, charts, plots
 
 _WIDTH, _ROW = 10, 3.4  # inches
 
 
-def new_figure(*, channels: bool, maps: int) -> tuple[Figure, list[Any]]:
-    """And its rows: three axes for the channels, and then one for each map."""
-    figure = pyplot.figure(figsize=(_WIDTH, _ROW * (channels + maps)), constrained_layout=True)
-    parts = figure.subfigures(channels + maps, squeeze=False)[:, 0]
-    return figure, [
-        part.subplots(1, 3 if channels and not n else 1) for n, part in enumerate(parts)
-    ]
+def new_figure(*rows: int) -> tuple[Figure, list[Any]]:
+    """And its rows, each with so many axes abreast."""
+    figure = pyplot.figure(figsize=(_WIDTH, _ROW * len(rows)), constrained_layout=True)
+    parts = zip(figure.subfigures(len(rows), squeeze=False)[:, 0], rows, strict=True)
+    return figure, [part.subplots(1, count, squeeze=False)[0] for part, count in parts]
 
 
 def draw_channels(
@@ -50,3 +49,20 @@ def draw_channels(
 def draw_map(axes: Axes, waveform: Waveform, radar: RadarFrame, title: str) -> None:
     axes.figure.colorbar(plots.draw_map(axes, waveform, radar), ax=axes, label="Power (dB)")
     axes.set_title(title, loc="left", parse_math=False)
+
+
+def draw_angle_delay(
+    axes: Axes,
+    waveform: Waveform,
+    antennas: Antennas,
+    cfr: Complex,
+    taps: int,
+    angle_deg: float,
+    name: str,
+) -> None:
+    image = angle_plots.draw_angle_delay(axes, waveform, antennas, cfr, taps, angle_deg)
+    axes.figure.colorbar(image, ax=axes, label="Power (dB)")
+    axes.set_title(charts.label(name), loc="left", parse_math=False)
+
+
+draw_from_above = angle_plots.draw_from_above

@@ -9,9 +9,9 @@ from ..phy.radar.link_budget import is_leakage
 from ..phy.waveform import Assignment
 from ..results.stored_channels import STILL
 from ..results.stored_run import StoredRun
-from ..results.stored_summary import read_summary
+from ..results.stored_summary import read_summary, stored_antennas
 from ..scenario.toml_text import toml_text
-from . import data_plots, headline, plots, tables, trends
+from . import angle_plots, data_plots, headline, plots, tables, trends
 from .charts import report_look
 from .page import CREDIT, Page
 from .tables import counted, figure
@@ -29,7 +29,7 @@ def stored_run_report(run: StoredRun) -> str:
         page.warning(headline.incompleteness(run))
     page.facts(headline.outcome(run, len(warnings)))
     with report_look():
-        for section in (_windows, _channels, _data, _maps, _tracks, _motion, _signal):
+        for section in (_windows, _channels, _angles, _data, _maps, _tracks, _motion, _signal):
             section(page, run)
     page.warnings(warnings)
     _origin(page, run)
@@ -91,6 +91,7 @@ def _channels(page: Page, run: StoredRun) -> None:
     if len(responses) < len(run.names):
         text += f", of {len(responses)} of the {len(run.names):,} UEs"
         text += ", from the worst to the best" if is_ranked and len(responses) > 1 else ""
+    text += ", at the first antenna" * (len(stored_antennas(summary, "bs")) > 1)
     page.paragraph(f"{text}." if responses else "No channel was known at the end.")
     for each in responses:
         name, value = run.names[each.position], values[each.position]
@@ -123,6 +124,27 @@ def _over_time(page: Page, run: StoredRun) -> None:
         drawn = trends.impulse_responses(waveform, history, cir[:, : run.channels.windows[u].taps])
         anew = ", which is drawn anew for every frame" * (u in run.redrawn)
         pictures.append((drawn, f"Over time, the impulse response of {run.names[u]}{anew}."))
+    page.pictures(pictures)
+
+
+def _angles(page: Page, run: StoredRun) -> None:
+    antennas = stored_antennas(run.summary, "bs")
+    responses = run.channels.responses if run.channels else []
+    if not (shown := [each for each in responses if len(each.antennas) == len(antennas)]):
+        return
+    page.heading("Paths by angle and delay")
+    page.paragraph(
+        f"A beam of the {len(antennas)} antennas in each direction. A UE's angle is that of its "
+        "first strong path, and it has none if that path is not one plane wave."
+    )
+    pictures = []
+    for each in shown:
+        taps = run.channels.windows[each.position].taps if run.channels else 1
+        angle = (
+            f"at {figure(each.angle_deg, 1)}°" if np.isfinite(each.angle_deg) else "with no angle"
+        )
+        drawn = angle_plots.angle_delay(run.waveform, antennas, each, taps)
+        pictures.append((drawn, f"The paths of {run.names[each.position]}, {angle}."))
     page.pictures(pictures)
 
 
@@ -162,6 +184,10 @@ def _maps(page: Page, run: StoredRun) -> None:
         if plots.map_reach_m(run.waveform, radar) < (whole_m := run.waveform.unambiguous_range_m):
             caption += f" It goes on to {whole_m:,.0f} m, with no detection there."
         page.picture(plots.radar_map(run.waveform, radar), caption)
+        if len(antennas := stored_antennas(run.summary, "radar")) > 1:
+            rows = run.detections.rows.get(name, np.zeros((0, 5)))[:, [1, 3, 4]]
+            drawn = angle_plots.from_above(run.waveform, antennas, radar, rows)
+            page.picture(drawn, f"The same frame from above, with all the tracks of {name}.")
         if radar.detections:
             page.table(tables.detection_table(run.waveform, radar.detections), fold=True)
     if has_scores:

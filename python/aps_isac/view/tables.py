@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A summary as tables of text, for the terminal and the report alike."""
 
-from collections.abc import Callable, Iterator, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from ..common.units import decibels
@@ -104,7 +105,17 @@ def status_table(summary: Summary) -> Table:
     ]
     header = ["UE", "SNR (dB)", "Spread (ns)", "Timing (samples)", "Offset (Hz)", "Motion"]
     header.append("Frames silent, spilling")
+    if all("angle_deg" in ue for ue in summary["status"]):
+        _insert(header, rows, 1, "Angle (°)", [ue["angle_deg"] for ue in summary["status"]])
     return Table("As the base station measures them", header, rows, _uplink_snr_note(summary))
+
+
+def _insert(
+    header: list[str], rows: list[list[str]], at: int, title: str, values: Iterable[float | None]
+) -> None:
+    header.insert(at, title)
+    for row, value in zip(rows, values, strict=True):
+        row.insert(at, figure(None if value is None or math.isnan(value) else value, 1))
 
 
 def _set_snr(summary: Summary, table: str) -> float | None:
@@ -215,6 +226,10 @@ def target_table(summary: Summary) -> Table:
             ]
         )
     header = ["UE", "True (m)", "Found (m)", "True (m/s)", "Found (m/s)", "SNR (dB)", "Frames"]
+    if any("angle_deg" in each for each in summary["targets"]):
+        firsts = [each.get("first_found", {}) for each in summary["targets"]]
+        for title, of in (("Found (°)", firsts), ("True (°)", summary["targets"])):
+            _insert(header, rows, 5, title, [each.get("angle_deg") for each in of])
     return Table("Radar targets, as first found", header, rows, _radar_snr_note(summary))
 
 
@@ -226,7 +241,10 @@ def detection_table(waveform: Waveform, detections: Sequence[Detection]) -> Tabl
         [name(d), figure(d.range_m, 2), figure(d.velocity_mps, 2), figure(d.snr_db, 1)]
         for d in detections
     ]
-    return Table("Its detections", ["Track", "Range (m)", "Velocity (m/s)", "SNR (dB)"], rows)
+    header = ["Track", "Range (m)", "Velocity (m/s)", "SNR (dB)"]
+    if not all(math.isnan(d.angle_deg) for d in detections):
+        _insert(header, rows, 3, "Angle (°)", [d.angle_deg for d in detections])
+    return Table("Its detections", header, rows)
 
 
 def radio_table(summary: Summary) -> Table:

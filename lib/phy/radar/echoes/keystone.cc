@@ -24,22 +24,22 @@ double walk_per_doppler(const waveform& w, const echo_matrix& own)
     return band < 1 ? w.symbols * band : 0;
 }
 
-void keystone(matrix<gr_complex>& ratio, const waveform& w, const echo_matrix& own)
+void keystone(rows_at<gr_complex> ratio, const waveform& w, const echo_matrix& own)
 {
-    const int symbols = ratio.rows();
+    const int symbols = w.symbols;
     const int middle = symbols / 2;
     const int wide = 2 * symbols;
-    aligned<gr_complex> still(ratio.columns());
+    aligned<gr_complex> still(own.count());
     product({ still.data() },
             { mean_weights(hann<float>(symbols)).data() },
             ratio,
-            { 1, symbols, ratio.columns() });
+            { 1, symbols, own.count() });
     unitary_fft over_lags(wide);
     unitary_fft over_symbols(symbols);
     aligned<gr_complex> kernel(wide);
     aligned<gr_complex> chirp(symbols);
     aligned<gr_complex> column(wide);
-    for (int tone = 0; tone < ratio.columns(); ++tone) {
+    for (int tone = 0; tone < own.count(); ++tone) {
         const int k = own.subcarrier(tone) - w.subcarriers / 2;
         const double rate = GR_M_PI * (1 + k * relative_spacing(w)) / symbols;
         const gr_complexd bend = std::polar(1.0, 2 * rate);

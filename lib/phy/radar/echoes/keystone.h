@@ -12,6 +12,6 @@ constexpr double least_walk = 0.15; //!< range cells in a frame, from which it i
 double walk_per_doppler(const waveform& w, const echo_matrix& own);
 
 //! Resamples each tone of G[symbol][tone] about the frame's middle.
-void keystone(matrix<gr_complex>& ratio, const waveform& w, const echo_matrix& own);
+void keystone(rows_at<gr_complex> ratio, const waveform& w, const echo_matrix& own);
 
 } // namespace gr::aps_isac::phy

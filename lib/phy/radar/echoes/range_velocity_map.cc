@@ -76,21 +76,35 @@ double range_velocity_map::gain() const
     return std::pow(sum(d_velocity_taper) * sum(d_range_taper), 2);
 }
 
-void range_velocity_map::transform(const matrix<gr_complex>& ratio, matrix<float>& power)
+void range_velocity_map::transform(const matrix<gr_complex>& ratio,
+                                   matrix<float>& power,
+                                   gr_complex* sample)
 {
-    for (int symbol = 0; symbol < ratio.rows(); ++symbol) {
-        weigh(d_padded[symbol],
-              ratio[symbol],
-              d_range_taper.data(),
-              d_velocity_taper[symbol],
-              ratio.columns());
-    }
-    std::fill(d_padded[ratio.rows()], d_padded[rows()], 0);
-    d_to_velocity();
-    for (int row = 0; row < rows(); ++row) {
-        d_to_range(d_profile.data(), d_padded[row]);
-        const int centred = row + rows() / 2;
-        powers(power[centred < rows() ? centred : centred - rows()], d_profile.data(), columns());
+    const auto symbols = static_cast<int>(d_velocity_taper.size());
+    const int step = sample_step();
+    for (int first = 0; first < ratio.rows(); first += symbols) {
+        for (int symbol = 0; symbol < symbols; ++symbol) {
+            weigh(d_padded[symbol],
+                  ratio[first + symbol],
+                  d_range_taper.data(),
+                  d_velocity_taper[symbol],
+                  ratio.columns());
+        }
+        std::fill(d_padded[symbols], d_padded[rows()], 0);
+        d_to_velocity();
+        for (int row = 0, column = 0; row < rows(); ++row, column -= columns()) {
+            d_to_range(d_profile.data(), d_padded[row]);
+            const int centred = row + rows() / 2;
+            float* line = power[centred < rows() ? centred : centred - rows()];
+            if (first == 0) {
+                powers(line, d_profile.data(), columns());
+            } else {
+                add_powers(line, d_profile.data(), columns());
+            }
+            for (; sample != nullptr && first == 0 && column < columns(); column += step) {
+                *sample++ = d_profile[column];
+            }
+        }
     }
 }
 

@@ -18,8 +18,14 @@ class range_velocity_map
 public:
     range_velocity_map(const waveform& w, const echo_matrix& own, const map_settings& settings);
 
-    //! From [symbol][tone] to [velocity][range], both ascending.
-    void transform(const matrix<gr_complex>& ratio, matrix<float>& power);
+    /*!
+     * From [symbol][tone] to [velocity][range], both ascending. The powers of several channels,
+     * whose symbols follow each other in \p ratio, are summed. A \p sample gets sample_size() of
+     * the complex cells, from all over the map.
+     */
+    void
+    transform(const matrix<gr_complex>& ratio, matrix<float>& power, gr_complex* sample = nullptr);
+    int sample_size() const { return (rows() * columns() - 1) / sample_step() + 1; }
 
     int rows() const { return d_padded.rows(); }
     int columns() const { return d_padded.columns(); }
@@ -28,6 +34,8 @@ public:
     const aligned<float>& range_taper() const { return d_range_taper; }
 
 private:
+    int sample_step() const { return (rows() * columns() / 2048) | 1; }
+
     std::vector<float> d_velocity_taper;
     aligned<float> d_range_taper;
     matrix<gr_complex> d_padded; //!< [symbol][tone], and then [velocity][tone]

@@ -18,11 +18,13 @@ constexpr double innovation_limit = 2; //!< a frame that is as expected scores 1
 
 delay_profile_tracker::delay_profile_tracker(std::shared_ptr<const delay_dictionary> own,
                                              const earlier_profiles& known,
-                                             worker_thread* background)
+                                             worker_thread* background,
+                                             int antennas)
     : d_dictionary(std::move(own)),
       d_background(background),
-      d_recent(memory_frames, d_dictionary->span),
-      d_unsolved(0, 0)
+      d_recent(antennas * std::clamp(2 * memory_frames / antennas, settling_frames, memory_frames),
+               d_dictionary->span),
+      d_unsolved(antennas, { 0, 0 })
 {
     for (const auto& ue : d_dictionary->ues) {
         const auto found = known.find(ue.name);
@@ -35,8 +37,8 @@ delay_profile_tracker::delay_profile_tracker(std::shared_ptr<const delay_diction
 
 matrix<gr_complexd> delay_profile_tracker::recent_frames() const
 {
-    matrix<gr_complexd> frames(static_cast<int>(std::min<std::int64_t>(d_seen, memory_frames)),
-                               d_dictionary->span);
+    matrix<gr_complexd> frames(
+        static_cast<int>(std::min<std::int64_t>(d_rows_seen, d_recent.rows())), d_dictionary->span);
     std::copy(d_recent[0], d_recent[frames.rows()], frames[0]);
     return frames;
 }
@@ -47,9 +49,15 @@ training_set delay_profile_tracker::next_training_set(std::optional<double> nois
     return { d_dictionary, d_prior, recent_frames(), noise, start, steps };
 }
 
-void delay_profile_tracker::observe(matrix<gr_complexd>& tones, std::optional<double> noise)
+void delay_profile_tracker::observe(const std::vector<matrix<gr_complexd>*>& antennas,
+                                    std::optional<double> noise)
 {
-    std::copy_n(tones[0], d_dictionary->span, d_recent[static_cast<int>(d_seen++ % memory_frames)]);
+    const int span = d_dictionary->span;
+    d_last_rows = static_cast<int>(antennas.size());
+    for (const auto* tones : antennas) {
+        std::copy_n((*tones)[0], span, d_recent[static_cast<int>(d_rows_seen++ % d_recent.rows())]);
+    }
+    ++d_seen;
     ++d_frames_since_update;
     if (d_learning.valid() &&
         d_learning.wait_for(std::chrono::seconds(0)) == std::future_status::ready) {
@@ -59,10 +67,14 @@ void delay_profile_tracker::observe(matrix<gr_complexd>& tones, std::optional<do
         d_prior = std::make_shared<prior_profile>(*d_dictionary, recent_frames(), d_earlier);
         d_filter = std::make_shared<lmmse_filter>(learn(next_training_set(noise, 0)));
     }
-    d_unsolved = tones;
-    d_filter->inverse.solve(tones, tones.rows());
-    const double normalised_innovation =
-        inner(d_unsolved[0], tones[0], d_dictionary->span).real() / d_dictionary->tone_count();
+    double normalised_innovation = 0;
+    for (int a = 0; a < d_last_rows; ++a) {
+        matrix<gr_complexd>& tones = *antennas[a];
+        d_unsolved[a] = tones;
+        d_filter->inverse.solve(tones, tones.rows());
+        normalised_innovation += inner(d_unsolved[a][0], tones[0], span).real() /
+                                 d_dictionary->tone_count() / d_last_rows;
+    }
     const int pause = d_seen < memory_frames ? pause_while_filling : pause_once_full;
     const bool is_due = d_seen <= settling_frames || d_frames_since_update >= pause ||
                         normalised_innovation > innovation_limit;
@@ -78,15 +90,17 @@ void delay_profile_tracker::observe(matrix<gr_complexd>& tones, std::optional<do
         return;
     }
     d_filter = std::make_shared<lmmse_filter>(learn(next_training_set(noise, learning_steps)));
-    tones = d_unsolved;
-    d_filter->inverse.solve(tones, tones.rows());
+    for (int a = 0; a < d_last_rows; ++a) {
+        *antennas[a] = d_unsolved[a];
+        d_filter->inverse.solve(*antennas[a], antennas[a]->rows());
+    }
 }
 
 std::vector<double> delay_profile_tracker::received() const
 {
     const auto& weights = d_prior->frames;
     const bool has_earlier = *std::max_element(weights.begin(), weights.end()) > 0;
-    if (d_filter->sample_spaced || (has_earlier && d_seen < memory_frames)) {
+    if (d_filter->sample_spaced || (has_earlier && d_rows_seen < memory_frames)) {
         return d_filter->profile; // after a new layout, it knows more than the few frames since
     }
     auto frames = recent_frames();

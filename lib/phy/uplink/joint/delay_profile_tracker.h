@@ -14,19 +14,27 @@ constexpr int settling_frames = 8;
 class delay_profile_tracker
 {
 public:
-    //! With a \p background, it goes on with the filter it has until a new one is ready.
+    /*!
+     * With a \p background, it goes on with the filter it has until a new one is ready. All
+     * \p antennas hear paths at the same delays, so each frame of each is one to learn from.
+     */
     delay_profile_tracker(std::shared_ptr<const delay_dictionary> own,
                           const earlier_profiles& known,
-                          worker_thread* background);
+                          worker_thread* background,
+                          int antennas);
 
     /*!
-     * \brief Takes a frame's mean, in the first row of \p tones, and solves all rows in place.
+     * \brief Takes a frame's means, each in an antenna's first row, and solves all rows in place.
      * \param noise its power in that row, where the frame's symbols show it
      */
-    void observe(matrix<gr_complexd>& tones, std::optional<double> noise);
+    void observe(const std::vector<matrix<gr_complexd>*>& antennas, std::optional<double> noise);
 
     //! Drops the last frame but keeps the filter, so that a better version of it can follow.
-    void retract() { --d_seen; }
+    void retract()
+    {
+        --d_seen;
+        d_rows_seen -= d_last_rows;
+    }
     bool is_new() const { return d_seen == 0; }
 
     //! Null before the first frame.
@@ -54,9 +62,11 @@ private:
     earlier_profiles d_earlier;
     std::vector<std::int64_t> d_first_ages;
     std::int64_t d_seen = 0;
+    std::int64_t d_rows_seen = 0;
+    int d_last_rows = 0;
     int d_frames_since_update = 0;
     matrix<gr_complexd> d_recent; //!< a ring of frames
-    matrix<gr_complexd> d_unsolved;
+    std::vector<matrix<gr_complexd>> d_unsolved;
     std::shared_ptr<const prior_profile> d_prior;
     std::shared_ptr<const lmmse_filter> d_filter;
     std::future<lmmse_filter> d_learning;

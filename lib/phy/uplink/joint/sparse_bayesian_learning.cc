@@ -140,7 +140,8 @@ fractionally_spaced(const training_set& given, const std::vector<double>& power,
             const double margin = 1 + chance * (static_cast<int>(between) + 1 - own.inside[p]);
             const double fitted =
                 profile[p] * seen[p] / std::max(expected[p] * margin, seen[p] / most_growth + tiny);
-            const double weight = std::min<double>(given.prior->frames[p], memory_frames - frames);
+            const double weight =
+                std::min<double>(given.prior->frames[p], std::max(memory_frames - frames, 0));
             const double blended =
                 frames * std::min(fitted, most[p]) + weight * given.prior->profile[p];
             profile[p] = std::max(blended / (frames + weight), floor);
@@ -154,7 +155,7 @@ fractionally_spaced(const training_set& given, const std::vector<double>& power,
 prior_profile::prior_profile(const delay_dictionary& own,
                              const matrix<gr_complexd>& first_frame,
                              const earlier_profiles& known)
-    : profile(own.tapered_power(first_frame, 1)), frames(own.points)
+    : profile(own.tapered_power(first_frame, first_frame.rows())), frames(own.points)
 {
     for (int point = 0; point < own.points; ++point) {
         profile[point] *= (own.inside[point] != 0 ? 1 : outside_at_first) / own.points;

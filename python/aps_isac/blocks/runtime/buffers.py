@@ -18,11 +18,12 @@ def buffer_items(item_bytes: int, buffer_bytes: int = BUFFER_BYTES) -> int:
 
 
 def with_buffer(block: Any, buffer_bytes: int = BUFFER_BYTES) -> Any:
-    """`block`, with a buffer that suits the items of its one output."""
-    # Unlike the form without a port, this one logs nothing.
-    block.set_min_output_buffer(
-        0, buffer_items(block.output_signature().sizeof_stream_item(0), buffer_bytes)
-    )
+    """`block`, with a buffer that suits the items of its outputs."""
+    signature = block.output_signature()
+    for port in range(signature.max_streams()):  # the form without a port would log
+        block.set_min_output_buffer(
+            port, buffer_items(signature.sizeof_stream_item(0), buffer_bytes)
+        )
     return block
 
 
@@ -31,6 +32,6 @@ def keep_buffer(block: Any) -> None:
 
     GNU Radio records the size that it has made as the largest allowed, and then ignores the least.
     """
-    has_one = block.detail().noutputs() > 0
-    if has_one and 0 < block.min_output_buffer(0) <= block.max_output_buffer(0):
-        block.set_max_output_buffer(0, -1)
+    for port in range(block.detail().noutputs()):
+        if 0 < block.min_output_buffer(port) <= block.max_output_buffer(port):
+            block.set_max_output_buffer(port, -1)

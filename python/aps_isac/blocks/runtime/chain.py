@@ -16,10 +16,13 @@ from . import lifetime
 class Chain(gr.hier_block2):
     """Blocks in a row. Those with an `assign` port share the chain's.
 
+    The first block's inputs are the chain's, and so are the last one's outputs.
+
     Args:
         outputs: The message ports of its blocks that are the chain's too.
         inputs: The same for their inputs, beside `assign`.
         within: Those that lead from each block to the next.
+        abreast: They stand side by side, each between an input and an output of its own.
     """
 
     def __init__(
@@ -29,13 +32,23 @@ class Chain(gr.hier_block2):
         outputs: Sequence[str] = (),
         within: Sequence[str] = (),
         inputs: Sequence[str] = (),
+        *,
+        abreast: bool = False,
     ) -> None:
         lifetime.sweep()
         item_bytes = chain[-1].output_signature().sizeof_stream_item(0)
-        first = chain[0].input_signature()
-        super().__init__(name, first, gr.io_signature(1, 1, item_bytes))
+        first, ports = chain[0].input_signature(), chain[-1].output_signature().max_streams()
+        ports = len(chain) if abreast else ports
+        if abreast:
+            first = gr.io_signature(ports, ports, first.sizeof_stream_item(0))
+        super().__init__(name, first, gr.io_signature(ports, ports, item_bytes))
         self._chain, self._owners_alone = chain, 0
-        self.connect(*([self] if first.max_streams() else []), *chain, self)
+        for before, after in () if abreast else itertools.pairwise(chain):
+            self.connect(before, after)
+        for n in range(first.max_streams()):
+            self.connect((self, n), chain[n] if abreast else (chain[0], n))
+        for n in range(ports):
+            self.connect(chain[n] if abreast else (chain[-1], n), (self, n))
         inputs = "assign", *inputs
         for port in inputs:
             self.message_port_register_hier_in(port)

@@ -14,9 +14,10 @@ def _frame_number(value: Any) -> int | None:
     return int(pmt.to_uint64(value)) if is_count and pmt.to_uint64(value) <= LAST_FRAME else None
 
 
-def tag_frame(block: Any, item: int, frame: int) -> None:
-    """Mark an item of this work call's output as the start of a frame."""
-    block.add_item_tag(0, block.nitems_written(0) + item, FRAME_START, pmt.from_long(frame))
+def tag_frame(block: Any, item: int, frame: int, ports: int = 1) -> None:
+    """Mark an item of this work call's outputs as the start of a frame."""
+    for port in range(ports):
+        block.add_item_tag(port, block.nitems_written(0) + item, FRAME_START, pmt.from_long(frame))
 
 
 class FrameCounter:

@@ -70,7 +70,7 @@ class FramedBlock(PythonBlock):
     def _process(self, frame: int, first: int, units: Items) -> NDArray[Any] | None:
         """Output items from each input's [unit, item], which start at unit `first` of `frame`.
 
-        The arrays are only lent.
+        The arrays are only lent. With several outputs the result is [item, output].
         """
         raise NotImplementedError
 
@@ -84,7 +84,7 @@ class FramedBlock(PythonBlock):
         consumed = produced = 0
         while True:
             if outputs:
-                produced += self._give(outputs[0], produced)
+                produced += self._give(outputs, produced)
             if (outputs and len(self._ready)) or consumed == available:
                 break
             consumed += self._take(inputs, consumed, available)
@@ -140,13 +140,14 @@ class FramedBlock(PythonBlock):
             self._tags.extend((each * (frames - n), first + n) for n in range(frames))
             self._untagged_frame = None
 
-    def _give(self, out: NDArray[Any], start: int) -> int:
+    def _give(self, outputs: Items, start: int) -> int:
         waiting = len(self._ready)
-        count = min(waiting, len(out) - start)
+        count = min(waiting, len(outputs[0]) - start)
         while self._tags and self._tags[0][0] > waiting - count:
             left, frame = self._tags.popleft()
-            tag_frame(self, start + waiting - left, frame)
+            tag_frame(self, start + waiting - left, frame, len(outputs))
         if count:
-            out[start : start + count] = self._ready[:count]
-            self._ready = self._ready[count:]
+            given, self._ready = self._ready[:count], self._ready[count:]
+            for out, items in zip(outputs, given.T if outputs[1:] else [given], strict=True):
+                out[start : start + count] = items
         return count

@@ -153,9 +153,12 @@ def read_link_status(message: Any, ues: int) -> LinkStatus:
         starts = [0, *ends.astype(int).tolist()]
         receipts = [Receipt(frame, gaps[starts[u] : starts[u + 1]]) for u in range(ues)]
         snr = column("subcarrier_snr", np.float32).reshape(ues, -1)
+        channels = None
+        if pmt.dict_has_key(message, pmt.intern(key := "subcarrier_channels")):
+            channels = column(key, np.complex64).reshape(ues, -1, snr.shape[1])
     except _WRONG:
         raise InputError(_NO_DATA) from None
-    return LinkStatus(snr, packets, lost, payload_bytes, receipts)
+    return LinkStatus(snr, packets, lost, payload_bytes, receipts, channels)
 
 
 def read_pdu(message: Any) -> bytes:

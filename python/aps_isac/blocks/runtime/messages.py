@@ -84,6 +84,13 @@ def read_status(message: Any, ues: int) -> tuple[int, Status]:
     return frame, status
 
 
+def read_angles(message: Any, ues: int) -> Real | None:
+    """[ue] in degrees, if that status is of several antennas."""
+    angles = pmt.dict_ref(message, pmt.intern("angle_deg"), pmt.PMT_NIL)
+    fits = pmt.is_f64vector(angles) and pmt.length(angles) == ues
+    return np.array(pmt.f64vector_elements(angles)) if fits else None
+
+
 def motion_message(frame: int, names: Any, scores: Real) -> Any:
     message, motion = pmt.make_dict(), pmt.init_f64vector(len(scores), scores.tolist())
     # A dictionary prints its newest entry first.
@@ -97,7 +104,9 @@ def read_detections(message: Any) -> tuple[int, RadarReport]:
     try:
         columns = [pmt.f64vector_elements(field(message, key)) for key in _MEASURED]
         tracks = pmt.u32vector_elements(field(message, "track"))
-        detections = [Detection(*row) for row in zip(*columns, tracks, strict=True)]
+        has_angles = pmt.dict_has_key(message, pmt.intern("angle_deg"))
+        angles = [pmt.f64vector_elements(field(message, "angle_deg"))] if has_angles else []
+        detections = [Detection(*row) for row in zip(*columns, tracks, *angles, strict=True)]
         flags = (pmt.to_bool(field(message, key)) for key in ("valid", "clipped"))
         return pmt.to_long(field(message, "frame")), RadarReport(detections, *flags)
     except (TypeError, ValueError, RuntimeError):

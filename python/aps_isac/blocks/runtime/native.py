@@ -31,7 +31,11 @@ def _filled(struct: Any, **fields: object) -> Any:
 
 
 def radar_settings(
-    waveform: Waveform, settings: RadarSettings, covers: Sequence[int], background: Complex | None
+    waveform: Waveform,
+    settings: RadarSettings,
+    covers: Sequence[int],
+    background: Complex | None,
+    antennas: int,
 ) -> tuple[Any, Any, Any]:
     """The C++ radar's settings for its map, its detector, and the interference."""
     for_map = _filled(
@@ -42,7 +46,9 @@ def radar_settings(
         velocity_taper=taper(settings.window, waveform.symbols).tolist(),
     )
     design = design_thresholds(waveform, settings)
+    several = (design_thresholds(waveform, settings, looks) for looks in range(2, antennas + 1))
     arrays = {
+        "combined": [(each.factor, each.scale) for each in several],
         "training": design.training.tolist(),
         "sidelobes": [bound.tolist() for bound in design.sidelobes],
         "smear": [bound.tolist() for bound in design.smear],
@@ -51,7 +57,7 @@ def radar_settings(
         module.interference_settings(),
         remove_mean=settings.clutter == "mean",
         neighbours=list(covers),
-        background=[] if background is None else background.tolist(),
+        background=[] if background is None else background.ravel().tolist(),
     )
     return for_map, _filled(module.detector_settings(), **vars(design) | arrays), interference
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from gnuradio import gr
 
-from ...blocks.endpoints import FrameSink
+from ...blocks.endpoints import FrameSink, connect_antennas
 from ...blocks.runtime import lifetime
 from ...common import Complex
 from ...mac.allocation import allocate
@@ -81,8 +81,8 @@ class Loop:
         self._frames: list[Complex] = []
         self._from = 0
         self._top: Any = gr.top_block("loop")
-        sink = FrameSink(np.complex64, node.size, self._keep)
-        self._top.connect(connect_radio(self._top, node, self.device, 0), sink)
+        sink = FrameSink(np.complex64, node.size, self._keep, len(node.antennas))
+        connect_antennas(self._top, connect_radio(self._top, node, self.device, 0), sink)
 
     def __enter__(self) -> "Loop":
         return self
@@ -95,14 +95,19 @@ class Loop:
 
     def _keep(self, frame: int, samples: Complex) -> None:
         if frame >= self._from and len(self._frames) < FRAMES:
-            self._frames.append(samples)
+            self._frames.append(samples.reshape(-1, self.node.size))
+
+    @property
+    def heard(self) -> Complex:
+        """[antenna, frame, sample]: the latest frames."""
+        return np.stack(self._frames, axis=1)
 
     def _collect_anew(self) -> None:
         self._from = _SKIPPED + (self.node.next_frame if isinstance(self.node, Terminal) else 0)
         self._frames = []
 
     def listen(self, stop: threading.Event, again: Callable[[], bool] = lambda: False) -> Complex:
-        """A few frames. Once it has them, `again` may ask for others, without a restart."""
+        """The first antenna's frames. Once it has some, `again` may ask for others in one run."""
         done, deadline = threading.Event(), time.monotonic() + _TIMEOUT_S
 
         def tick() -> None:
@@ -117,14 +122,14 @@ class Loop:
 
         self._collect_anew()
         run_flowgraph(self._top, done, tick, pause=0.005)
-        return np.array(self._frames)
+        return np.asarray(self.heard[0])
 
     def measure(self, stop: threading.Event) -> Heard:
         """The delay is found twice, since the framing is exact only once it is roughly known."""
         node, found = self.node, []
 
         def refine() -> bool:
-            found.append(loop_delay(node.waveform, node.cell[node.name], np.array(self._frames)))
+            found.append(loop_delay(node.waveform, node.cell[node.name], self.heard[0]))
             node.delay += found[-1] or 0
             return len(found) == 1 and found[0] is not None
 

@@ -20,6 +20,8 @@ from ...scenario import Scenario
 from ..frames import Batch
 from .mean import Mean, number
 
+_STEADY = 0.95  # the length of the mean direction, for angles that scatter by 18 degrees
+
 
 class UplinkMonitor:
     """Runs the sensor on each frame, and sums up the statuses.
@@ -38,6 +40,7 @@ class UplinkMonitor:
         self._next_frame = 0
         self._status: Status | None = None
         self._snr, self._frequency, self._motion = Mean(ues), Mean(ues), Mean(ues)
+        self._sines, self._cosines = Mean(ues), Mean(ues)
         self._learned = np.full((3, ues), np.nan)
         self._frames = np.zeros((3, ues), int)  # with a window, silent, spilling
 
@@ -48,6 +51,9 @@ class UplinkMonitor:
         self._status = Status(*(values[-1] for values in vars(status).values()))
         self._snr.add(10 ** (status.snr_db / 10))
         self._frequency.add(status.frequency_offset_hz)
+        if batch.angles:
+            self._sines.add(np.sin(np.radians(batch.angles["angle_deg"])))
+            self._cosines.add(np.cos(np.radians(batch.angles["angle_deg"])))
         learned = np.stack([status.timing_offset, status.delay_spread_s, status.taps_needed], 1)
         latest_first = np.concatenate([self._learned[None], learned])[::-1]
         latest_known = np.isnan(latest_first).argmin(axis=0, keepdims=True)
@@ -88,6 +94,11 @@ class UplinkMonitor:
             "taps_needed": self._learned[2],
             "motion": self._motion.values(),
         }
+        if len(self._cell.bs_antennas) > 1:
+            mean = self._cosines.values() + 1j * self._sines.values()
+            heard = self._frames[0] - self._frames[1]
+            is_clear = (np.abs(mean) > _STEADY) & (2 * self._sines.counts > heard)
+            columns["angle_deg"] = np.where(is_clear, np.angle(mean, deg=True), np.nan)
         counts = ("frames_with_window", "frames_silent", "frames_spilling")
         status = [
             {"name": ue.name}

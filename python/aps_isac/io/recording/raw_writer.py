@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from ...common import Complex
+from ...phy.antennas import Antennas
 from ...phy.waveform import Waveform
 from ..outputs import json_text, make_way, naming, write_whole
 from .sigmf import OURS, sigmf_pair
-from .writer import global_fields
+from .writer import global_fields, interleaved
 
 
 class RawWriter:
@@ -18,10 +19,12 @@ class RawWriter:
     `core:global_index` counts samples from the first, the lost ones included.
     """
 
-    def __init__(self, path: Path, waveform: Waveform, description: str) -> None:
+    def __init__(
+        self, path: Path, waveform: Waveform, description: str, antennas: Antennas
+    ) -> None:
         self.meta, self.data = sigmf_pair(path)
         make_way([self.meta, self.data], force=False)
-        self._waveform, self._description = waveform, description
+        self._waveform, self._description, self._antennas = waveform, description, antennas
         self._captures: list[dict[str, Any]] = []
         self._first: Fraction | None = None  # the tick of the first sample
         self._origin: Fraction | None = None
@@ -43,12 +46,12 @@ class RawWriter:
         self._describe(complete=False)
 
     def write(self, samples: Complex, origin: Fraction | None) -> None:
-        """Append samples. `origin` is the tick at which the node's frame 0 arrives, once known."""
+        """Append [antenna, sample]. `origin` is the tick at which frame 0 arrives, once known."""
         if origin != self._origin:
             self._origin = origin
             self._describe(complete=False)
         with naming(self.data):
-            self._file.write(samples.astype("<c8", copy=False).data)
+            self._file.write(interleaved(samples))
             self._file.flush()
 
     def close(self, *, complete: bool) -> None:
@@ -57,7 +60,7 @@ class RawWriter:
         self._describe(complete=complete)
 
     def _describe(self, *, complete: bool) -> None:
-        fields = global_fields(self._waveform, self._description, complete=complete)
+        fields = global_fields(self._waveform, self._description, self._antennas, complete=complete)
         if self._origin is not None and self._first is not None:
             whole = fields[f"{OURS}:frame_0"] = round(self._origin - self._first)
             fields[f"{OURS}:frame_0_fraction"] = round(float(self._origin - self._first - whole), 4)

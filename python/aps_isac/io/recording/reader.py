@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from ...common import InputError, checks
+from ...phy.antennas import MAX_ANTENNAS
 from ...phy.waveform import Waveform, pilot_digest
 from ..arrays.array_files import SUFFIXES, open_arrays
 from ..arrays.lazy_array import LazyArray
@@ -135,9 +136,10 @@ def _from_array(path: Path, kind: str, variable: str | None, channel: int) -> Re
         whole = Extent(array.offset, array.shape[time])
         samples = FileSamples(path, array.part, [whole], channels, channel)
     else:
-        across = channel if array.is_complex else slice(None)
-        index = tuple(across if axis in others else 0 for axis in range(len(array.shape)))
-        samples = ArraySamples(array, index, time)
+        picks = range(channel, channels)[:MAX_ANTENNAS] if array.is_complex else [slice(None)]
+        axes = range(len(array.shape))
+        indices = [tuple(pick if axis in others else 0 for axis in axes) for pick in picks]
+        samples = ArraySamples(array, indices, time)
     samples.read(0, 1)  # so that a damaged array is refused before any result is written
     return Recording(path, samples, channels, marks)
 

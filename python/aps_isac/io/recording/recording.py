@@ -5,7 +5,9 @@ import bisect
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ...common import InputError
 from ...mac.grants import Change
+from ...phy.antennas.calibration import Calibration
 from .samples import Samples
 
 
@@ -19,6 +21,7 @@ class Marks:
         changes: Each frame from which some UEs had new assignments or grants.
         samples_spanned: Of one of our own, with the gaps.
         pilot: The digest of the user's own pilot, if we recorded it with one.
+        calibration: Of the antennas, if we recorded it with one.
         warnings: What its reader has noticed.
     """
 
@@ -29,6 +32,7 @@ class Marks:
     samples_spanned: int = 0
     is_complete: bool = True
     pilot: object = None
+    calibration: Calibration | None = None
     discarded: list[tuple[int, int]] = field(default_factory=list)  # ranges of frames, ascending
     warnings: list[str] = field(default_factory=list)
 
@@ -50,3 +54,12 @@ class Recording:
     samples: Samples
     channels: int = 1
     marks: Marks = field(default_factory=Marks)
+
+    def check_channels(self, antennas: int, whose: str) -> None:
+        """One antenna takes any one channel, and several need one each."""
+        if antennas > 1 and self.channels != antennas:
+            has = "one channel" if self.channels == 1 else f"{self.channels} channels"
+            raise InputError(
+                f"{self.path}: it has {has}, and {whose} has {antennas} antennas, which need one "
+                "each; use the scenario that it was recorded with"
+            )

@@ -7,7 +7,7 @@ import itertools
 import os
 import re
 import weakref
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -20,6 +20,7 @@ from ..arrays.lazy_array import LazyArray, Selection
 _DATATYPE = re.compile(r"([rc])(f32|f64|[iu](?:8|16|32))(_le|_be)?")
 _UHD_NAMES = {"fc32": "cf32", "fc64": "cf64", "sc16": "ci16", "sc8": "ci8"}
 INT24 = np.dtype([("low", "<u2"), ("high", "i1")])
+Pairs = Sequence[NDArray[np.float32]]  # for each channel, [sample, I or Q]
 _PIECE_BYTES = 2**18  # converted at a time, so as to stay in the cache
 
 
@@ -46,22 +47,28 @@ def _convert(parts: NDArray[Any], out: NDArray[Any]) -> None:
 
 
 class Samples(abc.ABC):
-    """One channel of a recording. Any thread may read it."""
+    """One channel of a recording, from which the others can be had. Any thread may read it."""
 
     @abc.abstractmethod
     def __len__(self) -> int: ...
 
     @abc.abstractmethod
-    def _fill(self, start: int, pairs: NDArray[np.float32]) -> None:
-        """`pairs` is [sample, I or Q]."""
+    def _fill(self, start: int, channels: Pairs) -> None: ...
 
     def read_into(self, start: int, out: Complex) -> None:
         """Fill a contiguous complex64 array with the samples from `start` on."""
-        if out.dtype != np.complex64 or not out.flags.c_contiguous:
-            raise TypeError("out must be a contiguous complex64 array")
-        if not 0 <= start <= len(self) - out.size:
-            raise IndexError(f"samples {start} to {start + out.size} are not among the {len(self)}")
-        self._fill(start, out.reshape(-1).view(np.float32).reshape(-1, 2))
+        self.read_channels(start, [out])
+
+    def read_channels(self, start: int, outs: Iterable[Complex]) -> None:
+        """The same for this channel and those after it, an array each."""
+        pairs = []
+        for out in outs:
+            if out.dtype != np.complex64 or not out.flags.c_contiguous:
+                raise TypeError("out must be a contiguous complex64 array")
+            if not 0 <= start <= (size := len(self)) - out.size:
+                raise IndexError(f"samples {start} to {start + out.size} are not among the {size}")
+            pairs.append(out.reshape(-1).view(np.float32).reshape(-1, 2))
+        self._fill(start, pairs)
 
     def read(self, start: int, count: int) -> Complex:
         self.read_into(start, out := np.empty(count, np.complex64))
@@ -69,17 +76,21 @@ class Samples(abc.ABC):
 
 
 class MemorySamples(Samples):
-    """A complex vector, or real [sample, I or Q], of any type and stride. It is not copied."""
+    """For each channel a complex vector, or real [sample, I or Q], of any type and stride.
 
-    def __init__(self, samples: NDArray[Any]) -> None:
-        self._array = samples
+    They are not copied.
+    """
+
+    def __init__(self, *channels: NDArray[Any]) -> None:
+        self._arrays = channels
 
     def __len__(self) -> int:
-        return len(self._array)
+        return len(self._arrays[0])
 
-    def _fill(self, start: int, pairs: NDArray[np.float32]) -> None:
-        piece = self._array[start : start + len(pairs)]
-        _convert(piece, pairs.view(np.complex64)[:, 0] if piece.ndim == 1 else pairs)
+    def _fill(self, start: int, channels: Pairs) -> None:
+        for array, pairs in zip(self._arrays, channels, strict=False):
+            piece = array[start : start + len(pairs)]
+            _convert(piece, pairs.view(np.complex64)[:, 0] if piece.ndim == 1 else pairs)
 
 
 class SwappedSamples(Samples):
@@ -91,9 +102,23 @@ class SwappedSamples(Samples):
     def __len__(self) -> int:
         return len(self._samples)
 
-    def _fill(self, start: int, pairs: NDArray[np.float32]) -> None:
-        self._samples._fill(start, pairs)
-        pairs[:] = pairs[:, ::-1]
+    def _fill(self, start: int, channels: Pairs) -> None:
+        self._samples._fill(start, channels)
+        for pairs in channels:
+            pairs[:] = pairs[:, ::-1]
+
+
+class LaterChannel(Samples):
+    """The one that lies so many `steps` after another."""
+
+    def __init__(self, samples: Samples, steps: int) -> None:
+        self._samples, self._steps = samples, steps
+
+    def __len__(self) -> int:
+        return len(self._samples)
+
+    def _fill(self, start: int, channels: Pairs) -> None:
+        self._samples._fill(start, [*[np.empty_like(channels[0])] * self._steps, *channels])
 
 
 class Extent(NamedTuple):
@@ -128,7 +153,8 @@ class FileSamples(Samples):
     def __len__(self) -> int:
         return self._starts[-1]
 
-    def _fill(self, start: int, pairs: NDArray[np.float32]) -> None:
+    def _fill(self, start: int, channels: Pairs) -> None:
+        pairs = channels[0]
         most = len(pairs) if self._is_plain else max(1, _PIECE_BYTES // self._stride)
         file = os.dup(own.fileno()) if (own := self._unpacked) else os.open(self._path, os.O_RDONLY)
         try:
@@ -140,7 +166,8 @@ class FileSamples(Samples):
                     self._load(file, byte, pairs[:taken])
                 else:
                     self._load(file, byte, raw := np.empty((taken, self.channels, 2), self.part))
-                    _convert(raw[:, self._channel], pairs[:taken])
+                    for channel, each in enumerate(channels, self._channel):
+                        _convert(raw[:, channel], each[-len(pairs) :][:taken])
                 start, pairs = start + taken, pairs[taken:]
         finally:
             os.close(file)
@@ -157,19 +184,21 @@ class ArraySamples(Samples):
     """Along one axis of an array that is complex, or has I and Q on an axis of two.
 
     Args:
-        index: What to take of each axis, with `time` still to be filled in.
+        indices: For each channel, what to take of each axis, with `time` still to be filled in.
     """
 
-    def __init__(self, array: LazyArray, index: Selection, time: int) -> None:
-        self._array, self._before, self._after = array, index[:time], index[time + 1 :]
+    def __init__(self, array: LazyArray, indices: Sequence[Selection], time: int) -> None:
+        self._array, self._indices, self._time = array, indices, time
 
     def __len__(self) -> int:
-        return self._array.shape[len(self._before)]
+        return self._array.shape[self._time]
 
-    def _fill(self, start: int, pairs: NDArray[np.float32]) -> None:
-        parts = self._array.read((*self._before, slice(start, start + len(pairs)), *self._after))
-        if self._array.is_complex:
-            _convert(parts[0], pairs[:, 0])
-            _convert(parts[1], pairs[:, 1])
-        else:
-            _convert(parts[0].T if slice(None) in self._before else parts[0], pairs)
+    def _fill(self, start: int, channels: Pairs) -> None:
+        for index, pairs in zip(self._indices, channels, strict=False):
+            before, after = index[: self._time], index[self._time + 1 :]
+            parts = self._array.read((*before, slice(start, start + len(pairs)), *after))
+            if self._array.is_complex:
+                _convert(parts[0], pairs[:, 0])
+                _convert(parts[1], pairs[:, 1])
+            else:
+                _convert(parts[0].T if slice(None) in before else parts[0], pairs)

@@ -12,6 +12,7 @@ from typing import Any
 from ...common import InputError, SettingError, checks
 from ...common.units import quantity
 from ...mac.grants import Change, Grant
+from ...phy.antennas.calibration import Calibration
 from ...phy.waveform import Assignment
 from ..inputs import file_size, on_disk, read_text
 from .archives import DATA, MAX_META_BYTES, META, Contents, open_archive
@@ -155,6 +156,8 @@ def _marks(
         raise SettingError(f"{OURS}:format", fields[f"{OURS}:format"], "upgrade gr-aps-isac")
     marks.is_complete = fields.get(f"{OURS}:complete") is not False
     marks.pilot = fields.get(f"{OURS}:pilot")
+    if (known := fields.get(key := f"{OURS}:calibration")) is not None:
+        marks.calibration = Calibration.from_table(known, f"the recording's {key}")
     marks.samples_spanned = _count(fields, f"{OURS}:samples_spanned")
     key = f"{OURS}:discarded"
     try:

@@ -7,9 +7,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..._version import __version__
 from ...common import Complex, InputError
 from ...mac.grants import Change
+from ...phy.antennas import ONE, Antennas
 from ...phy.waveform import Waveform, pilot_digest
 from ..outputs import json_text, make_way, naming, write_whole
 from .archives import META
@@ -17,8 +20,20 @@ from .reader import RAW_TYPES
 from .sigmf import ARCHIVE, FORMAT, OURS, sigmf_pair
 
 
-def global_fields(waveform: Waveform, description: str, *, complete: bool) -> dict[str, Any]:
-    own = pilot_digest(waveform)
+def interleaved(samples: Complex) -> memoryview:
+    """A file's bytes, from [sample] or [channel, sample]."""
+    return np.ascontiguousarray(samples.T, "<c8").data
+
+
+def global_fields(
+    waveform: Waveform, description: str, antennas: Antennas, *, complete: bool
+) -> dict[str, Any]:
+    calibration = antennas._calibration_for(waveform)
+    optional = {
+        "core:num_channels": len(antennas) > 1 and len(antennas),
+        f"{OURS}:pilot": pilot_digest(waveform),
+        f"{OURS}:calibration": calibration and calibration.table(),
+    }
     return {
         "core:datatype": "cf32_le",
         "core:sample_rate": waveform.sample_rate,
@@ -28,7 +43,7 @@ def global_fields(waveform: Waveform, description: str, *, complete: bool) -> di
         "core:extensions": [{"name": OURS, "version": "1.0.0", "optional": True}],
         f"{OURS}:format": FORMAT,
         f"{OURS}:complete": complete,
-    } | ({f"{OURS}:pilot": own} if own else {})
+    } | {key: value for key, value in optional.items() if value}
 
 
 class RecordingWriter:
@@ -37,13 +52,21 @@ class RecordingWriter:
     A capture starts after each gap, with `core:global_index` counting the frames left out.
     """
 
-    def __init__(self, path: Path, waveform: Waveform, description: str, *, force: bool) -> None:
+    def __init__(
+        self,
+        path: Path,
+        waveform: Waveform,
+        description: str,
+        *,
+        force: bool,
+        antennas: Antennas = ONE,
+    ) -> None:
         if path.is_dir() or path.suffix.lower() in (*RAW_TYPES, ARCHIVE):
             raise InputError(f"{path}: a recording is written as SigMF; name it X{META}")
         self.meta, self.data = sigmf_pair(path)
         make_way([self.meta, self.data], force=force, remove=True)
         self._waveform, self._description = waveform, description
-        self._lock = threading.Lock()
+        self._antennas, self._lock = antennas, threading.Lock()
         self._runs = [(0, 0)]  # the first frame of each, and the frames written before it
         self._changes: list[Change] = []
         self._described = 0  # of those
@@ -53,15 +76,15 @@ class RecordingWriter:
         self._file = self.data.open("xb")
 
     def write(self, samples: Complex, frame: int | None = None) -> None:
-        """Append frames. Without the number of the first, they follow on."""
+        """Append frames, also as [antenna, sample]. Without `frame` they follow on."""
         with self._lock, naming(self.data):
             if frame is not None and frame != self._next:
                 self._runs = [*self._runs, (frame, self._written)][not self._written :]
                 self._next = frame
                 self._describe(complete=False)
-            self._file.write(samples.astype("<c8", copy=False).data)
+            self._file.write(interleaved(samples.reshape(len(self._antennas), -1)))
             self._file.flush()
-            frames = samples.size // self._waveform.frame_samples
+            frames = samples.size // len(self._antennas) // self._waveform.frame_samples
             self._next, self._written = self._next + frames, self._written + frames
 
     def mark(self, change: Change) -> None:
@@ -95,7 +118,7 @@ class RecordingWriter:
 
     def _describe(self, *, complete: bool) -> None:
         waveform, size = self._waveform, self._waveform.frame_samples
-        fields = global_fields(waveform, self._description, complete=complete)
+        fields = global_fields(waveform, self._description, self._antennas, complete=complete)
         fields[f"{OURS}:discarded"] = list(map(list, self._discarded))
         if complete:
             fields[f"{OURS}:samples_spanned"] = self._next * size

@@ -38,18 +38,23 @@ class Detection(NamedTuple):
     velocity_mps: float
     snr_db: float
     track: int = 0
+    angle_deg: float = math.nan  # with several antennas
+
+
+def detection_fields(has_angles: bool) -> tuple[str, ...]:
+    return Detection._fields[: None if has_angles else -1]
 
 
 def as_detections(rows: Real) -> list[Detection]:
     """From [detection, field]."""
-    return [Detection(r, speed, snr, int(track)) for r, speed, snr, track in rows.tolist()]
+    return [Detection(r, v, snr, int(track), *angle) for r, v, snr, track, *angle in rows.tolist()]
 
 
 class DetectionTable(NamedTuple):
     """Those of many frames, in the frames' order."""
 
     frames: Index
-    rows: Real  # [detection, field of Detection]
+    rows: Real  # [detection, field of Detection]; with one antenna, without the angle
 
     def of(self, frame: int) -> list[Detection]:
         return as_detections(self.rows[slice(*self.frames.searchsorted([frame, frame + 1]))])
@@ -144,7 +149,7 @@ class Detector:
         return self.table(self.peaks(maps, energy, self.floor(maps, energy))).of(0)
 
     def table(self, peaks: Peaks) -> DetectionTable:
-        rows = np.zeros((len(peaks), len(Detection._fields)))
+        rows = np.zeros((len(peaks), len(detection_fields(False))))
         rows[:, 0] = peaks["delay"] * self._range_span_m
         rows[:, 1] = (peaks["doppler"] - np.floor(peaks["doppler"] + 0.5)) * self._velocity_span_mps
         rows[:, 2] = 10 * np.log10(peaks["power"] / peaks["floor"])

@@ -136,9 +136,13 @@ def check_detector(waveform: Waveform, settings: RadarSettings) -> None:
         design_thresholds(waveform, settings)
 
 
-@lru_cache(maxsize=16)
-def design_thresholds(waveform: Waveform, settings: RadarSettings) -> Thresholds:
-    """Constants that hold in every slot, so that a reassignment needs no new ones."""
+@lru_cache(maxsize=64)
+def design_thresholds(waveform: Waveform, settings: RadarSettings, looks: int = 1) -> Thresholds:
+    """Constants that hold in every slot, so that a reassignment needs no new ones.
+
+    Args:
+        looks: The antennas whose maps are averaged.
+    """
     window = settings.window
     rows, columns = settings.map_shape(waveform)
     velocity = _Axis(taper(window, waveform.symbols), rows)
@@ -154,13 +158,15 @@ def design_thresholds(waveform: Waveform, settings: RadarSettings) -> Thresholds
             raise SettingError("detector", settings.detector, remedy)
         if settings.detector == "os-cfar":
             rank = math.ceil(_ORDERED_FRACTION * len(cells))
-            scale = -1 / math.log(1 - rank / (len(cells) + 1))
-        factor = max(_cfar_factor(velocity, axis, cells, rank, settings) for axis in distances)
+            scale = 1 / _quantile(rank / (len(cells) + 1), looks)
+        factor = max(
+            _cfar_factor(velocity, each, cells, rank, settings, looks) for each in distances
+        )
         factor /= scale
     elif settings.detector == "threshold":
         factor = 10 ** (settings.threshold_db / 10)
     else:
-        factor = _penalty(settings.detector, waveform.symbols * coarsest.weights.size)
+        factor = _penalty(settings.detector, waveform.symbols * coarsest.weights.size, looks)
     return Thresholds(
         factor=factor,
         training=cells,
@@ -177,24 +183,37 @@ def design_thresholds(waveform: Waveform, settings: RadarSettings) -> Thresholds
     )
 
 
+def _quantile(fraction: float, looks: int) -> float:
+    """Of a cell's noise, over its mean."""
+    if looks == 1:
+        return -math.log(1 - fraction)
+    from scipy.special import gammaincinv
+
+    return float(gammaincinv(looks, fraction) / looks)
+
+
 def _cfar_factor(
-    velocity: _Axis, distance: _Axis, cells: Index, rank: int, settings: RadarSettings
+    velocity: _Axis, distance: _Axis, cells: Index, rank: int, settings: RadarSettings, looks: int
 ) -> float:
     axes = [
         axis.correlation(np.arange(3)) for axis in (velocity, distance) if axis.weights.size > 1
     ]
     bins_a_cell = settings.range_padding * settings.velocity_padding
-    pfa = bin_probability(settings.pfa, bins_a_cell, axes)
+    pfa = bin_probability(settings.pfa, bins_a_cell, axes, looks)
     correlation = velocity.correlation(cells[:, 0]) * distance.correlation(cells[:, 1])
-    return ordered_factor(correlation, rank, pfa) if rank else averaging_factor(correlation, pfa)
+    if rank:
+        return ordered_factor(correlation, rank, pfa, looks)
+    return averaging_factor(correlation, pfa, looks)
 
 
-def _penalty(criterion: str, values: int) -> float:
+def _penalty(criterion: str, values: int, looks: int) -> float:
     """What an information criterion charges for one more target, among so many complex values.
 
     A target raises the log-likelihood by its peak over the noise, so the criterion is least when
     just the peaks above this are counted. MDL charges half the logarithm of each parameter's
     information: n for the gain's two parts, and n^4 for range and velocity together. AIC charges 1
     for each of the four, and here also ln n for the search, without which it would count noise.
+    Each further antenna brings one more gain.
     """
-    return {"mdl": 3 * math.log(values), "aic": 4 + math.log(values)}[criterion]
+    search = math.log(values)
+    return {"mdl": (looks + 2) * search, "aic": 2 * looks + 2 + search}[criterion] / looks

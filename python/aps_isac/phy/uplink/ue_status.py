@@ -23,3 +23,5 @@ class Status:
 
 
 STATUS_FIELDS = tuple(each.name for each in fields(Status))
+# With several antennas: the direction of its first strong path, and the share of it that this fits.
+ANGLE_FIELDS = ("angle_deg", "angle_fit")

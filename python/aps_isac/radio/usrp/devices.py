@@ -5,8 +5,11 @@ import os
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any
+
+from gnuradio import blocks, gr
 
 from ...blocks.runtime.buffers import BUFFER_BYTES, with_buffer
 from ...common import InputError, SettingError, checks
@@ -20,6 +23,29 @@ from .clock import exact_rate, to_tick
 
 _TUNING_TOLERANCE = 0.002  # of the subcarrier spacing
 _IN_TRANSIT_S = 0.01
+
+
+def is_b2xx(model: str) -> bool:
+    """Its two receivers share one oscillator, so their phases outlast a restart."""
+    return "B2" in model
+
+
+def ports_of(block: Any) -> int:
+    """The channels of UHD's source or sink."""
+    return int(max(block.input_signature().max_streams(), block.output_signature().max_streams()))
+
+
+def with_one_input(sink: Any) -> Any:
+    """UHD's sink; or if it has a second channel, a block round it that keeps that one silent."""
+    if ports_of(sink) == 1:
+        return sink
+    size = gr.sizeof_gr_complex
+    outer = gr.hier_block2("radio_sink", gr.io_signature(1, 1, size), gr.io_signature(0, 0, 0))
+    outer.connect(outer, sink)
+    outer.connect(blocks.null_source(size), (sink, 1))
+    outer.message_port_register_hier_out("async_msgs")
+    outer.msg_connect(sink, "async_msgs", outer, "async_msgs")
+    return outer
 
 
 def _check_settings(node: Node) -> None:
@@ -65,8 +91,10 @@ def open_devices(nodes: Sequence[Node], *, awaits_locks: bool = True) -> list[De
         raise InputError("radio.device: virtual and real radios cannot hear each other")
     if len({virtual_argument(node.settings, "air") for node in nodes}) > 1:
         raise InputError("radio.device: radios on different airs cannot hear each other")
-    distinct = {(node.settings.device, node.settings.channel) for node in nodes}
-    if not any(virtual) and len(distinct) < len(nodes):
+    used = [
+        (n.settings.device, n.settings.channel + a) for n in nodes for a in range(len(n.antennas))
+    ]
+    if not any(virtual) and len(set(used)) < len(used):
         raise InputError("radio.device: two nodes have the same radio; give each its own serial")
     air = air_for(nodes[0].cell, nodes[0].name) if all(virtual) else None
     devices = []
@@ -122,9 +150,16 @@ def _open(node: Node, air: VirtualAir | None, awaits_locks: bool) -> Device:
         )
     address = air.device(node.name) if air else str(settings.device)
     address += transport.buffer_arguments(settings, rate_hz, transmits=transmits)
-    stream = uhd.stream_args(cpu_format="fc32", channels=[settings.channel])
-    source = uhd.usrp_source(address, stream)
-    sink = uhd.usrp_sink(address, stream, "") if transmits else None
+    channels = [settings.channel + n for n in range(len(node.antennas))]
+    # With several channels, UHD's block starts them all at one time on the radio's clock.
+    source = uhd.usrp_source(address, uhd.stream_args(cpu_format="fc32", channels=channels))
+    about, sink = source.get_usrp_info(0), None
+    if transmits:  # a B210 that receives on two channels must send on two, of which one is silent
+        sending = channels[: 2 if is_b2xx(about["mboard_id"]) else 1]
+        sink = uhd.usrp_sink(address, uhd.stream_args(cpu_format="fc32", channels=sending), "")
+    if source.get_num_mboards() > 1 and channels[1:]:
+        remedy = "the antennas must be on one radio, since several would not start together"
+        raise SettingError("radio.device", settings.device, remedy)
     source.set_blkd_input_timer_value(1)  # ms; after a timeout it would otherwise rest for 250
     for kind in ("clock", "time"):
         chosen = getattr(settings, f"{kind}_source")
@@ -137,11 +172,11 @@ def _open(node: Node, air: VirtualAir | None, awaits_locks: bool) -> Device:
     if settings.clock_source != "internal" and awaits_locks:
         references.await_reference(source, settings)
     readings = _set_up(node, source, "rx") | (_set_up(node, sink, "tx") if sink else {})
-    about = source.get_usrp_info(0)
     if sink:
         readings["lead_held_s"] = _lead_held_s(node, about["mboard_id"], address)
         if readings["rx_antenna"] == readings["tx_antenna"] and "RX2" in source.get_antennas(0):
-            source.set_antenna("RX2", 0)
+            for channel in range(len(channels)):
+                source.set_antenna("RX2", channel)
             readings["rx_antenna"] = "RX2"
             node.warnings.append(
                 f"{node.name!r} receives on RX2, because its {readings['tx_antenna']} is sending; "
@@ -188,9 +223,9 @@ def tune(node: Node, block: Any, *, away_hz: float = 0.0) -> float:
 
     settings = node.settings
     wanted = (settings.frequency or node.waveform.carrier - settings.converter) + away_hz
-    block.set_center_freq(
-        uhd.tune_request(wanted, settings.lo_offset) if settings.lo_offset else wanted, 0
-    )
+    request = uhd.tune_request(wanted, settings.lo_offset) if settings.lo_offset else wanted
+    for channel in range(ports_of(block)):
+        block.set_center_freq(request, channel)
     tuned: float = block.get_center_freq(0)
     if abs(tuned - wanted) > _TUNING_TOLERANCE * node.waveform.spacing_hz and not away_hz:
         remedy = f"the radio tunes to {tuned:.0f} Hz instead; change it, or use a radio.converter"
@@ -208,17 +243,46 @@ def _set_up(node: Node, block: Any, way: str) -> dict[str, Any]:
             raise SettingError(
                 f"radio.{way}_antenna", antenna, checks.suggestion(antenna, antennas)
             )
-        block.set_antenna(antenna, 0)
+        for channel in range(ports_of(block)):
+            block.set_antenna(antenna, channel)
     if (gain := getattr(settings, f"{way}_gain")) is not None:
         limits = block.get_gain_range(0)
-        block.set_gain(
-            checks.real(f"radio.{way}_gain", gain, limits.start(), limits.stop(), "dB"), 0
-        )
+        checks.real(f"radio.{way}_gain", gain, limits.start(), limits.stop(), "dB")
+        for channel in range(ports_of(block) if way == "rx" else 1):
+            block.set_gain(gain, channel)
     return {
         f"{way}_frequency_hz": tuned,
         f"{way}_gain_db": block.get_gain(0),
         f"{way}_antenna": block.get_antenna(0),
     }
+
+
+def use_antenna_calibration(node: Node, device: Device) -> None:
+    """Take that of a node's antennas from its radio's, unless the scenario gives one."""
+    antennas, model = node.antennas, device.identity.model
+    if len(antennas) == 1 or antennas.calibrated:
+        return
+    path = calibration.antennas_path(device.identity, len(antennas), node.waveform.carrier)
+    if not antennas.calibration and path.exists():
+        antennas = replace(antennas, calibration=path)
+    known = antennas._calibration_for(node.waveform)
+    node.antennas, remedy = replace(antennas, calibration=known), "run `aps-isac calibrate`"
+    if not known:
+        node.warnings.append(
+            f"the antennas of {node.name!r} are not calibrated at this carrier, so the angles are "
+            f"wrong; {remedy} for this node"
+        )
+    elif not known.channels[0].leakage and not is_b2xx(model) and model != "virtual":
+        remedy += " with --angle" if device.sink else " just before, and check a known UE's angle"
+        node.warnings.append(
+            f"the phases of a {model}'s channels can change at each start, so the angles of "
+            f"{node.name!r} may be wrong although it is calibrated; {remedy}"
+        )
+    elif known.rx_gain_db not in (None, device.readings["rx_gain_db"]):
+        node.warnings.append(
+            f"the antennas of {node.name!r} were calibrated at a gain of {known.rx_gain_db:g} dB, "
+            f"and another turns their phases a little; {remedy} again"
+        )
 
 
 def use_calibration(node: Node, device: Device) -> None:

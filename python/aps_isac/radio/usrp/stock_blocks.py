@@ -8,7 +8,7 @@ from gnuradio import gr
 from ...common import SettingError
 from ..node import Device, Node
 from ..terminal import Terminal
-from .devices import open_devices, use_calibration
+from .devices import open_devices, use_calibration, with_one_input
 
 
 def _device(node: Node) -> Device:
@@ -19,6 +19,11 @@ def _device(node: Node) -> Device:
     (device,) = open_devices([node])
     if isinstance(node, Terminal):
         use_calibration(node, device)
+    if len(node.antennas) > 1 and not (node.antennas.calibration or node.antennas.calibrated):
+        node.warnings.append(
+            f"the antennas of {node.name!r} are not calibrated, so the angles are wrong; run "
+            "`aps-isac calibrate --out FILE`, and name that as its calibration in the scenario"
+        )
     for warning in node.warnings:
         gr.logger("radio_source").warn(warning)
     return device
@@ -34,7 +39,10 @@ def radio_source(node: Node) -> Any:
 
 
 def radio_sink(node: Node) -> Any:
-    """A `uhd.usrp_sink` for a UE's `radio_transmitter`, on the same radio as `radio_source`."""
+    """A `uhd.usrp_sink` for a UE's `radio_transmitter`, on the same radio as `radio_source`.
+
+    On a B210 with two antennas it lies within a block that feeds its second channel with zeros.
+    """
     if isinstance(node, Node) and not isinstance(node, Terminal):
         raise SettingError("node", str(node), "only a UE's radio_node transmits")
-    return _device(node).sink
+    return with_one_input(_device(node).sink)

@@ -3,15 +3,16 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from ...common import Complex
-from ...common.noise import Stream, complex_normal, generator, noise_power
+from ...common import Complex, Real
+from ...common.noise import Stream, complex_normal, for_antenna, generator, noise_power
 from ...common.units import amplitude
+from ...phy.antennas import Antenna
 from ...phy.sync.frame_timing import transmit_scale
-from ...scenario import Scenario
+from ...scenario import BS_NAME, Scenario
 from ...scenario.radios import RadioSettings, virtual_argument
 from ...sim.echoes import total_gain
 from ...sim.front_ends import Receiver, Transmitter, quantised, with_leakage
@@ -21,6 +22,7 @@ from ...sim.propagation import SINC_REACH, Signal, propagate
 from ...sim.targets import echo_paths
 from ...sim.uplink import Uplink
 from .library import ABSENT, Fault, Radios, RadioState
+from .receivers import Receivers
 
 BS = 0  # a radio's number; the UEs follow
 MAX_BLOCK = 16_384
@@ -29,6 +31,7 @@ _START_S = 1_700_000_000
 _LATE_S = 0.04
 _MODELS_GAINS_DB = 10.0, 20.0
 _NOT_YET = 2**62
+_SOURCE_SNR_DB = 30
 
 
 class Clock(NamedTuple):
@@ -62,8 +65,19 @@ class Air:
         models = (virtual_argument(each, "model") for each in self.settings)
         hardware = [cell.hardware.filled(model and model.lower()) for model in models]
         self.uplink = Uplink(
-            cell.waveform, cell.channels, snr_db=math.inf, seed=cell.seed, hardware=hardware[BS]
+            cell.waveform,
+            cell.channels,
+            snr_db=math.inf,
+            seed=cell.seed,
+            hardware=hardware[BS],
+            antennas=cell.bs_antennas,
         )
+        self._antennas = [cell.bs_antennas._each, *[cell.radar_antennas._each] * len(cell)]
+        jitters = [0, *[cell.virtual.phase_jitter or 0] * len(cell)]
+        names = [BS_NAME, *(ue.name for ue in cell.ues)]
+        counts = map(len, self._antennas)
+        self._channels = list(map(Receivers, names, self.settings, counts, jitters))
+        self._is_calibrating, self._source_deg = False, cast(float | None, None)
         self.block = min(max(cell.waveform.frame_samples, 2048), MAX_BLOCK)
         rng = generator(cell.seed, Stream.CLOCK)
         shared = Clock(1.0, _START_S, 0.0)
@@ -74,11 +88,14 @@ class Air:
             for ue in cell.ues
         ]
         self._scale = transmit_scale(cell.waveform, cell.radio.backoff_db)
-        gains = [self._total_gain(radio) for radio in range(len(self.clocks))]
+        gains = self._gains = [self._total_gain(radio) for radio in range(len(self.clocks))]
         self.levels = [amplitude(cell.virtual.level_db) / math.sqrt(gain) for gain in gains]
         self._transmitters = [Transmitter(cell.waveform, each) for each in hardware]
         self._receivers = [
-            Receiver(cell.waveform, replace(each, bits=None), gain, seed=cell.seed, place=radio)
+            [
+                Receiver(cell.waveform, replace(each, bits=None), gain, seed=cell.seed, place=radio)
+                for _ in self._antennas[radio]
+            ]
             for radio, (each, gain) in enumerate(zip(hardware, gains, strict=True))
         ]
         self._bits = [each.bits for each in hardware]
@@ -91,7 +108,9 @@ class Air:
     def _total_gain(self, radio: int) -> float:
         """Of all that a receiver hears, with its noise, from signals at unit power."""
         heard = (
-            self.uplink.total_gain() if radio == BS else total_gain(self._echoes(radio, 0).values())
+            self.uplink.total_gain()
+            if radio == BS
+            else total_gain(self._echoes(radio, 0, Antenna()).values())
         )
         return heard + self._noise(radio)
 
@@ -107,6 +126,13 @@ class Air:
 
     def _noise(self, radio: int) -> float:
         return noise_power(self.cell.bs_snr_db if radio == BS else self.cell.radar_snr_db)
+
+    def connect_source(self, angle_deg: float | None) -> None:
+        """For calibration: white noise from this angle, or with None a splitter to all channels.
+
+        A UE's splitter carries its own transmitter, and the base station's that noise.
+        """
+        self._is_calibrating, self._source_deg = True, angle_deg
 
     @property
     def has_start(self) -> bool:
@@ -132,8 +158,8 @@ class Air:
                 self.radios.plant(other, kind, _convert(tick + since, own, state)[0], samples)
 
     def hear(self, radio: int, first: int, lag: float, most: int) -> Complex:
-        """A receiver's next samples, which it takes `lag` of a sample after their ticks."""
-        cell, size = self.cell, self.cell.waveform.frame_samples
+        """A receiver's next [antenna, sample], taken `lag` of a sample after their ticks."""
+        size = self.cell.waveform.frame_samples
         own = self.radios.look(radio, radio)[1]
         if self._start is None:
             self.start_at(radio, first // size * size)
@@ -141,23 +167,47 @@ class Air:
         elapsed = _convert(first, own, reference)[0] - start
         frame, within = divmod(elapsed, size)
         count = min(most, size - within)
-        rng = generator(cell.seed, Stream.AIR, radio, elapsed % 2**63)
-        heard = complex_normal(rng, (count,), self._noise(radio))
+        antennas, (gains, delays) = self._antennas[radio], self._channels[radio].errors(own)
+        heard = self._background(radio, elapsed, count, delays)
         rx_gain = amplitude(own.rx_gain_db - self.nominal_gains_db[radio][1])
-        for source, paths in self._paths(radio, own, max(frame, 0)):
+        at_each = [self._paths(radio, own, max(frame, 0), each) for each in antennas]
+        for source in at_each[0]:
             presence, other = self.radios.look(radio, source)
             if presence == ABSENT or (offset_hz := self._offset(radio, own, source, other)) is None:
                 continue
             # Within one call, the clocks differ by a steady delay and a frequency offset.
             centre, fraction = _convert(first + count // 2, own, other)
-            paths = paths.shifted(delay=-fraction - lag, frequency_hz=offset_hz)
             tx_gain = amplitude(other.tx_gain_db - self.nominal_gains_db[source][0])
             if radio == BS:
                 self.uplink_gains[source - 1] = tx_gain * rx_gain
             signal = self._signal(radio, source, other, centre - count // 2 - elapsed, tx_gain)
-            propagate(signal, paths, elapsed, heard)
-        heard = self._receivers[radio](heard, elapsed) * np.float32(self.levels[radio] * rx_gain)
+            for paths, delay, row in zip(at_each, delays - fraction - lag, heard, strict=True):
+                moved = paths[source].shifted(delay=delay, frequency_hz=offset_hz)
+                propagate(signal, moved, elapsed, row)
+        for receiver, gain, row in zip(self._receivers[radio], gains, heard, strict=True):
+            row[:] = receiver(row * np.complex64(gain), elapsed)
+        heard *= np.float32(self.levels[radio] * rx_gain)
         return quantised(heard, bits, 1) if (bits := self._bits[radio]) else heard
+
+    def _background(self, radio: int, first: int, count: int, delays: Real) -> Complex:
+        """[antenna, sample]: the noise, and the source of a calibration."""
+        antennas, noise, rows = self._antennas[radio], self._noise(radio), []
+        if self._is_calibrating:  # as a user would see to
+            noise = min(noise, (self._gains[radio] - noise) * noise_power(_SOURCE_SNR_DB))
+        for each in antennas:
+            place = radio, first % 2**63, *for_antenna(each.number)
+            rows.append(
+                complex_normal(generator(self.cell.seed, Stream.AIR, *place), (count,), noise)
+            )
+        heard = np.array(rows)
+        if self._is_calibrating and (radio == BS or self._source_deg is not None):
+            rng = generator(self.cell.seed, Stream.RECEIVERS, first % 2**63)
+            spectrum = complex_normal(rng, (count,), self._gains[radio] / 2)
+            for each, delay, row in zip(antennas, delays, heard, strict=True):
+                factor = 1 if self._source_deg is None else each.factors(self._source_deg)
+                late = np.exp(-2j * np.pi * np.fft.fftfreq(count, 1.0) * delay)
+                row += factor * np.fft.ifft(spectrum * late, norm="ortho")
+        return heard
 
     def _offset(self, radio: int, own: RadioState, source: int, other: RadioState) -> float | None:
         """From a receiver's carrier to a transmitter's, in Hz. None if it cannot hear that one."""
@@ -187,25 +237,28 @@ class Air:
 
         return Signal(self.cell.waveform, read, has_symbol_timing=False)
 
-    def _echoes(self, radio: int, frame: int) -> dict[int, Paths]:
+    def _echoes(self, radio: int, frame: int, antenna: Antenna) -> dict[int, Paths]:
         """At a UE's antenna, by the radio that has sent them."""
         cell, ue = self.cell, self.cell.ues[radio - 1]
-        own = echo_paths(cell.waveform, ue.targets, frame)
-        return {radio: with_leakage(own, cell.hardware, cell.virtual.leakage_db)} | {
-            cell.allocation.position(name) + 1: scatterer_paths(each)
+        own = echo_paths(cell.waveform, ue.targets, frame).at(antenna)
+        port = 0 if self._is_calibrating and self._source_deg is None else antenna.number
+        return {radio: with_leakage(own, cell.hardware, cell.virtual.leakage_db, port)} | {
+            cell.allocation.position(name) + 1: scatterer_paths(each).at(antenna)
             for name, each in ue.neighbours.items()
         }
 
-    def _paths(self, radio: int, own: RadioState, frame: int) -> list[tuple[int, Paths]]:
-        """The radios that this one hears, each with its paths."""
+    def _paths(self, radio: int, own: RadioState, frame: int, antenna: Antenna) -> dict[int, Paths]:
+        """The radios that this one hears, each with its paths to one antenna."""
         cell, given = self.cell, self.cell.virtual
         if radio == BS:
-            taps = self.uplink.taps(frame)
-            return [(ue + 1, self.uplink.paths(frame, ue, taps)) for ue in range(len(cell))]
-        heard, loop, turn = self._echoes(radio, frame), given.loop_delay, 1.0
+            taps = self.uplink.taps(frame, antenna.number)
+            return {
+                u + 1: self.uplink.paths(frame, u, taps, antenna.number) for u in range(len(cell))
+            }
+        heard, loop, turn = self._echoes(radio, frame, antenna), given.loop_delay, 1.0
         if given.delay_jitter or given.phase_jitter:
             draws = generator(cell.seed, Stream.LOOP, radio, own.starts, own.tunes).random(2)
             loop += (given.delay_jitter or 0) * draws[0]
             turn = np.exp(1j * math.radians((given.phase_jitter or 0) * draws[1]))
         near = ((n, each.only(each.delays < HISTORY - 2 * SINC_REACH)) for n, each in heard.items())
-        return [(n, each._replace(gains=each.gains * turn).shifted(delay=loop)) for n, each in near]
+        return {n: each._replace(gains=each.gains * turn).shifted(delay=loop) for n, each in near}

@@ -13,7 +13,7 @@ import numpy as np
 from ...blocks.runtime import native
 from ...common import Complex, InputError
 
-Render = ctypes.CFUNCTYPE(c_int64, c_int64, c_int64, c_double, c_int64, c_void_p)
+Render = ctypes.CFUNCTYPE(c_int64, c_int64, c_int64, c_double, c_int64, c_int64, c_void_p)
 ABSENT, DEAD, PRESENT = range(3)
 
 

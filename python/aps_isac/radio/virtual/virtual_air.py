@@ -24,7 +24,7 @@ _cells = itertools.count(1)
 _airs: "weakref.WeakValueDictionary[int, VirtualAir]" = weakref.WeakValueDictionary()
 
 
-def _render(radio_id: int, first: int, lag: float, most: int, out: int) -> int:
+def _render(radio_id: int, first: int, lag: float, most: int, channels: int, out: int) -> int:
     lifetime.keep_thread_state()
     cell, radio = divmod(radio_id, Radios.NUMBERS)
     if (own := _airs.get(cell)) is None or own.failure:
@@ -34,8 +34,9 @@ def _render(radio_id: int, first: int, lag: float, most: int, out: int) -> int:
     except Exception as error:
         own.failure = error
         return most
-    ctypes.memmove(out, heard.ctypes.data, heard.nbytes)
-    return heard.size
+    for channel, row in enumerate(heard[:channels]):  # any others have no antenna, and stay 0
+        ctypes.memmove(out + channel * most * row.itemsize, row.ctypes.data, row.nbytes)
+    return int(heard.shape[1])
 
 
 _RENDER = Render(_render)

@@ -20,6 +20,7 @@ _OF_STATUS = ("snr_db", "frames_silent", "frames_spilling")
 _OF_RADAR = ("detection_rate", "range_rmse_m", "velocity_rmse_mps")
 COLUMNS = (*_OF_UE[:3], *_OF_STATUS, "taps", *_OF_RADAR, "false_detections", "frames_dropped")
 DATA_COLUMNS = ("goodput_bps", "packets", "packets_lost", "bytes_per_frame")
+ANGLE_COLUMNS = ("angle_rmse_deg", "target_angle_rmse_deg")
 _MOST_WARNINGS = 20
 
 
@@ -42,7 +43,7 @@ def _row(summary: Summary, position: int) -> Row:
     ue, status = summary["ues"][position], summary["status"][position]
     row = {"ue": ue["name"], "frames_dropped": summary["frames_dropped"]}
     row |= {key: ue.get(key) for key in _OF_UE} | {key: status[key] for key in _OF_STATUS}
-    row |= {key: ue[key] for key in DATA_COLUMNS if key in ue}
+    row |= {key: ue[key] for key in (*DATA_COLUMNS, "angle_rmse_deg") if key in ue}
     targets = [each for each in summary["targets"] if each["ue"] == ue["name"]]
     return row | (_radar(targets, summary["frames"]) if targets else {})
 
@@ -54,4 +55,6 @@ def _radar(targets: list[dict[str, Any]], frames: int) -> Row:
     for key in _OF_RADAR[1:] if found else ():
         squares = (each.get(key, 0) ** 2 * each["frames_found"] for each in targets)
         row[key] = math.sqrt(sum(squares) / found)
+    if angles := [each["angle_rmse_deg"] for each in targets if "angle_rmse_deg" in each]:
+        row["target_angle_rmse_deg"] = math.sqrt(np.mean(np.square(angles)))
     return row

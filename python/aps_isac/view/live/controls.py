@@ -18,6 +18,12 @@ from .qt import QtCore, QtWidgets
 
 _SNR_DB = (-40, 60)
 _FADING_HZ = (0, 10, 30, 100, 300)
+_TARGET_COLUMNS = {
+    "range_m": "Start\n(m)",
+    "velocity_mps": "Velocity\n(m/s)",
+    "gain_db": "Gain\n(dB)",
+    "angle_deg": "Angle\n(°)",
+}
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread new targets evenly
 
 
@@ -31,9 +37,11 @@ class Controls(QtWidgets.QFrame):
         self.setObjectName("panel")
         self._waveform, self._settings, self._change = cell.waveform, settings, change
         self._radar, self._added = next(iter(settings.targets), ""), 0
+        self._has_angles = len(cell.radar_antennas) > 1
+        self._fields = list(_TARGET_COLUMNS)[: None if self._has_angles else -1]
         self._column = column = QtWidgets.QVBoxLayout(self)
         column.setContentsMargins(10, 8, 10, 8)
-        self.setFixedWidth(14 * self.fontMetrics().height() + 4)
+        self.setFixedWidth((14 + 2 * self._has_angles) * self.fontMetrics().height() + 4)
 
         column.addWidget(theme.label("Cell", "title"))
         schemes = {f"{scheme}: {SCHEME_NAMES[scheme]}": scheme for scheme in SCHEMES}
@@ -88,8 +96,8 @@ class Controls(QtWidgets.QFrame):
 
     def _add_targets(self) -> None:
         self._heading = theme.label("", "dim", shrinks=True)
-        self.targets = table = QtWidgets.QTableWidget(0, 3)
-        table.setHorizontalHeaderLabels(["Start\n(m)", "Velocity\n(m/s)", "Gain\n(dB)"])
+        self.targets = table = QtWidgets.QTableWidget(0, len(self._fields))
+        table.setHorizontalHeaderLabels([_TARGET_COLUMNS[each] for each in self._fields])
         across, down = table.horizontalHeader(), table.verticalHeader()
         across.setSectionResizeMode(across.ResizeMode.Stretch)
         across.setDefaultAlignment(QtCore.Qt.AlignmentFlag.AlignRight)
@@ -122,7 +130,7 @@ class Controls(QtWidgets.QFrame):
         self.targets.blockSignals(True)
         self.targets.setRowCount(len(targets))
         for row, target in enumerate(targets):
-            for column, value in enumerate((target.range_m, target.velocity_mps, target.gain_db)):
+            for column, value in enumerate(getattr(target, each) or 0 for each in self._fields):
                 if (item := self.targets.item(row, column)) is None:
                     self.targets.setItem(row, column, item := QtWidgets.QTableWidgetItem())
                     align = QtCore.Qt.AlignmentFlag
@@ -142,8 +150,7 @@ class Controls(QtWidgets.QFrame):
         with contextlib.suppress(ValueError):  # Target then says what it takes
             value = float(value)
         try:
-            field = ("range_m", "velocity_mps", "gain_db")[column]
-            targets[row] = replace(targets[row], **{field: value})
+            targets[row] = replace(targets[row], **{self._fields[column]: value})
         except InputError as error:
             self._list_targets()
             self.complaint.setText(str(error))
@@ -156,7 +163,8 @@ class Controls(QtWidgets.QFrame):
         fraction, sway = self._added * _GOLDEN % 1, math.sin(2 * self._added)
         range_m = (0.1 + 0.8 * fraction) * self._waveform.prefix_range_m
         velocity_mps = 0.5 * sway * self._waveform.max_velocity_mps
-        target = Target(float(f"{range_m:.2g}"), float(f"{velocity_mps:.2g}"))
+        angle = round(50 * math.sin(5 * self._added)) if self._has_angles else None
+        target = Target(float(f"{range_m:.2g}"), float(f"{velocity_mps:.2g}"), angle_deg=angle)
         self._set_targets([*self._settings.targets[self._radar], target])
 
     def _remove(self) -> None:

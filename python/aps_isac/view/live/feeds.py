@@ -25,7 +25,7 @@ Point = tuple[float, float]
 
 _MOST_TRAILS = 64
 _TRAIL_POINTS = 32
-_TRAIL_STEP_CELLS = 0.25
+_TRAIL_STEP_CELLS, _TRAIL_STEP_DEG = 0.25, 2
 _WRAPPED_CELLS = 8  # a track that jumps further has wrapped round the map
 _FORGOTTEN_FRAMES = 16
 _CONSTELLATION_FRAMES, _INTERVAL_FRAMES, _INTERVALS = 4, 8, 100
@@ -73,18 +73,21 @@ class RadarFeed(Feed[RadarPicture]):
 
     Attributes:
         targets: The true ones, where they are known.
+        has_angles: Some detection has had one.
     """
 
     def __init__(self, waveform: Waveform) -> None:
         super().__init__()
         self.waveform = waveform
         self.targets: Sequence[Target] = ()
+        self.has_angles = False
         self._lock = threading.Lock()
-        self._trails: dict[int, deque[Point]] = {}
+        self._trails: dict[int, deque[Detection]] = {}
         self._seen: dict[int, int] = {}
 
     def add(self, frame: int, power: Real, detections: Sequence[Detection]) -> None:
         found = [each for each in detections if math.isfinite(each.range_m + each.velocity_mps)]
+        self.has_angles |= any(math.isfinite(each.angle_deg) for each in found)
         with self._lock:
             for each in found[:_MOST_TRAILS]:
                 if each.track:
@@ -95,8 +98,8 @@ class RadarFeed(Feed[RadarPicture]):
                     del self._seen[track], self._trails[track]
         self.latest = RadarPicture(frame, self._count(frame), power, found)
 
-    def trails(self) -> dict[int, list[Point]]:
-        """For each track, the ranges and velocities that it has had, oldest first."""
+    def trails(self) -> dict[int, list[Detection]]:
+        """For each track, where it has been, oldest first."""
         with self._lock:
             return {track: list(trail) for track, trail in self._trails.items()}
 
@@ -108,17 +111,19 @@ class RadarFeed(Feed[RadarPicture]):
                 (found.range_m - trail[-1][0]) / self.waveform.range_resolution_m,
                 (found.velocity_mps - trail[-1][1]) / self.waveform.velocity_resolution_mps,
             )
-            if moved < _TRAIL_STEP_CELLS:
+            turned = abs(found.angle_deg - trail[-1].angle_deg) > _TRAIL_STEP_DEG
+            if moved < _TRAIL_STEP_CELLS and not turned:
                 return
             if moved > _WRAPPED_CELLS:
                 trail.clear()
-        trail.append((found.range_m, found.velocity_mps))
+        trail.append(found)
 
 
 @dataclass(frozen=True)
 class UplinkPicture(Picture):
     cfr: Complex | None  # [ue, active subcarrier]
     status: Status | None
+    angles_deg: Real | None = None  # [ue], with several antennas
 
     def is_silent(self, position: int) -> bool:
         """Its window then holds only noise."""
@@ -138,8 +143,10 @@ class UplinkFeed(Feed[UplinkPicture]):
         self.listed = len(allocation)
         self.spectra: tuple[tuple[int, Real], ...] = ()  # last frame, and power [ue, Doppler]
 
-    def add(self, frame: int, cfr: Complex | None, status: Status | None) -> None:
-        self.latest = UplinkPicture(frame, self._count(frame), cfr, status)
+    def add(
+        self, frame: int, cfr: Complex | None, status: Status | None, angles_deg: Real | None = None
+    ) -> None:
+        self.latest = UplinkPicture(frame, self._count(frame), cfr, status, angles_deg)
 
     def add_spectra(self, frame: int, spectra: Real) -> None:
         kept = min(_MOST_COLUMNS, _MOST_SPECTRA_VALUES // spectra.size)

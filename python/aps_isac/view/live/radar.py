@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The range-velocity map."""
+"""The range-velocity map, and beside it the view from above if there are angles."""
 
-import itertools
 import math
 from collections.abc import Sequence
 from functools import partial
@@ -14,18 +13,16 @@ from ...phy.radar.detector import Detection
 from ...sim.targets import true_states
 from ..pixels import peak_hold
 from ..tables import counted, figure
-from . import theme
+from . import marks, theme
+from .above import AboveView
 from .canvas import Canvas, Heatmap, Levels, Span
 from .feeds import Point, RadarFeed, RadarPicture
 from .panel import Panel, frame_count
 from .qt import QtCore, QtGui, QtWidgets
 
-DETECTED, TRAIL, TRUE = "#ffffff", "#45d5e6", "#19e36a"
 _PAST_THE_PREFIX = 1.12
 _LEAST_DEPTH_DB, _MOST_DEPTH_DB = 30, 70
 _MOST_LABELS = 8
-_RING = 11
-_SHADE = 0.65  # under text, which the map's brightest colours would drown
 
 
 class _Axis:
@@ -64,7 +61,11 @@ class RadarPanel(Panel[RadarFeed]):
         self.whole, self.automatic = theme.switch("Whole range"), theme.switch("Auto colour")
         self.header.addWidget(self.whole)
         self.header.addWidget(self.automatic)
-        self.body.addWidget(self.canvas, 1)
+        self.above, row = AboveView(self.attempt), QtWidgets.QHBoxLayout()
+        row.addWidget(self.canvas, 1)
+        row.addWidget(self.above, 1)
+        self.above.hide()
+        self.body.addLayout(row, 1)
         self.count, footer = theme.label("", "dim"), QtWidgets.QHBoxLayout()
         footer.addWidget(self.readout, 1)
         footer.addWidget(self.count)
@@ -73,10 +74,11 @@ class RadarPanel(Panel[RadarFeed]):
         self._view: object = None
         self._prefix_m = 0.0
         self._found: Sequence[Detection] = ()
-        self._trails: list[list[Point]] = []
+        self._trails: list[list[Detection]] = []
         self._truth: list[Point] = []
         self.canvas.overlay = partial(self.attempt, self._paint_overlay)
         self.canvas.changed.connect(self.touch)
+        self.above.changed.connect(self.touch)
         self.whole.toggled.connect(self.touch)
         self.automatic.clicked.connect(self._choose_scale)
 
@@ -88,6 +90,7 @@ class RadarPanel(Panel[RadarFeed]):
         waveform, picture, fixed = feed.waveform, feed.latest, self.levels_db
         self.automatic.setChecked(fixed is None)
         self.readout.clear()
+        self.above.setVisible(feed.has_angles and picture is not None)
         self.count.setText(frame_count(picture) if picture else "")
         if picture is None or not picture.power.size or feed.problem:
             self._set_view(feed, *self._axes(feed, waveform.symbols, waveform.subcarriers))
@@ -100,9 +103,13 @@ class RadarPanel(Panel[RadarFeed]):
             is_valid = self._show(picture.power, ranges, velocities, fixed)
             trails, self._found = feed.trails(), picture.detections
             self._trails = [
-                [*trails[each.track], each[:2]] for each in self._found if each.track in trails
+                [*trails[each.track], each] for each in self._found if each.track in trails
             ]
             self._truth = true_states(feed.targets, waveform, picture.frame)
+            if feed.has_angles:
+                angles = (each.angle_deg or 0 for each in feed.targets)
+                true = [(at[0], angle) for at, angle in zip(self._truth, angles, strict=False)]
+                self.above.show_all(self._found, self._trails, true, waveform.range_resolution_m)
             self.caption.setText(self._describe(picture) if is_valid else "the map is not finite")
             if self.canvas.pointer:
                 range_m, velocity_mps = self.canvas.pointer
@@ -163,38 +170,23 @@ class RadarPanel(Panel[RadarFeed]):
             painter.setPen(QtGui.QPen(theme.colour(theme.DIM, 0.7), 1, QtCore.Qt.PenStyle.DashLine))
             painter.drawLine(QtCore.QLineF(x, area.top(), x, area.bottom()))
             text = "end of the prefix"
-            box = _box(painter, text)
+            box = marks.text_box(painter, text)
             left = x - 2 - box.width()
             box.moveBottomLeft(QtCore.QPointF(left if left > area.left() else x + 2, area.bottom()))
-            _write(painter, box, text, 0.7)
+            marks.write(painter, box, text, 0.7)
         painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing)
         for trail in self._trails:
-            _trail(painter, list(map(self._at, trail)))
+            marks.trail(painter, list(map(self._at, trail)))
         found = self._in_view(self._found)
         for each in found:
-            _ring(painter, self._at(each), _RING)
+            marks.ring(painter, self._at(each), marks.RING)
         for point in self._truth:
-            _cross(painter, self._at(point))
-        self._label(painter, found[:_MOST_LABELS], self._legend(painter))
-
-    def _label(
-        self, painter: QtGui.QPainter, found: Sequence[Detection], legend: QtCore.QRectF
-    ) -> None:
-        """Over its ring, or else under it, or where both would hide something not at all."""
-        area, corner = self.canvas.area(), QtCore.QPointF(_RING, _RING)
-        taken = [legend, *(QtCore.QRectF(at - corner, at + corner) for at in map(self._at, found))]
-        for each in sorted(found, key=lambda each: each.track):
-            text = f"{figure(each.range_m, 0)} m, {figure(each.velocity_mps, 0)} m/s"
-            box = _box(painter, text)
-            for side in (-1, 1):
-                away = QtCore.QPointF(0, side * (_RING + 4 + box.height() / 2))
-                box.moveCenter(self._at(each) + away)
-                box.moveLeft(min(max(box.left(), area.left()), area.right() - box.width()))
-                fits = area.top() <= box.top() and box.bottom() <= area.bottom()
-                if fits and not any(map(box.intersects, taken)):
-                    taken.append(box)
-                    _write(painter, box, text)
-                    break
+            marks.cross(painter, self._at(point))
+        texts = [
+            (self._at(each), f"{figure(each.range_m, 0)} m, {figure(each.velocity_mps, 0)} m/s")
+            for each in sorted(found[:_MOST_LABELS], key=lambda each: each.track)
+        ]
+        marks.label(painter, area, texts, self._legend(painter))
 
     def _legend(self, painter: QtGui.QPainter) -> QtCore.QRectF:
         metrics = painter.fontMetrics()
@@ -203,49 +195,16 @@ class RadarPanel(Panel[RadarFeed]):
         box = QtCore.QRectF(
             self.canvas.area().topLeft(), QtCore.QSizeF(width, metrics.height() + 8)
         )
-        painter.fillRect(box, theme.colour("black", _SHADE))
+        painter.fillRect(box, theme.colour("black", marks.SHADE))
         at = QtCore.QPointF(box.left() + 16, box.center().y())
         for name in names:
             if name == "detected":
-                _ring(painter, at, 5)
+                marks.ring(painter, at, 5)
             elif name == "track":
-                _trail(painter, [at + QtCore.QPointF(offset, 0) for offset in (-8, -3, 2, 7)])
+                marks.trail(painter, [at + QtCore.QPointF(offset, 0) for offset in (-8, -3, 2, 7)])
             else:
-                _cross(painter, at)
+                marks.cross(painter, at)
             painter.setPen(theme.colour(theme.TEXT, 0.8))
             painter.drawText(at + QtCore.QPointF(12, metrics.capHeight() / 2), name)
             at += QtCore.QPointF(metrics.horizontalAdvance(name) + 34, 0)
         return box
-
-
-def _box(painter: QtGui.QPainter, text: str) -> QtCore.QRectF:
-    metrics = painter.fontMetrics()
-    return QtCore.QRectF(0, 0, metrics.horizontalAdvance(text) + 8, metrics.height())
-
-
-def _write(painter: QtGui.QPainter, box: QtCore.QRectF, text: str, opacity: float = 1.0) -> None:
-    painter.fillRect(box, theme.colour("black", _SHADE))
-    painter.setPen(theme.colour(theme.TEXT, opacity))
-    painter.drawText(box, QtCore.Qt.AlignmentFlag.AlignCenter, text)
-
-
-def _ring(painter: QtGui.QPainter, at: QtCore.QPointF, radius: float) -> None:
-    painter.setPen(QtGui.QPen(theme.colour(DETECTED), 1.6))
-    painter.drawEllipse(at, radius, radius)
-
-
-def _cross(painter: QtGui.QPainter, at: QtCore.QPointF) -> None:
-    arms = [
-        QtCore.QLineF(at - arm, at + arm) for arm in (QtCore.QPointF(4, 0), QtCore.QPointF(0, 4))
-    ]
-    for colour, width in ((theme.colour("black", 0.7), 4), (theme.colour(TRUE), 2)):
-        painter.setPen(QtGui.QPen(colour, width))
-        painter.drawLines(*arms)
-
-
-def _trail(painter: QtGui.QPainter, points: Sequence[QtCore.QPointF]) -> None:
-    for number, (start, end) in enumerate(itertools.pairwise(points), 2):
-        pen = QtGui.QPen(theme.colour(TRAIL, 0.15 + 0.85 * number / len(points)), 2.5)
-        pen.setCapStyle(QtCore.Qt.PenCapStyle.FlatCap)
-        painter.setPen(pen)
-        painter.drawLine(start, end)

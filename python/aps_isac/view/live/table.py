@@ -5,11 +5,12 @@ import math
 from collections import Counter
 from typing import Any
 
+from ...common import Real
 from ...phy.uplink.ue_status import Status
 from ...phy.waveform import Assignment
 from ..tables import figure
 from . import theme
-from .feeds import UplinkFeed
+from .feeds import UplinkFeed, UplinkPicture
 from .panel import Panel, frame_count
 from .qt import QtCore, QtGui, QtWidgets
 
@@ -19,7 +20,9 @@ _MEASURED = (
     ("Timing\n(samples)", "timing_offset", 1, 2),
     ("Offset\n(Hz)", "frequency_offset_hz", 1, 0),
     ("Spread\n(ns)", "delay_spread_s", 1e9, 0),
+    ("Angle\n(°)", "angle_deg", 1, 1),
 )
+_ANGLE_COLUMN = len(_MEASURED) + 1
 _STATES = {
     "settled": theme.GOOD,
     "learning": theme.WARNING,
@@ -50,14 +53,18 @@ class _Rows(QtCore.QAbstractTableModel):
         super().__init__(parent)
         self.states: list[str] = []
         self._ues: list[Assignment] = []
-        self._status: Status | None = None
+        self._values: dict[str, Real] = {}
         self._shares_band = True
 
-    def show(self, ues: list[Assignment], status: Status | None, shares_band: bool) -> None:
+    def show(self, ues: list[Assignment], picture: UplinkPicture | None, shares_band: bool) -> None:
+        status = picture.status if picture else None
         is_resized = (len(ues), shares_band) != (len(self._ues), self._shares_band)
         if is_resized:
             self.beginResetModel()
-        self._ues, self._status, self._shares_band = ues, status, shares_band
+        self._ues, self._shares_band = ues, shares_band
+        self._values = dict(vars(status)) if status else {}
+        if picture and picture.angles_deg is not None:
+            self._values["angle_deg"] = picture.angles_deg
         self.states = [_state(ue, status, position) for position, ue in enumerate(ues)]
         if is_resized:
             self.endResetModel()
@@ -101,7 +108,7 @@ class _Rows(QtCore.QAbstractTableModel):
         if column == self.columnCount() - 1:
             return self.states[row]
         _, field, scale, places = _MEASURED[column - 2]
-        value = float(getattr(self._status, field)[row]) * scale if self._status else math.nan
+        value = float(self._values[field][row]) * scale if field in self._values else math.nan
         return figure(value if math.isfinite(value) else None, places)
 
 
@@ -124,18 +131,24 @@ class TablePanel(Panel[UplinkFeed]):
         down.setMinimumSectionSize(1)
         down.setDefaultSectionSize(metrics.height() + 4)
         across.setSectionResizeMode(across.ResizeMode.Stretch)
-        widest = ("0000 to 0000", "-00.0", "(samples)", "-00000", "Spread", "no window")
+        widest = ("0000 to 0000", "-00.0", "(samples)", "-00000", "Spread", "-180.0", "no window")
         widths = [metrics.horizontalAdvance(text) + 10 for text in widest]
         for column, width in enumerate(widths, 1):
             across.setSectionResizeMode(column, across.ResizeMode.Fixed)
             across.resizeSection(column, width)
-        table.setMinimumWidth(sum(widths) + 5 * metrics.height())
+        self._least_width = sum(widths) + 5 * metrics.height(), widths[-2]
+        self._show_angles(shown=False)
         self.body.addWidget(table, 1)
+
+    def _show_angles(self, *, shown: bool) -> None:
+        whole, own = self._least_width
+        self.table.setColumnHidden(_ANGLE_COLUMN, not shown)
+        self.table.setMinimumWidth(whole if shown else whole - own)
 
     def draw(self, feed: UplinkFeed) -> None:
         picture = feed.latest
-        status = picture.status if picture else None
-        self.rows.show(feed.ues(picture), status, feed.allocation.waveform.shares_band)
+        self.rows.show(feed.ues(picture), picture, feed.allocation.waveform.shares_band)
+        self._show_angles(shown=picture is not None and picture.angles_deg is not None)
         self.table.viewport().update()
         if picture:
             counts = Counter(self.rows.states)

@@ -41,7 +41,7 @@ class _Feeds:
         if frame.sensed:
             self.uplink.add_spectra(frame.number, frame.sensed.spectra)
         if frame.cfr is not None:
-            self.uplink.add(frame.number, frame.cfr, frame.status)
+            self.uplink.add(frame.number, frame.cfr, frame.status, frame.angles.get("angle_deg"))
         if frame.symbols is not None and frame.received is not None:
             self.data.add(frame.number, frame.symbols, frame.received)
         for ue, power in frame.maps.items():
