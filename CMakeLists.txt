@@ -164,4 +164,8 @@ include(cmake/Install.cmake)
 if(NOT SKBUILD)
     include(cmake/BuildTree.cmake)
     add_subdirectory(tests/sanitizers EXCLUDE_FROM_ALL)
+    add_executable(mmse_benchmark EXCLUDE_FROM_ALL benchmarks/mmse.cc)
+    target_include_directories(mmse_benchmark PRIVATE lib)
+    target_link_libraries(mmse_benchmark gnuradio-aps_isac Eigen3::Eigen)
+    target_compile_options(mmse_benchmark PRIVATE -mavx2 -mfma -fcx-limited-range) # Eigen's best
 endif()

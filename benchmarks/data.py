@@ -69,7 +69,7 @@ def stock_signal(packets: int) -> np.ndarray:
 
 def threshold_db(loss: Callable[[np.ndarray], float], samples: np.ndarray) -> float:
     """The SNR on a subcarrier at which a tenth of the packets are lost."""
-    low, high = -5.0, 35.0
+    low, high = -10.0, 30.0
     while high - low > 0.05:
         middle = (low + high) / 2
         low, high = (middle, high) if loss(noisy(samples, middle)) > 0.1 else (low, middle)

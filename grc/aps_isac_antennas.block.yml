@@ -53,6 +53,7 @@ templates:
     - "aps_isac._grc.fixed(self.${id}, 'count', lambda: ${count})"
     - "aps_isac._grc.fixed(self.${id}, 'spacing', lambda: ${spacing})"
     - "<% from gnuradio.aps_isac import _grc %>aps_isac._grc.fixed(self.${id}, 'positions', lambda: ${_grc.code(positions)})"
+    - "aps_isac._grc.fixed(self.${id}, 'calibration', lambda: ${calibration})"
 
 documentation: |-
     A receiver's antennas, for the Antennas of a BS Receiver, a radar or a simulated channel. Each has a port there, in their order.

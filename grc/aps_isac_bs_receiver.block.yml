@@ -55,7 +55,7 @@ inputs:
 -   label: in
     domain: stream
     dtype: complex
-    multiplicity: ${ aps_isac._grc.ports(antennas, cell, 'bs') }
+    multiplicity: ${ int(str(antennas or getattr(cell, 'bs_antennas', 1))) }
 -   id: assign
     domain: message
     optional: true
@@ -64,8 +64,8 @@ outputs:
 -   label: out
     domain: stream
     dtype: complex
-    multiplicity: ${ aps_isac._grc.ports(antennas, cell, 'bs') }
-    optional: ${ output == 'frame' and aps_isac._grc.ports(antennas, cell, 'bs') > 1 }
+    multiplicity: ${ int(str(antennas or getattr(cell, 'bs_antennas', 1))) }
+    optional: ${ output == 'frame' and str(antennas or getattr(cell, 'bs_antennas', 1)) != '1' }
     vlen: ${ (max_taps or max([1] + [ue.taps for ue in cell])) if output == 'cir' else cell.waveform.active_count }
 -   id: status
     domain: message

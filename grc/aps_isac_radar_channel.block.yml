@@ -48,7 +48,7 @@ outputs:
 -   label: out
     domain: stream
     dtype: complex
-    multiplicity: ${ aps_isac._grc.ports(antennas) }
+    multiplicity: ${ int(str(antennas)) }
 
 asserts:
 - ${ len(targets) <= 1000 }

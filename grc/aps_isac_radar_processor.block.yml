@@ -84,7 +84,7 @@ inputs:
 -   label: in
     domain: stream
     dtype: complex
-    multiplicity: ${ aps_isac._grc.ports(antennas) }
+    multiplicity: ${ int(str(antennas)) }
 -   id: assign
     domain: message
     optional: true

@@ -87,7 +87,7 @@ inputs:
 -   label: in
     domain: stream
     dtype: complex
-    multiplicity: ${ aps_isac._grc.ports(antennas, cell, 'radar') }
+    multiplicity: ${ int(str(antennas or getattr(cell, 'radar_antennas', 1))) }
 -   id: assign
     domain: message
     optional: true

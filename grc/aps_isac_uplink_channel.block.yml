@@ -43,7 +43,7 @@ outputs:
 -   label: out
     domain: stream
     dtype: complex
-    multiplicity: ${ aps_isac._grc.ports(antennas) }
+    multiplicity: ${ int(str(antennas)) }
 
 asserts:
 - ${ len(channels) >= 1 }

@@ -8,6 +8,7 @@ import pytest
 from gnuradio import aps_isac, blocks, gr
 from gnuradio.aps_isac.blocks.runtime import native
 from gnuradio.aps_isac.blocks.runtime.result_store import ResultStore
+from gnuradio.aps_isac.phy.antennas import Antenna
 from gnuradio.aps_isac.phy.frontend.settings import Cleaning
 
 from support.flow import run, through
@@ -60,4 +61,4 @@ def test_the_cpp_radar_checks_its_own_settings(settings, key, value):
     given = {kind: getattr(native.module, f"{kind}_settings")() for kind in kinds}
     setattr(given[settings], key, value)
     with pytest.raises(ValueError, match=key):
-        native.module.radar_processor(WAVEFORM, CAR, *given.values(), Cleaning())
+        native.module.radar_processor(WAVEFORM, CAR, *given.values(), Cleaning(), [Antenna()])

@@ -15,7 +15,7 @@ def test_init_writes_a_scenario_that_plans_also_with_its_comments_enabled(cell_f
     assert command("init", "new/start.toml").status == 0
     path = Path("new/start.toml")
     assert command("plan", path, "--json").json()["warnings"] == []
-    path.write_text(re.sub(r"(?m)^# (\w+ = )", r"\1", path.read_text()))
+    path.write_text(re.sub(r"(?m)^# (\w+ = |\[\w+\] )", r"\1", path.read_text()))
     assert command("plan", path, "--json").json()["scenario"]["waveform"]["active"] == 100
     assert command("init", path).status == 2
     assert "\nactive = 100" in path.read_text()

@@ -102,7 +102,7 @@ def says(widget, text):
 
 def rows(table_panel):
     model = table_panel.table.model()
-    columns = range(model.columnCount())
+    columns = [n for n in range(model.columnCount()) if not table_panel.table.isColumnHidden(n)]
     return [[model.index(row, n).data() for n in columns] for row in range(model.rowCount())]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from gnuradio import aps_isac, blocks, gr
 from gnuradio.aps_isac import displays
-from gnuradio.aps_isac.view.live import radar, theme
+from gnuradio.aps_isac.view.live import marks, theme
 from matplotlib import colormaps
 from PyQt5 import QtCore, QtGui, QtWidgets
 
@@ -73,12 +73,12 @@ def test_a_detection_has_a_ring_a_trail_and_the_truth_beside_it():
     top.msg_connect(receiver, "detections", display, "detections")
     run(top)
     canvas = show(display.widget).canvas
-    until(lambda: has_colour(canvas, ranges_m[-1], velocity_mps, radar.DETECTED, reach=12))
+    until(lambda: has_colour(canvas, ranges_m[-1], velocity_mps, marks.DETECTED, reach=12))
     assert says(display.widget, "1 detection") and says(display.widget, "frame 20, 0 dropped")
-    assert not has_colour(canvas, ranges_m[-1], -velocity_mps, radar.DETECTED, reach=12)
+    assert not has_colour(canvas, ranges_m[-1], -velocity_mps, marks.DETECTED, reach=12)
     assert not has_colour(canvas, ranges_m[8], velocity_mps, heat(0))
     assert has_colour(canvas, 2 * ranges_m[-1] - ranges_m[8], velocity_mps, heat(0))
-    assert has_colour(canvas, 100 + 150 * 20 * FRAME_S, -150, radar.TRUE, reach=1)
+    assert has_colour(canvas, 100 + 150 * 20 * FRAME_S, -150, marks.TRUE, reach=1)
 
 
 def test_the_windows_are_coloured_and_named_and_move_with_the_allocator():

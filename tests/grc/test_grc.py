@@ -83,6 +83,10 @@ def test_a_block_builds_from_its_defaults_with_the_ports_drawn(platform, name, w
         ("ue_radar", {"settings": "own", "detector": "os-cfar", "clutter": "mean"}),
         ("radar_channel", {"neighbours": [[(2.5, 900, 40)], [(1, 0, 0), (3, 9, -6)]]}),
         ("ue_transmitter", {"ue": "'car'", "frames": 3}),
+        *((name, {"antennas": 3}) for name in ("bs_receiver", "uplink_channel", "radar_channel")),
+        ("bs_receiver", {"output": "frame", "antennas": "aps_isac.Antennas(2, spacing=0.4)"}),
+        ("ue_radar", {"antennas": 4}),
+        ("radar_processor", {"antennas": 2}),
     ],
 )
 def test_the_hierarchical_blocks_take_a_scenario_file(platform, cell_file, name, parameters):

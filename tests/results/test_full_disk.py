@@ -81,7 +81,7 @@ def test_csi_opens_between_any_two_flushes(tmp_path):
 
 
 def test_the_detections_end_on_a_whole_row(tmp_path):
-    table = DetectionsFile(tmp_path / "detections.csv", 0.5)
+    table = DetectionsFile(tmp_path / "detections.csv", 0.5, False)
     table.add(
         {"=1+1": DetectionTable(np.array([3, 3]), np.array([[9, -2, 30, 1], [4, 0, 20, 2.0]]))}
     )

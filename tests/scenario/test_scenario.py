@@ -107,7 +107,8 @@ def test_to_dict_gives_the_declared_defaults():
     resolved = Scenario.from_dict({"waveform": PAPER, "ue": ues}).to_dict()
     for kind in ("", "waveform", "allocation", "bs", "radar", "radio", "virtual", "ue.target"):
         for name, key in KEYS[kind].items():
-            if key.default not in (None, REQUIRED):
+            # Left out, so that a cell with one antenna is written as in format 1.
+            if key.default not in (None, REQUIRED) and name != "calibrated":
                 assert json.dumps(table_in(resolved, kind)[name]) == json.dumps(key.default)
 
 

@@ -91,7 +91,7 @@ class FaultyCell:
         self.channels = np.zeros((2, 128), complex)
         self.channels[:, reference.is_active(cell.waveform)] = self.air.uplink.responses(0)
         still = [self.air.uplink.paths(0, u) for u in range(2)]
-        self.air.uplink.paths = lambda frame, ue, taps: still[ue]  # quicker than drawing them anew
+        self.air.uplink.paths = lambda frame, ue, *_: still[ue]  # quicker than drawing them anew
         self.pilot = functools.cache(functools.partial(reference.pilot, cell.waveform))
         self.collector = Collector(self.top, cell, "cpp")
         self.collector.judge = station
@@ -109,7 +109,7 @@ class FaultyCell:
         heard = node.heard
         node.heard = lambda *frame: (time.sleep(self.asleep.pop(name, 0)), heard(*frame))
         if node is self.station:
-            receiver = self.collector.add_base_station(framer, live=self.realtime)
+            receiver = self.collector.add_base_station(framer, node.antennas, live=self.realtime)
             self.top.msg_connect(receiver, "status", framer, "status")
             self.top.msg_connect(framer, "assign", receiver, "assign")
             self.top.connect(framer, FrameSink(np.complex64, SIZE, self.heard_by_bs.__setitem__))

@@ -72,7 +72,7 @@ def test_a_long_table_of_detections_is_sampled_from_end_to_end(tmp_path):
     found = read_detections(path, names, cut_off=True)
     assert (found.is_sample, found.last_frame) == (True, frames - 1)
     for name, slope, track in zip(names, (2, 3), (1, 22), strict=True):
-        time_s, range_m, _, tracks = found.rows[name].T
+        time_s, range_m, _, tracks, _ = found.rows[name].T
         assert len(time_s) < frames / 5
         assert (time_s[0], time_s[-1]) == (0, frames - 1)
         assert 0 < np.diff(time_s).min() <= np.diff(time_s).max() < frames / 1000

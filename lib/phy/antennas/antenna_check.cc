@@ -13,6 +13,14 @@ constexpr double flatness = 1.6;  //!< in power, either way from the mean
 constexpr double least_fit = 0.9;
 constexpr double mended = 0.1; //!< of the misfit
 
+bool is_flat(const signature& heard)
+{
+    const double mean = energy_of(heard) / static_cast<double>(heard.size());
+    return std::all_of(heard.begin(), heard.end(), [=](gr_complexd each) {
+        return std::norm(each) < flatness * mean && std::norm(each) > mean / flatness;
+    });
+}
+
 } // namespace
 
 antenna_check::antenna_check(const direction_finder& finder)
@@ -26,15 +34,12 @@ void antenna_check::add(const signature& heard, double noise, double share)
     if (!(mean > strong * noise) || !std::isnormal(mean)) {
         return;
     }
-    bool is_flat = true;
     for (int a = 0; a < d_finder.size(); ++a) {
-        const double level = std::norm(heard[a]) / mean;
-        d_levels[a] += level;
-        is_flat &= level < flatness && level > 1 / flatness;
+        d_levels[a] += std::norm(heard[a]) / mean;
     }
     d_noise += noise / mean;
     ++d_paths;
-    if (!is_flat || share > least_fit || d_misfit_frames >= frames_needed) {
+    if (!is_flat(heard) || share > least_fit || d_misfit_frames >= frames_needed) {
         return;
     }
     ++d_misfits;
@@ -47,6 +52,18 @@ void antenna_check::add(const signature& heard, double noise, double share)
     }
     d_swaps = found;
     d_has_misfit = true;
+}
+
+bool antenna_check::is_swap(const signature& heard, double noise) const
+{
+    const double allowed = mended * mended * (1 - d_finder.one(heard).share) +
+                           2 * noise * d_finder.size() / energy_of(heard);
+    return is_flat(heard) && !swaps_that_fit(heard, allowed).empty();
+}
+
+int antenna_check::dead() const
+{
+    return static_cast<int>(std::count(d_dead_frames.begin(), d_dead_frames.end(), frames_needed));
 }
 
 antenna_check::pairs antenna_check::swaps_that_fit(signature heard, double allowed) const
@@ -70,8 +87,9 @@ std::vector<std::string> antenna_check::take(std::int64_t frame)
     const std::string when = "in frame " + std::to_string(frame) + ", ";
     for (int a = 0; a < d_finder.size(); ++a) {
         int& frames = d_dead_frames[a];
-        if (d_paths > 0 && frames < frames_needed) {
-            frames = d_levels[a] < std::max(faintest * d_paths, 5 * d_noise) ? frames + 1 : 0;
+        if (d_paths > 0) {
+            const bool is_faint = d_levels[a] < std::max(faintest * d_paths, 5 * d_noise);
+            frames = is_faint ? std::min(frames + 1, frames_needed) : 0;
         }
         if (frames >= frames_needed && d_said_dead.insert(a).second) {
             said.push_back(when + "channel " + std::to_string(a) +

@@ -28,6 +28,12 @@ public:
     //! In this frame it has nothing but zeros, or values that are not finite, and others have more.
     void add_unusable(int antenna) { d_dead_frames[antenna] = frames_needed; }
 
+    //! Whether what looks like several waves is one, on two channels that are swapped.
+    bool is_swap(const signature& heard, double noise) const;
+
+    //! The channels that have been dead for some frames.
+    int dead() const;
+
     //! Ends a frame. Each finding is said once, in words for a log.
     std::vector<std::string> take(std::int64_t frame);
 

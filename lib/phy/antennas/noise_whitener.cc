@@ -73,7 +73,8 @@ void noise_whitener::fit(const matrix<gr_complex>& cells, const std::vector<doub
     d_worst = powers.maxCoeff();
     const Eigen::ArrayXd loaded = powers + loading * d_worst;
     const double kept = (powers / loaded).sum();
-    d_looks = std::clamp(static_cast<int>(std::lround(kept)), 1, count);
+    const double looks = kept * kept / (powers / loaded).square().sum();
+    d_looks = std::clamp(static_cast<int>(std::lround(looks)), 1, count);
     for (int i = 0; i < count; ++i) {
         for (int j = 0; j < count; ++j) {
             const double weight = std::sqrt(total / count / kept / loaded(i) / floors[live[j]]);

@@ -127,6 +127,9 @@ std::vector<arrival> array_echoes::arrivals(const peak& target, bool is_near)
         noise = std::max(noise, d_floors[a] * d_noise_share / std::norm(d_antennas[a].gain));
     }
     auto found = d_finder.several(heard, noise * d_whitener.worst());
+    if (found.size() > 1 && d_check.is_swap(heard, noise)) {
+        found = { d_finder.one(heard) };
+    }
     d_check.add(heard, noise, found.size() > 1 ? 1 : found[0].share);
     found[0].share = found.size() > 1 ? found[0].share : 1;
     return found;

@@ -126,6 +126,7 @@ void array_estimator::describe(int ue)
     const signature heard =
         d_first_path->find(responses, d_each[0].known_tones(ue), report.taps, noise);
     arrival& found = d_arrivals[ue] = d_finder.one(heard);
+    live = std::clamp(size() - d_check.dead(), 1, live);
     found.share = std::min(found.share * size() / live, 1.0);
     d_check.add(heard, noise, found.share);
     const double by_noise = noise * (live + 3 * std::sqrt(live)) / energy_of(heard);

@@ -1,13 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What a flowgraph from GRC calls for its sliders and ports. Its blocks know it as `_grc`."""
+"""What a flowgraph from GRC calls when a slider moves. The block definitions know it as `_grc`."""
 
 import ast
 from collections.abc import Callable
 from typing import Any
 
 from gnuradio import gr
-
-from ...phy.antennas import ONE, as_antennas
 
 
 def attempt(change: Callable[[], object], is_used: bool = True) -> None:
@@ -59,8 +57,3 @@ def code(expression: object) -> str:
         return ast.unparse(_Exposer().visit(ast.parse(str(expression).strip(), mode="eval")))
     except SyntaxError:
         return str(expression)
-
-
-def ports(antennas: object, cell: object = None, table: str = "") -> int:
-    """How many a block draws for its `antennas`, where None stands for those of the cell."""
-    return len(as_antennas(antennas, getattr(cell, f"{table}_antennas", ONE)))

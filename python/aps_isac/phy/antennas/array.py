@@ -111,7 +111,7 @@ class Antennas:
         return self.count or len(self.positions or [0])
 
     def __str__(self) -> str:
-        return str(len(self))  # what GRC shows on a block's face
+        return str(len(self))  # GRC shows it on a block's face, and counts the ports by it
 
     @cached_property
     def _each(self) -> tuple[Antenna, ...]:

@@ -22,6 +22,7 @@ _KINDS: dict[str, Kind] = {
         ("waveform", ["symbols", "sample_rate", "carrier"]),
         ("allocation", ["guard"]),
         ("data", ["pilot_every"]),
+        ("bs", ["antennas"]),
         ("ue", ["doppler"]),
         ("radar", ["pfa", "window"]),
         ("ue.target", ["range", "velocity"]),

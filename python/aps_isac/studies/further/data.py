@@ -3,6 +3,7 @@
 
 import threading
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -20,8 +21,8 @@ _SIGNAL = "subcarriers", "cp", "symbols", "sample_rate", "carrier"
 _TARGET = {"range": 300.0, "velocity": 30.0}
 
 
-def scenario(settings: Settings, scheme: str, pilot_every: int, seed: int = 0) -> Scenario:
-    """As many of the UEs as the scheme admits. The first has a radar."""
+def fading_cell(settings: Settings, scheme: str, wanted: int, seed: int) -> dict[str, Any]:
+    """A scenario's tables but for [data], with as many of the UEs as the scheme admits."""
     signal = {key: settings[key] for key in _SIGNAL}
     waveform = Waveform(**signal, scheme=scheme)
     link = {
@@ -30,21 +31,23 @@ def scenario(settings: Settings, scheme: str, pilot_every: int, seed: int = 0) -
         "doppler": settings["doppler"],
     }
     length = Link(model="tdl-c", delay_spread_s=settings["delay_spread"]).length(waveform)
-    admitted = allocate(waveform, [length] * settings["ues"], guard=settings["guard"]).admitted
-    ues = [link | {"taps": length, "modulation": "auto"} for _ in admitted or [None]]
-    ues[0]["target"] = [_TARGET]
-    return Scenario.from_dict(
-        {
-            "seed": seed,
-            "frames": settings["frames"],
-            "waveform": signal,
-            "allocation": {"scheme": scheme, "guard": settings["guard"]},
-            "data": {"pilot_every": pilot_every},
-            "bs": {"snr_db": settings["snr_db"], "sensing_frames": 0},
-            "radar": {"snr_db": settings["echo_snr_db"]},
-            "ue": ues,
-        }
-    )
+    admitted = allocate(waveform, [length] * wanted, guard=settings["guard"]).admitted
+    return {
+        "seed": seed,
+        "frames": settings["frames"],
+        "waveform": signal,
+        "allocation": {"scheme": scheme, "guard": settings["guard"]},
+        "bs": {"snr_db": settings["snr_db"], "sensing_frames": 0},
+        "ue": [link | {"taps": length, "modulation": "auto"} for _ in admitted or [None]],
+    }
+
+
+def scenario(settings: Settings, scheme: str, pilot_every: int, seed: int = 0) -> Scenario:
+    """The first UE has a radar."""
+    document = fading_cell(settings, scheme, settings["ues"], seed)
+    document["ue"][0]["target"] = [_TARGET]
+    more = {"data": {"pilot_every": pilot_every}, "radar": {"snr_db": settings["echo_snr_db"]}}
+    return Scenario.from_dict(document | more)
 
 
 def outcome(settings: Settings, scheme: str, pilot_every: int, trial: int) -> Result:

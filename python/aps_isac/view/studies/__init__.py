@@ -31,6 +31,7 @@ _PICTURES = {
     "neighbours": (detecting.neighbours, "Three unit targets among moving neighbours."),
     "faults": (faults.faults, "Each fault's level against the result."),
     "data": (data.trade, "Each scheme as full as its own rule allows."),
+    "antennas": (data.sum_rate, "Markers are measured, and thin lines are the capacity."),
 }
 _FORMATS = {"png": {"Software": None}, "pdf": {"CreationDate": None}}
 

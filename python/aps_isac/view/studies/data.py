@@ -1,5 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The figure of what data costs and gives."""
+"""The figures of what data costs and gives."""
+
+import itertools
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -29,5 +31,25 @@ def trade(findings: Findings) -> Figure:
         axes.set_xticks(ticks, map(str, ticks))
         axes.xaxis.set_minor_locator(NullLocator())
     panels[2].set_ylim(-0.05, 1.05)
+    panels[0].legend()
+    return figure
+
+
+def sum_rate(findings: Findings) -> Figure:
+    """Against the antennas with the most UEs, and against the UEs with the most antennas."""
+    figure, (panels,) = style.panels(1, 2, 3, sharey=True)
+    names = {"antennas": "antennas", "ues": "UEs"}
+    for axes, (varied, held) in zip(panels, itertools.permutations(names), strict=True):
+        most = max(distinct(findings.rows, held))
+        for scheme in distinct(findings.rows, "scheme"):
+            rows = select(findings.rows, scheme=scheme, **{held: most})
+            x, bits, margin, limit = series(rows, varied, "bits", "bits_margin", "capacity_bits")
+            named = f"{scheme}, up to {max(style.column(rows, 'admitted'))} UEs"
+            axes.errorbar(x, bits, margin, label=named, **style.curve(scheme))
+            axes.plot(x, limit, lw=0.6, label=f"{scheme}, capacity", **style.line(scheme))
+        axes.set(xscale="log", xlabel=f"Number of {names[varied]}", title=f"{most} {names[held]}")
+        axes.set_xticks(x, map(str, x))
+        axes.xaxis.set_minor_locator(NullLocator())
+    panels[0].set(ylabel="Bits on a data subcarrier", ylim=(0, None))
     panels[0].legend()
     return figure
