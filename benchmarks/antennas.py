@@ -24,7 +24,6 @@ from memory import RUN, measure
 
 ANGLES = np.arange(-60, 61, 15.0)
 PAPER = WAVEFORM | {"subcarriers": 128}
-C = 299_792_458.0
 
 
 def cell(antennas: int, ues: Any = ({},), frames: int = 200, **tables: Any) -> Any:
@@ -64,8 +63,9 @@ def angles() -> None:
         scenario, ratios = cell(count), []
         for n, angle in enumerate(ANGLES):
             heard = in_noise(wave(scenario, 0, 10.3, 1234, angle, n), snr_db, n)
-            found = aps_isac.detect_targets(scenario, 0, heard, maps=False).detections["angle_deg"]
-            assert len(found) >= scenario.frames
+            found = aps_isac.detect_targets(scenario, 0, heard, maps=False).detections
+            found = found["angle_deg"][abs(found["range_m"] - 201) < 10]  # less any false alarm
+            assert len(found) == scenario.frames
             ratios.append(
                 np.sqrt(np.mean((found - angle) ** 2)) / bound_deg(scenario, snr_db, angle)
             )

@@ -25,10 +25,12 @@ def snippets(page):
     [
         f"docs/{n}.md"
         for n in (
+            "antennas",
             "arrays",
             "blocks",
             "cleaning",
             "commands",
+            "data",
             "paper",
             "recordings",
             "results",

@@ -20,6 +20,7 @@ from displays.screen import rows, run_until_it_says, says, until
 ROOT = Path(__file__).parents[2]
 APPS, PAGE = ROOT / "apps", (ROOT / "docs/first-flowgraph.md").read_text("utf-8")
 EXAMPLES = [
+    "antennas",
     "busy_cell",
     "data",
     "first",
@@ -173,6 +174,26 @@ def test_the_data_example_carries_udp_while_it_senses(running):
             user.sendto(datagram, free)
             assert user.recv(10_000) == datagram
         until(lambda: says(top.link.widget, "Mbit/s in the cell"))
+
+
+def test_the_antennas_example_shows_every_angle_and_obeys_its_slider(running):
+    with running("antennas") as top:
+        above = top.radar_map.widget.above
+
+        def angles():
+            return sorted(round(each.angle_deg) for each in above.found)
+
+        until(lambda: above.isVisible() and angles() == [-40, 0, 25])
+        until(
+            lambda: (
+                [round(float(row[-2] if row[-2] != "-" else 0)) for row in rows(top.table.widget)]
+                == [20, -35]
+            )
+        )
+        left, ahead = above.at(400, 25), above.at(400, 0)
+        assert left.x() < ahead.x() and left.y() > ahead.y()
+        top.set_angle(60)
+        until(lambda: angles() == [-40, 0, 60])
 
 
 def test_only_the_radar_that_cancels_its_neighbours_finds_the_targets(running):

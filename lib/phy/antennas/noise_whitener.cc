@@ -12,7 +12,7 @@ namespace {
 constexpr float loudest = 8;    //!< floors, above which a cell holds a target
 constexpr int least_cells = 32; //!< for each antenna
 //! Of the strongest direction's noise. No direction is raised by more than that.
-constexpr double loading = 1e-3;
+constexpr double loading = 1e-4;
 
 } // namespace
 
@@ -73,8 +73,9 @@ void noise_whitener::fit(const matrix<gr_complex>& cells, const std::vector<doub
     d_worst = powers.maxCoeff();
     const Eigen::ArrayXd loaded = powers + loading * d_worst;
     const double kept = (powers / loaded).sum();
-    const double looks = kept * kept / (powers / loaded).square().sum();
-    d_looks = std::clamp(static_cast<int>(std::lround(looks)), 1, count);
+    // The channels stay a little unequal, by the loading and by the chance in so few cells.
+    const double looks = kept * kept / (powers / loaded).square().sum() * size / (size + count);
+    d_looks = std::clamp(static_cast<int>(looks + 0.3), 1, count);
     for (int i = 0; i < count; ++i) {
         for (int j = 0; j < count; ++j) {
             const double weight = std::sqrt(total / count / kept / loaded(i) / floors[live[j]]);

@@ -12,7 +12,9 @@ ANGLES = -60, -21, 8, 60
 
 def lines_of_sight(scenario, frames):
     count = len(scenario.bs_antennas)
-    return sum(shape(count, a) * path(scenario, u, 1.3 + u, frames) for u, a in enumerate(ANGLES))
+    return sum(
+        shape(count, a) * path(scenario, u, 1.375 + 0.9 * u, frames) for u, a in enumerate(ANGLES)
+    )
 
 
 @pytest.mark.parametrize("count", [2, 4, 8])

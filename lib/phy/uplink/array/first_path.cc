@@ -113,7 +113,15 @@ signature first_path::find(const std::vector<const gr_complex*>& responses,
     for (const path& each : paths) {
         first = each.power >= least && each.point < first->point ? &each : first;
     }
-    return { first->gains.begin(), first->gains.begin() + antennas };
+    // A path between two points has left parts beside it, whose fits would only add noise.
+    const int at = first->point;
+    for (const path& each : paths) {
+        if (std::abs(each.point - at) < oversampling) {
+            put(each, 1);
+        }
+    }
+    const path whole = strongest(std::max(at - 1, 0), std::min(at + 2, d_points));
+    return { whole.gains.begin(), whole.gains.begin() + antennas };
 }
 
 } // namespace gr::aps_isac::phy

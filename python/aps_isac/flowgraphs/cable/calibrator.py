@@ -37,15 +37,22 @@ def calibrate(
         identity, air = loop.device.identity, loop.device.air
         if air and len(antennas) > 1:
             air.air.connect_source(angle_deg)
-        if name != BS_NAME and (delay := loop.measure(stop).delay) is None:
-            _check_level(loop)
+        source = _Source(loop, angle_deg)
+        if name == BS_NAME:
+            loop.listen(stop, source.wants_more)
+        else:
+            delay = loop.measure(stop, lambda: len(antennas) > 1 and source.wants_more()).delay
+        if loop.node.faults["clipped_frames"]:
+            raise InputError(
+                f"{name!r}: the receiver clips; lower radio.rx_gain, or add attenuation"
+            )
+        if name != BS_NAME and delay is None:
             raise InputError(
                 f"{name!r} did not hear its own transmitter; "
                 "check the cable and the antenna ports, or raise the gains"
             )
-        _check_level(loop)
         if len(antennas) > 1:
-            found = _of_antennas(loop, stop, angle_deg)
+            found = source.calibration()
     stored: Summary = {"node": name, **identity._asdict()}
     if delay is not None:
         stored |= {"loop_delay": delay, "file": str(calibration.store(identity, delay))}
@@ -65,32 +72,33 @@ def calibrate_recording(
     return _calibration(waveform, *channel_errors(samples, antennas, angle_deg))
 
 
-def _check_level(loop: Loop) -> None:
-    if loop.node.faults["clipped_frames"]:
-        remedy = "lower radio.rx_gain, or add attenuation"
-        raise InputError(f"{loop.node.name!r}: the receiver clips; {remedy}")
-
-
-def _of_antennas(loop: Loop, stop: threading.Event, angle_deg: float | None) -> Calibration:
-    """A radar that hears a source in the open first notes its leakage, and then falls silent.
+class _Source:
+    """What the antennas hear of it. A radar in the open first notes its leakage, and falls silent.
 
     Both come from one run of the radio, since its phases may change from one to the next.
     """
-    node, own, heard = loop.node, list[Complex](), list[Complex]()
 
-    def wants_more() -> bool:
-        if isinstance(node, Terminal) and angle_deg is not None and not own:
-            own.append(loop.heard)
+    def __init__(self, loop: Loop, angle_deg: float | None) -> None:
+        self._loop, self._angle_deg = loop, angle_deg
+        self._own: Complex | None = None
+        self._heard: list[Complex] = []
+
+    def wants_more(self) -> bool:
+        node, frames = self._loop.node, self._loop.heard
+        if isinstance(node, Terminal) and self._angle_deg is not None and self._own is None:
+            self._own = frames
             node.mute()
         else:
-            heard.append(loop.heard.reshape(len(node.antennas), -1))
-        return sum(each.shape[1] for each in heard) < 8 * LEAST_SAMPLES
+            self._heard.append(frames.reshape(len(frames), -1))
+        return sum(each.shape[1] for each in self._heard) < 8 * LEAST_SAMPLES
 
-    loop.listen(stop, wants_more)
-    _check_level(loop)
-    gains, delays = channel_errors(np.hstack(heard), node.antennas, angle_deg)
-    leakage = _leakage(loop, own[0], delays) if own else None
-    return _calibration(node.waveform, gains, delays, leakage, loop.device.readings["rx_gain_db"])
+    def calibration(self) -> Calibration:
+        loop, node = self._loop, self._loop.node
+        gains, delays = channel_errors(np.hstack(self._heard), node.antennas, self._angle_deg)
+        leakage = None if self._own is None else _leakage(loop, self._own, delays)
+        return _calibration(
+            node.waveform, gains, delays, leakage, loop.device.readings["rx_gain_db"]
+        )
 
 
 def _leakage(loop: Loop, frames: Complex, delays: Real) -> Complex:

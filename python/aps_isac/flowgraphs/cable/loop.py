@@ -124,14 +124,18 @@ class Loop:
         run_flowgraph(self._top, done, tick, pause=0.005)
         return np.asarray(self.heard[0])
 
-    def measure(self, stop: threading.Event) -> Heard:
-        """The delay is found twice, since the framing is exact only once it is roughly known."""
+    def measure(self, stop: threading.Event, again: Callable[[], bool] = lambda: False) -> Heard:
+        """The delay is found twice, since the framing is exact only once it is roughly known.
+
+        Once it is known, `again` is asked as by `listen`.
+        """
         node, found = self.node, []
 
         def refine() -> bool:
-            found.append(loop_delay(node.waveform, node.cell[node.name], self.heard[0]))
-            node.delay += found[-1] or 0
-            return len(found) == 1 and found[0] is not None
+            if len(found) < 2:
+                found.append(loop_delay(node.waveform, node.cell[node.name], self.heard[0]))
+                node.delay += found[-1] or 0
+            return found[-1] is not None and (len(found) == 1 or again())
 
         frames = self.listen(stop, refine)
         return Heard(frames, None if found[-1] is None else node.delay)

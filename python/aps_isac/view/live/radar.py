@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The range-velocity map, and beside it the view from above if there are angles."""
+"""The range-velocity map, and with it the view from above if there are angles."""
 
 import math
 from collections.abc import Sequence
@@ -61,11 +61,11 @@ class RadarPanel(Panel[RadarFeed]):
         self.whole, self.automatic = theme.switch("Whole range"), theme.switch("Auto colour")
         self.header.addWidget(self.whole)
         self.header.addWidget(self.automatic)
-        self.above, row = AboveView(self.attempt), QtWidgets.QHBoxLayout()
-        row.addWidget(self.canvas, 1)
-        row.addWidget(self.above, 1)
+        self.above, self._both = AboveView(self.attempt), QtWidgets.QHBoxLayout()
+        self._both.addWidget(self.canvas, 1)
+        self._both.addWidget(self.above, 1)
         self.above.hide()
-        self.body.addLayout(row, 1)
+        self.body.addLayout(self._both, 1)
         self.count, footer = theme.label("", "dim"), QtWidgets.QHBoxLayout()
         footer.addWidget(self.readout, 1)
         footer.addWidget(self.count)
@@ -81,6 +81,12 @@ class RadarPanel(Panel[RadarFeed]):
         self.above.changed.connect(self.touch)
         self.whole.toggled.connect(self.touch)
         self.automatic.clicked.connect(self._choose_scale)
+
+    def resizeEvent(self, event: QtGui.QResizeEvent) -> None:
+        """Both pictures are wider than high."""
+        super().resizeEvent(event)
+        ways, is_wide = self._both.Direction, self.width() > 1.7 * self.height()
+        self._both.setDirection(ways.LeftToRight if is_wide else ways.TopToBottom)
 
     def _choose_scale(self, automatic: bool) -> None:
         self.levels_db = None if automatic else self.heatmap.span

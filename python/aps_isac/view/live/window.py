@@ -111,7 +111,8 @@ class LiveWindow(QtWidgets.QWidget):
         across, down = QtCore.Qt.Orientation.Horizontal, QtCore.Qt.Orientation.Vertical
         data = [(self.data, 5)] if self.data else []
         self._right = _split(down, (self.table, 4), (self.channel, 6), *data)
-        self._left = _split(down, (self.delay_axis, 4), (self.radar, 6))
+        has_angles = len(self._session.experiment.cell.radar_antennas) > 1
+        self._left = _split(down, (self.delay_axis, 4), (self.radar, 10 if has_angles else 6))
         row, column = QtWidgets.QHBoxLayout(), QtWidgets.QVBoxLayout(self)
         if self.controls:
             row.addWidget(self.controls)
