@@ -187,11 +187,12 @@ def _seconds(path: Path, count: int, make: Any) -> float:
 def speed() -> None:
     """In MS of one antenna for each CPU second, net of the sources."""
     row("Receiver", "1 antenna", 2, 4, 8, 16)
-    for name in ("Base station, ten UEs", "Radar, three targets"):
-        found = []
+    for name in ("Base station, ten UEs", "Radar, slow targets", "Radar, fast targets"):
+        timers = []
         for count in (1, 2, 4, 8, 16):
             scenario = cell(count, [{}] * 10, 8)
-            paths = [(0, 10.3, -6400, -30), (0, 20.5, 0, 5), (0, 30.7, 6400, 40)]
+            hz = 6400 if "fast" in name else 800  # what leaks between the tones is whitened
+            paths = [(0, 10.3, -hz, -30), (0, 20.5, 0, 5), (0, 30.7, hz, 40)]
             make = partial(aps_isac.ue_radar, scenario, 0)
             if "UEs" in name:
                 paths = [(u, 1 + 0.37 * u, 0, 12 * u - 55) for u in range(10)]
@@ -199,11 +200,10 @@ def speed() -> None:
             heard = in_noise(sum(wave(scenario, *each, 0) for each in paths), 10)
             for port, own in enumerate(heard):
                 path = saved(own, 24_000_000 // max(count, 2))
-                path.rename(path.with_suffix(f".{port}"))
-            rounds = [[_seconds(path, count, each) for each in (make, None)] for _ in range(ROUNDS)]
-            whole, sources = np.min(rounds, axis=0)
-            found.append(f"{1e-6 / (whole - sources):.0f}")
-        row(name, *found)
+                path = path.rename(path.with_name(f"{count}.{port}"))
+            timers += [partial(_seconds, path, count, each) for each in (make, None)]
+        least = np.min([[timer() for timer in timers] for _ in range(ROUNDS)], axis=0)
+        row(name, *(f"{1e-6 / (whole - sources):.0f}" for whole, sources in least.reshape(-1, 2)))
 
 
 def memory() -> None:

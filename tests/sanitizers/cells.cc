@@ -69,7 +69,7 @@ samples scattered(const cell& given, const samples& clean)
     return heard;
 }
 
-radar_processor::sptr full_radar(const cell& given, bool ranks)
+radar_processor::sptr full_radar(const cell& given, bool ranks, const antenna_array& antennas)
 {
     const waveform& w = given.w;
     const map_settings map{
@@ -90,8 +90,10 @@ radar_processor::sptr full_radar(const cell& given, bool ranks)
     detector.ridge = 2;
     detector.notched = ranks;
     detector.looks_twice = true;
-    const interference_settings interference{ ranks, samples(w.subcarriers, 1), { 2, 3 } };
-    return radar_processor::make(w, given.ues[0], map, detector, interference);
+    const interference_settings interference{ ranks,
+                                              samples(w.subcarriers * antennas.size(), 1),
+                                              { 2, 3 } };
+    return radar_processor::make(w, given.ues[0], map, detector, interference, {}, antennas);
 }
 
 pmt::pmt_t dictionary(std::initializer_list<std::pair<const char*, pmt::pmt_t>> entries)

@@ -31,7 +31,8 @@ samples sent(const cell& given, int frames);
 samples scattered(const cell& given, const samples& clean);
 
 //! The first UE's radar with all that can be switched on: \p ranks picks its kind of CFAR.
-radar_processor::sptr full_radar(const cell& given, bool ranks);
+radar_processor::sptr
+full_radar(const cell& given, bool ranks, const antenna_array& antennas = { {} });
 
 pmt::pmt_t dictionary(std::initializer_list<std::pair<const char*, pmt::pmt_t>> entries);
 

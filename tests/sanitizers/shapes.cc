@@ -127,6 +127,52 @@ const test_case faults("faults", [] {
     }
 });
 
+//! Each hears one wave, and has one of the frames damaged in a way of its own.
+void receive_on(const cell& given, const antenna_array& antennas)
+{
+    const std::vector<float> gains = { 1, 1, NAN, 0, 1, INFINITY, 1e-25F, 1e15F, 1, 1 };
+    const auto frames = static_cast<int>(gains.size());
+    const auto ues = static_cast<int>(given.ues.size());
+    estimator_settings settings;
+    settings.antennas = antennas;
+    const int edge = given.w.subcarriers / 2;
+    settings.grants.assign(given.w.has_data() ? ues : 0, { { -edge, edge }, 2, 0.9 });
+    const std::array<gr::block_sptr, 2> receivers = {
+        csi_estimator::make(given.w, given.ues, settings, estimator_input::samples),
+        full_radar(given, antennas.size() % 2 == 0, antennas)
+    };
+    const auto top = gr::make_top_block("antennas");
+    for (int a = 0; a < static_cast<int>(antennas.size()); ++a) {
+        samples heard = scattered(given, sent(given, frames));
+        for (std::size_t n = 0; n < heard.size(); ++n) {
+            heard[n] *= std::polar(1.0F, 0.7F * static_cast<float>(a)) *
+                        gains[(n / given.w.frame_samples() + a % 3) % frames];
+        }
+        const auto in = gnuradio::make_block_sptr<source>(heard, false);
+        for (const auto& each : receivers) {
+            top->connect(in, 0, each, a);
+        }
+    }
+    const auto estimates = drain(*top, receivers[0], "status");
+    drain(*top, receivers[1], "detections");
+    top->run();
+    expect(estimates->items == std::int64_t{ frames } * ues, "all antennas at " + given.name());
+}
+
+const test_case arrays("antennas", [] {
+    int turn = 0;
+    for (cell given : awkward_cells()) {
+        antenna_array antennas(std::array{ 2, 3, 5, 16 }[++turn % 4]);
+        for (int a = 0; a < static_cast<int>(antennas.size()); ++a) {
+            antennas[a] = {
+                0.5 * a, turn % 3 * 0.1 * a * a, { 1, 0.1 * a }, 0.1 * a, turn % 2 * 1.0
+            };
+        }
+        given.w.pilot_every = given.w.symbols > 2 && turn % 5 < 3 ? 2 + turn % 2 : 1;
+        receive_on(given, antennas);
+    }
+});
+
 const test_case on_grid("on_grid", [] {
     for (const int symbols : { 1, 2, 5 }) {
         const cell given = make_cell(30, 0, symbols, scheme_kind::aps, symbols > 1);

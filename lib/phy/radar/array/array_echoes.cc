@@ -1,9 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "array_echoes.h"
 
+#include "math/matrix_products.h"
 #include "math/vector_arithmetic.h"
-
-#include <utility>
 
 namespace gr::aps_isac::phy {
 
@@ -24,6 +23,7 @@ array_echoes::array_echoes(const radar_setup& setup, const antenna_array& antenn
       d_floors(antennas.size()),
       d_noise_share(fit_loss / setup.w.symbols / setup.tones.count()),
       d_samples(static_cast<int>(antennas.size()), setup.map.sample_size()),
+      d_symbol(d_samples.rows(), ratio.columns()),
       d_whitener(d_samples.rows()),
       d_finder(antennas),
       d_check(d_finder)
@@ -72,24 +72,24 @@ void array_echoes::join(const std::deque<antenna_echoes>& antennas, range_veloci
 
 void array_echoes::mix(const std::deque<antenna_echoes>& antennas, bool is_for_map)
 {
+    const int count = d_finder.size();
     const int symbols = antennas[0].ratio.rows();
-    const int cells = antennas[0].ratio.cells();
-    for (int channel = 0; channel < d_finder.size(); ++channel) {
-        gr_complex* out = ratio[channel * symbols];
-        bool is_empty = true;
-        for (int a = 0; a < d_finder.size(); ++a) {
-            const gr_complex weight = d_whitener.mix()[channel][a];
-            const gr_complex* in = (is_for_map ? antennas[a].shown() : antennas[a].ratio)[0];
-            if (weight == 0.0F) {
-                continue;
-            }
-            if (std::exchange(is_empty, false)) {
-                scale(out, in, weight, cells);
+    const int size = ratio.columns();
+    const auto& weights = d_whitener.mix();
+    for (int m = 0; m < symbols; ++m) {
+        for (int a = 0; a < count; ++a) {
+            const gr_complex* in = (is_for_map ? antennas[a].shown() : antennas[a].ratio)[m];
+            gr_complex* out = d_whitener.is_diagonal() ? ratio[a * symbols + m] : d_symbol[a];
+            if (d_floors[a] > 0) {
+                scale(out, in, d_whitener.is_diagonal() ? weights[a][a] : 1, size);
             } else {
-                add(out, out, weight, in, cells);
+                std::fill_n(out, size, 0); // in place of NaN, which no weight would take out
             }
         }
-        std::fill_n(out, is_empty ? cells : 0, 0);
+        if (!d_whitener.is_diagonal()) {
+            const rows_at<gr_complex> out{ ratio[m], std::ptrdiff_t{ symbols } * ratio.pitch() };
+            product(out, weights, d_symbol, { count, count, size });
+        }
     }
 }
 

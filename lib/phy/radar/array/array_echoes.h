@@ -50,6 +50,7 @@ private:
     std::vector<double> d_floors;
     double d_noise_share; //!< of a floor, in a fitted gain
     matrix<gr_complex> d_samples;
+    matrix<gr_complex> d_symbol; //!< [antenna][tone]
     noise_whitener d_whitener;
     direction_finder d_finder;
     antenna_check d_check;
