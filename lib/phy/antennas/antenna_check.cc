@@ -9,11 +9,12 @@ namespace {
 
 constexpr double strong = 200;    //!< over the noise, on one antenna
 constexpr double faintest = 2e-3; //!< of the others' power
-constexpr double flatness = 1.6;  //!< in power, either way from the mean
+constexpr double faded = 1.6;     //!< in power, either way from the mean
+constexpr double faulty = 5;      //!< likewise
 constexpr double least_fit = 0.9;
 constexpr double mended = 0.1; //!< of the misfit
 
-bool is_flat(const signature& heard)
+bool is_flat(const signature& heard, double flatness = faded)
 {
     const double mean = energy_of(heard) / static_cast<double>(heard.size());
     return std::all_of(heard.begin(), heard.end(), [=](gr_complexd each) {
@@ -52,6 +53,17 @@ void antenna_check::add(const signature& heard, double noise, double share)
     }
     d_swaps = found;
     d_has_misfit = true;
+}
+
+void antenna_check::add_wave(signature heard, double noise)
+{
+    if (is_flat(heard, faulty)) {
+        const double level = std::sqrt(energy_of(heard) / d_finder.size());
+        for (gr_complexd& each : heard) {
+            each *= level / std::abs(each);
+        }
+    }
+    add(heard, noise, d_finder.one(heard).share);
 }
 
 bool antenna_check::is_swap(const signature& heard, double noise) const

@@ -25,6 +25,9 @@ public:
     //! explained.
     void add(const signature& heard, double noise, double share);
 
+    //! One that is known to be a single wave, so that unequal magnitudes are the receivers' own.
+    void add_wave(signature heard, double noise);
+
     //! In this frame it has nothing but zeros, or values that are not finite, and others have more.
     void add_unusable(int antenna) { d_dead_frames[antenna] = frames_needed; }
 

@@ -29,6 +29,8 @@ constexpr double most_left = 0.02;
 constexpr double weakest = 0.01;
 constexpr double most_alike = 0.95;
 constexpr double most_cancelling = 15;
+constexpr double as_likely = 3;    //!< in noises, under the best fit
+constexpr double same_beam = 0.75; //!< of the power
 
 using cholesky::precise_matrix;
 
@@ -220,6 +222,55 @@ arrival direction_finder::one(const signature& heard) const
         }
     }
     return best;
+}
+
+double direction_finder::whitened(const signature& gains,
+                                  const matrix<gr_complexd>& mix,
+                                  double noise) const
+{
+    signature shape(size());
+    const auto fit = [&](double angle) { // which leaves conj(a) in shape
+        for (int a = 0; a < size(); ++a) {
+            shape[a] = std::polar(1.0, -phase_at(d_antennas[a], angle));
+        }
+        gr_complexd beam = 0;
+        double length = 1e-300;
+        for (int channel = 0; channel < size(); ++channel) {
+            const gr_complexd b = inner(shape.data(), mix[channel], size());
+            beam += std::conj(b) * gains[channel];
+            length += std::norm(b);
+        }
+        return std::norm(beam) / length;
+    };
+    std::vector<double> fits(d_probes.columns());
+    for (int point = 0; point < d_probes.columns(); ++point) {
+        fits[point] = fit(d_first + point * d_step);
+    }
+    const auto highest = std::max_element(fits.begin(), fits.end());
+    double angle = d_first + static_cast<double>(highest - fits.begin()) * d_step;
+    double best = *highest;
+    for (int halved = 1; halved <= 10; ++halved) {
+        const double step = std::ldexp(d_step, -halved);
+        for (const double trial : { angle - step, angle + step }) {
+            if (const double worth = fit(trial); worth > best) {
+                best = worth;
+                angle = trial;
+            }
+        }
+    }
+    fit(angle);
+    for (int point = 0; point < d_probes.columns(); ++point) {
+        gr_complexd overlap = 0;
+        for (int a = 0; a < size(); ++a) {
+            overlap += std::conj(shape[a]) * gr_complexd(d_probes[a][point]);
+        }
+        if (fits[point] > best - as_likely * noise &&
+            std::norm(overlap) < same_beam * size() * size()) {
+            return NAN;
+        }
+    }
+    std::for_each(shape.begin(), shape.end(), [](gr_complexd& each) { each = std::conj(each); });
+    return one(shape).angle_deg; // of its twins, the one nearest the broadside
 }
 
 //! Newton's method on the beam's power, which falls back on halving the interval.

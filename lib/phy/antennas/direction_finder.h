@@ -40,6 +40,13 @@ public:
     //! Up to one for every two antennas, if so many explain what one leaves over the \p noise.
     std::vector<arrival> several(const signature& heard, double noise) const;
 
+    /*!
+     * One wave in noise that is stronger from some directions. With W = \p mix, which whitens it,
+     * and b = W a(t), the angle maximises |b^H g|^2 / |b|^2 for the mixed \p gains g, each with so
+     * much \p noise. It is NaN if another direction would explain them nearly as well.
+     */
+    double whitened(const signature& gains, const matrix<gr_complexd>& mix, double noise) const;
+
 private:
     arrival refined(const signature& heard, double angle) const;
 

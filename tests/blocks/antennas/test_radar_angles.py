@@ -143,3 +143,18 @@ def test_one_antennas_message_has_no_angle():
     radar, heard = aps_isac.ue_radar(scenario, 0), noisy(scene(scenario, 1), 10)
     (message,) = through_ports(radar, heard, "detections", np.float32)[1]
     assert "angle_deg" not in message and len(message["range_m"]) == 3
+
+
+@pytest.mark.parametrize("count", [4, 8])
+def test_a_weak_target_keeps_its_angle_beside_a_jammer(count):
+    scenario = cell(count)
+    heard = noisy(scene(scenario, 6, [(130, 11, 25)]), -8)
+    jammer = shape(count, -20) * reference.noise(np.random.default_rng(5), heard.shape[1], 1e3)
+    assert_scene(seen(scenario, heard + jammer).detections, 6, [(130, 11, 25)], degrees=3)
+
+
+def test_one_live_channel_gives_no_angle():
+    scenario = cell(2)
+    heard = noisy(scene(scenario, 6, [(130, 11, 25)]), 10) * [[1], [0]]
+    found = seen(scenario, heard).detections
+    assert len(found) == 6 and np.isnan(found["angle_deg"]).all()

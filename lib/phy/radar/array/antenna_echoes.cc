@@ -80,6 +80,13 @@ void antenna_echoes::take(bodies frame, const sent_data* sent, gr_complex* sampl
     is_clipped = is_valid && d_clipping.found();
 }
 
+std::vector<neighbour_path> antenna_echoes::heard() const
+{
+    const neighbour_canceller* own = d_canceller ? &*d_canceller : nullptr;
+    own = d_data ? d_data->canceller() : own;
+    return own != nullptr && energy > 0 ? own->heard() : std::vector<neighbour_path>{};
+}
+
 //! Gives its floor.
 double antenna_echoes::make_map(bodies frame, const mask& kept)
 {

@@ -47,6 +47,8 @@ public:
     //! [symbol]: the weights of the mean that it takes out; empty for none.
     const aligned<gr_complex>& mean() const { return d_clutter.mean(); }
     const quality& signal_quality() const { return d_cleaner.found(); }
+    //! The neighbours' paths in the last frame.
+    std::vector<neighbour_path> heard() const;
     //! The G of which the map is made. With data that is more than the G that is fitted.
     const matrix<gr_complex>& shown() const { return d_data ? d_shown : ratio; }
 

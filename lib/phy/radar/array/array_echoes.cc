@@ -3,6 +3,9 @@
 
 #include "math/matrix_products.h"
 #include "math/vector_arithmetic.h"
+#include "math/wrap.h"
+
+#include <numeric>
 
 namespace gr::aps_isac::phy {
 
@@ -11,6 +14,8 @@ namespace {
 constexpr double fit_loss = 1.25;     //!< in noise, by the fit's weights
 constexpr double least_leakage = 1e4; //!< floors, which leaves 0.4 degrees
 constexpr double most_changed = 2;    //!< in power, against the first antenna's leakage
+constexpr double clear = 1000;        //!< over the strongest direction's noise
+constexpr double leakage_cells = 4;
 constexpr int most_unfollowed_frames = 3;
 
 } // namespace
@@ -26,7 +31,8 @@ array_echoes::array_echoes(const radar_setup& setup, const antenna_array& antenn
       d_symbol(d_samples.rows(), ratio.columns()),
       d_whitener(d_samples.rows()),
       d_finder(antennas),
-      d_check(d_finder)
+      d_check(d_finder),
+      d_symbols(setup.w.symbols)
 {
 }
 
@@ -115,9 +121,12 @@ void array_echoes::follow_leakage(const std::deque<antenna_echoes>& antennas)
     }
 }
 
-std::vector<arrival> array_echoes::arrivals(const peak& target, bool is_near)
+std::vector<arrival> array_echoes::arrivals(const peak& target)
 {
-    if (static_cast<int>(target.gains.size()) < d_finder.size() || is_near || d_live < 2) {
+    const double cells = std::abs(wrapped(target.delay)) * ratio.columns();
+    const bool is_still = std::abs(wrapped(target.doppler)) * d_symbols < 0.5;
+    if (static_cast<int>(target.gains.size()) < d_finder.size() || (is_still && cells < 0.5) ||
+        d_live < 2) {
         return { { NAN, 1 } };
     }
     signature heard = d_whitener.unmixed(target.gains);
@@ -127,12 +136,40 @@ std::vector<arrival> array_echoes::arrivals(const peak& target, bool is_near)
         noise = std::max(noise, d_floors[a] * d_noise_share / std::norm(d_antennas[a].gain));
     }
     auto found = d_finder.several(heard, noise * d_whitener.worst());
+    if (found.size() == 1 && !d_whitener.is_diagonal() && is_in_other_noise(heard, noise)) {
+        return { { whitened_angle(target.gains), 1 } };
+    }
     if (found.size() > 1 && d_check.is_swap(heard, noise)) {
         found = { d_finder.one(heard) };
     }
-    d_check.add(heard, noise, found.size() > 1 ? 1 : found[0].share);
+    // What stands still may be several scatterers, or leakage that comes late.
+    if (found.size() == 1 && !is_still) {
+        d_check.add_wave(heard, noise);
+    } else {
+        d_check.add(heard, noise, found.size() > 1 || cells < leakage_cells ? 1 : found[0].share);
+    }
     found[0].share = found.size() > 1 ? found[0].share : 1;
-    return found;
+    return d_finder.size() - d_check.dead() < 2 ? std::vector<arrival>{ { NAN, 1 } } : found;
+}
+
+//! Whether unmixing has brought back a jammer, or a stronger echo's spread, that would turn it.
+bool array_echoes::is_in_other_noise(const signature& heard, double noise) const
+{
+    return energy_of(heard) < clear * noise * d_whitener.worst();
+}
+
+double array_echoes::whitened_angle(const signature& gains) const
+{
+    const int count = d_finder.size();
+    matrix<gr_complexd> mix(count, count);
+    for (int channel = 0; channel < count; ++channel) {
+        for (int a = 0; a < count; ++a) {
+            mix[channel][a] =
+                gr_complexd(d_whitener.mix()[channel][a]) * d_antennas[a].gain * d_turns[a];
+        }
+    }
+    const double floor = std::accumulate(d_floors.begin(), d_floors.end(), 0.0) / d_live;
+    return d_finder.whitened(gains, mix, floor * d_noise_share / looks());
 }
 
 std::vector<std::string> array_echoes::warnings(std::int64_t frame)

@@ -31,8 +31,8 @@ public:
     //! The channels in which the noise is its own.
     int looks() const { return std::max(d_whitener.looks(), 1); }
 
-    //! One, or several if waves from different sides share its cell. With \p is_near, one of NaN.
-    std::vector<arrival> arrivals(const peak& target, bool is_near);
+    //! One, or several if waves from different sides share its cell. The leakage has one of NaN.
+    std::vector<arrival> arrivals(const peak& target);
 
     //! Ends a frame.
     std::vector<std::string> warnings(std::int64_t frame);
@@ -43,6 +43,8 @@ public:
 
 private:
     void mix(const std::deque<antenna_echoes>& antennas, bool is_for_map);
+    bool is_in_other_noise(const signature& heard, double noise) const;
+    double whitened_angle(const signature& gains) const;
     void follow_leakage(const std::deque<antenna_echoes>& antennas);
 
     antenna_array d_antennas;
@@ -54,6 +56,7 @@ private:
     noise_whitener d_whitener;
     direction_finder d_finder;
     antenna_check d_check;
+    int d_symbols;
     int d_live = 0;
     int d_frames_unfollowed = 0;
 };

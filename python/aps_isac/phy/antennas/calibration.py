@@ -36,12 +36,13 @@ def _from_polar(entry: Any, size: str, phase: str) -> complex:
 
 @dataclass(frozen=True)
 class Calibration:
-    """It holds at one carrier. `origin` names it in messages."""
+    """It holds at one carrier. `origin` names it in messages, and `doubt` warns of its use."""
 
     channels: tuple[Channel, ...]
     carrier_hz: float
     rx_gain_db: float | None = None
     origin: str = "the calibration"
+    doubt: str = ""
 
     def table(self) -> dict[str, Any]:
         channels = [
@@ -51,7 +52,7 @@ class Calibration:
             for gain, delay_s, leakage in self.channels
         ]
         about = {"format": FORMAT, "carrier_hz": self.carrier_hz, "rx_gain_db": self.rx_gain_db}
-        return about | {"channels": channels}
+        return about | {"channels": channels} | ({"doubt": self.doubt} if self.doubt else {})
 
     @classmethod
     def from_table(cls, table: Any, origin: str) -> "Calibration":
@@ -71,6 +72,7 @@ class Calibration:
                 checks.real("carrier_hz", table["carrier_hz"], 1, 1e14),
                 gain_db if gain_db is None else checks.real("rx_gain_db", gain_db, -100, 200),
                 origin,
+                str(table.get("doubt", "")),
             )
         except (InputError, TypeError, KeyError) as error:
             cause = f"it lacks {error}" if isinstance(error, KeyError) else error

@@ -66,7 +66,10 @@ def _delay(ratios: Complex, cycles: Real, weights: Real) -> float:
     """Roughly by a transform, and then from the slope of the phase that is left."""
     centred = cycles - weights @ cycles
     if (spread := weights @ centred**2) < _LEAST_WIDTH**2:
-        return 0.0
+        raise InputError(
+            "the source is too narrow to show the channels' delays, as a tone is; use noise, or a "
+            "UE's own signal, over a tenth of the band or more"
+        )
     size = _BINS * _PADDING
     padded = np.zeros(size, complex)
     padded[np.rint(cycles * _BINS).astype(int)] = weights * ratios

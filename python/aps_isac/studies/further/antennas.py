@@ -43,10 +43,10 @@ def outcome(settings: Settings, scheme: str, antennas: int, ues: int, trial: int
     seed = int(generator(settings["seed"], Stream.TRIAL, trial).integers(MAX_SEED))
     cell, received = scenario(settings, scheme, antennas, ues, seed), list[float]()
     loopback = Loopback(cell)
-    loopback.keepers.append(lambda batch: received.extend(np.sum(batch.received, axis=1)))
+    loopback.keepers.append(lambda batch: received.extend(np.asarray(batch.received).sum(axis=1)))
     loopback.run(threading.Event())
     cells = cell.waveform.data_symbols.size * cell.waveform.active_count
-    bits = 8 * np.mean(received[len(received) // 2 :]) / cells
+    bits = 8 * float(np.mean(received[len(received) // 2 :])) / cells
     return {"outcome": moments([[bits, bound(cell, 3 * cell.frames // 4)]])}
 
 
