@@ -64,9 +64,10 @@ add_library(gnuradio-aps_isac STATIC
     lib/phy/radar/echoes/clutter.cc
     lib/phy/radar/echoes/echo_matrix.cc
     lib/phy/radar/echoes/keystone.cc
-    lib/phy/radar/echoes/neighbour_canceller.cc
     lib/phy/radar/echoes/range_velocity_map.cc
     lib/phy/radar/gaps.cc
+    lib/phy/radar/neighbours/canceller.cc
+    lib/phy/radar/neighbours/path_fit.cc
     lib/phy/radar/radar_chain.cc
     lib/phy/radar/target_fit.cc
     lib/phy/radar/target_search.cc

@@ -74,6 +74,7 @@ documentation: |-
     Neighbours' paths: a list for each other UE that is heard, of (delay in samples, Doppler in Hz, gain in dB), such as [[(2.5, 900, 40)]]. Each adds an input, after the UE's own.
     Hardware: the radios' faults. None, a preset such as 'b210', cell.hardware of a Scenario block, or a dictionary of a scenario's [hardware] keys, such as {'preset': 'b210', 'leakage_db': 50}.
     Antennas: their number for a line at half a wavelength, or the ID of an Antennas block. Each has an output. A target at an angle is aps_isac.Target(200, -40, angle_deg=20).
+    In a scene with positions, the Targets are cell.ue('car').targets, the paths list(cell.ue('car').neighbours.values()), and the SNR cell.radar_snr_db.
     SNR: of an echo at unit gain, on one subcarrier; float('inf') for no noise.
     While it runs: Targets, Neighbours' paths and SNR follow a slider or a chooser. On any other parameter it only logs a warning. When the targets change, each sets out anew from its range.
 

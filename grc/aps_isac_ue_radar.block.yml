@@ -105,6 +105,9 @@ outputs:
 -   id: detections
     domain: message
     optional: true
+-   id: bistatic
+    domain: message
+    optional: true
 
 asserts:
 - ${ cell[ue].name }
@@ -159,6 +162,7 @@ documentation: |-
     in: the UE's received samples. A frame_start tag starts a frame; without one, the first sample does.
     map: linear power, one vector over waveform.range_axis_m() for each velocity in waveform.velocity_axis_mps(). Both take the bins a cell as an argument.
     detections: one dictionary a frame, whose range_m, velocity_mps, snr_db and track have one entry a target. Positive velocity is approaching. valid is false after NaN samples, and clipped true after clipped ones. It also has the noise, the depth of cancellation, and the faults found.
+    bistatic: with cover codes, one dictionary a frame, whose sender, path_m, path_rate_mps and path_snr_db have one entry for each path from a neighbour.
     assign: a dictionary {frame, ues: [{name, shift, taps, slot}, ...]}, which holds from the start of that frame. Give it the same messages as the transmitter.
     sent: with data, from the UE's transmitter or its Radio Receiver. Without it the radar has only its pilots.
     While it runs: Window, Detector, False alarms a cell, Threshold over noise, Clutter and Empty-scene recording follow a slider or a chooser. On any other parameter it only logs a warning.

@@ -21,7 +21,16 @@ PYTHON_LAYERS = [
         "phy/sync",
         "phy/data",
     ),
-    *("mac", "sim", "io/recording", "installation", "scenario", "results", "blocks/runtime"),
+    *(
+        "mac",
+        "fusion",
+        "sim",
+        "io/recording",
+        "installation",
+        "scenario",
+        "results",
+        "blocks/runtime",
+    ),
     *("blocks", "radio", "flowgraphs", "studies/engine", "studies", "view"),
     *("api", "displays", "cli"),
 ]

@@ -16,6 +16,12 @@ namespace gr::aps_isac {
 
 namespace {
 
+std::vector<assignment> own_first(const assignment& ue, std::vector<assignment> senders)
+{
+    senders.insert(senders.begin(), ue);
+    return senders;
+}
+
 class radar_processor_impl : public radar_processor, public symbol_receiver
 {
 public:
@@ -25,11 +31,12 @@ public:
                          const detector_settings& detector,
                          const interference_settings& interference,
                          const cleaning& remedies,
-                         const antenna_array& antennas)
+                         const antenna_array& antennas,
+                         const std::vector<assignment>& senders)
         : gr::block("radar_processor",
                     antenna_ports(phy::checked_count(antennas)),
                     vector_port<float>(phy::range_bins(w, map), true)),
-          symbol_receiver(w, { ue }),
+          symbol_receiver(w, own_first(ue, senders)),
           d_waveform(w),
           d_remedies(remedies),
           d_antennas(antennas),
@@ -38,10 +45,11 @@ public:
           d_ue(ue),
           d_make_chain(maker(map, detector, interference)),
           d_chain(d_make_chain(ue)),
-          d_reporter(w, ue.name)
+          d_reporter(w, own_first(ue, senders))
     {
         take_frames(w, true, remedies.alignment);
         message_port_register_out(pmt::intern("detections"));
+        message_port_register_out(pmt::intern("bistatic"));
         if (w.has_data()) {
             d_inbox = std::make_unique<sent_inbox>(*this, d_logger, w, ue.name);
         }
@@ -83,6 +91,7 @@ private:
 
     void reassign(const std::vector<assignment>& ues, std::int64_t /*frame*/) override
     {
+        d_reporter.follow(ues);
         const auto pilot = [](const assignment& ue) {
             return std::tuple(ue.shift, ue.taps > 0, ue.slot);
         };
@@ -102,12 +111,19 @@ private:
         d_chain->take(antennas, sent ? &*sent : nullptr);
         warn_of_signal(d_chain->warnings(frame));
         warn_of_signal(d_reporter.warnings(frame, d_chain->found()));
+        if (const auto paths = d_reporter.bistatic(frame, d_chain->found().neighbours)) {
+            d_bistatic.hold(*paths);
+        }
         d_publisher.hold(d_reporter.message(
             frame, d_chain->found(), completed(d_chain->signal_quality(), frame)));
         return d_chain->power().rows();
     }
 
-    void end_work() override { d_publisher.release(*this); }
+    void end_work() override
+    {
+        d_bistatic.release(*this);
+        d_publisher.release(*this);
+    }
 
     void write_rows(int /*port*/, int first, int count, void* out) override
     {
@@ -115,6 +131,7 @@ private:
     }
 
     publisher d_publisher{ "detections" };
+    publisher d_bistatic{ "bistatic" };
     const waveform d_waveform;
     const cleaning d_remedies;
     const antenna_array d_antennas;
@@ -137,10 +154,11 @@ radar_processor::sptr radar_processor::make(const waveform& w,
                                             const detector_settings& detector,
                                             const interference_settings& interference,
                                             const cleaning& remedies,
-                                            const antenna_array& antennas)
+                                            const antenna_array& antennas,
+                                            const std::vector<assignment>& senders)
 {
     return gnuradio::make_block_sptr<radar_processor_impl>(
-        w.checked(), ue, map, detector, interference, remedies, antennas);
+        w.checked(), ue, map, detector, interference, remedies, antennas, senders);
 }
 
 } // namespace gr::aps_isac

@@ -106,7 +106,7 @@ std::vector<schedule::change> schedule::parse(const pmt::pmt_t& entries) const
             own != d_positions.end()) {
             wanted.ue = own->second;
             changes.push_back(wanted);
-        } else if (d_ues.size() > 1) {
+        } else if (d_knows_all && d_ues.size() > 1) {
             d_logger->warn("a message on 'assign' names '{:s}', which is no UE here", trial.name);
         }
     }

@@ -37,6 +37,9 @@ public:
         d_listener = std::move(listener);
     }
 
+    //! From now on, a message may name other UEs with no warning.
+    void expect_strangers() { d_knows_all = false; }
+
     const std::vector<assignment>& ues() const { return d_ues; }
 
 private:
@@ -62,6 +65,7 @@ private:
     std::multimap<std::int64_t, std::vector<change>> d_waiting;
     std::function<void(std::int64_t, const pmt::pmt_t&)> d_listener;
     std::int64_t d_begun = -1;
+    bool d_knows_all = true;
 };
 
 } // namespace gr::aps_isac

@@ -45,7 +45,10 @@ void append(std::vector<double>& values, const pmt::pmt_t& value)
 
 } // namespace
 
-result_store::result_store(int item_bytes, int frame_items, const std::vector<std::string>& keys)
+result_store::result_store(int item_bytes,
+                           int frame_items,
+                           const std::vector<std::string>& keys,
+                           int kinds)
     : gr::sync_block("result_store",
                      io_signature::make(1, 1, within("item_bytes", item_bytes, 1, INT32_MAX)),
                      io_signature::make(0, 0, 0)),
@@ -53,6 +56,7 @@ result_store::result_store(int item_bytes, int frame_items, const std::vector<st
       d_frame_items(within("frame_items", frame_items, 1, INT32_MAX)),
       d_most_frames(
           std::clamp<std::size_t>(most_bytes / (d_item_bytes * frame_items + 1), 1, most_frames)),
+      d_kinds(keys.empty() ? 0 : within("kinds", kinds, 1, 2)),
       d_counter(frame_items),
       d_partial(d_item_bytes * frame_items)
 {
@@ -101,30 +105,33 @@ bool result_store::stop()
     return true;
 }
 
-//! Null if there is none. A receiver publishes it before it gives the frame's items.
-pmt::pmt_t result_store::message_of(std::int64_t frame)
+//! A receiver publishes them before it gives the frame's items.
+std::vector<pmt::pmt_t> result_store::messages_of(std::int64_t frame)
 {
     while (const pmt::pmt_t message = delete_head_nowait(in_port)) {
         d_messages.push_back(message);
     }
-    while (!d_messages.empty()) {
-        pmt::pmt_t message = d_messages.front();
-        const auto number = frame_number(pmt::dict_ref(message, frame_key, pmt::PMT_NIL));
-        if (number > frame) {
+    std::vector<pmt::pmt_t> found;
+    for (auto each = d_messages.begin(); each != d_messages.end();) {
+        const auto number = frame_number(pmt::dict_ref(*each, frame_key, pmt::PMT_NIL));
+        if (number == frame) {
+            found.push_back(*each);
+        }
+        if (number <= frame) {
+            each = d_messages.erase(each);
+        } else if (found.size() < d_kinds) { // a burst of one kind precedes that of the next
+            ++each;
+        } else {
             break;
         }
-        d_messages.pop_front();
-        if (number == frame) {
-            return message;
-        }
     }
-    return nullptr;
+    return found;
 }
 
 void result_store::keep(const std::uint8_t* items, std::int64_t frame)
 {
-    const pmt::pmt_t message = message_of(frame);
-    if (!message && !d_keys.empty()) {
+    const auto messages = messages_of(frame);
+    if (messages.size() < d_kinds) {
         return;
     }
     d_stored.numbers.push_back(frame);
@@ -133,6 +140,11 @@ void result_store::keep(const std::uint8_t* items, std::int64_t frame)
     for (auto& column : d_stored.columns) {
         column.counts.push_back(0);
     }
+    std::for_each(messages.begin(), messages.end(), [this](const auto& each) { enter(each); });
+}
+
+void result_store::enter(const pmt::pmt_t& message)
+{
     // One walk, since looking each key up would take as long as copying a map.
     for (pmt::pmt_t rest = message; rest && pmt::is_pair(rest); rest = pmt::cdr(rest)) {
         const pmt::pmt_t entry = pmt::car(rest);

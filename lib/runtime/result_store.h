@@ -33,11 +33,15 @@ struct stored_frames {
 class result_store : public gr::sync_block
 {
 public:
-    //! With no \p keys it expects no messages and keeps no items, but only the frames' numbers.
-    result_store(int item_bytes, int frame_items, const std::vector<std::string>& keys);
-    static auto make(int item_bytes, int frame_items, const std::vector<std::string>& keys)
+    /*!
+     * It expects so many \p kinds of message for each frame. With no \p keys it expects none and
+     * keeps no items, but only the frames' numbers.
+     */
+    result_store(int item_bytes, int frame_items, const std::vector<std::string>& keys, int kinds);
+    static auto
+    make(int item_bytes, int frame_items, const std::vector<std::string>& keys, int kinds)
     {
-        return gnuradio::make_block_sptr<result_store>(item_bytes, frame_items, keys);
+        return gnuradio::make_block_sptr<result_store>(item_bytes, frame_items, keys, kinds);
     }
 
     //! Waits up to \p seconds, or a day, for it to be half full or stopped, and empties it.
@@ -53,12 +57,14 @@ public:
 private:
     bool is_filled(std::size_t fraction) const;
     void keep(const std::uint8_t* items, std::int64_t frame);
-    pmt::pmt_t message_of(std::int64_t frame);
+    std::vector<pmt::pmt_t> messages_of(std::int64_t frame);
+    void enter(const pmt::pmt_t& message);
 
     std::size_t d_item_bytes;
     int d_frame_items;
     std::vector<pmt::pmt_t> d_keys;
     std::size_t d_most_frames;
+    std::size_t d_kinds;
     frame_counter d_counter;
     std::vector<tag_t> d_tags;
     std::vector<std::uint8_t> d_partial; //!< a frame that spans work calls

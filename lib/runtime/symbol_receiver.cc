@@ -48,9 +48,19 @@ void symbol_receiver::take_frames(const waveform& w, bool is_radar, bool aligns)
     d_takes_frames = true;
     d_unit_items = w.frame_samples();
     d_partial.assign(d_partial.size(), std::vector<gr_complex>(d_unit_items));
-    if (aligns) {
-        d_aligner.emplace(w, d_schedule.ues(), is_radar);
+    d_is_radar = is_radar;
+    if (is_radar) {
+        d_schedule.expect_strangers();
     }
+    if (aligns) {
+        d_aligner.emplace(w, aligned_ues(), is_radar);
+    }
+}
+
+//! A radar's other UEs are only its neighbours.
+std::vector<assignment> symbol_receiver::aligned_ues() const
+{
+    return d_is_radar ? std::vector{ d_schedule.ues()[0] } : d_schedule.ues();
 }
 
 std::vector<std::string> symbol_receiver::signal_warnings() const
@@ -167,7 +177,7 @@ void symbol_receiver::begin_frame()
     if (d_schedule.begin_frame(d_counter.frame())) {
         reassign(d_schedule.ues(), d_counter.frame());
         if (d_aligner) {
-            d_aligner->assign(d_schedule.ues());
+            d_aligner->assign(aligned_ues());
         }
     }
 }

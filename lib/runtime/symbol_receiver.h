@@ -68,6 +68,7 @@ private:
     void begin_frame();
     void end_frame(std::int64_t frame, bool is_tagged);
     int aligned_port();
+    std::vector<assignment> aligned_ues() const;
     int give_rows(const gr_vector_void_star& out, int produced, int room);
 
     int d_cp;
@@ -75,6 +76,7 @@ private:
     int d_symbol_items;
     int d_unit_items; //!< of a symbol, or of a frame
     bool d_takes_frames = false;
+    bool d_is_radar = false;
     std::optional<phy::frame_aligner> d_aligner;
     int d_skipped = 0; //!< samples that were added to the stream, and are still to come
     int d_carried = 0; //!< samples at the end of the last frame that belong to the next

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 from ._version import __version__
 
 if TYPE_CHECKING:
-    from .api import detect_targets, estimate_channels, load_results, simulate, transmit
+    from .api import detect_targets, estimate_channels, fuse, load_results, simulate, transmit
 
 try:
     from .blocks.allocator import allocator
@@ -22,6 +22,7 @@ try:
     from .blocks.cir_separator import cir_separator
     from .blocks.csi_estimator import csi_estimator
     from .blocks.csi_sensor import csi_sensor
+    from .blocks.fusion import fusion
     from .blocks.hierarchical import bs_receiver, ue_radar, ue_transmitter
     from .blocks.ofdm_modulator import ofdm_modulator
     from .blocks.phase_shift_mapper import phase_shift_mapper
@@ -64,6 +65,8 @@ __all__ = [
     "csi_sensor",
     "detect_targets",
     "estimate_channels",
+    "fuse",
+    "fusion",
     "load_results",
     "ofdm_modulator",
     "phase_shift_mapper",

@@ -61,4 +61,4 @@ def test_the_cpp_radar_checks_its_own_settings(settings, key, value):
     given = {kind: getattr(native.module, f"{kind}_settings")() for kind in kinds}
     setattr(given[settings], key, value)
     with pytest.raises(ValueError, match=key):
-        native.module.radar_processor(WAVEFORM, CAR, *given.values(), Cleaning(), [Antenna()])
+        native.module.radar_processor(WAVEFORM, CAR, *given.values(), Cleaning(), [Antenna()], [])

@@ -66,6 +66,7 @@ def test_every_export_is_tried():
         "Scenario",
         "__version__",
         "load_results",
+        *("fuse", "fusion"),  # which have no options
         *on_radios,
     }
 

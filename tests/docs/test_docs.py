@@ -35,6 +35,7 @@ def snippets(page):
             "recordings",
             "results",
             "scenario",
+            "scene",
             "scheme",
             "sweeps",
             "usrps",

@@ -28,6 +28,7 @@ EXAMPLES = [
     "loopback",
     "neighbours",
     "replay",
+    "scene",
     "usrp_bs",
     "usrp_ue",
 ]
@@ -194,6 +195,15 @@ def test_the_antennas_example_shows_every_angle_and_obeys_its_slider(running):
         assert left.x() < ahead.x() and left.y() > ahead.y()
         top.set_angle(60)
         until(lambda: angles() == [-40, 0, 60])
+
+
+def test_the_map_example_puts_a_track_on_each_object(running):
+    shutil.copy(APPS / "scene.toml", ".")
+    with running("scene") as top:
+        until(lambda: says(top.view.widget, "3 tracks"))
+        picture = top.view.widget.feed.latest
+        apart = np.linalg.norm(picture.tracks[:, None, 1:3] - picture.objects, axis=-1)
+        assert apart.min(axis=0).max() < 1
 
 
 def test_only_the_radar_that_cancels_its_neighbours_finds_the_targets(running):

@@ -46,6 +46,13 @@ def assert_builds_as_drawn(block):
             assert made.to_basic_block().has_msg_port(gr.pmt.intern(port.key)) != port.hidden
 
 
+@pytest.mark.parametrize("name", ["fusion", "scene_map"])
+def test_the_blocks_of_a_map_need_a_scene(screen, platform, name):
+    cell = "aps_isac_scenario", {"path": ROOT / "apps/scene.toml"}
+    assert_builds_as_drawn(place(platform, f"aps_isac_{name}", cell=cell))
+    assert "position" in " ".join(errors(place(platform, f"aps_isac_{name}")))
+
+
 def test_every_exported_block_has_a_documented_definition_in_one_category(platform):
     exported = {name for name in aps_isac.__all__ if name.islower()} - {"__version__", "allocate"}
     exported -= set(dir(api))
@@ -61,7 +68,11 @@ def test_every_exported_block_has_a_documented_definition_in_one_category(platfo
 )
 @pytest.mark.parametrize(
     "name",
-    [name for name in aps_isac.__all__ if f"aps_isac_{name}" in BLOCK_IDS and "radio" not in name],
+    [
+        name
+        for name in aps_isac.__all__
+        if f"aps_isac_{name}" in BLOCK_IDS and "radio" not in name and name != "fusion"
+    ],
 )
 def test_a_block_builds_from_its_defaults_with_the_ports_drawn(platform, name, waveform):
     assert_builds_as_drawn(place(platform, f"aps_isac_{name}", waveform))
@@ -100,7 +111,7 @@ def test_the_hierarchical_blocks_take_a_scenario_file(platform, cell_file, name,
 @pytest.mark.parametrize(
     ("name", "parameters"),
     [
-        *((name, {}) for name in displays.__all__),
+        *((name, {}) for name in displays.__all__ if name != "scene_map"),
         ("radar_map", {"scale": "fixed", "range_padding": 2, "targets": [(100, 5)]}),
         ("ue_channel", {"ue": "'car'", "length": 64}),
     ],

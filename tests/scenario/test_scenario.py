@@ -9,7 +9,7 @@ from gnuradio.aps_isac import Scenario
 from gnuradio.aps_isac.common.settings import REQUIRED
 from gnuradio.aps_isac.radio.protocol import cell_digest
 from gnuradio.aps_isac.scenario.document import read_document
-from gnuradio.aps_isac.scenario.keys import KEYS, NAMES
+from gnuradio.aps_isac.scenario.keys import KEYS, NAMES, STATION_KEYS
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -97,6 +97,7 @@ def table_in(document, kind):
 def test_every_key_is_checked_as_it_is_read_and_named_in_full(kind):
     for name in set(KEYS[kind]) - {"channel_index", "channel_taps"}:  # which their file judges
         document = Scenario.load(EVERY_KEY).to_dict()
+        document |= {"object": [{"position": [0, 0]}]} if kind == "object" else {}
         table_in(document, kind)[name] = {"no": "value"}
         with pytest.raises(ValueError, match=rf"^{kind.split('.')[0]}\S*{name} = "):
             Scenario.from_dict(document)
@@ -107,8 +108,8 @@ def test_to_dict_gives_the_declared_defaults():
     resolved = Scenario.from_dict({"waveform": PAPER, "ue": ues}).to_dict()
     for kind in ("", "waveform", "allocation", "bs", "radar", "radio", "virtual", "ue.target"):
         for name, key in KEYS[kind].items():
-            # Left out, so that a cell with one antenna is written as in format 1.
-            if key.default not in (None, REQUIRED) and name != "calibrated":
+            # Left out, so that a cell with one antenna and no scene is written as in format 1.
+            if key.default not in (None, REQUIRED) and name not in ("calibrated", *STATION_KEYS):
                 assert json.dumps(table_in(resolved, kind)[name]) == json.dumps(key.default)
 
 

@@ -21,6 +21,10 @@ namespace gr::aps_isac {
  * `range_m`, `velocity_mps` (positive approaching), `snr_db` and `track`, with one entry a target,
  * strongest first. It ends with the signal's quality, which docs/cleaning.md lists.
  *
+ * If it is given the \p senders whose covers it cancels, the `bistatic` port gives their paths just
+ * before that: `frame`, `time_s`, `ue`, and the vectors `sender`, `cover`, `path_m`,
+ * `path_rate_mps` and `path_snr_db`. They follow `assign` too.
+ *
  * With several antennas it has an input for each. The map is the mean of theirs, and the message
  * also has the vector `angle_deg`.
  *
@@ -38,7 +42,8 @@ public:
                      const detector_settings& detector = {},
                      const interference_settings& interference = {},
                      const cleaning& remedies = {},
-                     const antenna_array& antennas = { antenna{} });
+                     const antenna_array& antennas = { antenna{} },
+                     const std::vector<assignment>& senders = {});
 
     /*!
      * From any thread. They hold from the next frame that ends, and the tracks go on. The paddings

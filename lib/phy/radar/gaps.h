@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "phy/radar/echoes/neighbour_canceller.h"
+#include "phy/radar/neighbours/canceller.h"
 #include "target_search.h"
 
 namespace gr::aps_isac::phy {

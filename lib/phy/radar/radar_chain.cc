@@ -67,11 +67,16 @@ void radar_chain::take(const std::vector<bodies>& antennas, const sent_data* sen
     d_found.valid = first != nullptr;
     d_quality = (first != nullptr ? *first : d_antennas[0]).signal_quality();
     d_targets.clear();
+    d_found.neighbours.clear();
     matrix<float>& power = d_array ? d_array->power : d_antennas[0].power;
     if (first == nullptr) {
         std::fill(power[0], power[power.rows()], std::numeric_limits<float>::quiet_NaN());
         report();
         return;
+    }
+    d_found.neighbours = first->heard();
+    for (neighbour_path& each : d_found.neighbours) {
+        each.snr *= d_setup.map.gain() / d_setup.w.symbols / d_setup.tones.count();
     }
     d_quality.noise_db = decibels(first->floor);
     d_quality.cancellation_db = decibels(first->still) - d_quality.noise_db;
@@ -127,11 +132,8 @@ void radar_chain::report()
         if (std::abs(doppler) > span) {
             continue;
         }
-        // The leakage comes from no direction.
-        const bool is_near = std::abs(wrapped(each.delay)) * d_setup.tones.count() < 0.5 &&
-                             std::abs(doppler) * w.symbols < 0.5;
         for (const arrival& wave :
-             d_array ? d_array->arrivals(each, is_near) : std::vector<arrival>{ { NAN, 1 } }) {
+             d_array ? d_array->arrivals(each) : std::vector<arrival>{ { NAN, 1 } }) {
             rows.push_back({ each.delay * w.unambiguous_range_m(),
                              doppler * 2 * w.max_velocity_mps(),
                              10 * std::log10(each.power * wave.share / each.floor),

@@ -15,6 +15,8 @@ struct detections {
     data_use use = data_use::whole;
     bool has_angles = false; //!< the radar has several antennas
     std::vector<double> angle_deg = {};
+    //! With the SNRs that a map under the radar's windows would show.
+    std::vector<neighbour_path> neighbours = {};
 };
 
 //! A frame of samples to a map and its targets, with the steps of radar_chain.py.

@@ -5,8 +5,6 @@
 
 #include <gnuradio/logger.h>
 
-#include <map>
-
 namespace gr::aps_isac {
 
 namespace {
@@ -23,6 +21,8 @@ const message_layout detection_keys = { "frame",        "time_s",        "ue",
                                         "valid",        "clipped",       "range_m",
                                         "velocity_mps", "snr_db",        "track",
                                         "range_cell_m", "range_period_m" };
+const message_layout bistatic_keys = { "frame",  "time_s",        "ue",         "sender", "cover",
+                                       "path_m", "path_rate_mps", "path_snr_db" };
 const message_layout arrival_keys = { "angle_deg", "angle_fit" };
 const message_layout angle_key = { "angle_deg" };
 const message_layout span_key = { "max_velocity_mps" };
@@ -30,6 +30,9 @@ const message_layout frame_key = { "frame" };
 const message_layout level_keys = { "noise_db", "cancellation_db" };
 const message_layout fault_keys = { "excess_db", "narrowband_db", "image_db",   "dc_db",
                                     "left_out",  "clock_ppm",     "carrier_hz", "carrier_db" };
+
+//! Of the delay axis, by which a path may seem to come before its time.
+constexpr double earliest = 0.125;
 
 bool is_same(double a, double b) { return a == b || (std::isnan(a) && std::isnan(b)); }
 
@@ -121,9 +124,54 @@ pmt::pmt_t status_message(std::int64_t frame,
                             rest);
 }
 
-detection_reporter::detection_reporter(const waveform& w, const std::string& ue)
-    : d_waveform(w), d_ue(pmt::intern(ue)), d_tracker(w)
+detection_reporter::detection_reporter(const waveform& w, const std::vector<assignment>& ues)
+    : d_waveform(w), d_ue(pmt::intern(ues.at(0).name)), d_tracker(w)
 {
+    std::for_each(ues.begin() + 1, ues.end(), [&](const assignment& each) {
+        d_senders[each.cover].first = pmt::intern(each.name);
+    });
+    follow(ues);
+}
+
+void detection_reporter::follow(const std::vector<assignment>& ues)
+{
+    std::for_each(ues.begin() + 1, ues.end(), [&](const assignment& each) {
+        d_senders.at(each.cover).second = each.shift - ues[0].shift;
+    });
+}
+
+std::optional<pmt::pmt_t>
+detection_reporter::bistatic(std::int64_t frame,
+                             const std::vector<phy::neighbour_path>& paths) const
+{
+    if (d_senders.empty()) {
+        return std::nullopt;
+    }
+    using path = phy::neighbour_path;
+    const waveform& w = d_waveform;
+    std::vector<path> known;
+    std::copy_if(paths.begin(), paths.end(), std::back_inserter(known), [&](const path& each) {
+        return d_senders.count(each.cover) > 0;
+    });
+    const pmt::pmt_t names = pmt::make_vector(known.size(), pmt::PMT_NIL);
+    for (std::size_t n = 0; n < known.size(); ++n) {
+        pmt::vector_set(names, n, d_senders.at(known[n].cover).first);
+    }
+    const auto length_m = [&](const path& each) {
+        const double turns = each.delay - d_senders.at(each.cover).second / w.subcarriers;
+        return (turns - std::floor(turns + earliest)) * 2 * w.unambiguous_range_m();
+    };
+    const double span_mps = 4 * w.max_velocity_mps() / w.pilot_every;
+    return bistatic_keys.with(
+        { pmt::from_long(frame),
+          pmt::from_double(static_cast<double>(frame) * w.frame_duration_s()),
+          d_ue,
+          names,
+          column(known, [](const path& each) { return each.cover; }),
+          column(known, length_m),
+          column(known, [=](const path& each) { return -each.doppler * span_mps; }),
+          column(known, [](const path& each) { return 10 * std::log10(each.snr); }) },
+        pmt::make_dict());
 }
 
 pmt::pmt_t detection_reporter::message(std::int64_t frame,

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The PMT dictionaries that the receivers publish: `status` and `detections`.
+// The PMT dictionaries that the receivers publish: `status`, `detections` and `bistatic`.
 #pragma once
 
 #include "phy/radar/radar_chain.h"
@@ -8,6 +8,7 @@
 
 #include <pmt/pmt.h>
 
+#include <map>
 #include <set>
 
 namespace gr::aps_isac {
@@ -31,7 +32,15 @@ phy::quality read_quality(const pmt::pmt_t& message);
 class detection_reporter
 {
 public:
-    detection_reporter(const waveform& w, const std::string& ue);
+    //! \p ues are its own, and then the senders whose paths it reports.
+    detection_reporter(const waveform& w, const std::vector<assignment>& ues);
+
+    //! The same UEs, with new shifts.
+    void follow(const std::vector<assignment>& ues);
+
+    //! None if it has no senders.
+    std::optional<pmt::pmt_t> bistatic(std::int64_t frame,
+                                       const std::vector<phy::neighbour_path>& paths) const;
 
     pmt::pmt_t
     message(std::int64_t frame, const phy::detections& found, const phy::quality& signal);
@@ -44,6 +53,8 @@ private:
     waveform d_waveform;
     pmt::pmt_t d_ue;
     phy::tracker d_tracker;
+    //! By cover: its name, and the samples by which its shift is later than the radar's.
+    std::map<int, std::pair<pmt::pmt_t, double>> d_senders;
 };
 
 } // namespace gr::aps_isac

@@ -2,4 +2,5 @@
 """Arrays in, arrays out: the blocks and the commands as plain functions."""
 
 from .functions import detect_targets, estimate_channels, simulate, transmit
+from .fusing import fuse
 from .loading import load_results

@@ -126,7 +126,8 @@ def detect_targets(
 def simulate(cell: Cell, *, frames: int | None = None, impl: str = "cpp") -> Run:
     """Run a whole cell, as `aps-isac simulate` does, but into memory.
 
-    The result has `csi`, `detections`, `summary`, and `plot()`. The arguments are as in `transmit`.
+    The result has `csi`, `detections`, `summary`, and `plot()`; in a scene also `bistatic` and
+    `tracks`. The arguments are as in `transmit`.
     """
     cell = _with_frames(as_scenario(cell), frames)
     loopback = Loopback(cell, impl=impl)
@@ -139,7 +140,14 @@ def simulate(cell: Cell, *, frames: int | None = None, impl: str = "cpp") -> Run
                 cell.waveform, cell.radar_antennas, ue, last.number, power, detections
             )
     summary = json.loads(json_text(loopback.summary()))
-    return Run(summary=summary, csi=channels, detections=detections, radars=radars)
+    return Run(
+        summary=summary,
+        csi=channels,
+        detections=detections,
+        radars=radars,
+        bistatic=keeper.bistatic(),
+        tracks=keeper.tracks(),
+    )
 
 
 def _with_frames(cell: Scenario, frames: int | None) -> Scenario:

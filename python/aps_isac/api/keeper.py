@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..flowgraphs.experiment import Experiment
 from ..flowgraphs.frames import Batch
+from ..fusion.tracker import no_tracks
 from ..io.tables import Table, as_table
 from ..phy.radar.detector import DetectionTable
 from ..phy.uplink.ue_status import ANGLE_FIELDS, STATUS_FIELDS
@@ -64,6 +65,11 @@ class Keeper:
         self._maps = _Rows(frames * bool(maps_of), shape, np.float32)
         self._tables = defaultdict[str, list[DetectionTable]](list)
         self._decoded: list[Decoded] = []
+        self._paths, self._tracks = list[Table](), list[Table]()
+        self._plan = experiment.plan
+        if mapping := experiment.mapping:
+            self._tracks.append(no_tracks(mapping.layout))
+            mapping.keepers.append(lambda frame, tracks: self._tracks.append(tracks))
         experiment.keepers.append(self._add)
         experiment.data_keepers.append(self._decoded.append)
 
@@ -80,6 +86,13 @@ class Keeper:
             self._maps.add(batch.maps[self._maps_of])
         for ue, table in batch.detections.items():
             self._tables[ue].append(table)
+        self._paths += [] if batch.bistatic is None else [batch.bistatic]
+
+    def bistatic(self) -> Table | None:
+        return np.concatenate(self._paths) if self._paths else None
+
+    def tracks(self) -> Table | None:
+        return np.concatenate(self._tracks) if self._tracks else None
 
     def channels(self, warnings: list[str]) -> Channels:
         tables, payloads = ([each[n] for each in self._decoded] for n in (0, 1))
@@ -113,6 +126,8 @@ class Keeper:
             frame=self._numbers.filled,
             maps=self._maps.filled if self._maps_of else None,
             detections=self.detections(),
+            bistatic=self.bistatic(),
+            _made=self._plan | {"complete": True},
             range_m=waveform.range_axis_m(settings.range_padding),
             velocity_mps=waveform.velocity_axis_mps(settings.velocity_padding),
             warnings=warnings,

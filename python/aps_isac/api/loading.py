@@ -22,6 +22,7 @@ from ..results.damage import DAMAGE, check_origin, refusal
 from ..results.detections_file import detection_rows
 from ..results.folder import CSI, DETECTIONS
 from ..results.packets_file import DATA, PACKETS, payload_file
+from ..results.scene.files import BISTATIC, TRACKS
 from ..results.stored_summary import read_summary, stored_antennas, stored_waveform
 from ..results.summary import CHECK, LAST_FRAME, Summary
 from .inputs import check_size
@@ -36,28 +37,34 @@ def load_results(folder: str | os.PathLike[str], *, frames: slice | None = None)
     """
     if not isinstance(folder, str | os.PathLike):
         raise SettingError("folder", folder, "must be the name of a folder")
-    path, wanted, none = Path(folder), _numbers(frames), detection_rows({}, 0, False)
+    path, wanted = Path(folder), _numbers(frames)
     if (path / CHECK).is_file() and not (path / CSI).exists():
         with _reading(path / CHECK) as file:
             report = json.loads(read_text(file, "report", 2**24))
-            return Run(summary=report | {"command": "check"}, detections=none)
+            return Run(summary=report | {"command": "check"})
     summary = read_summary(path)
     if not summary["complete"]:
         warnings.warn(f"the run in {path} was stopped before the end", stacklevel=2)
     if summary["command"] in ("study", "sweep"):
         names = summary.get("studies", ["sweep"] * summary["complete"])
-        tables = {name: _table(path / f"{Path(name).name}.csv", summary) for name in names}
-        return Run(summary=summary, detections=none, tables=tables)
-    rows, waveform = _table(path / DETECTIONS, summary), stored_waveform(summary)
+        tables = {name: read_table(path / f"{Path(name).name}.csv", summary) for name in names}
+        return Run(summary=summary, tables=tables)
+    of_scene: dict[str, Any] = {}
+    for name in (each for each in (BISTATIC, TRACKS) if (path / each).exists()):
+        with _reading(path / name) as stored:
+            of_scene[stored.stem] = _within(read_table(stored, summary), wanted)
+    if summary["command"] == "fuse":
+        return Run(summary=summary, **of_scene)
+    rows, waveform = read_table(path / DETECTIONS, summary), stored_waveform(summary)
     with _reading(path / DETECTIONS):
         rows = rows if len(rows) else detection_rows({}, 0, "angle_deg" in (rows.dtype.names or ()))
-        detections = rows[(rows["frame"] >= wanted.start) & (rows["frame"] < wanted.stop)]
-    with _reading(path / CSI) as name, h5py.File(name, "r") as file:
+        detections = _within(rows, wanted)
+    with _reading(path / CSI) as stored, h5py.File(stored, "r") as file:
         csi = _channels(file, summary, waveform, wanted)
     if csi is not None and (path / PACKETS).exists():
         csi = _with_data(csi, path, summary, wanted)
     radars = _radars(path / LAST_FRAME, summary, rows) if (path / LAST_FRAME).exists() else {}
-    return Run(summary=summary, detections=detections, csi=csi, radars=radars)
+    return Run(summary=summary, detections=detections, csi=csi, radars=radars, **of_scene)
 
 
 def _numbers(frames: slice | None) -> range:
@@ -66,6 +73,10 @@ def _numbers(frames: slice | None) -> range:
         raise SettingError("frames", frames, "give slice(first, end)")
     ends = frames.start or 0, 2**62 if frames.stop is None else frames.stop
     return range(*(checks.whole("frames", each, 0, 2**62) for each in ends))
+
+
+def _within(rows: Table, wanted: range) -> Table:
+    return np.asarray(rows[(rows["frame"] >= wanted.start) & (rows["frame"] < wanted.stop)])
 
 
 @contextmanager
@@ -78,10 +89,10 @@ def _reading(path: Path) -> Iterator[Path]:
         raise refusal(path, error) from None
 
 
-def _table(path: Path, summary: Summary) -> Table:
+def read_table(path: Path, summary: Summary) -> Table:
     with _reading(path):
         check_size(str(path), 2 * path.stat().st_size, "read it in parts, as pandas can")
-        return read_csv(path, cut_off=not summary["complete"])
+        return read_csv(path, text=("ue", "sender"), cut_off=not summary["complete"])
 
 
 def _channels(file: Any, summary: Summary, waveform: Waveform, wanted: range) -> Channels | None:
@@ -117,8 +128,7 @@ def _with_data(csi: Channels, folder: Path, summary: Summary, wanted: range) -> 
     """The payloads are whole, whichever frames are wanted."""
     files = {name: payload_file(folder, u) for u, name in enumerate(csi.ue)}
     with _reading(folder / PACKETS):
-        rows = _table(folder / PACKETS, summary)
-        rows = rows[(rows["frame"] >= wanted.start) & (rows["frame"] < wanted.stop)]
+        rows = _within(read_table(folder / PACKETS, summary), wanted)
     with _reading(folder / DATA):
         size = sum(each.stat().st_size for each in files.values())
         check_size(f"the payloads in {folder / DATA}", size, "read the files themselves")

@@ -16,7 +16,9 @@ from ..phy.antennas.array import Antennas, angle_axis_deg, angle_delay_power
 from ..phy.radar.detector import Detection, as_detections
 from ..phy.uplink.separator import impulse_response
 from ..phy.waveform import Waveform
+from ..results.detections_file import detection_rows
 from ..results.last_frame import RadarFrame
+from ..results.scene.stored import columns_of, overview
 from ..results.summary import Summary
 from ..view.tables import counted, outcome
 
@@ -203,6 +205,7 @@ class Radar(_Frames):
     Attributes:
         maps: [frame, velocity, range] as linear power; None if they were not kept.
         detections: A table with the columns of detections.csv, as in `detections["range_m"]`.
+        bistatic: With cover codes, a table with those of bistatic.csv: the neighbours' paths.
         range_m: [range]
         velocity_mps: [velocity], ascending. Positive is approaching.
         frame: The frames' numbers, which skip those that were dropped.
@@ -214,6 +217,8 @@ class Radar(_Frames):
     detections: Table
     range_m: Real
     velocity_mps: Real
+    bistatic: Table | None = None
+    _made: Summary | None = None  # its scenario, for `fuse`
 
     @classmethod
     def _of_frame(
@@ -242,6 +247,8 @@ class Radar(_Frames):
             "velocity_mps": _span(self.velocity_mps, "m/s"),
             "range_m": _span(self.range_m, "m"),
         }
+        if self.bistatic is not None:
+            lines["bistatic"] = _rows(self.bistatic)
         title = f"Radar of {self.ue!r}, in {counted(len(self), 'frame')}"
         return _described(title, lines, self.warnings)
 
@@ -283,12 +290,16 @@ class Run:
         summary: As in summary.json. Its lists, such as `summary["ues"]`, are tables for pandas.
         csi: None if no base station ran.
         detections: A table of all the radars', with the columns of detections.csv.
+        bistatic: With cover codes, the neighbours' paths, with the columns of bistatic.csv.
+        tracks: In a scene, the fused map, with the columns of tracks.csv.
         radars: For each UE that has one, its last frame, with the map.
         tables: Of a sweep or of studies, each CSV file by its name.
     """
 
     summary: Summary
-    detections: Table
+    detections: Table = field(default_factory=lambda: detection_rows({}, 0, False))
+    bistatic: Table | None = None
+    tracks: Table | None = None
     csi: Channels | None = None
     radars: dict[str, Radar] = field(default_factory=dict)
     tables: dict[str, Table] = field(default_factory=dict)
@@ -320,11 +331,18 @@ class Run:
             }
             if self.packets is not None:
                 lines |= {"data": "each UE's bytes, by its name", "packets": _rows(self.packets)}
+        of_scene = {"bistatic": self.bistatic, "tracks": self.tracks}
+        lines |= {name: _rows(each) for name, each in of_scene.items() if each is not None}
         lines["summary"] = textwrap.shorten(", ".join(self.summary), 80)
         return _described(title, lines, self.warnings)
 
     def plot(self) -> "Figure":
-        """A figure of the last frame: the channels, and the maps of the first three radars."""
+        """A figure of the last frame: the channels, and the maps of the first three radars.
+
+        If there are `tracks`, it is their map from above instead.
+        """
+        if self.tracks is not None and "map" in self.summary:
+            return _plots().map_figure(overview(self.summary, columns_of(self.tracks)))  # type: ignore[no-any-return]
         radars = list(self.radars.values())[:3]
         if not (self.csi or radars):
             raise InputError("these results hold no channel or map to plot; see their report.html")

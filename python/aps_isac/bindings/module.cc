@@ -301,8 +301,12 @@ PYBIND11_MODULE(_native, m)
     using column = std::vector<double>;
     py::class_<phy::detections>(m, "detections")
         .def(py::init<bool, bool, column, column, column, phy::data_use>());
+    py::class_<phy::neighbour_path>(m, "neighbour_path")
+        .def(py::init<int, double, double, double>());
     py::class_<detection_reporter>(m, "detection_reporter")
-        .def(py::init<const waveform&, const std::string&>())
+        .def(py::init<const waveform&, const std::vector<assignment>&>())
+        .def("follow", &detection_reporter::follow)
+        .def("bistatic", &detection_reporter::bistatic)
         .def("warnings", &detection_reporter::warnings)
         .def("message", &detection_reporter::message);
     m.def(
@@ -317,6 +321,10 @@ PYBIND11_MODULE(_native, m)
         "input_capacity",
         [](gr::block& block) { return block.detail()->input(0)->max_possible_items_available(); },
         "From its own thread: how many items the buffer on a block's first input holds.");
+    m.def(
+        "finish",
+        [](gr::block& block, const pmt::pmt_t& done) { block.system_handler(done); },
+        "From its own thread: ends a block without streams that has taken over its port `system`.");
     m.def(
         "post_upstream",
         [](gr::block& block, const std::string& port, const pmt::pmt_t& message) {

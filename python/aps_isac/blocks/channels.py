@@ -10,9 +10,9 @@ from ..common import Complex, InputError, checks
 from ..phy.antennas import Antennas, as_antennas
 from ..phy.antennas.array import check_size
 from ..phy.waveform import MAX_SUBCARRIERS, Waveform
-from ..sim.echoes import ECHO_SNR_DB, EchoChannel, neighbour_paths
+from ..sim.echoes import ECHO_SNR_DB, EchoChannel, Neighbour, neighbour_paths
 from ..sim.hardware import Faults, as_hardware
-from ..sim.links import Scatterer, Timeline
+from ..sim.links import Timeline
 from ..sim.targets import Target, as_targets, starting_at
 from ..sim.uplink import UPLINK_SNR_DB, Channel, Uplink, as_timeline
 from .runtime.buffers import with_buffer
@@ -110,7 +110,7 @@ class radar_channel(AirBlock):
         *,
         snr_db: float = ECHO_SNR_DB.default,
         seed: int = 0,
-        neighbours: Sequence[Iterable[Scatterer | Sequence[float]]] = (),
+        neighbours: Sequence[Neighbour] = (),
         hardware: Faults = None,
         antennas: int | Antennas = 1,
     ) -> None:
@@ -138,7 +138,7 @@ class radar_channel(AirBlock):
         """Likewise. Their ranges are those at the start of frame 0, or with `now` of that frame."""
         self._next_targets.append((as_targets(targets), checks.flag("now", now)))
 
-    def set_neighbours(self, neighbours: Sequence[Iterable[Scatterer | Sequence[float]]]) -> None:
+    def set_neighbours(self, neighbours: Sequence[Neighbour]) -> None:
         """Likewise. Their paths can change, but not their number."""
         paths = neighbour_paths(neighbours)
         _check_count("neighbours", len(paths), len(self._echoes.neighbours))

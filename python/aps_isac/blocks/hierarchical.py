@@ -8,6 +8,8 @@ from dataclasses import asdict
 from functools import partial
 from typing import Any
 
+from gnuradio import gr
+
 from ..common import Complex, checks
 from ..mac.allocation import Allocation, check_data_fits, check_streams
 from ..mac.payloads import QUEUE_BYTES, PduQueue, as_payload, check_no_payload
@@ -102,7 +104,7 @@ class ue_transmitter(Chain):
 
 
 class ue_radar(RadarSetters, _Receiver):
-    """One UE's received samples to maps, and to messages on `detections`.
+    """One UE's received samples to maps, and to messages on `detections` and `bistatic`.
 
     The ports, the axes and the setters are those of `radar_processor`.
 
@@ -127,10 +129,11 @@ class ue_radar(RadarSetters, _Receiver):
         settings.setdefault("neighbours", cell)
         core = radar_processor(cell.waveform, own, impl=impl, **settings)
         super().__init__(
-            "ue_radar", [core], ["detections"], inputs=["sent"] * cell.waveform.has_data
+            "ue_radar", [core], ["detections", "bistatic"], inputs=["sent"] * cell.waveform.has_data
         )
         self.range_axis_m, self.velocity_axis_mps = core.range_axis_m, core.velocity_axis_mps
-        self._setup = core._setup
+        self._setup, self._reports_paths = core._setup, core._reports_paths
+        _warn_if_uncalibrated("ue_radar", core._setup.antennas)
 
     def _apply(self, settings: RadarSettings, background: Complex | None) -> None:
         self._chain[0]._apply(settings, background)
@@ -196,5 +199,14 @@ class bs_receiver(_Receiver):
                 CleaningSeparator(waveform, list(ues), as_cleaning(settings.get("clean", True))),
                 last,
             ]
+        _warn_if_uncalibrated("bs_receiver", array)
         outputs = ["status", *["pdus"] * waveform.has_data]
         super().__init__("bs_receiver", chain, outputs, within=["quality"])
+
+
+def _warn_if_uncalibrated(block: str, antennas: Antennas) -> None:
+    if len(antennas) > 1 and not (antennas.calibration or antennas.calibrated):
+        gr.logger(block).warn(
+            "its antennas are not calibrated, so a radio's angles are wrong; name the file of "
+            "`aps-isac calibrate --out FILE` as their calibration, or set calibrated = true"
+        )

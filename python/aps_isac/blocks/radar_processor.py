@@ -3,6 +3,7 @@
 
 import itertools
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,8 @@ def radar_processor(
     block's `frames_dropped()` counts frames that a `frame_start` tag cut short or skipped, or that
     lost samples spoilt. Its `warnings()` name those, and the faults that it cannot mend.
 
+    If it cancels neighbours, the `bistatic` port gives their paths, in one message a frame.
+
     With data, its `sent` port takes that of the UE's `ue_transmitter`. Without those messages it
     has only its pilots, and says so.
 
@@ -84,21 +87,33 @@ def radar_processor(
         clutter=clutter,
     )
     heard = checks.several("neighbours", neighbours, Assignment)
-    covers = sorted({each.cover for each in heard} - {assignment.cover})
+    others = [each for each in heard if each.cover != assignment.cover]
+    covers = sorted({each.cover for each in others})
     setup = RadarSetup(waveform, assignment, settings, background, as_antennas(antennas))
     kind = _NativeRadar if native.is_chosen(impl) or len(setup.antennas) > 1 else _RadarProcessor
-    block = kind(setup, covers, as_cleaning(clean))
+    named = {e.name: replace(e, taps=0, slot=0) for e in others if e.name != assignment.name}
+    senders = list(named.values()) if waveform.shares_band else []
+    block = kind(setup, covers, senders, as_cleaning(clean))
+    block._reports_paths = bool(senders)
     block.range_axis_m = waveform.range_axis_m(settings.range_padding)
     block.velocity_axis_mps = waveform.velocity_axis_mps(settings.velocity_padding)
     return with_buffer(block, LARGE_BYTES)
 
 
 class _NativeRadar(RadarSetters, native.module.radar_processor):  # type: ignore[name-defined]
-    def __init__(self, setup: RadarSetup, covers: Sequence[int], cleaning: Cleaning) -> None:
+    def __init__(
+        self,
+        setup: RadarSetup,
+        covers: Sequence[int],
+        senders: Sequence[Assignment],
+        cleaning: Cleaning,
+    ) -> None:
         waveform, (settings, background) = setup.waveform, setup.latest
         each = setup.antennas._calibrated(waveform)
         described = native.radar_settings(waveform, settings, covers, background, len(each))
-        native.module.radar_processor.__init__(self, waveform, setup.ue, *described, cleaning, each)
+        native.module.radar_processor.__init__(
+            self, waveform, setup.ue, *described, cleaning, each, senders
+        )
         self._setup, self._covers = setup, covers
 
     def _apply(self, settings: RadarSettings, background: Complex | None) -> None:
@@ -107,14 +122,20 @@ class _NativeRadar(RadarSetters, native.module.radar_processor):  # type: ignore
 
 
 class _RadarProcessor(RadarSetters, FrameReceiver):
-    def __init__(self, setup: RadarSetup, covers: Sequence[int], cleaning: Cleaning) -> None:
+    def __init__(
+        self,
+        setup: RadarSetup,
+        covers: Sequence[int],
+        senders: Sequence[Assignment],
+        cleaning: Cleaning,
+    ) -> None:
         waveform, assignment = setup.waveform, setup.ue
         rows, columns = setup.latest[0].map_shape(waveform)
         super().__init__(
             "radar_processor",
             py_io_signature(0, 1, [vector(np.float32, columns)]),
             waveform,
-            [assignment],
+            [assignment, *senders],
             is_radar=True,
             aligns=cleaning.alignment,
             batch_frames=max(1, _BATCH_VALUES // max(waveform.frame_samples, rows * columns)),
@@ -122,14 +143,15 @@ class _RadarProcessor(RadarSetters, FrameReceiver):
         )
         self._setup, self._covers, self._cleaning = setup, covers, cleaning
         self._rebuild(assignment)
-        self._reporter = native.module.detection_reporter(waveform, assignment.name)
+        self._reporter = native.module.detection_reporter(waveform, [assignment, *senders])
         self._warnings = native.module.quality_warnings()
         self._inbox = SentInbox(waveform, assignment.name)
         if waveform.has_data:
             self._listen("sent", self._inbox.receive)
-        self._publish = self._open_output("detections")
+        self._publish, self._publish_paths = map(self._open_output, ("detections", "bistatic"))
 
     def _reassign(self, ues: Sequence[Assignment], frame: int) -> None:
+        self._reporter.follow(ues)
         pilots = {(each.shift, each.taps > 0, each.slot) for each in (ues[0], self._ue)}
         if len(pilots) > 1:
             self._rebuild(ues[0])
@@ -164,5 +186,8 @@ class _RadarProcessor(RadarSetters, FrameReceiver):
             quality = self._with_clock(reports.qualities[n], n)
             self._warn_of_signal(self._warnings.take(quality, frame + n))
             self._warn_of_signal(self._reporter.warnings(frame + n, found))
+            paths = [native.module.neighbour_path(*each) for each in reports.neighbours[n]]
+            if (message := self._reporter.bistatic(frame + n, paths)) is not None:
+                self._publish_paths(message)
             self._publish(self._reporter.message(frame + n, found, quality))
         return power.reshape(-1, power.shape[-1])

@@ -19,11 +19,12 @@ FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 _COMMANDS = {
     "demo": "simulate a built-in cell into a new folder under ./results",
     "init": "write a commented scenario to start from",
-    "plan": "show a scenario's windows, resolutions and limits, with no signal processing",
+    "plan": "show a scenario's windows, limits and link budget, with no signal processing",
     "simulate": "run a scenario's UEs, channels, base station and radars in one flowgraph",
     "sweep": "simulate a scenario over lists or ranges of its keys, and draw the curves",
     "generate": "write one UE's transmit samples as a SigMF recording",
     "process": "run the base station, or one UE's radar, on a recording",
+    "fuse": "join the results of several UEs' radars into one map",
     "study": "reproduce one of the paper's results or all of them, or run a further study",
     "report": "draw report.html again from a folder of results",
     "radio": "run the base station, a UE or the whole cell on USRPs, real or virtual",

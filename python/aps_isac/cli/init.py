@@ -11,13 +11,17 @@ from . import options
 
 def configure(parser: ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help="where to write, such as cell.toml")
+    parser.add_argument(
+        "--like", choices=options.BUILT_IN, help="one of the cells of demo, in place of a small one"
+    )
     options.add_json_and_force(parser)
 
 
 def run(arguments: Namespace) -> bool:
     path = arguments.file
     make_way([path], force=arguments.force)
-    write_whole(path, (options.PACKAGED / "starter.toml").read_text(encoding="utf-8"))
+    source = options.BUILT_IN.get(arguments.like, options.PACKAGED / "starter.toml")
+    write_whole(path, source.read_text(encoding="utf-8"))
     text = f"Wrote {path}. Edit it, then try: aps-isac plan {shlex.quote(str(path))}"
     options.print_result(arguments, {"file": str(path)}, text)
     return True

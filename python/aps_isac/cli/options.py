@@ -16,6 +16,7 @@ from ..scenario import Scenario
 
 MAX_WORKERS = 256
 PACKAGED = Path(__file__).parent.parent / "scenario"
+BUILT_IN = {"paper": PACKAGED / "demo.toml", "street": PACKAGED / "street.toml"}
 
 
 def add_scenario(parser: ArgumentParser) -> None:

@@ -10,6 +10,7 @@ from typing import Any
 from ..common import InputError
 from ..io.outputs import json_text
 from ..io.recording.reader import open_recording
+from ..results.scene.budget import link_budget
 from ..results.summary import plan_summary
 from ..scenario import Scenario
 from ..scenario.radios import DEFAULT_ADDRESS, check_address
@@ -43,6 +44,8 @@ def _later_refusals(cell: Scenario) -> Iterator[str]:
 def run(arguments: Namespace) -> bool:
     summary = plan_summary(cell := options.load_scenario(arguments), "plan")
     summary["warnings"] += _later_refusals(cell)
+    if cell._scene:
+        summary["budget"] = link_budget(cell, cell._scene)
     options.warn(summary["warnings"])
     if arguments.json:
         print(json_text(summary), end="")

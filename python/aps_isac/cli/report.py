@@ -11,6 +11,7 @@ from ..results.stored_run import StoredRun
 from ..results.stored_summary import read_summary
 from ..results.stored_sweep import StoredSweep
 from ..results.summary import REPORT
+from ..view.map_report import fused_report
 from ..view.report import stored_run_report
 from ..view.study_report import study_report
 from ..view.sweep_report import sweep_report
@@ -19,7 +20,7 @@ from . import options
 
 def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "folder", type=Path, metavar="DIR", help="the results of a run, a sweep or a study"
+        "folder", type=Path, metavar="DIR", help="the results of a run, fuse, a sweep or a study"
     )
     options.add_json_and_force(parser)
 
@@ -33,6 +34,8 @@ def run(arguments: Namespace) -> bool:
         html = study_report(summary, folder)
     elif summary["command"] == "sweep":
         html = sweep_report(StoredSweep(folder, summary))
+    elif summary["command"] == "fuse":
+        html = fused_report(folder, summary)
     else:
         stored = StoredRun(folder, summary)
         options.warn(stored.notes)

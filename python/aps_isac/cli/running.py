@@ -16,7 +16,7 @@ from ..io.outputs import json_text
 from ..results.summary import REPORT
 from ..view import terminal
 from ..view.report import folder_report
-from ..view.tables import outcome, signal_table, tables
+from ..view.tables import map_outcome, outcome, signal_table, tables
 from .options import warn
 
 
@@ -79,6 +79,7 @@ def _record(
         terminal.print_tables(tables(summary, limits=False))
     elif summary["signal"]:
         terminal.print_tables([signal_table(summary)])
-    closing = f"{outcome(summary)}\nReport: {out / REPORT}"
+    mapped = f"Map: {map_outcome(summary)}\n" if "map" in summary else ""
+    closing = f"{outcome(summary)}\n{mapped}Report: {out / REPORT}"
     print(closing, file=sys.stderr if arguments.json else sys.stdout)
     sys.stdout.flush()

@@ -27,6 +27,7 @@ class Stream(enum.IntEnum):
     PAYLOAD = 10
     ANGLES = 11
     RECEIVERS = 12
+    OBJECTS = 13
 
 
 def generator(seed: int, stream: Stream, *place: int) -> np.random.Generator:

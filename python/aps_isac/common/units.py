@@ -29,7 +29,8 @@ _UNITS: dict[str, dict[str, Decimal]] = {
             ("ns", -9),
         )
     },
-    "dB": {"db": Decimal(1)},
+    **{unit: {unit.lower(): Decimal(1)} for unit in ("dB", "dBm", "dBi", "dBsm", "wavelengths")},
+    "degrees": dict.fromkeys(["degrees", "deg", "°"], Decimal(1)),
     "": {},
     "samples": {},
 }

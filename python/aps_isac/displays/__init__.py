@@ -8,6 +8,7 @@ setters may be called from any thread. It takes every item, and draws the newest
 """
 
 from .radar_map import radar_map
+from .scene_map import scene_map
 from .uplink import delay_axis, ue_channel, ue_data, ue_table
 
-__all__ = ["delay_axis", "radar_map", "ue_channel", "ue_data", "ue_table"]
+__all__ = ["delay_axis", "radar_map", "scene_map", "ue_channel", "ue_data", "ue_table"]

@@ -2,6 +2,7 @@
 """Joins what the receivers' threads deliver into whole frames, in order."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial, reduce
 from typing import Any
 
@@ -13,6 +14,7 @@ from ..blocks.hierarchical import bs_receiver, ue_radar
 from ..blocks.runtime.link_messages import summed_by_ue
 from ..blocks.runtime.python_block import vector
 from ..blocks.runtime.result_store import ResultStore, StoredFrames
+from ..fusion.measurements import as_rows
 from ..phy.antennas import Antennas
 from ..phy.frontend.quality import QUALITY_FIELDS
 from ..phy.radar.detector import DetectionTable, detection_fields
@@ -22,6 +24,8 @@ from ..radio.station import Station
 from ..scenario import Scenario
 from .frames import Batch
 from .monitors.link import LINK_FIELDS
+
+_OF_PATHS = "cover", "path_m", "path_rate_mps", "path_snr_db"
 
 
 class _Inlet:
@@ -49,12 +53,13 @@ class Collector:
     Attributes:
         judge: A base station on a radio, whose UEs report their faults after the fact.
         decodes: It has a base station that decodes data.
+        has_paths: It has a radar that reports its neighbours' paths.
     """
 
     def __init__(self, top: Any, cell: Scenario, impl: str) -> None:
         self.is_discarded: Callable[[int], bool] | None = None
         self.judge: Station | None = None
-        self.decodes = False
+        self.decodes = self.has_paths = False
         self._top, self._cell, self._impl = top, cell, impl
         self._inlets: list[_Inlet] = []
         self._receivers: dict[str | None, Any] = {}
@@ -62,7 +67,7 @@ class Collector:
         self._decoded: list[StoredFrames] = []
 
     def add_base_station(self, source: Any, antennas: Antennas, *, live: bool = False) -> Any:
-        cell, count = self._cell, len(antennas)
+        cell, count, antennas = self._cell, len(antennas), _unwarned(antennas)
         receiver = bs_receiver(cell, output="frame", live=live, antennas=antennas, impl=self._impl)
         row = vector(np.complex64, cell.waveform.active_count)
         keys = [*STATUS_FIELDS, *QUALITY_FIELDS, *LINK_FIELDS * cell.waveform.has_data]
@@ -79,7 +84,7 @@ class Collector:
 
     def add_radar(self, source: Any, ue: str, antennas: Antennas, sender: Any = None) -> Any:
         """With data, the `sent` port of the `sender` tells it of that, or else that of `source`."""
-        radar = ue_radar(self._cell, ue, antennas=antennas, impl=self._impl)
+        radar = ue_radar(self._cell, ue, antennas=_unwarned(antennas), impl=self._impl)
         if self._cell.waveform.has_data:
             self._top.msg_connect(sender or source, "sent", radar, "sent")
         row, fields = (
@@ -87,9 +92,15 @@ class Collector:
             detection_fields(len(antennas) > 1),
         )
         keys = [*fields, "valid", "clipped", *QUALITY_FIELDS]
-        store = ResultStore(row, radar.velocity_axis_mps.size, keys)
+        has_paths = radar._reports_paths
+        store = ResultStore(
+            row, radar.velocity_axis_mps.size, [*keys, *_OF_PATHS * has_paths], 1 + has_paths
+        )
         connect_antennas(self._top, source, radar)
-        self._add(radar, "detections", store, partial(_enter_radar, ue, fields))
+        self._add(radar, "detections", store, partial(_enter_radar, self._cell, ue, fields))
+        if has_paths:
+            self._top.msg_connect(radar, "bistatic", store.block, "in")
+            self.has_paths = True
         return self._heed(ue, radar)
 
     def _heed(self, ue: str | None, receiver: Any) -> Any:
@@ -164,6 +175,11 @@ class Collector:
         self._top, self._inlets, self._receivers, self.judge = None, [], {}, None
 
 
+def _unwarned(antennas: Antennas) -> Antennas:
+    """A run says itself what is not calibrated, so its blocks need not."""
+    return replace(antennas, calibrated=True)
+
+
 def _enter_channels(cell: Scenario, antennas: int, batch: Batch, stored: StoredFrames) -> None:
     status = Status(*(stored.columns[key].values.reshape(len(batch), -1) for key in STATUS_FIELDS))
     batch.qualities[None] = {key: stored.columns[key] for key in QUALITY_FIELDS}
@@ -189,7 +205,9 @@ def _enter_antenna(antenna: int, batch: Batch, stored: StoredFrames) -> None:
         batch.finite |= np.isfinite(stored.items[..., 0]).any(axis=1) & (antenna > 0)
 
 
-def _enter_radar(ue: str, fields: Sequence[str], batch: Batch, stored: StoredFrames) -> None:
+def _enter_radar(
+    cell: Scenario, ue: str, fields: Sequence[str], batch: Batch, stored: StoredFrames
+) -> None:
     columns = stored.columns
     batch.maps[ue] = stored.items
     batch.qualities[ue] = {key: columns[key] for key in QUALITY_FIELDS}
@@ -197,5 +215,11 @@ def _enter_radar(ue: str, fields: Sequence[str], batch: Batch, stored: StoredFra
         batch.numbers.repeat(columns["track"].counts),
         np.column_stack([columns[key].values for key in fields]),
     )
+    if "cover" in columns:
+        covers, *measured = (columns[key].values for key in _OF_PATHS)
+        frames, own = batch.numbers.repeat(columns["cover"].counts), cell.allocation.position(ue)
+        batch.paths.append(
+            as_rows(frames, own, covers - 1, *measured, np.nan)
+        )  # covers count from 1
     batch.finite &= columns["valid"].values > 0
     batch.clipped |= columns["clipped"].values > 0

@@ -8,16 +8,21 @@ from pathlib import Path
 import numpy as np
 from gnuradio import gr
 
+from ..common import Real
+from ..fusion.direct_paths import DirectPaths
+from ..fusion.measurements import NONE, own_echoes, renumbered
 from ..mac.sender import Sender
 from ..phy.radar.link_budget import is_leakage
 from ..results.folder import ResultFolder
 from ..results.last_frame import RadarFrame, write_last_frame
 from ..results.packets_file import Decoded
+from ..results.scene.files import bistatic_rows
 from ..results.summary import Summary, plan_summary
 from ..scenario import Scenario
-from ..sim.targets import true_states
+from ..sim.targets import true_angles, true_states
 from .collector import Collector
 from .frames import Batch, Frame
+from .map_maker import MapMaker
 from .monitors.link import LinkMonitor
 from .monitors.signal import SignalMonitor
 from .monitors.uplink import UplinkMonitor
@@ -39,6 +44,7 @@ class Experiment:
         keepers: The same for whole batches, which is much quicker.
         data_keepers: The same for what the base station decodes.
         senders: Those of its UEs that send data.
+        mapping: If it fuses the radars of a scene.
     """
 
     def __init__(self, cell: Scenario, command: str, impl: str, frames_expected: int) -> None:
@@ -54,6 +60,8 @@ class Experiment:
         self.senders: list[Sender] = []
         self.monitor, self._link = UplinkMonitor(cell), LinkMonitor(cell)
         self.truth: Truth | None = None
+        self.mapping: MapMaker | None = None
+        self._direct_paths = DirectPaths(cell._layout()) if cell._scene else None
         self.is_complete = False
         self.gaps: list[tuple[int, int]] = []
         self._results: ResultFolder | None = None
@@ -74,6 +82,15 @@ class Experiment:
     def finish(self) -> None:
         """Called when the flowgraph has ended by itself, before its last frames are taken."""
 
+    def scene_frames_ahead(self, ue: str) -> int:
+        """By how many the scene's frames are ahead of that radar's."""
+        return 0
+
+    def _fuse(self, batch: Batch, heard: Real) -> None:
+        """A scene's measurements, with the neighbours' paths as they were `heard`."""
+        if self.mapping:
+            self.mapping.add(batch.numbers.tolist(), batch.measured)
+
     def signal_warnings(self) -> list[str]:
         """The receivers' so far, but for causes that the plan has named already."""
         causes = {text.partition(";")[0] for text in self.plan["warnings"]}
@@ -92,8 +109,10 @@ class Experiment:
             )
         warnings += self.signal_warnings() + self.monitor.warnings() + self._link.warnings()
         warnings += [text for each in self.senders for text in each.shortfall()]
+        warnings += self.mapping.warnings() if self.mapping else []
         summary = (
             self.plan
+            | ({"map": self.mapping.summary()} if self.mapping else {})
             | self.monitor.summary(self.plan["ues"])
             | {
                 "complete": self.is_complete,
@@ -155,6 +174,7 @@ class Experiment:
             self._signals[ue].add(columns)
         self._count(batch)
         self._observe(batch)
+        self._measure(batch)
         if self._results:
             if batch.cfr is not None and batch.cir is not None and batch.status:
                 csi = self._results.csi
@@ -162,8 +182,29 @@ class Experiment:
                 csi.add_antennas(batch.cfr_antennas, batch.angles)
                 csi.add_sensed(batch.sensed)
             self._results.detections.add(batch.detections)
+            if self._results.bistatic and batch.bistatic is not None:
+                self._results.bistatic.add(batch.bistatic)
         for keep in self.keepers:
             keep(batch)
+
+    def _measure(self, batch: Batch) -> None:
+        """Sorts the neighbours' paths, and in a scene hands all measurements on."""
+        if not (batch.paths or self._direct_paths):
+            return
+        cell, rows = self.cell, np.vstack([NONE, *batch.paths])
+        if self._direct_paths:
+            own = (
+                own_echoes(frames, cell.allocation.position(ue), *found.T[:3], *found.T[4:])
+                for ue, (frames, found) in batch.detections.items()
+            )
+            ahead = np.array([self.scene_frames_ahead(ue.name) for ue in cell])
+            heard = np.vstack([rows, *own])
+            rows = renumbered(self._direct_paths.referenced(renumbered(heard, ahead)), -ahead)
+            batch.measured = rows
+            self._fuse(batch, heard)
+        if batch.paths:
+            names = [ue.name for ue in cell]
+            batch.bistatic = bistatic_rows(rows, names, cell.waveform.frame_duration_s)
 
     def _observe(self, batch: Batch) -> None:
         observers, errors = self.observers + ([self.truth.score] if self.truth else []), []
@@ -199,7 +240,11 @@ class Experiment:
             force=force,
             others=self.other_files(path),
             decodes=self.collector.decodes,
+            has_paths=self.collector.has_paths,
+            has_map=self.mapping is not None,
         )
+        if self.mapping and (file := folder.tracks):
+            self.mapping.keepers.append(lambda frame, tracks: file.add(tracks))
         self.data_keepers += [folder.packets.add] if folder.packets else []
         self._results = folder
         try:
@@ -216,9 +261,8 @@ class Experiment:
     def _write_last_frame(self, folder: Path, frame: Frame) -> None:
         cell, truth, radars = self.cell, self.truth, {}
         for name, power in frame.maps.items():
-            targets = cell.ue(name).targets
-            states = true_states(targets, cell.waveform, frame.number) if truth else None
-            angles = [each.angle_deg or 0.0 for each in targets] if truth else None
+            at = cell.ue(name).targets, cell.waveform, frame.number + self.scene_frames_ahead(name)
+            states, angles = (true_states(*at), true_angles(*at)) if truth else (None, None)
             radars[name] = RadarFrame(power, frame.detections.get(name, []), states, angles)
         true_cfr = truth.cfr(frame) if truth and frame.cfr is not None else None
         write_last_frame(

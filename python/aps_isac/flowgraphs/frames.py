@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from ..blocks.runtime.result_store import Column
 from ..common import Complex, Index, Real
+from ..fusion.measurements import NONE
+from ..io.tables import Table
 from ..phy.radar.detector import Detection, DetectionTable
 from ..phy.uplink.sensing import Sensed
 from ..phy.uplink.ue_status import Status
@@ -52,6 +54,9 @@ class Batch:
     angles: dict[str, Real] = field(default_factory=dict)
     # The fields of `Quality`, by the radar's UE, or None for the base station.
     qualities: dict[str | None, dict[str, Column]] = field(default_factory=dict)
+    paths: list[Real] = field(default_factory=list)  # as each radar heard its neighbours
+    bistatic: Table | None = None  # the same, with the columns of bistatic.csv
+    measured: Real = field(default_factory=NONE.copy)  # in a scene, all that fusion takes
 
     def __len__(self) -> int:
         return len(self.numbers)

@@ -18,12 +18,14 @@ from ..blocks.runtime.buffers import buffer_items
 from ..blocks.runtime.python_block import Items
 from ..common import Complex, InputError
 from ..common.noise import MAX_SEED
+from ..fusion.direct_paths import DirectPaths
 from ..mac.sender import Sender, whole_frame
 from ..phy.waveform import Assignment, ue_pilot
 from ..scenario import Scenario
 from ..sim.echoes import neighbour_paths
 from ..sim.uplink import Uplink
 from .experiment import Experiment
+from .map_maker import MapMaker
 from .pacing import Gate, PacedAllocator
 from .truth import Truth
 
@@ -117,8 +119,13 @@ class Loopback(Experiment):
             antennas=cell.bs_antennas,
         )
         radars = [ue.name for ue in cell.ues if ue.radar]
-        leaks = cell.hardware.leakage_db is not None
+        leaks = any(cell._hardware(name).leakage_db is not None for name in radars)
         self.truth = Truth(cell, self._uplink, radars, leaks=leaks)
+        if cell._scene:
+            layout = cell._layout(is_simulated=True)
+            self._direct_paths = paths = DirectPaths(layout)
+            if cell._has_map:
+                self.mapping = MapMaker(cell, layout, layout.frames_an_update(), paths)
         self._gates: dict[int, Gate] = {}
         self._echoes: dict[str, radar_channel] = {}
         self._pace = pace or (PacedAllocator(cell) if cell.is_adaptive else None)
@@ -175,7 +182,7 @@ class Loopback(Experiment):
             snr_db=cell.radar_snr_db,
             seed=seed,
             neighbours=list(ue.neighbours.values()),
-            hardware=cell.hardware,
+            hardware=cell._hardware(position),
             antennas=cell.radar_antennas,
         )
         for port, name in enumerate((ue.name, *ue.neighbours)):

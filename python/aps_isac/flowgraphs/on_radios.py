@@ -4,19 +4,23 @@
 import threading
 import time
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..blocks.endpoints import FrameSink, connect_antennas
-from ..common import Complex, checks
+from ..common import Complex, Real, SettingError, checks
+from ..fusion.direct_paths import DirectPaths
+from ..fusion.measurements import RECEIVER
 from ..io.recording.archives import META
 from ..io.recording.raw_writer import RawWriter
 from ..io.recording.sigmf import sigmf_pair
 from ..io.recording.writer import RecordingWriter
 from ..radio.node import TIMEOUT_S, Device, Node, control_address
 from ..radio.nodes import ALL, is_sounded, make_nodes
+from ..radio.radar_link import INTERVAL_S
 from ..radio.raw_sink import RawSink
 from ..radio.receiver_block import radio_receiver
 from ..radio.station import Station
@@ -33,10 +37,13 @@ from ..results.summary import Summary
 from ..scenario import BS_NAME, Scenario
 from ..scenario.radios import virtual_argument
 from .experiment import Experiment
+from .frames import Batch
+from .map_maker import MapMaker
 from .truth import Truth
 
 _STALLED_S = 30
 _COMPANY_S = 5
+_REPORTS_S = 0.1  # of quiet, after which no more are on their way
 REMEDIES = {
     "overflows": "lower the sample rate, or use a faster computer",
     "underflows": "raise radio.lead, or lower the sample rate",
@@ -57,6 +64,10 @@ def connect_radio(top: Any, node: Node, device: Device, frames: int) -> radio_re
         top.connect(transmitter, with_one_input(device.sink))
         top.msg_connect(device.sink, "async_msgs", transmitter, "async_msgs")
     return receiver
+
+
+def _frames_ahead(terminals: dict[str, Terminal], ue: str) -> int:
+    return terminals[ue].frame_offset if ue in terminals else 0
 
 
 class OnRadios(Experiment):
@@ -86,6 +97,14 @@ class OnRadios(Experiment):
             self.plan["warnings"].append(
                 "without allocation.cover = true, radars see the other UEs"
             )
+        if cell._scene and cell._scene.clock.lapse != 1 and not nodes[0].settings.is_virtual:
+            interval_s = cell._layout().frame_interval_s
+            raise SettingError("scene.frame_interval", interval_s, "real radios have no time lapse")
+        self._terminals = {node.name: node for node in nodes if isinstance(node, Terminal)}
+        if cell._has_map and isinstance(nodes[0], Station) and nodes[0].linked:
+            layout = cell._layout()
+            self._reported = DirectPaths(layout)
+            self.mapping = MapMaker(cell, layout, 1, self._reported)
         devices = open_devices(nodes, awaits_locks=awaits_locks)
         self._air, self._shared = devices[0].air, virtual_argument(nodes[0].settings, "air")
         self._about = [{**each.identity._asdict(), **each.readings} for each in devices]
@@ -118,6 +137,40 @@ class OnRadios(Experiment):
                 gains=air.uplink_gains,
                 come_and_go=not self._together,
             )
+            self.truth.frames_ahead = partial(_frames_ahead, self._in_scene_frames())
+
+    def _in_scene_frames(self) -> dict[str, Terminal]:
+        """The UEs whose scene goes by the base station's frames. A shared air's goes by time."""
+        is_apart = self._air and not self._together
+        return self._terminals if self.cell._scene and not is_apart else {}
+
+    def scene_frames_ahead(self, ue: str) -> int:
+        return _frames_ahead(self._in_scene_frames(), ue)
+
+    def _fuse(self, batch: Batch, heard: Real) -> None:
+        step = self.cell._layout().frames_an_update(INTERVAL_S)
+        for name in batch.detections if self.cell._has_map else ():
+            own = heard[heard[:, RECEIVER] == self.cell.allocation.position(name)]
+            self._terminals[name].report(batch.numbers.tolist(), own, step)
+
+    def _collect(self, seconds: float) -> None:
+        super()._collect(seconds)
+        station, is_over = self._nodes[0], not seconds
+        if is_over and self.cell._has_map:
+            self._await_reports()
+        if self.mapping and isinstance(station, Station):
+            for frame, rows in station.reports.take(is_over=is_over):
+                self.mapping.add([frame], self._reported.referenced(rows))
+
+    def _await_reports(self) -> None:
+        """Until those of the last frames have gone, and have come."""
+        first, deadline, before = self._nodes[0], time.monotonic() + TIMEOUT_S, -1
+        while time.monotonic() < deadline:
+            come = first.reports.count if isinstance(first, Station) else 0
+            if come == before and not any(len(e.reporter) for e in self._terminals.values()):
+                return
+            before = come
+            time.sleep(_REPORTS_S)
 
     def _has_radar(self, node: Node) -> bool:
         return not self._together or self.cell.ue(node.name).radar
@@ -224,6 +277,11 @@ class OnRadios(Experiment):
             | {kind: node.faults[kind] for kind in (*REMEDIES, "bad_messages")}
             for node, about in zip(self._nodes, self._about, strict=True)
         ]
+        if scene := self.cell._scene:
+            offsets = {name: each.frame_offset for name, each in self._terminals.items()}
+            own = offsets.get(self._nodes[0].name, 0) * self.cell._layout().frame_interval_s
+            summary["frame_offsets"] = offsets
+            summary["scene_start_s"] = scene.clock.start_s and scene.clock.start_s - own
         clipped = max(node.faults["clipped_frames"] for node in self._nodes)
         summary["frames_clipped"] = max(summary["frames_clipped"], clipped)
         for kind, remedy in REMEDIES.items():

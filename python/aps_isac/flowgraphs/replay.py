@@ -91,6 +91,12 @@ class Replay(Experiment):
                 f"{UNCALIBRATED}; give --calibration, or if the channels are alike, set "
                 f"{'bs' if ue is None else 'radar'}.calibrated = true"
             )
+        if (known := antennas._calibration_for(cell.waveform)) and known.doubt:
+            self.plan["warnings"].append(known.doubt)
+        if calibration and own and known and known.channels != own.channels:
+            self.plan["warnings"].append(
+                f"{known.origin} replaces the calibration that the recording was made with"
+            )
         if offset is None and pilot_repeats(cell.waveform):
             self.plan["warnings"].append(_ROUGH_START)
         self.plan["warnings"] += _tuning_warnings(cell, recording, start, is_radar=ue is not None)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 from ..common import checks
 from ..common.settings import table_of
+from ..fusion.layout import Clock
 from ..mac.allocation import allocate, default_name
 from ..phy.waveform import MAX_SUBCARRIERS, Waveform
 from ..phy.waveform.numerology import under_scheme
@@ -54,7 +55,7 @@ class Settings:
 
 
 def most_ues(cell: Scenario) -> int:
-    if cell.waveform.has_data:  # spares would take shares of the band
+    if cell.waveform.has_data or cell._scene:  # spares would take shares, or have no position
         return len(cell)
     return min(len(cell) + _SPARE_UES, MAX_SUBCARRIERS)
 
@@ -110,12 +111,16 @@ class Sandbox(Loopback):
     ) -> None:
         checks.whole("ues", settings.ues, 1, most_ues(cell))
         varied = _varied(cell, settings)
+        if scene := cell._scene:
+            lapse = max(scene.clock.lapse, 1 / FRAMES_A_SECOND / cell.waveform.frame_duration_s)
+            varied = varied._with_clock(Clock(lapse=lapse))
         self._allocator = PacedAllocator(varied, Metronome(1 / FRAMES_A_SECOND, stop))
         super().__init__(varied, impl=impl, pace=self._allocator)
         self.truth = None  # nothing is scored
         self.targets: dict[str, tuple[Shuttle, ...]] = dict.fromkeys(self._echoes, ())
         self.settings = settings
-        self.change(settings)
+        if not scene:  # which has no controls
+            self.change(settings)
 
     def change(self, settings: Settings) -> bool:
         """From any thread. False if these need a new sandbox."""

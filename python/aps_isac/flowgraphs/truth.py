@@ -2,7 +2,7 @@
 """Scores a run against the channels and targets that a simulation knows."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -52,6 +52,7 @@ class Truth:
     ) -> None:
         self._cell, self._uplink, self._leaks = cell, uplink, leaks
         self._gains, self._come_and_go = gains, come_and_go
+        self.frames_ahead: Callable[[str], int] = lambda ue: 0  # of a radar's, in a scene
         self._free = np.flatnonzero(free_running)
         self._settled, self._learning = ChannelScore(len(cell)), ChannelScore(len(cell))
         self._angle_squares = Mean(len(cell))
@@ -86,12 +87,12 @@ class Truth:
                 self._settled_frames.setdefault(u, frame.number)
         if frame.angles:
             links = (link_at(ue.links, frame.number) for ue in self._cell.ues)
-            true_deg = np.array([link and link.angle_deg for link in links], float)
+            true_deg = np.array([e and e._aim(frame.number).angle_deg for e in links], float)
             self._angle_squares.add(angle_errors(frame.angles["angle_deg"], true_deg)[None] ** 2)
         for ue, found in frame.detections.items():
             if self._leaks:
                 found = [d for d in found if not is_leakage(self._cell.waveform, *d[:2])]
-            self._radars[ue].add(frame.number, found)
+            self._radars[ue].add(frame.number + self.frames_ahead(ue), found)
 
     def added_to(self, summary: Summary) -> Summary:
         scores = self._radars.items()

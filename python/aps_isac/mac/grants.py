@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Which subcarriers a UE's data has, and at which rate."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -79,13 +80,18 @@ class Change(NamedTuple):
 def equal_shares(waveform: Waveform, rates: Sequence[Rate], streams: int = 1) -> list[Grant]:
     """Equal blocks in the UEs' order, with what is left over at the edges; or each its own slot.
 
-    So many UEs in a row as there are `streams` share a block.
+    So many UEs in a row as there are `streams` share a block. One that is scheduled shares none
+    with one that is not, which would keep it for good.
     """
-    k, blocks = waveform.active_k, -(-len(rates) // streams)
+    block_of: list[int] = []
+    for _, row in itertools.groupby(rates, lambda each: each.modulation == AUTO):
+        taken = block_of[-1] + 1 if block_of else 0
+        block_of += [taken + n // streams for n, _ in enumerate(row)]
+    k, blocks = waveform.active_k, block_of[-1] + 1
     width = k.size // blocks if waveform.shares_band else k.size
     grants = []
     for position, (modulation, code_rate) in enumerate(rates):
-        first = (k.size % blocks // 2 + position // streams * width) * waveform.shares_band
+        first = (k.size % blocks // 2 + block_of[position] * width) * waveform.shares_band
         runs = ((int(k[first]), int(k[first + width - 1])),) if width else ()
         grants.append(
             Grant(runs, MODULATION.default if modulation == AUTO else modulation, code_rate)

@@ -46,6 +46,12 @@ _MOST_BITS = max(BITS.values()) * HIGHEST_RATE
 _UP_TO_BITS = {"qpsk": 1.375, "16qam": 2.875, "64qam": 4.875, "256qam": math.inf}
 
 
+def supported_bits(snr_db: float) -> float:
+    """What the code carries on a flat channel's subcarrier, with a tenth of the packets lost."""
+    bits = math.log2(1 + 10 ** (min(snr_db - _GAP_DB, 100) / 10)) / (1 + _GAP_BITS)
+    return min(bits, _MOST_BITS) * (bits >= _LEAST_BITS)
+
+
 class LinkStatus(NamedTuple):
     """What the base station says of one frame's data. The first axis of each is the UE."""
 

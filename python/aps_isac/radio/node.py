@@ -184,10 +184,10 @@ class Node:
             self.notes.append(text)
             self.unlogged.append(text)
 
-    def _read(self, data: bytes, kind: Any) -> Any:
+    def _read(self, data: bytes, *kinds: Any) -> Any:
         """A message of this cell, or None."""
         try:
-            message = decode(data, kind)
+            message = decode(data, *kinds)
             if message.cell != self._digest or message.ue not in self.cell:
                 raise InputError(
                     "its sender has another waveform, allocation, data rate or list of UEs"

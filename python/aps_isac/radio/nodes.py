@@ -24,7 +24,7 @@ def _is_linked(cell: Scenario, *, together: bool) -> bool:
     radios = [cell.bs_radio, *(ue.radio for ue in cell.ues)]
     has_station = together or any(each.control or virtual_argument(each, "air") for each in radios)
     sounded = any(is_sounded(ue, has_station=has_station) for ue in cell.ues)
-    needs_answers = has_station and (cell.waveform.has_data or not together)
+    needs_answers = has_station and (cell.waveform.has_data or cell._has_map or not together)
     return bool(cell.is_adaptive or sounded or needs_answers)
 
 

@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The control link's two messages, as versioned JSON.
+"""The control link's messages, as versioned JSON.
 
-Each says all that its sender knows, and is repeated, so none depends on an earlier one.
+Hellos and orders say all that their sender knows, and are repeated, so none depends on an earlier
+one. A report that is lost costs the map one radar in one update.
 """
 
 import hashlib
@@ -19,7 +20,9 @@ from ..scenario import Scenario
 
 VERSION = 1
 MAX_BYTES = 4096
-MAX_WINDOWS, MAX_SPANS, MAX_GRANTS = 16, 48, 8
+MAX_WINDOWS, MAX_SPANS, MAX_GRANTS, MAX_ROWS = 16, 48, 8, 64
+MAX_SHIFTS = 64
+_OPTIONAL = "grants", "receipt", "shifts"
 _HUGE = 2**62
 NEVER = _HUGE  # as a tick
 
@@ -100,6 +103,7 @@ class Order(_Message):
         final: No window will be added for a frame before this one.
         grants: In a cell with data, the latest (frame, grant), ascending.
         receipt: And what it lacks of the UE's bytes.
+        shifts: With cover codes, the latest of all UEs, from which a radar measures their paths.
     """
 
     answers: str
@@ -109,6 +113,7 @@ class Order(_Message):
     final: int | None = None
     grants: tuple[tuple[int, Grant], ...] | None = None
     receipt: Receipt | None = None
+    shifts: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -139,28 +144,64 @@ class Order(_Message):
             checks.settle(self, grants=tuple(grants))
         if self.receipt is not None:
             checks.settle(self, receipt=Receipt.read(*self.receipt))
+        if self.shifts is not None:
+            checks.whole("shifts", len(self.shifts), 0, MAX_SHIFTS)
+            checks.settle(
+                self, shifts=tuple(Assignment(self.ue, shift=e).shift for e in self.shifts)
+            )
+
+
+@dataclass(frozen=True)
+class Report(_Message):
+    """From a UE's radar in a scene: some of what it measured in one of the base station's frames.
+
+    Attributes:
+        rows: Each the sender's position in the cell, a path's length, its rate, SNR and angle.
+        is_last: No more of that frame follow.
+    """
+
+    frame: int
+    rows: tuple[tuple[int, float, float, float, float | None], ...]
+    is_last: bool
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.flag("is_last", self.is_last)
+        checks.whole("rows", len(self.rows), 0, MAX_ROWS)
+        whole = partial(checks.whole, "rows", low=0, high=2**16)
+        number = partial(checks.real, "rows", low=-1e9, high=1e9)
+        rows = tuple(
+            (
+                whole(sender),
+                number(path),
+                number(rate),
+                number(snr),
+                None if angle is None else number(angle),
+            )
+            for sender, path, rate, snr, angle in self.rows
+        )
+        checks.settle(self, frame=checks.whole("frame", self.frame, 0, 2**40), rows=rows)
 
 
 def _grant(given: Any) -> Grant:
     return given if isinstance(given, Grant) else Grant.read(*given)
 
 
-def encode(message: Hello | Order) -> bytes:
+def encode(message: Hello | Order | Report) -> bytes:
     head = {"version": VERSION, "type": type(message).__name__.lower()}
-    body = {
-        k: v for k, v in vars(message).items() if v is not None or k not in ("grants", "receipt")
-    }
+    body = {k: v for k, v in vars(message).items() if v is not None or k not in _OPTIONAL}
     return json.dumps(head | body, allow_nan=False, default=Grant.written).encode()
 
 
-def decode(data: bytes, kind: Any) -> Any:
-    """A `Hello` or an `Order`, or an InputError. Keys that a release adds may be there or not."""
+def decode(data: bytes, *kinds: Any) -> Any:
+    """One of these kinds, or an InputError. Keys that a release adds may be there or not."""
     try:
         if len(data) > MAX_BYTES:
             raise InputError(f"it is longer than {MAX_BYTES} bytes")
         content = json.loads(data)
-        if (content["version"], content["type"]) != (VERSION, kind.__name__.lower()):
-            raise InputError(f"it is no {kind.__name__.lower()} of version {VERSION}")
+        named = {each.__name__.lower(): each for each in kinds}
+        if content["version"] != VERSION or not (kind := named.get(content["type"])):
+            raise InputError(f"it is no {next(iter(named))} of version {VERSION}")
         return kind(
             **{each.name: content[each.name] for each in fields(kind) if each.name in content}
         )

@@ -6,7 +6,7 @@ import time
 from collections import deque
 from collections.abc import Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +26,8 @@ from ..scenario.cell import TIMING_MARGIN
 from .control_link import Parts
 from .data_link import StationData
 from .node import REPEAT_S, TIMEOUT_S, Node
-from .protocol import MAX_WINDOWS, Hello, Order, encode, rehearsal_digest
+from .protocol import MAX_SHIFTS, MAX_WINDOWS, Hello, Order, Report, encode, rehearsal_digest
+from .radar_link import Reports
 from .uplink_ledger import UplinkLedger
 
 _FIRST_SOUND_DB, _SOUND_STEP_DB = -30.0, 6.0
@@ -84,6 +85,7 @@ class Station(Node):
             ue.name: deque([(0, ue.shift, ue.taps, ue.slot)], MAX_WINDOWS) for ue in start
         }
         self._publish(0)
+        self.reports = Reports(cell)
         self._peers: dict[str, _Peer] = {}
         self._frame, self._promised = -1, 0
         self._recent: deque[tuple[int, Complex]] = deque(maxlen=sounding.frames_needed(waveform))
@@ -178,8 +180,13 @@ class Station(Node):
         self._admit(peer, hello.present and not hello.sounding)
 
     def _receive(self, parts: Parts) -> None:
-        if (hello := self._read(parts[-1], Hello)) is None:
-            return
+        message = self._read(parts[-1], Hello, Report)
+        if isinstance(message, Hello):
+            self._greet(message, parts[0])
+        elif message and (peer := self._peers.get(message.ue)) and peer.hello.run == message.run:
+            self.reports.add(message)
+
+    def _greet(self, hello: Hello, route: bytes) -> None:
         with self.changed:
             now, position = self.now(), self.cell.allocation.position(hello.ue)
             if now is None and (hello.sounding or self.has_begun):
@@ -193,7 +200,7 @@ class Station(Node):
             peer = self._peers.get(hello.ue)
             known = peer and peer.hello
             if peer is None:
-                peer = self._peers[hello.ue] = _Peer(hello, parts[0], 0)
+                peer = self._peers[hello.ue] = _Peer(hello, route, 0)
             elif hello.run in peer.earlier_runs or (
                 hello.run == peer.hello.run and hello.count <= peer.hello.count
             ):
@@ -203,7 +210,7 @@ class Station(Node):
                 self._stop_waiting_for(hello.ue)
                 self._admit(peer, False)
             was_gone = time.monotonic() > peer.heard_at + TIMEOUT_S
-            peer.hello, peer.route, peer.heard_at = hello, parts[0], time.monotonic()
+            peer.hello, peer.route, peer.heard_at = hello, route, time.monotonic()
             if now is not None and hello.tick:
                 peer.clock = hello.tick - now
             if was_gone or not known or (known.run, known.present) != (hello.run, hello.present):
@@ -217,6 +224,8 @@ class Station(Node):
     def _due(self) -> Iterable[Parts]:
         due, now = [], time.monotonic()
         with self.changed:
+            tells_all = self.cell.allocation.cover and len(self.cell) <= MAX_SHIFTS
+            shifts = tuple(each.shift for each in self._assigned) if tells_all else None
             for name, peer in self._peers.items():
                 peer.is_gone = now > peer.heard_at + TIMEOUT_S
                 if peer.is_gone:
@@ -231,11 +240,12 @@ class Station(Node):
                 state = peer.sound_db, self._timing(peer), tuple(self._windows[name])
                 final = self._next_frame()
                 data = self._data.orders(self.cell.allocation.position(name)) if self._data else ()
-                news = *state, data, self.clock.waits and final  # in lockstep the UEs wait for that
+                # In lockstep the UEs wait for the final frame.
+                news = *state, data, shifts, self.clock.waits and final
                 if news != peer.sent or now > peer.sent_at + REPEAT_S:
                     peer.sent, peer.sent_at = news, now
                     order = Order(*self._head(name), peer.hello.run, *state, final, *data)
-                    due.append([peer.route, encode(order)])
+                    due.append([peer.route, encode(replace(order, shifts=shifts))])
         return due
 
     def _timing(self, peer: _Peer) -> Timing | None:

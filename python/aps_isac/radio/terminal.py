@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common import Complex
+from ..common import Complex, Real
+from ..fusion.measurements import FRAME
 from ..mac.grants import Change
 from ..mac.payloads import QUEUE_BYTES, Payload, PduQueue
 from ..phy.sync import sounding
@@ -23,6 +24,7 @@ from .control_link import Parts
 from .data_link import TerminalData
 from .node import REPEAT_S, TIMEOUT_S, FrameOrigin, Node
 from .protocol import NEVER, Hello, Order, encode, rehearsal_digest
+from .radar_link import Reporter
 from .send_log import SendLog
 
 _FIRST_ORDER_S = 0.8  # for which it waits, so as not to be silent in its first frames
@@ -68,7 +70,7 @@ class Terminal(Node):
         self.is_needed: Callable[[], bool] | None = None
         self.early = min(_EARLY, cell.waveform.usable_cp // 8)
         self.scale = transmit_scale(cell.waveform, self.settings.backoff_db)
-        self._own = cell[name]
+        self._own, self._shifts = cell[name], tuple(each.shift for each in cell)
         self._pilot = ue_pilot(cell.waveform, self._own) * np.float32(self.scale)
         self._last: tuple[Placement | None, Complex] = None, self._pilot
         self._timing, self._offset = Timing(0, 0), 0
@@ -83,6 +85,9 @@ class Terminal(Node):
         if cell.waveform.has_data:
             payload, most = payload or PduQueue(QUEUE_BYTES), self._sent.maxlen or 0
             self.data = TerminalData(cell, name, payload, linked=linked, remembered=most)
+        self.reporter = Reporter()
+        self._in_step_from = math.inf if sounded else 0  # with `_offset` as it is
+        self._first_pilot: int | None = None
         self._log = SendLog(cell.waveform.sample_rate)
         self._leave, self._silent_from = self._ue.leave or math.inf, math.inf
         self._farewells = self._told = 0
@@ -109,6 +114,18 @@ class Terminal(Node):
     def next_frame(self) -> int:
         """The first that it has not made yet."""
         return self._frame
+
+    @property
+    def frame_offset(self) -> int:
+        return self._offset
+
+    def report(self, frames: Iterable[int], rows: Real, step: int) -> None:
+        """Tell the base station what the radar measured, in every `step`-th frame of its count."""
+        with self.changed:
+            offset, first = self._offset, max(self._in_step_from, self._first_pilot or 0)
+        for frame in frames if self.link and self._first_pilot is not None else ():
+            if frame >= first and not (frame + offset) % step and frame + offset >= 0:
+                self.reporter.add(frame + offset, rows[rows[:, FRAME] == frame])
 
     def queued_s(self) -> float:
         """For how long the radio has yet to send what has been made."""
@@ -224,6 +241,8 @@ class Terminal(Node):
         if not continues and abs(timing.at(theirs, self.size).tick - own) > 1:
             theirs = timing.first_from(own + self.waveform.cp + 2, self.size)  # after a pause
         if not continues or theirs >= timing.frame:
+            if not continues and (self.sounded or theirs != self._frame + self._offset):
+                self._in_step_from = self._frame
             self._offset, self._followed = theirs - self._frame, timing
             self._timing = timing._replace(frame=timing.frame - self._offset)
 
@@ -244,6 +263,10 @@ class Terminal(Node):
             self._own, self._pilot = own, ue_pilot(self.waveform, own) * np.float32(self.scale)
             self._changes.append(Change(frame, [own]))
             self._last = None, self._pilot
+        if order and order.shifts and order.shifts != self._shifts:
+            self._shifts, pairs = order.shifts, zip(self.cell, order.shifts, strict=False)
+            others = [replace(ue, shift=shift) for ue, shift in pairs if ue.name != self.name]
+            self._changes.append(Change(frame, others))
         if self.data:
             self._last = None, self.data.samples(frame, frame + self._offset, own, place)
         elif self._last[0] != place._replace(tick=0):
@@ -264,6 +287,8 @@ class Terminal(Node):
             self._silent_from = min(self._silent_from, place.tick)
         self._frame, self._end = frame + 1, place.tick + self.size
         self._pilot_end = self._end if own.taps else self._pilot_end
+        if own.taps and self._first_pilot is None:
+            self._first_pilot = frame
         following = self._timing.at(frame + 1, self.size).tick
         self._phase = (self._phase + place.frequency * (following - place.tick)) % 1
         return samples
@@ -303,7 +328,8 @@ class Terminal(Node):
         if order is None or (order.ue, order.answers) != (self.name, self._run):
             return
         try:
-            for _, shift, taps, slot in order.windows:
+            others = ((0, shift, 0, 0) for shift in order.shifts or ())
+            for _, shift, taps, slot in (*order.windows, *others):
                 check_assignment(
                     self.waveform, Assignment(self.name, shift=shift, taps=taps, slot=slot)
                 )
@@ -329,6 +355,10 @@ class Terminal(Node):
             self.changed.notify_all()
 
     def _due(self) -> Iterable[Parts]:
+        reports = self.reporter.due(lambda: self._head(self.name))
+        return [*self._hello(), *([each] for each in reports)]
+
+    def _hello(self) -> list[Parts]:
         with self.changed:
             if (now := self.now()) is None and self.sounded:
                 return []  # it cannot say what its clock shows

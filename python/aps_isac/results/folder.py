@@ -12,6 +12,7 @@ from ..scenario import Scenario
 from .csi_file import CsiFile
 from .detections_file import DetectionsFile
 from .packets_file import PACKETS, PacketsFile, earlier_files, payload_file
+from .scene.files import BISTATIC, TRACKS, BistaticFile, TracksFile
 from .summary import LAST_FRAME, REPORT, SUMMARY, Summary
 
 CSI, DETECTIONS = "csi.h5", "detections.csv"
@@ -31,17 +32,28 @@ class ResultFolder:
         force: bool,
         others: Sequence[Path] = (),
         decodes: bool = False,
+        has_paths: bool = False,
+        has_map: bool = False,
     ) -> None:
         usual = [path / name for name in (SUMMARY, CSI, DETECTIONS, LAST_FRAME, REPORT)]
         if decodes:
             usual += [path / PACKETS, *(payload_file(path, u) for u in range(len(cell)))]
-        make_way(dict.fromkeys([*usual, *others, *earlier_files(path)]), force=force, remove=True)
+        earlier = [*earlier_files(path), path / BISTATIC, path / TRACKS]
+        make_way(dict.fromkeys([*usual, *others, *earlier]), force=force, remove=True)
+        usual += [path / BISTATIC] * has_paths + [path / TRACKS] * has_map
         self.path = path
         self.write_summary(summary)  # first, so that none is without it
         with ExitStack() as opened:
             frame_s, has_angles = cell.waveform.frame_duration_s, len(cell.radar_antennas) > 1
             self.detections = DetectionsFile(path / DETECTIONS, frame_s, has_angles)
             opened.callback(self.detections.close)
+            names = [ue.name for ue in cell]
+            self.bistatic = BistaticFile(path / BISTATIC, names) if has_paths else None
+            if self.bistatic:
+                opened.callback(self.bistatic.close)
+            self.tracks = TracksFile(path / TRACKS) if has_map else None
+            if self.tracks:
+                opened.callback(self.tracks.close)
             self.packets = PacketsFile(path, cell) if decodes else None
             if self.packets:
                 opened.callback(self.packets.close)
@@ -71,9 +83,8 @@ class ResultFolder:
         try:
             self.csi.close(complete=complete)
         finally:
-            self.detections.close()
-            if self.packets:
-                self.packets.close()
+            for each in filter(None, (self.detections, self.packets, self.bistatic, self.tracks)):
+                each.close()
 
     def sync(self) -> None:
         """Once all results are written, wait until the disk has them."""

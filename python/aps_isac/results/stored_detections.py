@@ -30,23 +30,30 @@ def read_detections(path: Path, names: Sequence[str], *, cut_off: bool) -> Detec
     Args:
         cut_off: Whether it may end in mid-row.
     """
-    size = path.stat().st_size
-    is_sample = size > _PIECES * _PIECE_BYTES
     unquoted = {spreadsheet_text(name): name for name in names} | {name: name for name in names}
     rows, last_frame = defaultdict(list), -1
+    for row in some_rows(path, ("frame", "ue", *_COLUMNS), cut_off=cut_off):
+        if row["ue"] not in unquoted:
+            raise ValueError(f"a row names the UE {row['ue']!r}, which is not in this run")
+        values = [*(row[column] for column in _COLUMNS), row.get("angle_deg") or "nan"]
+        rows[unquoted[row["ue"]]].append(list(map(float, values)))
+        last_frame = max(last_frame, int(row["frame"]))
+    return Detections({n: np.array(own) for n, own in rows.items()}, last_frame, _is_long(path))
+
+
+def _is_long(path: Path) -> bool:
+    return path.stat().st_size > _PIECES * _PIECE_BYTES
+
+
+def some_rows(path: Path, columns: Sequence[str], *, cut_off: bool) -> Iterator[dict[str, str]]:
+    """The same for any CSV file that has these columns."""
     with path.open("rb") as file:
         header = file.readline(_PIECE_BYTES).decode("utf-8-sig").strip().split(",")
-        if missing := {"frame", "ue", *_COLUMNS} - set(header):
+        if missing := set(columns) - set(header):
             raise ValueError(f"it has no column {min(missing)!r}")
-        lines = _sample(file, size) if is_sample else iter(file)
+        lines = _sample(file, path.stat().st_size) if _is_long(path) else iter(file)
         whole = (line.decode() for line in lines if line.endswith(b"\n") or not cut_off)
-        for row in csv.DictReader(whole, header, restval=""):
-            if row["ue"] not in unquoted:
-                raise ValueError(f"a row names the UE {row['ue']!r}, which is not in this run")
-            values = [*(row[column] for column in _COLUMNS), row.get("angle_deg") or "nan"]
-            rows[unquoted[row["ue"]]].append(list(map(float, values)))
-            last_frame = max(last_frame, int(row["frame"]))
-    return Detections({name: np.array(own) for name, own in rows.items()}, last_frame, is_sample)
+        yield from csv.DictReader(whole, header, restval="")
 
 
 def _sample(file: BinaryIO, size: int) -> Iterator[bytes]:

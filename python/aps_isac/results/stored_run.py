@@ -16,6 +16,8 @@ from ..sim.targets import Target
 from .damage import DAMAGE, FOREIGN, check_origin, problem_of, refusal
 from .folder import CSI, DETECTIONS
 from .last_frame import RadarFrame, read_radar
+from .scene.files import TRACKS
+from .scene.stored import Overview, overview, read_trails
 from .stored_channels import (
     Channels,
     History,
@@ -89,6 +91,11 @@ class StoredRun:
             self._reaches(self.detections.last_frame)
             if not summary["complete"]:
                 self.detection_count = count_detections(path)
+        self.overview: Overview | None = None
+        if "map" in summary:
+            with self._reading(TRACKS) as path:
+                trails = read_trails(path, cut_off=not summary["complete"])
+                self.overview = overview(summary, trails)
         self._choose_radars([])
         if has_last_frame := (folder / LAST_FRAME).exists():
             with self._reading(LAST_FRAME) as path, h5py.File(path, "r") as file:
@@ -102,6 +109,8 @@ class StoredRun:
 
     def true_paths(self, name: str) -> list[Real]:
         """For each true target of a radar, [point, (time_s, range_m, velocity_mps)]."""
+        if any("position" in ue for ue in self.summary["scenario"].get("ue", [])):
+            return []  # the map shows a scene's
         end_s = max(self.frames_spanned - 1, 0) * self.waveform.frame_duration_s
         times = np.linspace(0, end_s, _PATH_POINTS)
         own = [each for each in self.summary.get("targets", []) if each["ue"] == name]

@@ -13,6 +13,7 @@ from ..phy.antennas import Antennas
 from ..phy.waveform import Waveform
 from ..phy.waveform.numerology import SCHEMES
 from ..phy.waveform.own_pilot import PILOTS
+from .scene.stored import OF_LAST
 from .summary import FORMAT, LIMITS, SUMMARY, Summary
 
 _MAX_BYTES = 2**28
@@ -21,7 +22,24 @@ _MAX_BYTES = 2**28
 _STATUS = ("snr_db!", "delay_spread_s!", "timing_offset!", "frequency_offset_hz!", "motion!")
 _SIGNAL = ("noise_db!", "cancellation_db!", "image_db!", "dc_db!", "left_out!", "clock_ppm!")
 _FOUND = {"range_m": float, "velocity_mps": float, "snr_db": float, "angle_deg?": float}
+_MAP = {"updates": int, "tracks": int, "first_frame": int, "last_frame": int, "radars": [str]} | {
+    "last": [dict.fromkeys(OF_LAST, float)],
+    **dict.fromkeys(("start_s", "frame_interval_s"), float),
+    **dict.fromkeys(("gospa_m?", "rmse_m?!", "missed?", "false?"), float),
+}
+_SCENARIO = {"waveform": dict, "allocation": {"scheme": str, "guard?": int}} | {
+    "ue?": [{"change?": [dict]}],
+    "radar?": {"window": str},
+    "bs?": dict,
+    "data?": dict,
+    "object?": [dict],
+}
+_FUSED = {"version": str, "complete": bool, "warnings": [str], "scenario": _SCENARIO} | {
+    "ues": [{"name": str}],
+    "map": _MAP,
+}
 _RUN = {
+    "map?": _MAP,
     "version": str,
     "complete": bool,
     "frames": int,
@@ -31,8 +49,7 @@ _RUN = {
     "false_detections?": int,
     "leakage_detections?": int,
     "warnings": [str],
-    "scenario": {"waveform": dict, "allocation": {"scheme": str, "guard?": int}}
-    | {"ue?": [{"change?": [dict]}], "radar?": {"window": str}, "bs?": dict, "data?": dict},
+    "scenario": _SCENARIO,
     "fits": dict.fromkeys(SCHEMES, int),
     "limits": dict.fromkeys(LIMITS, float),
     "ues": [
@@ -55,6 +72,8 @@ _RUN = {
     ],
     "recording?": {"file": str, "offset": float, "ue!": str},
     "node?": str,
+    "frame_offsets?": {"*": float},
+    "scene_start_s?": float,
     "radios?": [{"node": str, "model": str, "serial": str, "delay!": float}],
 }
 _COMPARISON = {"quantity": str, "differs_from": [str], "reason": str} | dict.fromkeys(
@@ -76,7 +95,9 @@ _KINDS = {str: "text", bool: "true or false", dict: "a table", list: "a list"}
 def read_summary(folder: Path) -> Summary:
     """The summary of a run, a sweep or studies, or an InputError that says why there is none."""
     path = folder / SUMMARY
-    remedy = "name the folder that demo, simulate, process, radio, study or sweep wrote with --out"
+    remedy = (
+        "name the folder that demo, simulate, process, radio, fuse, study or sweep wrote with --out"
+    )
     if not folder.is_dir():
         raise InputError(f"{folder}: {'not a' if folder.exists() else 'no such'} folder; {remedy}")
     if not path.is_file():
@@ -96,6 +117,8 @@ def read_summary(folder: Path) -> Summary:
             _check(summary, _STUDIES, "")
         elif summary["command"] == "sweep":
             _check(summary, _SWEEP, "")
+        elif summary["command"] == "fuse":
+            _check(summary, _FUSED, "")
         else:
             _check(summary, _RUN, "")
             _check_cell(summary)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._version import __version__
-from ..common.units import decibels
+from ..common.units import amplitude, decibels
 from ..mac.allocation import AUTO, fits_by_scheme
 from ..phy.antennas.array import angle_axis_deg, look_alikes
 from ..phy.radar.link_budget import is_erased
@@ -27,7 +27,9 @@ from ..phy.waveform.cover_codes import cover_prime
 from ..phy.waveform.numerology import MAX_FRAME_SAMPLES, MAX_SYMBOLS
 from ..scenario import Scenario
 from ..scenario.ues import Ue
+from ..sim.echoes import heard_paths
 from ..sim.targets import Target
+from .scene.plan import scene_problems
 
 FORMAT = 1
 SUMMARY, REPORT, LAST_FRAME = "summary.json", "report.html", "last_frame.h5"
@@ -79,7 +81,7 @@ def _ghosts(cell: Scenario) -> Iterator[dict[str, Any]]:
     for ue in [ue for ue in cell.ues if ue.radar] or cell.ues:
         own = cell[ue.name]
         for other in cell.allocation.admitted if own.taps else ():
-            delays = [path.delay_samples for path in ue.neighbours.get(other.name, [])]
+            delays = heard_paths(ue.neighbours.get(other.name, []))(0).delays.tolist()
             for delay in (delays or [0]) if other != own else ():
                 samples = (other.shift - own.shift + delay) % waveform.subcarriers
                 yield {"ue": ue.name, "neighbour": other.name, "range_m": samples * metres_a_sample}
@@ -128,11 +130,12 @@ def _radar_problems(cell: Scenario) -> Iterator[str]:
             "root of their number"
         )
     limit_hz = waveform.symbols / waveform.frame_duration_s / 2
+    least = amplitude(-cell.radar_snr_db) if cell._scene else 0  # a scene has many faint paths
     for ue in radars:
         for name, paths in ue.neighbours.items():
-            if any(
-                p.delay_samples > waveform.usable_cp or abs(p.doppler_hz) > limit_hz for p in paths
-            ):
+            delays, gains, dopplers_hz, *_ = heard_paths(paths)(0)
+            is_beyond = (delays[:, None] > waveform.usable_cp) | (abs(dopplers_hz) > limit_hz)
+            if np.any(is_beyond & (abs(gains) > least)):
                 yield (
                     f"{ue.name!r} hears {name!r} beyond the prefix of {waveform.usable_cp} samples "
                     f"or a Doppler of {limit_hz:.0f} Hz, and cannot cancel all of it"
@@ -184,9 +187,10 @@ def _warnings(cell: Scenario) -> Iterator[str]:
         )
     yield from _radar_problems(cell)
     yield from _antenna_problems(cell)
+    yield from scene_problems(cell, cell._scene) if cell._scene else ()
     for ue in cell.ues:
         yield from _link_problems(cell, ue)
-        for target in ue.targets:
+        for target in () if cell._scene else ue.targets:
             label = f"the target of {ue.name!r} at {target.range_m:g} m"
             yield from (f"{label} {problem}" for problem in _target_problems(cell, target))
 

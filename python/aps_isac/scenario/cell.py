@@ -12,6 +12,7 @@ from typing import Any
 from ..common import InputError, SettingError, checks
 from ..common.settings import from_table, table_of
 from ..common.units import quantity
+from ..fusion.layout import Clock, FusionSettings, Layout
 from ..mac.allocation import AUTO, Allocation, allocate, check_data_fits, check_streams
 from ..mac.payloads import FilePayload, Payload, RandomPayload, check_no_payload
 from ..phy.antennas import ONE, Antennas
@@ -22,12 +23,15 @@ from ..phy.radar.thresholds import check_detector
 from ..phy.uplink.sensing import check_interval
 from ..phy.waveform import Assignment, Waveform, pilot_digest
 from ..phy.waveform.assignment import longest_channel
+from ..sim.budget import Question
 from ..sim.front_ends import check_band
 from ..sim.hardware import Hardware
+from ..sim.scene import Scene
 from ..sim.uplink import Channel
 from .document import Table, inside, override, read_document, read_table, with_defaults
 from .keys import DATA_KEYS, FORMAT, KEYS
 from .radios import RadioSettings, VirtualSettings
+from .scenes import placed, read_scene, with_scene
 from .ues import Ue, read_ues
 
 BS_NAME = "bs"
@@ -58,6 +62,9 @@ class Scenario:
     hardware: Hardware = field(default_factory=Hardware)
     bs_antennas: Antennas = ONE
     radar_antennas: Antennas = ONE  # of every UE
+    _scene: Scene | None = None
+    _fusion: FusionSettings = field(default_factory=FusionSettings)
+    _question: Question = field(default_factory=Question)
 
     def __str__(self) -> str:
         return str(self.allocation)
@@ -103,6 +110,41 @@ class Scenario:
             return self.bs_antennas
         shared = self.radar_antennas
         return replace(shared, calibration=shared.calibration or self.ue(ue).calibration)
+
+    def _hardware(self, ue: str | int) -> Hardware:
+        """That of a UE's radar, with the leakage that its isolation leaves."""
+        level_db = self._scene.leakage_db(self.allocation.position(ue)) if self._scene else None
+        if level_db is None:
+            return self.hardware
+        return replace(self.hardware, leakage_db=min(max(level_db, -200), 100))
+
+    def _layout(self, *, is_simulated: bool = False) -> Layout:
+        """What fusion may know, which is nothing of the objects."""
+        if not (scene := self._scene):
+            raise InputError("a map needs to know where the radars are; give every UE a position")
+        return Layout(
+            waveform=self.waveform,
+            antennas=self.radar_antennas,
+            names=tuple(ue.name for ue in self.ues),
+            motions=scene.sites,
+            headings_deg=tuple(each.heading_deg for each in scene.sites),
+            station=scene.station.position if scene.station else None,
+            shares_clock=is_simulated or not any(map(_may_be_sounded, self.ues)),
+            drops_still=self.radar.clutter == "mean",
+            settings=self._fusion,
+            clock=scene.clock,
+        )
+
+    @property
+    def _has_map(self) -> bool:
+        """Whether its radars together can place an object."""
+        return bool(self._scene) and sum(ue.radar for ue in self.ues) * len(self.radar_antennas) > 1
+
+    def _with_clock(self, clock: Clock) -> "Scenario":
+        if not self._scene:
+            return self
+        scene = replace(self._scene, clock=clock)
+        return replace(self, _scene=scene, ues=placed(self.ues, scene))
 
     def _payload(self, ue: str | int) -> Payload:
         """What a command sends for a UE."""
@@ -163,7 +205,16 @@ class Scenario:
             )
             raise error.within(home) from None
         radio, settings = RadioSettings(**shared), from_table(RadarSettings, radar)
-        ues = read_ues(top.get("ue", []), waveform, folder, radio, listens="radar" in top)
+        ues = read_ues(
+            top.get("ue", []),
+            waveform,
+            folder,
+            radio,
+            listens="radar" in top,
+            is_aimed=bool(bs["position"]),
+        )
+        if scene := read_scene(top, ues, waveform, folder):
+            ues = placed(ues, scene)
         for ue, entry in zip(ues, top["ue"], strict=True):
             for key in (key for key in DATA_KEYS if key in entry and not data):
                 remedy = "it needs a [data] section, without which every symbol is a pilot"
@@ -194,17 +245,20 @@ class Scenario:
             bs_antennas=bs_antennas,
             radar_antennas=radar_antennas,
             ues=ues,
-            bs_snr_db=bs["snr_db"],
+            bs_snr_db=bs["snr_db"] if not scene or scene.uplinks_by_snr else 0.0,
             estimator=bs["estimator"],
             spill_db=bs["spill_db"],
             sensing_frames=length,
-            radar_snr_db=radar["snr_db"],
+            radar_snr_db=radar["snr_db"] if not scene or scene.echoes_by_snr else 0.0,
             radar=settings,
             cleaning=Cleaning(**read_table(top.get("clean", {}), "clean", folder)),
             hardware=hardware,
             radio=radio,
             bs_radio=replace(radio, **read_table(bs.get("radio", {}), "bs.radio", folder)),
             virtual=VirtualSettings(**virtual),
+            _scene=scene,
+            _fusion=from_table(FusionSettings, read_table(top.get("fusion", {}), "fusion", folder)),
+            _question=from_table(Question, read_table(top.get("budget", {}), "budget", folder)),
         )
 
     def to_dict(self) -> Table:
@@ -224,7 +278,9 @@ class Scenario:
         bs = table("bs", snr_db=_finite(self.bs_snr_db), radio=self.bs_radio.table(self.radio))
         bs |= {"calibration": file} if (file := self.bs_antennas.calibration) else {}
         radar = {"snr_db": _finite(self.radar_snr_db), **table_of(self.radar)}
-        return table(
+        if self._scene:
+            optional |= {"fusion": table_of(self._fusion), "budget": table_of(self._question)}
+        document = table(
             "",
             waveform=table("waveform"),
             allocation=table("allocation"),
@@ -235,6 +291,7 @@ class Scenario:
             virtual=json.loads(json.dumps(table_of(self.virtual))),  # with lists for its tuples
             **{name: given for name, given in optional.items() if given},
         )
+        return with_scene(document, self._scene) if self._scene else document
 
 
 def allocation_of(cell: Scenario | Allocation) -> Allocation:
@@ -265,11 +322,14 @@ def with_payload(cell: Scenario, file: Path | None, ue: str | None = None) -> Sc
     return replace(cell, ues=tuple(ues))
 
 
+def _may_be_sounded(ue: Ue) -> bool:
+    is_real = ue.radio.device and not ue.radio.is_virtual
+    return bool(is_real or ue.radio.sounding or ue.clock_ppm is not None)
+
+
 def _max_taps(waveform: Waveform, ues: Sequence[Ue]) -> int:
     def taps(ue: Ue) -> int:
-        is_real = ue.radio.device and not ue.radio.is_virtual
-        may_be_sounded = is_real or ue.radio.sounding or ue.clock_ppm is not None
-        return longest if ue.taps == AUTO else int(ue.taps) + TIMING_MARGIN * bool(may_be_sounded)
+        return longest if ue.taps == AUTO else int(ue.taps) + TIMING_MARGIN * _may_be_sounded(ue)
 
     longest = longest_channel(waveform)[0]
     return min(longest, max(map(taps, ues)))

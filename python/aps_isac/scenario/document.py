@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ..common import InputError, SettingError, checks
-from ..common.settings import NAME, REQUIRED, Key
+from ..common.settings import NAME, REQUIRED, Key, real
 from ..common.units import quantity
 from ..io.inputs import WESTERN, composed, decode_marked, on_disk, read_bytes
 from ..mac.allocation import AUTO, default_name
@@ -26,6 +26,7 @@ else:
 
 MAX_FILE_BYTES = 2**20
 _MOST_DOTS = 16
+_AXES = "x", "y"
 Table = dict[str, Any]
 
 # What web pages and old editors leave in a file, unseen.
@@ -73,7 +74,7 @@ def _syntax_hint(line: str) -> str:
         return f": {line!r}; remove the lines that start so"
     if re.search(r'=\s*"[^"]*\\', line):
         return f": {line!r}; write a path with / or in 'single quotes'"
-    if re.fullmatch(r"\[\s*(ue|ue\.(target|neighbour|scatterer|change))\s*\]", line):
+    if re.fullmatch(r"\[\s*(ue|object|ue\.(target|neighbour|scatterer|change))\s*\]", line):
         return f": head each one [{line}], with double brackets"
     if re.search(r"=\s*[-+]?\d+,\d", line):
         return f": {line!r}; write a decimal point, not a comma"
@@ -158,7 +159,7 @@ def read_list(tables: object, kind: str, place: str) -> list[Any]:
 
 def override(document: Table, settings: Iterable[str]) -> None:
     """Apply settings such as "bs.snr_db=30", "ue.car.taps=4", "ue.0.target.1.range=90" or, for all
-    of a list, "ue.*.taps=4".
+    of a list, "ue.*.taps=4". One coordinate is as in "object.0.position.y=30".
     """
     for setting in settings:
         path, equals, text = setting.partition("=")
@@ -171,6 +172,11 @@ def override(document: Table, settings: Iterable[str]) -> None:
         if not nodes:
             raise InputError(f"--set {setting}: the scenario has none of these")
         for node in nodes:
+            if key in _AXES and steps[-1:] in (["position"], ["velocity"]):
+                if not (isinstance(node, list) and len(node) == len(_AXES)):
+                    raise InputError(f"--set {setting}: give {'.'.join(steps)}=[x, y] first")
+                node[_AXES.index(key)] = parse_value(text)
+                continue
             if isinstance(node, list):
                 example = f"{'.'.join(steps)}.0.{key}=..."
                 raise InputError(f"--set {setting}: say which one, as in {example}, or * for all")
@@ -181,7 +187,7 @@ def override(document: Table, settings: Iterable[str]) -> None:
 
 def _within(node: Any, step: str, setting: str) -> list[Any]:
     if isinstance(node, dict):
-        is_list = step == "ue" or (f"ue.{step}" in KEYS and step != "radio")
+        is_list = step in ("ue", "object") or (f"ue.{step}" in KEYS and step != "radio")
         return [node.setdefault(step, [] if is_list else {})]
     if not isinstance(node, list):
         return [node]
@@ -195,7 +201,10 @@ def _within(node: Any, step: str, setting: str) -> list[Any]:
 def key_at(path: str) -> Key | None:
     """What a path such as "ue.car.target.0.range" leads to, if that is a key."""
     *steps, name = (step.strip() for step in path.split("."))
-    tables = steps[::2] if steps[:1] == ["ue"] else steps  # past the names and positions
+    if name in _AXES and key_at(".".join(steps)) and steps[-1] in ("position", "velocity"):
+        return Key(real(-1e7, 1e7, "m" if steps[-1] == "position" else "m/s"), "A coordinate")
+    is_listed = steps[:1] in (["ue"], ["object"])
+    tables = steps[::2] if is_listed else steps  # past the names and positions
     return KEYS.get(".".join(tables), {}).get(name)
 
 
@@ -208,7 +217,7 @@ def _position(tables: list[Any], step: str, setting: str) -> int:
         return names.index(composed(step))
     if step in map(str, range(len(tables))):
         return int(step)
-    remedy = f"give a UE's name, or a position up to {len(tables)}, which adds one"
+    remedy = f"give its name, or a position up to {len(tables)}, which adds one"
     raise InputError(f"--set {setting}: there is no {step!r}; {remedy}")
 
 

@@ -7,6 +7,7 @@ A key that is also an argument of a class or a block is declared there, and only
 from ..common import checks
 from ..common.noise import SEED
 from ..common.settings import FLAG, NAME, TEXT, Key, Kind, keys_of, real, whole
+from ..fusion.layout import FusionSettings
 from ..mac.allocation import COVER, GUARD
 from ..mac.grants import CODE_RATE, MODULATION, STREAMS
 from ..phy.antennas import Antennas
@@ -15,9 +16,11 @@ from ..phy.radar.settings import RadarSettings
 from ..phy.uplink.estimator import ESTIMATOR, SPILL_DB
 from ..phy.uplink.sensing import DEFAULT_LENGTH, MAX_LENGTH
 from ..phy.waveform import Waveform
+from ..sim.budget import Question
 from ..sim.echoes import ECHO_SNR_DB
 from ..sim.hardware import Hardware
 from ..sim.links import MAX_MEASURED_TAPS, Link, Scatterer
+from ..sim.scene import Reflector, Site, StationSite
 from ..sim.targets import Target
 from ..sim.uplink import UPLINK_SNR_DB
 from .radios import FILE, MAX_FRAMES, RadioSettings, VirtualSettings
@@ -54,7 +57,8 @@ FILE_KEYS = {
 LINK_KEYS = {
     "channel": Key(
         Kind(checks.text, keys_of(Link)["channel"].kind.text.replace('`"measured"`', "or a file")),
-        'The simulated channel. Unset, `"rayleigh"`; or with `"auto"` taps, `"tdl-a"`',
+        'The simulated channel. Unset, `"rayleigh"`; with `"auto"` taps, `"tdl-a"`; with '
+        '`bs.position`, `"los"`',
         None,
     ),
     **_only(keys_of(Link), "channel channel_rate", wanted=False),
@@ -65,6 +69,14 @@ DATA_KEYS = {
     "code_rate": CODE_RATE,
     "payload": Key(FILE, "A file to send. Unset, endless test bytes from `seed`", None),
 }
+SITE_KEYS = keys_of(Site) | {
+    "position": keys_of(Site)["position"]._replace(
+        meaning="At the start of frame 0. It makes the cell a scene, and then all UEs need one",
+        default=None,
+    )
+}
+STATION_KEYS = keys_of(StationSite)
+STATION_KEYS = STATION_KEYS | {"position": STATION_KEYS["position"]._replace(default=None)}
 _CALIBRATION = Key(
     FILE, "Of its antennas, from `calibrate --out`. Unset, the radio's or the recording's", None
 )
@@ -91,6 +103,7 @@ KEYS: dict[str, dict[str, Key]] = {
         ),
         **keys_of(Antennas),
         "calibration": _CALIBRATION,
+        **STATION_KEYS,
     },
     "radar": {"snr_db": ECHO_SNR_DB, **keys_of(RadarSettings), **keys_of(Antennas)},
     "clean": keys_of(Cleaning),
@@ -103,7 +116,9 @@ KEYS: dict[str, dict[str, Key]] = {
             '`"auto"` one. Unset, the length of its `channel`, or else the most that fit',
             None,
         ),
-        "radar": Key(FLAG, "Whether its radar runs. Unset, if it has targets or neighbours", None),
+        "radar": Key(
+            FLAG, "Whether its radar runs. Unset, if it has targets, neighbours or a position", None
+        ),
         "join": Key(_FRAME, "The frame at which it asks for a window", 0),
         "leave": Key(_FRAME, "The frame, after `join`, at which it gives that up", None),
         "clock_ppm": Key(
@@ -113,6 +128,7 @@ KEYS: dict[str, dict[str, Key]] = {
         ),
         "background": Key(FILE, "A recording of its radar's empty scene, to subtract", None),
         "calibration": _CALIBRATION,
+        **SITE_KEYS,
         **DATA_KEYS,
         **LINK_KEYS,
     },
@@ -121,6 +137,17 @@ KEYS: dict[str, dict[str, Key]] = {
     | {name: key._replace(default=key.default and 0.0) for name, key in keys_of(Scatterer).items()},
     "ue.scatterer": keys_of(Scatterer),
     "ue.change": {"frame": Key(_FRAME, "From when the new values hold; ascending"), **LINK_KEYS},
+    "object": keys_of(Reflector),
+    "scene": {
+        "frame_interval": Key(
+            real(1e-9, 60, "s"),
+            "By which a simulated scene moves on from one frame to the next, for a time lapse. "
+            "Unset, a frame's length",
+            None,
+        )
+    },
+    "budget": keys_of(Question),
+    "fusion": keys_of(FusionSettings),
     "radio": keys_of(RadioSettings),
     "bs.radio": _only(keys_of(RadioSettings), _OF_ALL_NODES, wanted=False),
     "ue.radio": _only(keys_of(RadioSettings), _OF_ALL_NODES, wanted=False),

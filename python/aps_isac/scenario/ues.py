@@ -13,14 +13,16 @@ from ..mac.allocation import AUTO, default_name
 from ..phy.waveform import MAX_SUBCARRIERS, Waveform
 from ..phy.waveform.assignment import longest_channel
 from ..sim.links import MAX_SCATTERERS, MODELS, Link, Scatterer, Timeline
+from ..sim.scene import Hearing, Site
 from ..sim.targets import MAX_TARGETS, Target
 from ..sim.uplink import Channel, check_link
 from .document import Table, inside, is_auto, path_in, read_list, read_table, with_defaults
-from .keys import DATA_KEYS, FILE_KEYS, KEYS, LINK_KEYS
+from .keys import DATA_KEYS, FILE_KEYS, KEYS, LINK_KEYS, SITE_KEYS
 from .radios import MAX_FRAMES, RadioSettings
 from .responses import MAX_VALUES, pick_responses
 
 MAX_CSI_VALUES = 2**25
+_FIELDS = [key for key in KEYS["ue"] if key not in LINK_KEYS | SITE_KEYS]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,7 +36,7 @@ class Ue:
     leave: int | None
     clock_ppm: float | None
     targets: tuple[Target, ...]
-    neighbours: dict[str, list[Scatterer]]  # the paths by which its radar hears each, by name
+    neighbours: dict[str, list[Scatterer] | Hearing]  # the paths from each to its radar, by name
     background: str | None
     radio: RadioSettings
     links: Timeline  # empty for the paper's channel, which `taps` describes
@@ -43,26 +45,39 @@ class Ue:
     code_rate: float | None = None
     payload: str | None = None
     calibration: str | None = None
+    _site: Site | None = None  # in a scene, from which its targets and neighbours then follow
 
     @property
     def channel(self) -> Channel:
         return self.links or int(self.taps)
 
     def table(self, shared: RadioSettings) -> Table:
-        heard = [
-            {"name": n, **table_of(path)} for n, paths in self.neighbours.items() for path in paths
-        ]
-        own = {name: vars(self)[name] for name in KEYS["ue"] if name not in LINK_KEYS}
+        listed = {n: paths for n, paths in self.neighbours.items() if isinstance(paths, list)}
+        heard = [{"name": n, **table_of(path)} for n, paths in listed.items() for path in paths]
+        own = {name: vars(self)[name] for name in _FIELDS}
         own |= {"join": self.join or None, "neighbour": heard or None}
         own["radio"] = self.radio.table(shared) or None
         given = {name: value for name, value in own.items() if value is not None}
-        return given | self.written | {"target": list(map(table_of, self.targets))}
+        return (
+            given
+            | self.written
+            | {"target": [] if self._site else list(map(table_of, self.targets))}
+        )
 
 
 def read_ues(
-    tables: object, waveform: Waveform, folder: Path, radio: RadioSettings, *, listens: bool
+    tables: object,
+    waveform: Waveform,
+    folder: Path,
+    radio: RadioSettings,
+    *,
+    listens: bool,
+    is_aimed: bool,
 ) -> tuple[Ue, ...]:
-    """`folder` is where relative paths start, and `listens` says if there is a [radar] section."""
+    """`folder` is where relative paths start.
+
+    `listens` says if there is a [radar] section, and `is_aimed` if the base station has a position.
+    """
     entries = read_list(tables, "ue", "ue")
     if not entries:
         raise InputError("ue: there is none; add a [[ue]] table")
@@ -77,7 +92,7 @@ def read_ues(
         )
     # A [radar] section in a cell without targets asks for false alarms, so the first UE listens.
     listens = listens and not any(entry.get("target") for entry in entries)
-    reader = _Reader(waveform, folder, radio)
+    reader = _Reader(waveform, folder, radio, is_aimed)
     ues: dict[str, Ue] = {}
     for position, entry in enumerate(entries):
         key = f"ue[{position}].name"
@@ -94,7 +109,10 @@ def read_ues(
 
 
 class _Reader:
-    def __init__(self, waveform: Waveform, folder: Path, radio: RadioSettings) -> None:
+    def __init__(
+        self, waveform: Waveform, folder: Path, radio: RadioSettings, is_aimed: bool
+    ) -> None:
+        self._is_aimed = is_aimed
         self._waveform, self._folder, self._radio = waveform, folder, radio
         self._arrays = functools.lru_cache(maxsize=2)(open_arrays)
         self._room = MAX_VALUES
@@ -116,6 +134,8 @@ class _Reader:
             changes = [{"frame": each["frame"], **self._link_keys(each)} for each in changes]
             written, links, taps = self._link_keys(given), [], fields["taps"]
             longest, limit = longest_channel(self._waveform)
+            if self._is_aimed and "channel" not in written:
+                written = {"channel": "los", "doppler": 0.0} | written
             if taps == AUTO or written or movers or changes:
                 written = {"channel": "tdl-a" if taps == AUTO else "rayleigh"} | written
                 scatterers = [from_table(Scatterer, each) for each in movers]
@@ -132,12 +152,18 @@ class _Reader:
                 checks.whole("leave", fields["leave"], fields["join"] + 1, MAX_FRAMES)
             if not self._waveform.has_data:
                 fields |= dict.fromkeys(DATA_KEYS)
-        radar = listens or bool(targets or heard) if fields["radar"] is None else fields["radar"]
+            site = from_table(Site, given) if given.get("position") else None
+        radar = (
+            listens or bool(targets or heard or site)
+            if fields["radar"] is None
+            else fields["radar"]
+        )
         fields |= {"name": name, "taps": taps, "radar": radar}
         return Ue(
-            **{key: fields[key] for key in KEYS["ue"] if key not in LINK_KEYS},
+            **{key: fields[key] for key in _FIELDS},
+            _site=site,
             targets=tuple(from_table(Target, each) for each in targets),
-            neighbours=neighbours,
+            neighbours=dict(neighbours),
             radio=replace(self._radio, **own) if own else self._radio,
             links=tuple(links),
             written=written,
@@ -190,6 +216,7 @@ class _Reader:
                 raise SettingError("channel", model, "it needs a number of taps, not 'auto'")
         else:
             taps = 1
+        keys = {"angle": 0.0} | keys if self._is_aimed else keys  # until the scene has said
         link = from_table(
             Link, keys, model=model, taps=taps, scatterers=scatterers, responses=responses
         )

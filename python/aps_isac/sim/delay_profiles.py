@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The delay profiles of 3GPP TR 38.901 (TDL) and TS 36.104 (EPA, EVA, ETU)."""
+"""The delay profiles of 3GPP TR 38.901 (TDL) and TS 36.104 (EPA, EVA, ETU), and a lone path."""
 
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ class Profile(NamedTuple):
 
 # fmt: off
 PROFILES = {
+    "los": Profile(((0, 0),), delays_in_ns=True, line_of_sight=True),
     "tdl-a": Profile((
         (0, -13.4), (0.3819, 0), (0.4025, -2.2), (0.5868, -4), (0.461, -6),
         (0.5375, -8.2), (0.6708, -9.9), (0.575, -10.5), (0.7618, -7.5), (1.5375, -15.9),

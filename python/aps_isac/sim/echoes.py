@@ -1,24 +1,26 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The simulated radar channel: moving point targets, and noise."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from ..common import Complex, checks
 from ..common.noise import SEED, Stream, add_noise, for_antenna, generator, noise_power
 from ..common.settings import SNR, Key
-from ..phy.antennas import ONE, Antenna, Antennas
+from ..phy.antennas import ONE, Antennas
 from ..phy.waveform import Waveform
 from .front_ends import Receiver, Transmitter, with_leakage
 from .hardware import IDEAL, Hardware
 from .links import Scatterer, scatterer_paths
 from .paths import Paths
 from .propagation import SINC_REACH, burst, propagate
-from .targets import MAX_TARGETS, Target, as_targets, echo_paths
+from .scene import Hearing, own_paths
+from .targets import MAX_TARGETS, Target, as_targets
 
 ECHO_SNR_DB = Key(SNR, "Of a simulated echo at unit gain, on one subcarrier", 10.0)
 MAX_DELAY_SAMPLES = 2**23
+Neighbour = Iterable[Scatterer | Sequence[float]] | Hearing
 
 
 def total_gain(senders: Iterable[Paths]) -> float:
@@ -26,11 +28,23 @@ def total_gain(senders: Iterable[Paths]) -> float:
     return sum(float(np.sum(np.abs(paths.gains) ** 2)) for paths in senders)
 
 
-def neighbour_paths(neighbours: Iterable[Iterable[Scatterer | Sequence[float]]]) -> list[Paths]:
-    heard = checks.several("neighbours", neighbours, Iterable)
-    paths = [list(map(Scatterer.of, each)) for each in heard]
-    checks.whole("the number of neighbours' paths", sum(map(len, paths)), 0, MAX_TARGETS)
-    return list(map(scatterer_paths, paths))
+def heard_paths(neighbour: Neighbour) -> Callable[[int], Paths]:
+    """What gives its paths in each frame."""
+    if isinstance(neighbour, Hearing):
+        return neighbour
+    paths = scatterer_paths(list(map(Scatterer.of, neighbour)))
+    return lambda frame: paths
+
+
+def neighbour_paths(neighbours: Iterable[Neighbour]) -> list[Callable[[int], Paths]]:
+    listed = checks.several("neighbours", neighbours)
+    fixed = checks.several(
+        "neighbours", [e for e in listed if not isinstance(e, Hearing)], Iterable
+    )
+    heard = list(map(heard_paths, listed))
+    count = sum(each(0).delays.size for each in heard) if fixed else 0
+    checks.whole("the number of neighbours' paths", count, 0, MAX_TARGETS)
+    return heard
 
 
 class EchoChannel:
@@ -47,7 +61,7 @@ class EchoChannel:
         *,
         snr_db: float,
         seed: int,
-        neighbours: Iterable[Iterable[Scatterer | Sequence[float]]] = (),
+        neighbours: Iterable[Neighbour] = (),
         hardware: Hardware = IDEAL,
         antennas: Antennas = ONE,
     ) -> None:
@@ -58,17 +72,21 @@ class EchoChannel:
         self._earlier = [np.zeros(0, np.complex64)] * (1 + len(self.neighbours))
         self._hardware = hardware = hardware.filled()
         self._antennas = antennas._each
-        gain = total_gain(self._paths(0, self._antennas[0])) + noise_power(self.snr_db)
+        gain = total_gain(self._paths(0)[0]) + noise_power(self.snr_db)
         self._transmitter = Transmitter(waveform, hardware)
         self._receivers = [
             Receiver(waveform, hardware, gain, seed=self._seed, place=1) for _ in self._antennas
         ]
 
-    def _paths(self, frame: int, antenna: Antenna) -> list[Paths]:
-        """From each sender."""
-        echoes = echo_paths(self._waveform, self.targets, frame).at(antenna)
-        own = with_leakage(echoes, self._hardware, antenna=antenna.number)
-        return [own, *(each.at(antenna) for each in self.neighbours)]
+    def _paths(self, frame: int) -> list[list[Paths]]:
+        """[antenna][sender]"""
+        echoes = own_paths(self._waveform, self.targets, frame)
+        others = [each(frame) for each in self.neighbours]
+        return [
+            [with_leakage(echoes.at(at), self._hardware, antenna=at.number)]
+            + [each.at(at) for each in others]
+            for at in self._antennas
+        ]
 
     def receive(self, frame: int, samples: Complex, *others: Complex) -> Complex:
         """What the UE hears during a frame, given what it and each neighbour send in it.
@@ -77,8 +95,7 @@ class EchoChannel:
         """
         waveform, size = self._waveform, self._waveform.frame_samples
         heard = np.zeros((len(self._antennas), size), np.complex64)
-        at_each = [self._paths(frame, antenna) for antenna in self._antennas]
-        for sender, paths in enumerate(zip(*at_each, strict=True)):
+        for sender, paths in enumerate(zip(*self._paths(frame), strict=True)):
             reach = min(paths[0].delays.max(initial=0), MAX_DELAY_SAMPLES) + SINC_REACH
             kept = (int(reach) // waveform.symbol_samples + 1) * waveform.symbol_samples
             new = self._transmitter((samples, *others)[sender].ravel())

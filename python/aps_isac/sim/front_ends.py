@@ -62,6 +62,20 @@ def _linear_gain(saturation_db: float) -> float:
     return float(np.sum(weights * powers * _rapp(powers / 10 ** (saturation_db / 10))))
 
 
+def distortion_share(hardware: Hardware) -> float:
+    """What the amplifier adds to a Gaussian signal, over its power."""
+    if (level_db := hardware.saturation_db) is None:
+        return 0.0
+    powers, weights = np.polynomial.laguerre.laggauss(100)
+    errors = _rapp(powers / 10 ** (level_db / 10)) / _linear_gain(level_db) - 1
+    return float(np.sum(weights * powers * errors**2))
+
+
+def rounding_share(hardware: Hardware) -> float:
+    """What the converters add to all that they hear, over its power."""
+    return 10 ** (_HEADROOM_DB / 10) / 6 / 4 ** (hardware.bits - 1) if hardware.bits else 0.0
+
+
 class Transmitter:
     """The mixer gives x + a conj(x) c^2 + b c, for its oscillator c[n], and the amplifier follows.
 

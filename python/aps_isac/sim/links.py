@@ -8,6 +8,7 @@ g(t) = sum of exp(j (2 pi fd cos(angle) t + phase)) / sqrt(R), for the maximum D
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from hashlib import sha256
+from typing import NamedTuple
 
 import numpy as np
 
@@ -51,6 +52,14 @@ class Scatterer:
         if not isinstance(path, Sequence) or len(path) not in (2, 3):
             raise SettingError("path", path, "give (delay in samples, Doppler in Hz, gain in dB)")
         return cls(path[0], path[1], gain_db=path[2] if path[2:] else cls.gain_db)
+
+
+class Aim(NamedTuple):
+    """What all paths of a link share in one frame."""
+
+    gain: complex
+    frequency_hz: float
+    angle_deg: float | None
 
 
 @documented
@@ -128,6 +137,9 @@ class Link:
     def __str__(self) -> str:
         return self.model  # what GRC shows on a block's face
 
+    def _aim(self, frame: int) -> Aim:
+        return Aim(1, self.frequency_offset_hz, self.angle_deg)
+
     def delays(self, waveform: Waveform) -> Real:
         """[path] in samples, the scatterers last."""
         if self.responses is not None:
@@ -149,7 +161,8 @@ class Link:
     @property
     def power(self) -> float:
         """The mean gain of its own paths together."""
-        return float(10 ** (self.power_db / 10) * (self.taps if self.model == "rayleigh" else 1))
+        taps = self.taps if self.model == "rayleigh" else 1
+        return float(10 ** (self.power_db / 10) * taps * abs(self._aim(0).gain) ** 2)
 
     @property
     def is_steady(self) -> bool:
@@ -167,7 +180,7 @@ def link_paths(
 ) -> Paths:
     """Those of the UE at this position, in this frame, at one antenna."""
     return _own_paths(link, waveform, seed, ue, frame, antenna).shifted(
-        frequency_hz=link.frequency_offset_hz
+        frequency_hz=link._aim(frame).frequency_hz
     )
 
 
@@ -180,7 +193,7 @@ def scatterer_paths(scatterers: Sequence[Scatterer]) -> Paths:
 def _own_paths(
     link: Link, waveform: Waveform, seed: int, ue: int, frame: int, antenna: Antenna
 ) -> Paths:
-    drawn_in = frame if link.doppler_hz is None else 0
+    drawn_in, aim = frame if link.doppler_hz is None else 0, link._aim(frame)
     if link.responses is not None:
         gains: Complex = link.responses[frame % len(link.responses), :, None]
         dopplers_hz: Real = np.zeros(gains.shape)
@@ -188,9 +201,9 @@ def _own_paths(
         gains, dopplers_hz = _fading_rays(link, generator(seed, Stream.LINK, ue, drawn_in))
     delays = link.delays(waveform)
     paths = Paths(delays[: len(gains)], gains, dopplers_hz)
-    if antenna.number and link.angle_deg is not None:
+    if antenna.number and aim.angle_deg is not None:
         spread = generator(seed, Stream.ANGLES, ue).normal(0, link.angle_spread_deg, len(gains))
-        paths = paths._replace(angles_deg=link.angle_deg + np.append(0, spread[1:]))
+        paths = paths._replace(angles_deg=aim.angle_deg + np.append(0, spread[1:]))
     paths = paths.at(antenna)
     if antenna.number and link.angle_deg is None and link.responses is None:
         own = _fading_rays(link, generator(seed, Stream.LINK, ue, drawn_in, antenna.number))
@@ -198,7 +211,9 @@ def _own_paths(
         paths.gains[direct:], paths.dopplers_hz[direct:] = (each[direct:] for each in own)
     if link.scatterers:
         paths = joined(paths, scatterer_paths(link.scatterers).at(antenna))
-    return Paths(delays, paths.gains * units.amplitude(link.power_db), paths.dopplers_hz)
+    return Paths(
+        delays, paths.gains * (aim.gain * units.amplitude(link.power_db)), paths.dopplers_hz
+    )
 
 
 def _fading_rays(link: Link, rng: np.random.Generator) -> tuple[Complex, Real]:

@@ -76,11 +76,20 @@ def single_rays(
 
 
 def joined(first: Paths, second: Paths) -> Paths:
-    """Both together, at one antenna. Only `second` may walk. Its rays are split like `first`'s."""
+    """Both together. The rays of `second` are split like those of `first`."""
     rays = first.gains.shape[1]
+
+    def both(name: str) -> Real | None:
+        parts = [(getattr(each, name), each.delays.size) for each in (first, second)]
+        if all(part is None for part, _ in parts):
+            return None
+        filled: list[Real] = [np.zeros(size) if part is None else part for part, size in parts]
+        return np.concatenate(filled)
+
     return Paths(
         np.append(first.delays, second.delays),
         np.vstack([first.gains, second.gains.repeat(rays, axis=1) / rays]),
         np.vstack([first.dopplers_hz, second.dopplers_hz.repeat(rays, axis=1)]),
-        None if second.walks is None else np.append(np.zeros(first.delays.size), second.walks),
+        both("walks"),
+        both("angles_deg"),
     )

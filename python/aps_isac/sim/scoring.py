@@ -12,7 +12,7 @@ from ..common import Complex, Real
 from ..common.units import decibels
 from ..phy.radar.detector import Detection
 from ..phy.waveform import Waveform
-from .targets import Target, true_states
+from .targets import Target, true_angles, true_states
 
 _DELAY_STEPS = 8  # in a sample
 
@@ -103,13 +103,14 @@ class RadarScore:
     def add(self, frame: int, detections: Sequence[Detection]) -> None:
         """Count one frame's detections."""
         waveform = self._waveform
-        states = true_states((each.target for each in self.targets), waveform, frame)
+        targets = [each.target for each in self.targets]
+        states = true_states(targets, waveform, frame)
         truth = np.array(states).reshape(-1, 1, 2)
         errors = np.array([each[:2] for each in detections]).reshape(1, -1, 2) - truth
         span = np.array([waveform.unambiguous_range_m, 2 * waveform.max_velocity_mps])
         cell = np.array([waveform.range_resolution_m, waveform.velocity_resolution_mps])
         distance = np.abs(((errors + span / 2) % span - span / 2) / cell).max(axis=-1)
-        angles = np.reshape([each.target.angle_deg or 0 for each in self.targets], (-1, 1))
+        angles = np.reshape(true_angles(targets, waveform, frame), (-1, 1))
         turned = angle_errors([each.angle_deg for each in detections], angles)
         distance = np.where(distance <= 1, distance + np.abs(np.nan_to_num(turned)) / 20, np.inf)
 

@@ -7,10 +7,12 @@ At range R and velocity v, an echo has the delay 2 R / c, the Doppler 2 v fc / c
 
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..common import SettingError, checks
+from ..common import Real, SettingError, checks
 from ..common.settings import check_settings, documented, from_table, real, setting, table_of
 from ..phy.antennas.array import ANGLE
 from ..phy.waveform import Waveform
@@ -35,6 +37,7 @@ class Target:
     angle_deg: float | None = setting(
         ANGLE, "From the broadside, toward the higher antennas. Unset, 0", None, key="angle"
     )
+    _is_centred: ClassVar[bool] = False  # its echo has the delay of a frame's middle, however slow
 
     def __post_init__(self) -> None:
         check_settings(self)
@@ -43,6 +46,9 @@ class Target:
         """Its range and velocity at a time. Once it has passed the UE it recedes."""
         ahead_m = self.range_m - self.velocity_mps * time_s
         return (ahead_m, self.velocity_mps) if ahead_m >= 0 else (-ahead_m, -self.velocity_mps)
+
+    def _angle_deg(self, time_s: float) -> float:
+        return self.angle_deg or 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,15 +95,20 @@ def as_targets(targets: Iterable[Target | Sequence[float]]) -> tuple[Target, ...
     return tuple(made)
 
 
-def _walk(target: Target, waveform: Waveform, frame: int) -> float:
-    """The samples by which its delay grows over a frame, or 0 where that is left out."""
-    _, velocity_mps = target.state((frame + 0.5) * waveform.frame_duration_s)
-    walk = -2 * velocity_mps / SPEED_OF_LIGHT * waveform.frame_samples
-    return walk if abs(walk) >= _LEAST_WALK else 0.0
+def _walks(waveform: Waveform, rates_mps: ArrayLike) -> Real:
+    """The samples by which paths' delays grow over a frame, or 0 where that is left out."""
+    walks = np.asarray(rates_mps) / SPEED_OF_LIGHT * waveform.frame_samples
+    return np.asarray(walks * (abs(walks) >= _LEAST_WALK))
 
 
 def _time_s(target: Target, waveform: Waveform, frame: int) -> float:
-    return (frame + (0.5 if _walk(target, waveform, frame) else 0)) * waveform.frame_duration_s
+    middle_s = (frame + 0.5) * waveform.frame_duration_s
+    is_centred = target._is_centred or _walks(waveform, 2 * target.state(middle_s)[1])
+    return middle_s if is_centred else frame * waveform.frame_duration_s
+
+
+def true_angles(targets: Iterable[Target], waveform: Waveform, frame: int) -> list[float]:
+    return [each._angle_deg((frame + 0.5) * waveform.frame_duration_s) for each in targets]
 
 
 def true_states(
@@ -107,17 +118,30 @@ def true_states(
     return [target.state(_time_s(target, waveform, frame)) for target in targets]
 
 
+def moving_paths(
+    waveform: Waveform,
+    lengths_m: Real,
+    rates_mps: Real,
+    times_s: Real | float,
+    gains: ArrayLike,
+    angles_deg: Real,
+    lapse: float = 1.0,
+) -> Paths:
+    """Paths that are so long at these times, and grow so fast.
+
+    The phase is right in this frame, also after a turn. Where the lengths change `lapse` times as
+    fast as their rates say, it still runs on from frame to frame.
+    """
+    per_metre = waveform.carrier / SPEED_OF_LIGHT
+    phases = np.exp(-2j * np.pi * per_metre * (lengths_m / lapse - rates_mps * times_s))
+    delays = lengths_m / SPEED_OF_LIGHT * waveform.sample_rate
+    paths = single_rays(delays, gains * phases, -rates_mps * per_metre, angles_deg)
+    return paths._replace(walks=walks) if (walks := _walks(waveform, rates_mps)).any() else paths
+
+
 def echo_paths(waveform: Waveform, targets: Sequence[Target], frame: int) -> Paths:
-    delays_s, rates = (
-        2 * np.reshape(true_states(targets, waveform, frame), (-1, 2)).T / SPEED_OF_LIGHT
-    )
-    # The phase is right in this frame, also for a target that has turned round.
+    ranges_m, velocities_mps = np.reshape(true_states(targets, waveform, frame), (-1, 2)).T
     times_s = np.array([_time_s(each, waveform, frame) for each in targets])
-    cycles = -waveform.carrier * (delays_s + rates * times_s)
-    gains = 10 ** (np.array([each.gain_db for each in targets]) / 20) * np.exp(2j * np.pi * cycles)
-    angles_deg = np.array([each.angle_deg or 0.0 for each in targets])
-    paths = single_rays(
-        delays_s * waveform.sample_rate, gains, rates * waveform.carrier, angles_deg
-    )
-    walks = np.array([_walk(each, waveform, frame) for each in targets])
-    return paths._replace(walks=walks) if walks.any() else paths
+    gains = 10 ** (np.array([each.gain_db for each in targets]) / 20)
+    angles_deg = np.array(true_angles(targets, waveform, frame))
+    return moving_paths(waveform, 2 * ranges_m, -2 * velocities_mps, times_s, gains, angles_deg)

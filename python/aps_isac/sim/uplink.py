@@ -132,7 +132,7 @@ class Uplink:
         for ue, timeline in self._timelines.items():
             if (needed is None or ue in needed) and (link := link_at(timeline, frame)):
                 spectra[ue] = self.paths(frame, ue, taps).response(
-                    waveform, frame, link.frequency_offset_hz
+                    waveform, frame, link._aim(frame).frequency_hz
                 )
         spectra *= self._filter
         return np.asarray(spectra.take(waveform.active_k, axis=-1))

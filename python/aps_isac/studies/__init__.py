@@ -4,7 +4,7 @@
 from importlib import import_module
 
 _PAPERS = "layout", "ambiguity", "capacity", "distributions", "spectrum", "mse", "radar", "cost"
-_FURTHER = "real_channels", "detection", "neighbours", "faults", "data", "antennas"
+_FURTHER = "real_channels", "detection", "neighbours", "faults", "data", "antennas", "fusion"
 _MODULES = (
     import_module(f".{name}", __name__) for name in (*_PAPERS, *(f"further.{n}" for n in _FURTHER))
 )

@@ -13,7 +13,8 @@ from ..phy.antennas import Antennas
 from ..phy.uplink.separator import impulse_response
 from ..phy.waveform import Waveform
 from ..results.last_frame import RadarFrame
-from . import angle_plots, charts, plots
+from ..results.scene.stored import Overview
+from . import angle_plots, charts, map_report, plots
 
 _WIDTH, _ROW = 10, 3.4  # inches
 
@@ -63,6 +64,12 @@ def draw_angle_delay(
     image = angle_plots.draw_angle_delay(axes, waveform, antennas, cfr, taps, angle_deg)
     axes.figure.colorbar(image, ax=axes, label="Power (dB)")
     axes.set_title(charts.label(name), loc="left", parse_math=False)
+
+
+def map_figure(scene: Overview) -> Figure:
+    figure = pyplot.figure(figsize=(_WIDTH, 2 * _ROW), constrained_layout=True)
+    map_report.draw_overview(figure.subplots(), scene)
+    return figure
 
 
 draw_from_above = angle_plots.draw_from_above

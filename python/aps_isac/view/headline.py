@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from ..results.stored_run import StoredRun
 from ..results.summary import SUMMARY, Summary
-from .tables import SCHEME_NAMES, bit_rate, counted, figure, room, time_unit
+from .tables import SCHEME_NAMES, bit_rate, counted, figure, map_outcome, room, time_unit
 
 
 def title(summary: Summary) -> str:
@@ -52,6 +52,8 @@ def outcome(run: StoredRun, warnings: int) -> Iterator[tuple[str, str]]:
         yield "Radar", _radar(run)
     if run.summary.get("targets") and run.summary["frames"]:
         yield "Targets", _targets(run.summary)
+    if "map" in run.summary:
+        yield "Map", map_outcome(run.summary)
     yield "Warnings", f"{warnings:,}, listed below." if warnings else "None."
 
 

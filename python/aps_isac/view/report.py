@@ -11,7 +11,7 @@ from ..results.stored_channels import STILL
 from ..results.stored_run import StoredRun
 from ..results.stored_summary import read_summary, stored_antennas
 from ..scenario.toml_text import toml_text
-from . import angle_plots, data_plots, headline, plots, tables, trends
+from . import angle_plots, data_plots, headline, map_report, plots, tables, trends
 from .charts import report_look
 from .page import CREDIT, Page
 from .tables import counted, figure
@@ -29,6 +29,8 @@ def stored_run_report(run: StoredRun) -> str:
         page.warning(headline.incompleteness(run))
     page.facts(headline.outcome(run, len(warnings)))
     with report_look():
+        if run.overview:
+            map_report.add_map(page, run.summary, run.overview)
         for section in (_windows, _channels, _angles, _data, _maps, _tracks, _motion, _signal):
             section(page, run)
     page.warnings(warnings)
@@ -184,7 +186,7 @@ def _maps(page: Page, run: StoredRun) -> None:
         if plots.map_reach_m(run.waveform, radar) < (whole_m := run.waveform.unambiguous_range_m):
             caption += f" It goes on to {whole_m:,.0f} m, with no detection there."
         page.picture(plots.radar_map(run.waveform, radar), caption)
-        if len(antennas := stored_antennas(run.summary, "radar")) > 1:
+        if len(antennas := stored_antennas(run.summary, "radar")) > 1 and not run.overview:
             rows = run.detections.rows.get(name, np.zeros((0, 5)))[:, [1, 3, 4]]
             drawn = angle_plots.from_above(run.waveform, antennas, radar, rows)
             page.picture(drawn, f"The same frame from above, with all the tracks of {name}.")
@@ -203,6 +205,8 @@ def _tracks(page: Page, run: StoredRun) -> None:
         "Each point is a detection, in the colour of its track. The axes fit the tracks, and may "
         "leave out strays."
     )
+    if "scene" in run.summary["scenario"]:
+        page.paragraph("This time is the signal's. In a time lapse, the scene moves on faster.")
     if run.detections.is_sample:
         page.paragraph("This is a sample from all over the run, so a brief track may be missing.")
     for name in names:

@@ -26,6 +26,8 @@ _FIGURES = {
     "velocity_rmse_mps": ("Velocity error (m/s)", "The RMS error of the velocities found"),
     "angle_rmse_deg": ("UE angle error (degrees)", "The RMS error of a UE's angle"),
     "target_angle_rmse_deg": ("Target angle error (degrees)", "That of its targets' angles"),
+    "gospa_m": ("GOSPA (m)", "The map's error, with its missed and false tracks"),
+    "map_rmse_m": ("Track error (m)", "The RMS error of the map's tracks"),
     "false_detections": ("False detections", "A radar's detections of no target, in one run"),
     "taps": ("Window (samples)", "The length of a UE's window at the end"),
     "frames_spilling": ("Frames spilling", "The frames in which a channel spilt from its window"),

@@ -258,6 +258,56 @@ def ghost_table(summary: Summary) -> Table:
     return Table(title, ["Radar", "Hears", "Ghost at (m)"], rows)
 
 
+def budget_tables(summary: Summary) -> Iterator[Table]:
+    ues, asked = summary["budget"], summary["scenario"]["budget"]
+    columns = {"distance_m": "Distance (m)", "advance_samples": "Timing advance (samples)"}
+    columns |= {"snr_db": "SNR (dB)"}
+    if rows := [
+        [ue["name"], *(figure(ue[key], 1) for key in columns), bit_rate(ue["rate_bps"])]
+        for ue in ues
+        if "snr_db" in ue
+    ]:
+        note = "The SNR is on one subcarrier of one antenna, and the rate is for an equal share"
+        note += "." if has_data(summary) else ", were there a [data] section."
+        yield Table("Link budget of the uplinks", ["UE", *columns.values(), "Rate"], rows, note)
+    columns = {"range_m": "Range (m)", "snr_at_1_m_db": "SNR at 1 m (dB)"}
+    columns |= {"needed_snr_db": "Needed (dB)", "noise_rise_db": "Noise rise (dB)"}
+    if rows := [
+        [ue["name"], *(figure(ue[key], 1) for key in columns), ue["limit"]]
+        for ue in ues
+        if "range_m" in ue
+    ]:
+        note = (
+            f"For {asked['rcs_dbsm']:g} dBsm, found in {100 * asked['detection_probability']:g}% "
+            "of the frames; [budget] changes that. The SNRs are in the map, and fall by 40 dB a "
+            "decade of range."
+        )
+        header = ["UE", *columns.values(), "Limited by"]
+        yield Table("Link budget of the radars", header, rows, note)
+
+
+def track_table(summary: Summary) -> Table:
+    keys = "x_m", "y_m", "x_sd_m", "y_sd_m", "vx_mps", "vy_mps"
+    made = summary["map"]
+    rows = [[f"{each['track']:.0f}", *(figure(each[k], 2) for k in keys)] for each in made["last"]]
+    header = ["Track", "x (m)", "y (m)", "± x (m)", "± y (m)", "vx (m/s)", "vy (m/s)"]
+    return Table(f"The map in frame {made['last_frame']:,}", header, rows)
+
+
+def map_outcome(summary: Summary) -> str:
+    made = summary["map"]
+    text = (
+        f"{counted(len(made['last']), 'track')} at the end, of {made['tracks']:,} in "
+        f"{counted(made['updates'], 'update')} from {counted(len(made['radars']), 'radar')}."
+    )
+    if not {"gospa_m", "rmse_m", "missed", "false"} <= set(made):
+        return text
+    return (
+        f"{text} From the tenth on: {figure(made['rmse_m'], 2)} m RMS, "
+        f"{made['missed']:.1%} missed, {made['false']:.1%} false, GOSPA {made['gospa_m']:.2f} m."
+    )
+
+
 def tables(summary: Summary, *, limits: bool) -> Iterator[Table]:
     yield ue_table(summary)
     if has_data(summary):
@@ -266,8 +316,12 @@ def tables(summary: Summary, *, limits: bool) -> Iterator[Table]:
         yield status_table(summary)
         yield signal_table(summary)
     yield scheme_table(summary)
-    if summary.get("targets"):
+    if summary.get("map", {}).get("last"):
+        yield track_table(summary)
+    elif summary.get("targets"):
         yield target_table(summary)
+    if "budget" in summary:
+        yield from budget_tables(summary)
     if limits:
         yield limit_table(summary)
     if summary["command"] == "plan" and summary["ghosts"]:

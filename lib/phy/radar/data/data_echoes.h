@@ -2,8 +2,8 @@
 #pragma once
 
 #include "phy/frontend/cleaner.h"
-#include "phy/radar/echoes/neighbour_canceller.h"
 #include "phy/radar/echoes/range_velocity_map.h"
+#include "phy/radar/neighbours/canceller.h"
 #include "sparse_echoes.h"
 
 namespace gr::aps_isac::phy {
@@ -22,6 +22,8 @@ public:
 
     //! Writes G [symbol][tone]. \p sent is null if the UE's data is not known.
     data_use take(matrix<gr_complex>& ratio, bodies frame, const sent_data* sent);
+
+    const neighbour_canceller* canceller() const { return d_canceller ? &*d_canceller : nullptr; }
 
     //! To be added to that for the map.
     const matrix<gr_complex>& for_map() const { return d_for_map; }

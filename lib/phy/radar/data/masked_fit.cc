@@ -21,6 +21,7 @@ constexpr double settled = 0.05;
 constexpr double longest_step = 0.4;
 constexpr double damping = 1e-5;
 constexpr double least_copy = 1e-3;
+constexpr double main_lobe = 0.25;
 constexpr double least_copy_wobbling = 0.1;
 constexpr float burst = 4;
 constexpr std::size_t least_wobbling = 4;
@@ -186,9 +187,9 @@ void masked_fit::remove_wobble()
     std::vector<double> amplitudes;
     for (int m = 0; m < d_symbols; ++m) {
         weigh(leaked.data(), leakage, d_cells.power[m], 1, d_size);
-        const auto sums = inner(leakage, { leaked.data(), d_left[m], d_left[m] }, d_size);
-        if (sums[0].real() > 0) {
-            const gr_complexd gain = sums[1] / sums[0].real();
+        const auto along = inner(leakage, { leaked.data(), d_left[m], d_left[m] }, d_size);
+        if (along[0].real() > 0) {
+            const gr_complexd gain = along[1] / along[0].real();
             symbols.push_back(m);
             phases.push_back(d_frees_still ? std::arg(gain) : gain.imag());
             amplitudes.push_back(d_frees_still ? std::abs(gain) : gain.real());
@@ -198,14 +199,18 @@ void masked_fit::remove_wobble()
         symbols.size() >= least_wobbling &&
         scatter(phases) > (3 + 30 / static_cast<double>(symbols.size())) * scatter(amplitudes);
     const double level = sum_of(amplitudes) / static_cast<double>(symbols.size());
+    const int every = d_waveform.pilot_every;
+    std::vector<double> sums(every);
+    std::vector<int> counts(every);
+    for (std::size_t n = 0; n < symbols.size(); ++n) {
+        sums[symbols[n] % every] += amplitudes[n];
+        ++counts[symbols[n] % every];
+    }
     for (std::size_t n = 0; n < symbols.size() && d_wobbles && d_frees_still; ++n) {
+        const double own = sums[symbols[n] % every] / counts[symbols[n] % every];
         gr_complex* row = d_left[symbols[n]];
         weigh(leaked.data(), leakage, d_cells.power[symbols[n]], 1, d_size);
-        math::add(row,
-                  row,
-                  gr_complex(level * (1.0 - std::polar(1.0, phases[n]))),
-                  leaked.data(),
-                  d_size);
+        math::add(row, row, gr_complex(level - std::polar(own, phases[n])), leaked.data(), d_size);
     }
 }
 
@@ -503,10 +508,22 @@ bool masked_fit::is_misfit(const echo& each) const
 {
     const int every = d_waveform.pilot_every;
     const double least = d_wobbles ? least_copy_wobbling : least_copy;
+    const auto is_copy = [&](double doppler) {
+        const double turns = (each.doppler - doppler) * every;
+        return std::abs(wrapped(turns)) * d_symbols < every && std::lround(turns) % every != 0;
+    };
+    if (d_frees_still && is_copy(0)) {
+        aligned<gr_complex> tones(d_size);
+        phasors(tones.data(), -each.delay, d_size);
+        const double used = std::accumulate(d_cells.used.begin(), d_cells.used.end(), 0.0);
+        const double still = std::norm(inner(tones.data(), d_still.data(), d_size)) / used / used;
+        if (still > main_lobe * energy(d_still.data(), d_size) / used &&
+            std::norm(each.gain) < least * still) {
+            return true;
+        }
+    }
     return std::any_of(d_echoes.begin(), d_echoes.end(), [&](const echo& other) {
-        const double turns = (each.doppler - other.doppler) * every;
-        return std::abs(wrapped(turns)) * d_symbols < every && std::lround(turns) % every != 0 &&
-               std::abs(wrapped(each.delay - other.delay)) * d_size < 1 &&
+        return is_copy(other.doppler) && std::abs(wrapped(each.delay - other.delay)) * d_size < 1 &&
                std::norm(each.gain) < least * std::norm(other.gain);
     });
 }

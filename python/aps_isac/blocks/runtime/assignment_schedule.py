@@ -22,6 +22,7 @@ class Schedule:
 
     Args:
         senders: Those whose grants and receipts it passes on.
+        knows_all: It warns of a name that is not among several `ues`.
     """
 
     def __init__(
@@ -30,7 +31,10 @@ class Schedule:
         waveform: Waveform,
         ues: Sequence[Assignment],
         senders: Sequence[Sender] = (),
+        *,
+        knows_all: bool = True,
     ) -> None:
+        self._knows_all = knows_all and len(ues) > 1
         self._grants = GrantSchedule(senders)
         self.ues = list(ues)
         self._positions = {each.name: position for position, each in enumerate(ues)}
@@ -69,7 +73,7 @@ class Schedule:
         for entry in entries:
             check_keys(entry, ASSIGNED)
             check_assignment(self._waveform, Assignment(**entry))
-            if len(self.ues) > 1 and entry["name"] not in self._positions:
+            if self._knows_all and entry["name"] not in self._positions:
                 self._warn(f"a message on 'assign' names {entry['name']!r}, which is no UE here")
         try:
             self._grants.expect(frame, message)

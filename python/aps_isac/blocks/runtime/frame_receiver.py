@@ -37,8 +37,10 @@ class FrameReceiver(FramedBlock):
     ) -> None:
         size = waveform.frame_samples
         super().__init__(name, [np.complex64], out_sig, unit_items=size, input_bytes=input_bytes)
-        self._schedule = Schedule(self, waveform, ues)
-        self._aligner = native.module.frame_aligner(waveform, ues, is_radar) if aligns else None
+        self._schedule = Schedule(self, waveform, ues, knows_all=not is_radar)
+        self._aligned = slice(1 if is_radar else None)  # a radar's others are its neighbours
+        about = waveform, ues[self._aligned], is_radar
+        self._aligner = native.module.frame_aligner(*about) if aligns else None
         self._frames = np.zeros((batch_frames, waveform.symbols, waveform.symbol_samples), "c8")
         self._clocks_ppm = [np.nan] * batch_frames
         self._skipped = self._carried = 0  # as the aligner has asked after the last frame
@@ -70,7 +72,7 @@ class FrameReceiver(FramedBlock):
         if self._schedule.begin_frame(frame):
             self._reassign(self._schedule.ues, frame)
             if self._aligner:
-                self._aligner.assign(self._schedule.ues)
+                self._aligner.assign(self._schedule.ues[self._aligned])
 
     def _take(self, inputs: Items, start: int, available: int) -> int:
         counter, size, partial = self._counter, self._frame_items, self._partial[0]

@@ -51,10 +51,13 @@ class ResultStore:
 
     Args:
         keys: What to keep of each message. With none, only the frames' numbers are kept.
+        kinds: How many messages each frame has.
     """
 
-    def __init__(self, item: np.dtype[Any], frame_items: int, keys: Sequence[str]) -> None:
-        self.block = native.module.result_store(item.itemsize, frame_items, list(keys))
+    def __init__(
+        self, item: np.dtype[Any], frame_items: int, keys: Sequence[str], kinds: int = 1
+    ) -> None:
+        self.block = native.module.result_store(item.itemsize, frame_items, list(keys), kinds)
         self._item, self._keys = item, keys
         self._shape = (frame_items if keys else 0, *item.shape)
         self.frame_bytes = item.itemsize * self._shape[0]

@@ -51,6 +51,8 @@ def lone_node(cell: Scenario, name: str, waveform: Waveform, *, silent: bool) ->
         allocation=allocate(waveform, taps, guard=cell.allocation.guard * (name == BS_NAME)),
         ues=tuple(replace(ue, targets=(), neighbours={}, background=None) for ue in ues),
         virtual=replace(cell.virtual, overflows=(), underflows=(), late=()),
+        hardware=cell.hardware if name == BS_NAME else cell._hardware(name),
+        _scene=None,
     )
     if name == BS_NAME:
         return Station(alone, linked=False)
@@ -129,7 +131,7 @@ class Loop:
 
         Once it is known, `again` is asked as by `listen`.
         """
-        node, found = self.node, []
+        node, found = self.node, list[Any]()
 
         def refine() -> bool:
             if len(found) < 2:

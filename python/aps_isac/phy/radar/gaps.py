@@ -11,7 +11,7 @@ from ...common import Complex, Real
 from ..frontend.signal_model import Kept
 from ..waveform import taper
 from .detector import Detector, strongest_first
-from .neighbour_canceller import NeighbourCanceller
+from .neighbours.canceller import NeighbourCanceller
 from .range_velocity_map import RangeVelocityMap
 from .target_fit import MAX_REFINED, TargetFit
 from .target_search import TargetSearch

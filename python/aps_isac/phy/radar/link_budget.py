@@ -29,12 +29,19 @@ def is_leakage(waveform: Waveform, range_m: Any, velocity_mps: Any) -> Any:
     return is_near & (abs(velocity_mps) <= waveform.velocity_resolution_mps / 2)
 
 
+def slow_loss_db(waveform: Waveform, settings: RadarSettings, velocity_mps: float) -> float:
+    """What taking out the mean takes of a slow target's peak."""
+    cells = abs(math.remainder(velocity_mps / waveform.velocity_resolution_mps, waveform.symbols))
+    if settings.clutter != "mean" or cells >= 1:
+        return 0.0
+    return -math.inf if cells < _LEAST_CELLS else float(decibels((_LEFT_A_CELL * cells) ** 2))
+
+
 def is_erased(
     waveform: Waveform, settings: RadarSettings, velocity_mps: float, snr_db: float
 ) -> bool:
     """Whether taking out the mean takes a target too, whose echo has this SNR on a subcarrier."""
-    cells = abs(math.remainder(velocity_mps / waveform.velocity_resolution_mps, waveform.symbols))
+    if not (loss_db := slow_loss_db(waveform, settings, velocity_mps)):
+        return False
     peak_db = snr_db + processing_gain_db(waveform, settings.window)
-    left_db = peak_db + decibels(min(1.0, _LEFT_A_CELL * cells) ** 2)
-    is_lost = cells < _LEAST_CELLS or left_db < _CLEARLY_SEEN_DB <= peak_db
-    return settings.clutter == "mean" and cells < 1 and bool(is_lost)
+    return math.isinf(loss_db) or peak_db + loss_db < _CLEARLY_SEEN_DB <= peak_db

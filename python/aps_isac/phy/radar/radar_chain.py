@@ -24,7 +24,8 @@ from .detector import Detection, DetectionTable, Detector, Peaks, strongest_firs
 from .echo_matrix import EchoMatrix, are_clipped
 from .gaps import GapFiller
 from .keystone import LEAST_WALK, keystone, walk_per_doppler
-from .neighbour_canceller import NeighbourCanceller
+from .link_budget import processing_gain_db
+from .neighbours.canceller import Heard, NeighbourCanceller
 from .range_velocity_map import RangeVelocityMap
 from .settings import RadarSettings
 from .target_fit import TargetFit
@@ -47,6 +48,7 @@ class RadarReports(NamedTuple):
     clipped: NDArray[np.bool_]
     qualities: list[Quality]
     uses: list[DataUse]
+    neighbours: list[list[Heard]]  # with the SNRs that a map under the same windows would show
 
 
 class _Maps(NamedTuple):
@@ -57,6 +59,7 @@ class _Maps(NamedTuple):
     energy: Real  # of G as it was heard; NaN if that was not finite
     floor: Real
     still: Real  # the power of the clutter
+    heard: NDArray[np.object_]  # the neighbours' paths, or None
 
 
 def background_response(waveform: Waveform, assignment: Assignment, frames: Complex) -> Complex:
@@ -104,6 +107,8 @@ class RadarChain:
             self._map, Detector(waveform, settings, is_plain=True), splits=splits
         )
         self._walk = walk_per_doppler(echoes) if cleaning.range_walk else 0.0
+        gain = 10 ** (processing_gain_db(waveform, settings.window) / 10) / waveform.amplitude**2
+        self._efficiency = gain / waveform.symbols / echoes.count
         self._all = np.ones(waveform.symbols, bool)
         self._canceller = self._data = None
         if waveform.has_data:
@@ -136,7 +141,8 @@ class RadarChain:
         maps = _Maps(
             np.empty((count, self._waveform.symbols, self._echoes.count), np.complex64),
             np.empty((count, *self._map.shape), np.float32),
-            *np.empty((3, count)),
+            *(np.empty(count), np.empty(count), np.empty(count)),
+            np.empty(count, object),
         )
         clipped, qualities = np.empty(count, bool), list[Quality]()
         uses = [DataUse.WHOLE] * count
@@ -148,6 +154,7 @@ class RadarChain:
             assert self._data
             maps.ratio[n], for_map, uses[n] = self._data(symbols, sent[n] if sent else None)
             self._finish_maps(_Maps._make(each[n : n + 1] for each in maps), self._all, for_map)
+            maps.heard[n] = self._data.canceller and self._data.canceller.heard
             qualities.append(self._cleaner.quality)
         valid = ~np.isnan(maps.energy)
         maps.energy[~valid] = 0
@@ -165,7 +172,11 @@ class RadarChain:
             for each, noise_db, still_db in levels
         ]
         table = self._detector.table(found)
-        return maps.power, RadarReports(table, valid, clipped & valid, qualities, uses)
+        heard = [
+            [each._replace(snr=each.snr * self._efficiency) for each in (energy and own) or ()]
+            for own, energy in zip(maps.heard, maps.energy, strict=True)
+        ]
+        return maps.power, RadarReports(table, valid, clipped & valid, qualities, uses, heard)
 
     def _clean_maps(self, frames: Complex, maps: _Maps) -> list[Quality]:
         """Makes the maps together while the cleaner is idle, and else one by one through it."""
@@ -191,9 +202,11 @@ class RadarChain:
         ratio[~is_finite], energy[~is_finite] = 0, 0
         if not kept.all():
             self._gaps.fill(ratio[0], kept, energy, self._canceller)
+            maps.heard[0] = self._canceller and self._canceller.heard
         elif self._canceller:
-            for each in ratio:
+            for n, each in enumerate(ratio):
                 each[:] = self._canceller(each, kept) if each.any() else 0
+                maps.heard[n] = self._canceller.heard
         maps.still[:] = self._clutter.remove(ratio)
         self._map.power(
             ratio if for_map is None else ratio + for_map.astype(np.complex64), maps.power

@@ -43,7 +43,7 @@ class Waveform:
         "Raised-cosine symbol edges, for less emission. They take that much of the prefix",
         0,
     )
-    pilot: Any = setting(PILOT, "Zadoff-Chu has the lower peak power", "gold")  # noqa: RUF009
+    pilot: Any = setting(PILOT, "Zadoff-Chu has the lower peak power", "gold")
     c_init: int = setting(whole(0, 2**31 - 1), "The initial state of the Gold sequence", 1)
     root: int = setting(
         whole(1, MAX_SUBCARRIERS), "Of Zadoff-Chu. With 1, Doppler smears a map least", 1

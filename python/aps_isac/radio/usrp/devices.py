@@ -152,7 +152,15 @@ def _open(node: Node, air: VirtualAir | None, awaits_locks: bool) -> Device:
     address += transport.buffer_arguments(settings, rate_hz, transmits=transmits)
     channels = [settings.channel + n for n in range(len(node.antennas))]
     # With several channels, UHD's block starts them all at one time on the radio's clock.
-    source = uhd.usrp_source(address, uhd.stream_args(cpu_format="fc32", channels=channels))
+    try:
+        source = uhd.usrp_source(address, uhd.stream_args(cpu_format="fc32", channels=channels))
+    except (RuntimeError, LookupError) as error:
+        if not channels[1:] or "out of range" not in str(error):
+            raise
+        raise InputError(
+            f"the radio of {node.name!r} has too few receivers for {len(channels)} antennas from "
+            f"radio.channel = {settings.channel} on; a B210 has two, and an N310 four"
+        ) from None
     about, sink = source.get_usrp_info(0), None
     if transmits:  # a B210 that receives on two channels must send on two, of which one is silent
         sending = channels[: 2 if is_b2xx(about["mboard_id"]) else 1]
@@ -266,23 +274,25 @@ def use_antenna_calibration(node: Node, device: Device) -> None:
     if not antennas.calibration and path.exists():
         antennas = replace(antennas, calibration=path)
     known = antennas._calibration_for(node.waveform)
-    node.antennas, remedy = replace(antennas, calibration=known), "run `aps-isac calibrate`"
+    doubt, remedy = "", "run `aps-isac calibrate`"
     if not known:
-        node.warnings.append(
+        doubt = (
             f"the antennas of {node.name!r} are not calibrated at this carrier, so the angles are "
             f"wrong; {remedy} for this node"
         )
     elif not known.channels[0].leakage and not is_b2xx(model) and model != "virtual":
         remedy += " with --angle" if device.sink else " just before, and check a known UE's angle"
-        node.warnings.append(
+        doubt = (
             f"the phases of a {model}'s channels can change at each start, so the angles of "
             f"{node.name!r} may be wrong although it is calibrated; {remedy}"
         )
     elif known.rx_gain_db not in (None, device.readings["rx_gain_db"]):
-        node.warnings.append(
+        doubt = (
             f"the antennas of {node.name!r} were calibrated at a gain of {known.rx_gain_db:g} dB, "
             f"and another turns their phases a little; {remedy} again"
         )
+    node.antennas = replace(antennas, calibration=known and replace(known, doubt=doubt))
+    node.warnings += [doubt] if doubt else []
 
 
 def use_calibration(node: Node, device: Device) -> None:

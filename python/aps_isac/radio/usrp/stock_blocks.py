@@ -19,11 +19,6 @@ def _device(node: Node) -> Device:
     (device,) = open_devices([node])
     if isinstance(node, Terminal):
         use_calibration(node, device)
-    if len(node.antennas) > 1 and not (node.antennas.calibration or node.antennas.calibrated):
-        node.warnings.append(
-            f"the antennas of {node.name!r} are not calibrated, so the angles are wrong; run "
-            "`aps-isac calibrate --out FILE`, and name that as its calibration in the scenario"
-        )
     for warning in node.warnings:
         gr.logger("radio_source").warn(warning)
     return device

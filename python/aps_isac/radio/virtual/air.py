@@ -10,16 +10,16 @@ import numpy as np
 from ...common import Complex, Real
 from ...common.noise import Stream, complex_normal, for_antenna, generator, noise_power
 from ...common.units import amplitude
+from ...fusion import layout
 from ...phy.antennas import Antenna
 from ...phy.sync.frame_timing import transmit_scale
 from ...scenario import BS_NAME, Scenario
 from ...scenario.radios import RadioSettings, virtual_argument
-from ...sim.echoes import total_gain
+from ...sim.echoes import heard_paths, total_gain
 from ...sim.front_ends import Receiver, Transmitter, quantised, with_leakage
-from ...sim.links import scatterer_paths
 from ...sim.paths import Paths
 from ...sim.propagation import SINC_REACH, Signal, propagate
-from ...sim.targets import echo_paths
+from ...sim.scene import own_paths
 from ...sim.uplink import Uplink
 from .library import ABSENT, Fault, Radios, RadioState
 from .receivers import Receivers
@@ -64,6 +64,7 @@ class Air:
         self.settings = [cell.bs_radio, *(ue.radio for ue in cell.ues)]
         models = (virtual_argument(each, "model") for each in self.settings)
         hardware = [cell.hardware.filled(model and model.lower()) for model in models]
+        self._radars = list(map(cell._hardware, range(len(cell))))
         self.uplink = Uplink(
             cell.waveform,
             cell.channels,
@@ -147,6 +148,8 @@ class Air:
         self._start = own, _NOT_YET if tick is None else tick
         if tick is None:
             return
+        if self.cell._scene and virtual_argument(self.settings[radio], "air"):
+            self._start = self._in_common_time(own, tick, self.cell._scene.clock)
         given, waveform = self.cell.virtual, self.cell.waveform
         size, late = waveform.frame_samples, round(_LATE_S * waveform.sample_rate)
         faults = [(Fault.OVERFLOW, n * size + size // 4, lost) for n, lost in given.overflows]
@@ -156,6 +159,16 @@ class Air:
             presence, state = self.radios.look(other, other)
             for kind, since, samples in faults if presence != ABSENT else ():
                 self.radios.plant(other, kind, _convert(tick + since, own, state)[0], samples)
+
+    def _in_common_time(
+        self, own: RadioState, tick: int, clock: layout.Clock
+    ) -> tuple[RadioState, int]:
+        """So that all programs on an air see one scene, it starts with the air's own time."""
+        waveform = self.cell.waveform
+        common = RadioState(origin=round(_START_S * waveform.sample_rate), speed=1.0)
+        start = _convert(tick, own, common)[0] // waveform.frame_samples * waveform.frame_samples
+        clock.start_s = clock.lapse * (start - common.origin) / waveform.sample_rate
+        return common, start
 
     def hear(self, radio: int, first: int, lag: float, most: int) -> Complex:
         """A receiver's next [antenna, sample], taken `lag` of a sample after their ticks."""
@@ -240,10 +253,12 @@ class Air:
     def _echoes(self, radio: int, frame: int, antenna: Antenna) -> dict[int, Paths]:
         """At a UE's antenna, by the radio that has sent them."""
         cell, ue = self.cell, self.cell.ues[radio - 1]
-        own = echo_paths(cell.waveform, ue.targets, frame).at(antenna)
+        own = own_paths(cell.waveform, ue.targets, frame).at(antenna)
         port = 0 if self._is_calibrating and self._source_deg is None else antenna.number
-        return {radio: with_leakage(own, cell.hardware, cell.virtual.leakage_db, port)} | {
-            cell.allocation.position(name) + 1: scatterer_paths(each).at(antenna)
+        return {
+            radio: with_leakage(own, self._radars[radio - 1], cell.virtual.leakage_db, port)
+        } | {
+            cell.allocation.position(name) + 1: heard_paths(each)(frame).at(antenna)
             for name, each in ue.neighbours.items()
         }
 

@@ -40,6 +40,8 @@ _KINDS: dict[str, Kind] = {
     "error_db": real(-200, 20, "dB"),
     "delay_spread": real(1e-12, 1, "s"),
     "ues": whole(1, MAX_SUBCARRIERS),
+    "objects": whole(1, 1000),
+    "side": real(1, 1e5, "m"),
     "neighbours": whole(0, MAX_SUBCARRIERS),
     "leakage_db": real(-100, 80, "dB"),
     "sweep": FLAG,

@@ -14,7 +14,7 @@ from ...results.summary import FORMAT, REPORT, SUMMARY, SWEEP, Summary
 from ..engine.folder import Checkpoints
 from ..engine.study import Plan, Results, Row
 from .grid import Grid
-from .trial import ANGLE_COLUMNS, COLUMNS, DATA_COLUMNS, run_trial, unpacked
+from .trial import ANGLE_COLUMNS, COLUMNS, DATA_COLUMNS, MAP_COLUMNS, run_trial, unpacked
 
 _MOST_WARNINGS, _POINTS_NAMED = 100, 3
 
@@ -69,7 +69,11 @@ class SweepFolder:
                 rows += [point.values | {"seed": seed} | _rounded(row) for row in own]
                 for text in warnings:
                     warned[text][", ".join(f"{k}={v}" for k, v in point.values.items())] = None
-        more = (key for key in (*DATA_COLUMNS, *ANGLE_COLUMNS) if any(key in row for row in rows))
+        more = (
+            key
+            for key in (*DATA_COLUMNS, *ANGLE_COLUMNS, *MAP_COLUMNS)
+            if any(key in row for row in rows)
+        )
         columns = list(dict.fromkeys([*self._grid.axes, "seed", "ue", *COLUMNS, *more]))
         write_whole(self.path / SWEEP, csv_text(columns, rows, digits=15))
         placed = [self._placed(text, list(points)) for text, points in warned.items()]

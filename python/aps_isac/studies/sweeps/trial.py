@@ -21,6 +21,10 @@ _OF_RADAR = ("detection_rate", "range_rmse_m", "velocity_rmse_mps")
 COLUMNS = (*_OF_UE[:3], *_OF_STATUS, "taps", *_OF_RADAR, "false_detections", "frames_dropped")
 DATA_COLUMNS = ("goodput_bps", "packets", "packets_lost", "bytes_per_frame")
 ANGLE_COLUMNS = ("angle_rmse_deg", "target_angle_rmse_deg")
+MAP_COLUMNS = {"gospa_m": "gospa_m", "map_rmse_m": "rmse_m"} | {
+    "map_missed": "missed",
+    "map_false": "false",
+}
 _MOST_WARNINGS = 20
 
 
@@ -44,6 +48,8 @@ def _row(summary: Summary, position: int) -> Row:
     row = {"ue": ue["name"], "frames_dropped": summary["frames_dropped"]}
     row |= {key: ue.get(key) for key in _OF_UE} | {key: status[key] for key in _OF_STATUS}
     row |= {key: ue[key] for key in (*DATA_COLUMNS, "angle_rmse_deg") if key in ue}
+    made = summary.get("map", {})
+    row |= {column: made[key] for column, key in MAP_COLUMNS.items() if key in made}
     targets = [each for each in summary["targets"] if each["ue"] == ue["name"]]
     return row | (_radar(targets, summary["frames"]) if targets else {})
 

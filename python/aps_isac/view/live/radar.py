@@ -10,7 +10,7 @@ import numpy as np
 from ...common import Real
 from ...common.units import decibels
 from ...phy.radar.detector import Detection
-from ...sim.targets import true_states
+from ...sim.targets import true_angles, true_states
 from ..pixels import peak_hold
 from ..tables import counted, figure
 from . import marks, theme
@@ -50,6 +50,8 @@ class RadarPanel(Panel[RadarFeed]):
         levels_db: The ends of the colour scale. None follows the noise floor and the peak.
         max_range_m: The end of the view. None is a little past the range that the prefix covers.
     """
+
+    shows_above = True  # beside the map, if there are angles
 
     def __init__(self, feed: RadarFeed, title: str) -> None:
         super().__init__(feed, title)
@@ -96,7 +98,7 @@ class RadarPanel(Panel[RadarFeed]):
         waveform, picture, fixed = feed.waveform, feed.latest, self.levels_db
         self.automatic.setChecked(fixed is None)
         self.readout.clear()
-        self.above.setVisible(feed.has_angles and picture is not None)
+        self.above.setVisible(self.shows_above and feed.has_angles and picture is not None)
         self.count.setText(frame_count(picture) if picture else "")
         if picture is None or not picture.power.size or feed.problem:
             self._set_view(feed, *self._axes(feed, waveform.symbols, waveform.subcarriers))
@@ -113,7 +115,7 @@ class RadarPanel(Panel[RadarFeed]):
             ]
             self._truth = true_states(feed.targets, waveform, picture.frame)
             if feed.has_angles:
-                angles = (each.angle_deg or 0 for each in feed.targets)
+                angles = true_angles(feed.targets, waveform, picture.frame)
                 true = [(at[0], angle) for at, angle in zip(self._truth, angles, strict=False)]
                 self.above.show_all(self._found, self._trails, true, waveform.range_resolution_m)
             self.caption.setText(self._describe(picture) if is_valid else "the map is not finite")

@@ -19,6 +19,7 @@ from .delay_axis import DelayAxisPanel
 from .feeds import DataFeed, RadarFeed, UplinkFeed
 from .qt import QtCore, QtGui, QtWidgets
 from .radar import RadarPanel
+from .scene import SceneFeed, ScenePanel
 from .table import TablePanel
 
 _TICK_MS = 100
@@ -33,6 +34,7 @@ class _Feeds:
         self.uplink.expected = 0
         self.data = DataFeed(experiment.cell.allocation)
         self.radars: dict[str, RadarFeed] = {}
+        self.scene = SceneFeed(experiment.cell) if experiment.mapping else None
         self.frames = 0
 
     def add(self, frame: Frame) -> None:
@@ -55,7 +57,7 @@ class _Feeds:
     def _true_targets(self, ue: str) -> Sequence[Target]:
         experiment, cell = self._experiment, self._experiment.cell
         if isinstance(experiment, Sandbox):
-            return experiment.targets[ue]
+            return cell.ue(ue).targets if cell._scene else experiment.targets[ue]
         return cell.ue(ue).targets if experiment.truth else ()
 
 
@@ -94,11 +96,12 @@ class LiveWindow(QtWidgets.QWidget):
         has_data = experiment.collector.decodes
         self.data = DataPanel(self._coming.data, "Data") if has_data else None
         self.radar = RadarPanel(RadarFeed(experiment.cell.waveform), "Radar")
+        self.scene = ScenePanel(self._coming.scene, "Map") if self._coming.scene else None
         self.radars = theme.Chooser()
         self.radar.header.insertWidget(1, self.radars)
         self.status = theme.label("", "dim", shrinks=True)
         self.controls: Controls | None = None
-        if session.settings:
+        if session.settings and not experiment.cell._scene:
             self.controls = Controls(experiment.cell, session.settings, session.change)
         self._lay_out()
         self.radars.activated.connect(self._choose_radar)
@@ -110,9 +113,15 @@ class LiveWindow(QtWidgets.QWidget):
     def _lay_out(self) -> None:
         across, down = QtCore.Qt.Orientation.Horizontal, QtCore.Qt.Orientation.Vertical
         data = [(self.data, 5)] if self.data else []
-        self._right = _split(down, (self.table, 4), (self.channel, 6), *data)
+        axis = self.delay_axis, 4
         has_angles = len(self._session.experiment.cell.radar_antennas) > 1
-        self._left = _split(down, (self.delay_axis, 4), (self.radar, 10 if has_angles else 6))
+        if self.scene:  # which takes the place of one radar's view from above
+            self.radar.shows_above = False
+            self._right = _split(down, (self.table, 3), axis, (self.channel, 7), *data)
+            self._left = _split(down, (self.scene, 7), (self.radar, 5))
+        else:
+            self._right = _split(down, (self.table, 4), (self.channel, 6), *data)
+            self._left = _split(down, axis, (self.radar, 10 if has_angles else 6))
         row, column = QtWidgets.QHBoxLayout(), QtWidgets.QVBoxLayout(self)
         if self.controls:
             row.addWidget(self.controls)
@@ -131,6 +140,8 @@ class LiveWindow(QtWidgets.QWidget):
         """In the session's thread."""
         self._coming = _Feeds(experiment) if isinstance(experiment, Sandbox) else self._saved
         experiment.observers.append(self._coming.add)
+        if experiment.mapping and self._coming.scene:
+            experiment.mapping.keepers.append(self._coming.scene.add)
 
     def _tick(self) -> None:
         if self._stop.is_set() or self._session.failure:
@@ -141,6 +152,8 @@ class LiveWindow(QtWidgets.QWidget):
             self.delay_axis.feed = self.table.feed = self.channel.feed = feeds.uplink
             if self.data:
                 self.data.feed = feeds.data
+            if self.scene and feeds.scene:
+                self.scene.feed = feeds.scene
             self.delay_axis.setVisible(feeds.uplink.latest is not None)
             self._right.setVisible(feeds.uplink.latest is not None)
             self.radar.setVisible(bool(feeds.radars))
@@ -165,7 +178,7 @@ class LiveWindow(QtWidgets.QWidget):
             doing = f"Saving to {self._out}: {frames:,} of {total}."
             return doing + (" Changing a control ends the results there." if self.controls else "")
         saved = f"Saved {counted(frames, 'frame')} in {self._out}."
-        if self.controls:
+        if session.settings:
             return f"{saved} What runs now is not saved. Close the window to end."
         return f"{saved} Close the window to end."
 

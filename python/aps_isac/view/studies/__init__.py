@@ -32,6 +32,7 @@ _PICTURES = {
     "faults": (faults.faults, "Each fault's level against the result."),
     "data": (data.trade, "Each scheme as full as its own rule allows."),
     "antennas": (data.sum_rate, "Markers are measured, and thin lines are the capacity."),
+    "fusion": (detecting.fusion, "The map's GOSPA, by what it is made of."),
 }
 _FORMATS = {"png": {"Software": None}, "pdf": {"CreationDate": None}}
 

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Figures of the radar's detections, alone and among neighbours."""
 
+import itertools
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -64,4 +65,24 @@ def neighbours(findings: Findings) -> Figure:
     panels[0, 0].set(ylabel="Ghosts a frame")
     panels[1, 0].set(ylabel="Share of targets missed")
     panels[0, 0].legend()
+    return figure
+
+
+def fusion(findings: Findings) -> Figure:
+    figure, (panels,) = style.panels(1, 2, 3, sharey=True)
+    held, names = (
+        dict(zip(("ues", "objects"), findings.arrays["held"], strict=True)),
+        {"ues": "UEs"},
+    )
+    for axes, (varied, fixed) in zip(panels, itertools.permutations(held), strict=True):
+        for use, look in zip(style.distinct(findings.rows, "uses"), style.COLOURS, strict=False):
+            rows = style.select(findings.rows, uses=use, **{fixed: held[fixed]})
+            x, gospa = style.series(rows, varied, "gospa_m")
+            axes.plot(x, gospa, label=use, **style.curve(look))
+        style.doubling_axes(axes, x)
+        title = f"{held[fixed]} {names.get(fixed, fixed)}"
+        axes.set(xlabel=f"Number of {names.get(varied, varied)}", title=title)
+    panels[0].set_ylabel("GOSPA (m)")
+    panels[0].yaxis.set_major_formatter("{x:g}")
+    panels[0].legend()
     return figure

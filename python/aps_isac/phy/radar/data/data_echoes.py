@@ -16,7 +16,7 @@ from ...frontend.signal_model import Kept
 from ...waveform import Assignment, ofdm, pilots_alone, slot_taper, taper
 from ...waveform.grid import SentData
 from ..echo_matrix import EchoMatrix
-from ..neighbour_canceller import NeighbourCanceller
+from ..neighbours.canceller import NeighbourCanceller
 from .masked_fit import Cells
 from .sparse_echoes import Completed, DataUse, SparseEchoes
 
@@ -39,9 +39,9 @@ class DataEchoes:
     ) -> None:
         waveform = self._waveform = whole.waveform
         self._cleaner, self._pilots = cleaner, EchoMatrix(pilots_alone(waveform), assignment)
-        self._canceller, self._follows_phase, self._floor = None, follows_phase, 0.0
+        self.canceller, self._follows_phase, self._floor = None, follows_phase, 0.0
         if neighbours and waveform.shares_band:
-            self._canceller = NeighbourCanceller(self._pilots, assignment.cover, neighbours)
+            self.canceller = NeighbourCanceller(self._pilots, assignment.cover, neighbours)
         tapers = taper(window, waveform.symbols), slot_taper(waveform, window, assignment.slot)
         self._complete = SparseEchoes(whole, tapers, frees_still=frees_still)
         self._hann = slot_taper(waveform, "hann", assignment.slot)
@@ -69,7 +69,7 @@ class DataEchoes:
             or not self._ratio.any()
         ):
             return Completed(ratio, np.zeros_like(ratio), DataUse.WHOLE)
-        if self._canceller and len(shapes := self._canceller.taken_out):
+        if self.canceller and len(shapes := self.canceller.taken_out):
             hidden = np.zeros((len(shapes), waveform.symbols), complex)
             hidden[:, :: waveform.pilot_every] = np.linalg.qr(shapes.T)[0].T
         mean = self._ratio[self._kept].mean(axis=0)
@@ -84,8 +84,8 @@ class DataEchoes:
         if not np.isfinite(np.vdot(ratio, ratio).real * np.float32(ratio.size)) or not ratio.any():
             return 0
         still = np.outer(kept, ratio[kept].mean(axis=0))
-        if self._canceller:
-            ratio[:] = self._canceller(ratio - still, kept) + still
+        if self.canceller:
+            ratio[:] = self.canceller(ratio - still, kept) + still
         powers = np.abs(scipy.fft.ifft((ratio - still) * self._hann, norm="forward")) ** 2
         self._floor = float(np.sort(powers[kept].mean(axis=0))[powers.shape[1] // 2])
         return self._floor

@@ -27,6 +27,7 @@ _MOST_STEPS, _MOST_PASSES = 12, 3
 _STAYS, _CONFIRMED, _SETTLED = 6, 5, 0.05
 _LONGEST_STEP, _DAMPING = 0.4, 1e-5
 _LEAST_COPY, _LEAST_COPY_WOBBLING = 1e-3, 0.1  # in power
+_MAIN_LOBE = 0.25  # of the power of what stands still
 _BURST = 4
 _LEAST_WOBBLING = 4  # symbols
 
@@ -75,14 +76,21 @@ class MaskedFit:
     def are_misfits(self) -> Real:
         """Those that lie on a copy of a far stronger echo, where its pilots and its data disagree.
 
-        Following the leakage's phase takes a little more of an echo from the data.
+        Following the leakage's phase takes a little more of an echo from the data. What stands
+        still has such copies too.
         """
         every, powers = self._tones.waveform.pilot_every, np.abs(self.gains) ** 2
         turns = (self.places[:, None] - self.places) * (every, 1)
         cells = np.abs(turns - np.rint(turns)) * self._shapes.sizes / (every, 1)
         is_copy = (cells < 1).all(axis=-1) & (np.rint(turns[..., 0]) % every != 0)
         least = _LEAST_COPY_WOBBLING if self.wobbles else _LEAST_COPY
-        return np.asarray((is_copy & (powers[:, None] < least * powers)).any(axis=1))
+        of_echo = (is_copy & (powers[:, None] < least * powers)).any(axis=1)
+        turns, tones = self.places[:, 0] * every, self._shapes.fast.shapes(self.places[:, 1])[:, 0]
+        still = np.abs(tones.conj() @ self.still / self.used.sum()) ** 2
+        is_copy = abs(turns - np.rint(turns)) * self._shapes.slow.size < every
+        is_copy &= still > _MAIN_LOBE * np.sum(np.abs(self.still) ** 2) / self.used.sum()
+        of_still = is_copy & (np.rint(turns) % every != 0) & (powers < least * still)
+        return np.asarray(of_echo | of_still)
 
     def model(self) -> Complex:
         """The echoes and what stands still, on all cells."""
@@ -110,7 +118,11 @@ class MaskedFit:
         self.wobbles = bool(phases[energies > 0].var() > (3 + 30 / count) * spread.var())
         if not (self.wobbles and self.frees_still):
             return 0
-        return np.asarray(power * np.outer(spread.mean() * np.expm1(1j * phases), leakage))
+        # An amplifier treats the weaker data differently, so each place after a pilot has a level.
+        places, is_sent = np.arange(len(left)) % self._tones.waveform.pilot_every, energies > 0
+        sums, counts = (np.bincount(places[is_sent], e, places.max() + 1) for e in (spread, None))
+        levels = (sums / np.maximum(counts, 1))[places]
+        return np.asarray(power * np.outer(levels * np.exp(1j * phases) - spread.mean(), leakage))
 
     def _pilots_noise(self, left: Complex) -> float:
         pilots, ones, rank = left[self._is_pilot], self._ones[self._is_pilot], self.pilots
