@@ -8,7 +8,7 @@ from gnuradio import aps_isac
 from support import reference
 from support.echoes import SCENE, assert_found, echoes
 from support.flow import through
-from support.scenes import C
+from support.scenes import SQUARE, C, errors_m, quietly, scene
 
 W = aps_isac.Waveform(**reference.PAPER)
 METRES = C / W.sample_rate
@@ -99,3 +99,11 @@ def test_the_message_comes_in_every_frame_under_odd_chunks(impl):
     ]
     np.testing.assert_allclose(messages[1]["path_m"], [2 * METRES, 9.5 * METRES], atol=0.5)
     np.testing.assert_allclose(messages[1]["path_rate_mps"], [0, -40], atol=0.3)
+
+
+def test_a_young_track_is_confirmed_though_a_spare_echo_proposes_it_again_in_every_frame():
+    """One radar sees the two as one, at a range that fits neither track."""
+    movers = [(65.66, -119.53, 1.22, -5.07), (26.04, -107.17, 23.98, -15.74)]
+    sites = [{"position": list(at), "heading": 45 + 90 * n} for n, at in enumerate(SQUARE)]
+    cell = scene(sites, movers, frames=6, radar={"snr_db": 10, "antennas": 2})
+    assert errors_m(quietly(aps_isac.simulate, cell).tracks, movers, 5).max() < 0.3

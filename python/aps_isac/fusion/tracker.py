@@ -25,7 +25,7 @@ _CONFIRMED, _STILL_SHOWN, _FORGOTTEN = 3, 3, 10  # updates
 _EAGER_TRIES, _TRIES_EVERY = 4, 3  # for new tracks. After so many in vain, in every third update
 _SENIORITY = 0.3  # in support
 _MANOEUVRE_S, _WANDER = 0.1, 0.1  # for which an acceleration lasts, and m² a second
-_SAME_PLACE_M = 2.0
+_SAME_PLACE_M, _SAME_YOUNG_M = 2.0, 0.2  # for a confirmed track, and for one that is not yet
 
 
 class Tracker:
@@ -143,14 +143,17 @@ class Tracker:
         return np.asarray(0.05 * np.mean(in_front * looks, axis=1) + 0.02 * np.tanh(by_place / 300))
 
     def _hand_on(self, lost: Index, born: Iterable[int]) -> None:
-        """An object that turns sharply is found anew in the same place, and keeps its number."""
+        """An object that is found anew, as after a sharp turn, keeps its number and its hits."""
         means, covariances = self._states
-        lost = lost[self._numbers[lost] > 0]
         for n in born if lost.size else ():
             spreads = np.sqrt(covariances[lost, 0, 0] + covariances[n, 0, 0] + covariances[n, 1, 1])
-            beyond = np.hypot(*(means[lost, :2] - means[n, :2]).T) - _SAME_PLACE_M - 3 * spreads
-            if beyond.min() < 0 and self._numbers[old := lost[beyond.argmin()]]:
+            reach = np.where(self._numbers[lost], _SAME_PLACE_M + 3 * spreads, _SAME_YOUNG_M)
+            beyond = np.hypot(*(means[lost, :2] - means[n, :2]).T) - reach
+            beyond[self._hits[lost] == 0] = np.inf
+            if (near := np.flatnonzero(beyond < 0)).size:
+                old = lost[near[np.lexsort((beyond[near], self._numbers[lost[near]] == 0))[0]]]
                 self._numbers[n], self._numbers[old] = self._numbers[old], 0
+                self._hits[n], self._hits[old] = self._hits[n] + self._hits[old], 0
                 self._misses[old] = _FORGOTTEN
 
     def _table(self, frame: int) -> Table:
