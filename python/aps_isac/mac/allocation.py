@@ -75,7 +75,11 @@ class Allocation:
             return checks.whole("ue", ue, 0, len(self) - 1)
         if ue not in self.requested:
             raise SettingError("ue", ue, f"no such UE; {checks.suggestion(ue, self.requested)}")
-        return list(self.requested).index(ue)
+        return self._positions[ue]
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {name: position for position, name in enumerate(self.requested)}
 
     @property
     def admitted(self) -> tuple[Assignment, ...]:
