@@ -10,7 +10,8 @@ import h5py
 import numpy as np
 import pytest
 from gnuradio import aps_isac, blocks, gr, uhd
-from gnuradio.aps_isac.phy.sync.frame_timing import Placement, Timing, placed, restored
+from gnuradio.aps_isac.blocks.runtime import native
+from gnuradio.aps_isac.phy.sync.frame_timing import Placement, Timing, placed
 
 from support import reference
 from support.flow import WITHOUT_REPORT, run, through
@@ -248,10 +249,21 @@ def test_a_placed_frame_is_the_transmitters_delayed_and_turned():
     expected = reference.signal_at(w, grid, 200 + n - 0.3) * np.exp(2j * np.pi * (0.2 + 0.01 * n))
     bodies = n % 40 >= 8
     assert error_db(placed(w, grid, place)[bodies], expected[bodies]) < -110
-    assert (
-        error_db(restored(w, np.pad(expected, (2, 0))[:200], place, 2)[bodies], stock[bodies])
-        < -110
-    )
+
+
+@pytest.mark.parametrize("late", [0, 2, 2.3, -0.4, -1])
+@pytest.mark.parametrize("frequency", [0, 0.01])
+@pytest.mark.parametrize("size", [32, 27])
+def test_a_restored_frame_is_on_time_and_unturned(size, frequency, late):
+    w = reference.waveform(subcarriers=size, cp=8, symbols=5)
+    grid, n = reference.pilot(w, aps_isac.allocate(w, [2])[0]), np.arange(w.frame_samples)
+    sent = reference.signal_at(w, grid, n).reshape(5, -1)
+    tones = np.fft.fft(sent[:, 8:]) * np.exp(-2j * np.pi * np.fft.fftfreq(size) * late)
+    heard = np.fft.ifft(tones)[:, np.arange(-8, size)].ravel()
+    heard = (0.5 * heard * np.exp(2j * np.pi * (0.2 + frequency * n))).astype(np.complex64)
+    out = np.empty_like(heard)
+    peak = native.module.frame_restorer(w).restore(out, heard, (late, frequency, 0.2), 2)
+    assert error_db(out, sent.ravel()) < -110 and peak == abs(heard.view(np.float32)).max()
 
 
 def test_a_stream_that_starts_between_two_samples_is_put_back_on_the_grid(bench):

@@ -6,6 +6,7 @@
 #include "phy/data/equaliser.h"
 #include "phy/data/packet_codec.h"
 #include "phy/sync/frame_aligner.h"
+#include "phy/sync/frame_restorer.h"
 #include "phy/uplink/estimator.h"
 #include "runtime/messages/message_publisher.h"
 #include "runtime/messages/messages.h"
@@ -128,6 +129,23 @@ void bind_signal_quality(py::module& m)
         .def(py::init<>())
         .def("take", &quality_warnings::take);
     m.def("quality_message", quality_message);
+}
+
+float restore(phy::frame_restorer& own,
+              const py::buffer& out,
+              const py::buffer& in,
+              const std::array<double, 3>& by,
+              float gain)
+{
+    const auto samples = [&](const py::buffer& array, bool writes) {
+        const auto info = array.request(writes);
+        const py::ssize_t each = sizeof(gr_complex);
+        require(info.ndim == 1 && info.size == own.size() && info.itemsize == each &&
+                    info.strides[0] == each,
+                "the array is not one frame");
+        return static_cast<gr_complex*>(info.ptr);
+    };
+    return own.restore(samples(out, true), samples(in, false), { by[0], by[1], by[2] }, gain);
 }
 
 //! One UE's frames at one rate, as `PacketFormat` in packets.py.
@@ -290,6 +308,9 @@ PYBIND11_MODULE(_native, m)
         .def("_set_settings", &radar_processor::set_settings);
     bind_block<result_store, gr::sync_block>(m, "result_store").def("take", take);
 
+    py::class_<phy::frame_restorer>(m, "frame_restorer")
+        .def(py::init<const waveform&>())
+        .def("restore", restore);
     m.attr("vector_bytes") = math::simd::vector_bytes;
     py::class_<bytes>(m, "bytes", py::buffer_protocol()).def_buffer([](bytes& own) {
         return py::buffer_info(own.values.data(), static_cast<py::ssize_t>(own.values.size()));

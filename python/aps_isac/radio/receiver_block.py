@@ -19,7 +19,7 @@ from ..blocks.runtime.messages import ASSIGN, change_message, read_status
 from ..blocks.runtime.python_block import WORK_DONE, Items, PythonBlock
 from ..common import Complex, InputError, SettingError, checks
 from ..mac.grants import Change
-from ..phy.sync.frame_timing import Placement, restored
+from ..phy.sync.frame_timing import Placement
 from ..scenario.radios import asks_real_time
 from .node import Node
 from .station import Station
@@ -66,7 +66,8 @@ class radio_receiver(PythonBlock):
         self._held: deque[tuple[int, Placement, Complex]] = deque(
             maxlen=node.samples(_LONGEST_HELD_S) // node.size + 64
         )
-        self._ready = _EMPTY
+        self._ready = _EMPTY  # the rest of a frame that did not fit the output
+        self._restorer = native.module.frame_restorer(node.waveform)
         self._passed = self._dropped = 0
         self.message_port_register_out(ASSIGN)
         self.message_port_register_out(SENT)
@@ -127,9 +128,10 @@ class radio_receiver(PythonBlock):
         room, produced = len(outputs[0]), 0
         while produced < room and (self._ready.size or self._is_due()):
             if not self._ready.size:
-                self._release(*self._held.popleft(), produced)
+                produced += self._release(*self._held.popleft(), outputs, produced)
+                continue
             count = min(room - produced, self._ready.shape[1])
-            for out, own in zip(outputs, self._ready, strict=False):  # a damaged frame has none
+            for out, own in zip(outputs, self._ready, strict=True):
                 out[produced : produced + count] = own[:count]
             self._ready, produced = self._ready[:, count:], produced + count
         return produced
@@ -149,12 +151,21 @@ class radio_receiver(PythonBlock):
             return 0
         if not self._is_timed:
             raise InputError("the samples have no rx_time tag; connect a USRP Source directly")
-        self._parts.append(np.array([each[:count] for each in inputs]))
+        self._parts.append(self._with_rest(inputs, count))
         self._tick += count
         self._confirm_time(count)
         node.advance(self._tick)
         self._cut()
         return count
+
+    def _with_rest(self, inputs: Items, count: int) -> Complex:
+        """A copy of these. If they complete a frame, the parts that it has so far come first."""
+        parts = self._parts if count >= self._wanted > 1 else []
+        joined = np.empty((len(inputs), sum(e.shape[1] for e in parts) + count), np.complex64)
+        for n, (row, fresh) in enumerate(zip(joined, inputs, strict=True)):
+            np.concatenate([*(each[n] for each in parts), fresh[:count]], out=row)
+        parts.clear()
+        return joined
 
     def _set_time(self, seconds: int, fraction: float) -> None:
         node = self._node
@@ -202,8 +213,9 @@ class radio_receiver(PythonBlock):
             if (skip := keep_from - self._first) >= 0:
                 if len(self._parts) > 1:
                     self._parts = [np.hstack(self._parts)]
-                place = place._replace(fraction=place.fraction - self._lag)
-                self._held.append((self._frame, place, self._parts[0][:, skip:][:, : node.size]))
+                if self._lag:
+                    place = place._replace(fraction=place.fraction - self._lag)
+                self._held.append((self._frame, place, self._parts[0][:, skip : skip + node.size]))
             self._frame += max(1, -skip // node.size - 1)
         while self._parts and (surplus := min(keep_from - self._first, len(self._parts[0].T))) > 0:
             self._first += surplus
@@ -221,23 +233,34 @@ class radio_receiver(PythonBlock):
                 )
         self._passed = max(self._passed, frame)
 
-    def _release(self, frame: int, place: Placement, samples: Complex, item: int) -> None:
+    def _release(
+        self, frame: int, place: Placement, samples: Complex, outputs: Items, item: int
+    ) -> int:
+        """Writes it from that item on, or keeps it ready if it does not fit. Gives what it wrote.
+
+        Its samples were taken early, which keeps what precedes a path between the samples out of
+        the symbol before.
+        """
         node = self._node
         if node.is_damaged(place):
-            return
+            return 0
         self._count_up_to(frame)
         self._passed += 1
-        parts = [each.view(np.float32) for each in samples]
-        node.faults["clipped_frames"] += any(max(e.max(), -e.min()) > _FULL_SCALE for e in parts)
-        arrived = place._replace(fraction=place.fraction + node.delay - round(node.delay))
-        self._ready = np.empty(samples.shape, np.complex64)
-        for own, out in zip(samples, self._ready.view(np.float32), strict=True):  # quicker as reals
-            heard = restored(node.waveform, own, arrived, node.early).view(np.float32)
-            np.multiply(heard, np.float32(1 / node.level), out=out)
-        node.heard(frame, self._ready[0])
+        if fits := item + node.size <= len(outputs[0]):
+            rows = [out[item : item + node.size] for out in outputs]
+        else:
+            self._ready = np.empty(samples.shape, np.complex64)
+            rows = list(self._ready)
+        late = node.early + place.fraction + node.delay - round(node.delay)
+        offsets = late, place.frequency, place.phase - place.frequency * node.early
+        restore, gain = self._restorer.restore, 1 / node.level
+        peak = max(restore(out, samples[n], offsets, gain) for n, out in enumerate(rows))
+        node.faults["clipped_frames"] += peak > _FULL_SCALE
+        node.heard(frame, rows[0])
         for change in node.take_changes():
             self.message_port_pub(ASSIGN, change_message(change))
             self._on_change(change)
         if sent := node.take_sent(frame):
             self.message_port_pub(SENT, sent_message(frame, node.name, sent))
         tag_frame(self, item, frame, len(samples))
+        return node.size * fits

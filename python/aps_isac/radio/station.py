@@ -259,12 +259,13 @@ class Station(Node):
         return Timing(0, self.origin.tick + int(whole), float(fraction))
 
     def heard(self, frame: int, samples: Complex) -> None:
-        if self._recent and self._recent[-1][0] != frame - 1:
-            self._recent.clear()
-        self._recent.append((frame, samples))
         with self.changed:
             self._frame = frame
-            sought = [peer for peer in self._peers.values() if peer.sound_db is not None]
+            if not (sought := [p for p in self._peers.values() if p.sound_db is not None]):
+                return
+            if self._recent and self._recent[-1][0] != frame - 1:
+                self._recent.clear()
+            self._recent.append((frame, samples.copy()))
             covers = [
                 own.cover for own, now in zip(self.cell, self._assigned, strict=True) if now.taps
             ]

@@ -77,13 +77,6 @@ def transmit_scale(waveform: Waveform, backoff_db: float) -> float:
     return float(units.amplitude(-backoff_db) * np.sqrt(size) / highest / waveform.amplitude)
 
 
-def _turned(samples: Complex, place: Placement, first: int, sign: int) -> Complex:
-    if not place.frequency and not place.phase:
-        return samples
-    start = np.complex64(np.exp(2j * np.pi * sign * place.phase))
-    return samples * phasor(sign * place.frequency, first, samples.size) * start
-
-
 def placed(
     waveform: Waveform, grid: Complex, place: Placement, before: Complex | None = None
 ) -> Complex:
@@ -99,16 +92,8 @@ def placed(
     symbols, edge = ofdm.with_prefix(waveform, bodies[1:]), waveform.rolloff
     falling = (1 + np.cos(np.pi * np.arange(1, edge + 1) / (edge + 1))) / 2
     symbols[:, :edge] += falling * (bodies[:-1, :edge] - symbols[:, :edge])
-    return _turned(symbols.ravel(), place, 0, 1)
-
-
-def restored(waveform: Waveform, samples: Complex, place: Placement, early: int) -> Complex:
-    """A frame as if it had come on time and unturned, from samples taken from `tick - early` on.
-
-    Taking them early keeps what precedes a path between the samples out of the symbol before.
-    """
-    samples = _turned(samples, place, -early, -1)
-    if not early and not place.fraction:
+    samples = symbols.ravel()
+    if not place.frequency and not place.phase:
         return samples
-    undo = ofdm.delay_phasors(waveform, -early - place.fraction)
-    return ofdm.filtered(waveform, samples.reshape(waveform.symbols, -1), undo).ravel()
+    start = np.complex64(np.exp(2j * np.pi * place.phase))
+    return samples * phasor(place.frequency, 0, samples.size) * start

@@ -30,12 +30,6 @@ def modulate(waveform: Waveform, centred: Complex) -> Complex:
     return with_prefix(waveform, scipy.fft.ifft(fft_order(centred), norm="ortho"))
 
 
-def filtered(waveform: Waveform, symbols: Complex, response: Complex) -> Complex:
-    """Samples [symbol, N + cp] with each tone multiplied by `response` [..., FFT bin]."""
-    bodies = scipy.fft.ifft(demodulate(waveform, symbols) * response, norm="ortho")
-    return with_prefix(waveform, bodies)
-
-
 def upper_bins(waveform: Waveform, size: int) -> int:
     """The positive frequencies of a transform of `size`. Their edge lies between subcarriers."""
     return math.ceil(size * ((waveform.subcarriers + 1) // 2 - 0.5) / waveform.subcarriers)
