@@ -18,7 +18,9 @@ inline void factor(precise_matrix& lower, int size)
     for (int a = 0; a < size; ++a) {
         for (int b = 0; b <= a; ++b) {
             auto sum = lower[a][b];
-            for (int c = 0; c < b; ++c) {
+            const bool is_long = b >= 8; // enough to pay for a call
+            sum -= is_long ? inner(lower[b], lower[a], b) : 0;
+            for (int c = 0; c < b && !is_long; ++c) {
                 sum -= lower[a][c] * std::conj(lower[b][c]);
             }
             // Round-off must not make the diagonal negative.

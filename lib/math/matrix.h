@@ -85,6 +85,14 @@ public:
     operator rows_at<const T>() const { return from(0); }
     void clear() { std::fill(d_cells.begin(), d_cells.end(), T{}); }
 
+    //! It becomes at least so large. If it has to grow, its values are lost.
+    void make_room(int rows, int columns)
+    {
+        if (d_rows < rows || d_columns < columns) {
+            *this = { std::max(rows, d_rows), std::max(columns, d_columns) };
+        }
+    }
+
     //! Writes \p count rows from the \p first on, with nothing between them.
     void copy_rows(T* out, int first, int count) const
     {

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <algorithm>
 #include <complex>
 #include <cstddef>
 #include <cstring>
@@ -143,9 +144,9 @@ Pack reversed(Pack v)
     return pick<lanes<Pack>>(v, v, [](std::size_t i) { return i ^ (lanes<Pack> - 2); });
 }
 
-//! Complex values that all have these parts.
+//! Complex values that all have these parts. Of any but constants, GCC makes it anew in each step.
 template <typename Pack>
-Pack repeated(part<Pack> real, part<Pack> imag)
+Pack signs(part<Pack> real, part<Pack> imag)
 {
     return pick<lanes<Pack>>(
         real - Pack{}, imag - Pack{}, [](std::size_t i) { return i + i % 2 * lanes<Pack>; });
@@ -154,13 +155,13 @@ Pack repeated(part<Pack> real, part<Pack> imag)
 template <typename Pack>
 Pack conjugate(Pack v)
 {
-    return v * repeated<Pack>(1, -1);
+    return v * signs<Pack>(1, -1);
 }
 
 template <typename Pack>
 Pack times_j(Pack v)
 {
-    return swap_parts(v) * repeated<Pack>(-1, 1);
+    return swap_parts(v) * signs<Pack>(-1, 1);
 }
 
 template <typename Pack>
@@ -169,6 +170,24 @@ Pack times(Pack a, Pack b)
     const Pack real = pick<lanes<Pack>>(a, a, [](std::size_t i) { return i & ~std::size_t{ 1 }; });
     const Pack imag = pick<lanes<Pack>>(a, a, [](std::size_t i) { return i | 1U; });
     return real * b + imag * times_j(b);
+}
+
+//! The sum of each pair of values in \p a followed by \p b.
+template <typename Pack>
+Pack pair_sums(Pack a, Pack b)
+{
+    // Picking is slow between stretches of 16 bytes, so that is left to the end, and done once.
+    constexpr auto size = lanes<Pack>;
+    constexpr auto each = std::min<std::size_t>(size, 16 / sizeof(part<Pack>));
+    constexpr auto half = std::max<std::size_t>(each / 2, 1);
+    constexpr auto even = [](std::size_t i) {
+        return i / each * each + i % half * 2 + i % each / half * size;
+    };
+    const Pack sums =
+        pick<size>(a, b, even) + pick<size>(a, b, [=](std::size_t i) { return even(i) + 1; });
+    return pick<size>(sums, sums, [](std::size_t i) {
+        return 2 * i % size / each * each + 2 * i / size * half + i % half;
+    });
 }
 
 //! Combines the halves of \p v until \p Lanes values are left.

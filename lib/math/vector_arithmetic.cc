@@ -5,6 +5,8 @@
 
 #include <gnuradio/math.h>
 
+#include <volk/volk.h>
+
 #include <algorithm>
 
 namespace gr::aps_isac::math {
@@ -32,26 +34,34 @@ auto inner_of(const std::complex<T>* a,
     simd::widest([a, &b, size, &sums](auto bytes) {
         using wide = simd::pack<T, bytes>;
         constexpr auto lanes = simd::lanes<wide>;
-        wide real[Count] = {};
-        wide imag[Count] = {};
-        const auto step = [&](wide first, auto other) {
-            const wide turned = simd::times_j(first);
+        constexpr index ways = Count == 1 ? 2 : 1; // so that no addition waits for the last
+        constexpr index stride = lanes / 2;
+        wide real[ways * Count] = {};
+        wide imag[ways * Count] = {};
+        const auto step = [&](auto v, index i, index way = 0) {
+            const wide first = simd::padded<wide>(load(v, a + i));
 #pragma GCC unroll 3
             for (std::size_t n = 0; n < Count; ++n) {
-                const wide second = other(b[n]);
-                real[n] += first * second;
-                imag[n] += turned * second;
+                const wide second = simd::padded<wide>(load(v, b[n] + i));
+                real[n + way] += first * second;
+                imag[n + way] += simd::swap_parts(first) * second;
             }
         };
-        simd::sweep<std::complex<T>>(bytes, size, [&](auto v, index i) {
-            const auto at = [=](auto* values) { return simd::padded<wide>(load(v, values + i)); };
-            step(at(a), at);
-        });
+        index done = 0;
+        if constexpr (ways > 1) {
+            for (; done + ways * stride <= size; done += ways * stride) {
+                step(wide{}, done);
+                step(wide{}, done + stride, 1);
+            }
+            real[0] += real[1];
+            imag[0] += imag[1];
+        }
+        simd::sweep<std::complex<T>>(bytes, size, step, done);
 #pragma GCC unroll 3
         for (std::size_t n = 0; n < Count; ++n) {
             const auto evens = [](std::size_t i) { return i + i % 2 * (lanes - 1); };
             const auto odds = [](std::size_t i) { return i + 1 + i % 2 * (lanes - 1); };
-            const wide both = simd::pick<lanes>(real[n], imag[n], evens) +
+            const wide both = simd::conjugate(simd::pick<lanes>(real[n], imag[n], evens)) +
                               simd::pick<lanes>(real[n], imag[n], odds);
             simd::store(&sums[n], simd::folded<2>(both, [](auto x, auto y) { return x + y; }));
         }
@@ -71,7 +81,7 @@ void product_of(T* out, const T* a, const T* b, int size)
 template <typename Pack, typename T>
 Pack scaled(Pack v, std::complex<T> gain)
 {
-    return gain.real() * v + simd::repeated<Pack>(-gain.imag(), gain.imag()) * simd::swap_parts(v);
+    return gain.real() * v + gain.imag() * simd::signs<Pack>(-1, 1) * simd::swap_parts(v);
 }
 
 template <typename T>
@@ -80,18 +90,14 @@ void sum_of(T* out, const T* a, T gain, const T* b, int size)
     fill(out, size, [=](auto v, index i) { return load(v, a + i) + scaled(load(v, b + i), gain); });
 }
 
-template <bool Adds, typename T>
-void powers_of(T* out, const std::complex<T>* in, int size)
+template <typename T>
+void add_powers_of(T* out, const std::complex<T>* in, int size)
 {
     fill(out, size, [=](auto v, index i) {
-        constexpr auto lanes = simd::lanes<decltype(v)>;
         const T* parts = reinterpret_cast<const T*>(in + i);
         const auto low = load(v, parts);
-        const auto high = load(v, parts + lanes);
-        const auto real = simd::pick<lanes>(low, high, [](std::size_t n) { return 2 * n; });
-        const auto imag = simd::pick<lanes>(low, high, [](std::size_t n) { return 2 * n + 1; });
-        const auto power = real * real + imag * imag;
-        return Adds ? load(v, out + i) + power : power;
+        const auto high = load(v, parts + simd::lanes<decltype(v)>);
+        return load(v, out + i) + simd::pair_sums(low * low, high * high);
     });
 }
 
@@ -109,6 +115,12 @@ gr_complexd inner(const gr_complexd* a, const gr_complexd* b, int size)
 
 std::array<gr_complex, 3>
 inner(const gr_complex* a, const std::array<const gr_complex*, 3>& b, int size)
+{
+    return inner_of(a, b, size);
+}
+
+std::array<gr_complexd, 3>
+inner(const gr_complexd* a, const std::array<const gr_complexd*, 3>& b, int size)
 {
     return inner_of(a, b, size);
 }
@@ -150,7 +162,7 @@ void multiply(gr_complexd* out, const gr_complexd* a, const gr_complexd* b, int 
 
 void multiply_conjugate(gr_complex* out, const gr_complex* a, const gr_complex* b, int size)
 {
-    product_of<true>(out, a, b, size);
+    volk_32fc_x2_multiply_conjugate_32fc(out, a, b, size);
 }
 
 void multiply_conjugate(gr_complexd* out, const gr_complexd* a, const gr_complexd* b, int size)
@@ -163,6 +175,14 @@ void add_products(
 {
     fill(out, size, [=](auto v, index i) {
         return load(v, out + i) + scaled(simd::times(load(v, a + i), load(v, b + i)), gain);
+    });
+}
+
+void multiply_add(
+    gr_complex* out, const gr_complex* a, const gr_complex* b, const gr_complex* c, int size)
+{
+    fill(out, size, [=](auto v, index i) {
+        return load(v, c + i) + simd::times(load(v, a + i), load(v, b + i));
     });
 }
 
@@ -183,7 +203,7 @@ void scale(gr_complex* out, const gr_complex* in, gr_complex gain, int size)
 
 void conjugate(gr_complex* out, const gr_complex* in, int size)
 {
-    fill(out, size, [=](auto v, index i) { return simd::conjugate(load(v, in + i)); });
+    volk_32fc_conjugate_32fc(out, in, size);
 }
 
 void weigh(gr_complex* out, const gr_complex* in, const float* weights, float gain, int size)
@@ -203,11 +223,14 @@ void weigh(gr_complex* out, const gr_complex* in, const float* weights, float ga
     });
 }
 
-void powers(float* out, const gr_complex* in, int size) { powers_of<false>(out, in, size); }
+void powers(float* out, const gr_complex* in, int size)
+{
+    volk_32fc_magnitude_squared_32f(out, in, size);
+}
 
-void add_powers(float* out, const gr_complex* in, int size) { powers_of<true>(out, in, size); }
+void add_powers(float* out, const gr_complex* in, int size) { add_powers_of(out, in, size); }
 
-void add_powers(double* out, const gr_complexd* in, int size) { powers_of<true>(out, in, size); }
+void add_powers(double* out, const gr_complexd* in, int size) { add_powers_of(out, in, size); }
 
 void phasors(gr_complex* out, double turns, int size)
 {

@@ -5,7 +5,7 @@
 
 #include <array>
 
-//! Loops along vectors, which VOLK lacks or runs slowly. An output may be one of the inputs.
+//! Loops along vectors: VOLK's where it has one that is as fast. An output may be an input.
 namespace gr::aps_isac::math {
 
 //! The sum of conj(a) b.
@@ -15,6 +15,8 @@ gr_complexd inner(const gr_complexd* a, const gr_complexd* b, int size);
 //! The same with three others at once, which takes little longer.
 std::array<gr_complex, 3>
 inner(const gr_complex* a, const std::array<const gr_complex*, 3>& b, int size);
+std::array<gr_complexd, 3>
+inner(const gr_complexd* a, const std::array<const gr_complexd*, 3>& b, int size);
 
 //! The sum of |a|^2.
 float energy(const gr_complex* a, int size);
@@ -30,6 +32,10 @@ void multiply_conjugate(gr_complexd* out, const gr_complexd* a, const gr_complex
 //! out += gain a b
 void add_products(
     gr_complex* out, gr_complex gain, const gr_complex* a, const gr_complex* b, int size);
+
+//! out = a b + c
+void multiply_add(
+    gr_complex* out, const gr_complex* a, const gr_complex* b, const gr_complex* c, int size);
 
 //! out = a + gain b
 void add(gr_complex* out, const gr_complex* a, gr_complex gain, const gr_complex* b, int size);

@@ -10,13 +10,6 @@ namespace {
 
 constexpr float least_sinr = 1e-5F;
 
-void make_room(matrix<gr_complex>& values, int rows, int columns)
-{
-    if (values.rows() < rows || values.columns() < columns) {
-        values = { std::max(rows, values.rows()), std::max(columns, values.columns()) };
-    }
-}
-
 } // namespace
 
 void mmse::prepare(int streams, int antennas, int cells)
@@ -24,12 +17,12 @@ void mmse::prepare(int streams, int antennas, int cells)
     d_streams = streams;
     d_antennas = antennas;
     d_cells = cells;
-    make_room(d_heard, antennas, cells);
-    make_room(d_channels, streams * antennas, cells);
-    make_room(d_inverse, streams * streams, cells);
-    make_room(d_matched, streams, cells);
-    make_room(d_estimates, streams, cells);
-    make_room(d_work, 1, cells);
+    d_heard.make_room(antennas, cells);
+    d_channels.make_room(streams * antennas, cells);
+    d_inverse.make_room(streams * streams, cells);
+    d_matched.make_room(streams, cells);
+    d_estimates.make_room(streams, cells);
+    d_work.make_room(1, cells);
 }
 
 void mmse::solve()
