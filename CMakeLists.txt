@@ -12,6 +12,7 @@ set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 option(APS_ISAC_WERROR "Treat compiler warnings as errors" OFF)
+option(APS_ISAC_UNITY "Compile the files of a folder together, in half the time" ON)
 
 include(GNUInstallDirs)
 # GNU Radio names the Python that it was built for, which need not be the first on the PATH.
@@ -67,6 +68,8 @@ add_library(gnuradio-aps_isac STATIC
     lib/phy/radar/echoes/range_velocity_map.cc
     lib/phy/radar/gaps.cc
     lib/phy/radar/neighbours/canceller.cc
+    lib/phy/radar/neighbours/doppler_spread.cc
+    lib/phy/radar/neighbours/newton_step.cc
     lib/phy/radar/neighbours/path_fit.cc
     lib/phy/radar/radar_chain.cc
     lib/phy/radar/target_fit.cc
@@ -110,9 +113,15 @@ set(graphs python/aps_isac/phy/data/base_graphs.txt)
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${graphs})
 file(READ ${graphs} base_graphs)
 file(CONFIGURE OUTPUT generated/base_graphs.inc CONTENT "R\"table(@base_graphs@)table\"" @ONLY)
-# GCC 14 takes the members of a virtual base for unset, though the final class has built it.
-set_source_files_properties(lib/runtime/source_base.cc lib/runtime/symbol_receiver.cc
-    PROPERTIES COMPILE_OPTIONS -Wno-uninitialized)
+# Most of a file's time goes into its headers. The private names within a group must differ.
+get_target_property(sources gnuradio-aps_isac SOURCES)
+foreach(source IN LISTS sources)
+    string(REGEX REPLACE "^lib/(phy/)?([a-z]+)/.*" "\\2" folder ${source})
+    string(REPLACE blocks runtime folder ${folder})
+    set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${folder})
+endforeach()
+set_target_properties(gnuradio-aps_isac PROPERTIES UNITY_BUILD ${APS_ISAC_UNITY}
+    UNITY_BUILD_MODE GROUP)
 set_target_properties(gnuradio-aps_isac PROPERTIES POSITION_INDEPENDENT_CODE ON
     CXX_VISIBILITY_PRESET hidden)
 target_include_directories(gnuradio-aps_isac PUBLIC
@@ -120,7 +129,7 @@ target_include_directories(gnuradio-aps_isac PUBLIC
     $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>
     PRIVATE lib ${PROJECT_BINARY_DIR}/generated)
 target_link_libraries(gnuradio-aps_isac PUBLIC gnuradio::gnuradio-runtime gnuradio::gnuradio-fft
-    gnuradio::gnuradio-digital PRIVATE fftw3f::fftw3f ${FFTW3_LIBRARY}
+    gnuradio::gnuradio-digital PRIVATE Volk::volk fftw3f::fftw3f ${FFTW3_LIBRARY}
     $<BUILD_INTERFACE:Eigen3::Eigen>)
 # The last makes complex products plain arithmetic, without a call to mend infinities.
 include(CheckCXXCompilerFlag)
@@ -155,6 +164,8 @@ if(UHD_FOUND AND CMAKE_SYSTEM_NAME STREQUAL Linux)
         lib/virtual_usrp/scenario_interface.cc
         lib/virtual_usrp/tx_streamer.cc
         lib/virtual_usrp/uhd_device.cc)
+    set_target_properties(virtual_usrp PROPERTIES UNITY_BUILD ${APS_ISAC_UNITY}
+        UNITY_BUILD_BATCH_SIZE 0)
     target_include_directories(virtual_usrp PUBLIC lib)
     target_include_directories(virtual_usrp SYSTEM PUBLIC ${UHD_INCLUDE_DIRS})
     target_link_libraries(virtual_usrp PUBLIC ${UHD_LIBRARIES} PRIVATE rt)
@@ -166,6 +177,9 @@ include(cmake/Install.cmake)
 if(NOT SKBUILD)
     include(cmake/BuildTree.cmake)
     add_subdirectory(tests/sanitizers EXCLUDE_FROM_ALL)
+    add_executable(volk_benchmark EXCLUDE_FROM_ALL benchmarks/volk.cc)
+    target_include_directories(volk_benchmark PRIVATE lib)
+    target_link_libraries(volk_benchmark gnuradio-aps_isac)
     add_executable(mmse_benchmark EXCLUDE_FROM_ALL benchmarks/mmse.cc)
     target_include_directories(mmse_benchmark PRIVATE lib)
     target_link_libraries(mmse_benchmark gnuradio-aps_isac Eigen3::Eigen)

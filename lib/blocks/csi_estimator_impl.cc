@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "common/checks.h"
+#include "common/worker_team.h"
 #include "phy/uplink/array/array_estimator.h"
 #include "phy/uplink/separator.h"
 #include "runtime/link/data_receiver.h"
@@ -19,7 +20,6 @@ namespace {
 
 constexpr std::size_t most_waiting = 1U << 16U;
 const pmt::pmt_t quality_port = pmt::intern("quality");
-const pmt::pmt_t frame_key = pmt::intern("frame");
 const pmt::pmt_t kept_key = pmt::intern("kept");
 
 class csi_estimator_impl : public csi_estimator, public symbol_receiver
@@ -36,6 +36,7 @@ public:
           symbol_receiver(w, ues, takes_delay),
           d_estimator(w, ues, settings),
           d_waveform(w),
+          d_team(antennas),
           d_all(w.pilot_count(), 1),
           d_names(pmt::make_vector(ues.size(), pmt::PMT_NIL))
     {
@@ -45,8 +46,9 @@ public:
             set_msg_handler(quality_port, [this](const pmt::pmt_t& m) { remember(m); });
         } else {
             const waveform pilots = w.pilots_alone();
-            d_separator =
-                std::make_unique<phy::separator>(pilots, d_estimator[0].windows(), 1, false);
+            for (int lane = 0; lane < d_team.lanes(); ++lane) {
+                d_separators.emplace_back(pilots, d_estimator[0].windows(), 1, false);
+            }
             for (int a = 0; a < antennas; ++a) {
                 d_cleaners.emplace_back(pilots, settings.remedies, nullptr, true);
             }
@@ -70,7 +72,8 @@ public:
 private:
     void reassign(const std::vector<assignment>& ues, std::int64_t frame) override
     {
-        if (const int conflicts = d_estimator.assign(ues); d_separator) { // or that block warns
+        if (const int conflicts = d_estimator.assign(ues);
+            !d_separators.empty()) { // or that block warns
             warn_of_conflicts(conflicts, frame);
         }
         if (d_data) {
@@ -80,19 +83,20 @@ private:
 
     int take_frame(const std::vector<phy::bodies>& antennas, std::int64_t frame) override
     {
-        for (int a = 0; a < d_estimator.size(); ++a) {
+        d_team.run(is_behind(), [&](int a) {
+            phy::separator& separator = d_separators[a % d_team.lanes()];
             const phy::bodies pilots{ antennas[a].first,
                                       antennas[a].pitch * d_waveform.pilot_every };
             d_cleaners[a].take(pilots, [&](phy::bodies clean, const phy::mask& kept) {
                 auto& axis = d_estimator[a].axis();
                 for (int symbol = 0; symbol < axis.rows(); ++symbol) {
                     phy::prefetch(clean[std::min(symbol + 1, axis.rows() - 1)], axis.columns());
-                    d_separator->load(clean[symbol], symbol);
-                    d_separator->write_delay_axis(axis[symbol]);
+                    separator.load(clean[symbol], symbol);
+                    separator.write_delay_axis(axis[symbol]);
                 }
                 return d_estimator[a].load(kept);
             });
-        }
+        });
         d_estimator.estimate();
         if (d_data) {
             d_data->take(antennas, frame, d_cleaners);
@@ -145,7 +149,7 @@ private:
             return pmt::dict_ref(d_cleaned.front(), key, pmt::PMT_NIL);
         };
         try {
-            for (; !d_cleaned.empty() && frame_number(field(frame_key)) <= frame;
+            for (; !d_cleaned.empty() && frame_number(field(frame_key())) <= frame;
                  d_cleaned.pop_front()) {
                 const auto flags = pmt::u8vector_elements(field(kept_key));
                 const phy::mask kept(flags.begin(), flags.end());
@@ -154,7 +158,7 @@ private:
                 require(count > 0 && count + left_out == static_cast<int>(d_all.size()),
                         "wrong symbols");
                 d_told = read_quality(d_cleaned.front());
-                if (frame_number(field(frame_key)) == frame) {
+                if (frame_number(field(frame_key())) == frame) {
                     return { d_told, kept };
                 }
             }
@@ -181,8 +185,9 @@ private:
     publisher d_publisher{ "status" };
     phy::array_estimator d_estimator;
     waveform d_waveform;
+    worker_team d_team;
     std::unique_ptr<data_receiver> d_data;
-    std::unique_ptr<phy::separator> d_separator;
+    std::deque<phy::separator> d_separators; //!< [lane], unless a block before it has one
     std::deque<phy::cleaner> d_cleaners;
     std::deque<pmt::pmt_t> d_cleaned; //!< what a separator before it has said of frames to come
     phy::quality d_told;

@@ -108,7 +108,7 @@ private:
             d_chain = d_make_chain(d_ue);
         }
         const auto sent = d_inbox ? d_inbox->take(frame) : std::nullopt;
-        d_chain->take(antennas, sent ? &*sent : nullptr);
+        d_chain->take(antennas, sent ? &*sent : nullptr, is_behind());
         warn_of_signal(d_chain->warnings(frame));
         warn_of_signal(d_reporter.warnings(frame, d_chain->found()));
         if (const auto paths = d_reporter.bistatic(frame, d_chain->found().neighbours)) {

@@ -13,7 +13,6 @@ namespace {
 constexpr std::size_t max_waiting = 1024;
 
 const pmt::pmt_t assign_port = pmt::intern("assign");
-const pmt::pmt_t frame_key = pmt::intern("frame");
 const pmt::pmt_t ues_key = pmt::intern("ues");
 const pmt::pmt_t name_key = pmt::intern("name");
 const pmt::pmt_t shift_key = pmt::intern("shift");
@@ -116,7 +115,7 @@ std::vector<schedule::change> schedule::parse(const pmt::pmt_t& entries) const
 void schedule::receive(const pmt::pmt_t& message)
 {
     try {
-        const std::int64_t frame = frame_number(field(message, frame_key));
+        const std::int64_t frame = frame_number(field(message, frame_key()));
         require(frame >= 0, "'frame' must be a whole number from 0");
         auto changes = parse(field(message, ues_key));
         if (d_listener) {

@@ -7,9 +7,11 @@ namespace gr::aps_isac {
 
 namespace {
 const pmt::pmt_t start_key = pmt::intern("frame_start");
+const pmt::pmt_t number_key = pmt::intern("frame");
 } // namespace
 
 const pmt::pmt_t& frame_start_key() { return start_key; }
+const pmt::pmt_t& frame_key() { return number_key; }
 
 std::int64_t frame_number(const pmt::pmt_t& value)
 {

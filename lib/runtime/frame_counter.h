@@ -13,6 +13,8 @@ namespace gr::aps_isac {
 
 //! The key of the tag on a frame's first item. Its value is the frame's number.
 const pmt::pmt_t& frame_start_key();
+//! The key of that number in a message.
+const pmt::pmt_t& frame_key();
 
 //! The number in \p value if it can number a frame, or else -1.
 std::int64_t frame_number(const pmt::pmt_t& value);

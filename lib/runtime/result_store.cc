@@ -10,7 +10,7 @@ namespace gr::aps_isac {
 
 namespace {
 
-constexpr std::size_t most_bytes = 4U << 20U;
+constexpr std::size_t most_bytes = 16U << 20U;
 constexpr std::size_t most_frames = 512;
 constexpr std::size_t most_values = 2U << 20U;
 //! Then the scheduler gets a turn, so that it can stop the flowgraph.
@@ -18,7 +18,6 @@ constexpr std::chrono::milliseconds wait_timeout(50);
 //! The clock counts nanoseconds in 64 bits.
 constexpr double longest_wait_s = 86400;
 
-const pmt::pmt_t frame_key = pmt::intern("frame");
 const pmt::pmt_t in_port = pmt::intern("in");
 
 void append(std::vector<double>& values, const pmt::pmt_t& value)
@@ -113,7 +112,7 @@ std::vector<pmt::pmt_t> result_store::messages_of(std::int64_t frame)
     }
     std::vector<pmt::pmt_t> found;
     for (auto each = d_messages.begin(); each != d_messages.end();) {
-        const auto number = frame_number(pmt::dict_ref(*each, frame_key, pmt::PMT_NIL));
+        const auto number = frame_number(pmt::dict_ref(*each, frame_key(), pmt::PMT_NIL));
         if (number == frame) {
             found.push_back(*each);
         }

@@ -9,6 +9,7 @@
 namespace gr::aps_isac {
 
 constexpr std::uint64_t input_buffer_samples = 1U << 17U;
+constexpr int piled_up_samples = input_buffer_samples / 4;
 constexpr std::size_t most_warnings = 100;
 constexpr int most_fetched_bytes = 4096;
 
@@ -109,6 +110,7 @@ int symbol_receiver::general_work(int noutput_items,
     const int available = *std::min_element(ninput_items.begin(), ninput_items.end());
     get_tags_in_window(d_tags, 0, 0, available, frame_start_key());
     d_counter.expect(d_tags);
+    d_is_behind = available >= piled_up_samples;
 
     int consumed = 0;
     int produced = 0;

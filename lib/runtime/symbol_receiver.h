@@ -60,6 +60,9 @@ protected:
     schedule& own_schedule() { return d_schedule; }
     const frame_counter& counter() const { return d_counter; }
 
+    //! Whether samples pile up before it, so that more cores would help.
+    bool is_behind() const { return d_is_behind; }
+
     //! Called last in each work call, before its rows are handed on.
     virtual void end_work() {}
 
@@ -77,6 +80,7 @@ private:
     int d_unit_items; //!< of a symbol, or of a frame
     bool d_takes_frames = false;
     bool d_is_radar = false;
+    bool d_is_behind = false;
     std::optional<phy::frame_aligner> d_aligner;
     int d_skipped = 0; //!< samples that were added to the stream, and are still to come
     int d_carried = 0; //!< samples at the end of the last frame that belong to the next

@@ -8,7 +8,7 @@ namespace gr::aps_isac::virtual_usrp {
 namespace {
 
 using metadata = uhd::rx_metadata_t;
-constexpr seconds poll_step(0.001);
+constexpr seconds receive_step(0.001);
 constexpr tick slow_link_backlog = 8192;
 constexpr double transit_s = 0.002; //!< of a packet, from the radio to the computer
 //! In lockstep, time that stands still is no reason for a running stream to time out soon.
@@ -191,7 +191,7 @@ rx_streamer::error rx_streamer::fill(lock& held, wall_clock::time_point deadline
         held.unlock();
         bool is_commanded = false;
         // A first block passes a transmitter that has not begun, so that it can learn the time.
-        const bool has_come = air.wait(deadline, poll_step, [&] {
+        const bool has_come = air.wait(deadline, receive_step, [&] {
             const lock again(d_mutex);
             is_commanded = commands != d_commands;
             return is_commanded ||

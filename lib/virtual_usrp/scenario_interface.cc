@@ -5,14 +5,14 @@ namespace gr::aps_isac::virtual_usrp {
 
 namespace {
 
-struct registry {
+struct prepared_media {
     std::mutex mutex;
     std::map<std::string, std::pair<surroundings, std::weak_ptr<radio>>> by_name;
 };
 
-registry& prepared()
+prepared_media& prepared()
 {
-    static auto* const only = new registry; // UHD's threads may outlive the static objects
+    static auto* const only = new prepared_media; // UHD's threads may outlive the static objects
     return *only;
 }
 

@@ -15,7 +15,7 @@ constexpr std::size_t most_carriers = 8;
 constexpr int rough_passes = 3;
 constexpr int most_passes = 8;
 constexpr double still_falling = 0.9;
-constexpr double dominant = 0.2;
+constexpr double dominant_share = 0.2;
 constexpr std::array<std::int64_t, 3> first_searches = { 8, 32, 256 };
 constexpr int search_every = 2048;
 constexpr int thorough_every = 16;
@@ -188,7 +188,7 @@ signal_model cleaner::model(int components)
 bool cleaner::take_out(signal_model& latest, bool is_falling)
 {
     const double explained = d_is_routine ? 0 : d_distortion.improve(latest);
-    if (explained > dominant || take_out_carriers(latest, false)) {
+    if (explained > dominant_share || take_out_carriers(latest, false)) {
         return true;
     }
     return (is_falling || !d_has_tracked) && (take_out_phase_noise(latest) || explained > 0);

@@ -13,7 +13,7 @@ namespace {
 
 constexpr int most_fitted_values = 1 << 21;
 constexpr double strong_leakage = 30;
-constexpr double significant = 100;
+constexpr double significant_term = 100;
 constexpr double negligible = 0.02;
 constexpr double usual_ridge = 1e-6;
 constexpr double transmitters_ridge = 3e-2;
@@ -204,7 +204,7 @@ double distortion::improve(signal_model& model)
     if (d_repeats) {
         return improve_by_delays(model, terms) ? 1 : explained / whole;
     }
-    const double needed = std::max(significant * model.noise, negligible * whole);
+    const double needed = std::max(significant_term * model.noise, negligible * whole);
     return (explained + (terms > 0 ? improve_by_symbols(model, terms, needed) : 0)) / whole;
 }
 
@@ -328,7 +328,7 @@ bool distortion::improve_by_delays(const signal_model& model, int terms)
         return step(full.gains);
     }
     if (d_remedies.dc && d_layout.used[0] > 0 &&
-        std::norm(plain.gains[0]) * plain.weight > significant / 2) {
+        std::norm(plain.gains[0]) * plain.weight > significant_term / 2) {
         d_constant += plain.gains[0] * gr_complexd(d_layout.pilot[0][0]) * top * norm /
                       window[-active.front()];
     }
@@ -369,7 +369,7 @@ double distortion::improve_constant(signal_model& model)
         power += std::norm(value) / model.count;
     }
     const double explained = std::norm(mean) * model.count;
-    if (!(explained > significant / 4 * std::max(model.noise, power - std::norm(mean)))) {
+    if (!(explained > significant_term / 4 * std::max(model.noise, power - std::norm(mean)))) {
         return 0;
     }
     d_constant += mean / (d_layout.used[0] > 0 ? model.freedom() : 1);

@@ -13,10 +13,10 @@ namespace {
 constexpr int block = 8;
 constexpr int slowest_cell = 3;
 constexpr double excess_factor = 4;
-constexpr double significant = 20;
+constexpr double significant_phase = 20;
 constexpr double most_wobble = 0.1;
 constexpr double movers_sidelobes = 0.01;
-constexpr double ridge = 1e-3;
+constexpr double phase_ridge = 1e-3;
 constexpr double round_off = 1e-6;
 constexpr double quiet = 0.2;
 constexpr int least_quiet = 64;
@@ -37,7 +37,7 @@ series fitted(const std::vector<series>& rows, const series& seen, const mask& k
         for (int b = 0; b <= a; ++b) {
             gram[a][b] = std::inner_product(weighted.begin(), weighted.end(), rows[b].begin(), 0.0);
         }
-        gram[a][a] += a < count - 2 ? ridge : 0;
+        gram[a][a] += a < count - 2 ? phase_ridge : 0;
     }
     series gains;
     for (const gr_complexd gain : cholesky::solve(gram, sums)) {
@@ -117,7 +117,7 @@ leakage_wobble::leakage_wobble(const signal_model& model, double leakage_energy)
         added_power += std::norm(added[m]) * model.kept[m] / model.count;
     }
     // They cannot add more than they have. More comes from a step in the receiver's gain.
-    if (added_power < 2 * std::max(movers, 0.0) + significant * noise + round_off) {
+    if (added_power < 2 * std::max(movers, 0.0) + significant_phase * noise + round_off) {
         std::transform(gain.begin(), gain.end(), added.begin(), gain.begin(), std::minus());
     }
 
@@ -148,7 +148,8 @@ leakage_wobble::leakage_wobble(const signal_model& model, double leakage_energy)
         const auto [less, more] = std::minmax(phase[cell], amplitude[cell]);
         excess += std::max(more - excess_factor * (less + 2 * noise), 0.0);
     }
-    is_noisy = excess > significant * noise + movers_sidelobes * symbols * std::max(movers, 0.0);
+    is_noisy =
+        excess > significant_phase * noise + movers_sidelobes * symbols * std::max(movers, 0.0);
 }
 
 leakage_samples::leakage_samples(const frame_layout& layout,

@@ -10,7 +10,7 @@ namespace gr::aps_isac::phy {
 
 namespace {
 
-constexpr int most_rounds = 6;
+constexpr int most_fillings = 6;
 constexpr double plain_factor = 25;
 
 //! It takes whatever stands well above the floor, whatever lies around.
@@ -64,7 +64,7 @@ void gap_filler::fill(matrix<gr_complex>& ratio,
 
     d_peaks.clear();
     matrix<gr_complex> unexplained = ratio; // in the gaps, minus the fit
-    for (int round = 0; round < most_rounds && d_peaks.size() < max_refined; ++round) {
+    for (int round = 0; round < most_fillings && d_peaks.size() < max_refined; ++round) {
         d_left = unexplained;
         for (int m = 0; m < symbols; ++m) {
             scale(d_left[m], d_left[m], kept[m], size);

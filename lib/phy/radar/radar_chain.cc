@@ -12,13 +12,24 @@ namespace gr::aps_isac::phy {
 namespace {
 
 //! Of the pilots' span, by which a fit may lie beyond it.
-constexpr double edge = 0.1;
+constexpr double beyond_span = 0.1;
 
-std::deque<antenna_echoes>
-each_of(const antenna_array& antennas, radar_setup& setup, const interference_settings& all)
+template <typename... Arguments>
+std::deque<radar_setup> setups_for(int lanes, const Arguments&... arguments)
 {
-    const int count = checked_count(antennas);
-    const std::ptrdiff_t size = all.background.empty() ? 0 : setup.w.subcarriers;
+    std::deque<radar_setup> made;
+    for (int lane = 0; lane < lanes; ++lane) {
+        made.emplace_back(arguments...);
+    }
+    return made;
+}
+
+std::deque<antenna_echoes> each_of(const antenna_array& antennas,
+                                   std::deque<radar_setup>& setups,
+                                   const interference_settings& all)
+{
+    const auto count = static_cast<int>(antennas.size());
+    const std::ptrdiff_t size = all.background.empty() ? 0 : setups[0].w.subcarriers;
     require(static_cast<std::ptrdiff_t>(all.background.size()) == count * size,
             "background needs one finite value a subcarrier, for each antenna");
     std::deque<antenna_echoes> made;
@@ -26,7 +37,7 @@ each_of(const antenna_array& antennas, radar_setup& setup, const interference_se
     for (int a = 0; a < count; ++a) {
         const auto first = all.background.begin() + a * size;
         own.background.assign(first, first + size);
-        made.emplace_back(setup, own, antennas[a]);
+        made.emplace_back(setups[a % setups.size()], own, antennas[a]);
     }
     return made;
 }
@@ -40,8 +51,10 @@ radar_chain::radar_chain(const waveform& w,
                          const interference_settings& interference,
                          const cleaning& remedies,
                          const antenna_array& antennas)
-    : d_setup(w, ue, map, detection, remedies),
-      d_antennas(each_of(antennas, d_setup, interference)),
+    : d_team(checked_count(antennas)),
+      d_setups(setups_for(d_team.lanes(), w, ue, map, detection, remedies)),
+      d_setup(d_setups[0]),
+      d_antennas(each_of(antennas, d_setups, interference)),
       d_search(
           d_setup.map, detection, target_fit(w, ue, d_antennas[0].mean()), remedies.close_targets),
       d_walk(remedies.range_walk ? walk_per_doppler(w, d_setup.tones) : 0)
@@ -52,14 +65,15 @@ radar_chain::radar_chain(const waveform& w,
     }
 }
 
-void radar_chain::take(const std::vector<bodies>& antennas, const sent_data* sent)
+void radar_chain::take(const std::vector<bodies>& antennas, const sent_data* sent, bool in_haste)
 {
+    d_team.run(in_haste, [&](int a) {
+        d_antennas[a].take(antennas[a], sent, d_array ? d_array->sample_of(a) : nullptr);
+    });
     antenna_echoes* first = nullptr; // that hears anything, or else that is valid
     d_found.clipped = false;
     d_found.use = data_use::whole;
-    for (int a = 0; a < static_cast<int>(d_antennas.size()); ++a) {
-        antenna_echoes& each = d_antennas[a];
-        each.take(antennas[a], sent, d_array ? d_array->sample_of(a) : nullptr);
+    for (antenna_echoes& each : d_antennas) {
         first = each.is_valid && (first == nullptr || first->energy == 0) ? &each : first;
         d_found.clipped |= each.is_clipped;
         d_found.use = std::max(d_found.use, each.use);
@@ -97,7 +111,7 @@ void radar_chain::search(matrix<gr_complex>& ratio,
                          double energy,
                          double floor)
 {
-    d_targets = d_search.find(ratio, power, energy, floor);
+    d_targets = d_search.find(ratio, power, energy, floor, !d_array && !d_setup.w.has_data());
     const auto strongest_walking = [&](const std::vector<peak>& targets, double least) {
         const auto found = std::find_if(targets.begin(), targets.end(), [&](const peak& each) {
             return std::abs(wrapped(each.doppler)) * d_walk > least;
@@ -113,8 +127,8 @@ void radar_chain::search(matrix<gr_complex>& ratio,
     }
     matrix<float> sharper = power;
     d_setup.map.transform(ratio, sharper);
-    const auto& again =
-        d_search.find(ratio, sharper, energy, d_search.own_detector().noise_floor(sharper, energy));
+    const auto& again = d_search.find(
+        ratio, sharper, energy, d_search.own_detector().noise_floor(sharper, energy), !d_array);
     if (strongest_walking(again, least_walk / 2) > before) {
         d_targets = again;
         power = sharper;
@@ -125,7 +139,7 @@ void radar_chain::report()
 {
     const waveform& w = d_setup.w;
     // On the pilots alone, what was too weak to be fitted is there at every one of its copies.
-    const double span = is_on_pilots(d_found.use) ? (1 + edge) / 2 / w.pilot_every : 1;
+    const double span = is_on_pilots(d_found.use) ? (1 + beyond_span) / 2 / w.pilot_every : 1;
     std::vector<std::array<double, 4>> rows;
     for (const peak& each : d_targets) {
         const double doppler = wrapped(each.doppler);

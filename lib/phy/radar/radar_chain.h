@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "common/worker_team.h"
 #include "phy/radar/array/array_echoes.h"
 
 namespace gr::aps_isac::phy {
@@ -31,8 +32,10 @@ public:
                 const cleaning& remedies = {},
                 const antenna_array& antennas = { antenna{} });
 
-    //! \p sent is the UE's data in this frame, if it has any and that is known.
-    void take(const std::vector<bodies>& antennas, const sent_data* sent = nullptr);
+    //! \p sent is the UE's data, if that is known. \p in_haste spreads the antennas over the cores.
+    void take(const std::vector<bodies>& antennas,
+              const sent_data* sent = nullptr,
+              bool in_haste = false);
 
     //! What that frame has shown of the antennas, in words for a log.
     std::vector<std::string> warnings(std::int64_t frame);
@@ -46,7 +49,9 @@ private:
     void search(matrix<gr_complex>& ratio, matrix<float>& power, double energy, double floor);
     void report();
 
-    radar_setup d_setup;
+    worker_team d_team;
+    std::deque<radar_setup> d_setups; //!< [lane of that team]
+    radar_setup& d_setup;             //!< the first
     std::deque<antenna_echoes> d_antennas;
     std::optional<array_echoes> d_array; //!< if there are several
     target_search d_search;

@@ -42,6 +42,17 @@ public:
     //! Takes the last fit out of \p ratio, but for the targets that are \p spared.
     void subtract(matrix<gr_complex>& ratio, const std::bitset<max_refined>& spared);
 
+    //! The same for the first channel, as visit(gain, slow [symbol], fast [tone]) for each target.
+    template <typename Visit>
+    void each_echo(const std::bitset<max_refined>& spared, Visit visit) const
+    {
+        for (int t = 0; t < d_targets; ++t) {
+            if (!spared[t]) {
+                visit(d_gains[0][t], d_slow.shapes[t], d_fast.shapes[t]);
+            }
+        }
+    }
+
     //! These write an echo along one axis, and its derivative by resolution cells.
     void write_over_symbols(gr_complex* shape, gr_complex* slope, double doppler) const;
     void write_over_tones(gr_complex* shape, gr_complex* slope, double doppler, double delay);

@@ -29,14 +29,17 @@ target_search::target_search(range_velocity_map& map,
     : d_map(map),
       d_detector(map.rows(), map.columns(), settings),
       d_fit(std::move(fit)),
-      d_splits(splits)
+      d_splits(splits),
+      d_slow(2, symbols()),
+      d_fast(2, static_cast<int>(d_fit.tone_weights().size()))
 {
 }
 
 const std::vector<peak>& target_search::find(const matrix<gr_complex>& ratio,
                                              const matrix<float>& power,
                                              double energy,
-                                             double floor)
+                                             double floor,
+                                             bool is_mapped)
 {
     d_peaks.clear();
     d_detector.detect(power, energy, floor, d_peaks);
@@ -44,12 +47,7 @@ const std::vector<peak>& target_search::find(const matrix<gr_complex>& ratio,
     if (d_peaks.size() >= max_refined || !d_detector.may_hide_others(d_peaks)) {
         return d_targets;
     }
-    d_left = ratio;
-    subtract(d_left);
-    if (d_left_power.rows() == 0) {
-        d_left_power = power;
-    }
-    d_map.transform(d_left, d_left_power);
+    map_what_is_left(ratio, is_mapped);
     const auto known = static_cast<std::ptrdiff_t>(d_targets.size());
     d_detector.detect(
         d_left_power, energy, d_detector.noise_floor(d_left_power, energy), d_targets);
@@ -59,6 +57,29 @@ const std::vector<peak>& target_search::find(const matrix<gr_complex>& ratio,
         refine(ratio, d_peaks);
     }
     return d_targets;
+}
+
+void target_search::map_what_is_left(const matrix<gr_complex>& ratio, bool is_mapped)
+{
+    d_left_power.make_room(d_map.rows(), d_map.columns());
+    if (!is_mapped) {
+        d_left = ratio;
+        subtract(d_left);
+        d_map.transform(d_left, d_left_power);
+        return;
+    }
+    d_fit.each_echo(d_replaced, [this](auto... echo) { d_map.list_echo(echo...); });
+    for (const auto& each : d_paths) {
+        shape(each);
+        d_map.list_echo(gr_complex(each.gains[0]), d_slow[0], d_fast[0]);
+    }
+    d_map.transform_without_listed(d_left_power);
+}
+
+void target_search::shape(const close_targets::path& each)
+{
+    d_fit.write_over_symbols(d_slow[0], d_slow[1], each.doppler);
+    d_fit.write_over_tones(d_fast[0], d_fast[1], each.doppler, each.delay);
 }
 
 void target_search::refine(const matrix<gr_complex>& ratio, std::vector<peak>& peaks)
@@ -143,13 +164,11 @@ void target_search::subtract(matrix<gr_complex>& ratio, const std::bitset<max_re
 {
     d_fit.subtract(ratio, spared);
     for (const auto& each : d_paths) {
-        matrix<gr_complex> slow(2, symbols());
-        matrix<gr_complex> fast(2, ratio.columns());
-        d_fit.write_over_symbols(slow[0], slow[1], each.doppler);
-        d_fit.write_over_tones(fast[0], fast[1], each.doppler, each.delay);
+        shape(each);
         for (int m = 0; m < ratio.rows(); ++m) {
-            const gr_complex gain = gr_complex(each.gains[m / symbols()]) * slow[0][m % symbols()];
-            add(ratio[m], ratio[m], -gain, fast[0], ratio.columns());
+            const gr_complex gain =
+                gr_complex(each.gains[m / symbols()]) * d_slow[0][m % symbols()];
+            add(ratio[m], ratio[m], -gain, d_fast[0], ratio.columns());
         }
     }
 }

@@ -18,9 +18,15 @@ public:
                   target_fit fit,
                   bool splits);
 
-    //! From G, its map, its energy and the map's floor. Strongest first.
-    const std::vector<peak>&
-    find(const matrix<gr_complex>& ratio, const matrix<float>& power, double energy, double floor);
+    /*!
+     * From G, its map, its energy and the map's floor. Strongest first. With \p is_mapped, G is one
+     * channel, and was the last that the map has transformed.
+     */
+    const std::vector<peak>& find(const matrix<gr_complex>& ratio,
+                                  const matrix<float>& power,
+                                  double energy,
+                                  double floor,
+                                  bool is_mapped);
 
     //! Moves the peaks, and finds the targets behind them.
     void refine(const matrix<gr_complex>& ratio, std::vector<peak>& peaks);
@@ -37,6 +43,8 @@ private:
     void
     split(const matrix<gr_complex>& ratio, const std::vector<peak>& peaks, int first, int count);
     void subtract(matrix<gr_complex>& ratio, const std::bitset<max_refined>& spared);
+    void map_what_is_left(const matrix<gr_complex>& ratio, bool is_mapped);
+    void shape(const close_targets::path& each);
     peak as_peak(const close_targets::path& each, double floor) const;
 
     range_velocity_map& d_map;
@@ -48,6 +56,8 @@ private:
     std::bitset<max_refined> d_tried;    //!< peaks that have been in a cluster
     std::bitset<max_refined> d_replaced; //!< and for which d_paths now stand
     std::vector<close_targets::path> d_paths;
+    matrix<gr_complex> d_slow; //!< of one of those, and its slope
+    matrix<gr_complex> d_fast;
     matrix<gr_complex> d_left{ 0, 0 };
     matrix<float> d_left_power{ 0, 0 };
 };

@@ -10,15 +10,15 @@ namespace gr::aps_isac::phy {
 namespace {
 
 constexpr double memory = 1 - 1.0 / 128;
-constexpr double same_shape = 0.97;    //!< of the likeness that the noise allows
-constexpr double deviations = 8;       //!< of the slope's error
-constexpr double least_scatter = 1e-3; //!< samples
+constexpr double unchanged_shape = 0.97; //!< of the likeness that the noise allows
+constexpr double deviations = 8;         //!< of the slope's error
+constexpr double least_scatter = 1e-3;   //!< samples
 constexpr double most_scatter = 0.1;
 constexpr double most_level_change = 0.2;  //!< of the power, for each resolution cell
 constexpr double least_radar_shift = 0.02; //!< samples
 constexpr double least_uplink_shift = 1;
 constexpr double least_uplink_rate = 0.3e-6; //!< which a UE at 90 m/s gives
-constexpr double mostly_still = 0.5;
+constexpr double still_share = 0.5;
 constexpr int frames_between_tests = 16;
 
 } // namespace
@@ -34,7 +34,7 @@ void clock_follower::observe(pattern_meter& meter, const delay_pattern& now, int
     const double expected = d_line.at(time);
     if (d_anchor) {
         const auto match = meter.compare(now, *d_anchor, expected - d_moved - d_anchor_place);
-        if (match.likeness > same_shape - 2 * (now.blur + d_anchor->blur)) {
+        if (match.likeness > unchanged_shape - 2 * (now.blur + d_anchor->blur)) {
             d_line.add(time, d_anchor_place + match.shift + d_moved, memory);
             d_level.add(time, std::log(now.power), memory);
             return;
@@ -76,7 +76,7 @@ bool clock_follower::is_a_clock(pattern_meter& meter, const gr_complex* frame)
         return false;
     }
     d_next_test = d_frame + (wants_more() ? 1 : frames_between_tests);
-    return meter.stillness(frame, d_line.slope() / w.symbols) > mostly_still;
+    return meter.stillness(frame, d_line.slope() / w.symbols) > still_share;
 }
 
 bool clock_follower::locks(pattern_meter& meter, const gr_complex* frame)

@@ -19,7 +19,7 @@ constexpr double dominant = 2;       //!< times the still part, for a turning on
 constexpr double mostly = 0.6;       //!< of the changes; fading spreads them over many turns
 constexpr double wholly = 0.95;      //!< the same, for a turn that fading could make in one frame
 constexpr double fastest_fading = 2; //!< turns a frame
-constexpr double round_off = 1e-5;   //!< of the whole power
+constexpr double moments_round_off = 1e-5; //!< of the whole power
 
 bool any_turns(const std::vector<double>& turns)
 {
@@ -237,8 +237,8 @@ void frame_preparer::find_turns(const std::vector<double>& last_powers,
         return std::pair(whole - still, still);
     };
     const auto [all_changes, all_still] = powers_from(0, size);
-    const double noise_in_column =
-        noise().value_or(0) * share_in_column() + round_off * (all_changes + all_still) / size;
+    const double noise_in_column = noise().value_or(0) * share_in_column() +
+                                   moments_round_off * (all_changes + all_still) / size;
     const auto above_noise = [&](double changes, double columns) {
         return changes - noise_in_column * (columns + 3 * std::sqrt(columns / symbols));
     };

@@ -9,7 +9,7 @@ namespace gr::aps_isac {
 
 namespace {
 
-constexpr std::size_t most_waiting = 1024; //!< for each UE
+constexpr std::size_t most_grants = 1024; //!< for each UE
 constexpr std::size_t most_gaps = 32;
 
 const pmt::pmt_t pdus_port = pmt::intern("pdus");
@@ -81,7 +81,7 @@ void data_receiver::expect(std::int64_t frame, const pmt::pmt_t& message)
 {
     const pmt::pmt_t entries = pmt::dict_ref(message, grants_key, pmt::PMT_NIL);
     require(pmt::is_dict(entries), "'grants' must be a dictionary by the UEs' names");
-    require(d_waiting.size() < most_waiting * d_ues.size(), "too many grants are already waiting");
+    require(d_waiting.size() < most_grants * d_ues.size(), "too many grants are already waiting");
     decltype(d_waiting) found;
     for (std::size_t u = 0; u < d_names.size(); ++u) {
         if (pmt::dict_has_key(entries, d_names[u])) {

@@ -26,7 +26,7 @@ const message_layout bistatic_keys = { "frame",  "time_s",        "ue",         
 const message_layout arrival_keys = { "angle_deg", "angle_fit" };
 const message_layout angle_key = { "angle_deg" };
 const message_layout span_key = { "max_velocity_mps" };
-const message_layout frame_key = { "frame" };
+const message_layout frame_alone = { "frame" };
 const message_layout level_keys = { "noise_db", "cancellation_db" };
 const message_layout fault_keys = { "excess_db", "narrowband_db", "image_db",   "dc_db",
                                     "left_out",  "clock_ppm",     "carrier_hz", "carrier_db" };
@@ -75,7 +75,7 @@ pmt::pmt_t joined(const pmt::pmt_t& first, const pmt::pmt_t& second)
 
 pmt::pmt_t quality_message(std::int64_t frame, const phy::quality& signal)
 {
-    return frame_key.with({ pmt::from_long(frame) }, entries_of(signal));
+    return frame_alone.with({ pmt::from_long(frame) }, entries_of(signal));
 }
 
 phy::quality read_quality(const pmt::pmt_t& message)

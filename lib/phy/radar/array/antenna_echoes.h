@@ -13,7 +13,7 @@
 
 namespace gr::aps_isac::phy {
 
-//! What all of a radar's antennas work with.
+//! What a radar's antennas work with, one at a time.
 struct radar_setup {
     radar_setup(const waveform& signal,
                 const assignment& own,

@@ -15,10 +15,10 @@ namespace {
 
 constexpr int most_steps = 12;
 constexpr int most_passes = 3;
-constexpr double stays = 6;
+constexpr double least_echo = 6;
 constexpr double confirmed = 5;
 constexpr double settled = 0.05;
-constexpr double longest_step = 0.4;
+constexpr double longest_move = 0.4;
 constexpr double damping = 1e-5;
 constexpr double least_copy = 1e-3;
 constexpr double main_lobe = 0.25;
@@ -396,7 +396,7 @@ bool masked_fit::add(double doppler, double delay, double energy, double noise)
         weigh_data();
         refine(noise = std::min(noise, lower));
     }
-    const auto is_weak = [&](const echo& each) { return !(each.explained > stays * noise); };
+    const auto is_weak = [&](const echo& each) { return !(each.explained > least_echo * noise); };
     const bool has_stayed = !is_weak(d_echoes.back());
     d_echoes.erase(std::remove_if(d_echoes.begin(), d_echoes.end(), is_weak), d_echoes.end());
     find_misfit();
@@ -485,12 +485,12 @@ void masked_fit::refine(double noise)
             diagonal(a) += damping * diagonal(a) + 1e-30;
         }
         const auto steps = cholesky::solve(normal, wanted);
-        double longest = longest_step;
+        double longest = longest_move;
         for (int a = 0; a < normal.rows(); ++a) {
             longest = std::max(longest, a % 4 < 2 ? 0 : std::abs(steps[a]));
         }
         const double gained = inner(steps.data(), wanted.data(), normal.rows()).real();
-        const double share = longest_step / longest;
+        const double share = longest_move / longest;
         for (int a = 0; a < normal.rows() && std::isfinite(gained); a += 4) {
             echo& each = d_echoes[a / 4];
             each.gain += share * gr_complexd(steps[a].real(), steps[a + 1].real());

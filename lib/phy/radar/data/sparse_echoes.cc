@@ -12,8 +12,8 @@ namespace gr::aps_isac::phy {
 namespace {
 
 constexpr std::size_t most_echoes = max_refined / 2;
-constexpr int most_rounds = 40;
-constexpr int padding = 2;
+constexpr int most_searches = 40;
+constexpr int search_padding = 2;
 constexpr double found = 16;
 constexpr double telling = 60;
 constexpr double beside = 1.5;
@@ -21,7 +21,7 @@ constexpr int most_still = 6;
 constexpr int most_in_column = 3;
 constexpr double least_share = 0.02;
 constexpr float most_boost = 6;
-constexpr double dynamic_range = 1e-11;
+constexpr double search_range = 1e-11;
 
 } // namespace
 
@@ -37,7 +37,7 @@ sparse_echoes::sparse_echoes(const waveform& w,
       d_over_tones(std::move(over_tones)),
       d_boost(d_over_tones),
       d_frees_still(frees_still),
-      d_padded(padding * w.symbols, padding * cells.ratio.columns()),
+      d_padded(search_padding * w.symbols, search_padding * cells.ratio.columns()),
       d_profile(d_padded.columns()),
       d_power(static_cast<std::size_t>(d_padded.rows()) * d_padded.columns()),
       d_to_doppler(d_padded, cells.ratio.columns()),
@@ -53,8 +53,7 @@ sparse_echoes::sparse_echoes(const waveform& w,
 
 data_use sparse_echoes::complete(matrix<gr_complex>& ratio, matrix<gr_complex>& for_map)
 {
-    d_least_noise =
-        std::max(dynamic_range * energy(d_cells.ratio[0], d_cells.ratio.cells()), 1e-37);
+    d_least_noise = std::max(search_range * energy(d_cells.ratio[0], d_cells.ratio.cells()), 1e-37);
     if (!search(d_frees_still)) {
         search(true);
     }
@@ -117,7 +116,7 @@ bool sparse_echoes::search(bool frees_still)
     for (int round = 0;; ++round) {
         const strongest peak = look();
         d_is_crowded = peak.power > telling * d_noise;
-        if (is_stuck || round == most_rounds || d_fit.echoes().size() == most_echoes ||
+        if (is_stuck || round == most_searches || d_fit.echoes().size() == most_echoes ||
             !(peak.power > found * d_noise)) {
             return true;
         }

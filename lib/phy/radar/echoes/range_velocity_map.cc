@@ -1,12 +1,14 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "range_velocity_map.h"
 #include "common/checks.h"
+#include "math/matrix_products.h"
 #include "math/vector_arithmetic.h"
 #include "phy/waveform/tapers.h"
 
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <utility>
 
 namespace gr::aps_isac::phy {
 
@@ -14,6 +16,7 @@ namespace {
 
 constexpr int max_padding = 16;
 constexpr int max_map_cells = 1 << 25;
+constexpr int most_listed = 16; //!< echoes, which are then subtracted together
 
 std::vector<float> or_equal_weights(const std::vector<float>& taper, int size, int sharing)
 {
@@ -62,9 +65,13 @@ range_velocity_map::range_velocity_map(const waveform& w,
       d_range_taper(own.pick(
           or_equal_weights(settings.range_taper, w.subcarriers, w.active_count() / w.slots))),
       d_padded(w.symbols * settings.velocity_padding, range_bins(w, settings)),
-      d_profile(columns()),
+      d_cells(d_padded),
       d_to_velocity(d_padded, own.count()),
-      d_to_range(columns(), direction::backward)
+      d_to_range(columns(), direction::backward),
+      d_one_to_velocity(rows(), direction::forward),
+      d_by_velocity(rows(), most_listed),
+      d_by_range(most_listed, columns()),
+      d_work(2, std::max(rows(), columns()))
 {
 }
 
@@ -93,18 +100,52 @@ void range_velocity_map::transform(const matrix<gr_complex>& ratio,
         std::fill(d_padded[symbols], d_padded[rows()], 0);
         d_to_velocity();
         for (int row = 0, column = 0; row < rows(); ++row, column -= columns()) {
-            d_to_range(d_profile.data(), d_padded[row]);
-            const int centred = row + rows() / 2;
-            float* line = power[centred < rows() ? centred : centred - rows()];
+            gr_complex* profile = d_cells[row];
+            d_to_range(profile, d_padded[row]);
+            float* line = power[centred(row)];
             if (first == 0) {
-                powers(line, d_profile.data(), columns());
+                powers(line, profile, columns());
             } else {
-                add_powers(line, d_profile.data(), columns());
+                add_powers(line, profile, columns());
             }
             for (; sample != nullptr && first == 0 && column < columns(); column += step) {
-                *sample++ = d_profile[column];
+                *sample++ = profile[column];
             }
         }
+    }
+}
+
+void range_velocity_map::list_echo(gr_complex gain, const gr_complex* slow, const gr_complex* fast)
+{
+    if (d_listed == most_listed) {
+        subtract_listed();
+    }
+    gr_complex* in = d_work[0];
+    const auto symbols = static_cast<int>(d_velocity_taper.size());
+    const auto tones = static_cast<int>(d_range_taper.size());
+    weigh(in, fast, d_range_taper.data(), 1, tones);
+    std::fill(in + tones, in + columns(), 0);
+    d_to_range(d_by_range[d_listed], in);
+    weigh(in, slow, d_velocity_taper.data(), 1, symbols);
+    std::fill(in + symbols, in + rows(), 0);
+    d_one_to_velocity(d_work[1], in);
+    for (int row = 0; row < rows(); ++row) {
+        d_by_velocity[row][d_listed] = -gain * d_work[1][row];
+    }
+    ++d_listed;
+}
+
+void range_velocity_map::subtract_listed()
+{
+    add_product(
+        d_cells, d_by_velocity, d_by_range, { rows(), std::exchange(d_listed, 0), columns() });
+}
+
+void range_velocity_map::transform_without_listed(matrix<float>& power)
+{
+    subtract_listed();
+    for (int row = 0; row < rows(); ++row) {
+        powers(power[centred(row)], d_cells[row], columns());
     }
 }
 

@@ -31,7 +31,9 @@ constexpr double same = 0.15;
 constexpr double merged = 0.25;
 constexpr double alike_cells = 0.05;
 constexpr int most_alike = 6;
-constexpr double dynamic_range = 1e-11;
+constexpr double nearly_all = 0.75; //!< of a delay's energy, so that no other cover is tried
+constexpr int least_distinct = 32;  //!< symbols, over which no two covers are so alike
+constexpr double cancelled_range = 1e-11;
 
 double summit(const aligned<float>& powers, int top)
 {
@@ -61,6 +63,7 @@ neighbour_canceller::neighbour_canceller(const waveform& w,
       d_taper(hann_taper(w, own_tones)),
       d_levels(w.subcarriers),
       d_profiles(d_symbols, w.subcarriers),
+      d_rows(2, d_size),
       d_padded(w.subcarriers),
       d_slow(d_symbols),
       d_uncovered(static_cast<std::size_t>(padding) * d_symbols),
@@ -81,20 +84,25 @@ void neighbour_canceller::cancel(matrix<gr_complex>& ratio, double mean_power, c
 {
     d_taken_out.clear();
     d_heard.clear();
-    const double least = dynamic_range * d_size * mean_power + 1e-37;
-    d_fit.start(ratio, kept, least);
+    const double least = cancelled_range * d_size * mean_power + 1e-37;
+    const bool was_among_others = has_neighbours();
+    if (was_among_others) {
+        d_fit.start(ratio, kept, least);
+    }
     if (++d_frames % fresh_every == 0 || !resume()) {
-        matrix<gr_complex> rows(2, d_size);
         std::fill(d_slow.begin(), d_slow.end(), 1 / static_cast<float>(d_symbols));
-        product(rows, { d_slow.data() }, ratio, { 1, d_symbols, d_size });
+        product(d_rows, { d_slow.data() }, ratio, { 1, d_symbols, d_size });
         const auto without_mean = [&](int m) {
-            math::add(rows[1], ratio[m], -1, rows[0], d_size);
-            return rows[1];
+            math::add(d_rows[1], ratio[m], -1, d_rows[0], d_size);
+            return d_rows[1];
         };
         d_paths.assign(1, { own, 0, 0, true });
         add(search(without_mean, least));
         if (!has_neighbours()) {
             return;
+        }
+        if (!was_among_others) {
+            d_fit.start(ratio, kept, least);
         }
         d_fit.refine(d_paths);
     }
@@ -195,7 +203,10 @@ std::optional<neighbours::path> neighbour_canceller::search_column(int column)
     const double share = std::min(d_chance + 2, 0.4 * d_symbols) * d_levels[column];
     double top = std::max((d_chance + 9) * d_floor, share) * d_symbols;
     std::optional<path> found;
-    for (int source = 0; source < d_codes.rows(); ++source) {
+    const double unrivalled = d_symbols < least_distinct
+                                  ? HUGE_VAL
+                                  : nearly_all * d_symbols * d_symbols * d_levels[column];
+    for (int source = 0; source < d_codes.rows() && !(found && top > unrivalled); ++source) {
         multiply_conjugate(d_uncovered.data(), d_slow.data(), d_codes[source], d_symbols);
         d_to_doppler(d_spectrum.data(), d_uncovered.data());
         powers(d_scores.data(), d_spectrum.data(), rows);

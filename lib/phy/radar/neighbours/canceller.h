@@ -68,6 +68,7 @@ private:
     aligned<float> d_taper;
     aligned<float> d_levels;       //!< [delay]
     matrix<gr_complex> d_profiles; //!< [symbol][delay]
+    matrix<gr_complex> d_rows;     //!< the mean symbol, and one without it
     aligned<gr_complex> d_padded;
     aligned<gr_complex> d_slow;
     aligned<gr_complex> d_uncovered; //!< [symbol], padded

@@ -7,7 +7,7 @@
 
 #include <gnuradio/math.h>
 
-#include <Eigen/Cholesky>
+#include <numeric>
 
 namespace gr::aps_isac::phy::neighbours {
 
@@ -17,12 +17,9 @@ constexpr int most_steps = 10;
 constexpr double least_caution = 1e-4;
 constexpr double warier = 30;
 constexpr double bolder = 3;
-constexpr double longest_step = 0.3;
 constexpr double settled = 10;
-constexpr double regularisation = 1e-9;
-constexpr double damping = 1e-4;
-constexpr int most_terms = 14;
-constexpr double negligible = 2e-3;
+constexpr double basis_loading = 1e-9;
+constexpr int most_walk_terms = 14;
 constexpr double telling = 50;
 constexpr double strong = 100;
 constexpr int least_wobbling = 8;
@@ -39,34 +36,10 @@ aligned<gr_complex> ramp(int size, double sign)
     return values;
 }
 
-void make_room(matrix<gr_complex>& values, int rows, int columns)
-{
-    if (values.rows() < rows || values.columns() < columns) {
-        values = { rows, columns };
-    }
-}
-
-//! Of the rows with each other, with the shapes first and then the slopes.
-Eigen::MatrixXcd gram_of(const matrix<gr_complex>& rows, int count, int size)
-{
-    // Close paths, and weak ones beside strong ones, need double precision.
-    matrix<gr_complexd> exact(2 * count, size);
-    Eigen::MatrixXcd gram(exact.rows(), exact.rows());
-    for (int a = 0; a < exact.rows(); ++a) {
-        std::copy_n(rows[a % count * 2 + a / count], size, exact[a]);
-        for (int b = 0; b <= a; ++b) {
-            gram(b, a) = inner(exact[b], exact[a], size);
-            gram(a, b) = std::conj(gram(b, a));
-        }
-    }
-    return gram;
-}
-
 } // namespace
 
 path_fit::path_fit(const waveform& w, echo_matrix& tones, const matrix<gr_complex>& codes)
-    : d_tones(tones),
-      d_covers(codes),
+    : d_covers(codes),
       d_has_gaps(w.symbol_step > 1),
       d_repeats(w.pilot_repeats()),
       d_symbols(w.symbols),
@@ -75,22 +48,10 @@ path_fit::path_fit(const waveform& w, echo_matrix& tones, const matrix<gr_comple
       d_used(tones.pick(std::vector<float>(w.subcarriers, 1))),
       d_over_symbols(ramp(d_symbols, 1)),
       d_over_tones(ramp(d_size, -1)),
-      d_terms(most_terms + 1, w.subcarriers),
+      d_spread(w, tones),
       d_left(d_symbols, d_size),
-      d_term(d_left),
-      d_samples(d_symbols, w.subcarriers)
+      d_row(d_size)
 {
-    const int size = w.subcarriers;
-    for (int order = 1; order <= most_terms; ++order) {
-        const auto power = [=](int n) { return std::pow((2.0 * n - size + 1) / size, order); };
-        double mean = 0;
-        for (int n = 0; n < size; ++n) {
-            mean += power(n) / size;
-        }
-        for (int n = 0; n < size; ++n) {
-            d_terms[order][n] = static_cast<float>(power(n) - mean);
-        }
-    }
 }
 
 void path_fit::start(const matrix<gr_complex>& ratio, const mask& kept, double least_noise)
@@ -98,10 +59,7 @@ void path_fit::start(const matrix<gr_complex>& ratio, const mask& kept, double l
     d_ratio = &ratio;
     d_kept = kept;
     d_noise = d_least = least_noise;
-    d_power = least_noise;
-    for (int m = 0; m < d_symbols; ++m) {
-        d_power += double{ energy(ratio[m], d_size) } / d_symbols / d_size;
-    }
+    d_power = least_noise + double{ energy(ratio[0], ratio.cells()) } / d_symbols / d_size;
     d_codes = d_covers;
     d_wobbles.assign(d_covers.rows(), false);
     d_walks.resize(d_covers.rows());
@@ -110,12 +68,12 @@ void path_fit::start(const matrix<gr_complex>& ratio, const mask& kept, double l
 void path_fit::refine(paths& all)
 {
     const auto count = static_cast<int>(all.size());
-    make_room(d_slow, 2 * count, d_symbols);
-    make_room(d_projected, 2 * count, d_symbols);
-    make_room(d_fast, 2 * count, d_size);
-    make_room(d_picked, 2 * count, d_size);
-    make_room(d_responses, count, d_size);
-    make_room(d_amounts, d_symbols, count);
+    d_slow.make_room(2 * count, d_symbols);
+    d_projected.make_room(2 * count, d_symbols);
+    d_fast.make_room(2 * count, d_size);
+    d_picked.make_room(2 * count, d_size);
+    d_responses.make_room(count, d_size);
+    d_amounts.make_room(d_symbols, count);
     d_responses.clear();
     evaluate(all);
     double caution = 0;
@@ -127,7 +85,10 @@ void path_fit::refine(paths& all)
         }
         const double before = d_noise;
         paths earlier = all;
-        step(all, caution);
+        const bool was_placed = std::none_of(all.begin(), all.end(), [](const path& each) {
+            return each.gain == 0.0 && !each.is_free;
+        });
+        const newton_step made = step(all, caution);
         evaluate(all);
         const double slack = (settled + 4 * count) * std::min(before, d_noise) / d_symbols / d_size;
         if (d_noise > before + slack) {
@@ -139,18 +100,30 @@ void path_fit::refine(paths& all)
             continue;
         }
         caution /= bolder;
-        const bool has_walked = follow_walks(all);
+        // After a step that did as it was expected to, there is nothing left for another.
+        const double gained = before - d_noise;
+        const double surprise =
+            std::abs(gained * d_symbols * d_size - made.explained) + made.withheld;
+        const bool is_settled =
+            !(gained > slack) || (was_placed && surprise < slack * d_symbols * d_size);
+        probe_strongest(all);
+        const bool has_walked = follow_walks();
         if (has_walked) {
             evaluate(all);
+            probe_strongest(all);
         }
-        if (follow_phases(all, passes == 1 ? 2 : 1)) {
+        const double unturned = d_noise;
+        if (follow_phases(passes == 1 ? 2 : 1)) {
             evaluate(all);
             ++passes;
         }
-        if (!(has_turned || has_walked || (passes > 0 && passes < 3) || d_noise < before - slack)) {
+        const bool has_changed = has_turned || has_walked || (passes > 0 && passes < 3) ||
+                                 (d_noise < unturned && d_noise < before - slack);
+        if (is_settled && !has_changed) {
             break;
         }
     }
+    d_last_noise = d_noise;
 }
 
 void path_fit::make_shapes(const paths& all)
@@ -185,44 +158,43 @@ void path_fit::make_basis()
         for (int b = 0; b <= a; ++b) {
             d_lower[a][b] = inner(exact[b], exact[a], d_symbols);
         }
-        d_lower[a][a] += regularisation * d_symbols;
+        d_lower[a][a] += basis_loading * d_symbols;
     }
     cholesky::factor(d_lower, count);
     cholesky::substitute(d_lower, exact, count, false);
-    make_room(d_basis, count, d_symbols);
-    make_room(d_probes, count, d_symbols);
+    d_basis.make_room(count, d_symbols);
+    d_probes.make_room(count, d_symbols);
     for (int a = 0; a < count; ++a) {
         std::copy_n(exact[a], d_symbols, d_probes[a]);
         conjugate(d_basis[a], d_probes[a], d_symbols);
     }
 }
 
-//! to += the sum over the paths i of weight(i) slow[i] response[i].
-template <typename Weight>
-void path_fit::add_paths(matrix<gr_complex>& to, int count, Weight weight)
+separable_paths path_fit::shapes_of(const paths& all) const
 {
-    int used = 0;
-    for (int i = 0; i < count; ++i) {
-        if (const auto own_weight = gr_complex(gr_complexd(weight(i))); own_weight != 0.0F) {
-            scale(d_picked[used], d_responses[i], own_weight, d_size);
-            for (int m = 0; m < d_symbols; ++m) {
-                d_amounts[m][used] = slow(i)[m];
-            }
-            ++used;
-        }
-    }
-    add_product(to, d_amounts, d_picked, { d_symbols, used, d_size });
+    return { static_cast<int>(all.size()),
+             { d_slow[0], 2 * std::ptrdiff_t{ d_slow.pitch() } },
+             d_responses };
+}
+
+//! to += the sum over the paths of weight(path) slow response.
+template <typename Weight>
+void path_fit::add_paths(matrix<gr_complex>& to, const paths& all, Weight weight)
+{
+    std::vector<gr_complex> weights(all.size());
+    std::transform(all.begin(), all.end(), weights.begin(), weight);
+    d_adder.add(to, shapes_of(all), weights);
 }
 
 void path_fit::evaluate(const paths& all)
 {
-    const auto count = static_cast<int>(all.size());
     make_shapes(all);
     make_basis();
-    d_left = *d_ratio;
-    take_between_tones(d_left, all, !d_has_gaps);
+    take_spread(d_left, *d_ratio, all, !d_has_gaps);
     take_walked(d_left, all);
-    add_paths(d_left, count, [&](int i) { return all[i].is_free || all[i].gain == 0.0 ? 0 : -1; });
+    add_paths(d_left, all, [](const path& each) {
+        return each.is_free || each.gain == 0.0 ? 0.0F : -1.0F;
+    });
 
     const auto free = static_cast<int>(d_free.size());
     product(d_picked, d_probes, d_left, { free, d_symbols, d_size });
@@ -245,47 +217,17 @@ void path_fit::evaluate(const paths& all)
     d_noise = std::max(total / d_symbols / d_size, d_least);
 }
 
-void path_fit::take_between_tones(matrix<gr_complex>& from, const paths& all, bool of_own)
+void path_fit::take_spread(matrix<gr_complex>& out,
+                           const matrix<gr_complex>& from,
+                           const paths& all,
+                           bool of_own)
 {
-    const auto count = static_cast<int>(all.size());
-    const int size = d_samples.columns();
-    std::vector<double> x(count);
-    std::vector<double> powers(count);
-    std::vector<gr_complexd> amounts(count);
-    for (int i = 0; i < count; ++i) {
-        const bool counts = (of_own || all[i].source != own) && !(all[i].is_free && d_repeats);
-        x[i] = counts ? d_reach * all[i].doppler : 0;
-        amounts[i] = x[i] == 0 ? 1 : x[i] / std::sin(x[i]);
-        powers[i] = double{ energy(d_responses[i], d_size) } / d_size;
-    }
-    const auto needed = [&](int i) {
-        return powers[i] * std::norm(amounts[i]) > negligible * d_noise ? amounts[i] : 0;
-    };
-    int order = 1;
-    for (; order <= most_terms; ++order) {
-        bool is_needed = false;
-        for (int i = 0; i < count; ++i) {
-            amounts[i] *= gr_complexd(0, x[i] / order);
-            is_needed |= needed(i) != 0.0;
-        }
-        if (!is_needed) {
-            break;
-        }
-        d_term.clear();
-        add_paths(d_term, count, needed);
-        for (int m = 0; m < d_symbols; ++m) {
-            const gr_complex* samples = d_tones.synthesise(d_term[m], m);
-            if (order == 1) {
-                multiply(d_samples[m], samples, d_terms[order], size);
-            } else {
-                add_products(d_samples[m], 1, samples, d_terms[order], size);
-            }
-        }
-    }
-    for (int m = 0; m < d_symbols && order > 1; ++m) {
-        d_tones.divide(d_term[0], d_samples[m], m);
-        add(from[m], from[m], -1, d_term[0], d_size);
-    }
+    std::vector<double> angles(all.size());
+    std::transform(all.begin(), all.end(), angles.begin(), [&](const path& each) {
+        const bool counts = (of_own || each.source != own) && !(each.is_free && d_repeats);
+        return counts ? d_reach * each.doppler : 0;
+    });
+    d_spread.subtract(out, from, shapes_of(all), angles, std::min(d_noise, d_last_noise));
 }
 
 void path_fit::take_walked(matrix<gr_complex>& from, const paths& all)
@@ -296,9 +238,9 @@ void path_fit::take_walked(matrix<gr_complex>& from, const paths& all)
             continue;
         }
         aligned<gr_complex> by_symbol(slow(i), slow(i) + d_symbols);
-        gr_complex* by_tone = d_term[0];
+        gr_complex* by_tone = d_row.data();
         std::copy_n(d_responses[i], d_size, by_tone);
-        for (int order = 1; order < most_terms; ++order) {
+        for (int order = 1; order < most_walk_terms; ++order) {
             for (int m = 0; m < d_symbols; ++m) {
                 by_symbol[m] *=
                     static_cast<float>(walk / order / (2 * GR_M_PI)) * d_over_symbols[m].imag();
@@ -333,71 +275,32 @@ void path_fit::project(int count)
     std::fill_n(d_projected[1], d_symbols, 0); // the first stays at rest
 }
 
-void path_fit::step(paths& all, double caution)
+newton_step path_fit::step(paths& all, double caution)
 {
     const auto count = static_cast<int>(all.size());
-    Eigen::VectorXcd factors(2 * count);
+    normal_equations given{ d_projected, d_fast,  d_picked,          {},
+                            {},          d_noise, d_noise / d_power, caution };
     for (int i = 0; i < count; ++i) {
         if (all[i].is_free) {
             std::copy_n(d_responses[i], d_size, d_fast[2 * i]);
         }
         multiply(d_slow[2 * i + 1], d_slow[2 * i], d_over_symbols.data(), d_symbols);
         multiply(d_fast[2 * i + 1], d_fast[2 * i], d_over_tones.data(), d_size);
-        factors(i) = factors(count + i) = all[i].is_free ? 1 : all[i].gain;
+        given.gains.push_back(all[i].is_free ? 1 : all[i].gain);
+        given.is_free.push_back(all[i].is_free);
     }
     project(count);
     product(d_picked, d_projected, d_left, { 2 * count, d_symbols, d_size });
-    Eigen::VectorXcd seen(count);
-    Eigen::VectorXcd pull(2 * count); // by the Dopplers, and then by the delays
-    const double prior = d_noise / d_power;
-    for (int i = 0; i < count; ++i) {
-        seen(i) = inner(d_fast[2 * i], d_picked[2 * i], d_size);
-        seen(i) -= all[i].is_free ? 0 : prior * all[i].gain;
-        pull(i) = inner(d_fast[2 * i], d_picked[2 * i + 1], d_size);
-        pull(count + i) = inner(d_fast[2 * i + 1], d_picked[2 * i], d_size);
-    }
-    const Eigen::MatrixXcd slow = gram_of(d_projected, count, d_symbols).conjugate();
-    const Eigen::MatrixXcd fast = gram_of(d_fast, count, d_size);
-    const std::array<int, 3> of_slow = { 0, count, 0 };
-    const std::array<int, 3> of_fast = { 0, 0, count };
-    const auto gram = [&](int a, int b) -> Eigen::MatrixXcd {
-        return slow.block(of_slow[a], of_slow[b], count, count)
-            .cwiseProduct(fast.block(of_fast[a], of_fast[b], count, count));
-    };
-    Eigen::MatrixXcd shapes = gram(0, 0);
-    shapes.diagonal().array() += prior + regularisation * d_symbols * d_size;
-    const Eigen::MatrixXcd root =
-        shapes.llt().matrixL().solve(Eigen::MatrixXcd::Identity(count, count));
-    Eigen::MatrixXcd across(count, 2 * count);
-    Eigen::MatrixXcd slopes(2 * count, 2 * count);
-    across << gram(0, 1), gram(0, 2);
-    slopes << gram(1, 1), gram(1, 2), gram(2, 1), gram(2, 2);
-    across = root * across * factors.asDiagonal();
-    seen = root * seen;
-    Eigen::MatrixXd curvature =
-        (factors.conjugate().asDiagonal() * slopes * factors.asDiagonal()).real();
-    const Eigen::ArrayXd alone = curvature.diagonal();
-    Eigen::MatrixXd parts(2 * count, 2 * count);
-    parts << across.real(), across.imag();
-    curvature -= parts.transpose() * parts;
-    curvature.diagonal().array() +=
-        damping * curvature.diagonal().array().abs() + caution * alone + 4 * d_noise;
-    const Eigen::VectorXd wanted =
-        (factors.conjugate().cwiseProduct(pull) - across.adjoint() * seen).real();
-    const Eigen::VectorXd steps =
-        curvature.llt().solve(wanted).cwiseMax(-longest_step).cwiseMin(longest_step);
-    const Eigen::VectorXcd changes = root.adjoint() * (seen - across * steps);
-    if (!(steps.allFinite() && changes.allFinite())) {
-        return;
-    }
-    for (int i = 0; i < count; ++i) {
+    newton_step made(given);
+    for (int i = 0; i < static_cast<int>(made.gains.size()); ++i) {
         path& each = all[i];
-        each.doppler += steps(i) / d_symbols;
-        each.delay += steps(count + i) / d_size;
-        each.gain += changes(i);
+        each.doppler += made.dopplers[i] / d_symbols;
+        each.delay += made.delays[i] / d_size;
+        each.gain += made.gains[i];
         each.energy = each.is_free ? double{ energy(d_responses[i], d_size) } * count_of(d_kept)
-                                   : std::norm(each.gain) / root.col(i).squaredNorm();
+                                   : std::norm(each.gain) / made.variances[i];
     }
+    return made;
 }
 
 std::vector<int> path_fit::strongest(const paths& all) const
@@ -415,34 +318,52 @@ std::vector<int> path_fit::strongest(const paths& all) const
     return places;
 }
 
-bool path_fit::follow_walks(const paths& all)
+void path_fit::probe_strongest(const paths& all)
+{
+    d_leaders = strongest(all);
+    const int most = 2 * static_cast<int>(d_leaders.size());
+    d_columns.make_room(d_size, most);
+    d_along.make_room(d_symbols, most);
+    int column = 0;
+    for (const int best : d_leaders) {
+        for (int tone = 0; tone < d_size && best >= 0; ++tone) {
+            d_columns[tone][column] = std::conj(d_responses[best][tone]);
+            d_columns[tone][column + 1] = std::conj(d_responses[best][tone] * d_over_tones[tone]);
+        }
+        column += best >= 0 ? 2 : 0;
+    }
+    product(d_along, d_left, d_columns, { d_symbols, d_size, column });
+}
+
+bool path_fit::follow_walks()
 {
     const std::vector<double> earlier = d_walks;
-    for (const int best : strongest(all)) {
+    for (int source = 0, column = 1; source < d_codes.rows(); ++source) {
+        const int best = d_leaders[source];
         if (best < 0) {
             continue;
         }
-        multiply(d_term[0], d_responses[best], d_over_tones.data(), d_size);
+        multiply(d_row.data(), d_responses[best], d_over_tones.data(), d_size);
         gr_complexd more = 0;
         double whole = 0;
         for (int m = 0; m < d_symbols; ++m) {
             const gr_complexd shape =
-                gr_complexd(slow(best)[m]) * (d_over_symbols[m].imag() / (2 * GR_M_PI));
-            more += std::conj(shape) * gr_complexd(inner(d_term[0], d_left[m], d_size));
+                gr_complexd(slow(best)[m]) * (d_over_symbols[m].imag() * (0.5 / GR_M_PI));
+            more += std::conj(shape) * gr_complexd(d_along[m][column]);
             whole += std::norm(shape);
         }
-        whole = whole * energy(d_term[0], d_size) + 1e-37;
+        whole = whole * energy(d_row.data(), d_size) + 1e-37;
         more /= whole;
         if (std::pow(more.real(), 2) >
             std::max(walks * d_noise / whole, 4 * std::pow(more.imag(), 2))) {
-            double& walk = d_walks[all[best].source];
-            walk = std::clamp(walk + more.real(), -most_walk, most_walk);
+            d_walks[source] = std::clamp(d_walks[source] + more.real(), -most_walk, most_walk);
         }
+        column += 2;
     }
     return earlier != d_walks;
 }
 
-bool path_fit::follow_phases(const paths& all, double stride)
+bool path_fit::follow_phases(double stride)
 {
     std::vector<int> kept;
     for (int m = 0; m < d_symbols; ++m) {
@@ -451,26 +372,38 @@ bool path_fit::follow_phases(const paths& all, double stride)
         }
     }
     const auto count = static_cast<int>(kept.size());
-    const std::vector<int> places = strongest(all);
-    Eigen::ArrayXd times = Eigen::Map<Eigen::ArrayXi>(kept.data(), count).cast<double>();
-    times -= times.mean();
-    Eigen::ArrayXcd changes(count);
-    for (int source = own + 1; source < d_codes.rows(); ++source) {
-        const int best = places[source];
+    const double middle = std::accumulate(kept.begin(), kept.end(), 0.0) / count;
+    std::vector<gr_complexd> changes(count);
+    for (int source = 0, column = 0; source < d_codes.rows(); ++source) {
+        const int best = d_leaders[source];
         if (best < 0) {
             continue;
         }
+        const double share = 1 / double{ energy(d_responses[best], d_size) };
+        gr_complexd mean = 0;
+        gr_complexd slope = 0;
+        double squares = 0;
         for (int n = 0; n < count; ++n) {
             const int m = kept[n];
-            changes(n) = std::conj(slow(best)[m]) * inner(d_responses[best], d_left[m], d_size);
+            changes[n] = gr_complexd(std::conj(slow(best)[m]) * d_along[m][column]) * share;
+            mean += changes[n];
+            slope += changes[n] * (m - middle);
+            squares += (m - middle) * (m - middle);
         }
-        changes /= double{ energy(d_responses[best], d_size) };
-        changes -= changes.mean() + times * ((times * changes).sum() / times.square().sum());
-        const double usual = (2 + 30.0 / count) * changes.real().square().sum();
-        d_wobbles[source] = d_wobbles[source] || changes.imag().square().sum() > usual;
+        mean /= count;
+        slope /= squares;
+        double in_amplitude = 0;
+        double in_phase = 0;
+        for (int n = 0; n < count; ++n) {
+            changes[n] -= mean + slope * (kept[n] - middle);
+            in_amplitude += changes[n].real() * changes[n].real();
+            in_phase += changes[n].imag() * changes[n].imag();
+        }
+        d_wobbles[source] = d_wobbles[source] || in_phase > (2 + 30.0 / count) * in_amplitude;
         for (int n = 0; n < count && d_wobbles[source]; ++n) {
-            d_codes[source][kept[n]] *= gr_complex(std::polar(1.0, stride * changes(n).imag()));
+            d_codes[source][kept[n]] *= gr_complex(std::polar(1.0, stride * changes[n].imag()));
         }
+        column += 2;
     }
     return std::find(d_wobbles.begin(), d_wobbles.end(), true) != d_wobbles.end();
 }
@@ -503,10 +436,9 @@ bool path_fit::unwrap(paths& all)
         }
         double along = 0;
         for (int m = 0; m < d_symbols; ++m) {
-            gr_complex* samples = d_tones.synthesise(d_responses[i], m);
-            multiply(samples, samples, d_terms[1], d_terms.columns());
-            d_tones.divide(d_term[0], samples, m);
-            along += d_reach * (std::conj(slow(i)[m]) * inner(d_term[0], d_left[m], d_size)).imag();
+            d_spread.write_slope(d_row.data(), d_responses[i], m);
+            along +=
+                d_reach * (std::conj(slow(i)[m]) * inner(d_row.data(), d_left[m], d_size)).imag();
         }
         const double turns = std::round(along / whole);
         all[i].doppler += turns;
@@ -517,14 +449,13 @@ bool path_fit::unwrap(paths& all)
 
 void path_fit::without_neighbours(matrix<gr_complex>& ratio, const paths& all)
 {
-    const auto count = static_cast<int>(all.size());
     if (d_repeats) {
-        take_between_tones(ratio, all, false);
+        take_spread(ratio, ratio, all, false);
         take_walked(ratio, all);
-        add_paths(ratio, count, [&](int i) { return all[i].source == own ? 0 : -1; });
+        add_paths(ratio, all, [](const path& each) { return each.source == own ? 0.0F : -1.0F; });
     } else {
         ratio = d_left;
-        add_paths(ratio, count, [&](int i) { return all[i].source == own ? 1 : 0; });
+        add_paths(ratio, all, [](const path& each) { return each.source == own ? 1.0F : 0.0F; });
     }
 }
 

@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "doppler_spread.h"
+#include "newton_step.h"
 #include "phy/frontend/signal_model.h"
-#include "phy/radar/echoes/echo_matrix.h"
 
 namespace gr::aps_isac::phy::neighbours {
 
@@ -49,18 +50,22 @@ private:
     void make_basis();
     void evaluate(const paths& all);
     template <typename Weight>
-    void add_paths(matrix<gr_complex>& to, int count, Weight weight);
-    void take_between_tones(matrix<gr_complex>& from, const paths& all, bool of_own);
+    void add_paths(matrix<gr_complex>& to, const paths& all, Weight weight);
+    separable_paths shapes_of(const paths& all) const;
+    void take_spread(matrix<gr_complex>& out,
+                     const matrix<gr_complex>& from,
+                     const paths& all,
+                     bool of_own);
     void project(int count);
-    void step(paths& all, double caution);
+    newton_step step(paths& all, double caution);
     void take_walked(matrix<gr_complex>& from, const paths& all);
     //! [source]: the place of a strong neighbour's strongest path, or -1.
     std::vector<int> strongest(const paths& all) const;
-    bool follow_walks(const paths& all);
-    bool follow_phases(const paths& all, double stride);
+    void probe_strongest(const paths& all);
+    bool follow_walks();
+    bool follow_phases(double stride);
     bool unwrap(paths& all);
 
-    echo_matrix& d_tones;
     const matrix<gr_complex>& d_covers;
     matrix<gr_complex> d_codes{ 0, 0 }; //!< with the phases of this frame
     std::vector<bool> d_wobbles;
@@ -73,12 +78,14 @@ private:
     double d_reach; //!< x in path_fit.py, at a turn a symbol
     double d_noise = 0;
     double d_least = 0;
-    double d_power = 0; //!< of G
+    double d_last_noise = HUGE_VAL; //!< with which the last fit ended
+    double d_power = 0;             //!< of G
     mask d_kept;
     aligned<float> d_used;
     aligned<gr_complex> d_over_symbols;
     aligned<gr_complex> d_over_tones;
-    matrix<gr_complex> d_terms; //!< [order][sample]
+    doppler_spread d_spread;
+    path_adder d_adder;
     std::vector<int> d_free;
     matrix<gr_complexd> d_lower{ 0, 0 }; //!< of the free paths' Gram matrix
     matrix<gr_complex> d_basis{ 0, 0 };  //!< [free path][symbol], orthonormal
@@ -90,8 +97,11 @@ private:
     matrix<gr_complex> d_picked{ 0, 0 };    //!< [path][tone]
     matrix<gr_complex> d_amounts{ 0, 0 };   //!< [symbol][path]
     matrix<gr_complex> d_left;
-    matrix<gr_complex> d_term;
-    matrix<gr_complex> d_samples; //!< [symbol][sample]
+    aligned<gr_complex> d_row;  //!< [tone]
+    std::vector<int> d_leaders; //!< [source], from strongest()
+    //! [symbol][2 n, and 2 n + 1]: the misfit along the n-th leader's response, and along its slope
+    matrix<gr_complex> d_along{ 0, 0 };
+    matrix<gr_complex> d_columns{ 0, 0 }; //!< [tone][the same]
 };
 
 } // namespace gr::aps_isac::phy::neighbours

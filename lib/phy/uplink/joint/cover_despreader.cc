@@ -13,6 +13,8 @@ namespace gr::aps_isac::phy {
 namespace {
 
 constexpr double well_above = 5;
+constexpr int most_written = 1 << 18; //!< weights; more would be slower to fetch than to work out
+constexpr int symbols_at_once = 6;    //!< which stay in the fastest cache
 
 } // namespace
 
@@ -30,6 +32,7 @@ cover_despreader::cover_despreader(const delay_dictionary& own)
       d_ramps(own.ue_count(), own.w.active_count()),
       d_rows(d_mixing.rows(), own.samples),
       d_tones(d_mixing.rows(), own.span),
+      d_row(own.span),
       d_correlated(own.points),
       d_gains(own.points),
       d_more(own.points),
@@ -89,12 +92,15 @@ void cover_despreader::load(const matrix<gr_complex>& axis)
 }
 
 //! Writes each path's gain, from the symbols averaged under its own UE's cover.
-void cover_despreader::fit(const lmmse_filter& known,
-                           const matrix<gr_complex>& spectra,
-                           gr_complexd* gains)
+void cover_despreader::fit(const lmmse_filter& known, gr_complexd* gains)
 {
+    d_rows_solved += d_rows.rows();
+    if (d_is_written) {
+        fit_written(known, gains);
+        return;
+    }
     for (int row = 0; row < d_tones.rows(); ++row) {
-        d_dictionary.pick(d_tones[row], spectra[row]);
+        d_dictionary.pick(d_tones[row], d_rows[row]);
     }
     known.inverse.solve(d_tones, d_tones.rows());
     std::fill_n(gains, d_dictionary.points, 0);
@@ -108,6 +114,43 @@ void cover_despreader::fit(const lmmse_filter& known,
             });
         }
     }
+}
+
+void cover_despreader::fit_written(const lmmse_filter& known, gr_complexd* gains)
+{
+    const delay_dictionary& own = d_dictionary;
+    const matrix<gr_complex>& weights = known.written_out();
+    for (int u = 0; u < own.ue_count(); ++u) {
+        own.pick(d_row.data(), d_rows[u]);
+        std::array<int, 3> points{};
+        std::size_t held = 0;
+        const auto finish = [&] {
+            const auto sums = inner(d_row.data(),
+                                    { weights[points[0]], weights[points[1]], weights[points[2]] },
+                                    own.span);
+            for (; held > 0; --held) {
+                gains[points[held - 1]] = std::conj(sums[held - 1]);
+            }
+        };
+        own.each_point(u, [&](int point, int /*offset*/) {
+            if (points[held++] = point; held == points.size()) {
+                finish();
+            }
+        });
+        finish();
+    }
+}
+
+// Writing a filter out costs as much as solving a row for each tone. A new one is expected to last
+// as long as the one before it.
+void cover_despreader::count_use(const std::shared_ptr<const lmmse_filter>& known)
+{
+    const int span = d_dictionary.span;
+    const bool is_new = d_used.lock() != known;
+    d_is_written = (d_is_written && !is_new) || d_rows_solved >= (is_new ? 2 * span : span);
+    d_is_written &= d_averages && std::int64_t{ span } * d_dictionary.points <= most_written;
+    d_rows_solved = is_new ? 0 : d_rows_solved;
+    d_used = known;
 }
 
 void cover_despreader::rebuild()
@@ -134,6 +177,7 @@ cover_despreader::responses(const std::shared_ptr<const lmmse_filter>& known)
         return d_responses;
     }
     d_fitted = known;
+    count_use(known);
     const int rows = d_rows.rows();
     if (d_averages) {
         product(d_each, d_weights, *d_axis, { rows, d_symbols, d_dictionary.samples });
@@ -141,14 +185,14 @@ cover_despreader::responses(const std::shared_ptr<const lmmse_filter>& known)
     for (int row = 0; row < rows; ++row) {
         d_to_frequency(d_rows[row], d_averages ? d_each[row] : (*d_axis)[row]);
     }
-    fit(*known, d_rows, d_gains.data());
+    fit(*known, d_gains.data());
     rebuild();
     if (!d_has_covers) {
         return d_responses;
     }
     add_product(
         d_rows, d_mixing, d_spectra, { rows, d_dictionary.ue_count(), d_dictionary.samples });
-    fit(*known, d_rows, d_more.data());
+    fit(*known, d_more.data());
     for (int point = 0; point < d_dictionary.points; ++point) {
         // Where noise is the reason, it is left so.
         const double signal = known->profile[point] * d_dictionary.tone_count();
@@ -184,11 +228,16 @@ void cover_despreader::despread(matrix<gr_complex>& out,
         scale(d_each[u], d_each[u], 1 / static_cast<float>(size), size);
         add(d_sum.data(), d_sum.data(), 1, d_each[u], size);
     }
-    product(out, d_removing, d_each, { d_symbols, d_dictionary.ue_count(), size });
-    for (int m = 0; m < d_symbols; ++m) {
-        add(out[m], out[m], 1, (*d_axis)[m], size);
-        multiply(out[m], out[m], d_undo[m], size);
-        add(out[m], out[m], 1, d_sum.data(), size);
+    for (int first = 0; first < d_symbols; first += symbols_at_once) {
+        const int end = std::min(first + symbols_at_once, d_symbols);
+        std::copy((*d_axis)[first], (*d_axis)[end], out[first]);
+        add_product(out.from(first),
+                    d_removing.from(first),
+                    d_each,
+                    { end - first, d_dictionary.ue_count(), size });
+        for (int m = first; m < end; ++m) {
+            multiply_add(out[m], out[m], d_undo[m], d_sum.data(), size);
+        }
     }
 }
 

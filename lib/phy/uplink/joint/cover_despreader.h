@@ -38,7 +38,9 @@ public:
     void write_plain_mean(gr_complex* out) const;
 
 private:
-    void fit(const lmmse_filter& known, const matrix<gr_complex>& spectra, gr_complexd* gains);
+    void fit(const lmmse_filter& known, gr_complexd* gains);
+    void fit_written(const lmmse_filter& known, gr_complexd* gains);
+    void count_use(const std::shared_ptr<const lmmse_filter>& known);
     void rebuild();
 
     const delay_dictionary& d_dictionary;
@@ -57,7 +59,11 @@ private:
     const matrix<gr_complex>* d_axis = nullptr;
     std::shared_ptr<const lmmse_filter> d_fitted; //!< to this frame
     matrix<gr_complex> d_rows;                    //!< [row][FFT bin]
+    std::weak_ptr<const lmmse_filter> d_used;
+    std::int64_t d_rows_solved = 0; //!< by that filter
+    bool d_is_written = false;      //!< it serves for long enough to be written out as a matrix
     matrix<gr_complexd> d_tones;
+    aligned<gr_complex> d_row; //!< [tone]
     aligned<gr_complexd> d_correlated;
     aligned<gr_complexd> d_gains;
     aligned<gr_complexd> d_more;

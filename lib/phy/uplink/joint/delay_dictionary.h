@@ -46,11 +46,11 @@ struct delay_dictionary {
     std::vector<int> nearest_owners() const;
 
     //! Writes [tone] from [FFT bin].
-    template <typename T>
-    void pick(gr_complexd* tones, const T* bins) const
+    template <typename Tone, typename Bin>
+    void pick(Tone* tones, const Bin* bins) const
     {
         for (int tone = 0, each = k.front(); tone < span; ++tone, each += stride) {
-            tones[tone] = tone == dc_tone ? 0 : gr_complexd(bins[w.bin(each)]);
+            tones[tone] = tone == dc_tone ? Tone() : Tone(bins[w.bin(each)]);
         }
     }
 

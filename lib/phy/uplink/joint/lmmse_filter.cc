@@ -36,4 +36,32 @@ void lmmse_filter::write_gains(gr_complexd* out, const gr_complexd* whitened) co
     std::transform(out, out + dictionary->points, profile.begin(), out, std::multiplies());
 }
 
+const matrix<gr_complex>& lmmse_filter::written_out() const
+{
+    std::call_once(d_written->once, [this] {
+        const delay_dictionary& own = *dictionary;
+        matrix<gr_complexd> columns(own.span, own.span);
+        for (int tone = 0; tone < own.span; ++tone) {
+            columns[tone][tone] = 1;
+        }
+        inverse.solve(columns, own.span);
+        auto& weights = d_written->weights = { own.points, own.span };
+        constexpr int together = cache_line_bytes / sizeof(gr_complex);
+        matrix<gr_complexd> gains(together, own.points);
+        for (int first = 0; first < own.span; first += together) {
+            const int count = std::min(together, own.span - first);
+            for (int n = 0; n < count; ++n) {
+                own.correlate(gains[n], columns[first + n]);
+            }
+            for (int point = 0; point < own.points; ++point) {
+                for (int n = 0; n < count; ++n) {
+                    weights[point][first + n] =
+                        gr_complex(profile[point] * std::conj(gains[n][point]));
+                }
+            }
+        }
+    });
+    return d_written->weights;
+}
+
 } // namespace gr::aps_isac::phy

@@ -5,6 +5,7 @@
 #include "math/toeplitz_inverse.h"
 
 #include <memory>
+#include <mutex>
 
 namespace gr::aps_isac::phy {
 
@@ -26,11 +27,24 @@ struct lmmse_filter {
     //! Writes h from C^-1 y.
     void write_gains(gr_complexd* out, const gr_complexd* whitened) const;
 
+    /*!
+     * [point][tone]: the conjugate of P A^H C^-1. It is made by the first call, from any thread,
+     * at the cost of one estimate for each tone.
+     */
+    const matrix<gr_complex>& written_out() const;
+
     std::shared_ptr<const delay_dictionary> dictionary;
     std::vector<double> profile;
     double noise;
     toeplitz_inverse inverse;
     bool sample_spaced = false; //!< no path shows between the samples or outside the windows
+
+private:
+    struct written {
+        std::once_flag once;
+        matrix<gr_complex> weights{ 0, 0 };
+    };
+    std::unique_ptr<written> d_written = std::make_unique<written>();
 };
 
 } // namespace gr::aps_isac::phy
