@@ -93,6 +93,25 @@ def test_a_wrong_position_is_named_and_the_others_carry_the_map(error_m):
     assert errors_m(run.tracks, MOVERS, 19).max() < 3
 
 
+def test_echoes_that_merge_in_one_radar_do_not_blame_its_position():
+    movers = [*MOVERS[:3], (25, -65, 8, 20)]  # to ue0, nearly the first one's mirror image
+    own, paths = measured(SQUARE, movers)
+    first, last = (np.arange(len(own["ue"])) % 16 == n for n in (0, 12))
+    own["range_m"][first] = (own["range_m"][first] + own["range_m"][last]) / 2
+    assert fuse(scene(movers=movers), only(own, ~last), paths).warnings == []
+
+
+def test_one_radar_places_objects_by_its_neighbours_paths():
+    heard = (only(each, each["ue"] == "ue0") for each in measured(SQUARE, MOVERS[:2]))
+    run = fuse(scene(), *heard)
+    assert errors_m(run.tracks, MOVERS[:2], 19).max() < 0.5 and run.warnings == []
+
+
+def test_too_few_updates_for_a_track_are_named():
+    with pytest.warns(UserWarning, match="a track needs 3 updates and there were 2"):
+        aps_isac.fuse(scene(), measured(SQUARE, MOVERS, 2)[0])
+
+
 def test_a_wrong_heading_is_named():
     sites = [{"position": list(e), "heading": 45 + 90 * n} for n, e in enumerate(SQUARE)]
     own, _ = measured(SQUARE, MOVERS, headings=[45, 135, 200, 315])

@@ -41,7 +41,8 @@ def test_echoes_and_the_neighbours_paths_follow_the_radar_equation():
 
 def test_leakage_is_the_power_less_the_isolation():
     cell = scene([(0, 0)], [], RADIO | {"isolation_db": 90}, radar={}, frames=2)
-    (leakage, _) = aps_isac.simulate(cell).detections
+    with pytest.warns(UserWarning, match="nothing removes the leakage.*'ue0'"):
+        (leakage, _) = aps_isac.simulate(cell).detections
     assert leakage["snr_db"] == pytest.approx(db(0.1e-9 / NOISE_W * FRAME_GAIN) - 7, abs=0.5)
 
 
@@ -169,6 +170,10 @@ def test_the_plan_names_what_limits_the_range(planned):
     }.items():
         budget = planned(**settings)
         assert budget["limit"] == limit and budget["range_m"] < 0.7 * free["range_m"]
+    shared = {"ue__1__position": [40, 0], "ue__1__taps": 4, "bs__antennas": 2, "data__streams": 2}
+    on_pilots = planned(**shared, data__pilot_every=16)  # a sixteenth of the energy
+    assert on_pilots["limit"] == "neighbours"
+    assert on_pilots["range_m"] == pytest.approx(free["range_m"] / 2, rel=0.02)
     assert free["limit"] == "noise" and planned(budget__rcs_dbsm=70)["limit"] == "prefix"
     assert planned(budget__rcs_dbsm=12)["range_m"] == pytest.approx(2 * free["range_m"], rel=0.01)
     assert planned(radar__clutter="mean", budget__speed=0.5)["range_m"] == 0

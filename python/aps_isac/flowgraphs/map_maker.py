@@ -11,7 +11,7 @@ from ..common import Real
 from ..fusion.direct_paths import DirectPaths
 from ..fusion.layout import Layout
 from ..fusion.measurements import FRAME, RECEIVER
-from ..fusion.tracker import Tracker
+from ..fusion.tracker import CONFIRMED, Tracker
 from ..io.tables import Table
 from ..results.scene.stored import OF_LAST, columns_of
 from ..scenario import Scenario
@@ -69,7 +69,13 @@ class MapMaker:
         self._scored += 1
 
     def warnings(self) -> list[str]:
-        return self._paths.warnings() + self._tracker.warnings()
+        said = self._paths.warnings() + self._tracker.warnings()
+        if self._heard.any() and (updates := self._tracker.updates) < CONFIRMED:
+            said.append(
+                f"the map is empty, because a track needs {CONFIRMED} updates and there were "
+                f"{updates}; raise frames, or lower fusion.interval"
+            )
+        return said
 
     def summary(self) -> dict[str, Any]:
         layout, (first, last) = self.layout, self._frames or (0, 0)

@@ -11,9 +11,19 @@ from .measurements import ANGLE, RECEIVER, Measurements
 
 _EVERY, _LEAST_COUNT, _LEAST_UPDATES = 4, 3, 5
 _WIDENING = 0.5  # cells, by which a wrong position may put a radar's echoes off
-_CONTRADICTS = 3  # squared deviations, on average
+_CONTRADICTS, _MOST_COST = 3, 25  # squared deviations: on average, and of any one range
+_BY_SHIFT = 0.5  # of the ranges' squared errors, which moving the UE must take away
+_ODD_ONE = 0.4  # of the other radars' share of detections that fit a confirmed track
+_MERGED = 2  # cells, within which two objects' echoes disturb each other
 _UNEXPLAINED = 0.6
 _FLAT = 0.02  # of the radars' extent, within which they lie on one line
+
+
+def _is_alone(expected: Expected, own: Measurements) -> NDArray[np.bool_]:
+    """[track, radar]"""
+    paths, rates = (abs(e[:, None] - e) for e in expected.values[:, :2].swapaxes(0, 1))
+    is_close = (paths < _MERGED * own.errors.path_cell) & (rates < _MERGED * own.errors.rate_cell)
+    return np.asarray(is_close.sum(axis=1) == 1)
 
 
 class Diagnosis:
@@ -23,7 +33,7 @@ class Diagnosis:
         self._layout, count = layout, len(layout.names)
         self._sites, self._updates = layout.sites.at(0), 0
         self._heard, self._explained, self._counts, self._misfits = np.zeros((4, count))
-        self._angles, self._fitting_angles = np.zeros((2, count))
+        self._squares, self._fitting, self._angles, self._fitting_angles = np.zeros((4, count))
         self._normals, self._pulls = np.zeros((count, 2, 2)), np.zeros((count, 2))
         self._has_paths = False
 
@@ -60,10 +70,12 @@ class Diagnosis:
         """Least squares for each radar's place, from the ranges that fit a track or nearly do."""
         expected, radars = Expected(tracks, own), own.receivers
         hits = np.where(has_hit, expected.match().hits, expected.match(_WIDENING).hits)
-        counted = (hits >= 0) & (has_hit | ~is_claimed[hits])
+        counted = (hits >= 0) & (has_hit | ~is_claimed[hits]) & _is_alone(expected, own)
         longer, toward = expected.residuals(0, hits) * counted, expected.slopes[:, 0, :, :2] / 2
+        self._fitting[radars] += has_hit.sum(axis=0)
         self._counts[radars] += counted.sum(axis=0)
-        self._misfits[radars] += np.minimum(longer**2 / own.variances[0][hits], 25).sum(axis=0)
+        self._misfits[radars] += np.minimum(longer**2 / own.variances[0][hits], _MOST_COST).sum(0)
+        self._squares[radars] += np.sum((longer / 2) ** 2, axis=0)
         self._normals[radars] += np.einsum("tr,trk,trl->rkl", counted, toward, toward)
         self._pulls[radars] -= np.einsum("tr,trk->rk", longer / 2, toward)
 
@@ -78,6 +90,8 @@ class Diagnosis:
         names = checks.listing([self._layout.names[u] for u in np.flatnonzero(self._heard)])
         if self._angles.any() or self._fitting_angles.any():
             return ""
+        if len(places) == 1 and self._has_paths:
+            return ""  # its neighbours' paths place the objects
         if len(places) == 1:
             return (
                 f"only the radar of {names} detects anything, and one radar without angles cannot "
@@ -96,11 +110,15 @@ class Diagnosis:
         )
 
     def _of_positions(self) -> str:
+        normals = self._normals + 0.01 * np.maximum(self._counts, 1)[:, None, None] * np.eye(2)
+        shifts = np.linalg.solve(normals, self._pulls[..., None])[..., 0]
+        is_steady = np.sum(shifts * self._pulls, axis=1) > _BY_SHIFT * self._squares
         misfits = self._misfits / np.maximum(self._counts, 1) * (self._counts >= _LEAST_COUNT)
         remedy = "check the positions and each radio's calibration, or raise fusion.position_error"
-        if misfits[worst := int(misfits.argmax())] > _CONTRADICTS:
-            normal = self._normals[worst] + 0.01 * self._counts[worst] * np.eye(2)
-            x, y = np.linalg.solve(normal, self._pulls[worst])
+        fitting = self._fitting / np.maximum(self._heard, 1)
+        is_steady |= fitting < _ODD_ONE * np.median(fitting[self._heard > 0])
+        if (misfits := misfits * is_steady).max() > _CONTRADICTS:
+            x, y = shifts[worst := int(misfits.argmax())]
             return (
                 f"the radars' ranges contradict their positions, most of all at "
                 f"{self._layout.names[worst]!r}, which would fit better if it lay {x:+.1f} m in x "
@@ -110,8 +128,9 @@ class Diagnosis:
         if is_odd.any() and np.count_nonzero(self._heard) > 1:
             names = checks.listing([self._layout.names[u] for u in np.flatnonzero(is_odd)])
             return (
-                f"most detections of {names} fit no track, so too few other radars see those "
-                f"objects, or the ranges contradict the positions; {remedy}"
+                f"most detections of {names} fit no track: too few other radars see those "
+                "objects, their echoes merge in its cells, or the ranges contradict the positions; "
+                f"{remedy}"
             )
         return ""
 

@@ -21,7 +21,7 @@ from .measurements import NONE, Errors, Measurements
 
 MAX_TRACKS = 2000
 _TO_START, _TO_GO_ON = 3, 2  # the support that it needs, if so much can be had
-_CONFIRMED, _STILL_SHOWN, _FORGOTTEN = 3, 3, 10  # updates
+CONFIRMED, _STILL_SHOWN, _FORGOTTEN = 3, 3, 10  # updates
 _EAGER_TRIES, _TRIES_EVERY = 4, 3  # for new tracks. After so many in vain, in every third update
 _SENIORITY = 0.3  # in support
 _MANOEUVRE_S, _WANDER = 0.1, 0.1  # for which an acceleration lasts, and m² a second
@@ -58,7 +58,7 @@ class Tracker:
             self._take(seen)
         self.updates += 1
         self._keep(self._misses <= np.where(self._numbers, _FORGOTTEN, 1))
-        fresh = (self._numbers == 0) & (self._hits >= _CONFIRMED)
+        fresh = (self._numbers == 0) & (self._hits >= CONFIRMED)
         self._numbers[fresh] = self.started + 1 + np.arange(fresh.sum())
         self.started += int(fresh.sum())
         return self._table(frame)

@@ -114,7 +114,8 @@ def _radar_problems(cell: Scenario) -> Iterator[str]:
     if not waveform.shares_band:
         return
     if not cell.allocation.cover and any(ue.neighbours for ue in radars):
-        yield "without allocation.cover = true, each neighbour shows as a ghost target"
+        hides = ", which hides others whatever the link budget says" if cell._scene else ""
+        yield f"without allocation.cover = true, each neighbour shows as a ghost target{hides}"
     covers, pilots = cover_prime(waveform.symbols) ** 2, waveform.pilot_symbols.size
     most = max((len(ue.neighbours) for ue in radars), default=0)
     needed = max(most + 3, math.ceil(4 * (most + 1) / 3))  # a quarter are left alone

@@ -17,6 +17,7 @@ from ..results.scene.stored import Overview
 from . import angle_plots, charts, map_report, plots
 
 _WIDTH, _ROW = 10, 3.4  # inches
+_OVER_LEGEND = 26  # points
 
 
 def new_figure(*rows: int) -> tuple[Figure, list[Any]]:
@@ -49,7 +50,7 @@ def draw_channels(
 
 def draw_map(axes: Axes, waveform: Waveform, radar: RadarFrame, title: str) -> None:
     axes.figure.colorbar(plots.draw_map(axes, waveform, radar), ax=axes, label="Power (dB)")
-    axes.set_title(title, loc="left", parse_math=False)
+    axes.set_title(title, loc="left", pad=_OVER_LEGEND, parse_math=False)
 
 
 def draw_angle_delay(

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...common import Real
 from ...common.units import decibels
 from ...mac.allocation import AUTO
 from ...mac.link_scheduler import supported_bits
@@ -60,10 +61,16 @@ def _uplink(cell: Scenario, scene: Scene, u: int) -> Entry:
     }
 
 
-def _floors(cell: Scenario, scene: Scene, u: int) -> dict[str, float]:
-    apart, leakage_db = scene.to_ues(0).ranges[:, u], scene.leakage_db(u)
+def _neighbours(cell: Scenario, scene: Scene, u: int) -> Real:
+    """The powers of their direct paths, over the noise."""
+    apart = scene.to_ues(0).ranges[:, u]
     direct_db = [scene.direct_db(n, scene.sites[u], apart[n]) for n in range(len(cell)) if n != u]
-    powers = 0 if leakage_db is None else 10 ** (leakage_db / 10), 10 ** (np.array(direct_db) / 10)
+    return np.asarray(10 ** (np.array(direct_db) / 10))
+
+
+def _floors(cell: Scenario, scene: Scene, u: int) -> dict[str, float]:
+    leakage_db = scene.leakage_db(u)
+    powers = 0 if leakage_db is None else 10 ** (leakage_db / 10), _neighbours(cell, scene, u)
     return noise_floors(cell.waveform, cell.hardware, cell.cleaning, *powers)
 
 
@@ -73,7 +80,12 @@ def _radar(cell: Scenario, scene: Scene, u: int) -> Entry:
     needed_db, floors = needed_snr_db(waveform, cell.radar, *about), _floors(cell, scene, u)
     pilots = waveform.pilot_symbols.size / waveform.symbols
     gain_db = processing_gain_db(waveform, cell.radar.window)
-    gain_db += float(decibels(pilots + (1 - pilots) * _share(cell)))
+    gain_db += float(decibels(share := pilots + (1 - pilots) * _share(cell)))
+    # Neighbours' data on its own subcarriers is noise, which leaves it the pilots at the least.
+    sharing = min(cell.allocation.streams, len(cell)) - 1 if waveform.has_data else 0
+    drowning = sharing * float(np.mean(_neighbours(cell, scene, u))) if sharing else 0
+    left = (pilots + (share - pilots) / (1 + drowning / sum(floors.values()))) / share
+    floors["neighbours"] += (1 / left - 1) * sum(floors.values())
     rise_db = float(decibels(sum(floors.values())))
     at_1_m_db = float(scene.echo_db(u, u, 1, 1)) + asked.rcs_dbsm + gain_db - rise_db
     free_m = 10 ** ((at_1_m_db - needed_db) / 40)

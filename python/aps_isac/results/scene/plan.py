@@ -6,15 +6,31 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...common import checks
-from ...phy.radar.link_budget import slow_loss_db
+from ...phy.radar.link_budget import processing_gain_db, slow_loss_db
 from ...scenario import Scenario
 from ...sim.scene import Scene
 
 _TIMES = 9  # at which the run is looked at
+_HIDING_DB = 30  # over the noise, in the map
+
+
+def _keeps_leakage(cell: Scenario, scene: Scene, u: int) -> bool:
+    """Whether its map has a leakage that an echo at the threshold could not be seen beside."""
+    leakage_db = scene.leakage_db(u)
+    if leakage_db is None or cell.radar.clutter == "mean" or cell.ues[u].background:
+        return False
+    return leakage_db + processing_gain_db(cell.waveform, cell.radar.window) > _HIDING_DB
 
 
 def scene_problems(cell: Scenario, scene: Scene) -> Iterator[str]:
     waveform, radars = cell.waveform, [u for u, ue in enumerate(cell.ues) if ue.radar]
+    leaking = [cell[u].name for u in radars if _keeps_leakage(cell, scene, u)]
+    if leaking:
+        yield (
+            "nothing removes the leakage, whose sidelobes hide near and slow objects whatever the "
+            "link budget says; set radar.clutter = 'mean', or give a background; that holds for "
+            f"{checks.listing(leaking)}"
+        )
     if not (scene.objects and radars):
         return
     times_s = np.linspace(0, cell.frames * waveform.frame_duration_s, _TIMES).tolist()

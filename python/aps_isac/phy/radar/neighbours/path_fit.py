@@ -10,6 +10,7 @@ A step that fits worse is taken back, and the next is damped (Marquardt, 1963).
 
 Doppler also turns the samples within a symbol, which spreads each tone over the others. That is
 rebuilt from the series of exp(j x t), so that all paths share the transforms of each term.
+The C++ takes the series in Legendre's polynomials, which needs fewer terms than these powers of t.
 
 A neighbour's oscillator wanders against the radar's. Where the phase of its strongest path moves
 much more than the amplitude, which an echo beside it would not cause, c_i follows that phase. Its
