@@ -113,6 +113,11 @@ set(graphs python/aps_isac/phy/data/base_graphs.txt)
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${graphs})
 file(READ ${graphs} base_graphs)
 file(CONFIGURE OUTPUT generated/base_graphs.inc CONTENT "R\"table(@base_graphs@)table\"" @ONLY)
+# GCC 14 takes the members of a virtual base for unset, though the final class has built it.
+if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_CXX_COMPILER_VERSION VERSION_GREATER_EQUAL 14)
+    set_property(SOURCE lib/runtime/source_base.cc lib/runtime/symbol_receiver.cc
+        PROPERTY COMPILE_OPTIONS -Wno-uninitialized)
+endif()
 # Most of a file's time goes into its headers. The private names within a group must differ.
 get_target_property(sources gnuradio-aps_isac SOURCES)
 foreach(source IN LISTS sources)

@@ -221,8 +221,8 @@ std::vector<std::string> detection_reporter::warnings(std::int64_t frame,
                     phy::decibels(1.0 * d_waveform.symbols / d_waveform.pilot_count()));
     const std::map<data_use, std::string> texts{
         { data_use::doubted,
-          "some echoes are in the pilots but not in the data, as a neighbour's are; their "
-          "velocities hold only up to " +
+          "some echoes are in the pilots but not in the data, as a neighbour's are; they may be "
+          "false, and their velocities hold only up to " +
               span },
         { data_use::crowded,
           fmt::format("there are more echoes than the radar can fit between its pilots, so weak "

@@ -179,7 +179,8 @@ std::vector<std::string> array_echoes::warnings(std::int64_t frame)
         ++d_frames_unfollowed;
         said.push_back("in frame " + std::to_string(frame) +
                        ", the leakage is too weak or not as it was calibrated, so the antennas' "
-                       "phases are not followed and the angles may be wrong; calibrate again");
+                       "phases are not followed and the angles may be wrong; if the leakage is "
+                       "there and the antennas have moved, calibrate again");
     }
     return said;
 }

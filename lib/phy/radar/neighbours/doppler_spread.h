@@ -27,6 +27,9 @@ private:
 /*!
  * \brief What Doppler spreads from each tone over the others. Equations: path_fit.py.
  *
+ * With t from -1 to 1 over a symbol, exp(j x t) is the sum over n of (2n + 1) j^n b_n(x) P_n(t),
+ * with the spherical Bessel functions b and Legendre's polynomials P (Rayleigh's expansion).
+ *
  * It costs a transform of each symbol for each term of its series, so it is kept while the paths
  * hardly change.
  */

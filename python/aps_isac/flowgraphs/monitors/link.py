@@ -84,7 +84,8 @@ class LinkMonitor:
         if (failing := sums["good"] < sums["packets"] / 2).any():
             said.append(
                 f"most packets were lost of {checks.listing(list(names[failing]))}; lower the "
-                "modulation or code_rate, and check that the sender has the same scenario"
+                "modulation or code_rate, and check that the sender has the same scenario and was "
+                "sending all the while"
             )
         if (has_gaps := skipped > 0).any():
             said.append(
