@@ -65,8 +65,28 @@ void rx_streamer::issue_stream_cmd(const uhd::stream_cmd_t& command)
     d_radio->air().wake();
 }
 
+//! As in UHD's rx_streamer_impl.hpp, an error after the first packet is kept for the next call.
 size_t rx_streamer::recv(
-    const buffs_type& buffers, size_t most, metadata& about, double timeout, bool /*one_packet*/)
+    const buffs_type& buffers, size_t most, metadata& about, double timeout, bool one_packet)
+{
+    if (d_kept_error != metadata::ERROR_CODE_NONE) {
+        about.reset();
+        about.error_code = std::exchange(d_kept_error, metadata::ERROR_CODE_NONE);
+        return 0;
+    }
+    size_t count = receive_packet(buffers, 0, most, about, timeout);
+    metadata later = about;
+    while (!one_packet && count < most && !later.end_of_burst &&
+           later.error_code == metadata::ERROR_CODE_NONE) {
+        count += receive_packet(buffers, count, most - count, later, timeout);
+        about.end_of_burst = later.end_of_burst;
+        d_kept_error = later.error_code;
+    }
+    return count;
+}
+
+size_t rx_streamer::receive_packet(
+    const buffs_type& buffers, size_t first, size_t most, metadata& about, double timeout)
 {
     lock held(d_mutex);
     about.reset();
@@ -74,7 +94,7 @@ size_t rx_streamer::recv(
         about.has_time_spec = about.end_of_burst = true;
         about.time_spec = d_under_way->first;
         d_under_way.reset();
-        return give_zeros(buffers, std::min(most, get_max_num_samps()));
+        return give_zeros(buffers, first, std::min(most, get_max_num_samps()));
     }
     if (d_is_running && timeout > 0 && !d_radio->given.is_real_time) {
         timeout = std::max(timeout, least_lockstep_timeout_s);
@@ -96,11 +116,11 @@ size_t rx_streamer::recv(
     for (size_t channel = 0; channel < d_channels; ++channel) {
         const sample* next = &d_block[d_block.size() / d_channels * channel + d_given];
         if (void* out = buffers[channel]; d_gives_floats) {
-            std::transform(next, next + count, static_cast<sample*>(out), [](sample value) {
+            std::transform(next, next + count, static_cast<sample*>(out) + first, [](sample value) {
                 return as_sample(quantised(value));
             });
         } else {
-            std::transform(next, next + count, static_cast<sc16*>(out), quantised);
+            std::transform(next, next + count, static_cast<sc16*>(out) + first, quantised);
         }
     }
     d_given += count;
@@ -111,11 +131,11 @@ size_t rx_streamer::recv(
     return count;
 }
 
-size_t rx_streamer::give_zeros(const buffs_type& buffers, size_t count) const
+size_t rx_streamer::give_zeros(const buffs_type& buffers, size_t first, size_t count) const
 {
-    const size_t bytes = count * (d_gives_floats ? sizeof(sample) : sizeof(sc16));
+    const size_t bytes = d_gives_floats ? sizeof(sample) : sizeof(sc16);
     for (size_t channel = 0; channel < d_channels; ++channel) {
-        std::fill_n(static_cast<char*>(buffers[channel]), bytes, 0);
+        std::fill_n(static_cast<char*>(buffers[channel]) + first * bytes, count * bytes, 0);
     }
     return count;
 }

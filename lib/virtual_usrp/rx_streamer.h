@@ -32,7 +32,13 @@ private:
     using error = uhd::rx_metadata_t::error_code_t;
 
     error fill(lock& held, wall_clock::time_point deadline);
-    size_t give_zeros(const buffs_type& buffers, size_t count) const;
+    //! Into the buffers from their sample \p first on.
+    size_t receive_packet(const buffs_type& buffers,
+                          size_t first,
+                          size_t most,
+                          uhd::rx_metadata_t& about,
+                          double timeout);
+    size_t give_zeros(const buffs_type& buffers, size_t first, size_t count) const;
     //! The tick at which the samples next break off, if they have not yet.
     tick next_break(const sample_clock& clock);
     //! The medium's time by which the samples up to a tick can be had.
@@ -44,6 +50,7 @@ private:
     const std::size_t d_channels;
     const bool d_gives_floats;
 
+    error d_kept_error = uhd::rx_metadata_t::ERROR_CODE_NONE; //!< only recv() touches it
     std::mutex d_mutex;
     int d_commands = 0, d_clock_changes = 0;
     bool d_is_running = false, d_started_late = false;

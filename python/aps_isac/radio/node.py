@@ -25,6 +25,7 @@ from .virtual.virtual_air import VirtualAir
 
 TIMEOUT_S = 2.0  # after which the other end of the control link is taken for gone
 REPEAT_S = 0.1
+_BATCH_S, _LEAST_BATCH = 0.002, 16_384  # of samples, which is some eight of a radio's packets
 _LEAST_VIRTUAL_LEAD = 24_576  # samples, since the air is rendered in blocks
 
 
@@ -71,6 +72,7 @@ class Node:
     Attributes:
         ahead: Samples before its time at which a UE makes a frame.
         antennas: Those that it receives with. Once its radio is open, with their calibration.
+        batch: At a high rate, the samples that go to and from the radio at once. Otherwise 0.
         delay: Samples from a frame's placement to its arrival.
         early: How far into the prefix the receiver starts each symbol.
         level: The amplitude that stands for 1 in the results.
@@ -98,6 +100,8 @@ class Node:
         waits = settings.is_virtual and not asks_real_time(settings.device)
         self.clock = RadioClock(cell.waveform.sample_rate, waits=waits)
         least = _LEAST_VIRTUAL_LEAD if waits or not settings.device else 0
+        batch = self.samples(min(_BATCH_S, settings.lead / 4))
+        self.batch = batch if batch >= _LEAST_BATCH else 0
         self.ahead = max(lead_samples(settings, cell.waveform.sample_rate), least) + size
         wait = self.ahead + size + (0 if waits else self.samples(1))
         self.origin = origin or FrameOrigin(size, wait)

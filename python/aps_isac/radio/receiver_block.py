@@ -12,7 +12,7 @@ import pmt
 from gnuradio import gr
 
 from ..blocks.runtime import native
-from ..blocks.runtime.buffers import keep_buffer, with_buffer
+from ..blocks.runtime.buffers import BUFFER_BYTES, keep_buffer, with_buffer
 from ..blocks.runtime.frame_counter import LAST_FRAME, tag_frame
 from ..blocks.runtime.link_messages import SENT, read_link_status, sent_message
 from ..blocks.runtime.messages import ASSIGN, change_message, read_status
@@ -72,7 +72,7 @@ class radio_receiver(PythonBlock):
         self.message_port_register_out(ASSIGN)
         self.message_port_register_out(SENT)
         self._listen("status", self._observe)
-        with_buffer(self)
+        with_buffer(self, max(32 * node.batch, BUFFER_BYTES))
 
     def frames_dropped(self) -> int:
         """How many frames it has left out so far, for faults and for restarts."""

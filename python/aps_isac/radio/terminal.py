@@ -156,11 +156,12 @@ class Terminal(Node):
                 # UHD drops the flags of the first packet after a start, so one end is not enough.
                 self._in_burst, self._is_interrupted, self._ends_due = False, True, 2
 
-    def next_piece(self, unread: int) -> Piece | None:
+    def next_piece(self, unread: int, *, waits: bool = True) -> Piece | None:
         """The next frame, once it is within the lead. None if there is none yet.
 
         Args:
             unread: The samples of earlier pieces that the sink has not taken.
+            waits: For a moment, before it gives None.
         """
         with self.changed:
             if self._log.has_begun and (now := self.now()) is not None:
@@ -168,7 +169,8 @@ class Terminal(Node):
                 if self._in_burst and now > self._end:
                     self.faults["underflows"] += self._log.add_fault("underflows", self._end)
             if not self._may_send():
-                self.changed.wait(_WAIT_S)
+                if waits:
+                    self.changed.wait(_WAIT_S)
                 return None
             order = self._order if self.is_answered else None
             is_due = self._is_present() and self._frame < self.cell.frames
@@ -251,6 +253,8 @@ class Terminal(Node):
         soonest = now + stale + (self.ahead - self.size) // 2
         earliest = max(self._end + self._log.has_begun * (self.waveform.cp + 2), soonest)
         self._frame = max(self._frame, self._timing.first_from(earliest, self.size))
+        if self._frame > self.cell.frames / 10 and self.linked and not self._log.has_begun:
+            self.note(f"it waited for the base station's first order until its frame {self._frame}")
         self._end = self._timing.at(self._frame, self.size).tick
         self._log.begin_burst(self._end)
         self._in_burst, self._is_interrupted, self._sounds_from = True, False, NEVER
@@ -259,7 +263,7 @@ class Terminal(Node):
     def _frame_samples(self, order: Order | None) -> Complex:
         frame, timing = self._frame, self._timing.at(self._frame, self.size)
         place = Placement(timing.tick, timing.fraction, timing.frequency, self._phase)
-        if (own := self._assignment(order)) != self._own:
+        if (own := self._assignment(order)) is not self._own and own != self._own:
             self._own, self._pilot = own, ue_pilot(self.waveform, own) * np.float32(self.scale)
             self._changes.append(Change(frame, [own]))
             self._last = None, self._pilot
@@ -280,8 +284,9 @@ class Terminal(Node):
             about = self.waveform, self._position, order.sound_db, self.settings.backoff_db
             samples = code[ticks % code.size] * np.float32(sounding.amplitude(*about))
         # A slip of a sample or two lengthens or shortens the frame's first prefix.
-        slip, size = place.tick - self._end, self.waveform.subcarriers
-        samples = np.concatenate([samples[size - slip : size], samples[max(0, -slip) :]])
+        if slip := place.tick - self._end:
+            size = self.waveform.subcarriers
+            samples = np.concatenate([samples[size - slip : size], samples[max(0, -slip) :]])
         self._sent.append((frame, place))
         if frame >= self._leave and not is_sounding:
             self._silent_from = min(self._silent_from, place.tick)
@@ -294,14 +299,15 @@ class Terminal(Node):
         return samples
 
     def _assignment(self, order: Order | None) -> Assignment:
-        own = self.cell[self.name]
         if not self.linked:
-            return own
+            return self._own
         if order and self._followed and order.timing and self._is_present():
             for frame, shift, taps, slot in reversed(order.windows):
                 if frame <= self._frame + self._offset:
-                    return replace(own, shift=shift, taps=taps, slot=slot)
-        return replace(own, taps=0)
+                    own = self._own
+                    is_same = (own.shift, own.taps, own.slot) == (shift, taps, slot)
+                    return own if is_same else replace(own, shift=shift, taps=taps, slot=slot)
+        return replace(self.cell[self.name], taps=0)
 
     def _is_present(self) -> bool:
         return self._ue.join <= self._frame < self._leave

@@ -12,7 +12,7 @@ from ..blocks.data_transmitter import take_pdu
 from ..blocks.runtime import native
 from ..blocks.runtime.buffers import BUFFER_BYTES, with_buffer
 from ..blocks.runtime.python_block import WORK_DONE, Items, PythonBlock
-from ..common import InputError, SettingError
+from ..common import Complex, InputError, SettingError
 from .node import Node
 from .send_log import REPORT_DELAY_S
 from .terminal import Piece, Terminal
@@ -92,19 +92,32 @@ class radio_transmitter(PythonBlock):
         return piece
 
     def _step(self, inputs: Items, outputs: Items) -> int:
-        out, offset, node = outputs[0], self.nitems_written(0), self._node
+        out, node = outputs[0], self._node
         if self._given == self._piece.samples.size:
             if not (piece := self._next_piece()):
                 return WORK_DONE if node.has_finished else 0
-            self._piece, self._given = piece, 0
-            if piece.tick is not None:
-                seconds, fraction = divmod(piece.tick / node.rate, 1)
-                at = pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(float(fraction)))
-                if not piece.ends_burst:
-                    self.add_item_tag(0, offset, _TX_SOB, pmt.PMT_T)
-                self.add_item_tag(0, offset, _TX_TIME, at)
-            if piece.ends_burst:
-                self.add_item_tag(0, offset + piece.samples.size - 1, _TX_EOB, pmt.PMT_T)
+            self._begin(piece, 0)
+        made = self._give(out)
+        while made < min(node.batch, len(out)):
+            unread = native.module.items_unread(self.gateway) + made
+            if not (piece := node.next_piece(unread, waits=False)):
+                break
+            self._begin(piece, made)
+            made += self._give(out[made:])
+        return made
+
+    def _begin(self, piece: Piece, item: int) -> None:
+        self._piece, self._given, offset = piece, 0, self.nitems_written(0) + item
+        if piece.tick is not None:
+            seconds, fraction = divmod(piece.tick / self._node.rate, 1)
+            at = pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(float(fraction)))
+            if not piece.ends_burst:
+                self.add_item_tag(0, offset, _TX_SOB, pmt.PMT_T)
+            self.add_item_tag(0, offset, _TX_TIME, at)
+        if piece.ends_burst:
+            self.add_item_tag(0, offset + piece.samples.size - 1, _TX_EOB, pmt.PMT_T)
+
+    def _give(self, out: Complex) -> int:
         part = self._piece.samples[self._given : self._given + len(out)]
         out[: part.size] = part
         self._given += part.size

@@ -41,7 +41,8 @@ class Timing(NamedTuple):
         nominal = (frame - self.frame) * size
         beyond = self.fraction + nominal * self.clock_offset
         whole = round(beyond)
-        return self._replace(frame=frame, tick=self.tick + nominal + whole, fraction=beyond - whole)
+        tick = self.tick + nominal + whole
+        return Timing(frame, tick, beyond - whole, self.clock_offset, self.frequency)
 
     def first_from(self, tick: int, size: int) -> int:
         """The first frame that starts at this tick or later."""

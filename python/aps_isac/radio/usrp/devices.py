@@ -23,6 +23,7 @@ from .clock import exact_rate, to_tick
 
 _TUNING_TOLERANCE = 0.002  # of the subcarrier spacing
 _IN_TRANSIT_S = 0.01
+_RECEIVE_TIMEOUT_S = 0.1  # as in GNU Radio
 
 
 def is_b2xx(model: str) -> bool:
@@ -130,7 +131,10 @@ def attach(node: Node, device: Device) -> None:
         node.level = device.air.air.levels[device.air.number(node.name)]
     # A long buffer rides out a stall of Python's. In lockstep it would only add delay.
     kept = 0 if node.clock.waits else min(node.samples(transport.RECEIVED_S), transport.MOST_LEAD)
-    with_buffer(device.source, max(8 * kept, BUFFER_BYTES))
+    with_buffer(device.source, max(8 * kept, 32 * node.batch, BUFFER_BYTES))
+    if node.batch:  # one packet at a time would wake Python 27,000 times a second at 56 MS/s
+        device.source.set_recv_timeout(_RECEIVE_TIMEOUT_S, False)
+        device.source.set_max_noutput_items(node.batch)
 
 
 def _open(node: Node, air: VirtualAir | None, awaits_locks: bool) -> Device:
