@@ -28,9 +28,9 @@ def drain(top: Any, *chain: Any) -> None:
     top.connect(*chain, blocks.null_sink(chain[-1].output_signature().sizeof_stream_item(0)))
 
 
-def saved(samples: np.ndarray, total: int) -> Path:
+def saved(samples: np.ndarray, total: int, name: str = "input") -> Path:
     """A file of about `total` samples, which repeats these."""
-    path = Path(_scratch.name, "input.cfile")
+    path = Path(_scratch.name, f"{name}.cfile")
     with path.open("wb") as file:
         for _ in range(max(1, total // samples.size)):
             samples.astype(np.complex64).tofile(file)
@@ -71,10 +71,12 @@ def rates(path: Path, flowgraphs: dict[str, Timer], **others: Timer) -> dict[str
 
 
 def heard(cell: Any, channel: Any, ues: list[int], frames: int) -> np.ndarray:
-    """These UEs' samples through a simulated channel."""
-    top, sink = gr.top_block(), blocks.vector_sink_c()
+    """These UEs' samples through a simulated channel, with a row for each of several antennas."""
+    top = gr.top_block()
+    sinks = [blocks.vector_sink_c() for _ in range(channel.output_signature().max_streams())]
     for port, ue in enumerate(ues):
         top.connect(aps_isac.ue_transmitter(cell, ue, frames=frames), (channel, port))
-    top.connect(channel, sink)
+    for port, sink in enumerate(sinks):
+        top.connect((channel, port), sink)
     top.run()
-    return np.array(sink.data(), np.complex64)
+    return np.array([sink.data() for sink in sinks], np.complex64).squeeze()

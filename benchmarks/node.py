@@ -8,6 +8,7 @@ virtual radio are left out, and so is scoring against the truth: a real radio ha
 
 The air is far slower than real time, so what a thread spends on waiting must not be scaled up with
 the samples. The air therefore rests once, and what each thread takes meanwhile is counted as it is.
+From then on the transmitter looks at the clock less often, unless it is woken.
 """
 
 import collections
@@ -24,11 +25,12 @@ from typing import Any
 from gnuradio import aps_isac
 from gnuradio.aps_isac.flowgraphs import experiment
 from gnuradio.aps_isac.flowgraphs.on_radios import OnRadios
+from gnuradio.aps_isac.radio import terminal
 from gnuradio.aps_isac.radio.virtual.air import Air
 from threadpoolctl import threadpool_limits
 
 RATE_HZ, SETTLED_SAMPLES, SAMPLES = 56e6, 16e6, 36e6
-REST_S = 1.5
+REST_S, ASLEEP_S = 1.5, 0.05
 WAVEFORM = {"subcarriers": 128, "active": 100, "cp": 32, "symbols": 64, "carrier": 2.4e9}
 CASES: dict[str, dict[str, Any]] = {
     "plain": {},
@@ -72,7 +74,7 @@ def thread_seconds() -> collections.Counter[str]:
 
 def measure(case: str, air: str, node: str) -> None:
     threadpool_limits(1)
-    experiment._BATCH_SECONDS = 60  # so that batches are as full as at the real rate
+    experiment._BATCH_SECONDS = 4  # so that batches are nearly as full as at the real rate
     cell, marks, rests, hear = scenario(case, air), [], [], Air.hear
     size, idle = cell.waveform.frame_samples, collections.Counter[str]()
 
@@ -83,6 +85,7 @@ def measure(case: str, air: str, node: str) -> None:
             rests.append(thread_seconds())
             time.sleep(REST_S)
             idle.update({k: ns / REST_S for k, ns in (thread_seconds() - rests[0]).items()})
+            terminal._WAIT_S = ASLEEP_S
         return hear(self, radio, first, *more)
 
     def progress(frames: int) -> None:
@@ -100,7 +103,8 @@ def measure(case: str, air: str, node: str) -> None:
         if "_serve" in name:  # the control link acts every 5 ms, at any rate
             cores["control link"] = 1e-9 * ns / wall_s
         elif not re.search("air|usrp", name):
-            cores[name] = 1e-9 * (max(ns - idle[name] * wall_s, 0) / real_s + idle[name])
+            waiting = 0 if "transmit" in name else idle[name] * wall_s
+            cores[name] = 1e-9 * (max(ns - waiting, 0) / real_s + idle[name])
     parts = ", ".join(f"{name} {each:.2f}" for name, each in cores.items() if each > 0.02)
     dropped = run.summary()["frames_dropped"]
     print(f"{case:9}{node:4}{sum(cores.values()):5.2f} cores ({parts}); {dropped} frames dropped")

@@ -1,14 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The product beside its peers, in input MS for each CPU second.
 
-./run exec python3 benchmarks/speed.py [SECTION ...]
+./run exec python3 benchmarks/speed.py [--runs COUNT] [SECTION ...]
 
 The radar's peer needs the gr-radar package.
 """
 
+import argparse
 import importlib.util
 import math
-import sys
+import os
 import tempfile
 import threading
 import time
@@ -23,7 +24,6 @@ import peers
 import pmt
 from fftw_limit import transform_seconds
 from gnuradio import aps_isac, blocks, gr
-from gnuradio.aps_isac.blocks.runtime.buffers import with_buffer
 from gnuradio.aps_isac.flowgraphs.replay import Replay
 from gnuradio.aps_isac.io.recording.reader import open_recording
 from harness import Timer, cpu_seconds, drain, heard, rates, saved, timed, timed_array
@@ -33,9 +33,12 @@ PAPER = {"subcarriers": 128, "cp": 32, "symbols": 64, "sample_rate": 7.68e6, "ca
 WAVEFORM = aps_isac.Waveform(**PAPER)
 TARGETS = [(200, -40), (400, 0), (600, 40)]
 MANY = 60_000_000
+SHOWN: dict[tuple[str, str], list[float]] = {}
 
 
 def show(label: str, **figures: float) -> None:
+    for name, figure in figures.items():
+        SHOWN.setdefault((label, name), []).append(figure)
     print(f"{label:44}", "  ".join(f"{k} {v:.4g}" for k, v in figures.items()), flush=True)
 
 
@@ -48,7 +51,7 @@ def compare(label: str, path: Path, make: Any, peer: Timer | None, **others: Tim
     found = {"peer": math.nan} | rates(path, timers | ({"peer": peer} if peer else {}), **others)
     cpp, python = found["cpp"], found["python"]
     show(label, cpp=cpp, peer=found["peer"], times=cpp / found["peer"], of_fftw=cpp / found["fftw"])
-    show("", python=python, scipy=found["scipy"], share=python / found["scipy"])
+    show(label, python=python, scipy=found["scipy"], share=python / found["scipy"])
 
 
 def base_station() -> None:
@@ -73,35 +76,39 @@ def _echoes(cell: Any, neighbours: int = 0, frames: int = 8) -> np.ndarray:
     return heard(cell, channel, list(range(neighbours + 1)), frames)
 
 
+def _gr_radar(path: Path) -> Timer | None:
+    if not importlib.util.find_spec("gnuradio.radar"):
+        return None
+    return timed(path, partial(peers.gr_radar_map, waveform=WAVEFORM), is_peer=True)
+
+
+def _map_transforms() -> float:
+    return (2 * transform_seconds(128) + 2 * transform_seconds(64)) / 160
+
+
 def radar() -> None:
     cell = aps_isac.allocate(WAVEFORM, [6])
     samples = _echoes(cell)
-    path, peer = saved(samples, MANY // 2), None
-    if importlib.util.find_spec("gnuradio.radar"):
-        peer = timed(path, partial(peers.gr_radar_map, waveform=WAVEFORM), is_peer=True)
+    path = saved(samples, MANY // 2)
     compare(
         "Radar, with CFAR and refinement",
         path,
         partial(aps_isac.ue_radar, cell, 0),
-        peer,
+        _gr_radar(path),
         scipy=timed_array(samples, partial(peers.scipy_map, WAVEFORM)),
-        fftw=lambda: (2 * transform_seconds(128) + 2 * transform_seconds(64)) / 160,
+        fftw=_map_transforms,
     )
 
 
-def _written(cell: Any, samples: np.ndarray, total: int, ue: str | None) -> float:
+def _processed(cell: Any, path: Path, ue: str | None) -> float:
     """All that `aps-isac process` does for each frame, reading the file included."""
-    path, times = saved(samples, total), []
-    for _ in range(3):
-        replay = Replay(cell, open_recording(path, cell.waveform), ue=ue, offset=0, impl="cpp")
-        with tempfile.TemporaryDirectory() as folder:
-            stop = threading.Event()
-            run = partial(replay.run_into, Path(folder), stop, force=True, progress=int)
-            times.append(cpu_seconds(run))
-    return path.stat().st_size / 8 / min(times) / 1e6
+    replay = Replay(cell, open_recording(path, cell.waveform), ue=ue, offset=0, impl="cpp")
+    with tempfile.TemporaryDirectory() as folder:
+        run = partial(replay.run_into, Path(folder), threading.Event(), force=True, progress=int)
+        return cpu_seconds(run) / (path.stat().st_size / 8)
 
 
-def _ten_ues(symbols: int) -> Any:
+def _ten_ues(symbols: int, **tables: Any) -> Any:
     return aps_isac.Scenario.from_dict(
         {
             "waveform": PAPER | {"active": 100, "symbols": symbols},
@@ -110,21 +117,72 @@ def _ten_ues(symbols: int) -> Any:
             "radio": {"device": "type=virtual"},
             "ue": [{"taps": 10, "channel": "tdl-c", "doppler": 5}] * 10,
         }
+        | tables
     )
 
 
-def experiment() -> None:
-    for symbols in (64, 256, 1024):
-        cell = _ten_ues(symbols)
-        frames = 4096 // symbols
-        uplink = heard(
-            cell, aps_isac.uplink_channel(cell.waveform, cell.channels), [*range(10)], frames
-        )
-        bs = _written(cell, uplink, MANY, None)
-        alone = _written(cell, _echoes(cell, 0, frames), MANY, "ue0")
-        among = _written(cell, _echoes(cell, 5, frames), MANY // 6, "ue0")
-        show(f"Results written, M = {symbols}", bs=bs, radar=alone, five_neighbours=among)
-    top = gr.top_block()
+def experiment(symbols: int = 64) -> None:
+    cell, frames = _ten_ues(symbols), 4096 // symbols
+    uplink = aps_isac.uplink_channel(cell.waveform, cell.channels)
+    inputs = {
+        "bs": (heard(cell, uplink, [*range(10)], frames), MANY // 2, None),
+        "radar": (_echoes(cell, 0, frames), MANY // 2, "ue0"),
+        "five neighbours": (_echoes(cell, 5, frames), MANY // 6, "ue0"),
+    }
+    timers: dict[str, Timer] = {
+        name: partial(_processed, cell, saved(samples, total, name), ue)
+        for name, (samples, total, ue) in inputs.items()
+    }
+    path = saved(inputs["radar"][0], MANY // 6)
+    peer = {"peer": each} if (each := _gr_radar(path)) else {}
+    timers |= {"map": _map_transforms, "axis": lambda: 2 * transform_seconds(128) / 160}
+    found = {"peer": math.nan} | rates(path, peer, **timers)
+    for name in inputs:
+        rate, fftw = found[name], found["axis" if name == "bs" else "map"]
+        figures = {"peer": found["peer"], "times": rate / found["peer"], "of_fftw": rate / fftw}
+        show(f"Results written, M = {symbols}, {name}", cpp=rate, **figures)
+
+
+def long_frames() -> None:
+    experiment(1024)
+
+
+def _received(cell: Any, ue: str | None) -> np.ndarray:
+    """[antenna, sample] at that UE or the base station, by repeating 64 frames."""
+    if ue:
+        about = {"hardware": cell.hardware, "antennas": cell.radar_antennas}
+        channel = aps_isac.radar_channel(cell.waveform, TARGETS, **about)
+    else:
+        about = {"hardware": cell.hardware, "antennas": cell.bs_antennas}
+        channel = aps_isac.uplink_channel(cell.waveform, cell.channels, **about)
+    return np.tile(heard(cell, channel, [0] if ue else [*range(10)], 64), 16)
+
+
+def cores() -> None:
+    """MS for each second of wall time, on all cores and on one."""
+    allowed = os.sched_getaffinity(0)
+    pair = {"bs": {"antennas": 2}, "radar": {"antennas": 2}}
+    faults = {"hardware": {"preset": "b210", "leakage_db": 48}}
+    cases = {"": {}, ", two antennas": pair, ", two antennas and faults": pair | faults}
+    for label, tables in cases.items():
+        cell = _ten_ues(64, **tables)
+        for name, ue in (("BS", None), ("Radar", "ue0")):
+            samples = _received(cell, ue)
+            work = partial(aps_isac.estimate_channels, cell)
+            if ue:
+                work = partial(aps_isac.detect_targets, cell, ue, maps=False)
+            seconds = np.zeros((5, 2))
+            for turn, n in np.ndindex(seconds.shape):
+                os.sched_setaffinity(0, allowed if n else {min(allowed)})
+                start = time.perf_counter()
+                work(samples)
+                seconds[turn, n] = time.perf_counter() - start
+            one, every = samples.shape[-1] / seconds.min(axis=0) / 1e6
+            show(name + label, one_core=one, all_cores=every, times=every / one)
+
+
+def transmitter() -> None:
+    cell, top = _ten_ues(1024), gr.top_block()
     drain(top, aps_isac.ue_transmitter(cell, 0, frames=200))
     show("Transmitter", cpp=200 * cell.waveform.frame_samples / cpu_seconds(top.run) / 1e6)
 
@@ -148,26 +206,6 @@ def cleaning() -> None:
 
 def _base_station(cell: Any, clean: bool) -> Any:
     return aps_isac.bs_receiver(cell, output="frame", clean=clean)
-
-
-def framing() -> None:
-    """What `aps-isac radio` adds between a USRP Source and the base station."""
-    start = gr.tag_t()
-    start.key, start.value = (
-        pmt.intern("rx_time"),
-        pmt.make_tuple(pmt.from_uint64(0), pmt.from_double(0)),
-    )
-    for symbols in (64, 1024):
-        cell = _ten_ues(symbols)
-        source = blocks.vector_source_c(np.zeros(MANY // 6), tags=[start])
-        top, node = gr.top_block(), aps_isac.radio_node(cell, "bs")
-        frames = MANY // 7 // cell.waveform.frame_samples
-        drain(top, with_buffer(source), aps_isac.radio_receiver(node, frames=frames))
-        seconds = cpu_seconds(top.run)
-        assert node.received and node.received > frames * cell.waveform.frame_samples, (
-            "it ended early"
-        )
-        show(f"A radio's framing, M = {symbols}", python=node.received / seconds / 1e6)
 
 
 def scaling() -> None:
@@ -229,7 +267,15 @@ def latency() -> None:
 
 
 if __name__ == "__main__":
+    every = base_station, radar, experiment, long_frames, cores, transmitter, cleaning, scaling
+    sections = {each.__name__: each for each in (*every, latency)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=1)
+    parser.add_argument("sections", nargs="*", help=", ".join(sections))
+    given = parser.parse_args()
     threadpool_limits(1)
-    for section in (base_station, radar, experiment, cleaning, framing, scaling, latency):
-        if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
-            section()
+    for name in given.runs * (given.sections or [*sections]):
+        sections[name]()
+    for (label, name), figures in SHOWN.items() if given.runs > 1 else ():
+        least, median, most = np.quantile(figures, [0, 0.5, 1])
+        print(f"{label:48}{name:10}{median:.3g} ({least:.3g} to {most:.3g})")

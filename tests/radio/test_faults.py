@@ -5,6 +5,7 @@ import subprocess
 import sys
 import threading
 import time
+from pathlib import Path
 
 import numpy as np
 import pmt
@@ -65,6 +66,18 @@ def test_none_of_a_late_first_burst_passes(bench, command):
     assert summary["radios"][0]["late_packets"] == 1
     assert summary["targets"][0]["frames_found"] == summary["frames"] > 15
     assert summary["frames_dropped"] >= 4
+
+
+def test_at_a_rate_with_batches_each_fault_is_counted_and_no_frame_is_wrong(bench, command):
+    """The overflow comes in the middle of a call, so the radio reports it in the next."""
+    arguments = "radio", bench, "--node=car", "--out=out", "--json"
+    slow = Path(bench).read_text()
+    Path(bench).write_text(slow.replace("range=3000, velocity=12", "range=150, velocity=240"))
+    faults = {"virtual__overflows": [[41, 7000]], "virtual__underflows": [[90, 3000]]}
+    summary = command(*arguments, frames=200, waveform__sample_rate=1e7, **faults).json()
+    assert (summary["radios"][0]["overflows"], summary["radios"][0]["underflows"]) == (1, 1)
+    assert summary["targets"][0]["frames_found"] == summary["frames"] > 80
+    assert summary["frames"] + summary["frames_dropped"] == 200
 
 
 @given(st.integers(1, 400), st.integers(0, 100), st.booleans())
