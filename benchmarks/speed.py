@@ -155,15 +155,15 @@ def _received(cell: Any, ue: str | None) -> np.ndarray:
     else:
         about = {"hardware": cell.hardware, "antennas": cell.bs_antennas}
         channel = aps_isac.uplink_channel(cell.waveform, cell.channels, **about)
-    return np.tile(heard(cell, channel, [0] if ue else [*range(10)], 64), 16)
+    return np.tile(heard(cell, channel, [0] if ue else [*range(10)], 64), 12)
 
 
 def cores() -> None:
     """MS for each second of wall time, on all cores and on one."""
     allowed = os.sched_getaffinity(0)
-    pair = {"bs": {"antennas": 2}, "radar": {"antennas": 2}}
+    array = {"bs": {"antennas": 4}, "radar": {"antennas": 4}}
     faults = {"hardware": {"preset": "b210", "leakage_db": 48}}
-    cases = {"": {}, ", two antennas": pair, ", two antennas and faults": pair | faults}
+    cases = {"": {}, ", four antennas": array, ", four antennas and faults": array | faults}
     for label, tables in cases.items():
         cell = _ten_ues(64, **tables)
         for name, ue in (("BS", None), ("Radar", "ue0")):

@@ -222,7 +222,7 @@ class Node:
         return False
 
     def heard(self, frame: int, samples: Complex) -> None:
-        """Called with the first antenna's whole frame, as it goes on to the receiver. It is lent."""
+        """It is lent the first antenna's whole frame, as that goes on to the receiver."""
 
     def take_sent(self, frame: int) -> SentData | None:
         """The data that it has sent in a frame, if any. Earlier frames' is forgotten."""

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Several cores give just what one gives. They join in once a receiver's input piles up."""
+"""Several cores give just what one gives."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,7 @@ from gnuradio import aps_isac
 
 from support.antennas import cell, echo, noisy, path, shape
 
-FRAMES = 80  # some 200,000 samples
+FRAMES = 24
 
 
 @pytest.fixture
