@@ -78,6 +78,7 @@ add_library(gnuradio-aps_isac STATIC
     lib/phy/sync/clock_follower.cc
     lib/phy/sync/delay_pattern.cc
     lib/phy/sync/frame_aligner.cc
+    lib/phy/sync/frame_placer.cc
     lib/phy/sync/frame_restorer.cc
     lib/phy/uplink/array/array_estimator.cc
     lib/phy/uplink/array/first_path.cc

@@ -8,7 +8,7 @@ virtual radio are left out, and so is scoring against the truth: a real radio ha
 
 The air is far slower than real time, so what a thread spends on waiting must not be scaled up with
 the samples. The air therefore rests once, and what each thread takes meanwhile is counted as it is.
-From then on the transmitter looks at the clock less often, unless it is woken.
+The transmitter looks at the clock all the while, so only its calls that make frames are scaled.
 """
 
 import collections
@@ -25,19 +25,24 @@ from typing import Any
 from gnuradio import aps_isac
 from gnuradio.aps_isac.flowgraphs import experiment
 from gnuradio.aps_isac.flowgraphs.on_radios import OnRadios
-from gnuradio.aps_isac.radio import terminal
+from gnuradio.aps_isac.radio.terminal import Terminal
+from gnuradio.aps_isac.radio.transmitter_block import radio_transmitter
 from gnuradio.aps_isac.radio.virtual.air import Air
 from threadpoolctl import threadpool_limits
 
 RATE_HZ, SETTLED_SAMPLES, SAMPLES = 56e6, 16e6, 36e6
-REST_S, ASLEEP_S = 1.5, 0.05
+REST_S = 1.5
+SENDING, TRANSMITTER = collections.Counter[str](), "radio_transmitt"
 WAVEFORM = {"subcarriers": 128, "active": 100, "cp": 32, "symbols": 64, "carrier": 2.4e9}
 CASES: dict[str, dict[str, Any]] = {
     "plain": {},
-    "long": {"waveform": {"symbols": 512}},
     "free": {"ue": {"clock_ppm": 1}},
     "data": {"data": {"pilot_every": 4}},
-    "antennas": {"bs": {"antennas": 2}, "radar": {"antennas": 2}},
+    "antennas": {  # at a B210's highest rate with two channels
+        "waveform": {"sample_rate": 30.72e6},
+        "bs": {"antennas": 2},
+        "radar": {"antennas": 2},
+    },
     "faults": {"hardware": {"preset": "b210"}},
 }
 
@@ -72,6 +77,19 @@ def thread_seconds() -> collections.Counter[str]:
     return seconds
 
 
+def count_time(owner: type, name: str) -> None:
+    """Of the method's calls that give anything."""
+    method = getattr(owner, name)
+
+    def counted(*arguments: Any, **options: Any) -> Any:
+        start = time.thread_time_ns()
+        if result := method(*arguments, **options):
+            SENDING[TRANSMITTER] += time.thread_time_ns() - start
+        return result
+
+    setattr(owner, name, counted)
+
+
 def measure(case: str, air: str, node: str) -> None:
     threadpool_limits(1)
     experiment._BATCH_SECONDS = 4  # so that batches are nearly as full as at the real rate
@@ -85,29 +103,33 @@ def measure(case: str, air: str, node: str) -> None:
             rests.append(thread_seconds())
             time.sleep(REST_S)
             idle.update({k: ns / REST_S for k, ns in (thread_seconds() - rests[0]).items()})
-            terminal._WAIT_S = ASLEEP_S
         return hear(self, radio, first, *more)
 
     def progress(frames: int) -> None:
         if SETTLED_SAMPLES < frames * size < 0.95 * SAMPLES and not run._nodes[0].has_ended:
-            marks.append((frames * size, time.monotonic(), thread_seconds()))
+            spent = collections.Counter({**thread_seconds(), **SENDING})
+            marks.append((frames * size, time.monotonic(), spent))
 
     Air.hear = hear_or_rest
+    count_time(Terminal, "next_piece")
+    count_time(radio_transmitter, "_give")
     run = OnRadios(cell, node, impl="cpp")
     run.truth = None
     with tempfile.TemporaryDirectory() as folder:
         run.run_into(Path(folder), threading.Event(), force=True, progress=progress)
     (first, start_s, before), (last, end_s, after) = marks[0], marks[-1]
-    wall_s, real_s, cores = end_s - start_s, (last - first) / RATE_HZ, {}
+    wall_s, real_s, cores = end_s - start_s, (last - first) / cell.waveform.sample_rate, {}
     for name, ns in (after - before).items():
         if "_serve" in name:  # the control link acts every 5 ms, at any rate
             cores["control link"] = 1e-9 * ns / wall_s
         elif not re.search("air|usrp", name):
-            waiting = 0 if "transmit" in name else idle[name] * wall_s
+            waiting = 0 if name == TRANSMITTER else idle[name] * wall_s
             cores[name] = 1e-9 * (max(ns - waiting, 0) / real_s + idle[name])
     parts = ", ".join(f"{name} {each:.2f}" for name, each in cores.items() if each > 0.02)
-    dropped = run.summary()["frames_dropped"]
-    print(f"{case:9}{node:4}{sum(cores.values()):5.2f} cores ({parts}); {dropped} frames dropped")
+    summary = run.summary()
+    heard = [f"{ue['name']} at {ue.get('snr_db')} dB" for ue in summary.get("ues", ())]
+    print(f"{case:9}{node:4}{sum(cores.values()):5.2f} cores ({parts})", *heard, sep="; ")
+    print(*summary["warnings"], f"{summary['frames_dropped']} frames dropped", sep="\n")
 
 
 if __name__ == "__main__":

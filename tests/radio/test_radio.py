@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from gnuradio import aps_isac, blocks, gr, uhd
 from gnuradio.aps_isac.blocks.runtime import native
-from gnuradio.aps_isac.phy.sync.frame_timing import Placement, Timing, placed
+from gnuradio.aps_isac.phy.sync.frame_timing import Placement, Timing
 
 from support import reference
 from support.flow import WITHOUT_REPORT, run, through
@@ -239,16 +239,20 @@ def test_real_hardware_is_not_even_sought_without_a_frequency_and_a_gain(
         aps_isac.radio_sink(node)
 
 
-def test_a_placed_frame_is_the_transmitters_delayed_and_turned():
-    w = reference.waveform(subcarriers=32, cp=8, symbols=5, rolloff=3)
-    ues = aps_isac.allocate(w, [2, 3], cover=True)
-    grid = reference.pilot(w, ues[1])
-    stock = through(aps_isac.ue_transmitter(ues, 1, frames=2)).rows.ravel()[200:]
-    assert error_db(placed(w, grid, Placement(0)), stock) < -110
-    place, n = Placement(7, 0.3, 0.01, 0.2), np.arange(200)
-    expected = reference.signal_at(w, grid, 200 + n - 0.3) * np.exp(2j * np.pi * (0.2 + 0.01 * n))
-    bodies = n % 40 >= 8
-    assert error_db(placed(w, grid, place)[bodies], expected[bodies]) < -110
+@pytest.mark.parametrize("size", [32, 27])
+def test_a_placed_frame_is_the_transmitters_delayed_and_turned(size):
+    w = reference.waveform(subcarriers=size, cp=8, symbols=5, rolloff=3)
+    ues, count = aps_isac.allocate(w, [2, 3], cover=True), w.frame_samples
+    grid, placed = reference.pilot(w, ues[1]), native.FramePlacer(w)
+    stock = through(aps_isac.ue_transmitter(ues, 1, frames=2)).rows.ravel()[count:]
+    assert error_db(placed(grid, Placement(0)), stock) < -110
+    place, n = Placement(7, 0.3, 0.01, 0.2), np.arange(count)
+    expected = reference.signal_at(w, grid, count + n - 0.3) * np.exp(2j * np.pi * (0.2 + 0.01 * n))
+    bodies = n % w.symbol_samples >= 8
+    assert error_db(placed(grid, place)[bodies], expected[bodies]) < -110
+    limited = native.FramePlacer(w, 1.2)(grid, Placement(0))
+    assert abs(stock).max() > 1.5
+    assert error_db(limited, stock * 1.2 / np.maximum(abs(stock), 1.2)) < -110
 
 
 @pytest.mark.parametrize("late", [0, 2, 2.3, -0.4, -1])

@@ -21,7 +21,7 @@ frame_restorer::frame_restorer(const waveform& w)
 {
 }
 
-void frame_restorer::prepare(offsets by)
+void frame_restorer::prepare(frame_offsets by)
 {
     if (by.frequency != d_prepared.frequency) {
         phasors(d_turns.data(), -by.frequency, d_period);
@@ -33,7 +33,7 @@ void frame_restorer::prepare(offsets by)
     d_prepared = by;
 }
 
-float frame_restorer::restore(gr_complex* out, const gr_complex* in, offsets by, float gain)
+float frame_restorer::restore(gr_complex* out, const gr_complex* in, frame_offsets by, float gain)
 {
     prepare(by);
     const auto [low, high] = extremes(reinterpret_cast<const float*>(in), 2 * size());

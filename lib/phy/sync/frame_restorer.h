@@ -7,6 +7,12 @@
 
 namespace gr::aps_isac::phy {
 
+struct frame_offsets {
+    double delay;     //!< samples
+    double frequency; //!< cycles a sample
+    double phase;     //!< cycles
+};
+
 /*!
  * \brief Makes a radio's frame what it would be had it come on time and unturned.
  *
@@ -16,26 +22,20 @@ namespace gr::aps_isac::phy {
 class frame_restorer
 {
 public:
-    struct offsets {
-        double delay;     //!< samples
-        double frequency; //!< cycles a sample
-        double phase;     //!< cycles
-    };
-
     explicit frame_restorer(const waveform& w);
 
     int size() const { return d_symbols * d_period; }
 
     //! \p out lies apart from \p in. Gives the largest magnitude of I or Q in that.
-    float restore(gr_complex* out, const gr_complex* in, offsets by, float gain);
+    float restore(gr_complex* out, const gr_complex* in, frame_offsets by, float gain);
 
 private:
-    void prepare(offsets by);
+    void prepare(frame_offsets by);
 
     int d_size;
     int d_period;
     int d_symbols;
-    offsets d_prepared{ 0, 0, 0 };
+    frame_offsets d_prepared{ 0, 0, 0 };
     aligned<gr_complex> d_turns;   //!< [sample of a symbol], from its middle
     aligned<gr_complex> d_advance; //!< [FFT bin], with the transforms' scale
     aligned<gr_complex> d_turned;

@@ -6,6 +6,7 @@
 #include "phy/data/equaliser.h"
 #include "phy/data/packet_codec.h"
 #include "phy/sync/frame_aligner.h"
+#include "phy/sync/frame_placer.h"
 #include "phy/sync/frame_restorer.h"
 #include "phy/uplink/estimator.h"
 #include "runtime/messages/message_publisher.h"
@@ -131,21 +132,38 @@ void bind_signal_quality(py::module& m)
     m.def("quality_message", quality_message);
 }
 
+gr_complex* samples_in(const py::buffer& array, py::ssize_t count, bool writes = false)
+{
+    const auto info = array.request(writes);
+    const py::ssize_t each = sizeof(gr_complex);
+    require(info.ndim == 1 && info.size == count && info.itemsize == each &&
+                info.strides[0] == each,
+            "the array is not a plain vector of the right length");
+    return static_cast<gr_complex*>(info.ptr);
+}
+
 float restore(phy::frame_restorer& own,
               const py::buffer& out,
               const py::buffer& in,
               const std::array<double, 3>& by,
               float gain)
 {
-    const auto samples = [&](const py::buffer& array, bool writes) {
-        const auto info = array.request(writes);
-        const py::ssize_t each = sizeof(gr_complex);
-        require(info.ndim == 1 && info.size == own.size() && info.itemsize == each &&
-                    info.strides[0] == each,
-                "the array is not one frame");
-        return static_cast<gr_complex*>(info.ptr);
-    };
-    return own.restore(samples(out, true), samples(in, false), { by[0], by[1], by[2] }, gain);
+    return own.restore(samples_in(out, own.size(), true),
+                       samples_in(in, own.size()),
+                       { by[0], by[1], by[2] },
+                       gain);
+}
+
+void place(phy::frame_placer& own,
+           const py::buffer& out,
+           const py::buffer& grid,
+           const py::buffer& before,
+           const std::array<double, 3>& by)
+{
+    own.place(samples_in(out, own.size(), true),
+              samples_in(grid, py::ssize_t{ own.symbols() } * own.subcarriers()),
+              samples_in(before, own.subcarriers()),
+              { by[0], by[1], by[2] });
 }
 
 //! One UE's frames at one rate, as `PacketFormat` in packets.py.
@@ -311,6 +329,9 @@ PYBIND11_MODULE(_native, m)
     py::class_<phy::frame_restorer>(m, "frame_restorer")
         .def(py::init<const waveform&>())
         .def("restore", restore);
+    py::class_<phy::frame_placer>(m, "frame_placer")
+        .def(py::init<const waveform&, int, float>())
+        .def("place", place);
     m.attr("vector_bytes") = math::simd::vector_bytes;
     py::class_<bytes>(m, "bytes", py::buffer_protocol()).def_buffer([](bytes& own) {
         return py::buffer_info(own.values.data(), static_cast<py::ssize_t>(own.values.size()));

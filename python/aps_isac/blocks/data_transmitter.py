@@ -10,7 +10,7 @@ from ..common import Complex
 from ..mac.allocation import Allocation, check_data_fits
 from ..mac.payloads import Payload, PduQueue
 from ..mac.sender import Sender, whole_frame
-from ..phy.sync.frame_timing import Placement, placed
+from ..phy.sync.frame_timing import Placement
 from .runtime import native
 from .runtime.assignment_schedule import Schedule
 from .runtime.buffers import with_buffer
@@ -28,7 +28,7 @@ def take_pdu(payload: Payload, message: Any, warn: Callable[[str], None]) -> Non
 
 
 class DataTransmitter(PythonBlock):
-    """What it does once a frame is in Python, and under impl "cpp" the coding is in C++.
+    """What it does once a frame is in Python. The OFDM is in C++, and under "cpp" the coding too.
 
     Ahead of each frame, its `sent` port tells the UE's radar of that frame's data.
 
@@ -46,6 +46,7 @@ class DataTransmitter(PythonBlock):
         self._waveform, self._frame, self._end = allocation.waveform, 0, frames or None
         self._schedule = Schedule(self, self._waveform, [allocation[ue]], [self.sender])
         self._ready: Complex = np.zeros(0, np.complex64)
+        self._placed = native.FramePlacer(self._waveform)
         self._last_symbol = np.zeros(self._waveform.subcarriers, np.complex64)
         self._listen("pdus", lambda message: take_pdu(payload, message, self._warn))
         self.message_port_register_out(SENT)
@@ -69,7 +70,7 @@ class DataTransmitter(PythonBlock):
         (own,) = self._schedule.ues
         data = self.sender.data(self._frame, own)
         grid = whole_frame(self._waveform, own, data)
-        self._ready = placed(self._waveform, grid, Placement(0), self._last_symbol)
+        self._ready = self._placed(grid, Placement(0), self._last_symbol)
         self.message_port_pub(SENT, sent_message(self._frame, own.name, data))
         tag_frame(self, 0, self._frame)
         self._frame, self._last_symbol = self._frame + 1, grid[-1]

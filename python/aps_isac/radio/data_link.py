@@ -6,14 +6,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..blocks.runtime.native import packet_formats
+from ..blocks.runtime.native import FramePlacer, packet_formats
 from ..common import Complex, units
 from ..mac.byte_stream import Receipt
 from ..mac.grants import Grant
 from ..mac.link_scheduler import LinkScheduler, LinkStatus
 from ..mac.payloads import Payload
 from ..mac.sender import Sender, whole_frame
-from ..phy.sync.frame_timing import Placement, placed, transmit_scale
+from ..phy.sync.frame_timing import Placement, transmit_scale
 from ..phy.waveform import Assignment
 from ..phy.waveform.grid import SentData
 from ..scenario import Scenario
@@ -34,10 +34,8 @@ class TerminalData:
         self.sender = Sender(
             cell.allocation, name, payload, repeats=linked, formats=packet_formats("cpp")
         )
-        self._scale, self._limit = (
-            transmit_scale(cell.waveform, backoff_db),
-            units.amplitude(-backoff_db),
-        )
+        self._scale = transmit_scale(cell.waveform, backoff_db)
+        self._placed = FramePlacer(cell.waveform, float(units.amplitude(-backoff_db)))
         self._first_grant, self._station = self.sender.grant, ""
         self._grants: Sequence[tuple[int, Grant]] = ()
         self._sent: deque[tuple[int, SentData]] = deque(maxlen=remembered)
@@ -54,12 +52,7 @@ class TerminalData:
         self.sender.grant = begun[-1] if begun else self._first_grant
         self._sent.append((frame, data := self.sender.data(theirs, own)))
         grid = whole_frame(self._waveform, own, data) * np.float32(self._scale)
-        samples, self._last_symbol = (
-            placed(self._waveform, grid, place, self._last_symbol),
-            grid[-1],
-        )
-        if (sizes := np.abs(samples)).max() > self._limit:  # data has no highest peak
-            samples *= np.minimum(1, self._limit / np.maximum(sizes, 1e-9))
+        samples, self._last_symbol = self._placed(grid, place, self._last_symbol), grid[-1]
         return samples
 
     def take_sent(self, frame: int) -> SentData | None:

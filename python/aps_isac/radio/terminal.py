@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..blocks.runtime.native import FramePlacer
 from ..common import Complex, Real
 from ..fusion.measurements import FRAME
 from ..mac.grants import Change
 from ..mac.payloads import QUEUE_BYTES, Payload, PduQueue
 from ..phy.sync import sounding
-from ..phy.sync.frame_timing import Placement, Timing, placed, transmit_scale
+from ..phy.sync.frame_timing import Placement, Timing, transmit_scale
 from ..phy.waveform import Assignment, ue_pilot
 from ..phy.waveform.assignment import check_assignment
 from ..phy.waveform.grid import SentData
@@ -72,6 +73,7 @@ class Terminal(Node):
         self.scale = transmit_scale(cell.waveform, self.settings.backoff_db)
         self._own, self._shifts = cell[name], tuple(each.shift for each in cell)
         self._pilot = ue_pilot(cell.waveform, self._own) * np.float32(self.scale)
+        self._placed = FramePlacer(cell.waveform)
         self._last: tuple[Placement | None, Complex] = None, self._pilot
         self._timing, self._offset = Timing(0, 0), 0
         self._frame, self._end, self._phase = 0, 0, 0.0  # the next to send, and the tick reached
@@ -274,7 +276,7 @@ class Terminal(Node):
         if self.data:
             self._last = None, self.data.samples(frame, frame + self._offset, own, place)
         elif self._last[0] != place._replace(tick=0):
-            self._last = place._replace(tick=0), placed(self.waveform, self._pilot, place)
+            self._last = place._replace(tick=0), self._placed(self._pilot, place)
         samples = self._last[1]
         is_sounding = order and order.sound_db is not None
         self._sounds_from = min(self._sounds_from, place.tick) if is_sounding else NEVER

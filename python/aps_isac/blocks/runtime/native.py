@@ -2,6 +2,7 @@
 """The way from the Python descriptions to the C++ blocks."""
 
 import importlib
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -12,6 +13,7 @@ from ...common import Complex, Real, checks
 from ...phy.data.packets import Packet, PacketFormat
 from ...phy.radar.settings import RadarSettings
 from ...phy.radar.thresholds import design_thresholds
+from ...phy.sync.frame_timing import Placement
 from ...phy.waveform import Waveform, taper
 from ...phy.waveform.tapers import band_taper
 
@@ -81,3 +83,21 @@ class NativePackets(PacketFormat):
 
 def packet_formats(impl: str) -> type[PacketFormat]:
     return NativePackets if is_chosen(impl) else PacketFormat
+
+
+class FramePlacer:
+    """Modulates whole frames, for one thread. No sample's magnitude exceeds `limit`."""
+
+    def __init__(self, waveform: Waveform, limit: float = math.inf) -> None:
+        self._size = waveform.frame_samples
+        self._own = module.frame_placer(waveform, waveform.rolloff, limit)
+
+    def __call__(self, grid: Complex, place: Placement, before: Complex | None = None) -> Complex:
+        """The samples from `place.tick` on, of one frame [symbol, subcarrier].
+
+        Args:
+            before: The symbol that its first edge leads on from, unless that is its own last one.
+        """
+        samples, grid = np.empty(self._size, np.complex64), np.asarray(grid, np.complex64, "C")
+        self._own.place(samples, grid.ravel(), grid[-1] if before is None else before, place[1:])
+        return samples

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.fft
 
 from ...common import Complex, units
-from ..waveform import Waveform, ofdm, shared_pilot
+from ..waveform import Waveform, shared_pilot
 
 OVERSAMPLING = 4
 _VALUES_AT_ONCE = 2**18
@@ -76,25 +76,3 @@ def transmit_scale(waveform: Waveform, backoff_db: float) -> float:
         if waveform.has_data:
             highest = max(highest, _DATA_PEAK * np.sqrt(k.size))
     return float(units.amplitude(-backoff_db) * np.sqrt(size) / highest / waveform.amplitude)
-
-
-def placed(
-    waveform: Waveform, grid: Complex, place: Placement, before: Complex | None = None
-) -> Complex:
-    """The samples from `place.tick` on, of one frame [symbol, subcarrier].
-
-    Args:
-        before: The symbol that its first edge leads on from, unless that is its own last one.
-    """
-    spectra = ofdm.fft_order(np.vstack([grid[-1] if before is None else before, grid]))
-    if place.fraction:
-        spectra *= ofdm.delay_phasors(waveform, place.fraction)
-    bodies = scipy.fft.ifft(spectra, norm="ortho", overwrite_x=True)
-    symbols, edge = ofdm.with_prefix(waveform, bodies[1:]), waveform.rolloff
-    falling = (1 + np.cos(np.pi * np.arange(1, edge + 1) / (edge + 1))) / 2
-    symbols[:, :edge] += falling * (bodies[:-1, :edge] - symbols[:, :edge])
-    samples = symbols.ravel()
-    if not place.frequency and not place.phase:
-        return samples
-    start = np.complex64(np.exp(2j * np.pi * place.phase))
-    return samples * phasor(place.frequency, 0, samples.size) * start
