@@ -31,9 +31,9 @@ from gnuradio.aps_isac.radio.virtual.air import Air
 from threadpoolctl import threadpool_limits
 
 RATE_HZ, SETTLED_SAMPLES, SAMPLES = 56e6, 16e6, 36e6
-REST_S = 1.5
+REST_S = 0.6
 SENDING, TRANSMITTER = collections.Counter[str](), "radio_transmitt"
-WAVEFORM = {"subcarriers": 128, "active": 100, "cp": 32, "symbols": 64, "carrier": 2.4e9}
+WAVEFORM = {"subcarriers": 128, "active": 100, "cp": 32, "symbols": 64, "carrier": 24e9}
 CASES: dict[str, dict[str, Any]] = {
     "plain": {},
     "free": {"ue": {"clock_ppm": 1}},
@@ -43,7 +43,7 @@ CASES: dict[str, dict[str, Any]] = {
         "bs": {"antennas": 2},
         "radar": {"antennas": 2},
     },
-    "faults": {"hardware": {"preset": "b210"}},
+    "faults": {"hardware": {"preset": "b210", "leakage_db": 48}},
 }
 
 
@@ -54,12 +54,12 @@ def scenario(case: str, air: str) -> Any:
         "bs": {},
         "radar": {"clutter": "mean"},
         "hardware": {"preset": "ideal"},
-        "radio": {"device": f"type=virtual,model=b210,air={air}"},
+        "radio": {"device": f"type=virtual,model=b210,air={air}", "converter": 20e9},
     }
     for name, changes in CASES[case].items():
         tables[name] = tables.get(name, {}) | changes
     ue = {"name": "car", "taps": 12, "channel": "tdl-c", "delay_spread": 1e-8, "doppler": 5}
-    ue |= {"target": [{"range": 40, "velocity": 500}]} | tables.pop("ue", {})
+    ue |= {"target": [{"range": 60, "velocity": 40}]} | tables.pop("ue", {})
     frames = round(SAMPLES / 160 / tables["waveform"]["symbols"])
     return aps_isac.Scenario.from_dict(tables | {"ue": [ue], "frames": frames})
 
@@ -127,8 +127,7 @@ def measure(case: str, air: str, node: str) -> None:
             cores[name] = 1e-9 * (max(ns - waiting, 0) / real_s + idle[name])
     parts = ", ".join(f"{name} {each:.2f}" for name, each in cores.items() if each > 0.02)
     summary = run.summary()
-    heard = [f"{ue['name']} at {ue.get('snr_db')} dB" for ue in summary.get("ues", ())]
-    print(f"{case:9}{node:4}{sum(cores.values()):5.2f} cores ({parts})", *heard, sep="; ")
+    print(f"{case:9}{node:4}{sum(cores.values()):5.2f} cores ({parts})")
     print(*summary["warnings"], f"{summary['frames_dropped']} frames dropped", sep="\n")
 
 

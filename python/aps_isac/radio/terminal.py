@@ -166,11 +166,12 @@ class Terminal(Node):
             waits: For a moment, before it gives None.
         """
         with self.changed:
-            if self._log.has_begun and (now := self.now()) is not None:
+            now = self.now()
+            if self._log.has_begun and now is not None:
                 self._log.observe(now, self._end - unread if self._in_burst else 0)
                 if self._in_burst and now > self._end:
                     self.faults["underflows"] += self._log.add_fault("underflows", self._end)
-            if not self._may_send():
+            if not self._may_send(now):
                 if waits:
                     self.changed.wait(_WAIT_S)
                 return None
@@ -192,7 +193,7 @@ class Terminal(Node):
                 # With a time of its own, the sink cannot join it to the first packet after a start.
                 tick = None if self._is_interrupted else self._end
                 return Piece(np.zeros(2, np.complex64), tick, True)
-            if self.has_ended or (now := self.now()) is None:
+            if self.has_ended or now is None:
                 return None
             start = None if self._in_burst else self._start_burst(now, unread)
             return Piece(self._frame_samples(order), start, False)
@@ -201,8 +202,8 @@ class Terminal(Node):
     def has_finished(self) -> bool:
         return self.has_ended and not (self._in_burst or self._ends_due)
 
-    def _may_send(self) -> bool:
-        if self.has_ended or (now := self.now()) is None:
+    def _may_send(self, now: int | None) -> bool:
+        if self.has_ended or now is None:
             return self.has_ended
         if not self._has_orders() and time.monotonic() < self._first_order_by:
             return False
