@@ -47,7 +47,7 @@ void rx_streamer::issue_stream_cmd(const uhd::stream_cmd_t& command)
     d_wanted = command.stream_mode == kinds::STREAM_MODE_START_CONTINUOUS
                    ? -1
                    : static_cast<tick>(command.num_samps);
-    d_is_fresh = command.stream_now;
+    d_is_fresh = command.stream_now || d_channels > 1; // GNU Radio times those by itself
     d_full_at.reset();
     d_held = d_given = 0;
     d_lag = 0;
@@ -73,6 +73,9 @@ size_t rx_streamer::recv(
         about.reset();
         about.error_code = std::exchange(d_kept_error, metadata::ERROR_CODE_NONE);
         return 0;
+    }
+    if (const lock held(d_mutex); d_is_fresh) {
+        one_packet = true; // the next block would wait for a transmitter that waits for this one
     }
     size_t count = receive_packet(buffers, 0, most, about, timeout);
     metadata later = about;

@@ -54,7 +54,7 @@ private:
     std::mutex d_mutex;
     int d_commands = 0, d_clock_changes = 0;
     bool d_is_running = false, d_started_late = false;
-    bool d_is_fresh = false;       //!< it has started untimed, and has given nothing yet
+    bool d_is_fresh = false;       //!< it has started at no set time, and has given nothing yet
     tick d_wanted = -1;            //!< samples still to give; negative for no end
     tick d_next = 0;               //!< the first tick that is not rendered
     tick d_resume = 0;             //!< ticks before it are lost

@@ -285,9 +285,9 @@ bool medium::may_hear(int number, double from, double looked_at, bool waits_for_
             continue;
         }
         const double sent = each.sent_until, heard = each.heard_until;
-        // One that has not begun is waited for only once its own flowgraph is running.
+        // One that has not begun is waited for only once its own receiver has come this far.
         const bool is_needed =
-            sent < looked_at && (sent > -never || (waits_for_senders && heard != never));
+            sent < looked_at && (sent > -never || (waits_for_senders && heard <= looked_at));
         may &= !(is_needed && is_awaited(other, false, sent));
         may &= !(other != number && heard < slowest && is_awaited(other, true, heard));
     }
