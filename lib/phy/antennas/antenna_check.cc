@@ -105,8 +105,8 @@ std::vector<std::string> antenna_check::take(std::int64_t frame)
         }
         if (frames >= frames_needed && d_said_dead.insert(a).second) {
             said.push_back(when + "channel " + std::to_string(a) +
-                           " is dead: it hears nothing of what the other antennas hear; check its "
-                           "cable, its port and its gain");
+                           " is dead, or in a deep fade: it hears nothing of what the other "
+                           "antennas hear; check its cable, its port and its gain");
         }
         d_levels[a] = 0;
     }
