@@ -227,19 +227,29 @@ rx_streamer::error rx_streamer::fill(lock& held, wall_clock::time_point deadline
         if (!has_come) {
             return metadata::ERROR_CODE_TIMEOUT;
         }
-        if (commands == d_commands && !is_lost &&
-            clock.at_medium_seconds(air.now()) - first > d_radio->longest_lag()) {
-            d_full_at = first; // this thread was held up, and what it has read may be overwritten
-        } else if (commands == d_commands) {
-            d_held = samples.empty() ? 0 : count;
-            d_block = std::move(samples);
-            d_given = 0;
-            d_next = first + count;
-            d_is_fresh = false;
-            air.advance(d_radio->number(), clock.medium_seconds(d_next));
+        if (commands == d_commands) {
+            hold(std::move(samples), first, count, clock);
         }
     }
     return metadata::ERROR_CODE_NONE;
+}
+
+void rx_streamer::hold(std::vector<sample> samples,
+                       tick first,
+                       tick count,
+                       const sample_clock& clock)
+{
+    auto& air = d_radio->air();
+    if (!samples.empty() && clock.at_medium_seconds(air.now()) - first > d_radio->longest_lag()) {
+        d_full_at = first; // this thread was held up, and what it has read may be overwritten
+        return;
+    }
+    d_held = samples.empty() ? 0 : count;
+    d_block = std::move(samples);
+    d_given = 0;
+    d_next = first + count;
+    d_is_fresh = false;
+    air.advance(d_radio->number(), clock.medium_seconds(d_next));
 }
 
 tick rx_streamer::render(tick first, double lag, std::vector<sample>& samples) const

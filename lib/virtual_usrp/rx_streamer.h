@@ -32,6 +32,8 @@ private:
     using error = uhd::rx_metadata_t::error_code_t;
 
     error fill(lock& held, wall_clock::time_point deadline);
+    //! Takes the block from the tick \p first on. With no \p samples, it was lost.
+    void hold(std::vector<sample> samples, tick first, tick count, const sample_clock& clock);
     //! Into the buffers from their sample \p first on.
     size_t receive_packet(const buffs_type& buffers,
                           size_t first,

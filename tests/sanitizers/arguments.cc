@@ -93,8 +93,8 @@ const test_case options("options", [] {
                    [&] { csi_estimator::make(w, { ue }, {}, unnamed<estimator_input>()); });
     expect_refusal("spill_db", [&] { csi_estimator::make(w, { ue }, { true, NAN, true }); });
     const std::vector<std::string> keys = { "valid" };
-    expect_refusal("item_bytes", [&] { gnuradio::make_block_sptr<result_store>(0, 1, keys); });
-    expect_refusal("frame_items", [&] { gnuradio::make_block_sptr<result_store>(4, 0, keys); });
+    expect_refusal("item_bytes", [&] { result_store::make(0, 1, keys, 1); });
+    expect_refusal("frame_items", [&] { result_store::make(4, 0, keys, 1); });
 });
 
 const test_case radar_settings("radar_settings", [] {

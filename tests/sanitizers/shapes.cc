@@ -2,6 +2,7 @@
 // Every receiver at awkward sizes, on good and on damaged samples.
 #include "cells.h"
 #include "checks.h"
+#include "phy/sync/frame_placer.h"
 
 #include <gnuradio/aps_isac/cir_separator.h>
 #include <gnuradio/aps_isac/csi_estimator.h>
@@ -158,6 +159,23 @@ void receive_on(const cell& given, const antenna_array& antennas)
     top->run();
     expect(estimates->items == std::int64_t{ frames } * ues, "all antennas at " + given.name());
 }
+
+const test_case radio_frames("radio_frames", [] {
+    for (const cell& given : awkward_cells()) {
+        const waveform& w = given.w;
+        const samples grid(static_cast<std::size_t>(w.symbols) * w.subcarriers, { 0.6F, 0.8F });
+        samples plain(w.frame_samples()), late(plain), restored(plain);
+        phy::frame_placer placer(w, 0, INFINITY);
+        placer.place(plain.data(), grid.data(), grid.data(), { 0, 0, 0 });
+        for (const phy::frame_offsets by : { phy::frame_offsets{ 0.3, 0.01, 0.2 }, { -1, 0, 0 } }) {
+            placer.place(late.data(), grid.data(), grid.data(), by);
+            phy::frame_restorer(w).restore(restored.data(), late.data(), by, 1);
+            const auto is_near = [](gr_complex a, gr_complex b) { return std::abs(a - b) < 1e-3; };
+            expect(std::equal(plain.begin(), plain.end(), restored.begin(), is_near),
+                   "a placed frame is restored at " + given.name());
+        }
+    }
+});
 
 const test_case arrays("antennas", [] {
     int turn = 0;

@@ -26,10 +26,10 @@ struct station {
           estimator(csi_estimator::make(
               given.w, given.ues, { true, -45, true }, estimator_input::samples)),
           radar(full_radar(given, false)),
-          store(gnuradio::make_block_sptr<result_store>(
-              radar->output_signature()->sizeof_stream_item(0),
-              given.w.symbols,
-              std::vector<std::string>{ "range_m", "track", "valid" }))
+          store(result_store::make(radar->output_signature()->sizeof_stream_item(0),
+                                   given.w.symbols,
+                                   { "range_m", "track", "valid" },
+                                   1))
     {
         const auto in = gnuradio::make_block_sptr<source>(heard, true);
         const auto pilots = pilot_inserter::make(given.w, given.ues[0]);
@@ -212,7 +212,7 @@ const test_case mid_stream("mid_stream", [] {
 });
 
 const test_case store_restarts("store_restarts", [] {
-    const auto store = gnuradio::make_block_sptr<result_store>(4, 1, std::vector<std::string>{});
+    const auto store = result_store::make(4, 1, {}, 1);
     store->stop();
     store->start();
     const auto before = std::chrono::steady_clock::now();

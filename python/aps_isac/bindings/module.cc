@@ -339,7 +339,7 @@ PYBIND11_MODULE(_native, m)
     py::class_<publisher>(m, "publisher")
         .def(py::init<const std::string&>())
         .def("publish", &publisher::publish, py::call_guard<py::gil_scoped_release>());
-    py::enum_<phy::data_use>(m, "data_use");
+    const py::enum_<phy::data_use> data_use(m, "data_use");
     using column = std::vector<double>;
     py::class_<phy::detections>(m, "detections")
         .def(py::init<bool, bool, column, column, column, phy::data_use>());

@@ -268,7 +268,9 @@ void masked_fit::weigh_data()
     const float most = burst * median(levels);
     std::vector<float> rises(size);
     for (int n = 0; n < errors.rows(); ++n) {
-        if ((d_rows[d_waveform.data_symbol(n)] = levels[n] <= most ? 1 : 0) > 0) {
+        const bool is_kept = levels[n] <= most;
+        d_rows[d_waveform.data_symbol(n)] = is_kept ? 1 : 0;
+        if (is_kept) {
             std::transform(rises.begin(), rises.end(), errors[n], rises.begin(), std::plus());
         }
     }

@@ -410,20 +410,23 @@ bool path_fit::follow_phases(double stride)
 
 bool path_fit::may_be_wobble(const path& one, const paths& all) const
 {
-    return one.source != own && std::any_of(all.begin(), all.end(), [&](const path& each) {
-               if (!d_wobbles[each.source] || each.source == one.source ||
-                   !(std::abs(wrapped(each.delay - one.delay)) * d_size < 1)) {
-                   return false;
-               }
-               double squares = 0;
-               for (int m = 0; m < d_symbols; ++m) {
-                   const double phase =
-                       std::arg(d_codes[each.source][m] * std::conj(d_covers[each.source][m]));
-                   squares += phase * phase;
-               }
-               const double spread = squares / d_symbols / d_symbols;
-               return std::norm(one.gain) < by_chance * spread * std::norm(each.gain);
-           });
+    if (one.source == own) {
+        return false;
+    }
+    return std::any_of(all.begin(), all.end(), [&](const path& each) {
+        if (!d_wobbles[each.source] || each.source == one.source ||
+            !(std::abs(wrapped(each.delay - one.delay)) * d_size < 1)) {
+            return false;
+        }
+        double squares = 0;
+        for (int m = 0; m < d_symbols; ++m) {
+            const double phase =
+                std::arg(d_codes[each.source][m] * std::conj(d_covers[each.source][m]));
+            squares += phase * phase;
+        }
+        const double spread = squares / d_symbols / d_symbols;
+        return std::norm(one.gain) < by_chance * spread * std::norm(each.gain);
+    });
 }
 
 bool path_fit::unwrap(paths& all)
