@@ -19,7 +19,7 @@ os.environ.setdefault("GR_CONF_LOG_LOG_LEVEL", "critical")
 import numpy as np
 from data import WAVEFORM, flat, noisy, our_loss, row, threshold_db
 from gnuradio import aps_isac, blocks, gr
-from harness import ROUNDS, cpu_seconds, saved
+from harness import ROUNDS, cpu_seconds, drain, roomy, saved
 from memory import RUN, measure
 
 ANGLES = np.arange(-60, 61, 15.0)
@@ -178,9 +178,12 @@ def _seconds(path: Path, count: int, make: Any) -> float:
     top, block = gr.top_block(), make and make()
     for port in range(count):
         source = blocks.file_source(gr.sizeof_gr_complex, str(path.with_suffix(f".{port}")))
-        top.connect(source, (block, port) if block else blocks.null_sink(gr.sizeof_gr_complex))
+        if block:
+            top.connect(source, (block, port))
+        else:
+            drain(top, roomy(source))  # with the buffer that our blocks give it
     if block:
-        top.connect(block, blocks.null_sink(block.output_signature().sizeof_stream_item(0)))
+        drain(top, block)
     return cpu_seconds(top.run) / (path.with_suffix(".0").stat().st_size / 8 * count)
 
 
