@@ -8,8 +8,6 @@
 
 #include <gnuradio/math.h>
 
-#include <numeric>
-
 namespace gr::aps_isac::phy {
 
 namespace {
@@ -33,11 +31,14 @@ void gather_heard(rows_at<gr_complex> out,
                   const matrix<gr_complex>& heard,
                   const std::vector<int>& k)
 {
-    std::vector<int> bins(k.size());
-    std::transform(k.begin(), k.end(), bins.begin(), [&](int each) { return w.bin(each); });
-    for (int row = 0; row < heard.rows(); ++row) {
-        const gr_complex* from = heard[row];
-        std::transform(bins.begin(), bins.end(), out[row], [=](int bin) { return from[bin]; });
+    for (std::size_t first = 0, end = 1; first < k.size(); first = end++) {
+        const int bin = w.bin(k[first]);
+        while (end < k.size() && w.bin(k[end]) == w.bin(k[end - 1]) + 1) {
+            ++end;
+        }
+        for (int row = 0; row < heard.rows(); ++row) {
+            std::copy_n(heard[row] + bin, end - first, out[row] + first);
+        }
     }
 }
 
@@ -115,9 +116,11 @@ void equaliser::weigh_cells(double noise)
     aligned<float> on_tone(d_tones);
     aligned<float> due(d_tones);
     for (int row = 0; row < d_rows; ++row) {
-        const auto sum = [&](const float* values) { return std::reduce(values, values + d_tones); };
+        const auto sum = [&](const auto& values) {
+            return energy(&values[static_cast<std::size_t>(row) * d_tones], d_tones);
+        };
         in_row[row] =
-            excess(sum(heard[row]), sum(gains[row]) + floor * static_cast<float>(d_tones), d_tones);
+            excess(sum(d_symbols), sum(d_channel) + floor * static_cast<float>(d_tones), d_tones);
         for (int tone = 0; tone < d_tones; ++tone) {
             on_tone[tone] += heard[row][tone];
             due[tone] += gains[row][tone] + floor + in_row[row];

@@ -109,9 +109,9 @@ void ldpc_decoder::load(const float* heard)
         simd::widest([heard, count = each.count, sum = d_summed[each.column]](auto bytes) {
             simd::sweep<float>(bytes, count, [=](auto zero, simd::index i) {
                 const auto value = simd::load(zero, heard + i);
-                const auto bounded = greater(lesser(value, zero + most_heard), zero - most_heard);
-                // NaN is neither.
-                const auto known = value > 0 || value < 0 ? bounded : zero;
+                // NaN is neither. With AVX-512, GCC would join the two tests lane by lane.
+                const auto known = lesser(value > 0 ? value : zero, zero + most_heard) +
+                                   greater(value < 0 ? value : zero, zero - most_heard);
                 simd::store(sum + i, simd::load(zero, sum + i) + known);
             });
         });
