@@ -26,6 +26,8 @@ constexpr double least_followed = 0.15;
 constexpr double least_beside_fast = 0.01;
 constexpr int rehearsals = 4;
 constexpr double most_scaled = 0.5;
+//! The same in the frame in which a UE's turn has ended, but was still taken off.
+constexpr double most_scaled_back = 0.75;
 
 bool have_same_windows(const std::vector<assignment>& a, const std::vector<assignment>& b)
 {
@@ -402,11 +404,12 @@ void estimator::follow_turn(const slot_estimator& each, int member)
     if (!std::isfinite(doubt + turn)) {
         return;
     }
-    d_histories[u].add(turn, doubt, w.symbols);
+    const bool has_stopped = d_histories[u].add(turn, doubt, w.symbols);
     const double own = d_histories[u].own(w.symbols);
     const double least = d_has_fast ? least_beside_fast : least_followed;
     d_frame.set_turn(u, std::abs(own) * w.symbols > least ? own : 0);
-    if (own != 0 && std::max(std::abs(remaining), std::abs(turn - own)) * w.symbols < most_scaled) {
+    const double scaled = std::max(std::abs(remaining), std::abs(turn - own)) * w.symbols;
+    if (has_stopped ? scaled < most_scaled_back : own != 0 && scaled < most_scaled) {
         const double gain = mean_gain(remaining, w.symbols) / mean_gain(turn - own, w.symbols);
         scale(d_responses[u], d_responses[u], static_cast<float>(1 / gain), d_responses.columns());
         d_means[u].gain = gain;

@@ -19,6 +19,7 @@ constexpr int remembered_frames = 16;
 constexpr int telling_frames = 4;
 constexpr double slow = 0.15;
 constexpr double at_first = 24;       //!< deviations
+constexpr double stopping = 2.5;      //!< deviations
 constexpr double least_fading = 0.05; //!< turns a frame
 //! Turns a symbol, under which the second order is 60 dB down.
 constexpr float least_second_order = 0.02F;
@@ -80,14 +81,18 @@ turning_part::turning_part(const matrix<gr_complex>& columns)
     still = energy(mean.data(), count);
 }
 
-void turn_history::add(double turn, double doubt, int symbols)
+bool turn_history::add(double turn, double doubt, int symbols)
 {
     const double step = wrapped(turn - d_mean);
-    const bool is_new = d_count == 0 || (!is_fading(symbols) &&
-                                         step * step > std::max(100 * doubt, 25 * d_variance));
+    const bool has_stopped = std::abs(turn) < std::abs(own(symbols)) / 3 &&
+                             std::abs(step) > stopping * std::sqrt(d_variance);
+    const bool is_new =
+        d_count == 0 || has_stopped ||
+        (!is_fading(symbols) && step * step > std::max(100 * doubt, 25 * d_variance));
     d_count = is_new ? 1 : std::min(d_count + 1, remembered_frames);
     d_mean = wrapped(d_mean + step / d_count);
     d_variance += (std::max(is_new ? 0 : step * step, doubt) - d_variance) / d_count;
+    return has_stopped;
 }
 
 double turn_history::own(int symbols) const

@@ -57,7 +57,8 @@ class turn_history
 {
 public:
     //! \p doubt is the variance that noise, and the frame's other changes, give this \p turn.
-    void add(double turn, double doubt, int symbols);
+    //! True if the UE's own turn has ended, as when its clock is steered. All starts anew then.
+    bool add(double turn, double doubt, int symbols);
 
     double own(int symbols) const;
     bool is_fading(int symbols) const;

@@ -54,6 +54,23 @@ def test_a_moving_ue_gives_its_response_at_the_frames_middle(kind, offsets_hz):
     np.testing.assert_allclose(status["frequency_offset_hz"][-1], offsets_hz, atol=3)
 
 
+@pytest.mark.parametrize("turns", [0.3, 0.45, 0.6])
+def test_a_corrected_frequency_is_forgotten_at_once(turns):
+    """The UE is steered in frame 20. Two paths that turn apart put its turn in doubt."""
+    cell, rng = aps_isac.allocate(W, [9]), np.random.default_rng(4)
+    sent = faults.sent(W, cell[0], 26)
+    frames = np.arange(sent.size) / W.frame_samples
+    gains = np.exp(2j * np.pi * np.outer([0.07, -0.07], frames))
+    samples = gains[0] * np.roll(sent, 1) + gains[1] * np.roll(sent, 6)
+    samples *= np.exp(2j * np.pi * turns * np.minimum(frames - 20, 0))
+    samples += 0.01 * rng.standard_normal(2 * sent.size).view(complex)
+    mended, plain = (
+        multipath.estimates(cell, samples.astype(np.complex64), clean=on)[0] for on in (True, False)
+    )
+    assert slips.errors_db(mended[19:20], plain[19:20])[0] > -20
+    assert max(slips.errors_db(mended[20:], plain[20:])) < -33
+
+
 @pytest.mark.parametrize("doppler_hz", [100, 250])
 def test_a_fading_channel_is_still_averaged(doppler_hz):
     cell, link = aps_isac.allocate(W, [9]), aps_isac.Link("epa", doppler_hz=doppler_hz)
