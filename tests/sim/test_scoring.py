@@ -21,3 +21,12 @@ def test_one_detection_finds_one_target():
     assert [each.frames_found for each in score.targets] == [0, 1, 0]
     assert score.targets[1].rms() == pytest.approx((3, 1))
     assert score.false_detections == 1
+
+
+def test_a_late_first_detection_is_set_beside_where_the_target_then_was():
+    w = waveform()
+    score = RadarScore(w, [Target(300, 20)])
+    due_m = 300 - 20 * 500.5 * w.frame_samples / w.sample_rate
+    for frame in (500, 600):
+        score.add(frame, [Detection(due_m, 20, 30)])
+    assert score.targets[0].true_at_first[:2] == pytest.approx((due_m, 20), abs=0.02)

@@ -136,6 +136,8 @@ def _target_entry(ue: str, score: TargetScore) -> dict[str, Any]:
     }
     if score.first:
         entry["first_found"] = {k: v for k, v in score.first._asdict().items() if not math.isnan(v)}
+        true = zip(("range_m", "velocity_mps", "angle_deg"), score.true_at_first, strict=True)
+        entry["true_at_first"] = {k: v for k, v in true if k in entry["first_found"]}
         entry["range_rmse_m"], entry["velocity_rmse_mps"] = score.rms()
     if score.frames_with_angle:
         entry["angle_deg"] = score.target.angle_deg or 0.0

@@ -21,7 +21,8 @@ _MAX_BYTES = 2**28
 # key, and a key with a "?" at its end may be missing. One that ends in "!" may be null.
 _STATUS = ("snr_db!", "delay_spread_s!", "timing_offset!", "frequency_offset_hz!", "motion!")
 _SIGNAL = ("noise_db!", "cancellation_db!", "image_db!", "dc_db!", "left_out!", "clock_ppm!")
-_FOUND = {"range_m": float, "velocity_mps": float, "snr_db": float, "angle_deg?": float}
+_STATE = {"range_m": float, "velocity_mps": float, "angle_deg?": float}
+_FOUND = _STATE | {"snr_db": float}
 _MAP = {"updates": int, "tracks": int, "first_frame": int, "last_frame": int, "radars": [str]} | {
     "last": [dict.fromkeys(OF_LAST, float)],
     **dict.fromkeys(("start_s", "frame_interval_s"), float),
@@ -65,7 +66,7 @@ _RUN = {
     "targets?": [
         {"ue": str, "range_m": float, "velocity_mps": float, "frames_found": int}
         | {"first_found?": _FOUND, "range_rmse_m?": float, "velocity_rmse_mps?": float}
-        | {"angle_deg?": float}
+        | {"angle_deg?": float, "true_at_first?": _STATE}
     ],
     "signal?": [
         {"ue!": str, "carriers": [{"hz": float, "db": float}]} | dict.fromkeys(_SIGNAL, float)

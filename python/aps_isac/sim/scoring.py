@@ -74,6 +74,7 @@ class TargetScore:
     target: Target
     frames_found: int = 0
     first: Detection | None = None
+    true_at_first: tuple[float, float, float] = (math.nan,) * 3  # range, velocity and angle
     range_squares: float = 0.0
     velocity_squares: float = 0.0
     angle_squares: float = 0.0
@@ -120,7 +121,9 @@ class RadarScore:
             distance[target, :] = distance[:, detection] = np.inf
             score = self.targets[target]
             score.frames_found += 1
-            score.first = score.first or detections[detection]
+            if score.first is None:
+                score.first = detections[detection]
+                score.true_at_first = (*truth[target, 0].tolist(), float(angles[target, 0]))
             score.range_squares += float(errors[target, detection, 0] ** 2)
             score.velocity_squares += float(errors[target, detection, 1] ** 2)
             if math.isfinite(turned[target, detection]):

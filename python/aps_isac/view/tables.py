@@ -212,7 +212,8 @@ def limit_table(summary: Summary) -> Table:
 
 def target_table(summary: Summary) -> Table:
     rows = []
-    for target in summary["targets"]:
+    targets = [each | each.get("true_at_first", {}) for each in summary["targets"]]
+    for target in targets:
         found = target.get("first_found", {})
         rows.append(
             [
@@ -228,7 +229,7 @@ def target_table(summary: Summary) -> Table:
     header = ["UE", "True (m)", "Found (m)", "True (m/s)", "Found (m/s)", "SNR (dB)", "Frames"]
     if any("angle_deg" in each for each in summary["targets"]):
         firsts = [each.get("first_found", {}) for each in summary["targets"]]
-        for title, of in (("Found (°)", firsts), ("True (°)", summary["targets"])):
+        for title, of in (("Found (°)", firsts), ("True (°)", targets)):
             _insert(header, rows, 5, title, [each.get("angle_deg") for each in of])
     return Table("Radar targets, as first found", header, rows, _radar_snr_note(summary))
 
