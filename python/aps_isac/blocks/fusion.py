@@ -68,13 +68,7 @@ class fusion(PythonBlock):
                 self._tell()
 
     def _tell(self) -> None:
-        late = (
-            f"a radar's messages come over a second after the others', so {self._joiner.late} were "
-            "left out; all must number their frames alike"
-        )
-        for text in (
-            self._paths.warnings() + self._tracker.warnings() + [late] * bool(self._joiner.late)
-        ):
+        for text in self._paths.warnings() + self._tracker.warnings() + self._joiner.warnings():
             if (kind := text[:16]) not in self._said:  # since its figures change
                 self._warn(text)
             self._said[kind] = text

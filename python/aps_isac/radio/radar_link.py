@@ -69,3 +69,6 @@ class Reports:
             taken = [*self._whole, *self._joiner.take(is_over=is_over)]
             self._whole.clear()
         return taken
+
+    def warnings(self) -> list[str]:
+        return self._joiner.warnings()
