@@ -5,6 +5,7 @@ import json
 import re
 import socket
 import subprocess
+import threading
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -221,3 +222,14 @@ def test_the_loudest_sounding_peaks_at_the_backoff(bench, settings, backoff_db):
 
     assert 0.75 < abs(sent(0)).max() / 10 ** (-backoff_db / 20) <= 1
     assert np.std(sent(-24)) / np.std(sent(-30)) == pytest.approx(10**0.3)
+
+
+def test_a_link_closes_though_a_message_has_vanished_after_the_poll():
+    link, polled, heard = control_link.ControlLink(free_address(), None, listens=False), [], []
+    link._socket.poll = lambda milliseconds: polled.append(time.sleep(0.001)) or 1
+    link.start(heard.append, list, heard.append)
+    eventually(lambda: polled)
+    closer = threading.Thread(target=link.close, daemon=True)
+    closer.start()
+    closer.join(10)
+    assert (closer.is_alive(), heard, link.failure) == (False, [], None)

@@ -99,8 +99,8 @@ class ControlLink:
         socket, zmq, heard_at = self._socket, self._zmq, time.monotonic()
         try:
             while not self._closing.is_set():
-                if socket.poll(_POLL_MS):
-                    receive(socket.recv_multipart())
+                if socket.poll(_POLL_MS) and (parts := self._taken(socket)):
+                    receive(parts)
                     heard_at = time.monotonic()
                 elif not self._listens and time.monotonic() > heard_at + _RECONNECT_S:
                     # If only one side has a key, ZeroMQ gives the connection up for good.
@@ -108,8 +108,7 @@ class ControlLink:
                         socket.disconnect(self.address)
                     socket.connect(self.address)
                     heard_at = time.monotonic()
-                if self._refusals.get(zmq.EVENTS) & zmq.POLLIN:
-                    self._refusals.recv_multipart()
+                if self._refusals.get(zmq.EVENTS) & zmq.POLLIN and self._taken(self._refusals):
                     note(
                         "a connection on the control link was refused; radio.key_file must hold "
                         "the same key on every node, or be set on none"
@@ -119,6 +118,13 @@ class ControlLink:
                         socket.send_multipart(parts, zmq.DONTWAIT)
         except Exception as error:
             self.failure = error
+
+    def _taken(self, socket: Any) -> Parts:
+        """It must not wait: a message that a poll has seen is gone if its sender has since left."""
+        try:
+            return list(socket.recv_multipart(self._zmq.DONTWAIT))
+        except self._zmq.Again:
+            return []
 
     def close(self) -> None:
         self._closing.set()
