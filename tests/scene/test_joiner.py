@@ -9,9 +9,10 @@ from gnuradio.aps_isac.fusion import joiner
 
 
 @pytest.fixture
-def three(monkeypatch):
+def three(monkeypatch, request):
     """Gives `report(second, radar, frame)`, which returns the radars of each frame let go."""
-    clock, joined = SimpleNamespace(now=0), joiner.Joiner(range(3))
+    lag = getattr(request, "param", 0)
+    clock, joined = SimpleNamespace(now=0), joiner.Joiner(range(3), lag=lag)
     monkeypatch.setattr(joiner, "time", SimpleNamespace(monotonic=lambda: clock.now))
 
     def report(second, radar, frame):
@@ -39,3 +40,12 @@ def test_a_silent_radar_is_awaited_once_and_counts_again_when_it_is_back(three):
     assert [report(1.2, 2, 2), report(1.3, 0, 3), report(1.3, 1, 3)] == [{}] * 3
     assert report(1.3, 2, 3) == {3: [0, 1, 2]}
     assert "so 1 were left out" in joined.warnings()[0]
+
+
+@pytest.mark.parametrize("three", [5], indirect=True)
+def test_slow_radios_wait_for_a_radar_that_is_a_few_frames_behind(three):
+    report, joined = three
+    for frame in range(1, 9):
+        gone = [report(3 * frame, radar, frame - (radar == 0)) for radar in (1, 0, 2)]
+        assert gone[1].get(frame - 1) == ([0, 1, 2] if frame > 1 else None)
+    assert joined.warnings() == []

@@ -13,10 +13,14 @@ _MOST_WAITING = 4096  # frames
 
 
 class Joiner:
-    """Each radar must report in the order of the frames. All may pause together for any time."""
+    """Each radar must report in the order of the frames. All may pause together for any time.
 
-    def __init__(self, radars: Iterable[int]) -> None:
-        self._reached = dict.fromkeys(radars, -1)
+    Args:
+        lag: A radar that is fewer frames than this behind is waited for, however long it takes.
+    """
+
+    def __init__(self, radars: Iterable[int], *, lag: float = 0) -> None:
+        self._reached, self._lag = dict.fromkeys(radars, -1), lag
         self._awaited_since: dict[int, float] = {}
         self._waiting: dict[int, list[Real]] = {}
         self._done, self._late, self._heard_at = -1, 0, 0.0
@@ -26,7 +30,7 @@ class Joiner:
         self._heard_at = time.monotonic()
         self._reached[radar] = max(self._reached.get(radar, -1), frame if is_last else -1)
         self._awaited_since.pop(radar, None)
-        for behind in (n for n, reached in self._reached.items() if reached < frame):
+        for behind in (n for n, reached in self._reached.items() if reached + self._lag < frame):
             self._awaited_since.setdefault(behind, self._heard_at)
         if frame <= self._done:
             self._late += 1

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..common import Real
-from ..fusion.joiner import Joiner
+from ..fusion.joiner import PATIENCE_S, Joiner
 from ..fusion.measurements import NONE, SENDER, as_rows
 from ..scenario import Scenario
 from .protocol import MAX_ROWS, Report, encode
@@ -51,7 +51,8 @@ class Reports:
 
     def __init__(self, cell: Scenario) -> None:
         self._cell, self._lock, self.count = cell, threading.Lock(), 0
-        self._joiner = Joiner(u for u, ue in enumerate(cell.ues) if ue.radar)
+        lag = PATIENCE_S / cell.waveform.frame_duration_s  # virtual radios are slower than the wall
+        self._joiner = Joiner((u for u, ue in enumerate(cell.ues) if ue.radar), lag=lag)
         self._whole: deque[tuple[int, Real]] = deque(maxlen=_MOST_WAITING)
 
     def add(self, report: Report) -> None:
