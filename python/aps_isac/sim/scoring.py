@@ -74,7 +74,7 @@ class TargetScore:
     target: Target
     frames_found: int = 0
     first: Detection | None = None
-    true_at_first: tuple[float, float, float] = (math.nan,) * 3  # range, velocity and angle
+    true_at_first: tuple[float, ...] = ()  # range, velocity and angle
     range_squares: float = 0.0
     velocity_squares: float = 0.0
     angle_squares: float = 0.0
