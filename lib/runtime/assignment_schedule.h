@@ -7,6 +7,7 @@
 #include <gnuradio/logger.h>
 #include <pmt/pmt.h>
 
+#include <cstdint>
 #include <functional>
 #include <map>
 #include <optional>

@@ -7,6 +7,7 @@
 #include <gnuradio/sync_block.h>
 
 #include <condition_variable>
+#include <cstdint>
 #include <deque>
 #include <mutex>
 

@@ -6,6 +6,8 @@
 #include "frame_counter.h"
 #include <gnuradio/sync_block.h>
 
+#include <cstdint>
+
 namespace gr::aps_isac {
 
 //! What a UE's sources share: they count and tag its frames, and follow its `assign` port.

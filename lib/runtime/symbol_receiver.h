@@ -9,6 +9,7 @@
 #include "quality_warnings.h"
 #include <gnuradio/block.h>
 
+#include <cstdint>
 #include <mutex>
 
 namespace gr::aps_isac {

@@ -7,6 +7,7 @@
 
 #include <uhd/types/time_spec.hpp>
 
+#include <cstdint>
 #include <map>
 #include <optional>
 

@@ -4,6 +4,8 @@
 #include <gnuradio/aps_isac/waveform.h>
 #include <gnuradio/block.h>
 
+#include <cstdint>
+
 namespace gr::aps_isac {
 
 enum class separator_output : std::uint8_t {

@@ -5,6 +5,8 @@
 #include <gnuradio/aps_isac/waveform.h>
 #include <gnuradio/block.h>
 
+#include <cstdint>
+
 namespace gr::aps_isac {
 
 enum class estimator_input : std::uint8_t {

@@ -4,6 +4,8 @@
 #include <gnuradio/aps_isac/waveform.h>
 #include <gnuradio/sync_block.h>
 
+#include <cstdint>
+
 namespace gr::aps_isac {
 
 /*!

@@ -7,6 +7,8 @@
 #include <gnuradio/aps_isac/waveform.h>
 #include <gnuradio/block.h>
 
+#include <cstdint>
+
 namespace gr::aps_isac {
 
 /*!

@@ -3,6 +3,7 @@
 
 #include "direction_finder.h"
 
+#include <cstdint>
 #include <set>
 #include <string>
 

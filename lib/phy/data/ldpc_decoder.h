@@ -4,6 +4,8 @@
 #include "ldpc_code.h"
 #include "math/matrix.h"
 
+#include <cstdint>
+
 namespace gr::aps_isac::phy {
 
 /*!

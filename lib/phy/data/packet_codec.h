@@ -7,6 +7,7 @@
 #include <gnuradio/digital/crc.h>
 #include <gnuradio/gr_complex.h>
 
+#include <cstdint>
 #include <optional>
 
 //! A frame's packets on their way to QAM symbols and back. The format: packets.py.

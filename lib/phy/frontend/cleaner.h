@@ -5,6 +5,7 @@
 #include "distortion.h"
 #include "quality.h"
 
+#include <cstdint>
 #include <functional>
 #include <optional>
 

@@ -4,6 +4,8 @@
 #include "common/worker_team.h"
 #include "phy/radar/array/array_echoes.h"
 
+#include <cstdint>
+
 namespace gr::aps_isac::phy {
 
 //! One entry a target, strongest first.

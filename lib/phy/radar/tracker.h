@@ -3,6 +3,8 @@
 
 #include <gnuradio/aps_isac/waveform.h>
 
+#include <cstdint>
+
 namespace gr::aps_isac::phy {
 
 /*!

@@ -4,6 +4,7 @@
 #include "delay_pattern.h"
 #include "line_fit.h"
 
+#include <cstdint>
 #include <optional>
 
 namespace gr::aps_isac::phy {

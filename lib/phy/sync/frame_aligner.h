@@ -3,6 +3,7 @@
 
 #include "clock_follower.h"
 
+#include <cstdint>
 #include <string>
 #include <utility>
 

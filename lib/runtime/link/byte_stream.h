@@ -3,6 +3,7 @@
 
 #include "phy/data/packet_codec.h"
 
+#include <cstdint>
 #include <map>
 
 namespace gr::aps_isac {

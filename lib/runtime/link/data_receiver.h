@@ -7,6 +7,8 @@
 
 #include <gnuradio/logger.h>
 
+#include <cstdint>
+
 namespace gr::aps_isac {
 
 //! The base station's data: its grants, its `pdus` port, and its part of the status.

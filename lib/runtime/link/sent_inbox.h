@@ -6,6 +6,7 @@
 #include <gnuradio/aps_isac/waveform.h>
 #include <gnuradio/basic_block.h>
 
+#include <cstdint>
 #include <map>
 #include <optional>
 

@@ -4,6 +4,8 @@
 
 #include <gnuradio/basic_block.h>
 
+#include <cstdint>
+
 namespace gr::aps_isac {
 
 /*!

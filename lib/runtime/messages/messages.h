@@ -8,6 +8,7 @@
 
 #include <pmt/pmt.h>
 
+#include <cstdint>
 #include <map>
 #include <set>
 

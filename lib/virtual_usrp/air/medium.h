@@ -6,6 +6,7 @@
 #include "shared_memory.h"
 
 #include <chrono>
+#include <cstdint>
 #include <limits>
 #include <memory>
 #include <mutex>

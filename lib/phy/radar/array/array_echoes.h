@@ -5,6 +5,7 @@
 #include "phy/antennas/antenna_check.h"
 #include "phy/antennas/noise_whitener.h"
 
+#include <cstdint>
 #include <deque>
 
 namespace gr::aps_isac::phy {

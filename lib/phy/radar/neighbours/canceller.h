@@ -4,6 +4,7 @@
 #include "path_fit.h"
 
 #include <array>
+#include <cstdint>
 #include <optional>
 
 namespace gr::aps_isac::phy {

@@ -5,6 +5,8 @@
 #include "phy/antennas/antenna_check.h"
 #include "phy/uplink/estimator.h"
 
+#include <cstdint>
+
 namespace gr::aps_isac::phy {
 
 //! An estimator for each antenna, which learn together, and what all of them say of each UE.

@@ -3,6 +3,8 @@
 
 #include "lmmse_filter.h"
 
+#include <cstdint>
+
 namespace gr::aps_isac::phy {
 
 /*!

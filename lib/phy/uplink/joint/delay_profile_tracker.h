@@ -4,6 +4,7 @@
 #include "common/worker_thread.h"
 #include "sparse_bayesian_learning.h"
 
+#include <cstdint>
 #include <future>
 
 namespace gr::aps_isac::phy {

@@ -3,6 +3,7 @@
 
 #include "lmmse_filter.h"
 
+#include <cstdint>
 #include <map>
 #include <optional>
 
