@@ -25,6 +25,7 @@ constexpr double least_followed = 0.15;
 //! The same where a faster UE costs the work anyway, and would get this one's leakage.
 constexpr double least_beside_fast = 0.01;
 constexpr int rehearsals = 4;
+//! Turns a frame. What a faster turn took of the mean is not scaled back.
 constexpr double most_scaled = 0.5;
 //! The same in the frame in which a UE's turn has ended, but was still taken off.
 constexpr double most_scaled_back = 0.75;
