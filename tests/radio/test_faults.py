@@ -102,6 +102,17 @@ def test_an_underflow_of_an_earlier_burst_does_not_clear_a_late_one():
     assert log.is_damaged(1000, 1001)
 
 
+@pytest.mark.parametrize(("late_at", "first_lost"), [(2100, 2000), (2200, 2199)])
+def test_a_late_packet_spoils_its_whole_burst_until_the_start_is_vouched_for(late_at, first_lost):
+    log = SendLog(1000)
+    log.begin_burst(2000)
+    for now in range(2000, late_at):
+        log.observe(now, now + 30)
+    log.add_fault("underflows", late_at - 1)
+    log.add_fault("late_packets", late_at)
+    assert [each.first for each in log.damage] == [first_lost]
+
+
 def test_the_clock_goes_on_while_no_samples_come(monkeypatch):
     wall = [50.0]
     monkeypatch.setattr(time, "monotonic", lambda: wall[0])

@@ -66,23 +66,27 @@ def test_the_stock_blocks_loop_back_sample_exactly_at_todays_time(bench):
 
 
 def test_a_cell_gives_the_simulations_results_and_survives_every_fault(bench, command):
+    """The late packet waits until the burst after the underflow is sure to be vouched for.
+
+    That takes 12 frames, or up to six leads of 6 frames each on a busy computer.
+    """
     faults = {
         "virtual__overflows": [[3, 700]],
         "virtual__underflows": [[8, 500]],
-        "virtual__late": [30],
+        "virtual__late": [70],
         "virtual__loop_delay": 46,
         "ue__car__radio__delay": 46,
     }
-    summary = radio(command, bench, "all", "--record", frames=50, **faults)
+    summary = radio(command, bench, "all", "--record", frames=100, **faults)
     frames, cfr = csi("out")
-    assert {3, 8, 30}.isdisjoint(frames) and {0, 2, 4, 7, 29, 49} <= set(frames)
-    assert (summary["frames"], summary["frames_dropped"]) == (len(frames), 50 - len(frames))
+    assert {3, 8, 70}.isdisjoint(frames) and {0, 2, 4, 7, 30, 69, 99} <= set(frames)
+    assert (summary["frames"], summary["frames_dropped"]) == (len(frames), 100 - len(frames))
     counted = [summary["radios"][1][kind] for kind in ("overflows", "underflows", "late_packets")]
     assert counted == [1, 2, 2]  # the packets after an underflow are late, and a late one is missed
     found = detections("out")
     assert found["frame"].tolist() == frames.tolist()
     np.testing.assert_allclose(found["range_m"], 3000 - 12 * found["time_s"], atol=0.02 * CELL_M)
-    assert command("simulate", bench, "--out", "simulated", frames=50).status == 0
+    assert command("simulate", bench, "--out", "simulated", frames=100).status == 0
     assert max(map(error_db, cfr, csi("simulated")[1][frames])) < -25
 
     for name in ("bs", "car"):
