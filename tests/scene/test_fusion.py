@@ -101,6 +101,26 @@ def test_echoes_that_merge_in_one_radar_do_not_blame_its_position():
     assert fuse(scene(movers=movers), only(own, ~last), paths).warnings == []
 
 
+@pytest.mark.parametrize("off_m", [1.5, 4])
+def test_disturbed_echoes_with_good_angles_neither_start_a_track_nor_replace_one(off_m):
+    """From frame 8 on, two radars place the first object too far, as if it had merged."""
+    headings = [45, 135, -135, -45]
+    sites = [{"position": list(at), "heading": h} for at, h in zip(SQUARE, headings, strict=True)]
+    own, paths = measured(SQUARE, MOVERS, headings=headings)
+    own["range_m"][(np.arange(len(own["ue"])) % 20 < 2) & (own["frame"] >= 8)] += off_m
+    run = fuse(scene(sites, radar={"snr_db": 10, "antennas": 2}), own, paths)
+    assert run.summary["map"]["tracks"] == 5
+    assert max(errors_m(run.tracks, MOVERS, frame).max() for frame in range(8, 20)) < 0.1
+
+
+def test_an_echo_in_the_cell_of_two_tracks_hardly_moves_them():
+    """At its full weight, a third of a metre in one of four ranges would cost over 0.1 m."""
+    movers = [MOVERS[0], (41.6, -133.2, 16.5, 0)]  # both 192 m from ue0, and leaving at 16 m/s
+    own, _ = measured(SQUARE, movers, 40)
+    own["range_m"][(own["ue"] == "ue0") & (own["frame"] > 2)] += 1 / 3
+    assert errors_m(fuse(scene(movers=movers), own).tracks, movers, 39).max() < 0.05
+
+
 def test_one_radar_places_objects_by_its_neighbours_paths():
     heard = (only(each, each["ue"] == "ue0") for each in measured(SQUARE, MOVERS[:2]))
     run = fuse(scene(), *heard)

@@ -100,11 +100,28 @@ class Expected:
         supports = is_hit * seen.weights + has_angle
         return Matches(np.where(is_hit, chosen(near), -1), np.where(is_hit, cost, 0), supports)
 
-    def corrected(self, matches: "Matches", prior: States | None = None) -> States:
-        """From a `prior` other than its own states, it is one more step of an iterated filter."""
+    def in_cells_of(self, states: Index) -> tuple[Index, Index]:
+        """Each of these states with each own echo that is within a cell of it, as two lists."""
+        seen, errors = self._seen, self._seen.errors
+        own = np.flatnonzero(seen.is_own[seen.pair])
+        paths = self.values[states, 0][:, seen.pair[own]]
+        row, column = np.nonzero(abs(paths - seen.values[0, own]) < errors.path_cell)
+        state, echo = states[row], own[column]
+        rates = self.values[state, 1, seen.pair[echo]]
+        is_near = abs(rates - seen.values[1, echo]) < errors.rate_cell
+        return state[is_near], echo[is_near]
+
+    def corrected(
+        self, matches: "Matches", prior: States | None = None, trust: Real | float = 1.0
+    ) -> States:
+        """From a `prior` other than its own states, it is one more step of an iterated filter.
+
+        Args:
+            trust: [state, pair], by which each match's weight is multiplied.
+        """
         prior, seen = prior or self.states, self._seen
         count, kinds, pairs = self.values.shape
-        trust = (matches.hits >= 0) / (1 + matches.costs / _HEAVY_TAIL)
+        trust = trust * (matches.hits >= 0) / (1 + matches.costs / _HEAVY_TAIL)
         residuals, weights = np.empty((2, count, kinds, pairs))
         for kind in range(kinds):
             residuals[:, kind] = self.residuals(kind, matches.hits)

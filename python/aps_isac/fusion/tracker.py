@@ -4,6 +4,9 @@
 Tracks move at a steady velocity with white acceleration. They and the newly proposed ones then
 claim their measurements, the best supported first. A false crossing lives on other objects'
 echoes, so by its turn it has too few left.
+
+Two objects in one cell of a radar give it a merged echo, which lies near both and fits neither.
+Such an echo hardly moves a track, and starts none.
 """
 
 from collections.abc import Iterable
@@ -23,9 +26,25 @@ MAX_TRACKS = 2000
 _TO_START, _TO_GO_ON = 3, 2  # the support that it needs, if so much can be had
 CONFIRMED, _STILL_SHOWN, _FORGOTTEN = 3, 3, 10  # updates
 _EAGER_TRIES, _TRIES_EVERY = 4, 3  # for new tracks. After so many in vain, in every third update
-_SENIORITY = 0.3  # in support
+_SURE = 4  # support, from which a track accounts for the echoes in its cells
+_MERGED_TRUST = 0.03
+# A new state is fitted to its measurements, so it has to beat a known one by a margin.
+_KNOWN_BONUS, _CONFIRMED_FACTOR = 0.3, 1.3
+_PATH_RANK, _ANGLE_RANK = 0.5, 0.125  # an angle is far coarser, and often fits by chance
 _MANOEUVRE_S, _WANDER = 0.1, 0.1  # for which an acceleration lasts, and m² a second
 _SAME_PLACE_M, _SAME_YOUNG_M = 2.0, 0.2  # for a confirmed track, and for one that is not yet
+
+
+def _disturbed(
+    expected: Expected, matches: Matches, seen: Measurements
+) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """The echoes in the cell of several tracks, and those in the cell of one that has no match.
+
+    Each is [measurement], with one more that stands for none.
+    """
+    track, echo = expected.in_cells_of(np.flatnonzero(matches.supports.sum(axis=1) >= _SURE))
+    is_unmatched, size = matches.hits[track, seen.pair[echo]] < 0, len(seen) + 1
+    return np.bincount(echo, minlength=size) > 1, np.bincount(echo, is_unmatched, size) > 0
 
 
 class Tracker:
@@ -83,11 +102,13 @@ class Tracker:
     def _take(self, seen: Measurements) -> None:
         expected, known = Expected(self._states, seen), len(self._numbers)
         matches = expected.match()
-        states = expected.corrected(matches)
+        is_merged, is_stray = _disturbed(expected, matches, seen)
+        trust = np.where(is_merged[matches.hits], _MERGED_TRUST, 1)
+        states = expected.corrected(matches, trust=trust)
         needs = np.full(known, min(_TO_GO_ON, seen.most_support))
         needs[self._numbers == 0] = to_start = min(_TO_START, max(seen.most_support, 2))
         is_weak = matches.supports.sum(axis=1) < np.maximum(needs, to_start)
-        is_free = np.ones(len(seen) + 1, bool)
+        is_free = ~is_stray
         is_free[matches.hits[~is_weak]] = False
         is_due = self._in_vain < _EAGER_TRIES or not self.updates % _TRIES_EVERY
         self._tries, self._in_vain = self._tries + is_due, self._in_vain + is_due
@@ -95,6 +116,9 @@ class Tracker:
             states = joined(states, new[0])
             matches = Matches._make(map(np.concatenate, zip(matches, new[1], strict=True)))
             needs = np.append(needs, np.full(len(new[0].means), to_start))
+        is_young = np.pad(self._numbers, (0, len(needs) - known)) == 0
+        counts = ~(is_young[:, None] & is_stray[matches.hits])
+        matches = matches._replace(supports=matches.supports * counts)
         is_held, is_claimed = self._claim(states, matches, needs, seen)
         shown = np.flatnonzero(is_held[:known] & (self._numbers > 0))
         if is_held[known:].any() or (self._numbers[~is_held[:known]] > 0).any():
@@ -120,9 +144,10 @@ class Tracker:
         self, states: States, matches: Matches, needs: Real, seen: Measurements
     ) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
         """Which states keep enough support, and which measurements those have taken."""
-        ranks = np.sum(matches.supports * (1 - matches.costs / (2 * GATE)), axis=1)
+        worth = _PATH_RANK * (matches.supports > 0) + _ANGLE_RANK * (matches.supports > 1)
+        ranks, known = np.sum(worth * (1 - matches.costs / (2 * GATE)), axis=1), len(self._numbers)
         is_able = matches.supports.sum(axis=1) >= needs
-        ranks[: len(self._numbers)] += _SENIORITY * (1 + (self._numbers > 0))
+        ranks[:known] = (ranks[:known] + _KNOWN_BONUS) * _CONFIRMED_FACTOR ** (self._numbers > 0)
         ranks += self._preference(states.means[:, :2], seen.sites[:, :2])
         is_free, is_held = np.ones(len(seen) + 1, bool), np.zeros(len(ranks), bool)
         for n in np.flatnonzero(is_able)[np.argsort(-ranks[is_able])].tolist():
