@@ -121,7 +121,7 @@ class Tracker:
         matches = matches._replace(supports=matches.supports * counts)
         is_held, is_claimed = self._claim(states, matches, needs, seen)
         shown = np.flatnonzero(is_held[:known] & (self._numbers > 0))
-        if is_held[known:].any() or (self._numbers[~is_held[:known]] > 0).any():
+        if np.any(is_held[:known] != (self._numbers > 0)):  # a young one lasts, or an old one fails
             self._in_vain = 0
         self._diagnosis.add(seen, states.only(shown), matches.only(shown), is_claimed)
 
