@@ -12,7 +12,7 @@ from gnuradio.aps_isac.fusion import joiner
 def three(monkeypatch, request):
     """Gives `report(second, radar, frame)`, which returns the radars of each frame let go."""
     lag = getattr(request, "param", 0)
-    clock, joined = SimpleNamespace(now=0), joiner.Joiner(range(3), lag=lag)
+    clock, joined = SimpleNamespace(now=0), joiner.Joiner(dict(enumerate("abc")), lag=lag)
     monkeypatch.setattr(joiner, "time", SimpleNamespace(monotonic=lambda: clock.now))
 
     def report(second, radar, frame):
@@ -49,3 +49,12 @@ def test_slow_radios_wait_for_a_radar_that_is_a_few_frames_behind(three):
         gone = [report(3 * frame, radar, frame - (radar == 0)) for radar in (1, 0, 2)]
         assert gone[1].get(frame - 1) == ([0, 1, 2] if frame > 1 else None)
     assert joined.warnings() == []
+
+
+@pytest.mark.parametrize(("frames", "is_named"), [(0, True), (4, True), (6, False)])
+def test_a_radar_that_is_missing_from_most_updates_is_named(three, frames, is_named):
+    report, joined = three
+    for frame in range(10):
+        for radar in range(2 + (frame < frames)):
+            report(2 * frame, radar, frame)
+    assert ["lacks the reports of 'c' " in each for each in joined.warnings()] == [True] * is_named

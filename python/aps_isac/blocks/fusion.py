@@ -38,7 +38,7 @@ class fusion(PythonBlock):
         layout = self._layout = cell._layout()
         super().__init__("fusion", None, None)
         self._cell, self._step_frames = cell.allocation, layout.frames_an_update()
-        self._radars = {u for u, ue in enumerate(cell.ues) if ue.radar}
+        self._radars = {u: ue.name for u, ue in enumerate(cell.ues) if ue.radar}
         self._joiner, self._paths = Joiner(self._radars), DirectPaths(layout)
         self._tracker = Tracker(layout)
         self._streams: set[tuple[int, bool]] = set()
@@ -84,7 +84,7 @@ class fusion(PythonBlock):
                 if self.nmsgs(_IN):
                     self._handle_waiting("in")
                     heard_at = time.monotonic()
-                elif ended >= len(self._streams) and self._radars <= {u for u, _ in self._streams}:
+                elif ended >= len(self._streams) and {*self._radars} <= dict(self._streams).keys():
                     break
                 time.sleep(0.001)
             self._update(is_over=True)

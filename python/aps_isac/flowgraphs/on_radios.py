@@ -295,7 +295,7 @@ class OnRadios(Experiment):
             summary["warnings"].append(
                 "sounding takes about 0.2 s; raise frames if a UE has no window yet"
             )
-        if isinstance(station := self._nodes[0], Station):
+        if self.mapping and isinstance(station := self._nodes[0], Station):
             summary["warnings"] += station.reports.warnings()
         for node in self._nodes:
             summary["warnings"] += [f"{node.name!r}: {note}" for note in node.notes]

@@ -53,7 +53,7 @@ class Reports:
         self._cell, self._lock, self.count = cell, threading.Lock(), 0
         # The patience counts in the radios' time too, since virtual ones can take seconds a frame.
         lag = PATIENCE_S / cell.waveform.frame_duration_s
-        self._joiner = Joiner((u for u, ue in enumerate(cell.ues) if ue.radar), lag=lag)
+        self._joiner = Joiner({u: ue.name for u, ue in enumerate(cell.ues) if ue.radar}, lag=lag)
         self._whole: deque[tuple[int, Real]] = deque(maxlen=_MOST_WAITING)
 
     def add(self, report: Report) -> None:
