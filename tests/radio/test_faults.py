@@ -12,6 +12,7 @@ import pmt
 import pytest
 from gnuradio import aps_isac, blocks, gr, uhd
 from gnuradio.aps_isac.radio.send_log import SendLog
+from gnuradio.aps_isac.radio.station import Station
 from gnuradio.aps_isac.radio.terminal import Terminal
 from gnuradio.aps_isac.radio.usrp.clock import RadioClock
 from hypothesis import given
@@ -57,6 +58,21 @@ def test_the_base_station_leaves_out_what_a_ue_sent_in_its_former_window(monkeyp
     outcome = cell.run([("lost messages", 1, 40 * SIZE, 120_001)])
     assert cell.nodes[1].faults["late_orders"] == 1
     assert outcome.wrong == [] and outcome.lost("bs") > 0 == outcome.lost("car")
+
+
+def test_in_lockstep_a_pause_of_the_whole_program_is_no_fault(bench, command, monkeypatch):
+    """As after Ctrl-Z, the computer's clock has gone on by more than the link's timeout."""
+    real, heard, paused_s = time.monotonic, Station.heard, [0]
+
+    def pause(station, frame, samples):
+        paused_s[0] = 5 * min(frame // 25, 3)
+        heard(station, frame, samples)
+
+    monkeypatch.setattr(time, "monotonic", lambda: real() + paused_s[0])
+    monkeypatch.setattr(Station, "heard", pause)
+    arguments = "radio", bench, "--node=all", "--out=out", "--json"
+    summary = command(*arguments, frames=100, data__pilot_every=4, radio__delay=0).json()
+    assert (summary["frames"], summary["warnings"]) == (100, [])
 
 
 def test_none_of_a_late_first_burst_passes(bench, command):

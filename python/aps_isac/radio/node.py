@@ -4,6 +4,7 @@
 import math
 import secrets
 import threading
+import time
 import zlib
 from collections import Counter, deque
 from collections.abc import Callable, Iterable
@@ -25,6 +26,7 @@ from .virtual.virtual_air import VirtualAir
 
 TIMEOUT_S = 2.0  # after which the other end of the control link is taken for gone
 REPEAT_S = 0.1
+_LONGEST_TURN_S = 0.05  # of the control link's thread; a longer one is a pause
 _BATCH_S, _LEAST_BATCH = 0.002, 16_384  # of samples, which is some eight of a radio's packets
 _LEAST_VIRTUAL_LEAD = 24_576  # samples, since the air is rendered in blocks
 
@@ -121,6 +123,8 @@ class Node:
         self.link: ControlLink | None = None
         self._digest, self._run, self._count = cell_digest(cell), secrets.token_hex(8), 0
         self._changes: list[Change] = []
+        self._shares_air = bool(virtual_argument(settings, "air"))
+        self._last_turn = 0.0, 0.0  # when it was, and the seconds of all pauses before it
 
     def __str__(self) -> str:
         return self.name  # what GRC shows on a block's face
@@ -132,8 +136,26 @@ class Node:
         """Open the control link, if it has one and it is not open."""
         if self.linked and not self.link:
             address, key_file = address or control_address(self.settings), self.settings.key_file
+            self._mark_turn()
             self.link = ControlLink(address, key_file, listens=self.listens)
-            self.link.start(self._receive, self._due, self.note)
+            self.link.start(self._receive, self._take_turn, self.note)
+
+    def link_time(self) -> float:
+        """The seconds by which it waits for the other end of the control link.
+
+        In lockstep in one program, the other end pauses when this one does, so pauses do not count.
+        """
+        (turn_at, paused_s), now = self._last_turn, time.monotonic()
+        pauses_together = self.link and self.clock.waits and not self._shares_air
+        return (min(now, turn_at + _LONGEST_TURN_S) if pauses_together else now) - paused_s
+
+    def _mark_turn(self) -> None:
+        reached, now = self.link_time(), time.monotonic()
+        self._last_turn = now, now - reached
+
+    def _take_turn(self) -> Iterable[Parts]:
+        self._mark_turn()
+        return self._due()
 
     def disconnect(self) -> None:
         if link := self.link:

@@ -2,7 +2,6 @@
 """The base station on a radio: admits UEs, sounds them, and keeps their timing and frequency."""
 
 import math
-import time
 from collections import deque
 from collections.abc import Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -209,8 +208,8 @@ class Station(Node):
                 peer.earlier_runs.append(peer.hello.run)
                 self._stop_waiting_for(hello.ue)
                 self._admit(peer, False)
-            was_gone = time.monotonic() > peer.heard_at + TIMEOUT_S
-            peer.hello, peer.route, peer.heard_at = hello, route, time.monotonic()
+            was_gone = self.link_time() > peer.heard_at + TIMEOUT_S
+            peer.hello, peer.route, peer.heard_at = hello, route, self.link_time()
             if now is not None and hello.tick:
                 peer.clock = hello.tick - now
             if was_gone or not known or (known.run, known.present) != (hello.run, hello.present):
@@ -222,7 +221,7 @@ class Station(Node):
             self._ledger.forget(self._frame - self.samples(_REMEMBERED_S) // self.size)
 
     def _due(self) -> Iterable[Parts]:
-        due, now = [], time.monotonic()
+        due, now = [], self.link_time()
         with self.changed:
             tells_all = self.cell.allocation.cover and len(self.cell) <= MAX_SHIFTS
             shifts = tuple(each.shift for each in self._assigned) if tells_all else None

@@ -2,7 +2,6 @@
 """A UE on a radio: what it sends in each frame, and where on its own clock."""
 
 import math
-import time
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -110,7 +109,7 @@ class Terminal(Node):
 
     @property
     def is_answered(self) -> bool:
-        return time.monotonic() < self._answered_at + TIMEOUT_S
+        return self.link_time() < self._answered_at + TIMEOUT_S
 
     @property
     def next_frame(self) -> int:
@@ -141,7 +140,7 @@ class Terminal(Node):
     def _begin(self, origin: int) -> None:
         self._timing, self._end = Timing(0, origin), origin
         if self.linked and self._is_present():
-            self._first_order_by = time.monotonic() + _FIRST_ORDER_S
+            self._first_order_by = self.link_time() + _FIRST_ORDER_S
 
     def report_fault(self, kind: str, tick: int | None) -> None:
         """The sink has reported a fault at this tick, or with no time."""
@@ -205,12 +204,12 @@ class Terminal(Node):
     def _may_send(self, now: int | None) -> bool:
         if self.has_ended or now is None:
             return self.has_ended
-        if not self._has_orders() and time.monotonic() < self._first_order_by:
+        if not self._has_orders() and self.link_time() < self._first_order_by:
             return False
         if not self._in_burst or self._log.is_broken:
             return True
         is_unpromised = self._end + self.size // 2 >= self._promised_until()
-        is_order_due = time.monotonic() < self._promised_at + _LATE_ORDER_S
+        is_order_due = self.link_time() < self._promised_at + _LATE_ORDER_S
         if self.clock.waits and is_unpromised and is_order_due:
             return False
         return self._end < now + self.ahead
@@ -357,10 +356,10 @@ class Terminal(Node):
                     self._log.astray.append((due, self._pilot_end))
                     self.faults["late_orders"] += 1
             if not known or known.final != order.final:
-                self._promised_at = time.monotonic()
+                self._promised_at = self.link_time()
             if self.data:
                 self.data.hear(order)
-            self._order, self._answered_at = order, time.monotonic()
+            self._order, self._answered_at = order, self.link_time()
             self.changed.notify_all()
 
     def _due(self) -> Iterable[Parts]:
@@ -376,9 +375,9 @@ class Terminal(Node):
             is_new = not self.is_answered or present != self._has_orders()
             is_new |= self._sounds_from != self._told_sound or 0 < self._farewells < 2
             is_new |= vouched > self._told + self.samples(REPEAT_S)
-            if time.monotonic() < self._hello_sent_at + (REPEAT_S / 10 if is_new else REPEAT_S):
+            if self.link_time() < self._hello_sent_at + (REPEAT_S / 10 if is_new else REPEAT_S):
                 return []
-            self._hello_sent_at = time.monotonic()
+            self._hello_sent_at = self.link_time()
             self._told, self._told_sound = vouched, self._sounds_from
             self._farewells += vouched == NEVER
             head, spans = self._head(self.name), self._log.spoilt_uplink(self._end)
