@@ -118,6 +118,12 @@ def test_a_calibration_takes_the_bias_out_of_the_range(bench, command, delay):
     assert np.mean(detections("out")["range_m"]) == pytest.approx(3000, abs=0.02 * CELL_M)
 
 
+def test_a_remedy_is_printed_once_but_stored_with_every_warning(bench, command):
+    ran = command("radio", bench, "--node=all", "--out=out", "--json", ue__bus__radar=True)
+    assert ["run `aps-isac calibrate`" in each for each in ran.json()["warnings"]] == [True] * 2
+    assert (ran.err.count("run `aps-isac calibrate`"), ran.err.count("; as above\n")) == (1, 1)
+
+
 def test_a_calibration_for_another_rate_is_named_and_not_used(bench, command):
     assert command("calibrate", bench, "--node", "car", virtual__loop_delay=9).status == 0
     summary = radio(command, bench, "car", waveform__sample_rate=4e5, virtual__level_db=5)

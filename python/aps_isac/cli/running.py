@@ -56,8 +56,12 @@ def _record(
     said: set[str] = set()
 
     def say(warnings: list[str]) -> None:
-        warn(text for text in warnings if text not in said)
-        said.update(warnings)
+        """Each once, and in short where what follows its cause has just been said of another."""
+        for text in (each for each in warnings if each not in said):
+            cause, _, rest = text.partition("; ")
+            is_known = rest and any(each.partition("; ")[2] == rest for each in said)
+            warn([f"{cause}; as above" if is_known else text])
+            said.add(text)
 
     say(experiment.plan["warnings"])
     with terminal.progress(experiment.frames_expected) as move_bar:

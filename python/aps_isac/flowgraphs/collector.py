@@ -24,7 +24,6 @@ from ..radio.station import Station
 from ..scenario import Scenario
 from .frames import Batch
 from .monitors.link import LINK_FIELDS
-from .receiver_warnings import joined
 
 _OF_PATHS = "cover", "path_m", "path_rate_mps", "path_snr_db"
 
@@ -110,8 +109,13 @@ class Collector:
         return receiver
 
     def warnings(self) -> list[str]:
-        """What the receivers have said of their signals so far."""
-        return self._said + joined({ue: each.warnings() for ue, each in self._receivers.items()})
+        """What the receivers have said of their signals so far. Several are each named."""
+        said = [*self._said]
+        for ue, receiver in self._receivers.items():
+            name = "the base station" if ue is None else f"the radar of {ue!r}"
+            prefix = f"at {name}, " if len(self._receivers) > 1 else ""
+            said += [prefix + text for text in receiver.warnings()]
+        return said
 
     def add_frame_counter(self, source: Any) -> None:
         """A UE without a radar, whose dropped frames are dropped from the results too."""
