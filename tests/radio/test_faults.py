@@ -11,6 +11,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import aps_isac, blocks, gr, uhd
+from gnuradio.aps_isac.radio.node import Node
 from gnuradio.aps_isac.radio.send_log import SendLog
 from gnuradio.aps_isac.radio.station import Station
 from gnuradio.aps_isac.radio.terminal import Terminal
@@ -73,6 +74,19 @@ def test_in_lockstep_a_pause_of_the_whole_program_is_no_fault(bench, command, mo
     arguments = "radio", bench, "--node=all", "--out=out", "--json"
     summary = command(*arguments, frames=100, data__pilot_every=4, radio__delay=0).json()
     assert (summary["frames"], summary["warnings"]) == (100, [])
+
+
+def test_in_lockstep_the_ues_wait_for_a_base_station_that_starts_slowly(
+    bench, command, monkeypatch
+):
+    def advance(station, tick):
+        time.sleep(0 if station.has_begun else 1.2)
+        Node.advance(station, tick)
+
+    monkeypatch.setattr(Station, "advance", advance)
+    arguments = "radio", bench, "--node=all", "--out=out", "--json"
+    summary = command(*arguments, frames=60, ue__car__clock_ppm=0.1, radio__delay=0).json()
+    assert summary["warnings"] == []
 
 
 def test_none_of_a_late_first_burst_passes(bench, command):

@@ -28,6 +28,7 @@ from .radar_link import Reporter
 from .send_log import SendLog
 
 _FIRST_ORDER_S = 0.8  # for which it waits, so as not to be silent in its first frames
+_SLOW_START_S = 10  # the same in lockstep with the base station, which is then sure to answer
 _EARLY = 2
 _WAIT_S = 0.004  # then it looks at the reports and the clock again
 _LATE_ORDER_S = 0.25  # for which lockstep waits, so that a slow computer makes no order late
@@ -140,7 +141,8 @@ class Terminal(Node):
     def _begin(self, origin: int) -> None:
         self._timing, self._end = Timing(0, origin), origin
         if self.linked and self._is_present():
-            self._first_order_by = self.link_time() + _FIRST_ORDER_S
+            patience_s = _SLOW_START_S if self.is_needed and self.clock.waits else _FIRST_ORDER_S
+            self._first_order_by = self.link_time() + patience_s
 
     def report_fault(self, kind: str, tick: int | None) -> None:
         """The sink has reported a fault at this tick, or with no time."""
