@@ -61,15 +61,28 @@ class Truth:
         self._radars = {name: RadarScore(cell.waveform, cell.ue(name).targets) for name in radars}
 
     def cfr(self, frame: Frame) -> Complex:
-        """[ue, active subcarrier], with a free-running UE's delay and phase as in the estimate."""
+        """[ue, active subcarrier], with what no receiver can know as in the estimate.
+
+        That is a free-running UE's delay and phase, and whether a steady Doppler is an offset.
+        """
         if frame.cfr is None or frame.status is None:
             return self._uplink.responses(frame.number)
-        truth = self._uplink.responses(frame.number, set(np.flatnonzero(frame.status.taps)))
+        present = np.flatnonzero(frame.status.taps)
+        truth = self._uplink.responses(frame.number, set(present))
         if self._gains is not None:
             truth *= self._gains[:, None]
         for u in self._free:
             truth[u] = aligned(self._cell.waveform, truth[u], frame.cfr[u])
+        for u in present.tolist():
+            if (other := self._uplink.followed_response(frame.number, u)) is not None:
+                truth[u] = self._nearer(u, frame.cfr[u], truth[u], other)
         return truth
+
+    def _nearer(self, ue: int, estimate: Complex, plain: Complex, followed: Complex) -> Complex:
+        followed = followed * (1 if self._gains is None else self._gains[ue])
+        if ue in self._free:
+            followed = aligned(self._cell.waveform, followed, estimate)
+        return min(plain, followed, key=lambda each: np.nansum(abs(each - estimate) ** 2))
 
     def score(self, frame: Frame) -> None:
         """Count it, and fill in its `nmse_db`."""

@@ -169,6 +169,12 @@ class Link:
         """Whether it is the same for all symbols of a frame."""
         return not (self.doppler_hz or self.frequency_offset_hz or self.scatterers)
 
+    @property
+    def _has_steady_doppler(self) -> bool:
+        """Whether some path keeps turning one way, as fading does not."""
+        has_sight = self.model in PROFILES and PROFILES[self.model].line_of_sight
+        return bool(self.scatterers or (has_sight and self.doppler_hz))
+
     def gains(self, waveform: Waveform, seed: int, ue: int, frame: int) -> Complex:
         """[symbol, path] in a frame, without the frequency offset; one row if they all agree."""
         gains = _own_paths(self, waveform, seed, ue, frame, _FIRST).symbol_gains(waveform, frame)

@@ -50,6 +50,13 @@ class Paths(NamedTuple):
         cycles = self.dopplers_hz * (middles[:, None, None] / waveform.sample_rate)
         return np.asarray(np.sum(self.gains * np.exp(2j * np.pi * cycles), axis=-1))
 
+    def mean_doppler_hz(self) -> float:
+        """Each ray counts by its power. Those of a path that does not fade add up as amplitudes."""
+        is_steady = np.ptp(self.dopplers_hz, axis=1, keepdims=True) == 0
+        steady = abs(self.gains.sum(axis=1, keepdims=True)) ** 2 / self.gains.shape[1]
+        powers = np.where(is_steady, steady, abs(self.gains) ** 2)
+        return float(np.sum(powers * self.dopplers_hz) / max(powers.sum(), 1e-300))
+
     def response(self, waveform: Waveform, frame: int, turning_hz: float = 0.0) -> Complex:
         """[FFT bin]: H[k] = sum of g exp(-j 2 pi k delay / N), for each path's mean gain g.
 

@@ -29,6 +29,7 @@ from .paths import Paths, single_rays
 from .propagation import SINC_REACH, burst, propagate
 
 UPLINK_SNR_DB = Key(SNR, "Of the simulated uplink, on one subcarrier", 20.0)
+_LEAST_TURN = 0.01  # a frame, which changes a mean by -75 dB
 # A number of the paper's taps, a link, or links that follow each other.
 Channel = int | Link | Timeline
 Sent = Iterable[tuple[int, Complex]]  # pairs of a UE's position and what it sends
@@ -136,6 +137,21 @@ class Uplink:
                 )
         spectra *= self._filter
         return np.asarray(spectra.take(waveform.active_k, axis=-1))
+
+    def followed_response(self, frame: int, ue: int) -> Complex | None:
+        """[active subcarrier]: the true response once its mean Doppler is undone, as an offset is.
+
+        None where that changes nothing.
+        """
+        waveform, link = self.waveform, link_at(self._timelines.get(ue, ()), frame)
+        if not link or not link._has_steady_doppler:
+            return None
+        paths = self.paths(frame, ue)
+        mean_hz = paths.mean_doppler_hz()
+        if abs(mean_hz - link._aim(frame).frequency_hz) * waveform.frame_duration_s < _LEAST_TURN:
+            return None
+        response = paths.response(waveform, frame, mean_hz) * self._filter
+        return np.asarray(response[waveform.active_k])
 
     def receive(self, frame: int, samples: Sent = (), symbols: Sent = ()) -> Complex:
         """As `noiseless`, with noise and faults. With several antennas it is [antenna, sample]."""
