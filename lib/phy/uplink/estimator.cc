@@ -27,7 +27,7 @@ constexpr double least_beside_fast = 0.01;
 constexpr int rehearsals = 4;
 //! Turns a frame. What a faster turn took of the mean is not scaled back.
 constexpr double most_scaled = 0.5;
-//! The same in the frame in which a UE's turn has ended, but was still taken off.
+//! The same in the frame in which a UE's turn has changed, but the old one was taken off.
 constexpr double most_scaled_back = 0.75;
 
 bool have_same_windows(const std::vector<assignment>& a, const std::vector<assignment>& b)
@@ -405,12 +405,12 @@ void estimator::follow_turn(const slot_estimator& each, int member)
     if (!std::isfinite(doubt + turn)) {
         return;
     }
-    const bool has_stopped = d_histories[u].add(turn, doubt, w.symbols);
+    const bool has_changed = d_histories[u].add(turn, doubt, w.symbols);
     const double own = d_histories[u].own(w.symbols);
     const double least = d_has_fast ? least_beside_fast : least_followed;
     d_frame.set_turn(u, std::abs(own) * w.symbols > least ? own : 0);
     const double scaled = std::max(std::abs(remaining), std::abs(turn - own)) * w.symbols;
-    if (has_stopped ? scaled < most_scaled_back : own != 0 && scaled < most_scaled) {
+    if (has_changed ? scaled < most_scaled_back : own != 0 && scaled < most_scaled) {
         const double gain = mean_gain(remaining, w.symbols) / mean_gain(turn - own, w.symbols);
         scale(d_responses[u], d_responses[u], static_cast<float>(1 / gain), d_responses.columns());
         d_means[u].gain = gain;

@@ -21,6 +21,8 @@ constexpr double slow = 0.15;
 constexpr double at_first = 24;       //!< deviations
 constexpr double stopping = 2.5;      //!< deviations
 constexpr double least_fading = 0.05; //!< turns a frame
+constexpr double least_jump = 0.1;    //!< turns a frame
+constexpr double most_by_fade = 0.55; //!< turns; a channel that passes by zero makes half a one
 //! Turns a symbol, under which the second order is 60 dB down.
 constexpr float least_second_order = 0.02F;
 
@@ -83,6 +85,13 @@ turning_part::turning_part(const matrix<gr_complex>& columns)
 
 bool turn_history::add(double turn, double doubt, int symbols)
 {
+    if (has_jumped(turn, symbols)) {
+        d_mean = d_calm_mean = turn;
+        d_variance = d_calm_variance;
+        d_surplus = 0;
+        d_was_own = std::abs(turn) * symbols > slow;
+        return true;
+    }
     const double step = wrapped(turn - d_mean);
     const bool has_stopped = std::abs(turn) < std::abs(own(symbols)) / 3 &&
                              std::abs(step) > stopping * std::sqrt(d_variance);
@@ -92,7 +101,28 @@ bool turn_history::add(double turn, double doubt, int symbols)
     d_count = is_new ? 1 : std::min(d_count + 1, remembered_frames);
     d_mean = wrapped(d_mean + step / d_count);
     d_variance += (std::max(is_new ? 0 : step * step, doubt) - d_variance) / d_count;
+    if (is_new || d_surplus == 0) {
+        d_calm_mean = d_mean;
+        d_was_own = std::abs(own(symbols)) * symbols > slow;
+        d_calm_variance = d_variance;
+        d_surplus = 0;
+    }
     return has_stopped;
+}
+
+/*!
+ * Whether the latest frames all lie to one side, and have turned further than a fade could. This is
+ * Page's cumulative sum (1954). Where no turn was followed, only what exceeds the usual counts,
+ * since a false jump would trade a right mean for a wrong turn.
+ */
+bool turn_history::has_jumped(double turn, int symbols)
+{
+    const double jump = wrapped(turn - d_calm_mean) * symbols;
+    const double usual = std::max(least_jump, stopping * std::sqrt(d_calm_variance) * symbols);
+    const bool stands_out = d_count >= telling_frames && std::abs(jump) > usual;
+    const double beyond = d_was_own ? jump : jump - std::copysign(usual, jump);
+    d_surplus = stands_out ? beyond + (jump * d_surplus > 0 ? d_surplus : 0) : 0;
+    return std::abs(d_surplus) > most_by_fade;
 }
 
 double turn_history::own(int symbols) const

@@ -57,16 +57,22 @@ class turn_history
 {
 public:
     //! \p doubt is the variance that noise, and the frame's other changes, give this \p turn.
-    //! True if the UE's own turn has ended, as when its clock is steered. All starts anew then.
+    //! True if the UE's own turn has ended or jumped, as when its clock is steered.
     bool add(double turn, double doubt, int symbols);
 
     double own(int symbols) const;
     bool is_fading(int symbols) const;
 
 private:
+    bool has_jumped(double turn, int symbols);
+
     double d_mean = 0;
     double d_variance = 0;
     int d_count = 0;
+    double d_surplus = 0;   //!< turns, by which the latest frames have stood out together
+    double d_calm_mean = 0; //!< before those frames, like the next
+    double d_calm_variance = 0;
+    bool d_was_own = false;
 };
 
 /*!

@@ -54,21 +54,41 @@ def test_a_moving_ue_gives_its_response_at_the_frames_middle(kind, offsets_hz):
     np.testing.assert_allclose(status["frequency_offset_hz"][-1], offsets_hz, atol=3)
 
 
-@pytest.mark.parametrize("turns", [0.3, 0.45, 0.6])
-def test_a_corrected_frequency_is_forgotten_at_once(turns):
-    """The UE is steered in frame 20. Two paths that turn apart put its turn in doubt."""
-    cell, rng = aps_isac.allocate(W, [9]), np.random.default_rng(4)
-    sent = faults.sent(W, cell[0], 26)
+def two_paths_that_turn_apart(count):
+    """They put a UE's turn in doubt. Also gives each sample's time in frames."""
+    sent = faults.sent(W, aps_isac.allocate(W, [9])[0], count)
     frames = np.arange(sent.size) / W.frame_samples
     gains = np.exp(2j * np.pi * np.outer([0.07, -0.07], frames))
-    samples = gains[0] * np.roll(sent, 1) + gains[1] * np.roll(sent, 6)
+    noise = 0.01 * np.random.default_rng(4).standard_normal(2 * sent.size).view(complex)
+    return gains[0] * np.roll(sent, 1) + gains[1] * np.roll(sent, 6) + noise, frames
+
+
+@pytest.mark.parametrize("turns", [0.3, 0.45, 0.6])
+def test_a_corrected_frequency_is_forgotten_at_once(turns):
+    """The UE is steered in frame 20."""
+    cell, (samples, frames) = aps_isac.allocate(W, [9]), two_paths_that_turn_apart(26)
     samples *= np.exp(2j * np.pi * turns * np.minimum(frames - 20, 0))
-    samples += 0.01 * rng.standard_normal(2 * sent.size).view(complex)
     mended, plain = (
         multipath.estimates(cell, samples.astype(np.complex64), clean=on)[0] for on in (True, False)
     )
     assert slips.errors_db(mended[19:20], plain[19:20])[0] > -20
     assert max(slips.errors_db(mended[20:], plain[20:])) < -33
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "frames_off"),
+    [(0.6, 0.3, 1), (0.2, 0.4, 2), (0, 0.3, 4), (0, 0.6, 2), (0, 1.2, 1)],
+)
+def test_a_frequency_step_on_a_fading_channel_is_soon_followed(before, after, frames_off):
+    """In turns a frame, from frame 20 on. The response is then as strong as with no offset."""
+    cell, (samples, frames) = aps_isac.allocate(W, [9]), two_paths_that_turn_apart(30)
+    stepped = samples * np.exp(2j * np.pi * np.where(frames < 20, before, after) * (frames - 20))
+    mended, plain = (
+        multipath.estimates(cell, each.astype(np.complex64))[0][20 + frames_off :]
+        for each in (stepped, samples)
+    )
+    gains = np.linalg.norm(mended, axis=-1) / np.linalg.norm(plain, axis=-1)
+    np.testing.assert_allclose(gains, 1, atol=0.01)
 
 
 @pytest.mark.parametrize("doppler_hz", [100, 250])
@@ -106,3 +126,20 @@ def test_both_languages_find_the_same_and_say_so():
     for last in (fast.messages[-1], plain.messages[-1]):
         found = [last["image_db"], last["noise_db"], *last["carrier_db"], *last["carrier_hz"] / 1e3]
         assert found == pytest.approx([-22, 20 * np.log10(0.03), -3, 1000], abs=0.5)
+
+
+def worst_error_db(channel, doppler_hz, frames):
+    ue = {"taps": 16, "channel": channel, "doppler": doppler_hz, "radar": False}
+    document = {"seed": 3, "frames": frames, "waveform": reference.PAPER | {"active": 100}}
+    cell = aps_isac.Scenario.from_dict(document | {"allocation": {"guard": 4}, "ue": [ue] * 3})
+    return max(each["nmse_db"] for each in aps_isac.simulate(cell).summary["ues"])
+
+
+def test_no_fade_of_a_nearly_flat_channel_passes_for_a_step_in_frequency():
+    """One frame in a thousand that did would raise the error from -49 to about -35 dB."""
+    assert worst_error_db("epa", 250, 1500) < -45
+
+
+def test_a_line_of_sights_doppler_does_not_count_as_an_error():
+    """At 0.56 turns a frame, its plain mean is 5 dB under the response at the frame's middle."""
+    assert worst_error_db("tdl-d", 600, 200) < -28
