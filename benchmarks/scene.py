@@ -139,15 +139,25 @@ def square() -> None:
 
 
 def misplaced() -> None:
-    """The same with five objects, where one UE's position is given wrongly."""
-    cell = scenario(STUDY.defaults | {"frames": 30}, 4, 5, 1, 0)
-    run = aps_isac.simulate(cell)
-    for error_m in (0.2, 0.5, 1, 2, 5, 20):
-        document = cell.to_dict()
-        document["ue"][0]["position"][0] += error_m
-        fused = aps_isac.fuse(aps_isac.Scenario.from_dict(document), run)
-        made = fused.summary["map"]
-        print(f"  {error_m} m: {made['rmse_m']:.2f} m, {made['missed']:.0%} missed", fused.warnings)
+    """The same with five objects in twelve draws, where one UE's position is given wrongly."""
+    cells = [scenario(STUDY.defaults | {"frames": 30}, 4, 5, 1, n) for n in range(12)]
+    runs = list(map(aps_isac.simulate, cells))
+    for error_m in (0, 0.2, 0.5, 1, 2, 5, 20):
+        fused = []
+        for cell, run in zip(cells, runs, strict=True):
+            document = cell.to_dict()
+            document["ue"][0]["position"][0] += error_m
+            fused.append(aps_isac.fuse(aps_isac.Scenario.from_dict(document), run))
+        rmse_m, missed, false = (
+            np.mean([each.summary["map"][key] for each in fused])
+            for key in ("rmse_m", "missed", "false")
+        )
+        warned = sum(bool(each.warnings) for each in fused)
+        named = sum("'ue0'" in "".join(each.warnings) for each in fused)
+        print(
+            f"  {error_m} m: {rmse_m:.2f} m, {missed:.1%} missed, {false:.1%} false; "
+            f"{warned} warn, and {named} name it"
+        )
 
 
 def timed(name: str, cell: Any, *tables: Any) -> None:
