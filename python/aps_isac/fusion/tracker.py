@@ -6,7 +6,7 @@ claim their measurements, the best supported first. A false crossing lives on ot
 echoes, so by its turn it has too few left.
 
 Two objects in one cell of a radar give it a merged echo, which lies near both and fits neither.
-Such an echo hardly moves a track, and starts none.
+Such an echo hardly moves a track, and counts for no new one that has few other ranges.
 """
 
 from collections.abc import Iterable
@@ -117,7 +117,8 @@ class Tracker:
             matches = Matches._make(map(np.concatenate, zip(matches, new[1], strict=True)))
             needs = np.append(needs, np.full(len(new[0].means), to_start))
         is_young = np.pad(self._numbers, (0, len(needs) - known)) == 0
-        counts = ~(is_young[:, None] & is_stray[matches.hits])
+        is_doubtful = is_young & ((matches.hits >= 0) @ seen.weights < _SURE)
+        counts = ~(is_doubtful[:, None] & is_stray[matches.hits])
         matches = matches._replace(supports=matches.supports * counts)
         is_held, is_claimed = self._claim(states, matches, needs, seen)
         shown = np.flatnonzero(is_held[:known] & (self._numbers > 0))
