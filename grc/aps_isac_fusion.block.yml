@@ -32,7 +32,7 @@ documentation: |-
 
     Scenario: the ID of a Scenario block whose UEs have positions. Its [fusion] keys hold.
 
-    in: the detections and the bistatic port of every UE Radar. They must number their frames alike. A radar that has been silent for a second is not waited for.
+    in: the detections and the bistatic port of every UE Radar. They must number their frames alike. A radar that is 32 frames behind and has been silent for a second is not waited for.
     tracks: one dictionary an update, whose track, x_m, y_m, vx_mps, vy_mps, x_sd_m, y_sd_m and xy_correlation have one entry a track.
     It logs a warning if the radars contradict their positions, or if the geometry is ambiguous.
     While it runs: nothing here can change. A slider on a parameter only logs a warning.

@@ -2,11 +2,14 @@
 """Fusion on measurements that come from plain geometry."""
 
 import datetime
+import itertools
+from types import SimpleNamespace
 
 import numpy as np
 import pmt
 import pytest
 from gnuradio import aps_isac, blocks, gr
+from gnuradio.aps_isac.fusion import joiner
 from gnuradio.aps_isac.sim.gospa import gospa
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -161,7 +164,9 @@ def test_bad_tables_are_refused():
     assert len(fuse(scene(), wild).tracks) == 0
 
 
-def test_the_block_joins_radars_that_run_at_their_own_pace_and_ends_with_the_last():
+def test_the_block_joins_radars_that_run_at_their_own_pace_and_ends_with_the_last(monkeypatch):
+    """As on a busy computer, two seconds seem to pass between any two messages."""
+    monkeypatch.setattr(joiner, "time", SimpleNamespace(monotonic=itertools.count(0, 2).__next__))
     cell, top, store = scene(SQUARE[:3]), gr.top_block(), blocks.message_debug()
     senders = {ue.name: aps_isac.ue_transmitter(cell, ue.name, frames=12) for ue in cell.ues}
     fusion = aps_isac.fusion(cell)

@@ -16,7 +16,8 @@ from .runtime.map_messages import read_measurements, tracks_message
 from .runtime.python_block import PythonBlock
 
 _IN, _SYSTEM = pmt.intern("in"), pmt.intern("system")
-_QUIET_S = 2.0  # for which it waits for the other radars, once one has ended
+_QUIET_S = 5.0  # for which it waits for the other radars, once one has ended
+_LAG = 32  # frames, within which a radar is only slow, however long it takes
 _LOOK_EVERY = 32  # updates, for warnings
 
 
@@ -24,7 +25,7 @@ class fusion(PythonBlock):
     """One set of tracks in x and y, from the `detections` and `bistatic` ports of `ue_radar`s.
 
     Connect them all to its `in` port. The radars must number their frames alike. It waits for each
-    radar of the cell, but not for one that has been silent for a second.
+    radar of the cell, but not for one that is 32 frames behind and has been silent for a second.
 
     The `tracks` port gives one message for each update, with the columns of tracks.csv.
 
@@ -39,7 +40,7 @@ class fusion(PythonBlock):
         super().__init__("fusion", None, None)
         self._cell, self._step_frames = cell.allocation, layout.frames_an_update()
         self._radars = {u: ue.name for u, ue in enumerate(cell.ues) if ue.radar}
-        self._joiner, self._paths = Joiner(self._radars), DirectPaths(layout)
+        self._joiner, self._paths = Joiner(self._radars, lag=_LAG), DirectPaths(layout)
         self._tracker = Tracker(layout)
         self._streams: set[tuple[int, bool]] = set()
         self._said: dict[str, str] = {}
