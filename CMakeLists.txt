@@ -80,6 +80,7 @@ add_library(gnuradio-aps_isac STATIC
     lib/phy/sync/frame_aligner.cc
     lib/phy/sync/frame_placer.cc
     lib/phy/sync/frame_restorer.cc
+    lib/phy/sync/slip_finder.cc
     lib/phy/uplink/array/array_estimator.cc
     lib/phy/uplink/array/first_path.cc
     lib/phy/uplink/channel_follower.cc

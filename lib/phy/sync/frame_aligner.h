@@ -2,6 +2,7 @@
 #pragma once
 
 #include "clock_follower.h"
+#include "slip_finder.h"
 
 #include <cstdint>
 #include <string>
@@ -49,37 +50,18 @@ public:
     const waveform& signal() const { return d_waveform; }
 
 private:
-    //! Nothing has been found while its pattern has no structure.
-    struct finding {
-        int offset = 0; //!< where frames start, from the start of this one
-        delay_pattern pattern;
-        pattern_match match;
-    };
-
     verdict judge();
     verdict investigate(const delay_pattern& tail);
     verdict jumped(const delay_pattern& tail, const delay_pattern& last);
     verdict realign(int offset);
     verdict accept(const delay_pattern& tail, int end);
-    finding search(const delay_pattern& reference, double expected, int count);
-    std::optional<int> step_between(const delay_pattern& head, const delay_pattern& tail);
     bool is_worth_a_search(bool has_head, const delay_pattern& tail);
-    bool is_far_clearer(const finding& found, const delay_pattern& tail) const;
-    bool is_whole_step(double shift, const delay_pattern& a, const delay_pattern& b) const;
-    bool is_one_step(int offset, const delay_pattern& reference, double expected);
-    bool is_swapped();
     void lose();
     void choose_count(const delay_pattern& pattern);
     void doubt(const delay_pattern& head, const delay_pattern& tail);
     verdict wait(bool has_head);
     double drift_within() const;
     std::optional<int> seek(const delay_pattern& head, const delay_pattern& tail, bool follows_on);
-    delay_pattern measure(int first, int count, int offset = 0);
-    delay_pattern measure_near(int first, int count, int offset);
-    std::vector<int> aliases(double shift, int reach) const;
-    void consider(finding& best, finding trial, const delay_pattern& reference, double expected);
-    bool is_clear(const delay_pattern& pattern) const { return pattern.structure > d_clear; }
-    double error_of(const delay_pattern& a, const delay_pattern& b) const;
     bool is_same(const delay_pattern& now,
                  const delay_pattern& before,
                  double expected,
@@ -89,16 +71,13 @@ private:
     bool d_is_radar;
     bool d_needs_order; //!< of the symbols, for their covers or their data
     std::vector<assignment> d_ues;
-    pattern_meter d_meter;
+    slip_finder d_finder;
     clock_follower d_clock;
-    double d_clear;   //!< the least structure that noise never has
-    int d_most_count; //!< of the symbols in a pattern
-    int d_count;
+    int d_count; //!< of the symbols in a pattern
     int d_last_count;
     int d_patience;        //!< frames for which a pattern must stay, for its jump to be a slip
     int d_credit;          //!< frames that have passed, less the price of each search
     pattern_match d_match; //!< what is_same() has last found
-    const gr_complex* d_samples = nullptr;
     std::int64_t d_frame = 0;
     bool d_was_tagged = false;
 
@@ -106,7 +85,6 @@ private:
     double d_expected = 0;               //!< the shift from that to this frame's last symbols
     double d_last_power = 0;
     double d_misfit = 0;    //!< the most by which steady frames have lately been unlike
-    double d_unmoved = 0;   //!< the structure of this frame's last symbols, where they are expected
     int d_steady = 0;       //!< frames in a row in which it has stayed in place
     int d_doubts = 0;       //!< times that it has lately changed within a frame, with no slip
     int d_wary = 0;         //!< frames for which those still count
