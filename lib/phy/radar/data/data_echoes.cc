@@ -41,6 +41,7 @@ data_echoes::data_echoes(const waveform& w,
       d_sparse(w,
                ue,
                d_cells,
+               d_tones.delays(),
                map.velocity_taper(),
                map.range_taper(),
                interference.remove_mean || !interference.background.empty()),
@@ -116,14 +117,15 @@ double data_echoes::take_pilots(bodies pilots, const mask& kept)
                              energy(d_mean.data(), size);
         d_canceller->cancel(d_pilots, power / size, kept);
     }
-    row_fft to_delay(size, direction::backward);
-    aligned<gr_complex> tapered(size);
-    aligned<gr_complex> profile(size);
-    std::vector<float> changes(size);
+    const int delays = d_tones.delays();
+    row_fft to_delay(delays, direction::backward);
+    aligned<gr_complex> tapered(delays);
+    aligned<gr_complex> profile(delays);
+    std::vector<float> changes(delays);
     for (int j = 0; j < d_pilots.rows(); ++j) {
         weigh(tapered.data(), d_pilots[j], d_hann.data(), 1, size);
         to_delay(profile.data(), tapered.data());
-        add_powers(changes.data(), profile.data(), size);
+        add_powers(changes.data(), profile.data(), delays);
         add(d_pilots[j], d_pilots[j], kept[j], d_mean.data(), size);
     }
     return d_floor = double{ median(changes) } / count;

@@ -28,6 +28,7 @@ constexpr double search_range = 1e-11;
 sparse_echoes::sparse_echoes(const waveform& w,
                              const assignment& ue,
                              const sent_cells& cells,
+                             int delays,
                              std::vector<float> over_symbols,
                              aligned<float> over_tones,
                              bool frees_still)
@@ -37,9 +38,10 @@ sparse_echoes::sparse_echoes(const waveform& w,
       d_over_tones(std::move(over_tones)),
       d_boost(d_over_tones),
       d_frees_still(frees_still),
-      d_padded(search_padding * w.symbols, search_padding * cells.ratio.columns()),
+      d_padded(search_padding * w.symbols, search_padding * delays),
       d_profile(d_padded.columns()),
       d_power(static_cast<std::size_t>(d_padded.rows()) * d_padded.columns()),
+      d_unpadded(static_cast<std::size_t>(w.symbols) * delays),
       d_to_doppler(d_padded, cells.ratio.columns()),
       d_slow_transform(d_padded.rows(), direction::forward),
       d_to_delay(d_padded.columns(), direction::backward)
@@ -147,7 +149,7 @@ sparse_echoes::strongest sparse_echoes::look()
         d_to_delay(d_profile.data(), d_padded[row]);
         powers(&d_power[static_cast<std::size_t>(row) * columns], d_profile.data(), columns);
     }
-    d_noise = std::max(median(d_power) / std::log(2.0), d_least_noise);
+    d_noise = std::max(unpadded_median() / std::log(2.0), d_least_noise);
     blank_ridges();
     const auto size = static_cast<int>(d_power.size());
     const float highest = extremes(d_power.data(), size).second;
@@ -158,6 +160,19 @@ sparse_echoes::strongest sparse_echoes::look()
              1.0 * (top % columns) / columns,
              highest,
              energies[row] };
+}
+
+//! The cells between those tell little more of the noise.
+float sparse_echoes::unpadded_median()
+{
+    const rows_at<const float> power{ d_power.data(), d_padded.columns() };
+    auto next = d_unpadded.begin();
+    for (int row = 0; row < d_padded.rows(); row += search_padding) {
+        for (int column = 0; column < d_padded.columns(); column += search_padding) {
+            *next++ = power[row][column];
+        }
+    }
+    return median(d_unpadded);
 }
 
 int sparse_echoes::echoes_beside(double delay, bool still_ones) const

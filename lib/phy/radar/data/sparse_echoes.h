@@ -10,10 +10,11 @@ namespace gr::aps_isac::phy {
 class sparse_echoes
 {
 public:
-    //! \p cells must outlive it. The tapers are the map's.
+    //! \p cells must outlive it. The \p delays and the tapers are the map's.
     sparse_echoes(const waveform& w,
                   const assignment& ue,
                   const sent_cells& cells,
+                  int delays,
                   std::vector<float> over_symbols,
                   aligned<float> over_tones,
                   bool frees_still);
@@ -31,6 +32,7 @@ private:
 
     bool search(bool frees_still);
     strongest look();
+    float unpadded_median();
     void blank_ridges();
     bool much_stands_still() const;
     int echoes_beside(double delay, bool still_ones) const;
@@ -45,6 +47,7 @@ private:
     matrix<gr_complex> d_padded;
     aligned<gr_complex> d_profile;
     aligned<float> d_power; //!< [Doppler][delay]
+    aligned<float> d_unpadded;
     column_fft d_to_doppler;
     row_fft d_slow_transform;
     row_fft d_to_delay;

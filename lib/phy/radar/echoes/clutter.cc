@@ -107,7 +107,7 @@ clutter::clutter(const waveform& w,
       d_polynomials(0, 0),
       d_probes(orders, w.symbols),
       d_coefficients(orders, own.count()),
-      d_profiles(orders, std::max(own.count(), w.subcarriers / w.slots)),
+      d_profiles(orders, own.delays()),
       d_powers(2, d_profiles.columns()),
       d_still(own.count()),
       d_transform(d_profiles.columns())

@@ -16,6 +16,9 @@ public:
 
     int count() const { return d_pilot.columns(); }
 
+    //! The length for a transform to delays. count() itself is often a prime, ten times as slow.
+    int delays() const { return d_delays; }
+
     //! A tone's place in a frequency vector, which has DC in the middle.
     int subcarrier(int tone) const { return d_first_k + tone * d_stride + d_size / 2; }
 
@@ -60,6 +63,7 @@ private:
     int d_dc_tone = -1;
     int d_below;                //!< tones under DC
     matrix<gr_complex> d_pilot; //!< [symbol][tone] with the transform's scale
+    int d_delays;
     aligned<gr_complex> d_heard;
     aligned<gr_complex> d_sent; //!< 0 beside the tones
     aligned<gr_complex> d_samples;

@@ -61,7 +61,7 @@ class Clutter:
         if background is not None:
             self._background = background[echoes.k + waveform.subcarriers // 2]
         self._drifts = drifts and waveform.symbols >= LEAST_DRIFT_SYMBOLS
-        self._delays = max(echoes.count, waveform.subcarriers // waveform.slots)
+        self._delays = echoes.delays
         self._over_tones = slot_taper(waveform, "hann", echoes.slot)
         self._powers = np.vander(np.linspace(-1, 1, echoes.count), _NEAR_POWERS, increasing=True).T
         over_symbols = taper("hann", waveform.symbols)

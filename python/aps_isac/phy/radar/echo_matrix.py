@@ -23,6 +23,8 @@ class EchoMatrix:
     def __init__(self, waveform: Waveform, assignment: Assignment) -> None:
         self.waveform, self.slot = waveform, assignment.slot
         self.count = int(waveform.positions(self.slot)[-1]) + 1
+        # The length for a transform to delays. The count itself is often a prime, and slow.
+        self.delays = max(self.count, waveform.subcarriers // waveform.slots)
         self.k = waveform.slot_k(self.slot)[0] + waveform.stride * np.arange(self.count)
         self._bins = self.k % waveform.subcarriers
         self._below_dc = int(np.count_nonzero(self.k < 0))

@@ -86,6 +86,7 @@ class DataEchoes:
         still = np.outer(kept, ratio[kept].mean(axis=0))
         if self.canceller:
             ratio[:] = self.canceller(ratio - still, kept) + still
-        powers = np.abs(scipy.fft.ifft((ratio - still) * self._hann, norm="forward")) ** 2
+        tapered = (ratio - still) * self._hann
+        powers = np.abs(scipy.fft.ifft(tapered, self._pilots.delays, norm="forward")) ** 2
         self._floor = float(np.sort(powers[kept].mean(axis=0))[powers.shape[1] // 2])
         return self._floor

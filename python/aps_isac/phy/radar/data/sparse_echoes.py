@@ -84,13 +84,14 @@ class SparseEchoes:
     def _search(self, fit: MaskedFit, cells: Cells) -> tuple[Real, bool] | None:
         """Which echoes a detector will find, and if there are more. None if much stands still."""
         least = _DYNAMIC_RANGE * float(np.sum(np.abs(cells.ratio) ** 2))
-        rows, columns = sizes = _PADDING * self._shapes.sizes
+        rows, columns = sizes = _PADDING * np.array([len(cells.ratio), self._tones.delays])
         is_stuck = False
         for done in range(_MOST_ROUNDS + 1):
             energies = fit.energies(rows)
             profiles = scipy.fft.ifft(fit.left.astype(np.complex64), columns, norm="forward")
             power = np.abs(scipy.fft.fft(profiles, rows, axis=0)) ** 2 / energies[:, None]
-            noise = max(np.sort(power, None)[power.size // 2] / math.log(2), least, 1e-37)
+            unpadded = np.sort(power[::_PADDING, ::_PADDING], None)
+            noise = max(unpadded[unpadded.size // 2] / math.log(2), least, 1e-37)
             self._blank_ridges(power, fit.places[:, 1])
             row, column = np.unravel_index(power.argmax(), power.shape)
             is_full = is_stuck or done == _MOST_ROUNDS or len(fit.gains) == MOST_ECHOES
