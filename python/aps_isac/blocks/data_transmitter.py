@@ -9,7 +9,7 @@ import numpy as np
 from ..common import Complex
 from ..mac.allocation import Allocation, check_data_fits
 from ..mac.payloads import Payload, PduQueue
-from ..mac.sender import Sender, whole_frame
+from ..mac.sender import Sender
 from ..phy.sync.frame_timing import Placement
 from .runtime import native
 from .runtime.assignment_schedule import Schedule
@@ -43,11 +43,11 @@ class DataTransmitter(PythonBlock):
         super().__init__("ue_transmitter", None, [np.complex64])
         self.sender = Sender(allocation, ue, payload, formats=native.packet_formats(impl))
         self.open_until: Callable[[int], int] | None = None
-        self._waveform, self._frame, self._end = allocation.waveform, 0, frames or None
-        self._schedule = Schedule(self, self._waveform, [allocation[ue]], [self.sender])
+        waveform, self._frame, self._end = allocation.waveform, 0, frames or None
+        self._schedule = Schedule(self, waveform, [allocation[ue]], [self.sender])
         self._ready: Complex = np.zeros(0, np.complex64)
-        self._placed = native.FramePlacer(self._waveform)
-        self._last_symbol = np.zeros(self._waveform.subcarriers, np.complex64)
+        self._placed = native.FramePlacer(waveform)
+        self._last_symbol = np.zeros(waveform.subcarriers, np.complex64)
         self._listen("pdus", lambda message: take_pdu(payload, message, self._warn))
         self.message_port_register_out(SENT)
         self.set_blkd_input_timer_value(1)  # ms; a source that gave nothing otherwise rests 250
@@ -68,8 +68,7 @@ class DataTransmitter(PythonBlock):
         self._handle_waiting("pdus")
         self._schedule.begin_frame(self._frame)
         (own,) = self._schedule.ues
-        data = self.sender.data(self._frame, own)
-        grid = whole_frame(self._waveform, own, data)
+        grid, data = self.sender.whole_frame(self._frame, own)
         self._ready = self._placed(grid, Placement(0), self._last_symbol)
         self.message_port_pub(SENT, sent_message(self._frame, own.name, data))
         tag_frame(self, 0, self._frame)

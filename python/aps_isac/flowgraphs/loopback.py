@@ -19,7 +19,7 @@ from ..blocks.runtime.python_block import Items
 from ..common import Complex, InputError
 from ..common.noise import MAX_SEED
 from ..fusion.direct_paths import DirectPaths
-from ..mac.sender import Sender, whole_frame
+from ..mac.sender import Sender
 from ..phy.waveform import Assignment, ue_pilot
 from ..scenario import Scenario
 from ..sim.echoes import neighbour_paths
@@ -84,11 +84,7 @@ class _Uplink(AirBlock):
 
     def _symbols(self, frame: int, position: int, own: Assignment) -> Complex:
         waveform, sender = self._uplink.waveform, self.senders.get(position)
-        return (
-            whole_frame(waveform, own, sender.data(frame, own))
-            if sender
-            else ue_pilot(waveform, own)
-        )
+        return sender.whole_frame(frame, own)[0] if sender else ue_pilot(waveform, own)
 
 
 class Loopback(Experiment):

@@ -2,14 +2,14 @@
 """A UE's frames with data: its bytes, under its grant, on the resource grid."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
-from ..common import Complex
+from ..common import Complex, Index
 from ..phy.data.packets import PacketFormat
 from ..phy.waveform import Assignment, Waveform, ue_pilot
-from ..phy.waveform.grid import SentData, granted_k
+from ..phy.waveform.grid import Runs, SentData, granted_k
 from .allocation import Allocation
 from .byte_stream import ByteStream
 from .grants import AUTO
@@ -43,16 +43,29 @@ class Sender:
         is_auto = allocation.rates[self._position].modulation == AUTO
         self.stream = ByteStream(payload, repeats=is_auto if repeats is None else repeats)
         self._formats = lru_cache(maxsize=32)(formats)
+        self._layout = lru_cache(maxsize=1)(partial(_layout, self._waveform))
+        self._pilots = lru_cache(maxsize=1)(partial(_pilot_rows, self._waveform))
 
     def data(self, frame: int, own: Assignment) -> SentData:
         """What it sends in the base station's frame of this number. Without a window, nothing."""
-        grant, rows = self.grant, self._waveform.data_symbols.size
-        k = granted_k(self._waveform, own.slot, grant.runs if own.taps else ())
-        form = self._formats(k.size * rows, grant.modulation, grant.code_rate, self._position)
+        grant = self.grant
+        k, cells = self._layout(own.slot, grant.runs if own.taps else ())
+        rows = len(cells)
+        form = self._formats(cells.size, grant.modulation, grant.code_rate, self._position)
         if not form.count:
             return SentData(k[:0], np.zeros((rows, 0), np.complex64))
         packets = [self.stream.packet(frame, form.payload_bytes) for _ in range(form.count)]
         return SentData(k, form.modulate(packets).reshape(rows, -1))
+
+    def whole_frame(self, frame: int, own: Assignment) -> tuple[Complex, SentData]:
+        """The same data, after its grid [symbol, subcarrier] with the pilots."""
+        waveform, data = self._waveform, self.data(frame, own)
+        grid = np.zeros((waveform.symbols, waveform.subcarriers), np.complex64)
+        grid[:: waveform.pilot_every] = self._pilots(own)
+        if data.k.size:
+            _, cells = self._layout(own.slot, self.grant.runs)
+            grid.reshape(-1)[cells] = data.symbols * np.float32(waveform.amplitude)
+        return grid, data
 
     def shortfall(self) -> list[str]:
         """A warning, if its payload has an end that has not been reached."""
@@ -66,9 +79,11 @@ class Sender:
         ]
 
 
-def whole_frame(waveform: Waveform, own: Assignment, data: SentData) -> Complex:
-    """[symbol, subcarrier]: the pilots and the data."""
-    grid = ue_pilot(waveform, own)
-    columns = data.k + waveform.subcarriers // 2
-    grid[waveform.data_symbols[:, None], columns] = data.symbols * np.float32(waveform.amplitude)
-    return grid
+def _layout(waveform: Waveform, slot: int, runs: Runs) -> tuple[Index, Index]:
+    """The subcarriers' numbers, and [data symbol, subcarrier]: the places in a flattened grid."""
+    k, size = granted_k(waveform, slot, runs), waveform.subcarriers
+    return k, waveform.data_symbols[:, None] * size + k + size // 2
+
+
+def _pilot_rows(waveform: Waveform, own: Assignment) -> Complex:
+    return ue_pilot(waveform, own)[:: waveform.pilot_every].copy()

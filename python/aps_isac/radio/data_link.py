@@ -12,7 +12,7 @@ from ..mac.byte_stream import Receipt
 from ..mac.grants import Grant
 from ..mac.link_scheduler import LinkScheduler, LinkStatus
 from ..mac.payloads import Payload
-from ..mac.sender import Sender, whole_frame
+from ..mac.sender import Sender
 from ..phy.sync.frame_timing import Placement, transmit_scale
 from ..phy.waveform import Assignment
 from ..phy.waveform.grid import SentData
@@ -30,7 +30,7 @@ class TerminalData:
     def __init__(
         self, cell: Scenario, name: str, payload: Payload, *, linked: bool, remembered: int
     ) -> None:
-        self._waveform, backoff_db = cell.waveform, cell.ue(name).radio.backoff_db
+        backoff_db = cell.ue(name).radio.backoff_db
         self.sender = Sender(
             cell.allocation, name, payload, repeats=linked, formats=packet_formats("cpp")
         )
@@ -50,8 +50,9 @@ class TerminalData:
         """Of its own `frame`, which the base station counts as `theirs`."""
         begun = [grant for first, grant in self._grants if first <= theirs]
         self.sender.grant = begun[-1] if begun else self._first_grant
-        self._sent.append((frame, data := self.sender.data(theirs, own)))
-        grid = whole_frame(self._waveform, own, data) * np.float32(self._scale)
+        grid, data = self.sender.whole_frame(theirs, own)
+        self._sent.append((frame, data))
+        grid *= np.float32(self._scale)
         samples, self._last_symbol = self._placed(grid, place, self._last_symbol), grid[-1]
         return samples
 
