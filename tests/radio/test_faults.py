@@ -5,6 +5,7 @@ import subprocess
 import sys
 import threading
 import time
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,7 @@ from gnuradio.aps_isac.radio.node import Node
 from gnuradio.aps_isac.radio.send_log import SendLog
 from gnuradio.aps_isac.radio.station import Station
 from gnuradio.aps_isac.radio.terminal import Terminal
-from gnuradio.aps_isac.radio.usrp.clock import RadioClock
+from gnuradio.aps_isac.radio.usrp.clock import RadioClock, to_tick
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -151,6 +152,13 @@ def test_the_clock_goes_on_while_no_samples_come(monkeypatch):
     wall[0] += 0.5
     clock.has_reached(8000)  # from a receiver that lags
     assert 506_900 <= clock.now() <= 507_000
+
+
+@given(st.integers(0, 2**60), st.sampled_from([1, 3, 13]), st.floats(-0.49, 0.49))
+def test_a_time_gives_its_nearest_tick_at_any_date(tick, divisor, beside):
+    rate = Fraction(200_000_000, divisor)
+    seconds, fraction = divmod((tick + Fraction(beside)) / rate, 1)
+    assert to_tick(rate, seconds, float(fraction)) == tick
 
 
 def by_hand(cell):

@@ -235,6 +235,18 @@ py::bytes vector_bytes(const pmt::pmt_t& vector)
     return { static_cast<const char*>(first), size };
 }
 
+//! The bytes of a dictionary's vectors of doubles.
+py::list columns_of(const pmt::pmt_t& message, const std::vector<std::string>& keys)
+{
+    py::list columns;
+    for (const auto& key : keys) {
+        const auto column = pmt::dict_ref(message, pmt::intern(key), pmt::PMT_NIL);
+        require(pmt::is_f64vector(column), "a column is missing");
+        columns.append(vector_bytes(column));
+    }
+    return columns;
+}
+
 pmt::pmt_t complex_vector(const py::buffer& values)
 {
     const auto array = values.request();
@@ -250,6 +262,7 @@ void bind_packets(py::module& m)
     m.def("equalise", equalise);
     // GNU Radio's own bindings pass these through lists, one Python object a value.
     m.def("bytes_of", vector_bytes);
+    m.def("columns_of", columns_of);
     m.def("complex_vector", complex_vector);
 }
 

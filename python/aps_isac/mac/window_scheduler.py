@@ -2,7 +2,9 @@
 """Keeps a cell's windows while UEs come and go and their channels change."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache, partial
 
 from ..phy.uplink.estimator import SETTLING_FRAMES
 from ..phy.uplink.ue_status import Status
@@ -33,6 +35,13 @@ class _Ue:
     spread: float | None = None  # in samples, when it was measured
 
 
+def _assignments(step: int, windows: Sequence[tuple[str, int, int]]) -> Sequence[Assignment]:
+    return tuple(
+        Assignment(name, shift=start * step, taps=taps, slot=0 if step else start)
+        for name, start, taps in windows
+    )
+
+
 class WindowScheduler:
     """First come, first served. A UE keeps its place unless the free room has to be gathered.
 
@@ -57,17 +66,14 @@ class WindowScheduler:
             wanted = self._longest if asked == AUTO else int(asked)
             self._ues.append(_Ue(own.name, asked == AUTO, wanted, own.taps, start, asked == AUTO))
         self._queue = [ue for ue in self._ues if ue.wanted and not ue.taps]
+        self._assignments = lru_cache(maxsize=1)(partial(_assignments, shift_step(waveform)))
 
     @property
     def waiting(self) -> list[str]:
         return [ue.name for ue in self._queue]
 
-    def assignments(self) -> list[Assignment]:
-        step = shift_step(self._waveform)
-        return [
-            Assignment(ue.name, shift=ue.start * step, taps=ue.taps, slot=0 if step else ue.start)
-            for ue in self._ues
-        ]
+    def assignments(self) -> Sequence[Assignment]:
+        return self._assignments(tuple((ue.name, ue.start, ue.taps) for ue in self._ues))
 
     def request(self, wishes: dict[str, object], frame: int) -> None:
         """UEs ask for a number of taps, for "auto", or with 0 leave. It holds from `frame`."""

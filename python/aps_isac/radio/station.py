@@ -3,7 +3,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 
@@ -19,7 +19,7 @@ from ..phy.sync import sounding
 from ..phy.sync.clock_control import ClockControl
 from ..phy.sync.frame_timing import Placement, Timing
 from ..phy.uplink.ue_status import Status
-from ..phy.waveform.assignment import longest_channel
+from ..phy.waveform.assignment import Assignment, longest_channel
 from ..scenario import BS_NAME, Scenario
 from ..scenario.cell import TIMING_MARGIN
 from .control_link import Parts
@@ -78,7 +78,7 @@ class Station(Node):
         self._lead = math.ceil((self._notice + _BUFFERED_SAMPLES) / self.size) + 3
         self._ledger = UplinkLedger(self.size)
         self._scheduler = WindowScheduler(start, cell.spill_db)
-        self._assigned = list(cell)
+        self._assigned: Sequence[Assignment] = list(cell)
         self._data = StationData(cell, self._lead) if waveform.has_data else None
         self._windows = {
             ue.name: deque([(0, ue.shift, ue.taps, ue.slot)], MAX_WINDOWS) for ue in start

@@ -2,6 +2,7 @@
 """What the blocks tell each other about data. `lib/runtime/link/` has the other ends."""
 
 import bisect
+import itertools
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -19,8 +20,9 @@ from ...phy.waveform.grid import SentData
 from . import native
 
 SENT = pmt.intern("sent")
-_WRONG = TypeError, ValueError, RuntimeError, IndexError
+_WRONG = TypeError, ValueError, RuntimeError, IndexError, OverflowError
 _NO_DATA = "it is not the status of a base station that decodes this cell's data"
+_LINK_FIELDS = "packets", "packet_sequence", "packet_bytes", "gap_places", "gaps"
 _MOST_WAITING = 4096
 _MOST_KEPT_BYTES = 2**28
 
@@ -91,7 +93,7 @@ def _orders_for(message: Any, name: str) -> tuple[Grant | None, Receipt | None]:
         )
     except InputError:
         raise
-    except (*_WRONG, OverflowError):
+    except _WRONG:
         raise InputError(
             "a grant needs subcarriers, a modulation and a code_rate, "
             "and a receipt a frame and gaps"
@@ -126,6 +128,11 @@ def _column(message: Any, key: str, kind: type = float) -> Any:
     return np.frombuffer(native.module.bytes_of(field(message, key)), kind)
 
 
+def columns(message: Any, keys: Sequence[str]) -> list[Real]:
+    """Its vectors of doubles, in one call: a radio's base station reads thousands a second."""
+    return [np.frombuffer(each) for each in native.module.columns_of(message, keys)]
+
+
 def summed_by_ue(packets: Real, values: Real) -> Real:
     """Of a value for each packet, given the number of packets [..., ue]."""
     owners = np.arange(packets.size).repeat(packets.ravel().astype(int))
@@ -146,11 +153,13 @@ def read_shown(message: Any, ues: int) -> tuple[int, Complex, Real]:
 def read_link_status(message: Any, ues: int) -> LinkStatus:
     column = partial(_column, message)
     try:
-        frame, packets = pmt.to_long(field(message, "frame")), column("packets").reshape(ues)
-        lost = summed_by_ue(packets, np.isnan(column("packet_sequence")))
-        payload_bytes = summed_by_ue(packets, column("packet_bytes"))
-        gaps, ends = _pairs(column("gap_places").astype(int).tolist()), column("gaps").cumsum()
-        starts = [0, *ends.astype(int).tolist()]
+        frame = pmt.to_long(field(message, "frame"))
+        packets, sequences, sizes, places, counts = columns(message, _LINK_FIELDS)
+        packets = packets.reshape(ues)
+        lost = summed_by_ue(packets, np.isnan(sequences))
+        payload_bytes = summed_by_ue(packets, sizes)
+        gaps = _pairs([int(each) for each in places.tolist()])
+        starts = [0, *itertools.accumulate(int(each) for each in counts.tolist())]
         receipts = [Receipt(frame, gaps[starts[u] : starts[u + 1]]) for u in range(ues)]
         snr = column("subcarrier_snr", np.float32).reshape(ues, -1)
         channels = None

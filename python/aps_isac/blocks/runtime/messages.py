@@ -15,7 +15,7 @@ from ...phy.radar.radar_chain import RadarReport
 from ...phy.uplink.ue_status import STATUS_FIELDS, Status
 from ...phy.waveform import Assignment
 from .frame_counter import LAST_FRAME
-from .link_messages import field, link_entries
+from .link_messages import columns, field, link_entries
 
 ASSIGN = pmt.intern("assign")
 Fields = dict[str, Any]
@@ -75,8 +75,8 @@ def change_message(change: Change) -> Any:
 def read_status(message: Any, ues: int) -> tuple[int, Status]:
     """The frame and the status in the message of a base station that has so many UEs."""
     try:
-        columns = [pmt.f64vector_elements(field(message, key)) for key in STATUS_FIELDS]
-        frame, status = pmt.to_long(field(message, "frame")), Status(*np.array(columns, float))
+        rows = np.array(columns(message, STATUS_FIELDS))
+        frame, status = pmt.to_long(field(message, "frame")), Status(*rows)
     except (TypeError, ValueError, RuntimeError):
         raise InputError("it is not a base station's status") from None
     if len(status.taps) != ues:
@@ -102,11 +102,11 @@ def motion_message(frame: int, names: Any, scores: Real) -> Any:
 def read_detections(message: Any) -> tuple[int, RadarReport]:
     """The frame and the report in a radar's message."""
     try:
-        columns = [pmt.f64vector_elements(field(message, key)) for key in _MEASURED]
+        measured = [each.tolist() for each in columns(message, _MEASURED)]
         tracks = pmt.u32vector_elements(field(message, "track"))
         has_angles = pmt.dict_has_key(message, pmt.intern("angle_deg"))
         angles = [pmt.f64vector_elements(field(message, "angle_deg"))] if has_angles else []
-        detections = [Detection(*row) for row in zip(*columns, tracks, *angles, strict=True)]
+        detections = [Detection(*row) for row in zip(*measured, tracks, *angles, strict=True)]
         flags = (pmt.to_bool(field(message, key)) for key in ("valid", "clipped"))
         return pmt.to_long(field(message, "frame")), RadarReport(detections, *flags)
     except (TypeError, ValueError, RuntimeError):
