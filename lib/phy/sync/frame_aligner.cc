@@ -145,8 +145,8 @@ frame_aligner::verdict frame_aligner::judge()
     // A packet hides what it hits, so the symbols before it are asked.
     int end = symbols;
     delay_pattern tail = d_finder.measure(end - d_count, d_count);
-    if (!d_last &&
-        d_finder.is_clear(tail)) { // or a slip early in the first frame would hide in its head
+    // Shorter patterns at once, or a slip early in the first frame would hide in its head.
+    if (!d_last && d_finder.is_clear(tail)) {
         choose_count(tail);
         tail = d_finder.measure(end - d_count, d_count);
     }

@@ -6,10 +6,10 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from ..common import Complex, Index
+from ..common import Complex
 from ..phy.data.packets import PacketFormat
 from ..phy.waveform import Assignment, Waveform, ue_pilot
-from ..phy.waveform.grid import Runs, SentData, granted_k
+from ..phy.waveform.grid import SentData, granted_k
 from .allocation import Allocation
 from .byte_stream import ByteStream
 from .grants import AUTO
@@ -43,28 +43,25 @@ class Sender:
         is_auto = allocation.rates[self._position].modulation == AUTO
         self.stream = ByteStream(payload, repeats=is_auto if repeats is None else repeats)
         self._formats = lru_cache(maxsize=32)(formats)
-        self._layout = lru_cache(maxsize=1)(partial(_layout, self._waveform))
+        self._granted_k = lru_cache(maxsize=1)(partial(granted_k, self._waveform))
         self._pilots = lru_cache(maxsize=1)(partial(_pilot_rows, self._waveform))
 
     def data(self, frame: int, own: Assignment) -> SentData:
         """What it sends in the base station's frame of this number. Without a window, nothing."""
-        grant = self.grant
-        k, cells = self._layout(own.slot, grant.runs if own.taps else ())
-        rows = len(cells)
-        form = self._formats(cells.size, grant.modulation, grant.code_rate, self._position)
+        grant, rows = self.grant, self._waveform.data_symbols.size
+        k = self._granted_k(own.slot, grant.runs if own.taps else ())
+        form = self._formats(k.size * rows, grant.modulation, grant.code_rate, self._position)
         if not form.count:
             return SentData(k[:0], np.zeros((rows, 0), np.complex64))
         packets = [self.stream.packet(frame, form.payload_bytes) for _ in range(form.count)]
         return SentData(k, form.modulate(packets).reshape(rows, -1))
 
     def whole_frame(self, frame: int, own: Assignment) -> tuple[Complex, SentData]:
-        """The same data, after its grid [symbol, subcarrier] with the pilots."""
+        """Its grid [symbol, subcarrier] of pilots and data, and that data as `data` gives it."""
         waveform, data = self._waveform, self.data(frame, own)
-        grid = np.zeros((waveform.symbols, waveform.subcarriers), np.complex64)
+        grid = data.on_grid(waveform)
+        grid *= np.float32(waveform.amplitude)
         grid[:: waveform.pilot_every] = self._pilots(own)
-        if data.k.size:
-            _, cells = self._layout(own.slot, self.grant.runs)
-            grid.reshape(-1)[cells] = data.symbols * np.float32(waveform.amplitude)
         return grid, data
 
     def shortfall(self) -> list[str]:
@@ -77,12 +74,6 @@ class Sender:
             f"only {stream.confirmed} of the {stream.payload.size} bytes of {self.name!r} {verb}; "
             "raise frames"
         ]
-
-
-def _layout(waveform: Waveform, slot: int, runs: Runs) -> tuple[Index, Index]:
-    """The subcarriers' numbers, and [data symbol, subcarrier]: the places in a flattened grid."""
-    k, size = granted_k(waveform, slot, runs), waveform.subcarriers
-    return k, waveform.data_symbols[:, None] * size + k + size // 2
 
 
 def _pilot_rows(waveform: Waveform, own: Assignment) -> Complex:

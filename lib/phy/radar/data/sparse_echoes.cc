@@ -162,7 +162,7 @@ sparse_echoes::strongest sparse_echoes::look()
              energies[row] };
 }
 
-//! The cells between those tell little more of the noise.
+//! Of the cells that a map without padding would have. The others tell little more of the noise.
 float sparse_echoes::unpadded_median()
 {
     const rows_at<const float> power{ d_power.data(), d_padded.columns() };

@@ -16,7 +16,7 @@ public:
 
     int count() const { return d_pilot.columns(); }
 
-    //! The length for a transform to delays. count() itself is often a prime, ten times as slow.
+    //! The length for a transform to delays. count() itself is often a prime, and slow.
     int delays() const { return d_delays; }
 
     //! A tone's place in a frequency vector, which has DC in the middle.

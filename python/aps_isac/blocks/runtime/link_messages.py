@@ -124,7 +124,7 @@ class GrantSchedule:
                     sender.stream.confirm(receipt)
 
 
-def _column(message: Any, key: str, kind: type = float) -> Any:
+def _column(message: Any, key: str, kind: type) -> Any:
     return np.frombuffer(native.module.bytes_of(field(message, key)), kind)
 
 
@@ -141,10 +141,10 @@ def summed_by_ue(packets: Real, values: Real) -> Real:
 
 def read_shown(message: Any, ues: int) -> tuple[int, Complex, Real]:
     """A status's frame, and each UE's symbols and the bytes in its good packets."""
-    column = partial(_column, message)
     try:
-        symbols = column("symbols", np.complex64).reshape(ues, -1)
-        received = summed_by_ue(column("packets").reshape(ues), column("packet_bytes"))
+        symbols = _column(message, "symbols", np.complex64).reshape(ues, -1)
+        packets, sizes = columns(message, ("packets", "packet_bytes"))
+        received = summed_by_ue(packets.reshape(ues), sizes)
         return pmt.to_long(field(message, "frame")), symbols, received
     except _WRONG:
         raise InputError(_NO_DATA) from None

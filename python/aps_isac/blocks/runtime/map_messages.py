@@ -11,16 +11,16 @@ from ...fusion.measurements import as_rows, own_echoes
 from ...io.tables import Table, as_table
 from ...mac.allocation import Allocation
 from ...results.scene.stored import OF_LAST
-from .link_messages import dictionary, field
+from .link_messages import columns, dictionary, field
 
 _WRONG = TypeError, ValueError, RuntimeError
 
 
 def _columns(message: Any, *keys: str) -> list[Real]:
-    columns = [np.array(pmt.f64vector_elements(field(message, key))) for key in keys]
-    if len({each.size for each in columns}) > 1:
+    values = columns(message, keys)
+    if len({each.size for each in values}) > 1:
         raise ValueError
-    return columns
+    return values
 
 
 def read_measurements(message: Any, cell: Allocation) -> tuple[int, int, Real, bool]:
@@ -50,12 +50,12 @@ def tracks_message(frame: int, time_s: float, tracks: Table) -> Any:
 
 def read_tracks(message: Any) -> tuple[int, Table]:
     try:
-        columns = [
+        values = [
             pmt.u32vector_elements(field(message, "track")),
             *_columns(message, *OF_LAST[1:]),
         ]
         return pmt.to_long(field(message, "frame")), as_table(
-            dict(zip(OF_LAST, columns, strict=True))
+            dict(zip(OF_LAST, values, strict=True))
         )
     except _WRONG:
         raise InputError("it is not the tracks of a fusion block") from None

@@ -105,7 +105,7 @@ def read_detections(message: Any) -> tuple[int, RadarReport]:
         measured = [each.tolist() for each in columns(message, _MEASURED)]
         tracks = pmt.u32vector_elements(field(message, "track"))
         has_angles = pmt.dict_has_key(message, pmt.intern("angle_deg"))
-        angles = [pmt.f64vector_elements(field(message, "angle_deg"))] if has_angles else []
+        angles = [each.tolist() for each in columns(message, ["angle_deg"] * has_angles)]
         detections = [Detection(*row) for row in zip(*measured, tracks, *angles, strict=True)]
         flags = (pmt.to_bool(field(message, key)) for key in ("valid", "clipped"))
         return pmt.to_long(field(message, "frame")), RadarReport(detections, *flags)

@@ -21,7 +21,7 @@ def exact_rate(wanted: float, given: float) -> Fraction:
 
 
 def to_tick(rate: Fraction, seconds: int, fraction: float) -> int:
-    """The nearest. It is exact, and in integers, since fractions are ten times as slow."""
+    """The nearest. It is exact, and in integers, since `Fraction` is slow for every frame."""
     parts, whole = float(fraction).as_integer_ratio()
     below = whole * rate.denominator
     return (2 * (int(seconds) * whole + parts) * rate.numerator + below) // (2 * below)
